@@ -1,0 +1,54 @@
+"""Forecast skewed, bounded and heavy-tailed series as transformed ARIMA processes, in sktime."""
+
+from . import theory
+from ._estimators.composite import TransformedARIMA
+from ._estimators.cores import GaussianARIMA, NonGaussianARIMA
+from ._estimators.transformer_base import MapTransformer
+from ._estimators.transformers import (
+    BoxCox,
+    InverseHyperbolicSine,
+    JohnDraper,
+    Johnson,
+    Marginal,
+    YeoJohnson,
+)
+from ._latent.families import Innovations
+from ._maps.base import Map
+from ._parameter import Parameter
+from .exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    FallbackWarning,
+    GaussianLimitWarning,
+    InformationWarning,
+    NotEnoughDataError,
+    SupportError,
+    UndefinedMomentWarning,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BoxCox",
+    "ConvergenceWarning",
+    "DataWarning",
+    "FallbackWarning",
+    "GaussianARIMA",
+    "GaussianLimitWarning",
+    "InformationWarning",
+    "Innovations",
+    "InverseHyperbolicSine",
+    "JohnDraper",
+    "Johnson",
+    "Map",
+    "MapTransformer",
+    "Marginal",
+    "NonGaussianARIMA",
+    "NotEnoughDataError",
+    "Parameter",
+    "SupportError",
+    "TransformedARIMA",
+    "UndefinedMomentWarning",
+    "YeoJohnson",
+    "theory",
+]

@@ -1,0 +1,39 @@
+"""Fit the Canadian lynx counts, print the model and its forecasts, and draw a fan chart."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+from sktime.datasets import load_lynx
+
+from . import BoxCox, GaussianARIMA, TransformedARIMA
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m sktime_transformed", description=__doc__)
+    parser.add_argument("chart", nargs="?", type=Path, default=Path("fan_chart.png"))
+    chart = parser.parse_args().chart
+    if not chart.parent.is_dir():
+        parser.error(f"there is no folder {chart.parent} to write the chart to")
+
+    model = TransformedARIMA(BoxCox(), GaussianARIMA(order=(2, 0, 2)))
+    model.fit(load_lynx().rename("lynx trapped"), fh=range(1, 16))
+    print(model.summary())
+
+    modes = {"naive": "naive (median)", "optimal": "optimal (mean)", "linear": "linear"}
+    table = pd.DataFrame(
+        {name: model.set_params(prediction=m).predict() for m, name in modes.items()}
+    )
+    for (_, coverage, side), bound in model.predict_interval(coverage=[0.8, 0.95]).items():
+        table[f"{coverage:.0%} {side}"] = bound
+    print(f"\n{table.round().astype(int).rename_axis(None).to_string()}\n")
+
+    try:
+        model.plot_forecast().figure.savefig(chart, dpi=110)
+    except ImportError as error:
+        parser.exit(1, f"{error}\n")
+    print(f"Wrote {chart}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""From pandas objects to arrays on a regular calendar, and back."""

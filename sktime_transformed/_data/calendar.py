@@ -1,0 +1,155 @@
+"""Regular calendars: the correspondence between time labels and consecutive integers."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+
+
+class Calendar(ABC):
+    @abstractmethod
+    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+        """Positions, and which are exact; None if the labels are of another kind."""
+
+    @abstractmethod
+    def labels(self, positions: Array) -> pd.Index: ...
+
+    def positions(self, times: pd.Index, what: str) -> Array:
+        """The positions of the labels; one that is not on the calendar is refused."""
+        if not len(times):
+            return np.empty(0, np.int64)
+        located = self._locate(times)
+        if located is None or not located[1].all():
+            stray = times[0 if located is None else int(np.argmin(located[1]))]
+            near = 0 if located is None else int(located[0][np.argmin(located[1])])
+            examples = ", ".join(map(repr, self.labels(near + np.arange(2)).tolist()))
+            raise ValueError(
+                f"{stray!r} in {what} is not on the calendar of the series, which runs "
+                f"{examples}, ... Use labels of the same type, frequency and time zone."
+            )
+        return located[0]
+
+    def exact_positions(self, times: pd.Index) -> Array | None:
+        """The positions of the labels, if all are on the calendar."""
+        located = self._locate(times)
+        return located[0] if located is not None and located[1].all() else None
+
+
+@dataclass(frozen=True)
+class IntegerCalendar(Calendar):
+    origin: int
+    step: int
+
+    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+        if times.dtype.kind != "i":
+            return None
+        positions, rest = np.divmod(times.to_numpy() - self.origin, self.step)
+        return positions, rest == 0
+
+    def labels(self, positions: Array) -> pd.Index:
+        return pd.Index(self.origin + self.step * positions)
+
+
+@dataclass(frozen=True)
+class PeriodCalendar(Calendar):
+    origin: pd.Period
+
+    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+        if not isinstance(times, pd.PeriodIndex) or times.freq != self.origin.freq:
+            return None
+        positions, rest = np.divmod(times.asi8 - self.origin.ordinal, self.origin.freq.n)
+        return positions, rest == 0
+
+    def labels(self, positions: Array) -> pd.Index:
+        ordinals = self.origin.ordinal + self.origin.freq.n * positions
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=self.origin.freq)
+
+
+def _in_zone(times: pd.Index, zone: Any) -> pd.DatetimeIndex | None:
+    if not isinstance(times, pd.DatetimeIndex) or (times.tz is None) != (zone is None):
+        return None
+    return times if zone is None else times.tz_convert(zone)
+
+
+def _is_run(positions: Array) -> bool:
+    return bool((np.diff(positions) == 1).all())
+
+
+@dataclass(frozen=True)
+class ElapsedCalendar(Calendar):
+    """Equal steps of elapsed time, which run straight through clock changes."""
+
+    origin: pd.Timestamp | pd.Timedelta
+    step: pd.Timedelta
+
+    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+        if isinstance(self.origin, pd.Timestamp):
+            times = _in_zone(times, self.origin.tz)
+        elif not isinstance(times, pd.TimedeltaIndex):
+            return None
+        if times is None:
+            return None
+        positions, rest = np.divmod((times - self.origin).to_numpy(), self.step.to_timedelta64())
+        return positions, rest == np.timedelta64(0)
+
+    def labels(self, positions: Array) -> pd.Index:
+        labels = self.origin + pd.TimedeltaIndex(positions * self.step.to_timedelta64())
+        freq = self.step if _is_run(positions) else None
+        if self.step.total_seconds() % 86400 == 0 and getattr(self.origin, "tz", None) is not None:
+            freq = None  # pandas would take it for calendar days.
+        return type(labels)(labels.as_unit(self.origin.unit), freq=freq)
+
+
+@dataclass(frozen=True)
+class OffsetCalendar(Calendar):
+    """Steps of a pandas offset on the wall clock: days, business days, month ends, ..."""
+
+    origin: pd.Timestamp  # Without a time zone.
+    offset: pd.DateOffset
+    zone: Any = None
+
+    def _at(self, position: int) -> pd.Timestamp:
+        return self.origin + int(position) * self.offset if position else self.origin
+
+    def _first_from(self, time: pd.Timestamp) -> int:
+        """The first position at or after this time."""
+        stride = (self._at(12) - self.origin) / 12
+        position = 0
+        for _ in range(20):
+            jump = int((time - self._at(position)) / stride)
+            position += jump
+            if abs(jump) < 3:
+                break
+        while self._at(position) < time:
+            position += 1
+        while self._at(position - 1) >= time:
+            position -= 1
+        return position
+
+    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+        local = _in_zone(times, self.zone)
+        if local is None:
+            return None
+        wall = local.tz_localize(None)
+        first = 0 if wall.min() == self.origin else self._first_from(wall.min())
+        if times.freq == self.offset and self._at(first) == wall[0]:
+            return first + np.arange(len(times)), np.ones(len(times), bool)
+        grid = pd.date_range(self._at(first), wall.max(), freq=self.offset)
+        found = grid.get_indexer(wall)
+        return first + np.maximum(found, 0), found >= 0
+
+    def labels(self, positions: Array) -> pd.Index:
+        first, count = int(positions.min()), int(np.ptp(positions)) + 1
+        grid = pd.date_range(
+            self._at(first), periods=count, freq=self.offset, unit=self.origin.unit
+        )
+        if self.zone is not None:
+            grid = grid.tz_localize(self.zone, np.ones(count, bool), nonexistent="shift_forward")
+            with contextlib.suppress(ValueError):
+                grid = pd.DatetimeIndex(grid, freq=self.offset)
+        return grid if _is_run(positions) else grid[positions - first]

@@ -1,0 +1,155 @@
+"""Turning columns and time labels, as files and users leave them, into numbers and times."""
+
+import datetime
+import warnings
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+
+
+class InputTypeError(TypeError, ValueError):
+    """Data of the wrong type; sktime's users expect a TypeError, and pandas' a ValueError."""
+
+
+def _column_to_float(column: pd.Series, what: str) -> Array:
+    kind = column.dtype.kind
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        raise InputTypeError(f"{what} is categorical; convert it to numbers, or to dummy columns.")
+    if kind in "mM":
+        raise InputTypeError(
+            f"{what} holds dates, not numbers; make it the index with set_index, or drop it."
+        )
+    if kind == "c":
+        raise InputTypeError(f"{what} holds complex numbers; pass real ones.")
+    if kind in "fiub":
+        return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    text = column.astype(object).map(lambda v: (v.strip() or None) if isinstance(v, str) else v)
+    dates = text.map(lambda value: isinstance(value, datetime.date)).astype(bool)
+    numbers = pd.to_numeric(text.mask(dates), errors="coerce").astype(float)
+    unread = numbers.isna().to_numpy() & text.notna().to_numpy()
+    unread &= (text.astype(str).str.lower() != "nan").to_numpy(bool)
+    if unread.any():
+        first = int(np.argmax(unread))
+        raise InputTypeError(
+            f"{what} holds text or categorical values that are not plain numbers, such as "
+            f"{text.iloc[first]!r} at {column.index[first]}. Convert them (read_csv takes decimal=, "
+            "thousands= and na_values=), encode categories as dummies, or set dates as the index."
+        )
+    return numbers.to_numpy(copy=True)
+
+
+def to_floats(data: pd.Series | pd.DataFrame, what: str) -> Array:
+    """A new float array with a column per variable."""
+    if isinstance(data, pd.Series):
+        return _column_to_float(data, what)[:, None]
+    if data.columns.has_duplicates:
+        repeated = data.columns[data.columns.duplicated()][0]
+        raise ValueError(f"{what} has more than one column named {repeated!r}; rename or drop one.")
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in data.dtypes):
+        return data.to_numpy(dtype=float, copy=True)
+    columns = [
+        _column_to_float(column, f"Column {name!r} of {what}") for name, column in data.items()
+    ]
+    return np.column_stack(columns)
+
+
+def _parse(text: pd.Index, **options: Any) -> pd.DatetimeIndex | None:
+    """The dates under one reading, or None; differing UTC offsets give UTC."""
+    for utc in (False, True):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                dates = pd.to_datetime(text, utc=utc, **options)
+            except (ValueError, TypeError, OverflowError):
+                continue
+        if isinstance(dates, pd.DatetimeIndex):
+            return dates
+    return None
+
+
+def _parse_text(text: pd.Index, what: str) -> pd.Index:
+    from pandas.tseries.api import guess_datetime_format
+
+    text = text.astype(object).str.strip()
+    text = text.where(text != "")
+    present = text.dropna()
+    if present.str.fullmatch(r"-?\d+").all():
+        return _whole_numbers(pd.Index(pd.to_numeric(text)), what)
+    if present.str.fullmatch(r"\d{4}[- ]?Q[1-4]").all():
+        return pd.PeriodIndex(text.str.replace(r"[- ]", "", regex=True), freq="Q")
+    dates = _parse(text, format="ISO8601")
+    if dates is not None:
+        return dates
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        formats = {
+            guess_datetime_format(sample, dayfirst=dayfirst)
+            for sample in (present[0], present[-1])
+            for dayfirst in (False, True)
+        }
+    usable = [form for form in formats if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))]
+    readings = [r for r in (_parse(text, format=form) for form in sorted(usable)) if r is not None]
+    if not readings:
+        raise InputTypeError(
+            f"The index of {what} holds text that is not dates in one known format, such as "
+            f"{present[0]!r}. Convert it with pd.to_datetime(index, format=...)."
+        )
+    differing = np.flatnonzero(readings[0].asi8 != readings[-1].asi8)
+    if len(differing):
+        raise ValueError(
+            f"The date {text[differing[0]]!r} in the index of {what} is ambiguous: it can be read "
+            "day first or month first. Convert the index with pd.to_datetime(index, format=...)."
+        )
+    return readings[0]
+
+
+def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
+    values = index.to_numpy(dtype=float, na_value=np.nan)
+    fractional = np.isinf(values) | (values != np.round(values)) & ~np.isnan(values)
+    if fractional.any():
+        raise InputTypeError(
+            f"The index of {what} holds fractions, such as {values[fractional][0]:g}. "
+            "Use dates, periods or whole numbers, for instance with reset_index(drop=True)."
+        )
+    return pd.Index(values) if index.hasnans else pd.Index(index.to_numpy(dtype=np.int64))
+
+
+def to_times(index: pd.Index, what: str) -> pd.Index:
+    """An index of integers, periods, dates or durations; missing labels stay missing."""
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex | pd.RangeIndex):
+        return index
+    if index.dtype == np.int64:
+        return index
+    if index.dtype.kind in "iuf":
+        return _whole_numbers(index, what)
+    labels = pd.Index(index.to_numpy(dtype=object), dtype=object)
+    present = labels.dropna()
+    if all(isinstance(label, str) for label in present):
+        return _parse_text(labels, what)
+    if all(isinstance(label, datetime.date | np.datetime64) for label in present):
+        dates = _parse(labels)
+        if dates is not None:
+            return dates
+    if all(isinstance(label, pd.Period) for label in present):
+        return pd.PeriodIndex(labels)
+    if all(isinstance(label, Real) for label in present):
+        return _whole_numbers(pd.Index(pd.to_numeric(labels)), what)
+    raise InputTypeError(
+        f"The index of {what} must hold one type of dates, periods or whole numbers, but holds "
+        f"{sorted({type(label).__name__ for label in present})}. Convert it with pd.to_datetime."
+    )
+
+
+def in_time_order(y: Any) -> Any:
+    """A series or frame with its time labels read and sorted, for a splitter to cut."""
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        raise InputTypeError(
+            f"y must be a pandas Series or DataFrame, not of type {type(y).__name__}."
+        )
+    if not isinstance(y.index, pd.MultiIndex):
+        y = y.set_axis(to_times(y.index, "y").rename(y.index.name))
+    return y if y.index.is_monotonic_increasing else y.sort_index()

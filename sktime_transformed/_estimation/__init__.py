@@ -1,0 +1,1 @@
+"""Joint fitting, automatic search and standard errors."""

@@ -1,0 +1,1 @@
+"""The sktime transformers and forecasters, and the skpro distribution."""

@@ -1,0 +1,202 @@
+"""A forecaster's series and their models: fitting, updating, and what to do with failures."""
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._data.dataset import Layout
+from .._data.track import Track, merge
+from .._estimation.batches import Job, Recipe, run_batch
+from .._estimation.simple import random_walk
+from .._latent.base import RegressorError
+from .._models.base import Model
+from ..exceptions import DataWarning, FallbackWarning, NotEnoughDataError, SupportError
+
+_Result = Model | Exception
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where and how batches run."""
+
+    recipe: Recipe
+    fall_back: bool
+    n_jobs: int
+    progress: bool
+    backend: str | None
+    backend_params: dict[str, Any] | None
+
+    def _batches(self, jobs: list[Job], threads: int) -> Iterator[Sequence[_Result]]:
+        meta = {"recipe": self.recipe}
+        # A few batches for each worker even out the load; the cap keeps failures cheap.
+        workers = 16 if self.backend else threads
+        size = min(math.ceil(len(jobs) / (4 * workers)), 250)
+        batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
+        if self.backend:
+            from sktime.utils.parallel import parallelize
+
+            wave = 32 if self.progress else len(batches)
+            for first in range(0, len(batches), wave):
+                chosen = [_Opaque(batch) for batch in batches[first : first + wave]]
+                yield from parallelize(
+                    _run_opaque, chosen, {"meta": _Opaque(meta)}, self.backend, self.backend_params
+                )
+        elif threads == 1:
+            yield from map(partial(run_batch, meta=meta), batches)
+        else:
+            pool = ThreadPoolExecutor(threads)
+            try:
+                yield from pool.map(partial(run_batch, meta=meta), batches)
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def run(self, jobs: list[Job]) -> Iterator[_Result]:
+        if len(jobs) == 1:
+            yield from run_batch(jobs, {"recipe": self.recipe})
+            return
+        from tqdm.auto import tqdm
+
+        threads = (
+            self.n_jobs if self.n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + self.n_jobs)
+        )
+        with tqdm(total=len(jobs), unit="series", disable=not self.progress) as bar:
+            for results in self._batches(jobs, threads):
+                bar.update(len(results))
+                yield from results
+
+
+class _Opaque:
+    """Keeps Dask from walking through every array of a batch in search of tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _run_opaque(batch: _Opaque, meta: dict[str, _Opaque]) -> list[_Result]:
+    return run_batch(batch.content, meta["meta"].content)
+
+
+@dataclass(eq=False)
+class Fleet:
+    """A model for each series; None for a failed one without observations. Never changed."""
+
+    layout: Layout
+    tracks: list[Track]
+    models: list[Model | None]
+    failures: dict[int, str] = field(default_factory=dict)
+
+    def _explained(self, number: int, error: Exception, with_key: bool) -> Exception:
+        """The error, with the regressor and the series named."""
+        if isinstance(error, RegressorError):
+            names = self.layout.regressors or []
+            error = ValueError(str(error).format(repr(names[error.column])))
+        if self.layout.is_single or not with_key:
+            return error
+        kind = type(error) if isinstance(error, SupportError | NotEnoughDataError) else ValueError
+        named = kind(
+            f"Series {self.layout.series_index().tolist()[number]!r}: {error} "
+            "With on_error='fallback', such a series gets a random walk instead."
+        )
+        named.__cause__ = error
+        return named
+
+    def worked(self, runner: Runner, tracks: dict[int, Track], jobs: list[Job]) -> "Fleet":
+        """The fleet with these series replaced by the outcomes of their jobs."""
+        fleet = Fleet(self.layout, list(self.tracks), list(self.models), dict(self.failures))
+        failed, notes = [], []
+        for (number, track), job, result in zip(
+            tracks.items(), jobs, runner.run(jobs), strict=True
+        ):
+            fleet.tracks[number] = track
+            if isinstance(result, Exception):
+                if not runner.fall_back:
+                    raise self._explained(number, result, True)
+                failed.append(number)
+                fleet.failures[number] = str(self._explained(number, result, False))
+                fleet.models[number] = _fallback(track.y)
+                continue
+            fleet.models[number] = result
+            if job.model is None:
+                fleet.failures.pop(number, None)
+            if result.notes:
+                notes += [
+                    (number, note)
+                    for note in result.notes
+                    if job.model is None or note not in job.model.notes
+                ]
+        fleet._warn(failed, notes)
+        return fleet
+
+    def _warn(self, failed: list[int], notes: list[tuple[int, tuple[type[Warning], str]]]) -> None:
+        """Warn once for each kind of trouble."""
+        counts = Counter(category for _, (category, _) in notes)
+        for number, (category, message) in notes:
+            if count := counts.pop(category, 0):
+                if not self.layout.is_single:
+                    key = self.layout.series_index().tolist()[number]
+                    message = f"For {count} of the series, first {key!r}: {message}"
+                warnings.warn(message, category, stacklevel=5)
+        if failed:
+            keys = self.layout.series_index()[failed[:5]].tolist()
+            warnings.warn(
+                f"{len(failed)} of {len(self.tracks)} series could not be fitted and got a random "
+                f"walk, or NaN forecasts if they have no observations: {keys}. failures_ lists "
+                f"them all. The first cause: {self.failures[failed[0]]}",
+                FallbackWarning,
+                stacklevel=5,
+            )
+
+    def updated(self, runner: Runner, batch: dict[int, Track], refit: bool) -> "Fleet":
+        tracks, jobs, revised = {}, [], 0
+        for number, new in batch.items():
+            old, model = self.tracks[number], self.models[number]
+            track, kept, count = merge(old, new)
+            revised += count
+            if not refit and model is not None and track.start < old.start:
+                raise ValueError(
+                    f"The new data start at {track.label(0)}, before the fitted series does. "
+                    "Pass update_params=True to refit with them, or leave them out."
+                )
+            tracks[number] = track
+            jobs.append(Job(track.y, track.X, track.fault, None if refit else model, kept))
+        fleet = self.worked(runner, tracks, jobs)
+        if revised:
+            message = f"update revised {revised} values that were given before; the new ones count."
+            warnings.warn(message, DataWarning, stacklevel=4)
+        return fleet
+
+    def part(self, instances: list[int]) -> "Fleet":
+        """The fleet of these instances alone."""
+        layout, width = self.layout, len(self.layout.columns)
+        numbers = [instance * width + column for instance in instances for column in range(width)]
+        layout = layout if layout.keys is None else replace(layout, keys=layout.keys[instances])
+        return Fleet(layout, [self.tracks[n] for n in numbers], [self.models[n] for n in numbers])
+
+    def rewound(self, ends: dict[int, int]) -> "Fleet":
+        """The same parameters, with these series cut back to end at these positions."""
+        fleet = Fleet(self.layout, list(self.tracks), list(self.models), self.failures)
+        for number, end in ends.items():
+            track, model = self.tracks[number], self.models[number]
+            if end < track.end:
+                if end < track.start:
+                    raise NotEnoughDataError("A window ends before the first observation.")
+                fleet.tracks[number] = track = track.until(end)
+                if model is not None:
+                    fleet.models[number] = model.with_data(
+                        track.y, None if model.X is None else track.X
+                    )
+        return fleet
+
+
+def _fallback(y: Any) -> Model | None:
+    if np.isnan(y).all():
+        return None
+    return random_walk(y, 0.0 if np.nanmin(y) >= 0 else None)

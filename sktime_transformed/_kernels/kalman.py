@@ -1,0 +1,171 @@
+"""The Kalman filter of an ARIMA model: exact under gaps and differencing, O(r^2) a step.
+
+The state holds the forecasts of the next r values (Akaike 1974), and a spare last slot.
+Several columns, regressors and the series, are filtered at once, a row of `data` each;
+NaN in the last row marks a gap. Variances are in units of the innovation variance.
+"""
+
+import math
+
+import numpy as np
+
+from .._types import Array
+from .jit import helper, kernel
+from .polynomials import autocovariance, filled, lag_polynomials, multiply, psi_weights
+
+
+@helper
+def zero_matrix(rows: int, columns: int) -> Array:
+    out = np.empty((rows, columns))
+    for i in range(rows):
+        for j in range(columns):
+            out[i, j] = 0.0
+    return out
+
+
+@helper
+def conditional_means(data: Array, ar: Array, start: int, means: Array) -> None:
+    """Fill `means` with the forecasts from the values before `start`, past shocks being zero."""
+    for c in range(data.shape[0]):
+        for i in range(means.shape[1]):
+            total = 0.0
+            for k in range(1, len(ar)):
+                total -= ar[k] * (means[c, i - k] if k <= i else data[c, start + i - k])
+            means[c, i] = total
+
+
+@helper
+def _integrate_rows(matrix: Array, delta: Array, first: int) -> None:
+    """Apply 1 / delta(B) along each row, from column `first` on."""
+    for i in range(matrix.shape[0]):
+        for j in range(first, matrix.shape[1]):
+            total = matrix[i, j]
+            for k in range(1, min(j + 1, len(delta))):
+                total -= delta[k] * matrix[i, j - k]
+            matrix[i, j] = total
+
+
+@kernel
+def initial_state(
+    coefs: Array, orders: Array, delta: Array, data: Array, start: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The integrated AR polynomial, psi weights, state means, covariance and diffuse part.
+
+    With `start` negative the state is the exact one before any data; its rows of `diffuse`
+    span the paths that differencing removes. Otherwise it is conditional on data[:, :start].
+    """
+    stationary_ar, ma = lag_polynomials(coefs, orders)
+    ar = multiply(delta, stationary_ar)
+    size = max(len(ar) - 1, len(ma))
+    psi = psi_weights(ar, ma, size)
+    means = zero_matrix(data.shape[0], size + 1)
+    cov = zero_matrix(size + 1, size + 1)
+    diffuse = zero_matrix(len(delta) - 1 if start < 0 else 0, size + 1)
+    if start >= 0:
+        conditional_means(data, ar, start, means)
+        for i in range(size):
+            for j in range(size):
+                cov[i, j] = psi[i] * psi[j]
+        return ar, psi, means, cov, diffuse
+    gamma = autocovariance(stationary_ar, ma, size)
+    weights = psi_weights(stationary_ar, ma, size)
+    for i in range(size):
+        for j in range(i, size):
+            value = cov[i - 1, j - 1] - weights[i - 1] * weights[j - 1] if i else gamma[j]
+            cov[i, j] = cov[j, i] = value
+    _integrate_rows(cov, delta, np.int64(0))
+    for i in range(size):
+        for j in range(i):
+            cov[i, j], cov[j, i] = cov[j, i], cov[i, j]
+    _integrate_rows(cov, delta, np.int64(0))
+    for k in range(len(diffuse)):
+        diffuse[k, k] = 1.0
+    _integrate_rows(diffuse, delta, len(diffuse))
+    return ar, psi, means, cov, diffuse
+
+
+@helper
+def _extend(rows: Array, count: int, ar: Array) -> None:
+    """Fill the spare slot of the first `count` rows by the AR recursion."""
+    size = rows.shape[1] - 1
+    for c in range(count):
+        total = 0.0
+        for k in range(1, len(ar)):
+            total -= ar[k] * rows[c, np.uint64(size - k)]
+        rows[c, size] = total
+
+
+@kernel
+def run_filter(
+    data: Array,
+    start: int,
+    ar: Array,
+    psi: Array,
+    means: Array,
+    cov: Array,
+    diffuse: Array,
+    generate: bool,
+) -> tuple[Array, Array, int]:
+    """Filter data[:, start:], advancing the state in place.
+
+    Returns the one-step predictions, their variances (infinite where the past does not yet
+    determine them) and how many rows of `diffuse` are left. With `generate`, `data` holds
+    standardised innovations instead, and is overwritten with the series that they drive.
+    """
+    columns, n = data.shape
+    size = len(psi)
+    predictions = zero_matrix(columns, n)
+    variances = filled(n, np.inf)
+    gain = np.empty(size + 1)
+    half = np.empty(size + 1)
+    left = len(diffuse)
+    for t in range(start, n):
+        _extend(means, columns, ar)
+        _extend(diffuse, left, ar)
+        _extend(cov, size, ar)
+        for j in range(size):
+            cov[size, j] = cov[j, size]
+        corner = 0.0
+        for k in range(1, len(ar)):
+            corner -= ar[k] * cov[size, size - k]
+        cov[size, size] = corner
+
+        pivot, largest = -1, 1e-8
+        for k in range(left):
+            if abs(diffuse[k, 0]) > largest:
+                pivot, largest = k, abs(diffuse[k, 0])
+        variance = 1.0 if cov[0, 0] < 1.0 else cov[0, 0]
+        if pivot < 0:
+            variances[t] = variance
+        observed = not math.isnan(data[columns - 1, t])
+        for i in range(size + 1):
+            if not observed:
+                gain[i] = 0.0
+            elif pivot < 0:
+                gain[i] = cov[0, i] / variance
+            else:
+                gain[i] = diffuse[pivot, i] / diffuse[pivot, 0]
+            half[i] = cov[0, i] - 0.5 * variance * gain[i]
+        if observed and pivot >= 0:
+            left -= 1
+            for i in range(size + 1):
+                diffuse[pivot, i] = diffuse[left, i]
+
+        for k in range(left):
+            head = diffuse[k, 0]
+            for i in range(size):
+                diffuse[k, i] = diffuse[k, i + 1] - gain[i + 1] * head
+        for c in range(columns):
+            predictions[c, t] = means[c, 0]
+            if generate:
+                data[c, t] = means[c, 0] + math.sqrt(variance) * data[c, t]
+            error = data[c, t] - means[c, 0] if observed else 0.0
+            for i in range(size):
+                means[c, i] = means[c, i + 1] + gain[i + 1] * error
+        for i in range(size):
+            gain_i, half_i, psi_i = gain[i + 1], half[i + 1], psi[i]
+            for j in range(size):
+                cov[i, j] = (
+                    cov[i + 1, j + 1] - gain_i * half[j + 1] - half_i * gain[j + 1] + psi_i * psi[j]
+                )
+    return predictions, variances, left

@@ -1,0 +1,257 @@
+"""The Gaussian ARIMA likelihood and its maximisation, optionally over a power map too.
+
+Regression coefficients and the variance are concentrated out. The search runs over the
+angles of `polynomials.coefficients`, followed by one for the power if there is one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .chandrasekhar import whiten_complete
+from .jit import helper, kernel
+from .kalman import initial_state, run_filter, zero_matrix
+from .optimiser import minimise
+from .polynomials import autocovariance, coefficients, filled, lag_polynomials
+
+# Slots of `Problem.scratch`.
+_POWER, _VARIANCE, _COUNT, _LEVEL = range(4)
+
+
+class Problem(NamedTuple):
+    orders: Array
+    delta: Array
+    data: Array  # A row per regressor, then the series.
+    start: int  # As in `initial_state`.
+    has_gaps: bool
+    free_level: bool
+    unit_variance: bool
+    floor: float  # Added to the variance, so that a series without noise has a maximum.
+    logs: Array  # With `signs` and `power`: see `PowerForm`. Empty if there is no power.
+    signs: Array
+    power: Array
+    work: Array
+    white: Array
+    triangle: Array
+    scratch: Array
+
+
+@helper
+def _load_row(problem: Problem, row: int) -> None:
+    """Copy a row of the data to the work space: centred, or differenced if there are no gaps."""
+    data, work, delta = problem.data, problem.work, problem.delta
+    level = 0.0
+    if problem.free_level and row == data.shape[0] - 1:
+        for t in range(data.shape[1]):
+            if not math.isnan(data[row, t]):
+                level = problem.scratch[_LEVEL] = data[row, t]
+                break
+    lost = 0 if problem.has_gaps else len(delta) - 1
+    for t in range(data.shape[1] - lost):
+        work[row, t] = data[row, t + lost] - level
+    for k in range(1, lost + 1):
+        if delta[k] != 0.0:
+            for t in range(data.shape[1] - lost):
+                work[row, t] += delta[k] * (data[row, t + lost - k] - level)
+
+
+@helper
+def _apply_power(problem: Problem, lmbda: float) -> None:
+    row, mirrored = problem.data.shape[0] - 1, problem.power[2] > 0.0
+    for t in range(len(problem.logs)):
+        log, sign = problem.logs[t], problem.signs[t]
+        power = 2.0 - lmbda if mirrored and sign < 0.0 else lmbda
+        problem.data[row, t] = sign * (math.expm1(power * log) / power if power else log)
+    _load_row(problem, row)
+    problem.scratch[_POWER] = lmbda
+
+
+@helper
+def _whiten_with_gaps(problem: Problem, coefs: Array) -> tuple[int, float]:
+    work, white = problem.work, problem.white
+    ar, psi, means, cov, diffuse = initial_state(
+        coefs, problem.orders, problem.delta, work, problem.start
+    )
+    predictions, variances, _ = run_filter(
+        work, max(problem.start, 0), ar, psi, means, cov, diffuse, np.bool_(False)
+    )
+    count, log_determinant = 0, 0.0
+    for t in range(work.shape[1]):
+        if variances[t] != np.inf and not math.isnan(work[-1, t]):
+            root = 1.0 / math.sqrt(variances[t])
+            for c in range(work.shape[0]):
+                white[c, count] = (work[c, t] - predictions[c, t]) * root
+            log_determinant += math.log(variances[t])
+            count += 1
+    return count, log_determinant
+
+
+@helper
+def _orthogonalise(white: Array, count: int, triangle: Array) -> None:
+    """Modified Gram-Schmidt: squared norms on the diagonal, projections above it."""
+    for i in range(white.shape[0]):
+        for j in range(i, white.shape[0]):
+            total = 0.0
+            for t in range(count):
+                total += white[i, t] * white[j, t]
+            if j > i:
+                total = total / triangle[i, i] if triangle[i, i] > 0.0 else 0.0
+                for t in range(count):
+                    white[j, t] -= total * white[i, t]
+            triangle[i, j] = total
+
+
+@helper
+def _objective(angles: Array, problem: Problem) -> float:
+    """Minus the log-likelihood per observation, up to a constant."""
+    log_jacobian = 0.0
+    if len(problem.logs):
+        lower, upper = problem.power[0], problem.power[1]
+        lmbda = lower + (upper - lower) * 0.5 * (1.0 + math.sin(angles[-1]))
+        if lmbda != problem.scratch[_POWER]:
+            _apply_power(problem, lmbda)
+        log_jacobian = lmbda * problem.power[3]
+    coefs = coefficients(angles, problem.orders)
+    ar, ma = lag_polynomials(coefs, problem.orders)
+    if problem.has_gaps:
+        count, log_determinant = _whiten_with_gaps(problem, coefs)
+    else:
+        n = problem.data.shape[1] - len(problem.delta) + 1
+        conditional = problem.start >= 0
+        count, log_determinant = whiten_complete(
+            problem.work, n, ar, ma, conditional, problem.white
+        )
+    _orthogonalise(problem.white, count, problem.triangle)
+    variance = problem.triangle[-1, -1] / count + problem.floor
+    misfit = 1.0
+    if problem.unit_variance:
+        implied = 1.0 / autocovariance(ar, ma, np.int64(1))[0]
+        misfit, variance = variance / implied, implied
+    problem.scratch[_VARIANCE] = variance
+    problem.scratch[_COUNT] = count
+    value = 0.5 * (math.log(variance) + misfit + (log_determinant - 2.0 * log_jacobian) / count)
+    return value if abs(value) < np.inf else np.inf
+
+
+@helper
+def _gradient(angles: Array, value: float, problem: Problem) -> Array:
+    slopes = filled(len(angles), 0.0)
+    for i in range(len(angles)):
+        angle = angles[i]
+        for step in (2e-7, -2e-7):
+            angles[i] = angle + step
+            moved = _objective(angles, problem)
+            if moved < np.inf:
+                slopes[i] = (moved - value) / step
+                break
+        angles[i] = angle
+    return slopes
+
+
+@helper
+def _regression(triangle: Array) -> tuple[Array, Array]:
+    """The coefficients, and a matrix S such that S S' times the variance is their covariance."""
+    size = len(triangle) - 1
+    beta, spread = np.empty(size), zero_matrix(size, size)
+    for i in range(size - 1, -1, -1):
+        beta[i] = triangle[i, size]
+        spread[i, i] = 1.0 / math.sqrt(triangle[i, i])
+        for j in range(i + 1, size):
+            beta[i] -= triangle[i, j] * beta[j]
+            for k in range(size):
+                spread[i, k] -= triangle[i, j] * spread[j, k]
+    return beta, spread
+
+
+@helper
+def _start_power(angles: Array, problem: Problem) -> None:
+    """Set the last angle to the best of a few powers, the log and the identity among them."""
+    lower, upper = problem.power[0], problem.power[1]
+    best, best_angle = np.inf, 0.0
+    for lmbda in (1.0, 0.5 * (lower + upper), 0.75 * lower + 0.25 * upper, 0.0):
+        if lower <= lmbda <= upper:
+            angles[-1] = math.asin(min(1.0, 2.0 * (lmbda - lower) / (upper - lower) - 1.0))
+            value = _objective(angles, problem)
+            if value < best:
+                best, best_angle = value, angles[-1]
+    # A bound is a stationary point of the search, so start there only if the fit is exact.
+    angles[-1] = best_angle
+    _objective(angles, problem)
+    if problem.scratch[_VARIANCE] > 2.0 * problem.floor:
+        angles[-1] = max(-1.2, min(1.2, best_angle))
+
+
+@kernel
+def maximise(
+    data: Array,
+    orders: Array,
+    delta: Array,
+    start: int,
+    free_level: bool,
+    unit_variance: bool,
+    logs: Array,
+    signs: Array,
+    power: Array,
+    starts: Array,
+    tolerance: float,
+    max_iterations: int,
+) -> tuple[Array, Array, Array, Array, float, float, float, float, int, bool]:
+    """Search from each row of `starts`, and refine the best to `tolerance` in log-likelihood.
+
+    Returns the angles, ARMA coefficients, regression coefficients and their spread, the level
+    taken off the series, the power, the variance, the latent log-likelihood, the number of
+    observations in it, and whether the search converged.
+    """
+    columns, n = data.shape
+    has_gaps, largest = False, 0.0
+    for t in range(n):
+        if math.isnan(data[-1, t]):
+            has_gaps = True
+        else:
+            largest = max(largest, abs(data[-1, t]))
+    floor = (1e-14 * (largest if largest > 0.0 else 1.0)) ** 2
+    problem = Problem(
+        orders, delta, data, start, has_gaps, free_level, unit_variance, floor, logs, signs, power,
+        np.empty((columns, n)), np.empty((columns, n)), np.empty((columns, columns)),
+        filled(np.int64(4), 0.0),
+    )  # fmt: skip
+    problem.scratch[_POWER] = np.nan
+    for row in range(columns):
+        _load_row(problem, row)
+
+    size = starts.shape[1] + (1 if len(logs) else 0)
+    identity = zero_matrix(size, size)
+    for i in range(size):
+        identity[i, i] = 1.0
+    angles, best = filled(size, 0.0), filled(size, 0.0)
+    if len(logs):
+        _start_power(best, problem)
+    lowest, converged = np.inf, False
+    rounds = len(starts) + (1 if len(starts) > 1 else 0)
+    for row in range(rounds):
+        for i in range(size):
+            angles[i] = starts[row, i] if row < len(starts) and i < starts.shape[1] else best[i]
+        if len(logs) and 0 < row < len(starts):
+            angles[-1] = max(-1.2, min(1.2, angles[-1]))
+        goal = tolerance if row == rounds - 1 else max(tolerance, 1e-4)
+        value, converged = minimise(
+            _objective, _gradient, problem, angles, identity, max(goal / n, 1e-12), max_iterations
+        )
+        if value < lowest:
+            lowest = value
+            for i in range(size):
+                best[i] = angles[i]
+
+    value = _objective(best, problem)
+    lmbda, variance = problem.scratch[_POWER], problem.scratch[_VARIANCE]
+    count = int(problem.scratch[_COUNT])
+    loglik = -count * (value + 0.5 * math.log(2.0 * math.pi))
+    if len(logs):
+        loglik -= lmbda * power[3]
+    beta, spread = _regression(problem.triangle)
+    converged = converged or variance < 1e8 * floor
+    level = problem.scratch[_LEVEL]
+    coefs = coefficients(best, orders)
+    return best, coefs, beta, spread, level, lmbda, variance, loglik, count, converged

@@ -1,0 +1,145 @@
+"""Lag polynomials, stored with their leading 1, and the moments that they imply.
+
+`orders` is (p, q, P, Q, s); `coefs` holds the AR, MA, seasonal AR and seasonal MA
+coefficients in that order, with the signs 1 - phi B and 1 + theta B.
+Kernels use loops throughout, because array expressions are slow to compile.
+"""
+
+import math
+
+import numpy as np
+
+from .._types import Array
+from .jit import helper, kernel
+
+_MAX_PARTIAL = 1.0 - 1e-6
+
+# Past this ratio of variance to innovation variance, the filters lose too many digits.
+_MAX_VARIANCE = 1e10
+
+
+@helper
+def filled(size: int, value: float) -> Array:
+    out = np.empty(size)
+    for i in range(size):
+        out[i] = value
+    return out
+
+
+@helper
+def _raise_order(coefs: Array, first: int, order: int, partial: float) -> None:
+    """One Durbin-Levinson step on coefs[first:], from `order` to `order + 1` terms."""
+    for j in range((order + 1) // 2):
+        low, high = coefs[first + j], coefs[first + order - 1 - j]
+        coefs[first + j] = low - partial * high
+        coefs[first + order - 1 - j] = high - partial * low
+    coefs[first + order] = partial
+
+
+@kernel
+def coefficients(angles: Array, orders: Array) -> Array:
+    """Stationary, invertible coefficients whose partial autocorrelations are sin(angles).
+
+    The sine evens out the information, and makes a maximum on the boundary an ordinary one.
+    """
+    coefs = np.empty(orders[0] + orders[1] + orders[2] + orders[3])
+    first = np.int64(0)
+    for part in range(4):
+        for k in range(orders[part]):
+            _raise_order(coefs, first, k, _MAX_PARTIAL * math.sin(angles[first + k]))
+        if part % 2:
+            for k in range(orders[part]):
+                coefs[first + k] = -coefs[first + k]
+        first += orders[part]
+    return coefs
+
+
+@kernel
+def lag_polynomials(coefs: Array, orders: Array) -> tuple[Array, Array]:
+    """The AR and MA polynomials, with the seasonal factors multiplied in."""
+    p, q, period = orders[0], orders[1], orders[4]
+    ar = filled(p + period * orders[2] + 1, 0.0)
+    ma = filled(q + period * orders[3] + 1, 0.0)
+    for k in range(orders[2] + 1):
+        factor = -coefs[p + q + k - 1] if k else 1.0
+        for j in range(p + 1):
+            ar[k * period + j] += factor * (-coefs[j - 1] if j else 1.0)
+    for k in range(orders[3] + 1):
+        factor = coefs[p + q + orders[2] + k - 1] if k else 1.0
+        for j in range(q + 1):
+            ma[k * period + j] += factor * (coefs[p + j - 1] if j else 1.0)
+    return ar, ma
+
+
+@helper
+def multiply(left: Array, right: Array) -> Array:
+    product = filled(len(left) + len(right) - 1, 0.0)
+    for i in range(len(left)):
+        if left[i] != 0.0:
+            for j in range(len(right)):
+                product[i + j] += left[i] * right[j]
+    return product
+
+
+@kernel
+def psi_weights(ar: Array, ma: Array, size: int) -> Array:
+    """The first `size` coefficients of ma(B) / ar(B)."""
+    psi = np.empty(size)
+    for j in range(size):
+        total = ma[j] if j < len(ma) else 0.0
+        for k in range(1, min(j + 1, len(ar))):
+            total -= ar[k] * psi[j - k]
+        psi[j] = total
+    return psi
+
+
+@helper
+def _ar_autocovariance(ar: Array, size: int) -> Array:
+    p = len(ar) - 1
+    gamma = filled(max(size, p + 1), np.nan)
+    partials = np.empty(p)
+    for k in range(p):
+        partials[k] = -ar[k + 1]
+    variance = 1.0
+    for k in range(p - 1, -1, -1):
+        partial = partials[k]
+        if not abs(partial) < 1.0:
+            return gamma
+        growth = 1.0 / (1.0 - partial * partial)
+        variance *= growth
+        _raise_order(partials, np.int64(0), k, -partial)
+        partials[k] = partial
+        for j in range(k):
+            partials[j] *= growth
+    gamma[0] = variance
+    for lag in range(1, len(gamma)):
+        total = 0.0
+        for j in range(min(lag - 1, p)):
+            total += partials[j] * gamma[lag - 1 - j]
+        if lag <= p:
+            partial = partials[lag - 1]
+            total += partial * variance
+            variance *= 1.0 - partial * partial
+            _raise_order(partials, np.int64(0), lag - 1, partial)
+        gamma[lag] = total
+    return gamma
+
+
+@kernel
+def autocovariance(ar: Array, ma: Array, size: int) -> Array:
+    """Autocovariances at lags 0 to size - 1 for unit noise variance; NaN if not stationary."""
+    q = len(ma) - 1
+    base = _ar_autocovariance(ar, size + q)
+    if not base[0] < _MAX_VARIANCE:
+        return filled(size, np.nan)
+    gamma = filled(size, 0.0)
+    for shift in range(q + 1):
+        weight = 0.0
+        for j in range(q + 1 - shift):
+            weight += ma[j] * ma[j + shift]
+        if weight != 0.0:
+            if shift == 0:
+                weight *= 0.5
+            for lag in range(size):
+                gamma[lag] += weight * (base[lag + shift] + base[abs(lag - shift)])
+    return gamma

@@ -1,0 +1,1 @@
+"""ARIMA models of the latent series."""

@@ -1,0 +1,59 @@
+"""Where to start the search for ARMA coefficients, as angles of partial autocorrelations.
+
+A mixed model's likelihood has a ridge where AR and MA roots cancel, and a local maximum
+beside it wherever the spectrum has a narrow peak or trough. The starts visit those places.
+"""
+
+import math
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from .._types import Array
+
+_Partials = tuple[tuple[float, ...], tuple[float, ...]]
+
+
+def _pair(modulus: float, frequency: float) -> tuple[float, float]:
+    """The partial autocorrelations of a complex pair of roots."""
+    return 2 * modulus * math.cos(frequency) / (1 + modulus**2), -(modulus**2)
+
+
+def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
+    """Leading AR and MA partial autocorrelations; equal ones give roots that cancel."""
+    starts: list[_Partials] = [((), ())]
+    if q:
+        starts.append(((0.7,) if p else (), (0.95,)))
+    if p and q:
+        starts += [((0.9,), ()), ((-0.85,), (-0.95,))]
+    if rich and q > 1:
+        starts.append(((), (-0.7, -0.7)))
+    if rich and p and q:
+        starts += [((0.95,), (0.8,)), ((), (-0.8,))]
+    if rich and p and q and p + q > 2:
+        starts += [((0.0, 0.8), (0.0, 0.9)), ((0.95, -0.7), (0.95, -0.7))]
+    if rich and p > 1 and q > 1:
+        frequencies = np.pi * np.array([1 / 16, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6])
+        starts += [(_pair(0.9, w), _pair(0.95, w)) for w in frequencies]
+    return starts
+
+
+@cache
+def starting_angles(p: int, q: int, seasonal_p: int, seasonal_q: int, thorough: bool) -> Array:
+    """A row per start; the first is white noise."""
+    ordinary, seasonal = _partials(p, q, True), _partials(seasonal_p, seasonal_q, False)
+    pairs = list(product(ordinary[:1], seasonal[:1]))
+    if thorough:
+        pairs = [(start, seasonal[0]) for start in ordinary]
+        if seasonal_p:
+            pairs += product(ordinary[:4], [((0.9,), (0.5,))])
+        pairs += product(ordinary[:1], seasonal[1:])
+    angles = np.zeros((len(pairs), p + q + seasonal_p + seasonal_q))
+    for row, (first, second) in zip(angles, pairs, strict=True):
+        position = 0
+        for partials, order in zip((*first, *second), (p, q, seasonal_p, seasonal_q), strict=True):
+            kept = partials[:order]
+            row[position : position + len(kept)] = np.arcsin(kept)
+            position += order
+    return angles

@@ -1,0 +1,1 @@
+"""Forecast distributions of the latent series, and quadrature over them."""

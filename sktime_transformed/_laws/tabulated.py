@@ -1,0 +1,115 @@
+"""Laws given by a table of quantiles: sums of innovations, and summaries of simulated paths."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._types import Array, ArrayFunction
+from .base import Law
+from .quadrature import log_normal_density
+
+SUM_SCORES = np.linspace(-7.0, 7.0, 467)
+_INNOVATION_SCORES = np.linspace(-7.5, 7.5, 201)
+_INNOVATION_WEIGHTS = special.softmax(-(_INNOVATION_SCORES**2) / 2)
+
+_PATH_SCORES = np.linspace(-3.8, 3.8, 77)
+
+
+def _interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
+    """Linear interpolation, continued beyond the table along its ends."""
+    y = np.interp(x, known_x, known_y)
+    for end, inner, beyond in ((0, 3, x < known_x[0]), (-1, -4, x > known_x[-1])):
+        if beyond.any():
+            run = abs(known_x[end] - known_x[inner])
+            slope = abs(known_y[end] - known_y[inner]) / run if run else np.inf
+            y[beyond] = known_y[end] + max(slope, 1e-300) * (x[beyond] - known_x[end])
+    return y
+
+
+class Tabulated(Law):
+    """centre + table[step], the table holding quantiles at `scores`; moments are given exactly."""
+
+    def __init__(
+        self,
+        centre: Array,
+        scores: Array,
+        table: Array,
+        moments: tuple[Array, Array],
+        support: tuple[Array, Array] | None = None,
+    ) -> None:
+        self.centre, self.scores, self.table = centre, scores, table
+        self.moments, self.size = moments, len(table)
+        self.support = support or (np.array(-np.inf), np.array(np.inf))
+
+    def _by_step(self, x: Array, function: Callable[[Array, Array], Array]) -> Array:
+        x = np.broadcast_to(x, (*np.shape(x)[:-1], self.size))
+        rows = x.reshape(-1, self.size)
+        columns = [function(rows[:, step], self.table[step]) for step in range(self.size)]
+        return np.stack(columns, axis=-1).reshape(x.shape)
+
+    def at_score(self, scores: Array) -> Array:
+        values = self._by_step(scores, lambda w, row: _interpolate(w, self.scores, row))
+        return np.clip(self.centre + values, *self.support)
+
+    def score(self, x: Array) -> Array:
+        scores = self._by_step(x - self.centre, lambda v, row: _interpolate(v, row, self.scores))
+        low, high = self.support
+        return np.where(x < low, -np.inf, np.where(x >= high, np.inf, scores))
+
+    def log_density(self, x: Array) -> Array:
+        def slope(w: Array, row: Array) -> Array:
+            return np.interp(w, self.scores, np.gradient(row, self.scores))
+
+        scores = self.score(x)
+        slopes = np.maximum(self._by_step(scores, slope), 1e-300)
+        return log_normal_density(scores) - np.log(slopes)
+
+    def mean(self) -> Array:
+        return self.moments[0]
+
+    def variance(self) -> Array:
+        return self.moments[1]
+
+
+def tabulate_paths(paths: Array, mean: Array, variance: Array) -> Tabulated:
+    """The law of each column of simulated `paths`."""
+    positions = special.ndtr(_PATH_SCORES) * len(paths) - 0.5
+    ranks = np.arange(len(paths))
+    table = np.array([np.interp(positions, ranks, np.sort(column)) for column in paths.T])
+    return Tabulated(np.zeros(len(table)), _PATH_SCORES, table, (mean, variance))
+
+
+def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Array:
+    """Quantiles at `SUM_SCORES` of weights[0] a_0 + ... + weights[j] a_j, for each j `wanted`.
+
+    The a are independent, with quantile function `at_score`. Each term is added by numerical
+    convolution: the cdf of the new sum is the old one averaged over the new term.
+    """
+    fine, nodes = at_score(SUM_SCORES), at_score(_INNOVATION_SCORES)
+    rows = {int(j): row for row, j in enumerate(wanted)}
+    tables = np.empty((len(wanted), len(SUM_SCORES)))
+    table, total = weights[0] * fine, weights[0] ** 2
+    side = np.where(SUM_SCORES > 0, -1.0, 1.0)
+    for j, weight in enumerate(weights[: wanted.max() + 1]):
+        if j and weight**2 > 1e-12 * total:
+            total += weight**2
+            # Perfectly dependent terms reach further than independent ones, so this covers it.
+            grid = table + (weight * fine if weight > 0 else weight * fine[::-1])
+            scores = _interpolate(grid[:, None] - weight * nodes, table, SUM_SCORES)
+            tail = special.ndtr(side[:, None] * scores) @ _INNOVATION_WEIGHTS
+            reached = side * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
+            table = _resample(grid, reached)
+        if j in rows:
+            tables[rows[j]] = table
+    return tables
+
+
+def _resample(values: Array, scores: Array) -> Array:
+    """The quantiles at `SUM_SCORES`, from the scores that `values` were found to have."""
+    from scipy.interpolate import PchipInterpolator
+
+    rising = np.r_[True, scores[1:] > np.maximum.accumulate(scores)[:-1] + 1e-9]
+    values, scores = values[rising], scores[rising]
+    smooth = PchipInterpolator(scores, values, extrapolate=False)(SUM_SCORES)
+    return np.where(np.isnan(smooth), _interpolate(SUM_SCORES, scores, values), smooth)

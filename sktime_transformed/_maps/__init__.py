@@ -1,0 +1,1 @@
+"""Monotone maps from the observed series to the latent one."""

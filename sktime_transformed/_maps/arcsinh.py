@@ -1,0 +1,72 @@
+"""The inverse hyperbolic sine (Burbidge, Magee and Robb 1988)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._parameter import Parameter
+from .._types import Array
+from .base import Map
+
+
+def sinh_moments(mean: Array, variance: Array) -> tuple[Array, Array]:
+    """The mean and variance of the sinh of a normal variable."""
+    growth = np.exp(variance)
+    spread = np.expm1(variance) * (growth * np.cosh(2 * mean) + 1) / 2
+    return np.sinh(mean) * np.sqrt(growth), spread
+
+
+@dataclass(frozen=True)
+class InverseHyperbolicSineMap(Map):
+    """asinh(lambda y) / lambda, less its value at the pivot if there is one."""
+
+    lmbda: float = 1.0
+    free: bool = False
+    bounds: tuple[float, float] | None = None
+    pivot: float = 0.0
+
+    _inverse_saturates = True
+
+    def forward(self, y: Array) -> Array:
+        if self.lmbda == 0:
+            return y - self.pivot
+        a, b = self.lmbda * y, self.lmbda * self.pivot
+        plain = np.arcsinh(a) - math.asinh(b)
+        if b == 0:
+            return plain / self.lmbda
+        # sinh(u - v), arranged so that nothing cancels near the pivot.
+        with np.errstate(all="ignore"):
+            gap = (y - self.pivot) * self.lmbda * (a + b)
+            near = np.arcsinh(gap / (a * math.hypot(1, b) + b * np.hypot(1, a)))
+        return np.where(np.abs(a - b) < abs(b) / 2, near, plain) / self.lmbda
+
+    def _angle(self, z: Array) -> Array:
+        return self.lmbda * z + math.asinh(self.lmbda * self.pivot)
+
+    def inverse(self, z: Array) -> Array:
+        return np.sinh(self._angle(z)) / self.lmbda if self.lmbda else z + self.pivot
+
+    def log_derivative(self, y: Array) -> Array:
+        return -np.log(np.hypot(1.0, self.lmbda * y))
+
+    def free_parameters(self, y: Array) -> dict[str, Parameter]:
+        if not self.free:
+            return {}
+        size = float(np.abs(y).mean()) or 1.0
+        # With zeros in the data the likelihood grows without limit in lambda.
+        lower, upper = self.bounds or (1e-3 / size, (1e2 if (y == 0).any() else 1e4) / size)
+        return {"lmbda": Parameter(1 / size, lower, upper, log=lower > 0)}
+
+    def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
+        return self._with({"pivot": float(np.median(y)) if free_level else 0.0})
+
+    def _reported(self) -> tuple[Map, float, float]:
+        reported = self._with({"pivot": 0.0})
+        return reported, float(reported.forward(np.asarray(self.pivot))), 1.0
+
+    def _moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        if self.lmbda == 0:
+            return mean + self.pivot, variance
+        level, spread = sinh_moments(self._angle(mean), self.lmbda**2 * variance)
+        return level / self.lmbda, spread / self.lmbda**2

@@ -1,0 +1,139 @@
+"""The map that gives a series any marginal distribution (Janacek and Swift 1990)."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._parameter import Parameter
+from .._types import Array
+from .base import Map, check_support
+from .distributions import at_normal_scores, find_distribution, normal_scores, shape_names
+from .marginal_starts import start_parameters
+
+
+@dataclass(frozen=True, eq=False)
+class MarginalMap(Map):
+    """z = inverse normal cdf of F(y).
+
+    `values` holds the shapes, loc and scale at average regressors, and under the keys
+    "x0", "x1", ... the effect of each regressor on the location or on the log of the scale.
+    """
+
+    distribution: Any
+    fixed: dict[str, float | None]  # None frees a parameter that is fixed by default.
+    regressors: str = "auto"
+    values: dict[str, Any] = field(default_factory=dict)
+    free: dict[str, Parameter] = field(default_factory=dict)
+    centres: tuple[float, ...] = ()
+
+    _is_standardising = True
+    _inverse_saturates = True
+    _remedy = (
+        "Move the support with fixed={'loc': ...} or bounds=(low, high), estimate its start "
+        "with fixed={'loc': None}, or choose a distribution that covers those values."
+    )
+
+    @property
+    def _family(self) -> Any:
+        return find_distribution(self.distribution)
+
+    @property
+    def _label(self) -> str:
+        return f"Marginal({self._family.name})"
+
+    @property
+    def _shapes(self) -> tuple[float, ...]:
+        return tuple(self.values[name] for name in shape_names(self._family))
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        low, high = self._family.support(*self._shapes) if self._shapes else self._usual_support
+        loc, scale = self.values["loc"], self.values["scale"]
+        return loc + scale * low, loc + scale * high
+
+    @property
+    def _usual_support(self) -> tuple[float, float]:
+        return float(self._family.a), float(self._family.b)
+
+    def frozen(self) -> Any:
+        return self._family(*self._shapes, loc=self.values["loc"], scale=self.values["scale"])
+
+    def _standard(self, y: Array) -> Array:
+        return (y - self.values["loc"]) / self.values["scale"]
+
+    def forward(self, y: Array) -> Array:
+        return normal_scores(self._family, self._shapes, self._standard(y))
+
+    def inverse(self, z: Array) -> Array:
+        standard = at_normal_scores(self._family, self._shapes, z)
+        return self.values["loc"] + self.values["scale"] * standard
+
+    def log_derivative(self, y: Array) -> Array:
+        return self._forward_and_log_derivative(y)[1]
+
+    def _forward_and_log_derivative(self, y: Array) -> tuple[Array, Array]:
+        z = self.forward(y)
+        density = self._family.logpdf(self._standard(y), *self._shapes)
+        return z, density - np.log(self.values["scale"]) + (z**2 + math.log(2 * math.pi)) / 2
+
+    def free_parameters(self, y: Array) -> dict[str, Parameter]:
+        return self.free
+
+    def _with(self, values: dict[str, Any]) -> "MarginalMap":
+        return super()._with({"values": self.values | values})
+
+    def _get(self, name: str) -> float:
+        return float(self.values[name])
+
+    @property
+    def _effect(self) -> str:
+        """What regressors move: "scale", "location" or, on a bounded range, "latent"."""
+        if self.regressors != "auto":
+            return self.regressors
+        return ("location", "scale", "latent")[sum(map(math.isfinite, self._usual_support))]
+
+    @property
+    def _takes_regressors(self) -> bool:
+        return self._effect != "latent"
+
+    def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
+        ends = sum(map(math.isfinite, self._usual_support))
+        defaults = dict([("loc", 0.0), ("scale", 1.0)][:ends])
+        fixed = {n: v for n, v in (defaults | self.fixed).items() if v is not None}
+        if "loc" in fixed and (ends < 2 or "scale" in fixed):
+            low, high = (fixed["loc"] + fixed.get("scale", 1.0) * e for e in self._usual_support)
+            check_support(self, y, (low, high))
+        effects, centres = {}, np.empty(0)
+        if X is not None and self._takes_regressors:
+            centres = X.mean(axis=0)
+            y, effects = self._start_effects(y, X - centres, fixed.get("loc"))
+        free = start_parameters(self._family, y, fixed, self._usual_support) | effects
+        values = fixed | {name: parameter.start for name, parameter in free.items()}
+        return Map._with(self, {"values": values, "free": free, "centres": tuple(centres)})
+
+    def _start_effects(
+        self, y: Array, X: Array, loc: float | None
+    ) -> tuple[Array, dict[str, Parameter]]:
+        """The data with the regressors' rough effects removed, and those effects."""
+        slopes, unit = np.zeros(X.shape[1]), 1.0
+        if self._effect == "location":
+            unit = float(y.std())
+            if loc is None:
+                slopes = np.linalg.lstsq(X / X.std(axis=0), y - y.mean())[0] / X.std(axis=0)
+                y = y - X @ slopes
+        elif loc is not None and (y != loc).all():
+            logs = np.log(np.abs(y - loc))
+            slopes = np.linalg.lstsq(X / X.std(axis=0), logs - logs.mean())[0] / X.std(axis=0)
+            y = loc + (y - loc) * np.exp(-X @ slopes)
+        scales = unit / X.std(axis=0)
+        return y, {f"x{j}": Parameter(slopes[j], scale=scales[j]) for j in range(len(slopes))}
+
+    def _at(self, X: Array | None) -> Map:
+        if X is None or not self.centres:
+            return self
+        effect = (X - self.centres) @ [self.values[f"x{j}"] for j in range(len(self.centres))]
+        if self._effect == "location":
+            return self._with({"loc": self.values["loc"] + effect})
+        return self._with({"scale": self.values["scale"] * np.exp(effect)})

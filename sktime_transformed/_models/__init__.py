@@ -1,0 +1,1 @@
+"""Fitted models of one series, on arrays."""

@@ -1,0 +1,87 @@
+"""What the estimators ask of a fitted model of one series."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from .._laws.base import Law, stack, undefined
+from .._laws.sampling import quasi_scores
+from .._types import Array, Note
+
+if TYPE_CHECKING:
+    from .transformed import TransformedModel
+
+
+class Model(ABC):
+    """A model and the series that it has seen. It is never changed: updating makes another.
+
+    `steps` ascend; 1 is the first after the series, 0 its last value. Future regressors have
+    a row for each step from 1 to the last, NaN in rows that `steps` skips.
+    """
+
+    y: Array
+    X: Array | None
+    notes: tuple[Note, ...] = ()
+    # True if a forecast needs the regressors at the steps that it skips, too.
+    needs_every_step = False
+
+    @property
+    @abstractmethod
+    def principal(self) -> "TransformedModel":
+        """The single model whose parameters and likelihood are reported."""
+
+    @abstractmethod
+    def forecast(self, steps: Array, X: Array | None) -> Law:
+        """The laws at steps after the series."""
+
+    @abstractmethod
+    def in_sample(self, positions: Array) -> Law:
+        """The laws of y[positions], each given the values before it; NaN where undefined."""
+
+    @abstractmethod
+    def n_scores(self, horizon: int) -> int: ...
+
+    @abstractmethod
+    def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
+        """A joint path for each row of `n_scores` independent standard normal scores."""
+
+    @abstractmethod
+    def covariance(self, steps: Array, X: Array | None) -> Array: ...
+
+    @abstractmethod
+    def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
+        """The same parameters for another series with the same start.
+
+        If `kept` is the present length, the series only grew, and only the rest is filtered.
+        """
+
+    def law(self, steps: Array, X: Array | None) -> Law:
+        """The laws at steps on either side of the end of the series."""
+        if steps[0] > 0:
+            return self.forecast(steps, X)
+        positions, future = len(self.y) - 1 + steps[steps <= 0], steps[steps > 0]
+        parts = [undefined(int((positions < 0).sum()))] if positions[0] < 0 else []
+        parts += [self.in_sample(positions[positions >= 0])] if positions[-1] >= 0 else []
+        return stack([*parts, self.forecast(future, X)] if len(future) else parts)
+
+    def quasi_paths(self, steps: Array, X: Array | None) -> Array:
+        return self.paths(steps, X, quasi_scores(self.n_scores(int(steps[-1]))))
+
+    def changed(self, **values: object) -> Self:
+        """A copy with these attributes replaced."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **values)
+        return other
+
+
+def rows_at(X: Array | None, rows: Array | slice) -> Array | None:
+    return None if X is None else X[rows]
+
+
+def covariance_from(correlation: Array, variances: Array) -> Array:
+    """Infinite in the rows and columns of infinite variances."""
+    spreads = np.sqrt(variances)
+    with np.errstate(invalid="ignore"):
+        scale = np.outer(spreads, spreads)
+        return np.where(np.isfinite(scale), scale * correlation, np.inf)

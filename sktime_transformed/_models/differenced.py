@@ -1,0 +1,115 @@
+"""A model of the changes of a series, with forecasts summed back to levels."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._kernels.residuals import continue_series
+from .._laws.base import Law, Shifted, stack
+from .._laws.tabulated import tabulate_paths
+from .._limits import MAX_COVARIANCE_STEPS, check_count
+from .._types import Array, Note
+from .base import Model
+from .transformed import TransformedModel
+
+
+def changes_of(y: Array, delta: Array) -> Array:
+    """delta(B) y, NaN at the start and wherever it touches a gap."""
+    changes = np.full(len(y), np.nan)
+    lost = len(delta) - 1
+    if len(y) > lost:
+        changes[lost:] = sum(delta[k] * y[lost - k : len(y) - k] for k in np.flatnonzero(delta))
+    return changes
+
+
+@dataclass(eq=False)
+class DifferencedModel(Model):
+    """`inner` describes the changes from position len(delta) - 1 on."""
+
+    inner: TransformedModel
+    delta: Array
+    y: Array
+    X: Array | None
+    notes: tuple[Note, ...] = ()
+
+    needs_every_step = True
+
+    @property
+    def principal(self) -> TransformedModel:
+        return self.inner
+
+    def _origin(
+        self, steps: Array, X: Array | None
+    ) -> tuple["DifferencedModel", Array, Array | None]:
+        """The model cut back to its last observation, and the steps and X from there."""
+        missing = int(np.argmax(~np.isnan(self.y[::-1])))
+        if not missing:
+            return self, steps, X
+        end = len(self.y) - missing
+        model = self.with_data(self.y[:end], None if self.X is None else self.X[:end])
+        if X is not None and self.X is not None:
+            X = np.vstack([self.X[end:], X])
+            if np.isnan(X).any():
+                raise ValueError("With difference_lags, X is needed in the gap that ends y, too.")
+        return model, steps + missing, X
+
+    def _sum(self, changes: Array, start: Array) -> Array:
+        """Undo the differencing of each row, from the values `start`."""
+        changes = np.array(changes, order="C")
+        return continue_series(self.delta, np.ones(1), 0.0, start, np.empty(0), changes)
+
+    def _levels(self, changes: Array, steps: Array) -> Array:
+        start = self.y[1 - len(self.delta) :]
+        if np.isnan(self._sum(np.zeros((1, steps[-1])), start)[0, steps - 1]).any():
+            raise ValueError(
+                f"With difference_lags, forecasts build on the last {len(start)} values, and one "
+                "that is needed is missing. Fill it, or difference in the forecaster's order."
+            )
+        return self._sum(changes, start)[:, steps - 1]
+
+    def forecast(self, steps: Array, X: Array | None) -> Law:
+        model, steps, X = self._origin(steps, X)
+        check_count("With difference_lags, the horizon", int(steps[-1]), 1, MAX_COVARIANCE_STEPS)
+        parts: list[Law] = []
+        if steps[0] == 1:
+            first = model.inner.forecast(steps[:1], None if X is None else X[:1])
+            parts.append(Shifted(first, model._levels(np.zeros((1, 1)), steps[:1])[0]))
+        later = steps[steps > 1]
+        if len(later):
+            means = model.inner.forecast(np.arange(1, later[-1] + 1), X).mean()
+            with np.errstate(invalid="ignore"):
+                mean = np.nan_to_num(
+                    model._levels(means[None], later)[0], nan=np.inf, posinf=np.inf
+                )
+            variance = np.diag(model.covariance(later, X))
+            parts.append(tabulate_paths(model.quasi_paths(later, X), mean, variance))
+        return stack(parts)
+
+    def in_sample(self, positions: Array) -> Law:
+        lost = len(self.delta) - 1
+        past = -changes_of(self.y, np.r_[0.0, self.delta[1:]])
+        return Shifted(self.inner.in_sample(np.maximum(positions - lost, 0)), past[positions])
+
+    def n_scores(self, horizon: int) -> int:
+        return self.inner.n_scores(horizon + int(np.argmax(~np.isnan(self.y[::-1]))))
+
+    def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
+        model, steps, X = self._origin(steps, X)
+        return model._levels(model.inner.paths(np.arange(1, steps[-1] + 1), X, scores), steps)
+
+    def covariance(self, steps: Array, X: Array | None) -> Array:
+        model, steps, X = self._origin(steps, X)
+        changes = model.inner.covariance(np.arange(1, steps[-1] + 1), X)
+        calm = np.zeros(len(self.delta))
+        levels = self._sum(self._sum(changes, calm).T, calm)[np.ix_(steps - 1, steps - 1)]
+        return np.where(np.isfinite(levels), levels, np.inf)
+
+    def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
+        lost = len(self.delta) - 1
+        if kept == len(self.y):
+            changes = np.r_[self.inner.y, changes_of(y[kept - lost :], self.delta)[lost:]]
+        else:
+            changes = changes_of(y, self.delta)[lost:]
+        inner = self.inner.with_data(changes, None if X is None else X[lost:], kept - lost)
+        return self.changed(inner=inner, y=y, X=X)

@@ -1,0 +1,134 @@
+"""Point forecasts of a series, or of a function of it, in each prediction mode."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._latent.base import Core
+from .._latent.gaussian import GaussianLatent
+from .._latent.gaussian_core import GaussianCore
+from .._laws.base import Normal
+from .._prediction.back_transformed import BackTransformed
+from .._prediction.linear import (
+    HERMITE_ORDER,
+    adjusted_forecast,
+    expand,
+    linear_forecast,
+    project_on_past,
+)
+from .._types import Array, ArrayFunction
+from .base import Model, rows_at
+from .transformed import TransformedModel
+
+PREDICTIONS = ("optimal", "naive", "linear", "linear_observed")
+FUNCTION_PREDICTIONS = ("optimal", "naive", "linear", "adjusted")
+
+# "linear_observed" looks back over at least this many steps.
+_WINDOW = 500
+
+
+def check_stationary(what: str, core: Core | None) -> None:
+    """Refuse `what` unless the core, None for a pool or a model of changes, allows it."""
+    if core is None:
+        reason = "this model is a pool, or sums forecasts of differences"
+    elif not isinstance(core, GaussianCore):
+        reason = "this one has non-Gaussian innovations"
+    elif core.structure.n_differences:
+        reason = f"{core.structure} is differenced and has no unconditional mean or variance"
+    else:
+        return
+    raise ValueError(
+        f"{what} needs a stationary Gaussian latent series, but {reason}. "
+        "Use prediction='optimal' or 'naive', or a GaussianARIMA with d = D = 0."
+    )
+
+
+def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, GaussianLatent]:
+    check_stationary(what, model.latent.core if isinstance(model, TransformedModel) else None)
+    assert isinstance(model, TransformedModel) and isinstance(model.latent, GaussianLatent)
+    return model, model.latent
+
+
+def point_forecast(
+    model: Model,
+    steps: Array,
+    X: Array | None,
+    prediction: str,
+    function: ArrayFunction | None = None,
+) -> tuple[Array, bool]:
+    """The forecasts, and whether the median had to stand in for a mean that does not exist."""
+    if prediction in ("optimal", "naive"):
+        law = model.law(steps, X)
+        if prediction == "optimal":
+            values = law.mean() if function is None else law.expect(function)
+            if not np.isinf(values).any():
+                return values, False
+        median = law.median() if function is None else function(law.median())
+        if prediction == "naive":
+            return median, False
+        return np.where(np.isinf(values), median, values), True
+
+    single, latent = stationary_parts(f"prediction={prediction!r}", model)
+    times = len(model.y) - 1 + steps
+    if times[0] < 0:
+        values = np.full(len(steps), np.nan)
+        if times[-1] >= 0:
+            values[times >= 0] = point_forecast(model, steps[times >= 0], X, prediction, function)[
+                0
+            ]
+        return values, False
+    regressors = model.X if X is None or model.X is None else np.vstack([model.X, X])
+
+    def unconditional(times: Array) -> tuple[BackTransformed, Normal]:
+        first, span = int(times[0]), slice(times[0], times[-1] + 1)
+        X_span = single.latent_regressors(rows_at(regressors, span))
+        whole = latent.stationary(first, int(times[-1]) + 1 - first, X_span)
+        normal = Normal(whole.centre[times - first], whole.spread[times - first])
+        law = single.observed(normal, rows_at(regressors, times))
+        if law.has_pole():
+            raise ValueError(
+                f"prediction={prediction!r} needs the moments of the series, but the inverse map "
+                "has a pole (a negative power). Use prediction='naive', or a power of at least 0."
+            )
+        return law, normal
+
+    if prediction == "linear_observed":
+        return _linear_observed(single, latent, times, unconditional), False
+    laws = [single.in_sample(times[steps <= 0])] if steps[0] <= 0 else []
+    laws += [single.forecast(steps[steps > 0], X)] if steps[-1] > 0 else []
+    forecast = Normal(
+        np.concatenate([law.latent.mean() for law in laws]),
+        np.sqrt(np.concatenate([law.latent.variance() for law in laws])),
+    )
+    law, stationary = unconditional(times)
+    if function is None:
+        return linear_forecast(law.observe, forecast, stationary, law.breaks()), False
+    method = linear_forecast if prediction == "linear" else adjusted_forecast
+    with np.errstate(invalid="ignore"):
+        values = method(lambda z: function(law.observe(z)), forecast, stationary)
+    if (~np.isfinite(values) & np.isfinite(forecast.centre)).any():
+        raise ValueError("The function has no finite mean here; use prediction='naive'.")
+    return values, False
+
+
+def _linear_observed(
+    model: TransformedModel,
+    latent: GaussianLatent,
+    targets: Array,
+    unconditional: Callable[[Array], tuple[BackTransformed, Normal]],
+) -> Array:
+    """Work through the targets in blocks, each with the window of values before it."""
+    n = len(model.y)
+    window = max(_WINDOW, 4 * max(map(len, latent.polynomials())))
+    covariances = latent.autocovariance(int(targets[-1] - max(0, min(targets[0], n) - window)) + 1)
+    constant = model.X is None and latent.core.structure.term_names in ([], ["const"])
+    forecasts = []
+    for block in np.split(targets, np.flatnonzero(np.diff(targets // window)) + 1):
+        past = np.arange(max(0, min(block[0], n) - window), min(block[-1], n))
+        times = np.union1d(past[~np.isnan(model.y[past])], block)
+        y = np.where(times < n, model.y[np.minimum(times, n - 1)], np.nan)
+        law, stationary = unconditional(times[:1] if constant else times)
+        series = expand(law.observe, stationary, HERMITE_ORDER, law.breaks())
+        projected = project_on_past(y, times, *series, covariances / covariances[0])
+        forecasts.append(projected[np.searchsorted(times, block)])
+    return np.concatenate(forecasts)

@@ -1,0 +1,172 @@
+"""A map and a latent model, fitted to one series."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from .._latent.base import Latent
+from .._laws.base import Normal
+from .._laws.quadrature import hermite_covariance
+from .._maps.base import IdentityMap, Map, checked_forward
+from .._parameter import Parameter
+from .._prediction.back_transformed import BackTransformed, observe
+from .._prediction.linear import HERMITE_ORDER, expand
+from .._types import Array, Note
+from ..exceptions import SupportError
+from .base import Model, covariance_from, rows_at
+
+
+def check_floor(y: Array, floor: float | None) -> None:
+    if floor is not None and (y < floor).any():
+        raise SupportError(
+            f"The forecasts have a floor at {floor:g}, but the data go down to {np.nanmin(y):g}. "
+            "Refit (update_params=True) without that floor, or correct the data."
+        )
+
+
+@dataclass(eq=False)
+class TransformedModel(Model):
+    map: Map
+    latent: Latent
+    y: Array
+    X: Array | None
+    free: dict[str, Parameter]  # The map's parameters that were estimated by likelihood.
+    loglik: float
+    n_fitted: int  # The length of the series when the parameters were estimated.
+    floor: float | None = None
+    notes: tuple[Note, ...] = ()
+    _state: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The filter's state grows with the square of the season, and follows from the rest.
+        return vars(self) | {"_state": None}
+
+    @property
+    def principal(self) -> Self:
+        return self
+
+    def latent_regressors(self, X: Array | None) -> Array | None:
+        return None if self.map._takes_regressors else X
+
+    @property
+    def z(self) -> Array:
+        return self.map._at(self.X).forward(self.y)
+
+    @property
+    def state(self) -> Any:
+        if self._state is None:
+            self._state = self.latent.advance(None, self.z, self.latent_regressors(self.X))
+        return self._state
+
+    def observed(self, latent: Any, X: Array | None) -> BackTransformed:
+        """A latent law on the observed scale; X has a row for each of its steps."""
+        return BackTransformed(latent, self.map._at(X), self.floor)
+
+    def forecast(self, steps: Array, X: Array | None) -> BackTransformed:
+        latent = self.latent.forecast(self.state, steps, self.latent_regressors(X))
+        return self.observed(latent, None if X is None else X[steps - 1])
+
+    def in_sample(self, positions: Array | slice) -> BackTransformed:
+        latent = self.latent.one_step(self.z, self.latent_regressors(self.X), positions)
+        return self.observed(latent, rows_at(self.X, positions))
+
+    def n_scores(self, horizon: int) -> int:
+        return self.latent.n_scores(horizon)
+
+    def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
+        z = self.latent.paths(self.state, steps, self.latent_regressors(X), scores)
+        return observe(self.map._at(rows_at(X, steps - 1)), self.floor, z)
+
+    def covariance(self, steps: Array, X: Array | None) -> Array:
+        latent = self.latent.covariance(self.state, steps, self.latent_regressors(X))
+        if isinstance(self.map, IdentityMap) and self.floor is None:
+            return latent
+        law = self.forecast(steps, X)
+        variances = law.variance()
+        with np.errstate(all="ignore"):
+            if (
+                isinstance(law.latent, Normal)
+                and np.isfinite(variances).all()
+                and not law.has_pole()
+            ):
+                series = expand(law.observe, law.latent, HERMITE_ORDER, law.breaks())
+                joint = hermite_covariance(*series, _correlation(latent))
+            else:
+                paths = self.quasi_paths(steps, X)[:, np.isfinite(variances)]
+                joint = np.eye(len(steps))
+                if paths.size:
+                    finite = np.ix_(np.isfinite(variances), np.isfinite(variances))
+                    joint[finite] = np.cov(paths[np.isfinite(paths).all(axis=1)].T)
+            return covariance_from(_correlation(joint), variances)
+
+    def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
+        grown = kept == len(self.y)
+        new = slice(kept if grown else 0, None)
+        check_floor(y[new], self.floor)
+        X_new = rows_at(X, new)
+        z = checked_forward(self.map._at(X_new), y[new])
+        state = self.latent.advance(self.state if grown else None, z, self.latent_regressors(X_new))
+        return self.changed(y=y, X=X, _state=state)
+
+    def loglik_terms(self) -> Array:
+        """Each observation's share of the log-likelihood; NaN for those that it leaves out."""
+        with np.errstate(all="ignore"):
+            z, log_derivative = self.map._at(self.X)._forward_and_log_derivative(self.y)
+            law = self.latent.one_step(z, self.latent_regressors(self.X), slice(None))
+            return law.log_density(z) + log_derivative
+
+    def as_fitted(self) -> Self:
+        """The model on the data that its parameters were estimated from."""
+        fitted = slice(self.n_fitted)
+        return self.changed(y=self.y[fitted], X=rows_at(self.X, fitted), _state=None)
+
+    def reported(self) -> tuple[Map, Latent]:
+        """The map and the latent model in the units that users see."""
+        map_, offset, scale = self.map._reported()
+        return map_, self.latent.rescaled(offset, scale)
+
+    def map_parameters(self, regressor_names: list[str]) -> dict[str, float]:
+        values = self.map._settled() | {name: self.map._get(name) for name in self.free}
+        names = {f"x{j}": name for j, name in enumerate(regressor_names)}
+        effects = names if self.map._takes_regressors else {}
+        return {effects.get(name, name): value for name, value in values.items()}
+
+    def parameters(self, regressor_names: list[str]) -> dict[str, float]:
+        """All estimates; a map's name that the latent model uses too gets the prefix "map."."""
+        own, latent = self.map_parameters(regressor_names), self.reported()[1]
+        core = latent.parameters([] if self.latent_regressors(self.X) is None else regressor_names)
+        values = {f"map.{name}" if name in core else name: v for name, v in own.items()} | core
+        if len(values) != self.n_parameters:
+            raise ValueError(
+                f"A column of X, {regressor_names}, has the name of another parameter; rename it."
+            )
+        return values
+
+    @property
+    def n_map_parameters(self) -> int:
+        return len(self.free) + len(self.map._settled())
+
+    @property
+    def n_parameters(self) -> int:
+        X = self.latent_regressors(self.X)
+        return self.n_map_parameters + self.latent.core.n_parameters(0 if X is None else X.shape[1])
+
+    def criteria(self) -> dict[str, float]:
+        n, k, deviance = self.latent.nobs, self.n_parameters, -2 * self.loglik
+        return {
+            "aic": deviance + 2 * k,
+            "aicc": deviance + (2 * k * n / (n - k - 1) if n > k + 1 else math.inf),
+            "bic": deviance + k * math.log(max(n, 1)),
+        }
+
+    def with_uncertainty(self) -> Self:
+        return self.changed(latent=self.latent.with_uncertainty(self.n_map_parameters), _state=None)
+
+
+def _correlation(covariance: Array) -> Array:
+    spreads = np.sqrt(np.diag(covariance))
+    correlation = np.nan_to_num(covariance / spreads / spreads[:, None], posinf=0, neginf=0)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation

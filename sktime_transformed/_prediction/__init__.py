@@ -1,0 +1,1 @@
+"""Forecast distributions and point forecasts on the observed scale."""

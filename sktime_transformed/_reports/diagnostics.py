@@ -1,0 +1,95 @@
+"""Residuals of a fitted model, and tests on them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .._estimation.inference import default_kind, parameter_covariance
+from .._latent.information import autocorrelation_covariance
+from .._latent.regressors import differences
+from .._limits import check_count
+from .._models.transformed import TransformedModel
+from .._types import Array
+
+
+class Portmanteau(NamedTuple):
+    """A test that the first `lags` residual autocorrelations are zero."""
+
+    statistic: float
+    lags: int
+    df: int
+    pvalue: float
+
+
+def latent_residuals(model: TransformedModel) -> Array:
+    """Standardised one-step errors on the latent scale; NaN outside the likelihood."""
+    law = model.in_sample(slice(None)).latent
+    return (model.z - law.mean()) / np.sqrt(law.variance())
+
+
+def stationary_latent(model: TransformedModel) -> Array:
+    """The latent series less its regression, differenced; NaN where that is undefined."""
+    structure = model.latent.core.structure
+    design = structure.design(0, len(model.y), model.latent_regressors(model.X))
+    changes, used = differences(structure, (model.z - model.latent.beta @ design)[None])
+    series = np.full(len(used), np.nan)
+    series[used] = changes[0]
+    return series
+
+
+def residual_autocorrelation(model: TransformedModel, lags: int | None) -> tuple[Array, int]:
+    """The autocorrelations from lag 1, and the number of residuals.
+
+    By default, over 10 lags or two seasons, but at most a fifth of the residuals.
+    """
+    from statsmodels.tsa.stattools import acf
+
+    residuals = latent_residuals(model)
+    residuals = residuals[np.argmax(~np.isnan(residuals)) :]
+    n, structure = int((~np.isnan(residuals)).sum()), model.latent.core.structure
+    if n < 3 or not np.nanstd(residuals) > 0:
+        raise ValueError(
+            "The residuals are too few, or all equal, so they have no autocorrelation."
+        )
+    if lags is None:
+        usual = min(max(10, 2 * structure.seasonal_order[3]), n // 5)
+        lags = min(max(usual, len(model.latent.coefs) + 3), n - 1)
+    lags = check_count("lags", lags, 1, n - 1)
+    return acf(residuals, nlags=lags, missing="conservative")[1:], n
+
+
+def _test(statistic: float, lags: int, df: int) -> Portmanteau:
+    if df < 1:
+        raise ValueError(f"The test needs more than {lags} lags: more than the ARMA coefficients.")
+    return Portmanteau(float(statistic), lags, df, float(stats.chi2.sf(statistic, df)))
+
+
+def ljung_box(model: TransformedModel, lags: int | None) -> Portmanteau:
+    from statsmodels.tsa.stattools import q_stat
+
+    correlations, n = residual_autocorrelation(model, lags)
+    lags = len(correlations)
+    return _test(q_stat(correlations, n)[0][-1], lags, lags - len(model.latent.coefs))
+
+
+def residual_covariance(model: TransformedModel, lags: int, n: int) -> Array:
+    """The covariance of the residual autocorrelations, allowing for the estimated ARMA part."""
+    names = [f"x{j}" for j in range(0 if model.X is None else model.X.shape[1])]
+    structure, order = model.latent.core.structure, list(model.parameters(names))
+    arma = [order.index(name) for name in structure.arma_names]
+    covariance = parameter_covariance(model, names, default_kind(model), quiet=True)
+    covariance = covariance[np.ix_(arma, arma)] * model.latent.nobs / n
+    return autocorrelation_covariance(structure, model.latent.coefs, covariance, n, lags)
+
+
+def li_mcleod(model: TransformedModel, lags: int | None) -> Portmanteau:
+    """Q_m. Directions that the fit all but pins down, as for Gaussian noise, are left out."""
+    correlations, n = residual_autocorrelation(model, lags)
+    covariance = residual_covariance(model, len(correlations), n)
+    if np.isnan(covariance).any():
+        raise ValueError("Q_m needs the covariance of the estimates, which is undefined here.")
+    variances, directions = np.linalg.eigh(covariance)
+    kept = n * variances > 0.05
+    statistic = ((correlations @ directions)[kept] ** 2 / variances[kept]).sum()
+    return _test(statistic, len(correlations), int(kept.sum()))

@@ -1,0 +1,138 @@
+"""Pictures of forecasts and fits. matplotlib is imported on use."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .._latent.innovation import InnovationLatent
+from .._laws.base import Normal
+from .._models.base import Model, rows_at
+from .._models.point import stationary_parts
+from .._types import Array
+from .diagnostics import (
+    latent_residuals,
+    li_mcleod,
+    ljung_box,
+    residual_autocorrelation,
+    residual_covariance,
+)
+
+_INK, _BLUE, _ORANGE, _GREY = "#222222", "#2a6fbb", "#d9730d", "#c4c4c4"
+
+
+def _subplots(*shape: int, size: tuple[float, float]) -> tuple[Any, Any]:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("Plots need matplotlib; install the package's 'plot' extra.") from error
+    return pyplot.subplots(*shape, figsize=size, layout="constrained")
+
+
+def _axes(ax: Any, size: tuple[float, float] = (6.5, 4.0)) -> Any:
+    ax = _subplots(size=size)[1] if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def fan_chart(
+    history: tuple[Any, Array],
+    times: Any,
+    bands: dict[float, Array],
+    lines: dict[str, Array],
+    name: str,
+    ax: Any,
+) -> Any:
+    """`bands` holds, by coverage, a row of lower and a row of upper bounds."""
+    ax = _axes(ax, (9.0, 4.0))
+    ax.plot(*history, color=_INK, linewidth=1.2, label="observed")
+    for rank, coverage in enumerate(sorted(bands, reverse=True), 1):
+        shade = 1 - 0.6 * rank / len(bands) * (1 - np.array([0.16, 0.44, 0.73]))
+        style = {"color": shade, "label": f"{100 * coverage:g}% interval"}
+        if len(times) > 1:
+            ax.fill_between(times, *bands[coverage], linewidth=0, **style)
+        else:
+            ax.vlines(times, *bands[coverage], linewidth=8, **style)
+    for (label, values), colour in zip(lines.items(), ("#123a66", _ORANGE), strict=False):
+        ax.plot(times, values, color=colour, marker="." if len(times) == 1 else "", label=label)
+    ax.set_ylabel(name)
+    ax.legend(frameon=False, ncols=6, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small")
+    return ax
+
+
+def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
+    """`times` labels the values of the principal model."""
+    single = model.principal
+    residuals = latent_residuals(single)
+    correlations, n = residual_autocorrelation(single, None)
+    figure, grid = _subplots(2, 2, size=(10.0, 6.5))
+    series, quantiles, correlogram, histogram = map(_axes, grid.flat)
+
+    series.axhline(0, color=_GREY)
+    series.plot(times, residuals, color=_BLUE, linewidth=1)
+    series.set(title="Latent residuals", ylabel="standard deviations")
+
+    scores = np.sort(special.ndtri(pit[~np.isnan(pit)]))
+    expected = special.ndtri((np.arange(len(scores)) + 0.5) / len(scores))
+    quantiles.axline((0, 0), slope=1, color=_GREY)
+    quantiles.plot(expected, scores, ".", color=_BLUE)
+    quantiles.set(title="Normal scores of the PIT", xlabel="expected", ylabel="observed")
+
+    lags = np.arange(1, len(correlations) + 1)
+    variances = np.diag(residual_covariance(single, len(lags), n))
+    reach = 1.96 * np.sqrt(np.maximum(np.nan_to_num(variances, nan=1 / n), 0))
+    correlogram.bar(lags, 2 * reach, 1.0, -reach, color=_GREY, alpha=0.5, label="95% band")
+    correlogram.bar(lags, correlations, 0.35, color=_BLUE)
+    non_gaussian = isinstance(single.latent, InnovationLatent)
+    label, run = ("$Q_m$", li_mcleod) if non_gaussian else ("Ljung-Box", ljung_box)
+    title = "Residual autocorrelation"
+    with contextlib.suppress(ValueError):
+        test = run(single, None)
+        title += f" ({label} {test.statistic:.1f}, p = {test.pvalue:.2g})"
+    correlogram.set(title=title, xlabel="lag")
+    correlogram.use_sticky_edges = False
+    correlogram.legend(frameon=False)
+
+    histogram.hist(pit[~np.isnan(pit)], 10, (0, 1), density=True, color=_BLUE, edgecolor="white")
+    histogram.axhline(1, color=_INK, linestyle="--", linewidth=1)
+    histogram.set(title="PIT histogram (flat if calibrated)", xlabel="PIT", ylabel="density")
+    return figure
+
+
+def marginal_plot(model: Model, name: str, ax: Any) -> Any:
+    """The model's marginal density, averaged over the regressors, on the data's histogram."""
+    single, latent = stationary_parts("plot_marginal", model.principal)
+    times = np.flatnonzero(~np.isnan(single.y))
+    values = single.y[times]
+    times = times[:: 1 + len(times) // 200]
+    whole = latent.stationary(0, len(single.y), single.latent_regressors(single.X))
+    law = single.observed(
+        Normal(whole.centre[times], whole.spread[times]), rows_at(single.X, times)
+    )
+    ax = _axes(ax)
+    bins = int(np.clip(2 * np.sqrt(len(values)), 5, 60))
+    heights = ax.hist(values, bins, density=True, color=_GREY, edgecolor="white", label="data")[0]
+    grid = np.linspace(values.min(), values.max(), 400)
+    ax.plot(grid, np.exp(law.log_density(grid[:, None])).mean(axis=1), color=_BLUE, label="model")
+    ax.set(xlabel=name if single is model else f"change in {name}", ylabel="density")
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights.max()))
+    ax.legend(frameon=False)
+    return ax
+
+
+def profile_plot(
+    name: str, values: Array, logliks: Array, fit: tuple[float, float], ax: Any
+) -> Any:
+    """`fit` is the estimate and its log-likelihood."""
+    ax = _axes(ax)
+    ax.plot(values, logliks, color=_BLUE)
+    ax.plot(*fit, "o", color=_ORANGE, label=f"estimate {fit[0]:.3g}")
+    limit = max(fit[1], logliks.max()) - stats.chi2.ppf(0.95, 1) / 2
+    ax.axhline(limit, color=_INK, linestyle="--", linewidth=1, label="95% confidence level")
+    near = np.flatnonzero(logliks > limit - 25)
+    if len(near) > 5:
+        ax.set(xlim=values[near[[0, -1]]], ylim=(logliks[near].min(), limit + 4))
+    ax.set(xlabel="λ" if name == "lmbda" else name, ylabel="profile log-likelihood")
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,135 @@
+"""The printed summary of a fitted model."""
+
+import contextlib
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._estimation.inference import baseline_logliks, parameter_covariance
+from .._latent.innovation import InnovationLatent
+from .._maps.base import IdentityMap
+from .._models.base import Model
+from .._models.differenced import DifferencedModel
+from .._models.pool import Pool
+from .._models.transformed import TransformedModel
+from .._types import Array
+from ..theory import lomnicki_test
+from .diagnostics import li_mcleod, ljung_box, stationary_latent
+
+_Rows = list[tuple[str, str]]
+
+
+def _number(value: float) -> str:
+    plain = value == 0 or not math.isfinite(value) or 1e-3 <= abs(value) < 1e6
+    return f"{value:.4f}" if plain else f"{value:.3e}"
+
+
+def _side_by_side(left: _Rows, right: _Rows, title: str | None = None) -> Any:
+    from statsmodels.iolib.table import SimpleTable
+
+    height = max(len(left), len(right))
+    left, right = (rows + [("", "")] * (height - len(rows)) for rows in (left, right))
+    data = [[a, b, "  " + c, d] for (a, b), (c, d) in zip(left, right, strict=True)]
+    return SimpleTable(
+        data, title=title, txt_fmt={"data_aligns": "lrlr", "colwidths": [22, 17, 24, 12]}
+    )
+
+
+def _header(model: Model, title: str, name: object, kind: str) -> Any:
+    single = model.principal
+    left = [
+        ("Dep. Variable:", str(name)),
+        ("Map:", single.map._label),
+        ("Model:", str(single.latent.core.structure)),
+        (
+            "Innovations:",
+            type(single.latent.core.family).__name__
+            if isinstance(single.latent, InnovationLatent)
+            else "Gaussian",
+        ),
+        ("Covariance Type:", kind),
+    ]
+    right = [
+        ("No. Observations:", str(single.latent.nobs)),
+        ("Log Likelihood", f"{single.loglik:.3f}"),
+    ]
+    labels = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
+    right += [(labels[key], f"{value:.3f}") for key, value in single.criteria().items()]
+    return _side_by_side(left, right, f"{title} Results")
+
+
+def _coefficients(parameters: dict[str, float], errors: Array, alpha: float) -> Any:
+    from statsmodels.iolib.table import SimpleTable
+
+    reach, rows = -special.ndtri(alpha / 2), []
+    for (name, value), error in zip(parameters.items(), errors, strict=True):
+        ratio = value / error if error > 0 else math.nan
+        test = [f"{ratio:.3f}", f"{2 * special.ndtr(-abs(ratio)):.3f}"]
+        bounds = [_number(value + sign * reach * error) for sign in (-1, 1)]
+        rows.append([name, _number(value), _number(error), *test, *bounds])
+    headers = ["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    formats = {
+        "data_aligns": "lrrrrrr",
+        "header_align": "r",
+        "colwidths": [12, 11, 11, 8, 8, 11, 11],
+    }
+    return SimpleTable(rows, headers, txt_fmt=formats)
+
+
+def _checks(model: TransformedModel) -> Any:
+    """The tests that the series is long and noisy enough for."""
+    left: _Rows = []
+    right: _Rows = []
+    tests = {"Ljung-Box": ljung_box}
+    if isinstance(model.latent, InnovationLatent):
+        tests = {"Li-McLeod Q_m": li_mcleod} | tests
+    for label, run in tests.items():
+        with contextlib.suppress(ValueError):
+            test = run(model, None)
+            left += [
+                (f"{label} (L{test.lags}):", f"{test.statistic:.2f}"),
+                ("Prob(Q):", f"{test.pvalue:.3f}"),
+            ]
+    with contextlib.suppress(ValueError):
+        normality = lomnicki_test(stationary_latent(model))
+        right += [
+            ("Lomnicki (latent):", f"{normality.statistic:.2f}"),
+            ("Prob(Lomnicki):", f"{normality.pvalue:.3f}"),
+        ]
+    if not isinstance(model.map, IdentityMap) or isinstance(model.latent, InnovationLatent):
+        with contextlib.suppress(ValueError):
+            baselines = baseline_logliks(model)
+            left.append(("Loglik, independent:", f"{baselines['independent']:.3f}"))
+            right.append(("Loglik, linear Gaussian:", f"{baselines['linear Gaussian']:.3f}"))
+    return _side_by_side(left, right) if left or right else None
+
+
+def summarise(
+    model: Model, title: str, name: object, regressor_names: list[str], kind: str, alpha: float
+) -> Any:
+    """A statsmodels `Summary`, which prints as text and shows as HTML."""
+    from statsmodels.iolib.summary import Summary
+
+    single = model.principal
+    errors = np.sqrt(np.diag(parameter_covariance(single, regressor_names, kind, quiet=True)))
+    parameters = single.parameters(regressor_names)
+    tables = [_header(model, title, name, kind)]
+    tables += [_coefficients(parameters, errors, alpha)] if parameters else []
+    summary = Summary()
+    summary.tables = [table for table in (*tables, _checks(single)) if table is not None]
+    notes = [message for _, message in single.notes]
+    if np.isnan(errors).any():
+        notes.append("nan: on a bound of its range, matched to moments, or not identified.")
+    if isinstance(model, Pool):
+        notes.append(
+            f"This is the heaviest of {len(model.members)} pooled members, with weight "
+            f"{model.weights[0]:.3f}; leaderboard_ lists all."
+        )
+    if isinstance(model, DifferencedModel):
+        notes.append("The map and the model describe the differences of the series.")
+    if notes:
+        summary.add_extra_txt([textwrap.fill(note, 78) for note in notes])
+    return summary

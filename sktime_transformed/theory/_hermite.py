@@ -1,0 +1,107 @@
+"""Hermite expansions, and the forecasts and errors that follow from them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._laws.base import Normal
+from .._laws.quadrature import hermite_covariance
+from .._limits import check_count
+from .._prediction.functions import as_function
+from .._prediction.linear import HERMITE_ORDER, adjusted_forecast, expand, linear_forecast
+from .._types import Array
+
+
+def _normal(mean: ArrayLike, variance: ArrayLike) -> Normal:
+    centre, spread = np.broadcast_arrays(np.atleast_1d(mean), np.atleast_1d(variance))
+    if not (np.isfinite(centre).all() and (spread >= 0).all()):
+        raise ValueError("Means must be finite and variances must not be negative.")
+    return Normal(centre.astype(float), np.sqrt(spread))
+
+
+def expansion(
+    function: Any, mean: ArrayLike, variance: ArrayLike, order: int = HERMITE_ORDER
+) -> tuple[Array, Array]:
+    """Orthonormal Hermite coefficients, a column per mean, and the variance left over."""
+    series, remainder = expand(as_function(function), _normal(mean, variance), order, None)
+    if np.isnan(series).any():
+        raise ValueError("The function gives NaN; it must be defined for every real number.")
+    return series, remainder
+
+
+def hermite_coefficients(
+    function: Any, order: int = 20, mean: float = 0.0, variance: float = 1.0
+) -> Array:
+    """The a_0, ..., a_order in T(X) = sum of a_j He_j(Z), Z being X standardised.
+
+    He_j are the probabilists' Hermite polynomials, so a_0 is the mean of Y.
+    """
+    order = check_count("order", order, 0, 150)
+    series = expansion(function, mean, variance, order)[0][:, 0]
+    return series / np.sqrt(special.factorial(np.arange(order + 1)))
+
+
+def transformed_covariance(
+    function: Any, correlation: ArrayLike, mean: float = 0.0, variance: float = 1.0
+) -> Array:
+    """cov(T(X), T(X')) for each correlation of X and X'."""
+    rho = np.asarray(correlation, float)
+    if not (np.abs(rho) <= 1 + 1e-12).all():
+        raise ValueError("Correlations must lie between -1 and 1.")
+    series = expansion(function, mean, variance)
+    return hermite_covariance(*series, rho.reshape(1, -1)).reshape(rho.shape)
+
+
+def point_forecasts(
+    function: Any,
+    forecast: ArrayLike,
+    error_variance: ArrayLike,
+    mean: float = 0.0,
+    variance: float = 1.0,
+) -> dict[str, Array]:
+    """The "optimal", "naive", "linear" and "adjusted" forecasts of Y from those of X.
+
+    `mean` and `variance` are the unconditional ones of X. "adjusted" is the naive forecast
+    less its average bias.
+    """
+    transform, law = as_function(function), _normal(forecast, error_variance)
+    stationary = _normal(np.full(law.size, mean), variance)
+    return {
+        "optimal": law.expect(transform),
+        "naive": transform(law.centre),
+        "linear": linear_forecast(transform, law, stationary),
+        "adjusted": adjusted_forecast(transform, law, stationary),
+    }
+
+
+def mean_squared_errors(
+    function: Any, error_variance: ArrayLike, mean: float = 0.0, variance: float = 1.0
+) -> dict[str, Array]:
+    """Unconditional errors of the forecasts of Y, given the error variance of that of X.
+
+    "V1" is for the optimal forecast, "V2" the naive, "V3" the linear, "adjusted" the naive one
+    less its bias. "G2" and "G3" are the relative losses V2 / V1 - 1 and V3 / V1 - 1.
+    """
+    errors = np.atleast_1d(np.asarray(error_variance, float))
+    if not ((errors > 0) & (errors <= variance * (1 + 1e-9))).all():
+        raise ValueError("An error variance must be positive and at most the variance of X.")
+    known = np.maximum(1 - errors / variance, 0.0)
+    series, remainder = expansion(function, mean, variance)
+    orders = np.arange(len(series))[:, None]
+    total = (series[1:] ** 2).sum() + remainder
+    # Both forecasts are functions of the forecast of X; expand them in its standard score.
+    optimal = series * np.sqrt(known) ** orders
+    naive, naive_remainder = expansion(function, mean, variance * known)
+    v1 = total - (optimal[1:] ** 2).sum(axis=0) - remainder * known ** len(series)
+    adjusted = v1 + ((optimal - naive)[1:] ** 2).sum(axis=0) + naive_remainder
+    v2, v3 = adjusted + (optimal - naive)[0] ** 2, total - optimal[1] ** 2
+    return {
+        "V1": v1,
+        "V2": v2,
+        "V3": v3,
+        "adjusted": adjusted,
+        "G2": v2 / v1 - 1,
+        "G3": v3 / v1 - 1,
+    }

@@ -1,0 +1,85 @@
+"""Results for linear series whose innovations are not Gaussian."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.polynomials import psi_weights
+from .._latent import information
+from .._latent.structure import Structure
+from .._limits import MAX_LAG, check_count
+from .._maps.distributions import frozen_parameters
+from .._types import Array
+from ._polynomials import check_polynomials, decay_length
+
+
+def squared_autocorrelation(
+    ar: ArrayLike,
+    ma: ArrayLike,
+    max_lag: int,
+    kurtosis: float = 3.0,
+    squared_noise_autocorrelation: ArrayLike = (),
+) -> tuple[Array, float]:
+    """The autocorrelations of X^2 at lags 0 to `max_lag`, and the kurtosis of X.
+
+    X is a zero-mean ARMA series whose noise has this `kurtosis` (3 for the normal). The noise
+    is independent, or else has symmetric signs and squares with the given autocorrelations
+    from lag 1 on (Palma and Zevallos 2004).
+    """
+    from scipy.signal import correlate
+
+    left, right = check_polynomials(ar, ma)
+    max_lag = check_count("max_lag", max_lag, 0, MAX_LAG)
+    if not kurtosis >= 1:
+        raise ValueError(f"kurtosis is at least 1 (3 for the normal), not {kurtosis}.")
+    size = decay_length(left, right)
+    psi = psi_weights(left, right, size + max_lag)
+    given = np.asarray(squared_noise_autocorrelation, float)
+    fourth = (kurtosis - 1) * np.r_[given[::-1], 1.0, given]
+    smoothed = np.convolve(psi**2, fourth)[len(given) : len(given) + len(psi)]
+    covariances = np.empty(max_lag + 1)
+    for lag in range(max_lag + 1):
+        products = psi[:size] * psi[lag : lag + size]
+        paired = products @ correlate(products, fourth, "full")[len(given) : len(given) + size]
+        crossed = products.sum() ** 2 + paired - kurtosis * (products @ products)
+        covariances[lag] = psi[:size] ** 2 @ smoothed[lag : lag + size] + 2 * crossed
+    return covariances / covariances[0], float(1 + covariances[0] / (psi @ psi) ** 2)
+
+
+def _structure(ar: Array, ma: Array) -> tuple[Structure, Array]:
+    return Structure((len(ar) - 1, 0, len(ma) - 1)), np.r_[-ar[1:], ma[1:]]
+
+
+def innovation_information(ar: ArrayLike, ma: ArrayLike, innovations: Any) -> Array:
+    """The information per observation of ar(B) X = ma(B) a (Li and McLeod 1988).
+
+    `innovations` is the frozen scipy distribution of a. The parameters are the AR and MA
+    coefficients (signs 1 - phi B and 1 + theta B), then its loc, its scale and its shapes.
+    """
+    left, right = check_polynomials(ar, ma)
+    structure, coefs = _structure(left, right)
+    *shapes, _, scale = frozen_parameters(innovations).values()
+    fisher = information.innovation_information(innovations.dist, tuple(shapes))
+    sums = np.r_[np.full(len(left) - 1, left.sum()), np.full(len(right) - 1, right.sum())]
+    # How each parameter moves the next value's location, log scale and shapes, on average.
+    slopes = np.vstack([np.zeros((len(coefs), len(fisher))), np.eye(len(fisher))])
+    slopes[: len(coefs), 0] = innovations.mean() / sums
+    slopes[:, :2] /= scale
+    matrix = slopes @ fisher @ slopes.T
+    products = information.sensitivity_products(structure, coefs)
+    matrix[: len(coefs), : len(coefs)] += fisher[0, 0] * innovations.var() / scale**2 * products
+    return matrix
+
+
+def residual_autocorrelation_covariance(
+    ar: ArrayLike, ma: ArrayLike, covariance: ArrayLike, n: int, lags: int
+) -> Array:
+    """The covariance of the residual autocorrelations at lags 1 to `lags` (Li and McLeod 1988).
+
+    `covariance` is that of the maximum likelihood AR and MA coefficients from n observations.
+    """
+    structure, coefs = _structure(*check_polynomials(ar, ma))
+    return information.autocorrelation_covariance(
+        structure, coefs, np.atleast_2d(covariance), n, check_count("lags", lags, 1, MAX_LAG)
+    )

@@ -1,0 +1,114 @@
+"""A function of a stationary Gaussian ARMA series."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels.polynomials import autocovariance, psi_weights
+from .._limits import MAX_LENGTH, check_count
+from .._prediction.functions import as_function
+from .._types import Array
+from ._hermite import hermite_coefficients, mean_squared_errors, transformed_covariance
+from ._polynomials import check_polynomials, decay_length, simulate_gaussian
+
+
+class TransformedProcess:
+    """Y = T(X), where ar(B) (X - latent_mean) = ma(B) e and e is Gaussian white noise.
+
+    Parameters
+    ----------
+    function : callable, name or frozen scipy distribution
+        T, which need not be monotone.
+    ar, ma : sequence of float
+        Stationary and invertible lag polynomials, with their leading 1.
+    noise_variance : float, optional
+        The variance of e. By default, the one that gives X unit variance.
+    latent_mean : float, default 0
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from sktime_transformed.theory import TransformedProcess
+    >>> process = TransformedProcess(stats.expon(), ar=[1, -0.5])
+    >>> process.mean_squared_errors(1)["G2"].round(4)
+    array([0.0683])
+    """
+
+    def __init__(
+        self,
+        function: Any,
+        ar: ArrayLike = (1.0,),
+        ma: ArrayLike = (1.0,),
+        noise_variance: float | None = None,
+        latent_mean: float = 0.0,
+    ) -> None:
+        self.function, self.latent_mean = as_function(function), latent_mean
+        self.ar, self.ma = check_polynomials(ar, ma)
+        ratio = float(autocovariance(self.ar, self.ma, 1)[0])
+        self.noise_variance = 1 / ratio if noise_variance is None else noise_variance
+        if not 0 < self.noise_variance < math.inf:
+            raise ValueError(f"noise_variance must be positive, not {noise_variance}.")
+        self.latent_variance = ratio * self.noise_variance
+
+    def latent_autocorrelation(self, max_lag: int) -> Array:
+        """The autocorrelations of X at lags 0 to `max_lag`."""
+        size = check_count("max_lag", max_lag, 0, MAX_LENGTH) + 1
+        covariances = autocovariance(self.ar, self.ma, size)
+        return covariances / covariances[0]
+
+    def hermite_coefficients(self, order: int = 20) -> Array:
+        """See `hermite_coefficients`."""
+        return hermite_coefficients(self.function, order, self.latent_mean, self.latent_variance)
+
+    def mean(self) -> float:
+        """The mean of Y."""
+        return float(self.hermite_coefficients(0)[0])
+
+    def autocovariance(self, max_lag: int) -> Array:
+        """The autocovariances of Y at lags 0 to `max_lag`."""
+        correlation = self.latent_autocorrelation(max_lag)
+        return transformed_covariance(
+            self.function, correlation, self.latent_mean, self.latent_variance
+        )
+
+    def cross_covariance(self, max_lag: int) -> Array:
+        """The covariances of X and Y at lags 0 to `max_lag`, the same in both directions."""
+        slope = self.hermite_coefficients(1)[1] * math.sqrt(self.latent_variance)
+        return slope * self.latent_autocorrelation(max_lag)
+
+    def spectral_density(self, frequencies: ArrayLike) -> Array:
+        """The spectral density of Y, which integrates to its variance over (-pi, pi)."""
+        covariances = self.autocovariance(decay_length(self.ar, self.ma))
+        covariances[1:] *= 2
+        cosines = np.cos(np.asarray(frequencies, float))
+        return np.polynomial.chebyshev.chebval(cosines, covariances) / (2 * np.pi)
+
+    def mean_squared_errors(self, horizon: int) -> dict[str, Array]:
+        """The errors of `mean_squared_errors` at steps 1 to `horizon`, from an infinite past.
+
+        "V4" and "G4" are added, for the best forecast linear in the past of Y.
+        """
+        horizon = check_count("horizon", horizon, 1, 10_000)
+        variances = self.noise_variance * np.cumsum(psi_weights(self.ar, self.ma, horizon) ** 2)
+        errors = mean_squared_errors(
+            self.function, variances, self.latent_mean, self.latent_variance
+        )
+        v4 = self._linear_errors(horizon)
+        return errors | {"V4": v4, "G4": v4 / errors["V1"] - 1}
+
+    def _linear_errors(self, horizon: int) -> Array:
+        """From the Wold weights of Y, by Kolmogorov's factorisation of its spectrum."""
+        half = 2 ** math.ceil(math.log2(max(4 * decay_length(self.ar, self.ma), 2 * horizon, 4096)))
+        covariances = self.autocovariance(half)
+        spectrum = np.maximum(np.fft.hfft(covariances), 1e-14 * covariances[0])
+        cepstrum = np.fft.ifft(np.log(spectrum)).real
+        cepstrum[0] /= 2
+        cepstrum[half:] = 0.0
+        return np.cumsum(np.fft.ifft(np.exp(np.fft.fft(cepstrum))).real[:horizon] ** 2)
+
+    def simulate(self, n: int, random_state: Any = None) -> Array:
+        """n values of Y, stationary from the first."""
+        x = simulate_gaussian(self.ar, self.ma, n, random_state)
+        return self.function(self.latent_mean + math.sqrt(self.noise_variance) * x)
