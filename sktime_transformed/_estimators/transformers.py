@@ -315,7 +315,7 @@ class Marginal(BaseMapTransformer):
     >>> from sktime.datasets import load_lynx
     >>> from sktime_transformed import Marginal
     >>> Marginal("gamma").fit(load_lynx()).params_.round(2)["a"].item()
-    0.84
+    0.9
     """
 
     def __init__(

@@ -38,8 +38,8 @@ def reach(function: ArrayFunction, size: int, power: int) -> tuple[Array, Array]
     with np.errstate(all="ignore"):
         values = function(scores)
         logs = power * np.log(np.abs(values[1:] - values[0])) - scores[1:] ** 2 / 2
-    # A quantile function that fails far out says nothing about the tail.
-    known = ~np.isnan(logs) & (logs < np.inf)
+    # Far out, scipy's quantile functions can fail or stick, which says nothing about the tail.
+    known = ~np.isnan(logs) & (np.abs(values[1:]) < 1e150)
     peak = np.where(known, logs, -np.inf).max(axis=0)
     ends, steps = [], np.arange(size)
     for side, usable in zip(np.split(logs, 2), np.split(known, 2), strict=True):

@@ -1,5 +1,7 @@
 """Finding a scipy distribution by name, and passing between it and normal scores."""
 
+import contextlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -101,6 +103,9 @@ def at_normal_scores(distribution: Any, shapes: tuple[float, ...], scores: Array
     scores = np.asarray(scores)
     tail, upper = special.ndtr(-np.abs(scores)), scores > 0
     x = np.empty(scores.shape)
-    x[upper] = distribution.isf(np.asarray(tail)[upper], *shapes)
-    x[~upper] = distribution.ppf(np.asarray(tail)[~upper], *shapes)
+    # Quadrature probes the far tails, where some of scipy's root finders warn.
+    far = (tail < 1e-15).any()
+    with warnings.catch_warnings(action="ignore") if far else contextlib.nullcontext():
+        x[upper] = distribution.isf(np.asarray(tail)[upper], *shapes)
+        x[~upper] = distribution.ppf(np.asarray(tail)[~upper], *shapes)
     return x
