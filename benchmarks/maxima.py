@@ -52,7 +52,9 @@ def r_estimates(cases: list[tuple]) -> list[np.ndarray]:
         script.write_text(R_SCRIPT)
         lines = [" ".join(map(str, [*o, *s[:3], s[3] or 1, *y])) for _, y, o, s in cases]
         data.write_text("\n".join(lines) + "\n")
-        output = subprocess.run(["Rscript", script, data], capture_output=True, text=True, check=True)
+        output = subprocess.run(
+            ["Rscript", script, data], capture_output=True, text=True, check=True
+        )
     return [np.array(line.split(), float) for line in output.stdout.splitlines()]
 
 

@@ -1,6 +1,7 @@
 """Forecast skewed, bounded and heavy-tailed series as transformed ARIMA processes, in sktime."""
 
 from . import theory
+from ._estimators.auto import AutoTransformedARIMA
 from ._estimators.composite import TransformedARIMA
 from ._estimators.cores import GaussianARIMA, NonGaussianARIMA
 from ._estimators.transformer_base import MapTransformer
@@ -29,6 +30,7 @@ from .exceptions import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "AutoTransformedARIMA",
     "BoxCox",
     "ConvergenceWarning",
     "DataWarning",

@@ -102,7 +102,9 @@ def test_alternating_reaches_the_joint_maximum(transformer, lynx):
 def test_only_the_joint_estimate_is_right_on_a_trending_series():
     estimates = {"joint": [], "two-step": []}
     for seed in range(10):
-        y = special.inv_boxcox(10 + (0.004 * np.arange(200) + 0.1 * arma(200, seed=seed)).cumsum(), 0.5)
+        y = special.inv_boxcox(
+            10 + (0.004 * np.arange(200) + 0.1 * arma(200, seed=seed)).cumsum(), 0.5
+        )
         for method, found in estimates.items():
             model = TransformedARIMA(BoxCox(), GaussianARIMA((0, 2, 1)), method=method)
             found.append(model.fit(y).params_["lmbda"])

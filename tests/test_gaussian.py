@@ -84,7 +84,9 @@ def test_airline_model_matches_r(airline):
     assert model.bic_ == pytest.approx(-2 * model.loglik_ + 3 * np.log(131))
 
 
-@pytest.mark.parametrize(("order", "trend"), [((1, 0, 1), "c"), ((1, 1, 0), "t"), ((2, 0, 0), "ct")])
+@pytest.mark.parametrize(
+    ("order", "trend"), [((1, 0, 1), "c"), ((1, 1, 0), "t"), ((2, 0, 0), "ct")]
+)
 def test_regression_with_arima_errors_matches_statsmodels(order, trend):
     X = pd.DataFrame(np.random.default_rng(1).normal(3, 1, (125, 2)), columns=["a", "b"])
     errors = arma(120, [1, -0.6], [1, 0.3])
@@ -99,7 +101,9 @@ def test_regression_with_arima_errors_matches_statsmodels(order, trend):
     assert model.loglik_ == pytest.approx(same.llf, abs=1e-3)
     assert_allclose(model.standard_errors(), same.bse, rtol=2e-3)
     expected = same.get_forecast(5, exog=X[120:])
-    assert_allclose(model.predict_interval(5, X[120:], 0.9), expected.conf_int(alpha=0.1), atol=1e-4)
+    assert_allclose(
+        model.predict_interval(5, X[120:], 0.9), expected.conf_int(alpha=0.1), atol=1e-4
+    )
     assert_allclose(model.predict(range(-100, 1)), same.fittedvalues[-101:], atol=1e-4)
 
 

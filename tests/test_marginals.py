@@ -154,7 +154,9 @@ def test_su_mean_formula_of_the_errata(inputs, value):
 @pytest.mark.parametrize("lags", [(1,), (1, 4)])
 def test_differencing_first_without_a_map_is_an_ordinary_arima(lags):
     y = monthly(arma(100, [1, -0.5]).cumsum())
-    first = TransformedARIMA(MapTransformer(), GaussianARIMA(mean=False), difference_lags=lags).fit(y)
+    first = TransformedARIMA(MapTransformer(), GaussianARIMA(mean=False), difference_lags=lags).fit(
+        y
+    )
     ordinary = GaussianARIMA((1, 1, 0), (0, len(lags) - 1, 0, 4)).fit(y)
     assert first.loglik_ == pytest.approx(ordinary.loglik_)
     for model in (first, ordinary):

@@ -105,7 +105,9 @@ def test_seasonal_differenced_regression_is_recovered(family):
     errors = model.standard_errors()
     assert (np.abs(model.params_[:4] - truth) < 3.5 * errors[:4]).all()
     assert_allclose(model.standard_errors("observed"), errors, rtol=0.25)
-    gaussian = GaussianARIMA((1, 1, 0), (0, 0, 1, 4), drift=True, likelihood="conditional").fit(y, X)
+    gaussian = GaussianARIMA((1, 1, 0), (0, 0, 1, 4), drift=True, likelihood="conditional").fit(
+        y, X
+    )
     assert model.nobs_ == gaussian.nobs_
     assert model.aic_ < gaussian.aic_ - 50
 
@@ -139,7 +141,9 @@ def test_forecast_is_the_law_of_the_weighted_sum(family, phi):
         )[0]
         assert cdf == pytest.approx(level, abs=1e-4)
     assert_allclose(model.predict(2), [past + noise.mean(), known + (1 + phi) * noise.mean()])
-    assert_allclose(model.predict_var(2, cov=True), noise.var() * np.array([[1, phi], [phi, 1 + phi**2]]))
+    assert_allclose(
+        model.predict_var(2, cov=True), noise.var() * np.array([[1, phi], [phi, 1 + phi**2]])
+    )
     paths = model.sample_paths([15], 60_000, random_state=0).to_numpy()
     assert_allclose((paths <= late[:, None]).mean(axis=1), levels, atol=0.007)
 
@@ -178,7 +182,9 @@ def test_joint_fit_with_a_map():
     )
     assert abs(joint.params_["lmbda"] - 0.5) < 3 * joint.standard_errors()["lmbda"]
     assert alternating.loglik_ == pytest.approx(joint.loglik_, abs=1e-3)
-    fixed = [TransformedARIMA(BoxCox(v), NonGaussianARIMA()).fit(y).loglik_ for v in (0.4, 0.5, 0.6)]
+    fixed = [
+        TransformedARIMA(BoxCox(v), NonGaussianARIMA()).fit(y).loglik_ for v in (0.4, 0.5, 0.6)
+    ]
     assert joint.loglik_ >= max(fixed)
     paths = joint.sample_paths(3, 100_000, random_state=0)
     assert_allclose(joint.predict(3), paths.mean(axis=1), rtol=0.005)

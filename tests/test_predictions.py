@@ -168,7 +168,9 @@ def test_paths_and_totals_have_the_stated_moments(lynx):
     assert paths.index.equals(model.predict(fh).index)
     assert paths.equals(model.sample_paths(fh, 200_000, random_state=0))
     assert_allclose(paths.mean(axis=1), model.predict(fh), rtol=0.01)
-    assert_allclose(np.cov(paths), model.predict_var(fh, cov=True), atol=0.01 * paths.var(axis=1).max())
+    assert_allclose(
+        np.cov(paths), model.predict_var(fh, cov=True), atol=0.01 * paths.var(axis=1).max()
+    )
     total = model.predict_total(fh, alpha=[0.1, 0.9]).iloc[0]
     assert total["mean"] == pytest.approx(model.predict(fh).sum())
     assert_allclose(total[[0.1, 0.9]], paths.sum().quantile([0.1, 0.9]), rtol=0.01)

@@ -105,7 +105,11 @@ def test_polak_moments(inputs, value):
 @cases("polak_example_2.6", "polak_table_2.1")
 def test_polak_autocovariances(inputs, value):
     covariances = polak_process(inputs).autocovariance(2)
-    found = {"lag0": covariances[0], "lag1": covariances[1], "cov": covariances[inputs.get("lag", 0)]}
+    found = {
+        "lag0": covariances[0],
+        "lag1": covariances[1],
+        "cov": covariances[inputs.get("lag", 0)],
+    }
     assert_matches(found, value)
 
 
@@ -173,7 +177,9 @@ def test_johnson_conditional_mean(inputs, value):
 
 @cases("johnson_table_I")
 def test_su_moment_matching(inputs, value):
-    curve = theory.johnson_from_moments(0, inputs["variance"], inputs["skewness"], inputs["kurtosis"])
+    curve = theory.johnson_from_moments(
+        0, inputs["variance"], inputs["skewness"], inputs["kurtosis"]
+    )
     assert curve.family == "SU"
     assert_allclose([curve.gamma, curve.delta, curve.lmbda], list(value.values())[:3], rtol=1e-7)
     assert stats.johnsonsu.mean(*curve[1:]) == pytest.approx(0, abs=1e-12)
@@ -292,5 +298,7 @@ def test_efficiency_of_the_gaussian_estimate(inputs, value):
 @cases("li_mcleod_table_II")
 def test_variance_of_the_first_residual_autocorrelation(inputs, value):
     n, phi = inputs["n"], inputs["phi"]
-    matrix = theory.residual_autocorrelation_covariance([1, -phi], [1], variance_of_phi(phi) / n, n, 3)
+    matrix = theory.residual_autocorrelation_covariance(
+        [1, -phi], [1], variance_of_phi(phi) / n, n, 3
+    )
     assert matrix[0, 0] == pytest.approx(value["variance"])

@@ -88,7 +88,9 @@ def test_in_a_scikit_learn_pipeline(transformer):
     target = np.log(X) @ [1, 2]
     pipeline = make_pipeline(transformer, LinearRegression())
     latent = transformer.clone().fit_transform(X)
-    assert_allclose(pipeline.fit(X, target).predict(X), LinearRegression().fit(latent, target).predict(latent))
+    assert_allclose(
+        pipeline.fit(X, target).predict(X), LinearRegression().fit(latent, target).predict(latent)
+    )
     assert np.isfinite(cross_val_score(pipeline, X, target, cv=3)).all()
     assert make_pipeline(transformer).fit(X.to_numpy()).transform(X.to_numpy()).shape == (60, 2)
 

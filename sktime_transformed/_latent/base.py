@@ -49,6 +49,9 @@ class Core(ABC):
     def with_unit_variance(self) -> "Core":
         """The core for a latent series of mean 0 and variance 1."""
 
+    def __str__(self) -> str:
+        return str(self.structure)
+
     def fit_with_power(
         self, z: Array, X: Array | None, form: PowerForm, bounds: tuple[float, float]
     ) -> "tuple[Latent, float] | None":
@@ -103,8 +106,8 @@ class Latent(ABC):
         """The state after these further observations; None is the state before any."""
 
     @abstractmethod
-    def one_step(self, z: Array, X: Array | None, positions: Array | slice) -> Law:
-        """The laws of z[positions], each given the values before it; NaN where undefined."""
+    def one_step(self, z: Array, X: Array | None, positions: Array | slice) -> tuple[Law, Any]:
+        """The laws of z[positions] given the values before (NaN where undefined); the end state."""
 
     @abstractmethod
     def forecast(self, state: Any, steps: Array, X: Array | None) -> Law: ...

@@ -73,10 +73,7 @@ class GaussianLatent(Latent):
     def advance(self, state: FilterState | None, z: Array, X: Array | None) -> FilterState:
         return self.filter(state, z, X)[0]
 
-    def one_step(self, z: Array, X: Array | None, positions: Array | slice) -> Normal:
-        return self.one_step_and_state(z, X, positions)[0]
-
-    def one_step_and_state(
+    def one_step(
         self, z: Array, X: Array | None, positions: Array | slice
     ) -> tuple[Normal, FilterState]:
         state, means, variances, _ = self.filter(None, z, X)

@@ -124,12 +124,15 @@ class InnovationLatent(Latent):
         """The innovations less their mean, from the first that the likelihood covers."""
         return self._filter(None, z, X)[1]
 
-    def one_step(self, z: Array, X: Array | None, positions: Array | slice) -> Law:
-        means = z - np.r_[np.full(self.core.n_conditioned, np.nan), self.residuals(z, X)]
+    def one_step(
+        self, z: Array, X: Array | None, positions: Array | slice
+    ) -> tuple[Law, RecursionState]:
+        state, residuals = self._filter(None, z, X)
+        means = z - np.r_[np.full(self.core.n_conditioned, np.nan), residuals]
         origins = means[positions] - self.scale * self.centre
         law = OneInnovation(self.core.family, self.shapes, origins, self.scale)
         law.tails = self._tails(np.ones(1), np.zeros(1, int), np.array(self.scale))
-        return law
+        return law, state
 
     def _ahead(
         self, state: RecursionState, steps: Array, X: Array | None

@@ -37,6 +37,9 @@ class InnovationCore(Core):
     def n_parameters(self, n_regressors: int) -> int:
         return GaussianCore(self.structure).n_parameters(n_regressors) + len(self.family.shapes)
 
+    def __str__(self) -> str:
+        return f"{self.structure}, {type(self.family).__name__} innovations"
+
     def with_unit_variance(self) -> Core:
         raise ValueError(
             "Marginal makes the latent series Gaussian, so its innovations cannot be anything "

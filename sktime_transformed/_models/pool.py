@@ -6,7 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from .._latent.base import Core
 from .._laws.base import Law
+from .._maps.base import Map
 from .._prediction.mixture import Mixture
 from .._types import Array, Note
 from ..exceptions import DataWarning, SupportError
@@ -14,20 +16,20 @@ from .base import Model
 from .transformed import TransformedModel
 
 
-class Ranking(NamedTuple):
-    """Every candidate that was tried, for the leaderboard."""
+class Entry(NamedTuple):
+    """A candidate that was fitted; `source` tells the estimator where it came from."""
 
-    maps: tuple[str, ...]
-    structures: tuple[object, ...]
-    scores: Array
-    weights: Array
+    map: Map
+    core: Core
+    source: int
+    aicc: float
 
 
 @dataclass(eq=False)
 class Pool(Model):
     members: list[TransformedModel]  # The heaviest first.
     weights: Array
-    ranking: Ranking
+    entries: list[Entry]  # Those of the members, then those of the candidates left out.
     y: Array
     X: Array | None
     notes: tuple[Note, ...] = ()
@@ -68,20 +70,24 @@ class Pool(Model):
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         """Members that cannot take the new values give them no density, and so drop out."""
-        members, weights, refusal = [], [], None
-        for weight, member in zip(self.weights, self.members, strict=True):
+        members, refusal = {}, None
+        for index, member in enumerate(self.members):
             try:
-                members.append(member.with_data(y, X, kept))
-                weights.append(weight)
+                members[index] = member.with_data(y, X, kept)
             except SupportError as error:
                 refusal = refusal or error
+        pool = self.changed(members=list(members.values()), y=y, X=X, notes=())
         if refusal is None:
-            return self.changed(members=members, y=y, X=X, notes=())
+            return pool
         if not members:
             raise refusal
         message = (
             f"{len(self.members) - len(members)} of the pool's {len(self.members)} members cannot "
             "take the new values and were dropped. Refit with update_params=True to choose anew."
         )
-        shares, notes = np.array(weights) / sum(weights), ((DataWarning, message),)
-        return self.changed(members=members, weights=shares, y=y, X=X, notes=notes)
+        weights = self.weights[list(members)]
+        order = sorted(range(len(self.entries)), key=lambda index: index not in members)
+        entries = [self.entries[index] for index in order]
+        return pool.changed(
+            weights=weights / weights.sum(), entries=entries, notes=((DataWarning, message),)
+        )

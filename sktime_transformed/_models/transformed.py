@@ -69,7 +69,7 @@ class TransformedModel(Model):
         return self.observed(latent, None if X is None else X[steps - 1])
 
     def in_sample(self, positions: Array | slice) -> BackTransformed:
-        latent = self.latent.one_step(self.z, self.latent_regressors(self.X), positions)
+        latent = self.latent.one_step(self.z, self.latent_regressors(self.X), positions)[0]
         return self.observed(latent, rows_at(self.X, positions))
 
     def n_scores(self, horizon: int) -> int:
@@ -113,9 +113,13 @@ class TransformedModel(Model):
     def loglik_terms(self) -> Array:
         """Each observation's share of the log-likelihood; NaN for those that it leaves out."""
         with np.errstate(all="ignore"):
-            z, log_derivative = self.map._at(self.X)._forward_and_log_derivative(self.y)
-            law = self.latent.one_step(z, self.latent_regressors(self.X), slice(None))
-            return law.log_density(z) + log_derivative
+            return self.one_step_evidence(slice(None))[1]
+
+    def one_step_evidence(self, positions: Array | slice) -> tuple[Array, Array]:
+        """The normal scores and the log densities of these values, each given those before it."""
+        z, log_derivative = self.map._at(self.X)._forward_and_log_derivative(self.y)
+        law, self._state = self.latent.one_step(z, self.latent_regressors(self.X), positions)
+        return law.score(z[positions]), law.log_density(z[positions]) + log_derivative[positions]
 
     def as_fitted(self) -> Self:
         """The model on the data that its parameters were estimated from."""

@@ -1,0 +1,206 @@
+"""The automatic search: fit many candidates, score them alike, and weigh them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from .._latent.base import Core, RegressorError
+from .._latent.gaussian_core import GaussianCore
+from .._latent.structure import Structure
+from .._maps.base import IdentityMap, Map
+from .._models.pool import Entry, Pool
+from .._models.transformed import TransformedModel
+from .._types import Array, Note
+from ..exceptions import DataWarning, NotEnoughDataError
+from .candidates import RICH_PRIOR, MapChoice, Order, Space, core_for, frames, named_map
+from .joint import Specification, fit_model
+from .simple import random_walk
+
+# Families whose pilot is within this log-weight of the best get their other orders, up to a count.
+_REACH, _FAMILIES = 3.5, 16
+_FRAMES_PER_FREE_MAP = 3
+_RICH_FAMILIES = 2
+# A rich order joins only if it lowers its family's AICc by this much.
+_RICH_GAIN = 6.0
+# The lightest candidates, up to this much weight in all, are left out of the pool.
+_DROPPED_WEIGHT = 0.04
+
+
+class _Fitted(NamedTuple):
+    model: TransformedModel
+    source: int
+    aicc: float
+    log_weight: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """A candidate's `source` counts through `maps`, then through `extra`."""
+
+    space: Space
+    maps: tuple[str | Map, ...]
+    extra: tuple[Specification, ...] = ()
+    method: str = "joint"
+    pool: bool = True
+    allow_negative: bool = False
+    parameter_uncertainty: bool = True
+
+    def fit(self, y: Array, X: Array | None) -> Pool:
+        run = _Run(self, y, X)
+        fitted = sorted(run.all_candidates(), key=lambda candidate: -candidate.log_weight)
+        notes: tuple[Note, ...] = ()
+        if not fitted:
+            for error in sorted(run.errors, key=lambda e: not isinstance(e, RegressorError)):
+                if not isinstance(error, NotEnoughDataError):
+                    raise error
+            fitted = [_Fitted(random_walk(y, run.floor), -1, math.inf, 0.0)]
+            if X is not None:
+                notes = ((DataWarning, "The series is too short for its regressors; X is unused."),)
+        weights = np.exp([candidate.log_weight - fitted[0].log_weight for candidate in fitted])
+        lighter = np.cumsum(weights[::-1])[::-1] / weights.sum()
+        count = int((lighter > _DROPPED_WEIGHT).sum()) if self.pool else 1
+        entries = [
+            Entry(c.model.map._reported()[0], c.model.latent.core, c.source, c.aicc) for c in fitted
+        ]
+        members = [candidate.model for candidate in fitted[:count]]
+        X_used = None if members[0].X is None else X
+        return Pool(members, weights[:count] / weights[:count].sum(), entries, y, X_used, notes)
+
+
+class _Run:
+    """The search on one series."""
+
+    def __init__(self, search: Search, y: Array, X: Array | None) -> None:
+        self.search, self.y, self.X = search, y, X
+        self.observed = observed = y[~np.isnan(y)]
+        self.floor = None if search.allow_negative or observed.min() < 0 else 0.0
+        self.choices = [
+            named_map(choice, observed.min() > 0) if isinstance(choice, str) else MapChoice(choice)
+            for choice in search.maps
+        ]
+        self.frames = frames(search.space, len(observed), len(observed) < len(y))
+        self.errors: list[Exception] = []
+        cores = [
+            *(core_for(frame, (0, 0)) for frame in self.frames),
+            *(s.core for s in search.extra),
+        ]
+        self.common = self._common_stretch(cores)
+        n = len(self.common)
+        # Recent errors count for more, and short series tell models apart less.
+        recency = np.exp(3 * np.arange(n) / max(n, 1))
+        self.recency = recency * (n / max(recency.sum(), 1))
+        self.sharpness = min(1.0, 0.13 * math.sqrt(n / 50))
+
+    def _common_stretch(self, cores: Iterable[Core]) -> Array:
+        """The positions that every candidate has a one-step forecast for."""
+        common, seen = ~np.isnan(self.y), set()
+        for core in cores:
+            kind = core.structure.delta.tobytes(), core.n_conditioned
+            if kind not in seen:
+                try:
+                    core.check_length(self.y, 0, 0)
+                    used = np.zeros(len(common), bool)
+                    used[core.used(self.y)] = True
+                except ValueError:  # It will fail when it is fitted, too.
+                    continue
+                seen.add(kind)
+                common &= used
+        return np.flatnonzero(common)
+
+    def _try(self, source: int, map_: Map, core: Core, method: str, prior: float) -> _Fitted | None:
+        try:
+            with np.errstate(all="ignore"):
+                model = fit_model(map_, core, self.y, self.X, method, self.floor)
+                if self.search.parameter_uncertainty:
+                    model = model.with_uncertainty()
+                scores, terms = model.one_step_evidence(self.common)
+        except Exception as error:  # A user's own map may raise anything.
+            self.errors.append(error)
+            return None
+        n, k = len(terms), model.n_parameters
+        penalty = k * n / max(n - k - 1, 0.5)
+        # Judge large errors as Student's t with 5 degrees would, so that one outlier cannot decide.
+        squares = scores * scores
+        fit = float(self.recency @ (terms + 0.5 * squares - 3 * np.log1p(squares / 3)))
+        if not math.isfinite(fit):
+            return None
+        aicc = 2 * (penalty - float(terms.sum()))
+        return _Fitted(model, source, aicc, prior + self.sharpness * (fit - 1.3 * penalty))
+
+    def _member(self, source: int, frame: Structure, order: Order, prior: float) -> _Fitted | None:
+        choice = self.choices[source]
+        trends = frame.drift or frame.n_differences > 1
+        prior += self.frames[frame] + choice.prior + trends * choice.trend_prior
+        return self._try(source, choice.map, core_for(frame, order), self.search.method, prior)
+
+    def _pilot(self, source: int, frame: Structure) -> tuple[_Fitted, Order] | None:
+        """The first of a family's orders that the series is long enough for."""
+        if (
+            frame.order[1] > 1
+            and self.choices[source].trend_prior
+            and not self.search.space.differences
+        ):
+            return None  # Its mean would explode, however light its weight.
+        for order, prior in self.search.space.order_priors(frame).items():
+            failures = len(self.errors)
+            if fitted := self._member(source, frame, order, prior):
+                return fitted, order
+            if len(self.errors) > failures and not isinstance(self.errors[-1], NotEnoughDataError):
+                break
+        return None
+
+    def _pilots(self) -> dict[tuple[int, Structure], tuple[_Fitted, Order]]:
+        """Fixed maps try every frame; maps with parameters try the best of those."""
+        pilots = {}
+        fixed = [i for i, choice in enumerate(self.choices) if self._is_fixed(choice.map)]
+        for source in fixed:
+            for frame in self.frames:
+                if pilot := self._pilot(source, frame):
+                    pilots[source, frame] = pilot
+        best_first = sorted(pilots, key=lambda family: -pilots[family][0].log_weight)
+        ranked = list(dict.fromkeys([frame for _, frame in best_first] + list(self.frames)))
+        limit = _FRAMES_PER_FREE_MAP if pilots else len(ranked)
+        for source in sorted(set(range(len(self.choices))) - set(fixed)):
+            found = ((frame, self._pilot(source, frame)) for frame in ranked)
+            for frame, pilot in islice(((f, p) for f, p in found if p), limit):
+                pilots[source, frame] = pilot
+        return pilots
+
+    def _is_fixed(self, map_: Map) -> bool:
+        try:
+            return not map_._prepare(self.observed, None, True).free_parameters(self.observed)
+        except Exception:  # Fitting it will record the error.
+            return False
+
+    def all_candidates(self) -> list[_Fitted]:
+        search, space = self.search, self.search.space
+        if len(self.observed) > 2 and self.observed.min() == self.observed.max() and self.X is None:
+            constant = self._try(-1, IdentityMap(), GaussianCore(Structure(mean=True)), "joint", 0)
+            return [constant] if constant else []
+        pilots = self._pilots()
+        families = {family: [fitted] for family, (fitted, _) in pilots.items()}
+
+        def best_first() -> list[tuple[int, Structure]]:
+            return sorted(families, key=lambda f: -max(c.log_weight for c in families[f]))
+
+        ranked = best_first()
+        for family in ranked[:_FAMILIES]:
+            if families[family][0].log_weight > families[ranked[0]][0].log_weight - _REACH:
+                orders = list(space.order_priors(family[1]).items())
+                done = [order for order, _ in orders].index(pilots[family][1])
+                others = (self._member(*family, *pair) for pair in orders[done + 1 :])
+                families[family] += filter(None, others)
+        for family in best_first()[:_RICH_FAMILIES]:
+            goal = min(candidate.aicc for candidate in families[family]) - _RICH_GAIN
+            for order in space.rich_orders(family[1], len(self.observed)):
+                rich = self._member(*family, order, RICH_PRIOR)
+                families[family] += [rich] if rich and rich.aicc < goal else []
+        extra = (
+            self._try(len(search.maps) + i, s.map, s.core, s.method, RICH_PRIOR)
+            for i, s in enumerate(search.extra)
+        )
+        return [*(c for family in families.values() for c in family), *filter(None, extra)]
