@@ -13,7 +13,6 @@ from .._maps.base import Map, checked_forward
 from .._models.base import Model, rows_at
 from .._models.differenced import DifferencedModel, changes_of
 from .._models.transformed import TransformedModel, check_floor
-from .._parameter import Parameter
 from .._types import Array
 from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
 from .map_search import MapSearch
@@ -55,6 +54,95 @@ def independent_core(map_: Map) -> Core:
     return core.with_unit_variance() if map_._is_standardising else core
 
 
+_Fitted = tuple[Map, Latent, float, bool]
+
+
+class MappedSeries:
+    """A series with a map made ready for it, to which any number of cores can be fitted."""
+
+    def __init__(
+        self, map_: Map, y: Array, X: Array | None, free_level: bool, floor: float | None = None
+    ) -> None:
+        check_floor(y, floor)
+        self.y, self.X, self.floor = y, X, floor
+        self.X_latent = None if map_._takes_regressors else X
+        if X is not None and self.X_latent is None:
+            orthonormalise(Structure(mean=True), np.vstack([np.ones(len(y)), X.T, y]))
+        seen = ~np.isnan(y) if math.isnan(y.sum()) else slice(None)
+        self.observed = y[seen]
+        self.map = map_._prepare(self.observed, rows_at(X, seen), free_level)
+        self.free = self.map.free_parameters(self.observed)
+        self._mapped: tuple[Array, Array] | None = None
+
+    def mapped(self) -> tuple[Array, Array]:
+        """The latent series and the log-derivatives, at the start values of any free parameters."""
+        if self._mapped is None:
+            starts = {name: parameter.start for name, parameter in self.free.items()}
+            map_ = self.map._with(starts)._at(self.X)
+            self._mapped = checked_forward(map_, self.y), map_.log_derivative(self.y)
+        return self._mapped
+
+    def fit(self, core: Core, method: str) -> TransformedModel:
+        """Estimate the map's free parameters and the core's by `method`."""
+        if self.map._is_standardising:
+            core = core.with_unit_variance()
+        n_regressors = 0 if self.X_latent is None else self.X_latent.shape[1]
+        core.check_length(self.y, n_regressors, len(self.free) + len(self.map._settled()))
+        if self.free:
+            fitted = self._fit_power(core) if method == "joint" else None
+            map_, latent, loglik, converged = fitted or self._search(core, method)
+        else:
+            z, log_derivative = self.mapped()
+            map_, latent = self.map, core.fit(z, self.X_latent)
+            loglik, converged = latent.loglik + log_derivative[core.used(z)].sum(), latent.converged
+        if not math.isfinite(loglik):
+            raise ValueError(
+                f"The likelihood of {core} under {map_._label} cannot be evaluated on these data. "
+                "Narrow the bounds of the map's parameters, or rescale the series."
+            )
+        if self.free and core.free_level:
+            map_, offset, scale = map_._standardised(self.observed)
+            if (offset, scale) != (0.0, 1.0):
+                latent = latent.rescaled(offset, scale)
+        notes = latent.notes()
+        if not converged:
+            message = (
+                f"The fit of {core} did not converge; the best point found is used. "
+                "A model with fewer parameters may suit the data better."
+            )
+            notes.append((ConvergenceWarning, message))
+        return TransformedModel(
+            map_, latent, self.y, self.X, self.free, loglik, len(self.y), self.floor, tuple(notes)
+        )
+
+    def _fit_power(self, core: Core) -> _Fitted | None:
+        """The whole joint fit in one compiled call, where both the map and the core allow it."""
+        form = self.map._power_form(self.y)
+        if form is None:
+            return None
+        power = self.free["lmbda"]
+        result = core.fit_with_power(form, self.X_latent, (power.lower, power.upper))
+        if result is None:
+            return None
+        latent, lmbda = result
+        map_ = self.map._with({"lmbda": lmbda})
+        log_jacobian = float(map_.log_derivative(self.y[core.used(self.y)]).sum())
+        return map_, latent, latent.loglik + log_jacobian, latent.converged
+
+    def _search(self, core: Core, method: str) -> _Fitted:
+        self.mapped()  # Names any values that the map cannot take.
+        search = MapSearch(self.map, core, self.y, self.X, self.free)
+        x, converged = search.origin(), True
+        if method != "joint":
+            X_map = self.X if self.X_latent is None else None
+            independent = MapSearch(self.map, independent_core(self.map), self.y, X_map, self.free)
+            converged = independent.maximise(x)
+        if method != "two-step":
+            converged = search.maximise(x) if method == "joint" else search.alternate(x)
+        latent, loglik = search.final(x)
+        return search.map_at(x), latent, loglik, converged and latent.converged
+
+
 def fit_model(
     map_: Map,
     core: Core,
@@ -63,83 +151,12 @@ def fit_model(
     method: str = "joint",
     floor: float | None = None,
 ) -> TransformedModel:
-    """Estimate the map's free parameters and the core's by `method`."""
-    check_floor(y, floor)
-    if map_._is_standardising:
-        core = core.with_unit_variance()
-    seen = ~np.isnan(y) if math.isnan(y.sum()) else slice(None)
-    observed, X_latent = y[seen], None if map_._takes_regressors else X
-    n_regressors = 0 if X_latent is None else X_latent.shape[1]
+    """Fit one map and one core."""
     try:
-        if X is not None and X_latent is None:
-            orthonormalise(Structure(mean=True), np.vstack([np.ones(len(y)), X.T, y]))
-        map_ = map_._prepare(observed, rows_at(X, seen), core.free_level)
+        series = MappedSeries(map_, y, X, core.free_level, floor)
     except SupportError:
         raise
     except ValueError:
-        core.check_length(y, n_regressors, 0)
+        core.check_length(y, 0, 0)  # Too few values is the likelier cause.
         raise
-    free = map_.free_parameters(observed)
-    core.check_length(y, n_regressors, len(free) + len(map_._settled()))
-
-    fitted = _fit_power(map_, core, y, X_latent, free) if method == "joint" else None
-    if fitted is None:
-        fitted = _search(map_, core, y, X, free, method)
-    map_, latent, loglik, converged = fitted
-    if not math.isfinite(loglik):
-        raise ValueError(
-            f"The likelihood of {core.structure} under {map_} cannot be evaluated on these data. "
-            "Narrow the bounds of the map's parameters, or rescale the series."
-        )
-    if core.free_level:
-        map_, offset, scale = map_._standardised(observed)
-        if (offset, scale) != (0.0, 1.0):
-            latent = latent.rescaled(offset, scale)
-    notes = latent.notes()
-    if not converged:
-        message = (
-            f"The fit of {core.structure} did not converge; the best point found is used. "
-            "A model with fewer parameters may suit the data better."
-        )
-        notes.append((ConvergenceWarning, message))
-    return TransformedModel(map_, latent, y, X, free, loglik, len(y), floor, tuple(notes))
-
-
-_Fitted = tuple[Map, Latent, float, bool]
-
-
-def _fit_power(
-    map_: Map, core: Core, y: Array, X: Array | None, free: dict[str, Parameter]
-) -> _Fitted | None:
-    """The whole joint fit in one compiled call, where both the map and the core allow it."""
-    form = map_._power_form(y) if free else None
-    if form is None:
-        return None
-    bounds = free["lmbda"].lower, free["lmbda"].upper
-    result = core.fit_with_power(form.logs, X, form, bounds)
-    if result is None:
-        return None
-    latent, lmbda = result
-    map_ = map_._with({"lmbda": lmbda})
-    log_jacobian = float(map_.log_derivative(y[core.used(y)]).sum())
-    return map_, latent, latent.loglik + log_jacobian, latent.converged
-
-
-def _search(
-    map_: Map, core: Core, y: Array, X: Array | None, free: dict[str, Parameter], method: str
-) -> _Fitted:
-    map_ = map_._with({name: parameter.start for name, parameter in free.items()}) if free else map_
-    z = checked_forward(map_._at(X), y)
-    if not free:
-        latent = core.fit(z, None if map_._takes_regressors else X)
-        log_jacobian = float(map_._at(X).log_derivative(y)[core.used(y)].sum())
-        return map_, latent, latent.loglik + log_jacobian, latent.converged
-    search = MapSearch(map_, core, y, X, free)
-    x, converged = search.origin(), True
-    if method != "joint":
-        X_map = X if map_._takes_regressors else None
-        converged = MapSearch(map_, independent_core(map_), y, X_map, free).maximise(x)
-    if method != "two-step":
-        converged = search.maximise(x) if method == "joint" else search.alternate(x)
-    latent, loglik = search.final(x)
-    return search.map_at(x), latent, loglik, converged and latent.converged
+    return series.fit(core, method)

@@ -17,7 +17,7 @@ from .._models.transformed import TransformedModel
 from .._types import Array, Note
 from ..exceptions import DataWarning, NotEnoughDataError
 from .candidates import RICH_PRIOR, MapChoice, Order, Space, core_for, frames, named_map
-from .joint import Specification, fit_model
+from .joint import MappedSeries, Specification
 from .simple import random_walk
 
 # Families whose pilot is within this log-weight of the best get their other orders, up to a count.
@@ -50,8 +50,9 @@ class Search:
     parameter_uncertainty: bool = True
 
     def fit(self, y: Array, X: Array | None) -> Pool:
-        run = _Run(self, y, X)
-        fitted = sorted(run.all_candidates(), key=lambda candidate: -candidate.log_weight)
+        with np.errstate(all="ignore"):
+            run = _Run(self, y, X)
+            fitted = sorted(run.all_candidates(), key=lambda candidate: -candidate.log_weight)
         notes: tuple[Note, ...] = ()
         if not fitted:
             for error in sorted(run.errors, key=lambda e: not isinstance(e, RegressorError)):
@@ -63,9 +64,7 @@ class Search:
         weights = np.exp([candidate.log_weight - fitted[0].log_weight for candidate in fitted])
         lighter = np.cumsum(weights[::-1])[::-1] / weights.sum()
         count = int((lighter > _DROPPED_WEIGHT).sum()) if self.pool else 1
-        entries = [
-            Entry(c.model.map._reported()[0], c.model.latent.core, c.source, c.aicc) for c in fitted
-        ]
+        entries = [Entry(c.model.map, c.model.latent.core, c.source, c.aicc) for c in fitted]
         members = [candidate.model for candidate in fitted[:count]]
         X_used = None if members[0].X is None else X
         return Pool(members, weights[:count] / weights[:count].sum(), entries, y, X_used, notes)
@@ -84,6 +83,7 @@ class _Run:
         ]
         self.frames = frames(search.space, len(observed), len(observed) < len(y))
         self.errors: list[Exception] = []
+        self.series = [self._prepared(choice.map) for choice in self.choices]
         cores = [
             *(core_for(frame, (0, 0)) for frame in self.frames),
             *(s.core for s in search.extra),
@@ -111,14 +111,26 @@ class _Run:
                 common &= used
         return np.flatnonzero(common)
 
-    def _try(self, source: int, map_: Map, core: Core, method: str, prior: float) -> _Fitted | None:
+    def _prepared(self, map_: Map, free_level: bool = True) -> MappedSeries | None:
         try:
-            with np.errstate(all="ignore"):
-                model = fit_model(map_, core, self.y, self.X, method, self.floor)
-                if self.search.parameter_uncertainty:
-                    model = model.with_uncertainty()
-                scores, terms = model.one_step_evidence(self.common)
+            return MappedSeries(map_, self.y, self.X, free_level, self.floor)
         except Exception as error:  # A user's own map may raise anything.
+            self.errors.append(error)
+            return None
+
+    def _try(
+        self, source: int, series: MappedSeries | None, core: Core, method: str, prior: float
+    ) -> _Fitted | None:
+        if series is None:
+            return None
+        try:
+            model = series.fit(core, method)
+            if self.search.parameter_uncertainty:
+                model = model.with_uncertainty()
+            scores, terms = model.one_step_evidence(
+                self.common, None if series.free else series.mapped()
+            )
+        except Exception as error:
             self.errors.append(error)
             return None
         n, k = len(terms), model.n_parameters
@@ -135,7 +147,9 @@ class _Run:
         choice = self.choices[source]
         trends = frame.drift or frame.n_differences > 1
         prior += self.frames[frame] + choice.prior + trends * choice.trend_prior
-        return self._try(source, choice.map, core_for(frame, order), self.search.method, prior)
+        return self._try(
+            source, self.series[source], core_for(frame, order), self.search.method, prior
+        )
 
     def _pilot(self, source: int, frame: Structure) -> tuple[_Fitted, Order] | None:
         """The first of a family's orders that the series is long enough for."""
@@ -156,7 +170,7 @@ class _Run:
     def _pilots(self) -> dict[tuple[int, Structure], tuple[_Fitted, Order]]:
         """Fixed maps try every frame; maps with parameters try the best of those."""
         pilots = {}
-        fixed = [i for i, choice in enumerate(self.choices) if self._is_fixed(choice.map)]
+        fixed = [i for i, series in enumerate(self.series) if series and not series.free]
         for source in fixed:
             for frame in self.frames:
                 if pilot := self._pilot(source, frame):
@@ -170,16 +184,12 @@ class _Run:
                 pilots[source, frame] = pilot
         return pilots
 
-    def _is_fixed(self, map_: Map) -> bool:
-        try:
-            return not map_._prepare(self.observed, None, True).free_parameters(self.observed)
-        except Exception:  # Fitting it will record the error.
-            return False
-
     def all_candidates(self) -> list[_Fitted]:
         search, space = self.search, self.search.space
         if len(self.observed) > 2 and self.observed.min() == self.observed.max() and self.X is None:
-            constant = self._try(-1, IdentityMap(), GaussianCore(Structure(mean=True)), "joint", 0)
+            constant = self._try(
+                -1, self._prepared(IdentityMap()), GaussianCore(Structure(mean=True)), "joint", 0
+            )
             return [constant] if constant else []
         pilots = self._pilots()
         families = {family: [fitted] for family, (fitted, _) in pilots.items()}
@@ -200,7 +210,13 @@ class _Run:
                 rich = self._member(*family, order, RICH_PRIOR)
                 families[family] += [rich] if rich and rich.aicc < goal else []
         extra = (
-            self._try(len(search.maps) + i, s.map, s.core, s.method, RICH_PRIOR)
+            self._try(
+                len(search.maps) + i,
+                self._prepared(s.map, s.core.free_level),
+                s.core,
+                s.method,
+                RICH_PRIOR,
+            )
             for i, s in enumerate(search.extra)
         )
         return [*(c for family in families.values() for c in family), *filter(None, extra)]

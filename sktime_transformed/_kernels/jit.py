@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,10 +25,14 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function for kernels to call; called from Python, it runs uncompiled."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """Compile a function that only kernels call; a call from Python would crash."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a function into its caller, which can then be cached though it passes functions."""
+    """Compile a function into its caller.
+
+    Every level of calls has all the code below it optimised again, so a flat kernel compiles
+    much sooner. It is also the only way for a kernel that passes functions to be cached.
+    """
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

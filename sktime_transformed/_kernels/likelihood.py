@@ -11,7 +11,7 @@ import numpy as np
 
 from .._types import Array
 from .chandrasekhar import whiten_complete
-from .jit import helper, kernel
+from .jit import helper, inlined, kernel
 from .kalman import initial_state, run_filter, zero_matrix
 from .optimiser import minimise
 from .polynomials import autocovariance, coefficients, filled, lag_polynomials
@@ -68,7 +68,7 @@ def _apply_power(problem: Problem, lmbda: float) -> None:
     problem.scratch[_POWER] = lmbda
 
 
-@helper
+@inlined
 def _whiten_with_gaps(problem: Problem, coefs: Array) -> tuple[int, float]:
     work, white = problem.work, problem.white
     ar, psi, means, cov, diffuse = initial_state(
@@ -135,12 +135,13 @@ def _objective(angles: Array, problem: Problem) -> float:
     return value if abs(value) < np.inf else np.inf
 
 
-@helper
+@inlined
 def _gradient(angles: Array, value: float, problem: Problem) -> Array:
     slopes = filled(len(angles), 0.0)
     for i in range(len(angles)):
         angle = angles[i]
-        for step in (2e-7, -2e-7):
+        for side in range(2):
+            step = -2e-7 if side else 2e-7
             angles[i] = angle + step
             moved = _objective(angles, problem)
             if moved < np.inf:
@@ -165,7 +166,7 @@ def _regression(triangle: Array) -> tuple[Array, Array]:
     return beta, spread
 
 
-@helper
+@inlined
 def _start_power(angles: Array, problem: Problem) -> None:
     """Set the last angle to the best of a few powers, the log and the identity among them."""
     lower, upper = problem.power[0], problem.power[1]

@@ -53,7 +53,7 @@ class Core(ABC):
         return str(self.structure)
 
     def fit_with_power(
-        self, z: Array, X: Array | None, form: PowerForm, bounds: tuple[float, float]
+        self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
     ) -> "tuple[Latent, float] | None":
         """The joint fit with a power map, and its lambda, if the core can do that itself."""
         return None

@@ -69,11 +69,11 @@ class GaussianCore(Core):
         return self._maximise(z, X, _NO_POWER, fit.angles, 0)[0].loglik
 
     def fit_with_power(
-        self, z: Array, X: Array | None, form: PowerForm, bounds: tuple[float, float]
+        self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
     ) -> tuple[GaussianLatent, float]:
         slopes = form.logs * form.signs if form.mirrored else form.logs
-        power = np.array([*bounds, form.mirrored, slopes[self.used(z)].sum()], float)
-        return self._maximise(z, X, (form.logs, form.signs, power), None)
+        power = np.array([*bounds, form.mirrored, slopes[self.used(form.logs)].sum()], float)
+        return self._maximise(form.logs, X, (form.logs, form.signs, power), None)
 
     def _pilot_angles(self, z: Array, X: Array | None) -> Array | None:
         length = max(_PILOT_LENGTH, 10 * self.structure.ar_degree)
@@ -108,7 +108,9 @@ class GaussianCore(Core):
                 f"Too few observations follow the first {structure.ar_degree} in a row, on which "
                 "the conditional likelihood rests; use likelihood='exact'."
             )
-        change = orthonormalise(structure, rows) if X is not None or structure.fourier else None
+        # The search's own harmonics are independent, unless gaps hide part of the season.
+        doubtful = structure.fourier and (not self.quick or math.isnan(z.sum()))
+        change = orthonormalise(structure, rows) if X is not None or doubtful else None
         angles, coefs, beta, spread, level, lmbda, variance, loglik, nobs, converged = maximise(
             rows, structure.orders, structure.delta, start, self.free_level, self.unit_variance,
             *power, starts, 1e-3 if self.quick else 1e-7, max_iterations,

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,15 @@ def differencing_polynomial(lags: tuple[int, ...]) -> Array:
     for lag in lags:
         delta = np.r_[delta, np.zeros(lag)] - np.r_[np.zeros(lag), delta]
     return delta
+
+
+def _wave_rows(waves: tuple[tuple[float, float], ...], first: int, n: int) -> Array:
+    frequencies, phases = np.array(waves).T[:, :, None]
+    return np.sin(2 * np.pi * (frequencies * np.arange(first + 1.0, first + n + 1.0) + phases))
+
+
+# A search asks for the same rows for every candidate.
+_remembered_waves = lru_cache(maxsize=16)(_wave_rows)
 
 
 @dataclass(frozen=True)
@@ -86,12 +95,11 @@ class Structure:
         rows = np.empty((count + (0 if X is None else X.shape[1]) + spare_rows, n))
         if self.mean:
             rows[0] = 1.0
-        if count > self.mean:
-            times = np.arange(first + 1.0, first + n + 1.0)
-            if self.drift:
-                rows[int(self.mean)] = times
-            for row, (frequency, phase) in enumerate(self._waves.values(), self.mean + self.drift):
-                rows[row] = np.sin(2 * np.pi * (frequency * times + phase))
+        if self.drift:
+            rows[int(self.mean)] = np.arange(first + 1.0, first + n + 1.0)
+        if self.fourier:
+            waves = _remembered_waves if n <= 2000 else _wave_rows
+            rows[self.mean + self.drift : count] = waves(tuple(self._waves.values()), first, n)
         if X is not None:
             rows[count : count + X.shape[1]] = X.T
         return rows

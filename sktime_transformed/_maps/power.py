@@ -17,7 +17,7 @@ from .base import Map, PowerForm, check_support
 
 def _power(logs: Any, power: Any) -> Array:
     """(x^power - 1) / power from log x."""
-    if np.ndim(power) == 0:
+    if isinstance(power, float):
         return np.expm1(power * logs) / power if power else logs
     return np.where(power == 0, logs, np.expm1(power * logs) / np.where(power == 0, 1.0, power))
 
@@ -64,44 +64,39 @@ class BoxCoxMap(_PowerMap):
         return self.shift or 0.0
 
     @property
-    def _pivot(self) -> float:
-        return 1.0 - self._shift if self.pivot is None else self.pivot
+    def _base(self) -> float:
+        return 1.0 if self.pivot is None else self.pivot
 
     @property
     def support(self) -> tuple[float, float]:
         return 0.0 - self._shift, math.inf
 
     def _logs(self, y: Array) -> Array:
-        if self.pivot is None:
-            return np.log(y + self._shift)
-        return _log_ratio(y, self.pivot, self._shift)
+        return np.log((y + self._shift) / self._base)
 
     def forward(self, y: Array) -> Array:
         return _power(self._logs(y), self.lmbda)
 
     def inverse(self, z: Array) -> Array:
-        return (self._pivot + self._shift) * np.exp(_root(z, self.lmbda)) - self._shift
+        return self._base * np.exp(_root(z, self.lmbda)) - self._shift
 
     def log_derivative(self, y: Array) -> Array:
-        base = self._pivot + self._shift
-        return (self.lmbda - 1.0) * np.log((y + self._shift) / base) - math.log(base)
+        return (self.lmbda - 1.0) * self._logs(y) - math.log(self._base)
 
     def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
         shift = _automatic_shift(y) if self.shift is None else self.shift
-        if y.min() + shift <= 0:
+        shifted, pivot = y + shift, None
+        if shifted.min() <= 0:
             check_support(self._with({"shift": shift}), y)
-        pivot = None
         if free_level:
             # The geometric mean, taken around a data value so that a constant is kept exactly.
-            first = y[0] + shift
-            base = first * math.exp(np.log((y + shift) / first).sum() / len(y))
-            pivot = float(base - shift)
+            first = float(shifted[0])
+            pivot = first * math.exp(np.log(shifted / first).sum() / len(y))
         return self._with({"shift": float(shift), "pivot": pivot})
 
     def _reported(self) -> tuple[Map, float, float]:
-        base = self._pivot + self._shift
-        offset = float(_power(math.log(base), self.lmbda))
-        return self._with({"pivot": None}), offset, base**self.lmbda
+        offset = float(_power(math.log(self._base), self.lmbda))
+        return self._with({"pivot": None}), offset, self._base**self.lmbda
 
     def _power_form(self, y: Array) -> PowerForm:
         return PowerForm(self._logs(y), np.ones(len(y)), False)
@@ -109,7 +104,7 @@ class BoxCoxMap(_PowerMap):
     def _moments(self, mean: Array, variance: Array) -> tuple[Array, Array] | None:
         if self.lmbda != 0:
             return None
-        level = (self._pivot + self._shift) * np.exp(mean + variance / 2)
+        level = self._base * np.exp(mean + variance / 2)
         return level - self._shift, level**2 * np.expm1(variance)
 
     def _moment_limit(self) -> float:

@@ -115,9 +115,14 @@ class TransformedModel(Model):
         with np.errstate(all="ignore"):
             return self.one_step_evidence(slice(None))[1]
 
-    def one_step_evidence(self, positions: Array | slice) -> tuple[Array, Array]:
-        """The normal scores and the log densities of these values, each given those before it."""
-        z, log_derivative = self.map._at(self.X)._forward_and_log_derivative(self.y)
+    def one_step_evidence(
+        self, positions: Array | slice, mapped: tuple[Array, Array] | None = None
+    ) -> tuple[Array, Array]:
+        """The normal scores and the log densities of these values, each given those before it.
+
+        `mapped` is the latent series with its log-derivatives, if the caller has them.
+        """
+        z, log_derivative = mapped or self.map._at(self.X)._forward_and_log_derivative(self.y)
         law, self._state = self.latent.one_step(z, self.latent_regressors(self.X), positions)
         return law.score(z[positions]), law.log_density(z[positions]) + log_derivative[positions]
 

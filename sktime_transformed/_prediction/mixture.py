@@ -43,7 +43,9 @@ class Mixture(Law):
     def _tail_score(self, x: Array, side: Array, weights: Array) -> Array:
         """The score of x, through the lower tail where `side` is 1 and the upper where it is -1."""
         tails = special.ndtr(side * self._members("score", x))
-        return side * special.ndtri(np.minimum(np.tensordot(weights, tails, 1), 1.0))
+        return side * special.ndtri(
+            np.minimum((weights @ tails.reshape(len(weights), -1)).reshape(x.shape), 1.0)
+        )
 
     def score(self, x: Array) -> Array:
         rows, shape, weights = self._rows(x)
