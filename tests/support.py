@@ -7,6 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, signal, stats
 
+from sktime_transformed import (
+    AutoTransformedARIMA,
+    BoxCox,
+    GaussianARIMA,
+    NonGaussianARIMA,
+    TransformedARIMA,
+)
+
 DATA = Path(__file__).parent / "data"
 
 # The worked examples of the source papers, recomputed: (inputs, values) by group.
@@ -43,3 +51,23 @@ def condition(covariance, known, wanted, values):
     gain = np.linalg.solve(covariance[np.ix_(known, known)], covariance[np.ix_(known, wanted)]).T
     rest = covariance[np.ix_(wanted, wanted)] - gain @ covariance[np.ix_(known, wanted)]
     return gain @ values, rest
+
+
+def forecasters():
+    """One of each forecaster that takes gaps, then the one that does not."""
+    return [
+        GaussianARIMA((1, 1, 1)),
+        TransformedARIMA(BoxCox(), GaussianARIMA((1, 0, 1))),
+        AutoTransformedARIMA(),
+        NonGaussianARIMA(),
+    ]
+
+
+def name_of(estimator):
+    return type(estimator).__name__
+
+
+def positive_series(n=60, seed=0):
+    """Monthly, with tails heavy enough that t innovations are not at their Gaussian limit."""
+    noise = arma(n, [1, -0.6], seed=seed, noise=stats.laplace())
+    return monthly(np.exp(3 + 0.25 * noise))

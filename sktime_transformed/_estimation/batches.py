@@ -39,7 +39,10 @@ def run_batch(jobs: Sequence[Job], meta: dict[str, Any]) -> list[Model | Excepti
     results: list[Model | Exception] = []
     for job in jobs:
         try:
-            results.append(_run(job, meta["recipe"]))
+            model = _run(job, meta["recipe"])
+            if meta.get("filter_now"):
+                _ = model.principal.state
+            results.append(model)
         except Exception as error:  # A user's own map may raise anything.
             results.append(error)
     return results

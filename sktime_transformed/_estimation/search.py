@@ -127,17 +127,13 @@ class _Run:
             model = series.fit(core, method)
             if self.search.parameter_uncertainty:
                 model = model.with_uncertainty()
-            scores, terms = model.one_step_evidence(
-                self.common, None if series.free else series.mapped()
-            )
+            terms = model.loglik_terms(self.common, None if series.free else series.mapped())
         except Exception as error:
             self.errors.append(error)
             return None
         n, k = len(terms), model.n_parameters
         penalty = k * n / max(n - k - 1, 0.5)
-        # Judge large errors as Student's t with 5 degrees would, so that one outlier cannot decide.
-        squares = scores * scores
-        fit = float(self.recency @ (terms + 0.5 * squares - 3 * np.log1p(squares / 3)))
+        fit = float(self.recency @ terms)
         if not math.isfinite(fit):
             return None
         aicc = 2 * (penalty - float(terms.sum()))

@@ -35,7 +35,7 @@ class Runner:
     backend_params: dict[str, Any] | None
 
     def _batches(self, jobs: list[Job], threads: int) -> Iterator[Sequence[_Result]]:
-        meta = {"recipe": self.recipe}
+        meta: dict[str, Any] = {"recipe": self.recipe}
         # A few batches for each worker even out the load; the cap keeps failures cheap.
         workers = 16 if self.backend else threads
         size = min(math.ceil(len(jobs) / (4 * workers)), 250)
@@ -52,6 +52,8 @@ class Runner:
         elif threads == 1:
             yield from map(partial(run_batch, meta=meta), batches)
         else:
+            # Forecasting runs on one thread, so leave it as little work as possible.
+            meta["filter_now"] = True
             pool = ThreadPoolExecutor(threads)
             try:
                 yield from pool.map(partial(run_batch, meta=meta), batches)

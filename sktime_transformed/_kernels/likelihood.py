@@ -166,22 +166,37 @@ def _regression(triangle: Array) -> tuple[Array, Array]:
     return beta, spread
 
 
-@inlined
-def _start_power(angles: Array, problem: Problem) -> None:
-    """Set the last angle to the best of a few powers, the log and the identity among them."""
-    lower, upper = problem.power[0], problem.power[1]
-    best, best_angle = np.inf, 0.0
-    for lmbda in (1.0, 0.5 * (lower + upper), 0.75 * lower + 0.25 * upper, 0.0):
-        if lower <= lmbda <= upper:
-            angles[-1] = math.asin(min(1.0, 2.0 * (lmbda - lower) / (upper - lower) - 1.0))
-            value = _objective(angles, problem)
-            if value < best:
-                best, best_angle = value, angles[-1]
-    # A bound is a stationary point of the search, so start there only if the fit is exact.
-    angles[-1] = best_angle
-    _objective(angles, problem)
-    if problem.scratch[_VARIANCE] > 2.0 * problem.floor:
-        angles[-1] = max(-1.2, min(1.2, best_angle))
+@helper
+def _power_angles(power: Array) -> Array:
+    """Angles for the powers to start from: the identity, the log and two inside the range."""
+    angles = np.empty(4)
+    for i in range(4):
+        share = ((1.0 - i) - power[0]) / (power[1] - power[0]) if i < 2 else 1.0 - 0.25 * i
+        angles[i] = math.asin(2.0 * share - 1.0) if 0.0 <= share <= 1.0 else 0.0
+    return angles
+
+
+@helper
+def _begin(angles: Array, best: Array, starts: Array, row: int, off_bounds: bool) -> None:
+    """Take the ARMA angles from a row of `starts` if there is one, and the rest from `best`."""
+    for i in range(len(angles)):
+        angles[i] = starts[row, i] if row < len(starts) and i < starts.shape[1] else best[i]
+        # A bound is a stationary point of the search, which would never leave it.
+        if off_bounds and i == starts.shape[1] and abs(math.sin(angles[i])) > 0.93:
+            angles[i] = 1.2 if math.sin(angles[i]) > 0.0 else -1.2
+
+
+@helper
+def _survey(data: Array) -> tuple[bool, float]:
+    """Whether there are gaps, and a variance at the level of rounding error."""
+    has_gaps, largest = False, 0.0
+    for t in range(data.shape[1]):
+        if math.isnan(data[-1, t]):
+            has_gaps = True
+        elif abs(data[-1, t]) > largest:
+            largest = abs(data[-1, t])
+    noise = 1e-14 * (largest if largest > 0.0 else 1.0)
+    return has_gaps, noise * noise
 
 
 @kernel
@@ -206,13 +221,7 @@ def maximise(
     observations in it, and whether the search converged.
     """
     columns, n = data.shape
-    has_gaps, largest = False, 0.0
-    for t in range(n):
-        if math.isnan(data[-1, t]):
-            has_gaps = True
-        else:
-            largest = max(largest, abs(data[-1, t]))
-    floor = (1e-14 * (largest if largest > 0.0 else 1.0)) ** 2
+    has_gaps, floor = _survey(data)
     problem = Problem(
         orders, delta, data, start, has_gaps, free_level, unit_variance, floor, logs, signs, power,
         np.empty((columns, n)), np.empty((columns, n)), np.empty((columns, columns)),
@@ -227,23 +236,23 @@ def maximise(
     for i in range(size):
         identity[i, i] = 1.0
     angles, best = filled(size, 0.0), filled(size, 0.0)
-    if len(logs):
-        _start_power(best, problem)
-    lowest, converged = np.inf, False
+    lowest, exact, converged = np.inf, False, False
+    trials = _power_angles(power)
+    for i in range(4 if len(logs) else 0):
+        angles[-1] = trials[i]
+        value = _objective(angles, problem)
+        if value < lowest:
+            lowest, best[-1], exact = value, trials[i], problem.scratch[_VARIANCE] < 2.0 * floor
+    lowest = np.inf
     rounds = len(starts) + (1 if len(starts) > 1 else 0)
     for row in range(rounds):
-        for i in range(size):
-            angles[i] = starts[row, i] if row < len(starts) and i < starts.shape[1] else best[i]
-        if len(logs) and 0 < row < len(starts):
-            angles[-1] = max(-1.2, min(1.2, angles[-1]))
+        _begin(angles, best, starts, row, row < len(starts) and not exact)
         goal = tolerance if row == rounds - 1 else max(tolerance, 1e-4)
         value, converged = minimise(
             _objective, _gradient, problem, angles, identity, max(goal / n, 1e-12), max_iterations
         )
         if value < lowest:
-            lowest = value
-            for i in range(size):
-                best[i] = angles[i]
+            lowest, best, angles = value, angles, best
 
     value = _objective(best, problem)
     lmbda, variance = problem.scratch[_POWER], problem.scratch[_VARIANCE]

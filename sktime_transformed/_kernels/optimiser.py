@@ -6,9 +6,62 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .jit import inlined
+from .jit import either_way, inlined
 
 _MAX_MOVE = 0.6
+
+
+@either_way
+def _next_direction(
+    inverse: Array, initial: Array, step: float, slopes: Array, previous: Array, direction: Array
+) -> tuple[float, float]:
+    """Learn from the last step, or start afresh if it was 0, and set the new direction.
+
+    Returns the rate of descent along it and its largest entry.
+    """
+    size = len(slopes)
+    curved = np.empty(size)
+    along, across = 0.0, 0.0
+    for i in range(size if step else 0):
+        curved[i] = 0.0
+        for j in range(size):
+            curved[i] += inverse[i, j] * (slopes[j] - previous[j])
+        along += step * direction[i] * (slopes[i] - previous[i])
+        across += curved[i] * (slopes[i] - previous[i])
+    for i in range(size):
+        for j in range(size):
+            if not step:
+                inverse[i, j] = initial[i, j]
+            elif along > 0.0:
+                inverse[i, j] += (step / along) * (
+                    (1.0 + across / along) * step * direction[i] * direction[j]
+                    - curved[i] * direction[j]
+                    - direction[i] * curved[j]
+                )
+    descent, longest = 0.0, 1e-300
+    for i in range(size):
+        previous[i] = slopes[i]
+        direction[i] = 0.0
+        for j in range(size):
+            direction[i] -= inverse[i, j] * slopes[j]
+        descent -= direction[i] * slopes[i]
+        if abs(direction[i]) > longest:
+            longest = abs(direction[i])
+    return descent, longest
+
+
+@either_way
+def _move(x: Array, length: float, direction: Array, target: Array) -> None:
+    for i in range(len(x)):
+        target[i] = x[i] + length * direction[i]
+
+
+@either_way
+def _next_length(length: float, ratio: float, limit: float, accepted: bool) -> float:
+    """Given the share of the expected decrease that a step gave, the next to try, or 0."""
+    if not accepted:
+        return length * (max(0.1, min(0.5, 0.5 / (1.0 - ratio))) if ratio > -np.inf else 0.3)
+    return min(4.0 * length, limit) if ratio >= 0.85 and length < limit else 0.0
 
 
 @inlined
@@ -30,69 +83,39 @@ def minimise(
     value = objective(x, context)
     converged = size == 0
     inverse = np.empty((size, size))
-    direction, trial, curved = np.empty(size), np.empty(size), np.empty(size)
-    previous = np.empty(size)
-    step, fresh = 0.0, True
+    direction, trial, previous = np.empty(size), np.empty(size), np.empty(size)
+    step = 0.0
     for _ in range(max_iterations if size and value < np.inf else 0):
+        fresh = step == 0.0
         slopes = gradient(x, value, context)
-        if fresh:
-            for i in range(size):
-                for j in range(size):
-                    inverse[i, j] = initial[i, j]
-        else:
-            along, across = 0.0, 0.0
-            for i in range(size):
-                curved[i] = 0.0
-                for j in range(size):
-                    curved[i] += inverse[i, j] * (slopes[j] - previous[j])
-                along += step * direction[i] * (slopes[i] - previous[i])
-                across += curved[i] * (slopes[i] - previous[i])
-            for i in range(size if along > 0.0 else 0):
-                for j in range(size):
-                    inverse[i, j] += (step / along) * (
-                        (1.0 + across / along) * step * direction[i] * direction[j]
-                        - curved[i] * direction[j]
-                        - direction[i] * curved[j]
-                    )
-        descent, longest = 0.0, 1e-300
-        for i in range(size):
-            previous[i] = slopes[i]
-            direction[i] = 0.0
-            for j in range(size):
-                direction[i] -= inverse[i, j] * slopes[j]
-            descent -= direction[i] * slopes[i]
-            longest = max(longest, abs(direction[i]))
+        descent, longest = _next_direction(inverse, initial, step, slopes, previous, direction)
         if 0.0 <= descent < tolerance:
             converged = True
             break
-
         # Shorten the step until it pays, or lengthen it while the objective stays straight.
-        length, limit = min(1.0, _MAX_MOVE / longest), _MAX_MOVE / longest
-        step, best, shortened = 0.0, value, False
+        limit = _MAX_MOVE / longest
+        length, step, best = min(1.0, limit), 0.0, value
         for _attempt in range(25 if descent > 0.0 else 0):
-            for i in range(size):
-                trial[i] = x[i] + length * direction[i]
+            _move(x, length, direction, trial)
             reached = objective(trial, context)
-            drop = value - reached
-            if drop > 1e-4 * length * descent and reached < best:
+            ratio = (value - reached) / (length * descent)
+            accepted = ratio > 1e-4 and reached < best
+            if accepted:
                 step, best = length, reached
-                if shortened or drop < 0.85 * length * descent or length >= limit:
-                    break
-                length = min(4.0 * length, limit)
-            elif step > 0.0:
+            elif step:
                 break
             else:
-                shortened = True
-                ratio = 0.5 / (1.0 - drop / (length * descent)) if reached < np.inf else 0.3
-                length *= max(0.1, min(0.5, ratio))
-        if step == 0.0 and fresh:
+                limit = 0.0
+            length = _next_length(length, ratio, limit, accepted)
+            if not length:
+                break
+        if step:
+            _move(x, step, direction, x)
+            value = best
+        elif fresh:
             # Rounding error hides any further gain.
             converged = descent < 1e-5
             break
-        fresh = step == 0.0
-        for i in range(0 if fresh else size):
-            x[i] += step * direction[i]
-        value = best
     return value, converged
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -175,15 +176,21 @@ class InnovationLatent(Latent):
             parts.append(OneInnovation(family, self.shapes, origins[:1], scales[0]))
         if len(steps) > exact:
             later = slice(exact, None)
-            table = tabulate_sums(self._variates, psi, rows[later]) * scales[later, None]
+            table = partial(self._sum_table, psi, rows[later], scales[later])
             variances = self.variance * (scales / self.scale) ** 2 * np.cumsum(psi**2)[rows]
             bounded = family._has_threshold & (np.minimum.accumulate(psi)[rows] >= 0)
-            support = np.where(bounded, origins, -np.inf)[later], np.array(np.inf)
-            moments = means[later], variances[later]
-            parts.append(Tabulated(origins[later], SUM_SCORES, table, moments, support))
+            lowest = np.where(bounded, origins, -np.inf)[later]
+            parts.append(
+                Tabulated(
+                    origins[later], SUM_SCORES, table, means[later], variances[later].copy, lowest
+                )
+            )
         law = stack(parts)
         law.tails = self._tails(psi, rows, scales)
         return law
+
+    def _sum_table(self, psi: Array, rows: Array, scales: Array) -> Array:
+        return tabulate_sums(self._variates, psi, rows) * scales[:, None]
 
     def _variates(self, scores: Array) -> Array:
         return at_normal_scores(self.core.family.distribution, self.shapes, scores)

@@ -28,7 +28,7 @@ def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
     if p and q:
         starts += [((0.9,), ()), ((-0.85,), (-0.95,))]
     if rich and q > 1:
-        starts.append(((), (-0.7, -0.7)))
+        starts += [((), (-0.7, -0.7)), ((), (0.0, -0.95))]
     if rich and p and q:
         starts += [((0.95,), (0.8,)), ((), (-0.8,))]
     if rich and p and q and p + q > 2:

@@ -1,10 +1,12 @@
 """Laws given by a table of quantiles: sums of innovations, and summaries of simulated paths."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from .._limits import MAX_CONVOLUTIONS, check_count
 from .._types import Array, ArrayFunction
 from .base import Law
 from .quadrature import log_normal_density
@@ -13,7 +15,7 @@ SUM_SCORES = np.linspace(-7.0, 7.0, 467)
 _INNOVATION_SCORES = np.linspace(-7.5, 7.5, 201)
 _INNOVATION_WEIGHTS = special.softmax(-(_INNOVATION_SCORES**2) / 2)
 
-_PATH_SCORES = np.linspace(-3.8, 3.8, 77)
+PATH_SCORES = np.linspace(-3.8, 3.8, 77)
 
 
 def _interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
@@ -28,19 +30,26 @@ def _interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
 
 
 class Tabulated(Law):
-    """centre + table[step], the table holding quantiles at `scores`; moments are given exactly."""
+    """centre + table[step], the table holding quantiles at `scores`; moments are given exactly.
+
+    The table and the variances are worked out on first use, as the mean needs neither.
+    """
 
     def __init__(
         self,
         centre: Array,
         scores: Array,
-        table: Array,
-        moments: tuple[Array, Array],
-        support: tuple[Array, Array] | None = None,
+        table: Callable[[], Array],
+        mean: Array,
+        variance: Callable[[], Array],
+        lowest: Array | float = -np.inf,
     ) -> None:
-        self.centre, self.scores, self.table = centre, scores, table
-        self.moments, self.size = moments, len(table)
-        self.support = support or (np.array(-np.inf), np.array(np.inf))
+        self.centre, self.scores, self.size, self.lowest = centre, scores, len(centre), lowest
+        self._make_table, self._mean, self._make_variance = table, mean, variance
+
+    @cached_property
+    def table(self) -> Array:
+        return self._make_table()
 
     def _by_step(self, x: Array, function: Callable[[Array, Array], Array]) -> Array:
         x = np.broadcast_to(x, (*np.shape(x)[:-1], self.size))
@@ -50,12 +59,11 @@ class Tabulated(Law):
 
     def at_score(self, scores: Array) -> Array:
         values = self._by_step(scores, lambda w, row: _interpolate(w, self.scores, row))
-        return np.clip(self.centre + values, *self.support)
+        return np.maximum(self.centre + values, self.lowest)
 
     def score(self, x: Array) -> Array:
         scores = self._by_step(x - self.centre, lambda v, row: _interpolate(v, row, self.scores))
-        low, high = self.support
-        return np.where(x < low, -np.inf, np.where(x >= high, np.inf, scores))
+        return np.where(x < self.lowest, -np.inf, scores)
 
     def log_density(self, x: Array) -> Array:
         def slope(w: Array, row: Array) -> Array:
@@ -66,18 +74,17 @@ class Tabulated(Law):
         return log_normal_density(scores) - np.log(slopes)
 
     def mean(self) -> Array:
-        return self.moments[0]
+        return self._mean
 
     def variance(self) -> Array:
-        return self.moments[1]
+        return self._make_variance()
 
 
-def tabulate_paths(paths: Array, mean: Array, variance: Array) -> Tabulated:
-    """The law of each column of simulated `paths`."""
-    positions = special.ndtr(_PATH_SCORES) * len(paths) - 0.5
+def tabulate_paths(paths: Array) -> Array:
+    """Quantiles at `PATH_SCORES` of each column of simulated `paths`."""
+    positions = special.ndtr(PATH_SCORES) * len(paths) - 0.5
     ranks = np.arange(len(paths))
-    table = np.array([np.interp(positions, ranks, np.sort(column)) for column in paths.T])
-    return Tabulated(np.zeros(len(table)), _PATH_SCORES, table, (mean, variance))
+    return np.array([np.interp(positions, ranks, np.sort(column)) for column in paths.T])
 
 
 def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Array:
@@ -86,6 +93,9 @@ def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Arr
     The a are independent, with quantile function `at_score`. Each term is added by numerical
     convolution: the cdf of the new sum is the old one averaged over the new term.
     """
+    check_count(
+        "For quantiles of non-Gaussian sums, the horizon", wanted[-1] + 1, 1, MAX_CONVOLUTIONS
+    )
     fine, nodes = at_score(SUM_SCORES), at_score(_INNOVATION_SCORES)
     rows = {int(j): row for row, j in enumerate(wanted)}
     tables = np.empty((len(wanted), len(SUM_SCORES)))

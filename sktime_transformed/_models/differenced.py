@@ -1,13 +1,14 @@
 """A model of the changes of a series, with forecasts summed back to levels."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from .._kernels.residuals import continue_series
 from .._laws.base import Law, Shifted, stack
-from .._laws.tabulated import tabulate_paths
+from .._laws.tabulated import PATH_SCORES, Tabulated, tabulate_paths
 from .._limits import MAX_COVARIANCE_STEPS, check_count
 from .._types import Array, Note
 from .base import Model
@@ -70,7 +71,6 @@ class DifferencedModel(Model):
 
     def forecast(self, steps: Array, X: Array | None) -> Law:
         model, steps, X = self._origin(steps, X)
-        check_count("With difference_lags, the horizon", int(steps[-1]), 1, MAX_COVARIANCE_STEPS)
         parts: list[Law] = []
         if steps[0] == 1:
             first = model.inner.forecast(steps[:1], None if X is None else X[:1])
@@ -82,9 +82,16 @@ class DifferencedModel(Model):
                 mean = np.nan_to_num(
                     model._levels(means[None], later)[0], nan=np.inf, posinf=np.inf
                 )
-            variance = np.diag(model.covariance(later, X))
-            parts.append(tabulate_paths(model.quasi_paths(later, X), mean, variance))
+            table, variance = partial(model._table, later, X), partial(model._variances, later, X)
+            parts.append(Tabulated(np.zeros(len(later)), PATH_SCORES, table, mean, variance))
         return stack(parts)
+
+    def _table(self, steps: Array, X: Array | None) -> Array:
+        return tabulate_paths(self.quasi_paths(steps, X))
+
+    def _variances(self, steps: Array, X: Array | None) -> Array:
+        check_count("For variances of levels, the horizon", int(steps[-1]), 1, MAX_COVARIANCE_STEPS)
+        return np.diag(self.covariance(steps, X))
 
     def in_sample(self, positions: Array) -> Law:
         lost = len(self.delta) - 1

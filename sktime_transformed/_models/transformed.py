@@ -110,21 +110,16 @@ class TransformedModel(Model):
         state = self.latent.advance(self.state if grown else None, z, self.latent_regressors(X_new))
         return self.changed(y=y, X=X, _state=state)
 
-    def loglik_terms(self) -> Array:
-        """Each observation's share of the log-likelihood; NaN for those that it leaves out."""
-        with np.errstate(all="ignore"):
-            return self.one_step_evidence(slice(None))[1]
-
-    def one_step_evidence(
-        self, positions: Array | slice, mapped: tuple[Array, Array] | None = None
-    ) -> tuple[Array, Array]:
-        """The normal scores and the log densities of these values, each given those before it.
+    def loglik_terms(
+        self, positions: Array | slice = slice(None), mapped: tuple[Array, Array] | None = None
+    ) -> Array:
+        """The log density of each value given those before it; NaN outside the likelihood.
 
         `mapped` is the latent series with its log-derivatives, if the caller has them.
         """
         z, log_derivative = mapped or self.map._at(self.X)._forward_and_log_derivative(self.y)
         law, self._state = self.latent.one_step(z, self.latent_regressors(self.X), positions)
-        return law.score(z[positions]), law.log_density(z[positions]) + log_derivative[positions]
+        return law.log_density(z[positions]) + log_derivative[positions]
 
     def as_fitted(self) -> Self:
         """The model on the data that its parameters were estimated from."""

@@ -94,7 +94,9 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
     correlogram.use_sticky_edges = False
     correlogram.legend(frameon=False)
 
-    histogram.hist(pit[~np.isnan(pit)], 10, (0, 1), density=True, color=_BLUE, edgecolor="white")
+    histogram.hist(
+        pit[~np.isnan(pit)], 10, range=(0, 1), density=True, color=_BLUE, edgecolor="white"
+    )
     histogram.axhline(1, color=_INK, linestyle="--", linewidth=1)
     histogram.set(title="PIT histogram (flat if calibrated)", xlabel="PIT", ylabel="density")
     return figure

@@ -1,0 +1,182 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+from support import arma, monthly, positive_series
+
+from sktime_transformed import (
+    AutoTransformedARIMA,
+    BoxCox,
+    DataWarning,
+    GaussianARIMA,
+    Map,
+    Marginal,
+    NonGaussianARIMA,
+    SupportError,
+    TransformedARIMA,
+)
+
+
+class Logit(Map):
+    support = (0.0, 1.0)
+
+    def forward(self, y):
+        return np.log(y / (1 - y))
+
+    def inverse(self, z):
+        return 1 / (1 + np.exp(-z))
+
+    def log_derivative(self, y):
+        return -np.log(y * (1 - y))
+
+
+class Broken(Logit):
+    def forward(self, y):
+        raise RuntimeError("broken")
+
+
+def test_airline_is_forecast_well(airline):
+    model = AutoTransformedARIMA(sp=12).fit(airline[:-12])
+    assert (model.predict(12) / airline[-12:] - 1).abs().mean() < 0.04
+    board = model.leaderboard_
+    assert board["weight"].is_monotonic_decreasing
+    assert board["weight"].sum() == pytest.approx(1)
+    assert board["map"][0] == "BoxCox"
+
+
+def test_long_cycles_get_rich_models(lynx, sunspots):
+    for y in (lynx, sunspots):
+        model = AutoTransformedARIMA().fit(y)
+        assert model.best_.forecaster.order[0] >= 2
+        assert np.ptp(np.sign(model.predict(12).diff().dropna())) == 2
+
+
+def test_the_pool_is_the_mixture_of_its_members(lynx):
+    model = AutoTransformedARIMA(
+        transformers=["none", "log"], d=1, orders=[(0, 0)], allow_negative=True
+    )
+    y = 3000 + lynx[:30]
+    board = model.fit(y).leaderboard_.query("weight > 0")
+    assert len(board) > 2
+    members = [
+        TransformedARIMA(
+            BoxCox(0) if row.map == "BoxCox" else BoxCox(1, shift=1e6),
+            GaussianARIMA((0, 1, 0), drift="drift" in row.model),
+            parameter_uncertainty=True,
+        ).fit(y)
+        for row in board.itertuples()
+    ]
+
+    def mixed(summary):
+        return sum(
+            w * np.asarray(summary(m)) for w, m in zip(board["weight"], members, strict=True)
+        )
+
+    assert_allclose(board["aicc"], [member.aicc_ for member in members])
+    quantiles = model.predict_quantiles(4, alpha=0.9).to_numpy()
+    assert_allclose(mixed(lambda m: m.predict_proba(4).cdf(quantiles)), 0.9)
+    assert_allclose(model.predict_proba(4).pdf(5e3), mixed(lambda m: m.predict_proba(4).pdf(5e3)))
+    mean = mixed(lambda m: m.predict(4))
+    assert_allclose(model.set_params(prediction="optimal").predict(4), mean)
+    second = mixed(lambda m: m.predict_var(4, cov=True) + np.outer(m.predict(4), m.predict(4)))
+    assert_allclose(model.predict_var(4, cov=True), second - np.outer(mean, mean), rtol=1e-6)
+
+
+def test_paths_totals_and_density_agree_with_the_quantiles(airline):
+    model = AutoTransformedARIMA(sp=12).fit(airline)
+    paths = model.sample_paths(12, 40_000, random_state=0)
+    upper = model.predict_quantiles(12, alpha=0.8).iloc[:, 0]
+    assert_allclose(paths.le(upper, axis=0).mean(axis=1), 0.8, atol=0.01)
+    total = model.predict_total(12).iloc[0]
+    assert_allclose(
+        total, [paths.sum().mean(), *paths.sum().quantile([0.05, 0.5, 0.95])], rtol=3e-3
+    )
+    first = model.predict_proba(1).iloc[0, 0]
+    assert integrate.quad(first.pdf, 300, upper.iloc[0])[0] == pytest.approx(0.8, abs=1e-5)
+
+
+def test_differencing_is_compared_on_one_stretch():
+    y = arma(50).cumsum()
+    model = AutoTransformedARIMA(transformers=["none"], d=[0, 2], orders=[(0, 0)]).fit(y)
+    noise = stats.norm(y.mean(), y.std(ddof=0)).logpdf(y[2:]).sum()
+    aicc = model.leaderboard_.set_index("model")["aicc"]["ARIMA(0,0,0) with mean"]
+    assert aicc == pytest.approx(-2 * noise + 4 * 48 / 45)
+
+
+def test_the_best_member_is_an_ordinary_model(airline):
+    single = AutoTransformedARIMA(sp=12, pool=False).fit(airline)
+    best = AutoTransformedARIMA(sp=12).fit(airline).best_
+    assert type(best) is TransformedARIMA
+    assert_allclose(best.predict_interval(6), single.predict_interval(6))
+    assert_allclose(
+        best.clone().fit(airline).predict_interval(6), best.predict_interval(6), rtol=2e-3
+    )
+    assert "pooled members" in str(single.summary())
+
+
+def test_own_maps_and_candidates_join_and_failures_do_not_matter():
+    y = 1 / (1 + np.exp(-2.5 * arma(300, [1, -0.5])))
+    candidates = [
+        NonGaussianARIMA(),
+        TransformedARIMA(Marginal("beta")),
+        GaussianARIMA((90, 0, 90), (90, 0, 90, 2)),
+    ]
+    model = AutoTransformedARIMA(transformers=["none", Broken(), Logit()], candidates=candidates)
+    board = model.fit(y).leaderboard_
+    assert board["map"][0] == "Logit"
+    assert {"Marginal(beta)", "Identity"} <= set(board["map"])
+    assert board["model"].str.contains("StudentT").any()
+    assert model.best_.transformer.map == Logit()
+
+
+def test_a_heavy_tailed_candidate_is_pooled_with_the_rest():
+    y = arma(300, [1, -0.5], noise=stats.t(3))
+    model = AutoTransformedARIMA(candidates=[NonGaussianARIMA()]).fit(y)
+    assert model.leaderboard_.query("weight > 0")["model"].str.contains("StudentT").any()
+    quantiles = model.predict_quantiles(3, alpha=0.1).to_numpy()
+    assert_allclose(model.predict_proba(3).cdf(quantiles), 0.1, atol=1e-7)
+
+
+def test_a_search_that_nothing_can_satisfy_says_why():
+    with pytest.raises(SupportError, match="positive values"):
+        AutoTransformedARIMA(transformers=[BoxCox()]).fit(arma(40))
+
+
+def test_regressors_and_gaps():
+    X = pd.DataFrame({"promo": np.random.default_rng(3).random(84) < 0.3})
+    y = np.exp(3 + 0.8 * X["promo"][:80] + 0.05 * arma(80, [1, -0.5]))
+    y[[5, 6, 40]] = np.nan
+    model = AutoTransformedARIMA().fit(y, X)
+    lift = model.predict(4, X | True) / model.predict(4, X & False)
+    assert_allclose(lift, np.exp(0.8), rtol=0.05)
+
+
+@pytest.mark.parametrize(("sp", "n"), [(52, 260), (168, 700), (365, 900), (365.25, 900)])
+def test_long_seasons(sp, n):
+    season = 50 + 10 * np.sin(2 * np.pi * np.arange(n + 100) / sp) ** 3
+    model = AutoTransformedARIMA(sp=sp).fit(season[:n] + arma(n))
+    assert np.abs(model.predict(100) - season[n:]).mean() < 1
+
+
+def test_negative_forecasts_need_permission():
+    y = monthly([40, 37, 31, 30, 24, 22, 17, 13, 11, 6, 4, 1])
+    assert AutoTransformedARIMA().fit(y).predict_quantiles(8, alpha=0.01).min().item() == 0
+    assert AutoTransformedARIMA(allow_negative=True).fit(y).predict([8]).item() < 0
+
+
+def test_members_that_cannot_take_a_new_zero_drop_out():
+    y = 20 + positive_series()
+    model = AutoTransformedARIMA().fit(y + 100)
+    with pytest.warns(DataWarning, match="dropped"):
+        model.update(monthly([0], "2025-01"), update_params=False)
+    assert set(model.leaderboard_.query("weight > 0")["map"]) == {"Identity"}
+    with pytest.raises(SupportError, match="floor"):
+        model.update(monthly([-1], "2025-02"), update_params=False)
+
+
+def test_the_mean_stays_near_the_median_on_explosive_growth():
+    y = pd.Series(np.exp((0.05 + 0.04 * arma(20).cumsum()).cumsum()))
+    model = AutoTransformedARIMA().fit(y)
+    median = model.predict(6)
+    assert_allclose(model.set_params(prediction="optimal").predict(6), median, rtol=0.5)

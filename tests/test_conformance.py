@@ -1,0 +1,22 @@
+"""sktime's own estimator checks, with nothing excluded."""
+
+import pytest
+from sktime.base import BaseEstimator
+from sktime.utils.estimator_checks import parametrize_with_checks
+
+import sktime_transformed
+
+ESTIMATORS = [
+    value
+    for value in map(vars(sktime_transformed).get, sktime_transformed.__all__)
+    if isinstance(value, type) and issubclass(value, BaseEstimator)
+]
+
+
+# The suite fits Gaussian noise and exact lines, and sktime warns about its own use of pandas.
+@pytest.mark.filterwarnings("ignore")
+@parametrize_with_checks(ESTIMATORS)
+def test_conformance(obj, test_name):
+    from sktime.utils.estimator_checks import check_estimator
+
+    check_estimator(obj, tests_to_run=test_name, raise_exceptions=True, verbose=False)
