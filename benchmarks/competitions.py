@@ -18,6 +18,8 @@ from peers import PEERS, Forecast
 from scoring import LEVELS, score
 from tqdm import tqdm
 
+from sktime_transformed import AutoTransformedARIMA
+
 DATA = {"M3": M3, "Tourism": Tourism}
 SCORES = ["mase", "smape", "sql", "msis", "cover95", "cpu_ms"]
 OURS = {
@@ -31,11 +33,11 @@ OURS = {
 
 
 def ours(train: np.ndarray, sp: int, horizon: int, **settings: object) -> Forecast:
-    from sktime_transformed import AutoTransformedARIMA
-
     model = AutoTransformedARIMA(sp=sp, **settings).fit(pd.Series(train))
     steps = np.arange(1, horizon + 1)
     quantiles = model.predict_quantiles(steps, alpha=list(LEVELS)).to_numpy()
+    if model.prediction == "naive":
+        return quantiles[:, len(LEVELS) // 2], quantiles
     return model.predict(steps).to_numpy(), quantiles
 
 

@@ -175,8 +175,8 @@ def test_members_that_cannot_take_a_new_zero_drop_out():
         model.update(monthly([-1], "2025-02"), update_params=False)
 
 
-def test_the_mean_stays_near_the_median_on_explosive_growth():
-    y = pd.Series(np.exp((0.05 + 0.04 * arma(20).cumsum()).cumsum()))
-    model = AutoTransformedARIMA().fit(y)
-    median = model.predict(6)
-    assert_allclose(model.set_params(prediction="optimal").predict(6), median, rtol=0.5)
+@pytest.mark.parametrize("seed", range(5))
+def test_a_light_log_member_does_not_blow_up_the_mean(seed):
+    y = pd.Series(300.0 * (1 + np.random.default_rng(seed).negative_binomial(1.5, 0.15, 50)))
+    model = AutoTransformedARIMA(sp=12, prediction="optimal").fit(y)
+    assert model.predict(24).between(y.mean() / 2.5, y.mean() * 2).all()

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -54,7 +55,9 @@ def test_with_fourier_features(airline):
     features = FourierFeatures(sp_list=[12], fourier_terms_list=[3])
     pipeline = features ** TransformedARIMA(BoxCox(), GaussianARIMA((0, 1, 1)))
     built_in = TransformedARIMA(BoxCox(), GaussianARIMA((0, 1, 1), fourier={12: 3}))
-    assert_allclose(pipeline.fit(airline).predict(12), built_in.fit(airline).predict(12), rtol=1e-4)
+    X = pd.DataFrame(index=pd.period_range("1949-01", periods=156, freq="M"))
+    forecast = pipeline.fit(airline, X[:144]).predict(12, X[144:])
+    assert_allclose(forecast, built_in.fit(airline).predict(12), rtol=1e-4)
 
 
 def test_in_an_ensemble(airline):

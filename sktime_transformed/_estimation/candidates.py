@@ -30,6 +30,7 @@ class MapChoice(NamedTuple):
     prior: float = 0.0
     # Added when the model has a trend, which this map would make grow exponentially.
     trend_prior: float = 0.0
+    like_log: bool = False
 
 
 def named_map(name: str, positive: bool) -> MapChoice:
@@ -38,7 +39,7 @@ def named_map(name: str, positive: bool) -> MapChoice:
         return MapChoice(IdentityMap())
     bounds = None if name == "log" else (0.0, 1.0)
     map_ = BoxCoxMap(0.0, bounds) if positive else YeoJohnsonMap(0.0, bounds, scale=None)
-    return MapChoice(map_, *((0.0, -1.1) if name == "log" else (-1.0, -0.5)))
+    return MapChoice(map_, *((0.0, -1.1) if name == "log" else (-1.0, -0.5)), like_log=True)
 
 
 @dataclass(frozen=True)

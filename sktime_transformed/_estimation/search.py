@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.polynomials import lag_polynomials, psi_weights
 from .._latent.base import Core, RegressorError
 from .._latent.gaussian_core import GaussianCore
 from .._latent.structure import Structure
@@ -143,15 +144,31 @@ class _Run:
         choice = self.choices[source]
         trends = frame.drift or frame.n_differences > 1
         prior += self.frames[frame] + choice.prior + trends * choice.trend_prior
-        return self._try(
-            source, self.series[source], core_for(frame, order), self.search.method, prior
+        core = core_for(frame, order)
+        fitted = self._try(source, self.series[source], core, self.search.method, prior)
+        if fitted is None or not choice.like_log:
+            return fitted
+        return fitted._replace(log_weight=fitted.log_weight - self._runaway(fitted.model))
+
+    def _runaway(self, model: TransformedModel) -> float:
+        """How much the log of mean over median grows across a usual horizon, for a log-like map.
+
+        Taking it off the log-weight keeps a light member from dominating the pool's mean.
+        """
+        structure, horizon = (
+            model.latent.core.structure,
+            min(max(2 * self.search.space.period, 10), 100),
         )
+        ar, ma = lag_polynomials(model.latent.coefs, structure.orders)
+        psi = psi_weights(np.convolve(ar, structure.delta), ma, int(horizon))[1:]
+        variance = (model.latent.inflation or 1.0) * model.latent.variance * float(psi @ psi)
+        return (1 - model.map._get("lmbda")) * variance / 2
 
     def _pilot(self, source: int, frame: Structure) -> tuple[_Fitted, Order] | None:
         """The first of a family's orders that the series is long enough for."""
         if (
             frame.order[1] > 1
-            and self.choices[source].trend_prior
+            and self.choices[source].like_log
             and not self.search.space.differences
         ):
             return None  # Its mean would explode, however light its weight.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
-from .._data.cleaning import to_floats
+from .._data.cleaning import InputTypeError, to_floats
 from .._data.table import is_plain_pandas
 from .._estimation.joint import fit_model, independent_core
 from .._limits import MAX_MAGNITUDE
@@ -23,6 +23,18 @@ from .storage import Versioned
 def _log_jacobian(map_: Map, values: Array) -> Array:
     check_support(map_, values)
     return map_.log_derivative(values)
+
+
+def _refuse_category_codes(frame: pd.DataFrame, values: Array) -> None:
+    """sktime counts text as categorical, which a few repeated whole numbers may well be."""
+    for (name, dtype), column in zip(frame.dtypes.items(), values.T, strict=True):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            distinct = np.unique(column[~np.isnan(column)])
+            if len(distinct) <= min(5, len(column) / 4) and not (distinct % 1).any():
+                raise InputTypeError(
+                    f"Column {name!r} holds only the texts {distinct.astype(int).tolist()}, which may "
+                    "be categorical codes. If they are numbers, convert them with pd.to_numeric."
+                )
 
 
 class BaseMapTransformer(Versioned, BaseTransformer):
@@ -99,6 +111,7 @@ class BaseMapTransformer(Versioned, BaseTransformer):
             return method(X)
         is_panel = isinstance(X.index, pd.MultiIndex)
         values, index = to_floats(X, "The series"), X.index if is_panel else None
+        _refuse_category_codes(pd.DataFrame(X), values)
         if isinstance(X, pd.Series) and not is_panel:
             result = method(pd.Series(values[:, 0], name=X.name))
         else:

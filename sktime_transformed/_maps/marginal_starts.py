@@ -82,7 +82,8 @@ def start_parameters(
         )
     origin = known.get("loc", float(np.median(y)))
     unit = known.get("scale", 1.0) if distribution.name == "beta" else 1.0
-    by_moments = distribution.name != "beta" or "scale" in known
+    # The formulas assume that just the usual parameters are free.
+    by_moments = set(known) - {"loc"} == ({"scale"} if distribution.name == "beta" else set())
     starts = _by_moments(distribution.name, (y - origin) / unit) if by_moments else None
     if starts is None and not set(names) <= set(known):
         starts = _by_scipy(distribution, y, known)
