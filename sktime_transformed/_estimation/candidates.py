@@ -22,6 +22,10 @@ RICH_PRIOR = 1.4
 # Up to this period every harmonic is a regressor; past the next, seasonal ARMA terms are costly.
 _SHORT_PERIOD, _LONG_PERIOD, _LONGEST_PERIOD = 12, 60, 400
 
+# A longer series is not given a fixed line to return to: when its trend turns, such a model
+# never follows, and by then its likelihood has left the others no weight.
+_FIXED_TREND_LENGTH = 150
+
 MAP_NAMES = ("none", "log", "boxcox")
 
 
@@ -98,7 +102,10 @@ def frames(space: Space, n: int, has_gaps: bool) -> dict[Structure, float]:
             total = d + part.seasonal_order[1]
             if total > 2 and space.differences is None:
                 continue
-            for drift in (False, True)[: 2 if total < 2 else 1]:
+            may_drift = total == 1 or (
+                total == 0 and (n <= _FIXED_TREND_LENGTH or space.differences)
+            )
+            for drift in (False, True) if may_drift else (False,):
                 frame = replace(part, order=(0, d, 0), mean=not total, drift=drift)
                 found[frame] = prior + (1.0, 0.7 * drift, -0.3)[min(total, 2)]
     return found

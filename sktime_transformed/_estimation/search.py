@@ -217,7 +217,9 @@ class _Run:
                 done = [order for order, _ in orders].index(pilots[family][1])
                 others = (self._member(*family, *pair) for pair in orders[done + 1 :])
                 families[family] += filter(None, others)
-        for family in best_first()[:_RICH_FAMILIES]:
+        # The best family of each degree of differencing, so that no one degree runs away with it.
+        leaders = {f[1].n_differences: f for f in reversed(best_first())}.values()
+        for family in [f for f in best_first() if f in leaders][:_RICH_FAMILIES]:
             goal = min(candidate.aicc for candidate in families[family]) - _RICH_GAIN
             for order in space.rich_orders(family[1], len(self.observed)):
                 rich = self._member(*family, order, RICH_PRIOR)
