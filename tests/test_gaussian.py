@@ -11,7 +11,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_acovf
 from support import AIRLINE, arma, condition
 
-from sktime_transformed import GaussianARIMA, NotEnoughDataError
+from sktime_transformed import BoxCox, GaussianARIMA, NotEnoughDataError, TransformedARIMA
 
 
 def polynomials(params):
@@ -153,6 +153,18 @@ def test_long_season_with_gaps_is_saved_small():
     forecast = model.predict(168)
     assert np.corrcoef(forecast, arma(168, seed=1))[0, 1] > 0.97
     assert len(model.save()[1]) < 50_000
+
+
+def test_dummies_for_gaps_reach_the_filters_maximum(monkeypatch):
+    from sktime_transformed._latent.gaussian_core import GaussianCore
+
+    y = np.exp(np.tile(arma(36, seed=1), 6) / 3 + 0.1 * arma(216, [1, -0.6]).cumsum())
+    y[[3, 100, 101, 215]] = np.nan
+    model = TransformedARIMA(BoxCox(bounds=(-1, 1)), GaussianARIMA((1, 1, 0), (0, 1, 1, 36)))
+    by_dummies = model.clone().fit(y)
+    monkeypatch.setattr(GaussianCore, "_has_few_gaps", lambda *_: False)
+    assert by_dummies.loglik_ == pytest.approx(model.fit(y).loglik_, abs=1e-4)
+    assert by_dummies.params_["lmbda"] == pytest.approx(model.params_["lmbda"], abs=1e-3)
 
 
 def test_a_season_that_was_never_observed_is_refused():

@@ -26,6 +26,7 @@ class Problem(NamedTuple):
     data: Array  # A row per regressor, then the series.
     start: int  # As in `initial_state`.
     has_gaps: bool
+    n_dummies: int  # Leading rows that each mark one filled gap, and are integrated out.
     free_level: bool
     unit_variance: bool
     floor: float  # Added to the variance, so that a series without noise has a maximum.
@@ -124,6 +125,9 @@ def _objective(angles: Array, problem: Problem) -> float:
             problem.work, n, ar, ma, conditional, problem.white
         )
     _orthogonalise(problem.white, count, problem.triangle)
+    for i in range(problem.n_dummies):
+        log_determinant += math.log(problem.triangle[i, i])
+    count -= problem.n_dummies
     variance = problem.triangle[-1, -1] / count + problem.floor
     misfit = 1.0
     if problem.unit_variance:
@@ -205,6 +209,7 @@ def maximise(
     orders: Array,
     delta: Array,
     start: int,
+    n_dummies: int,
     free_level: bool,
     unit_variance: bool,
     logs: Array,
@@ -223,15 +228,15 @@ def maximise(
     columns, n = data.shape
     has_gaps, floor = _survey(data)
     problem = Problem(
-        orders, delta, data, start, has_gaps, free_level, unit_variance, floor, logs, signs, power,
-        np.empty((columns, n)), np.empty((columns, n)), np.empty((columns, columns)),
-        filled(np.int64(4), 0.0),
+        orders, delta, data, start, has_gaps, n_dummies, free_level, unit_variance, floor,
+        logs, signs, power, np.empty((columns, n)), np.empty((columns, n)),
+        np.empty((columns, columns)), filled(np.int64(4), 0.0),
     )  # fmt: skip
     problem.scratch[_POWER] = np.nan
     for row in range(columns):
         _load_row(problem, row)
 
-    size = starts.shape[1] + (1 if len(logs) else 0)
+    size = orders[0] + orders[1] + orders[2] + orders[3] + (1 if len(logs) else 0)
     identity = zero_matrix(size, size)
     for i in range(size):
         identity[i, i] = 1.0

@@ -85,6 +85,17 @@ class GaussianCore(Core):
             return None
         return np.arcsin(np.clip(np.sin(pilot.angles), -0.999, 0.999))
 
+    def _has_few_gaps(self, rows: Array) -> bool:
+        """Whether dummies for the gaps are much cheaper than the filter, and all identified."""
+        period = self.structure.seasonal_order[3]
+        if period < 24 or self.conditional:
+            return False
+        z = rows[-1]
+        gaps = int(np.isnan(z).sum())
+        if not gaps or 3 * (gaps + len(rows)) > period:
+            return False
+        return len(z[self.used(z)]) == len(z) - gaps - self.n_conditioned
+
     def _maximise(
         self,
         z: Array,
@@ -111,9 +122,22 @@ class GaussianCore(Core):
         # The search's own harmonics are independent, unless gaps hide part of the season.
         doubtful = structure.fourier and (not self.quick or math.isnan(z.sum()))
         change = orthonormalise(structure, rows) if X is not None or doubtful else None
+        search = (self.free_level, self.unit_variance)
+        tolerance, settled = 1e-3 if self.quick else 1e-7, False
+        if max_iterations and self._has_few_gaps(rows):
+            # A filled gap with a dummy regressor has the same likelihood up to a constant
+            # (Gomez, Maravall and Pena 1999), and spares a long season the full Kalman filter.
+            gaps = np.flatnonzero(np.isnan(z))
+            filled = np.vstack([np.arange(len(z)) == gaps[:, None], np.nan_to_num(rows, nan=0.0)])
+            filled[-1, gaps] = np.nanmean(z)
+            angles, *_, settled = maximise(
+                filled, structure.orders, structure.delta, start, len(gaps), *search,
+                np.nan_to_num(power[0]), *power[1:], starts, tolerance, max_iterations,
+            )  # fmt: skip
+            starts, max_iterations = angles[None], 0
         angles, coefs, beta, spread, level, lmbda, variance, loglik, nobs, converged = maximise(
-            rows, structure.orders, structure.delta, start, self.free_level, self.unit_variance,
-            *power, starts, 1e-3 if self.quick else 1e-7, max_iterations,
+            rows, structure.orders, structure.delta, start, 0, *search, *power, starts, tolerance,
+            max_iterations,
         )  # fmt: skip
         if change is not None:
             beta, spread = change @ beta, change @ spread
@@ -121,6 +145,14 @@ class GaussianCore(Core):
             beta[0] += level
         spread *= math.sqrt(variance) if variance > 0 else math.nan
         fit = GaussianLatent(
-            self, coefs, beta, spread, variance, loglik, nobs, converged, angles[: len(coefs)]
+            self,
+            coefs,
+            beta,
+            spread,
+            variance,
+            loglik,
+            nobs,
+            converged or settled,
+            angles[: len(coefs)],
         )
         return fit, lmbda
