@@ -36,7 +36,7 @@ def _report(prepare: Callable[..., Callable[[], object]], arguments: tuple, pipe
 def apart(
     prepare: Callable[..., Callable[[], object]], *arguments: object, cap: float = 600
 ) -> dict[str, float]:
-    """Time the task that `prepare` returns, in a new process that is stopped after `cap` seconds."""
+    """Time the task that `prepare` returns, in a new process, for at most `cap` seconds."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_report, args=(prepare, arguments, theirs))

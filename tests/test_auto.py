@@ -159,6 +159,11 @@ def test_long_seasons(sp, n):
     assert np.abs(model.predict(100) - season[n:]).mean() < 1
 
 
+def test_a_season_that_is_never_observed_does_not_stop_the_forecast(airline):
+    model = AutoTransformedARIMA(sp=12).fit(airline[:-12].mask(airline.index[:-12].month == 4))
+    assert (model.predict(12) / airline[-12:] - 1).abs().median() < 0.06
+
+
 def test_negative_forecasts_need_permission():
     y = monthly([40, 37, 31, 30, 24, 22, 17, 13, 11, 6, 4, 1])
     assert AutoTransformedARIMA().fit(y).predict_quantiles(8, alpha=0.01).min().item() == 0

@@ -153,7 +153,9 @@ def test_a_pattern_without_noise_is_continued(model, pattern):
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 15, 23])
 def test_auto_takes_any_length(n):
     y = wave()[:n]
-    quantiles = AutoTransformedARIMA(sp=12).fit(y).predict_quantiles(3, alpha=LEVELS)
+    model = AutoTransformedARIMA(sp=12).fit(y)
+    assert "sigma2" in str(model.summary())
+    quantiles = model.predict_quantiles(3, alpha=LEVELS)
     assert quantiles.iloc[:, 2].between(7, 19).all()
     assert (np.diff(quantiles.iloc[:, 1:]) > 0).all()
 
@@ -288,6 +290,13 @@ class TestRegressors:
         }.items():
             with pytest.raises(ValueError, match=message):
                 model.predict(4, bad)
+
+    def test_an_array_is_taken_in_order_only_if_y_is(self):
+        model, rows = GaussianARIMA().fit(self.y, self.X), self.X.to_numpy()
+        expected = model.predict(4, self.X)
+        assert_allclose(model.fit(self.y, rows[:50]).predict(4, rows[50:]), expected)
+        with pytest.raises(ValueError, match="not in time order"):
+            model.fit(self.y[::-1], rows[:50][::-1])
 
     def test_an_unexpected_x_is_announced(self):
         with pytest.warns(DataWarning, match="ignored"):

@@ -64,6 +64,17 @@ def test_families_fit_from_their_own_starts(marginal, truth, seed):
     assert model.params_["ar.L1"] == pytest.approx(0.6, abs=0.1)
 
 
+# The skew-normal shape runs off towards the half-normal.
+@pytest.mark.filterwarnings("ignore::sktime_transformed.ConvergenceWarning")
+@pytest.mark.parametrize("name", ["pareto", "skewnorm", "invgauss"])
+def test_families_that_scipy_starts_or_inverts_badly(name, lynx):
+    model = TransformedARIMA(Marginal(name)).fit(lynx)
+    assert model.loglik_ > model.baseline_logliks()["independent"] + 20
+    if name != "pareto":
+        variance = model.predict_var([300]).iloc[0, 0]
+        assert variance == pytest.approx(model.transformer_.distribution_.var(), rel=1e-5)
+
+
 def test_gb2_has_burrs_distribution_as_a_special_case():
     y = pd.Series([1e-9, 0.3, 2.0, 1e9])
     gb2 = Marginal("gb2", fixed={"a": 3, "p": 1, "q": 2, "scale": 5}).fit(y)

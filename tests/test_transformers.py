@@ -11,6 +11,7 @@ from support import arma
 
 from sktime_transformed import (
     BoxCox,
+    DataWarning,
     GaussianARIMA,
     InverseHyperbolicSine,
     JohnDraper,
@@ -108,6 +109,12 @@ def test_log_jacobian_of_a_panel_uses_each_series_own_map():
     own = panel.loc[("h0_1", "h1_0"), "c1"]
     result = BoxCox().fit(panel).log_jacobian(panel).loc[("h0_1", "h1_0"), "c1"]
     assert_allclose(result, (BoxCox().fit(own).lmbda_ - 1) * np.log(own))
+
+
+def test_a_transform_that_loses_the_digits_says_so(lynx):
+    assert BoxCox().fit(lynx * 1e-9).lmbda_ == pytest.approx(BoxCox().fit(lynx).lmbda_, abs=1e-6)
+    with pytest.warns(DataWarning, match="Rescale"):
+        BoxCox(2).fit_transform(lynx * 1e-12)
 
 
 def test_values_outside_the_support_are_named():

@@ -36,8 +36,9 @@ def _column_to_float(column: pd.Series, what: str) -> Array:
         first = int(np.argmax(unread))
         raise InputTypeError(
             f"{what} holds text or categorical values that are not plain numbers, such as "
-            f"{text.iloc[first]!r} at {column.index[first]}. Convert them (read_csv takes decimal=, "
-            "thousands= and na_values=), encode categories as dummies, or set dates as the index."
+            f"{text.iloc[first]!r} at {column.index[first]}. Convert them (read_csv takes "
+            "decimal=, thousands= and na_values=), encode categories as dummies, or set dates as "
+            "the index."
         )
     return numbers.to_numpy(copy=True)
 

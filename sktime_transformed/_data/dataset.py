@@ -118,6 +118,11 @@ def _read_tracks(
 ) -> Iterator[Track]:
     suspect = bool(np.fmax.reduce(np.abs(table.values), axis=None) > MAX_MAGNITUDE)
     if X is not None:
+        if X.table.mtype == "np.ndarray" and (table.reordered or table.keys is not None):
+            raise ValueError(
+                "X is an array, which cannot be aligned with a panel or with a y that is not in "
+                "time order. Pass a DataFrame with the index of y."
+            )
         X.table.expect(calendars)
     for instance, calendar in enumerate(calendars):
         positions, values, fault = table.rows(instance, calendar)

@@ -88,7 +88,7 @@ class Table:
 
     def _sort(self, instances: Array) -> None:
         """Make `times` sorted and distinct, and order the rows by instance and time."""
-        times = self.times
+        times, self.reordered = self.times, False
         if times.hasnans or not (times.is_monotonic_increasing and times.is_unique):
             freq = times.freq if isinstance(times, pd.DatetimeIndex) else None
             ranks, times = times.factorize(sort=True)
@@ -106,7 +106,7 @@ class Table:
             instances = instances[labelled]
         same = instances[1:] == instances[:-1]
         if ((instances[1:] < instances[:-1]) | same & (self.codes[1:] < self.codes[:-1])).any():
-            order = np.lexsort((self.codes, instances))
+            order, self.reordered = np.lexsort((self.codes, instances)), True
             self.codes, self.values, instances = (
                 self.codes[order],
                 self.values[order],

@@ -1,5 +1,6 @@
 """Standard errors and profile likelihoods, computed on request from a fitted model."""
 
+import contextlib
 import math
 import warnings
 from dataclasses import replace
@@ -86,7 +87,7 @@ def parameter_covariance(
     settled = len(model.map._settled())
     size = model.n_parameters - settled
     covariance = np.full((size + settled,) * 2, np.nan)
-    if not size:
+    if not size or not model.latent.nobs:
         return covariance
     with np.errstate(all="ignore"):
         information = _information(model, size, kind)
@@ -142,27 +143,30 @@ def profile_grid(model: TransformedModel, name: str) -> Array:
 
 def _maximum(
     model: TransformedModel, map_: Map, core: Core, y: Array, X: Array | None, held: str = ""
-) -> float:
-    """The greatest log-likelihood over the map parameters other than `held`."""
+) -> tuple[float, Map]:
+    """The greatest log-likelihood over the map parameters other than `held`, and its map."""
     free = {n: replace(p, start=map_._get(n)) for n, p in model.free.items() if n != held}
     search = MapSearch(map_, core, y, X, free)
     x = search.origin()
     if free:
         search.maximise(x)
-    return search.final(x)[1]
+    return search.final(x)[1], search.map_at(x)
 
 
 def profile_loglik(model: TransformedModel, name: str, values: Array) -> Array:
     """The joint log-likelihood at each value of a map parameter, maximised over all others."""
     model = model.as_fitted()
-    logliks = []
-    for value in values:
-        map_ = model.map._with({name: float(value)})
-        try:
-            logliks.append(_maximum(model, map_, model.latent.core, model.y, model.X, name))
-        except ValueError:  # The data lie outside the support at this value.
-            logliks.append(-math.inf)
-    return np.array(logliks)
+    logliks, distances = np.full(len(values), -math.inf), values - model.map._get(name)
+    # Work outwards from the estimate, each fit starting from its neighbour on that side.
+    nearest = {True: model.map, False: model.map}
+    for i in np.argsort(np.abs(distances)):
+        side = bool(distances[i] > 0)
+        map_ = nearest[side]._with({name: float(values[i])})
+        with contextlib.suppress(ValueError):  # The data lie outside the support at this value.
+            logliks[i], nearest[side] = _maximum(
+                model, map_, model.latent.core, model.y, model.X, name
+            )
+    return logliks
 
 
 def baseline_logliks(model: TransformedModel) -> dict[str, float]:
@@ -179,6 +183,6 @@ def baseline_logliks(model: TransformedModel) -> dict[str, float]:
     linear = GaussianCore(structure, conditional=core.n_conditioned >= len(structure.delta))
     return {
         "fitted": model.loglik,
-        "independent": _maximum(model, map_, independent_core(map_), covered, X_map),
+        "independent": _maximum(model, map_, independent_core(map_), covered, X_map)[0],
         "linear Gaussian": fit_model(IdentityMap(), linear, model.y, model.X).loglik,
     }

@@ -135,7 +135,7 @@ class _Run:
         n, k = len(terms), model.n_parameters
         penalty = k * n / max(n - k - 1, 0.5)
         fit = float(self.recency @ terms)
-        if not math.isfinite(fit):
+        if not (math.isfinite(fit) and model.latent.is_determined(model.state)):
             return None
         aicc = 2 * (penalty - float(terms.sum()))
         return _Fitted(model, source, aicc, prior + self.sharpness * (fit - 1.3 * penalty))

@@ -151,7 +151,7 @@ class FleetForecaster(Versioned, BaseForecaster):
         self.check_is_fitted("update_predict_single")
         updated = copy(self).update(y, X, update_params)
         forecast = updated.predict(fh, X)
-        vars(self).update(vars(updated))
+        self.__dict__.update(vars(updated))
         return forecast
 
     def update_predict(
@@ -185,7 +185,7 @@ class FleetForecaster(Versioned, BaseForecaster):
             forecasts.append(origin.predict(cv.get_fh(), X))
             cutoffs.append(origin.cutoff[0])
         if not reset_forecaster:
-            vars(self).update(vars(moving))
+            self.__dict__.update(vars(moving))
         if not forecasts:
             raise ValueError("cv cuts no window from y; pass more data or a shorter horizon.")
         if len(cv.get_fh()) == 1:

@@ -115,7 +115,7 @@ class TransformedARIMA(ChoosesPrediction):
         if not isinstance(self.forecaster, CoreForecaster):
             raise TypeError(
                 f"{self.forecaster!r} cannot be fitted jointly with a map; the forecaster must be "
-                "a GaussianARIMA or a NonGaussianARIMA. For any other, use transformer * forecaster."
+                "a GaussianARIMA or a NonGaussianARIMA. Otherwise, use transformer * forecaster."
             )
         return self.forecaster
 
@@ -124,7 +124,7 @@ class TransformedARIMA(ChoosesPrediction):
             return ()
         if np.ndim(self.difference_lags) != 1:
             raise ValueError(
-                f"difference_lags must be a tuple such as (1,) or (1, 12), not {self.difference_lags!r}."
+                f"difference_lags must be like (1,) or (1, 12), not {self.difference_lags!r}."
             )
         check_count("The number of difference_lags", len(self.difference_lags), 0, MAX_DIFFERENCES)
         return tuple(

@@ -85,7 +85,7 @@ class Forecasting(FleetForecaster):
     def _table(
         self, task: _Task, steps: list[Array], X: Any, width: int = 1
     ) -> tuple[Array, pd.Index]:
-        """The values of a task that gives `width` rows of steps for each series, and their index."""
+        """The values of a task that gives each series `width` rows of steps, and their index."""
         fleet = self._fleet
         blocks = self._each(task, steps, X, lambda own: np.full((width, len(own)), np.nan))
         values = arrange(fleet.layout, [block.reshape(width, -1).T for block in blocks])

@@ -16,8 +16,25 @@ from .._maps.arcsinh import InverseHyperbolicSineMap
 from .._maps.base import IdentityMap, Map, check_support, checked_forward, invert
 from .._models.transformed import TransformedModel
 from .._types import Array
-from ..exceptions import NotEnoughDataError
+from ..exceptions import DataWarning, NotEnoughDataError
 from .storage import Versioned
+
+
+def _forward(map_: Map, values: Array) -> Array:
+    """The latent values, with a warning if they are too close together to tell the data apart."""
+    z, seen = checked_forward(map_, values), ~np.isnan(values)
+    if (
+        seen.any()
+        and np.ptp(values[seen]) > 1e-10 * np.abs(values[seen]).max()
+        and np.ptp(z[seen]) < 1e-12 * np.abs(z[seen]).max()
+    ):
+        warnings.warn(
+            f"In these units, {map_._label} leaves the latent values four digits or fewer. "
+            "Rescale the series, or use TransformedARIMA, which does so itself.",
+            DataWarning,
+            stacklevel=6,
+        )
+    return z
 
 
 def _log_jacobian(map_: Map, values: Array) -> Array:
@@ -32,8 +49,8 @@ def _refuse_category_codes(frame: pd.DataFrame, values: Array) -> None:
             distinct = np.unique(column[~np.isnan(column)])
             if len(distinct) <= min(5, len(column) / 4) and not (distinct % 1).any():
                 raise InputTypeError(
-                    f"Column {name!r} holds only the texts {distinct.astype(int).tolist()}, which may "
-                    "be categorical codes. If they are numbers, convert them with pd.to_numeric."
+                    f"Column {name!r} holds only the texts {distinct.astype(int).tolist()}, which "
+                    "may be categorical codes. If they are numbers, convert with pd.to_numeric."
                 )
 
 
@@ -62,7 +79,7 @@ class BaseMapTransformer(Versioned, BaseTransformer):
 
     def _adopt(self, map_: Map, parameters: dict[str, float]) -> Self:
         self._fitted_map, self.params_ = map_, pd.Series(parameters, dtype=float)
-        vars(self).update(self._attributes(map_))
+        self.__dict__.update(self._attributes(map_))
         self._is_vectorized, self._is_fitted = False, True
         return self
 
@@ -100,7 +117,7 @@ class BaseMapTransformer(Versioned, BaseTransformer):
         return pd.DataFrame(values[:, None], X.index, X.columns)
 
     def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
-        return self._apply(checked_forward, X)
+        return self._apply(_forward, X)
 
     def _inverse_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
         return self._apply(invert, X)
@@ -167,7 +184,7 @@ class BaseMapTransformer(Versioned, BaseTransformer):
         # A scikit-learn Pipeline sets this attribute before fit, and deletes it afterwards.
         kept = {name: value for name, value in vars(self).items() if name == "_parent_callback_ctx"}
         super().reset()
-        vars(self).update(kept)
+        self.__dict__.update(kept)
         return self
 
     def __sklearn_is_fitted__(self) -> bool:

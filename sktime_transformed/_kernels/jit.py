@@ -4,9 +4,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Wrapped in these, a constant argument does not get the callee compiled again just for it.
+int64: Callable[[int], int] = cast(Any, np.int64)
+boolean: Callable[[bool], bool] = cast(Any, np.bool_)
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -27,7 +32,8 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; a call from Python would crash."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def either_way(function: Function) -> Function:

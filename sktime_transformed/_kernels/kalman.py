@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._types import Array
-from .jit import helper, kernel
+from .jit import helper, int64, kernel
 from .polynomials import autocovariance, filled, lag_polynomials, multiply, psi_weights
 
 
@@ -73,11 +73,11 @@ def initial_state(
         for j in range(i, size):
             value = cov[i - 1, j - 1] - weights[i - 1] * weights[j - 1] if i else gamma[j]
             cov[i, j] = cov[j, i] = value
-    _integrate_rows(cov, delta, np.int64(0))
+    _integrate_rows(cov, delta, int64(0))
     for i in range(size):
         for j in range(i):
             cov[i, j], cov[j, i] = cov[j, i], cov[i, j]
-    _integrate_rows(cov, delta, np.int64(0))
+    _integrate_rows(cov, delta, int64(0))
     for k in range(len(diffuse)):
         diffuse[k, k] = 1.0
     _integrate_rows(diffuse, delta, len(diffuse))

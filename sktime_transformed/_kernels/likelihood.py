@@ -11,7 +11,7 @@ import numpy as np
 
 from .._types import Array
 from .chandrasekhar import whiten_complete
-from .jit import helper, inlined, kernel
+from .jit import boolean, helper, inlined, int64, kernel
 from .kalman import initial_state, run_filter, zero_matrix
 from .optimiser import minimise
 from .polynomials import autocovariance, coefficients, filled, lag_polynomials
@@ -76,7 +76,7 @@ def _whiten_with_gaps(problem: Problem, coefs: Array) -> tuple[int, float]:
         coefs, problem.orders, problem.delta, work, problem.start
     )
     predictions, variances, _ = run_filter(
-        work, max(problem.start, 0), ar, psi, means, cov, diffuse, np.bool_(False)
+        work, max(problem.start, 0), ar, psi, means, cov, diffuse, boolean(False)
     )
     count, log_determinant = 0, 0.0
     for t in range(work.shape[1]):
@@ -131,7 +131,7 @@ def _objective(angles: Array, problem: Problem) -> float:
     variance = problem.triangle[-1, -1] / count + problem.floor
     misfit = 1.0
     if problem.unit_variance:
-        implied = 1.0 / autocovariance(ar, ma, np.int64(1))[0]
+        implied = 1.0 / autocovariance(ar, ma, int64(1))[0]
         misfit, variance = variance / implied, implied
     problem.scratch[_VARIANCE] = variance
     problem.scratch[_COUNT] = count
@@ -230,7 +230,7 @@ def maximise(
     problem = Problem(
         orders, delta, data, start, has_gaps, n_dummies, free_level, unit_variance, floor,
         logs, signs, power, np.empty((columns, n)), np.empty((columns, n)),
-        np.empty((columns, columns)), filled(np.int64(4), 0.0),
+        np.empty((columns, columns)), filled(int64(4), 0.0),
     )  # fmt: skip
     problem.scratch[_POWER] = np.nan
     for row in range(columns):

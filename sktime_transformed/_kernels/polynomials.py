@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._types import Array
-from .jit import helper, kernel
+from .jit import helper, int64, kernel
 
 _MAX_PARTIAL = 1.0 - 1e-6
 
@@ -43,7 +43,7 @@ def coefficients(angles: Array, orders: Array) -> Array:
     The sine evens out the information, and makes a maximum on the boundary an ordinary one.
     """
     coefs = np.empty(orders[0] + orders[1] + orders[2] + orders[3])
-    first = np.int64(0)
+    first = int64(0)
     for part in range(4):
         for k in range(orders[part]):
             _raise_order(coefs, first, k, _MAX_PARTIAL * math.sin(angles[first + k]))
@@ -107,7 +107,7 @@ def _ar_autocovariance(ar: Array, size: int) -> Array:
             return gamma
         growth = 1.0 / (1.0 - partial * partial)
         variance *= growth
-        _raise_order(partials, np.int64(0), k, -partial)
+        _raise_order(partials, int64(0), k, -partial)
         partials[k] = partial
         for j in range(k):
             partials[j] *= growth
@@ -120,7 +120,7 @@ def _ar_autocovariance(ar: Array, size: int) -> Array:
             partial = partials[lag - 1]
             total += partial * variance
             variance *= 1.0 - partial * partial
-            _raise_order(partials, np.int64(0), lag - 1, partial)
+            _raise_order(partials, int64(0), lag - 1, partial)
         gamma[lag] = total
     return gamma
 

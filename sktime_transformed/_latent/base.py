@@ -133,6 +133,10 @@ class Latent(ABC):
     def moved(self, move: Array) -> Self:
         """The model with its parameters displaced, each by about `move` standard errors."""
 
+    def is_determined(self, state: Any) -> bool:
+        """Whether the series so far pins down a forecast for every step."""
+        return True
+
     def notes(self) -> list[Note]:
         return []
 

@@ -73,6 +73,9 @@ class GaussianLatent(Latent):
     def advance(self, state: FilterState | None, z: Array, X: Array | None) -> FilterState:
         return self.filter(state, z, X)[0]
 
+    def is_determined(self, state: FilterState) -> bool:
+        return not len(state.diffuse)
+
     def one_step(
         self, z: Array, X: Array | None, positions: Array | slice
     ) -> tuple[Normal, FilterState]:

@@ -109,10 +109,13 @@ class InnovationLatent(Latent):
         if rows.shape[1] < structure.ar_degree:
             raise NotEnoughDataError(f"{structure} needs {structure.ar_degree} values to forecast.")
         means = [0.0] * (len(rows) - 1) + [self._mean]
-        residuals = np.array([
-            conditional_residuals(row, self.coefs, structure.orders, structure.delta, mean, past.copy())
-            for row, mean, past in zip(rows, means, state.residuals, strict=True)
-        ])  # fmt: skip
+        shape = self.coefs, structure.orders, structure.delta
+        residuals = np.array(
+            [
+                conditional_residuals(row, *shape, mean, past.copy())
+                for row, mean, past in zip(rows, means, state.residuals, strict=True)
+            ]
+        )
         memory = len(self._polynomials()[1])
         recent = np.hstack([state.residuals, residuals[:, -memory:]])[:, -memory:].copy()
         values = rows[:, rows.shape[1] - structure.ar_degree :].copy()

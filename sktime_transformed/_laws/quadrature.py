@@ -38,7 +38,7 @@ def reach(function: ArrayFunction, size: int, power: int) -> tuple[Array, Array]
     with np.errstate(all="ignore"):
         values = function(scores)
         logs = power * np.log(np.abs(values[1:] - values[0])) - scores[1:] ** 2 / 2
-    # Far out, scipy's quantile functions can fail or stick, which says nothing about the tail.
+    # Far out, scipy's quantile functions can fail or overflow, which says nothing about the tail.
     known = ~np.isnan(logs) & (np.abs(values[1:]) < 1e150)
     peak = np.where(known, logs, -np.inf).max(axis=0)
     ends, steps = [], np.arange(size)
@@ -59,7 +59,7 @@ def rule(
 ) -> Iterator[tuple[Array, Array]]:
     """Blocks of scores and weights over `ends`, split at the scores where f is not smooth."""
     low, high = (np.where(np.isfinite(end), end, np.copysign(8.2, end)) for end in ends)
-    cuts = [np.clip(np.nan_to_num(cut), low, high) for cut in (*breaks, -10.0, 10.0)]
+    cuts = [np.clip(np.nan_to_num(cut), low, high) for cut in (*breaks, *np.array([-10.0, 10.0]))]
     edges = np.sort([low, *cuts, high], axis=0)
     unit, unit_weights = _unit_rule(nodes)
     block = max(1, _BLOCK_VALUES // len(low))

@@ -180,7 +180,8 @@ def refuse_values(map_: Map, y: Array, bad: Array, reason: str) -> None:
         values = np.unique(y[bad])
         shown = ", ".join(f"{value:g}" for value in values[:6]) + ", ..." * (len(values) > 6)
         raise SupportError(
-            f"{map_._label} {reason}, but the data hold {shown} ({bad.sum()} in all). {map_._remedy}"
+            f"{map_._label} {reason}, but the data hold {shown} ({bad.sum()} in all). "
+            + map_._remedy
         )
 
 

@@ -103,9 +103,14 @@ def at_normal_scores(distribution: Any, shapes: tuple[float, ...], scores: Array
     scores = np.asarray(scores)
     tail, upper = special.ndtr(-np.abs(scores)), scores > 0
     x = np.empty(scores.shape)
-    # Quadrature probes the far tails, where some of scipy's root finders warn.
-    far = (tail < 1e-15).any()
-    with warnings.catch_warnings(action="ignore") if far else contextlib.nullcontext():
+    far = np.asarray(tail < 1e-15)
+    # Quadrature probes the far tails, where some of scipy's root finders warn or go astray.
+    with warnings.catch_warnings(action="ignore") if far.any() else contextlib.nullcontext():
         x[upper] = distribution.isf(np.asarray(tail)[upper], *shapes)
         x[~upper] = distribution.ppf(np.asarray(tail)[~upper], *shapes)
+        if far.any():
+            low, high = distribution.support(*shapes)
+            far &= np.isfinite(x) & np.isinf(np.where(upper, high, low))
+            missed = np.abs(normal_scores(distribution, shapes, x[far]) - scores[far]) > 0.1
+            x[far] = np.where(missed, np.copysign(np.inf, scores[far]), x[far])
     return x

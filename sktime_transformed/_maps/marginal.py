@@ -105,7 +105,8 @@ class MarginalMap(Map):
         if "loc" in fixed and (ends < 2 or "scale" in fixed):
             low, high = (fixed["loc"] + fixed.get("scale", 1.0) * e for e in self._usual_support)
             check_support(self, y, (low, high))
-        effects, centres = {}, np.empty(0)
+        effects: dict[str, Parameter] = {}
+        centres = np.empty(0)
         if X is not None and self._takes_regressors:
             centres = X.mean(axis=0)
             y, effects = self._start_effects(y, X - centres, fixed.get("loc"))

@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .._parameter import Parameter
 from .._types import Array
-from .distributions import shape_names
+from .distributions import normal_scores, shape_names
 
 # Beyond these, the distribution is indistinguishable from its limit or cannot be evaluated.
 _SHAPE_RANGES = {
@@ -48,7 +49,28 @@ def _by_scipy(distribution: Any, y: Array, known: dict[str, float]) -> dict[str,
         warnings.simplefilter("ignore")
         *shapes, loc, scale = distribution.fit((y - origin) / unit, **held)
     found = dict(zip(shape_names(distribution), shapes, strict=True))
-    return found | {"loc": origin + unit * loc, "scale": unit * scale}
+    return _off_the_edge(
+        distribution, y, found | {"loc": origin + unit * loc, "scale": unit * scale}, known
+    )
+
+
+def _off_the_edge(
+    distribution: Any, y: Array, found: dict[str, float], known: dict[str, float]
+) -> dict[str, float]:
+    """scipy's fit often puts a value on the edge of the support, where its score is infinite."""
+    tame = {name: min(max(found[name], -5.0), 5.0) for name in shape_names(distribution)}
+    for shapes, stretch, move in product(({}, tame), (1.0, 1.2, 0.9), (0.0, -0.1, 0.1)):
+        trial = (
+            found
+            | shapes
+            | {"scale": stretch * found["scale"], "loc": found["loc"] + move * found["scale"]}
+            | known
+        )
+        *values, loc, scale = trial.values()
+        with np.errstate(all="ignore"):
+            if np.abs(normal_scores(distribution, tuple(values), (y - loc) / scale)).max() < 5:
+                return trial
+    return found
 
 
 def _shape_range(distribution: Any, name: str, start: float) -> tuple[float, float]:

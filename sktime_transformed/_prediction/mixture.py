@@ -77,9 +77,9 @@ class Mixture(Law):
             def excess(u: Array) -> Array:
                 return np.clip(self._tail_score(value(u), side, weights), -40, 40) - rows
 
-            ends = (np.clip(np.arcsinh((end - centre) / unit), -600, 600) for end in (low, high))
+            a, b = (np.clip(np.arcsinh((end - centre) / unit), -600, 600) for end in (low, high))
             at_low = self._tail_score(low, side, weights) >= rows
-            found = np.where(at_low, low, value(_find_root(excess, *ends, at_low)))
+            found = np.where(at_low, low, value(_find_root(excess, a, b, at_low)))
         return np.where(rows == np.inf, high, found).reshape(shape)
 
     def mean(self) -> Array:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import stats
 
 from .._estimation.inference import default_kind, parameter_covariance
-from .._latent.information import autocorrelation_covariance
+from .._latent.information import autocorrelation_covariance, sensitivity_products
+from .._latent.innovation import InnovationLatent
 from .._latent.regressors import differences
 from .._limits import check_count
 from .._models.transformed import TransformedModel
@@ -75,12 +76,15 @@ def ljung_box(model: TransformedModel, lags: int | None) -> Portmanteau:
 
 def residual_covariance(model: TransformedModel, lags: int, n: int) -> Array:
     """The covariance of the residual autocorrelations, allowing for the estimated ARMA part."""
-    names = [f"x{j}" for j in range(0 if model.X is None else model.X.shape[1])]
-    structure, order = model.latent.core.structure, list(model.parameters(names))
-    arma = [order.index(name) for name in structure.arma_names]
-    covariance = parameter_covariance(model, names, default_kind(model), quiet=True)
-    covariance = covariance[np.ix_(arma, arma)] * model.latent.nobs / n
-    return autocorrelation_covariance(structure, model.latent.coefs, covariance, n, lags)
+    structure, coefs = model.latent.core.structure, model.latent.coefs
+    if isinstance(model.latent, InnovationLatent):
+        names = [f"x{j}" for j in range(0 if model.X is None else model.X.shape[1])]
+        arma = [list(model.parameters(names)).index(name) for name in structure.arma_names]
+        covariance = parameter_covariance(model, names, default_kind(model), quiet=True)
+        covariance = covariance[np.ix_(arma, arma)] * model.latent.nobs
+    else:
+        covariance = np.linalg.pinv(sensitivity_products(structure, coefs))
+    return autocorrelation_covariance(structure, coefs, covariance / n, n, lags)
 
 
 def li_mcleod(model: TransformedModel, lags: int | None) -> Portmanteau:

@@ -92,7 +92,8 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
         title += f" ({label} {test.statistic:.1f}, p = {test.pvalue:.2g})"
     correlogram.set(title=title, xlabel="lag")
     correlogram.use_sticky_edges = False
-    correlogram.legend(frameon=False)
+    correlogram.margins(y=0.2)
+    correlogram.legend(frameon=False, loc="lower right")
 
     histogram.hist(
         pit[~np.isnan(pit)], 10, range=(0, 1), density=True, color=_BLUE, edgecolor="white"
