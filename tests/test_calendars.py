@@ -126,6 +126,7 @@ def test_years_as_numbers_or_text():
         ),
         (CLEAN.set_axis(np.arange(40) / 12), "fractions"),
         (CLEAN.set_axis([pd.NaT, *CLEAN.index[1:]]), "no date"),
+        (read(CLEAN).rename({"2023-04-01": "Total"}), "not dates.*Total"),
         (CLEAN * np.nan, "only NaN"),
         (CLEAN[:0], "empty"),
         (CLEAN.set_axis([f"week {i}" for i in range(40)]), "not dates"),

@@ -17,7 +17,17 @@ PIN = DATA / "public_interface.json"
 
 # Each layer may import from those before it only.
 LAYERS = [
-    *("_types", "exceptions", "_limits", "_parameter", "_kernels", "_laws", "_maps", "_latent"),
+    *(
+        "_types",
+        "_copying",
+        "exceptions",
+        "_limits",
+        "_parameter",
+        "_kernels",
+        "_laws",
+        "_maps",
+        "_latent",
+    ),
     *("_prediction", "_models", "_estimation", "theory", "_reports", "_data", "_estimators"),
 ]
 

@@ -40,7 +40,11 @@ def cases():
         "gaussian": (seasonal, y, X),
         "non_gaussian": (st.NonGaussianARIMA(innovations="gamma", threshold=None), hours, None),
         "box_cox_panel": (st.TransformedARIMA(st.BoxCox()), panel, None),
-        "yeo_johnson": (st.TransformedARIMA(st.YeoJohnson(), st.NonGaussianARIMA()), y, None),
+        "yeo_johnson": (
+            st.TransformedARIMA(st.YeoJohnson(), st.NonGaussianARIMA(), "naive"),
+            y,
+            None,
+        ),
         "john_draper": (st.TransformedARIMA(st.JohnDraper(0.5)), y.reset_index(drop=True), None),
         "arcsinh": (st.TransformedARIMA(st.InverseHyperbolicSine()), y.to_timestamp(), None),
         "marginal": (st.TransformedARIMA(st.Marginal("gamma")), y, X),

@@ -85,8 +85,7 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
     dates = _parse(text, format="ISO8601")
     if dates is not None:
         return dates
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         formats = {
             guess_datetime_format(sample, dayfirst=dayfirst)
             for sample in (present[0], present[-1])
@@ -95,9 +94,14 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
     usable = [form for form in formats if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))]
     readings = [r for r in (_parse(text, format=form) for form in sorted(usable)) if r is not None]
     if not readings:
+        odd = present[
+            pd.to_datetime(
+                present, format=(usable or ["ISO8601"])[0], errors="coerce", utc=True
+            ).isna()
+        ]
         raise InputTypeError(
             f"The index of {what} holds text that is not dates in one known format, such as "
-            f"{present[0]!r}. Convert it with pd.to_datetime(index, format=...)."
+            f"{odd[0]!r}. Convert it with pd.to_datetime(index, format=...)."
         )
     differing = np.flatnonzero(readings[0].asi8 != readings[-1].asi8)
     if len(differing):

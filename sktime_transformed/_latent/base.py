@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from .._copying import changed
 from .._laws.base import Law
 from .._maps.base import PowerForm
 from .._types import Array, Note
@@ -140,11 +141,7 @@ class Latent(ABC):
     def notes(self) -> list[Note]:
         return []
 
-    def changed(self, **values: object) -> Self:
-        """A copy with these attributes replaced."""
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), **values)
-        return other
+    changed = changed
 
     def with_uncertainty(self, n_other: int) -> Self:
         """Allow for the error in this model's parameters and in `n_other` more.

@@ -179,12 +179,15 @@ class _Search:
     def run(self) -> InnovationLatent:
         x, nobs = self.origin(), self.start.nobs
         # Near a threshold the curvature changes fast, so a slow search renews its estimate.
+        value = math.inf
         for _ in range(8):
-            inverse = self._inverse_information(x)
+            reached, inverse = value, self._inverse_information(x)
             self.steps = 3e-7 * np.minimum(np.sqrt(np.abs(np.diag(inverse))), 10.0)
             value, converged = minimise_uncompiled(
                 self.objective, self.gradient, None, x, inverse, max(1e-7 / nobs, 1e-12), 60
             )
+            # At a kink of the density the gradient never vanishes, but nothing more is gained.
+            converged = converged or (reached - value) * nobs < 1e-4
             if converged:
                 break
         coefs, beta, scale, shapes = self._unpack(x)

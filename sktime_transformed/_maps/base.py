@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._copying import changed
 from .._parameter import Parameter
 from .._types import Array
 from ..exceptions import SupportError
@@ -90,9 +91,7 @@ class Map(ABC):
 
     def _with(self, values: dict[str, Any]) -> Self:
         """A copy with these attributes changed."""
-        changed = object.__new__(type(self))
-        vars(changed).update(vars(self), **values)
-        return changed
+        return changed(self, **values)
 
     def _get(self, name: str) -> float:
         return float(getattr(self, name))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from .._copying import changed
 from .._laws.base import Law, stack, undefined
 from .._laws.sampling import quasi_scores
 from .._types import Array, Note
@@ -68,11 +69,7 @@ class Model(ABC):
     def quasi_paths(self, steps: Array, X: Array | None) -> Array:
         return self.paths(steps, X, quasi_scores(self.n_scores(int(steps[-1]))))
 
-    def changed(self, **values: object) -> Self:
-        """A copy with these attributes replaced."""
-        other = object.__new__(type(self))
-        vars(other).update(vars(self), **values)
-        return other
+    changed = changed
 
 
 def rows_at(X: Array | None, rows: Array | slice) -> Array | None:
