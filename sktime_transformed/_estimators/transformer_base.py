@@ -134,7 +134,11 @@ class BaseMapTransformer(Versioned, BaseTransformer):
         else:
             columns = X.to_frame().columns if isinstance(X, pd.Series) else X.columns
             result = method(pd.DataFrame(values, index, columns))
-        return result if is_panel or result is self else result.set_axis(X.index)
+        if result is self:
+            return result
+        if not is_panel:
+            return result.set_axis(X.index)
+        return result.iloc[:, 0].rename(X.name) if isinstance(X, pd.Series) else result
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the map's free parameters for each series in `X`; `y` is ignored."""

@@ -15,9 +15,14 @@ from .._types import Array
 _Partials = tuple[tuple[float, ...], tuple[float, ...]]
 
 
-def _pair(modulus: float, frequency: float) -> tuple[float, float]:
-    """The partial autocorrelations of a complex pair of roots."""
-    return 2 * modulus * math.cos(frequency) / (1 + modulus**2), -(modulus**2)
+def _roots(modulus: float, frequency: float, real: float = 0.0) -> tuple[float, ...]:
+    """The partial autocorrelations of a complex pair of inverse roots, and of a real one."""
+    pair = [1.0, -2 * modulus * math.cos(frequency), modulus**2]
+    coefs, partials = -np.convolve(pair, [1.0, -real])[1:], []
+    while len(coefs):
+        partials.append(float(coefs[-1]))
+        coefs = (coefs[:-1] + coefs[-1] * coefs[-2::-1][: len(coefs) - 1]) / (1 - coefs[-1] ** 2)
+    return tuple(reversed(partials))
 
 
 def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
@@ -35,7 +40,12 @@ def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
         starts += [((0.0, 0.8), (0.0, 0.9)), ((0.95, -0.7), (0.95, -0.7))]
     if rich and p > 1 and q > 1:
         frequencies = np.pi * np.array([1 / 16, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6])
-        starts += [(_pair(0.9, w), _pair(0.95, w)) for w in frequencies]
+        starts += [(_roots(0.9, w), _roots(0.95, w)) for w in frequencies]
+        if p + q > 4:
+            ar, ma = (0.9 if p > 2 else 0.0), (0.9 if q > 2 else 0.0)
+            for w in frequencies:
+                starts.append((_roots(0.97, w, ar), _roots(0.85, w, ma / 2)))
+                starts.append((_roots(0.8, w, ar / 2), _roots(0.97, w, ma)))
     return starts
 
 
