@@ -88,7 +88,7 @@ def compare(case: tuple, from_r: np.ndarray | None) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=600)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--save", type=Path, help="write every case's figures to this CSV file")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
