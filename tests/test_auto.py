@@ -96,6 +96,12 @@ def test_paths_totals_and_density_agree_with_the_quantiles(airline):
     assert integrate.quad(first.pdf, 300, upper.iloc[0])[0] == pytest.approx(0.8, abs=1e-5)
 
 
+def test_every_order_that_the_user_names_is_tried(lynx):
+    model = AutoTransformedARIMA(transformers=["log"], d=[0, 1], orders=[(0, 0), (2, 0)]).fit(lynx)
+    assert len(model.leaderboard_) == 8
+    assert model.best_.forecaster.order == (2, 0, 0)
+
+
 def test_differencing_is_compared_on_one_stretch():
     y = arma(50).cumsum()
     model = AutoTransformedARIMA(transformers=["none"], d=[0, 2], orders=[(0, 0)]).fit(y)

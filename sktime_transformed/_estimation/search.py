@@ -155,10 +155,8 @@ class _Run:
 
         Taking it off the log-weight keeps a light member from dominating the pool's mean.
         """
-        structure, horizon = (
-            model.latent.core.structure,
-            min(max(2 * self.search.space.period, 10), 100),
-        )
+        structure = model.latent.core.structure
+        horizon = min(max(2 * self.search.space.period, 10), 100)
         ar, ma = lag_polynomials(model.latent.coefs, structure.orders)
         psi = psi_weights(np.convolve(ar, structure.delta), ma, int(horizon))[1:]
         variance = (model.latent.inflation or 1.0) * model.latent.variance * float(psi @ psi)
@@ -210,13 +208,15 @@ class _Run:
         def best_first() -> list[tuple[int, Structure]]:
             return sorted(families, key=lambda f: -max(c.log_weight for c in families[f]))
 
-        ranked = best_first()
-        for family in ranked[:_FAMILIES]:
-            if families[family][0].log_weight > families[ranked[0]][0].log_weight - _REACH:
-                orders = list(space.order_priors(family[1]).items())
-                done = [order for order, _ in orders].index(pilots[family][1])
-                others = (self._member(*family, *pair) for pair in orders[done + 1 :])
-                families[family] += filter(None, others)
+        promising = best_first()
+        if promising and space.orders is None:  # A user's first order may be a poor pilot.
+            least = families[promising[0]][0].log_weight - _REACH
+            promising = [f for f in promising[:_FAMILIES] if families[f][0].log_weight > least]
+        for family in promising:
+            orders = list(space.order_priors(family[1]).items())
+            done = [order for order, _ in orders].index(pilots[family][1])
+            others = (self._member(*family, *pair) for pair in orders[done + 1 :])
+            families[family] += filter(None, others)
         # The best family of each degree of differencing, so that no one degree runs away with it.
         leaders = {f[1].n_differences: f for f in reversed(best_first())}.values()
         for family in [f for f in best_first() if f in leaders][:_RICH_FAMILIES]:
