@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.polynomials import lag_polynomials, psi_weights
+from .._kernels.polynomials import psi_weights
 from .._latent.base import Core, RegressorError
 from .._latent.gaussian_core import GaussianCore
 from .._latent.structure import Structure
@@ -155,10 +155,9 @@ class _Run:
 
         Taking it off the log-weight keeps a light member from dominating the pool's mean.
         """
-        structure = model.latent.core.structure
         horizon = min(max(2 * self.search.space.period, 10), 100)
-        ar, ma = lag_polynomials(model.latent.coefs, structure.orders)
-        psi = psi_weights(np.convolve(ar, structure.delta), ma, int(horizon))[1:]
+        ar, ma = model.latent.core.structure.integrated_polynomials(model.latent.coefs)
+        psi = psi_weights(ar, ma, int(horizon))[1:]
         variance = (model.latent.inflation or 1.0) * model.latent.variance * float(psi @ psi)
         return (1 - model.map._get("lmbda")) * variance / 2
 

@@ -12,7 +12,7 @@ from ..exceptions import NotEnoughDataError
 from .base import Core
 from .gaussian import GaussianLatent, conditional_start
 from .regressors import differences, orthonormalise
-from .starts import starting_angles
+from .starts import off_the_boundary, starting_angles
 from .structure import Structure
 
 _NO_POWER = (np.empty(0), np.empty(0), np.zeros(4))
@@ -83,7 +83,7 @@ class GaussianCore(Core):
             pilot = self.fit(z[-length:], None if X is None else X[-length:])
         except ValueError:  # A regressor may be constant over that stretch.
             return None
-        return np.arcsin(np.clip(np.sin(pilot.angles), -0.999, 0.999))
+        return off_the_boundary(pilot.angles)
 
     def _has_few_gaps(self, rows: Array) -> bool:
         """Whether dummies for the gaps are much cheaper than the filter, and all identified."""

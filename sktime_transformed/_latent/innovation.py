@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from .._kernels.polynomials import lag_polynomials, psi_weights
+from .._kernels.polynomials import psi_weights
 from .._kernels.residuals import conditional_residuals, continue_series
 from .._laws.base import Law, Tails, stack
 from .._laws.tabulated import SUM_SCORES, Tabulated, tabulate_sums
@@ -95,8 +95,7 @@ class InnovationLatent(Latent):
         return 0.0 if threshold is None else threshold + self.scale * self.centre
 
     def _polynomials(self) -> tuple[Array, Array]:
-        ar, ma = lag_polynomials(self.coefs, self.core.structure.orders)
-        return np.convolve(ar, self.core.structure.delta), ma
+        return self.core.structure.integrated_polynomials(self.coefs)
 
     def _filter(
         self, state: RecursionState | None, z: Array, X: Array | None

@@ -13,6 +13,7 @@ from .base import Core
 from .families import Innovations
 from .gaussian_core import GaussianCore
 from .innovation import InnovationLatent, refuse_gaps
+from .starts import off_the_boundary
 from .structure import Structure
 
 _NO_PAST = np.empty(0)
@@ -76,9 +77,7 @@ class InnovationCore(Core):
         spread = gaussian.spread[own, own]
         deviation = math.sqrt(gaussian.variance)
         noiseless = self.threshold is None and deviation <= 1e-10 * (np.abs(z).max() or 1.0)
-        angles = gaussian.angles
-        if not noiseless:
-            angles = np.arcsin(np.clip(np.sin(angles), -0.999, 0.999))
+        angles = gaussian.angles if noiseless else off_the_boundary(gaussian.angles)
         start = InnovationLatent(
             self, coefficients(angles, structure.orders), gaussian.beta[own], spread, deviation,
             (), gaussian.loglik, gaussian.nobs, True, angles, gaussian.loglik,

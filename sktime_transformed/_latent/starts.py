@@ -49,6 +49,11 @@ def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
     return starts
 
 
+def off_the_boundary(angles: Array) -> Array:
+    """Another fit's angles as a start: a search would never leave a unit root, where it is flat."""
+    return np.arcsin(np.clip(np.sin(angles), -0.999, 0.999))
+
+
 @cache
 def starting_angles(p: int, q: int, seasonal_p: int, seasonal_q: int, thorough: bool) -> Array:
     """A row per start; the first is white noise."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.polynomials import psi_weights
+from .._kernels.polynomials import lag_polynomials, psi_weights
 from .._limits import MAX_DIFFERENCES, MAX_FOURIER_TERMS, MAX_LAG, MAX_ORDER, check_count
 from .._types import Array
 
@@ -103,6 +103,11 @@ class Structure:
         if X is not None:
             rows[count : count + X.shape[1]] = X.T
         return rows
+
+    def integrated_polynomials(self, coefs: Array) -> tuple[Array, Array]:
+        """The AR polynomial with the differencing multiplied in, and the MA polynomial."""
+        ar, ma = lag_polynomials(coefs, self.orders)
+        return np.convolve(ar, self.delta), ma
 
     def sensitivities(self, coefs: Array, lags: int) -> Array:
         """Minus the weight of each past innovation in the residual's derivative by each coef.
