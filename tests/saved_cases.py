@@ -1,0 +1,223 @@
+"""What the saved fixtures hold, written against the public interface of every release.
+
+To add fixtures, run this file with the release's own package on the path, under the oldest
+pandas supported: `python tests/saved_cases.py format_1`. It writes only those that are missing.
+"""
+
+import gzip
+import json
+import pickle
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.split import SingleWindowSplitter
+from support import DATA, positive_series
+
+import sktime_transformed as st
+
+SAVED = DATA / "saved"
+Y = positive_series(54)
+X = pd.DataFrame({"x": np.cos(np.arange(54.0)), "on": np.arange(54) % 5 == 0}, Y.index)
+
+
+class Root(st.Map):
+    """A user's own map, with a parameter."""
+
+    support = (0.0, np.inf)
+
+    def __init__(self):
+        self.power, self.range = 0.5, st.Parameter(0.5, 0.1, 1.0)
+
+    def forward(self, y):
+        return y**self.power
+
+    def inverse(self, z):
+        return z ** (1 / self.power)
+
+    def log_derivative(self, y):
+        return np.log(self.power) + (self.power - 1) * np.log(y)
+
+    def free_parameters(self, y):
+        return {"power": self.range}
+
+
+class Logistic(st.Innovations):
+    distribution = stats.logistic
+
+
+def on(index):
+    return Y.set_axis(index)
+
+
+def dates(freq, zone=None, start="2021-03-01"):
+    return on(pd.date_range(start, periods=54, freq=freq, tz=zone, name="when"))
+
+
+def panel():
+    parts = {"a": Y, "b": Y**2, "empty": Y * np.nan, "infinite": Y.mask(Y.index.month == 3, np.inf)}
+    return pd.concat(parts, names=["item", "month"]).to_frame("y")
+
+
+def hierarchy():
+    frame = pd.DataFrame({"p": Y, "q": Y[::-1].to_numpy()}).to_timestamp()
+    return pd.concat({("north", 1): frame, ("north", 2): 2 * frame, ("south", 1): frame[5:]})
+
+
+def forecaster_cases():
+    """(unfitted forecaster, y, X) by name."""
+    log_ar, gaussian = st.TransformedARIMA(st.BoxCox(0)), st.GaussianARIMA
+    extra = [
+        st.NonGaussianARIMA(),
+        st.TransformedARIMA(st.Marginal("gamma")),
+        gaussian((2, 0, 0), likelihood="conditional"),
+    ]
+    pool = st.AutoTransformedARIMA(
+        transformers=["none", "log", Root(), st.JohnDraper()], d=0, orders=[(1, 0)],
+        candidates=extra,
+    )  # fmt: skip
+    six_days = pd.offsets.CustomBusinessDay(weekmask="1111110", holidays=["2021-03-10"])
+    search = ForecastingGridSearchCV(
+        st.TransformedARIMA(), SingleWindowSplitter([1, 2]), {"transformer__lmbda": [0, 1]}
+    )
+    small = {"d": 0, "orders": [(1, 0)]}
+    return {
+        "failed_series": (st.TransformedARIMA(on_error="fallback"), panel(), None),
+        "failed_pools": (st.AutoTransformedARIMA(**small, on_error="fallback"), panel(), None),
+        "hierarchy": (log_ar.clone(), hierarchy(), None),
+        "extra_candidates": (pool, Y, None),
+        "default_pool": (st.AutoTransformedARIMA(sp=4), Y, X),
+        "signed_pool": (st.AutoTransformedARIMA(**small, prediction="optimal"), Y - 20, None),
+        "zone_days": (log_ar.clone(), dates("D", "Europe/Berlin"), None),
+        "zone_hours": (gaussian(), dates("h", "America/New_York", "2021-03-12 03:00"), None),
+        "fixed_offset": (gaussian(), dates("15min", "+05:30"), None),
+        "custom_days": (gaussian(fourier={6: 2}), dates(six_days), None),
+        "mid_month": (gaussian(), dates(pd.DateOffset(months=1), None, "2015-01-15"), None),
+        "weeks": (gaussian(), dates("W-TUE"), None),
+        "durations": (gaussian(), on(pd.timedelta_range(0, periods=54, freq="2h")), None),
+        "years": (gaussian(drift=True), on(pd.Index(1700 + 5 * np.arange(54))), None),
+        "own_innovations": (st.NonGaussianARIMA(innovations=Logistic()), Y, X),
+        "own_map": (st.TransformedARIMA(Root(), floor=1.0), Y, None),
+        "frozen_marginal": (st.TransformedARIMA(st.Marginal(stats.gamma(9, scale=2.5))), Y, None),
+        "johnson_moments": (st.TransformedARIMA(st.Johnson(estimation="moments")), np.log(Y), None),
+        "remembering": (gaussian().set_config(remember_data=True), Y, X),
+        "pipeline": (st.YeoJohnson() * gaussian((1, 0, 1)), Y, None),
+        "regressor_pipeline": (st.InverseHyperbolicSine(1.0) ** log_ar.clone(), Y, X[["x"]]),
+        "grid_search": (search, Y, None),
+    }
+
+
+def transformer_cases():
+    """(unfitted transformer, data) by name."""
+    return {
+        "box_cox": (st.BoxCox(shift="auto"), Y),
+        "columns": (st.YeoJohnson(scale="auto"), pd.DataFrame({"p": Y, "q": -Y})),
+        "instances": (st.JohnDraper(), hierarchy()),
+        "johnson": (st.Johnson(), Y.to_numpy()),
+        "gamma": (st.Marginal("gamma"), Y),
+        "root": (st.MapTransformer(Root()), Y),
+    }
+
+
+def distribution_cases():
+    """(unfitted forecaster, y, X, fh) by name."""
+    cases, steps = forecaster_cases(), [-2, 0, 1, 3]
+    skewed = st.TransformedARIMA(st.BoxCox(0.5), st.NonGaussianARIMA(innovations="lognormal"))
+    return {
+        "mixture": (*cases["extra_candidates"], steps),
+        "pooled": (*cases["default_pool"], steps),
+        "panel": (*cases["failed_series"], [1, 2]),
+        "zoned": (*cases["zone_days"], [1, 2]),
+        "innovations": (skewed, Y, None, steps),
+        "summed": (st.TransformedARIMA(st.YeoJohnson(), difference_lags=(1,)), Y, None, steps),
+        "scaled": (st.TransformedARIMA(st.Marginal("gamma")), Y, X, [1, 2]),
+    }
+
+
+def split(y):
+    """All but the last six times, and the three after those."""
+    times = y.index.get_level_values(-1)
+    distinct = times.unique().sort_values()
+    return y[times.isin(distinct[:-6])], y[times.isin(distinct[-6:-3])]
+
+
+def numbers(*parts):
+    return np.concatenate([np.ravel(np.asarray(part, float)) for part in parts]).tolist()
+
+
+def labels(frame):
+    return [str(label) for label in frame.index] + [str(frame.index.names)]
+
+
+def forecaster_behaviour(model, y, X):
+    """What a model fitted to `split(y)[0]` gives, before and after a filter-only update."""
+    found = [model.predict(X=X), model.predict_interval([1, 3], X)]
+    if hasattr(model, "params_"):
+        found += [model.params_, model.loglik_]
+    if isinstance(model, st.AutoTransformedARIMA) and y.index.nlevels == 1:
+        found += [model.leaderboard_[["aicc", "weight"]], model.best_.predict(2, X)]
+    found.append(model.update(split(y)[1], X, update_params=False).predict_quantiles([1, 2], X))
+    return {"values": numbers(*found), "labels": labels(found[-1])}
+
+
+def transformer_behaviour(transformer, data):
+    z = transformer.transform(data)
+    return {"values": numbers(z, transformer.inverse_transform(z), transformer.log_jacobian(data))}
+
+
+def distribution_behaviour(law):
+    median = law.ppf(0.5)
+    found = [law.mean(), law.var(), law.ppf(0.05), law.cdf(1.1 * median), law.pdf(median)]
+    return {"values": numbers(*found), "labels": labels(median)}
+
+
+def built():
+    """(name, a function that gives the object to save, one that gives its behaviour)."""
+    for name, (model, y, X) in forecaster_cases().items():
+        yield (
+            f"forecaster_{name}",
+            lambda model=model, y=y, X=X: model.fit(split(y)[0], X, fh=[1, 2]),
+            lambda model, y=y, X=X: forecaster_behaviour(model, y, X),
+        )
+    for name, (transformer, data) in transformer_cases().items():
+        yield (
+            f"transformer_{name}",
+            lambda transformer=transformer, data=data: transformer.fit(data),
+            lambda transformer, data=data: transformer_behaviour(transformer, data),
+        )
+    for name, (model, y, X, fh) in distribution_cases().items():
+        yield (
+            f"distribution_{name}",
+            lambda model=model, y=y, X=X, fh=fh: model.fit(split(y)[0], X).predict_proba(fh, X),
+            distribution_behaviour,
+        )
+
+
+def unfitted():
+    return [case[0] for cases in (forecaster_cases, transformer_cases) for case in cases().values()]
+
+
+def write_missing(folder):
+    folder.mkdir(exist_ok=True)
+    for name, build, behaviour in [*built(), ("unfitted", unfitted, lambda _: {})]:
+        path = folder / f"{name}.pickle.gz"
+        if not path.exists():
+            saved = build()
+            content = pickle.dumps(saved)
+            path.write_bytes(gzip.compress(pickle.dumps((content, json.dumps(behaviour(saved))))))
+
+
+def read(folder, name):
+    """The pickle of the saved object, and how it behaved."""
+    content, expected = pickle.loads(gzip.decompress((folder / f"{name}.pickle.gz").read_bytes()))
+    return content, json.loads(expected)
+
+
+if __name__ == "__main__":
+    import saved_cases  # So that pickles name this module, and not __main__.
+
+    warnings.simplefilter("ignore")
+    saved_cases.write_missing(SAVED / sys.argv[1])
