@@ -1,9 +1,10 @@
 """Forecast skewed, bounded and heavy-tailed series as transformed ARIMA processes, in sktime."""
 
-from . import theory
+from . import exceptions, theory
 from ._estimators.auto import AutoTransformedARIMA
 from ._estimators.composite import TransformedARIMA
 from ._estimators.cores import GaussianARIMA, NonGaussianARIMA
+from ._estimators.distribution import ForecastDistribution
 from ._estimators.transformer_base import MapTransformer
 from ._estimators.transformers import (
     BoxCox,
@@ -35,6 +36,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "FallbackWarning",
+    "ForecastDistribution",
     "GaussianARIMA",
     "GaussianLimitWarning",
     "InformationWarning",
@@ -54,3 +56,7 @@ __all__ = [
     "YeoJohnson",
     "theory",
 ]
+
+# Pickles name a class by its module, which must be the one that never moves.
+for _name in set(__all__) - {"theory", *exceptions.__all__}:
+    globals()[_name].__module__ = __name__

@@ -3,7 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from ._records import stored
 
+
+@stored("parameter")
 @dataclass(frozen=True)
 class Parameter:
     """The start value and range of a parameter that is to be estimated.

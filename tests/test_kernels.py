@@ -1,10 +1,13 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sktime_transformed._kernels import jit
 from sktime_transformed._kernels.optimiser import minimise_uncompiled
 
 
@@ -38,3 +41,30 @@ def test_the_optimiser_follows_a_curved_valley_beside_a_wall():
     )
     assert converged
     assert (value, *x) == pytest.approx((0, 1, 1), abs=1e-6)
+
+
+def test_a_changed_helper_is_compiled_anew(tmp_path):
+    kernels = tmp_path / "kernels"
+    source = Path(jit.__file__).parent
+    shutil.copytree(source, kernels, ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "_types.py").write_text("Array = object\n")
+    (tmp_path / "__init__.py").touch()
+    code = (
+        f"import numpy as np; from {tmp_path.name}.kernels.kalman import initial_state as kernel;"
+        "orders = np.array([1, 0, 0, 0, 0]);"
+        "state = kernel(np.array([0.5]), orders, np.ones(1), np.ones((1, 3)), -1);"
+        "print(state[3][0, 0], sum(kernel.stats.cache_hits.values()))"
+    )
+
+    def variance_and_hits():
+        run = subprocess.run(
+            [sys.executable, "-c", code], cwd=tmp_path.parent, capture_output=True, check=True
+        )
+        return [float(word) for word in run.stdout.split()]
+
+    assert variance_and_hits() == pytest.approx([4 / 3, 0])
+    assert variance_and_hits() == pytest.approx([4 / 3, 1])
+    count, helper = len(list(kernels.glob("*/*.nb?"))), kernels / "polynomials.py"
+    helper.write_text(helper.read_text().replace("variance = 1.0", "variance = 3.0"))
+    assert variance_and_hits() == pytest.approx([4, 0])
+    assert len(list(kernels.glob("*/*.nb?"))) == count

@@ -20,6 +20,7 @@ LAYERS = [
     *(
         "_types",
         "_copying",
+        "_records",
         "exceptions",
         "_limits",
         "_parameter",
@@ -28,7 +29,16 @@ LAYERS = [
         "_maps",
         "_latent",
     ),
-    *("_prediction", "_models", "_estimation", "theory", "_reports", "_data", "_estimators"),
+    *(
+        "_prediction",
+        "_models",
+        "_estimation",
+        "theory",
+        "_reports",
+        "_data",
+        "_storage",
+        "_estimators",
+    ),
 ]
 
 

@@ -1,23 +1,35 @@
 """Models saved by every released version must load, forecast and update as they did.
 
-Never rewrite a fixture. When the format version rises, run this file to add that version's,
-under the oldest pandas supported, since pandas reads old pickles but not newer ones.
+Never rewrite a fixture; `saved_cases.py` says how to add one.
 """
 
+import copy
+import io
 import json
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+import saved_cases
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from saved_cases import SAVED, Y
 from sktime.base import load
-from support import DATA, positive_series
+from support import positive_series
 
 import sktime_transformed as st
-from sktime_transformed._estimators.storage import FORMAT_VERSION
 
-SAVED = DATA / "saved"
+CASES = {name: (build, behaviour) for name, build, behaviour in saved_cases.built()}
+FIXTURES = [
+    (path.parent.name, name)
+    for path in sorted(SAVED.glob("*/*.pickle.gz"))
+    if (name := path.name.split(".")[0]) in CASES
+]
+# Failed series, and members that drop out, warn by design.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def behaviour(model, y, X):
@@ -53,33 +65,144 @@ def cases():
     }
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("name", cases())
-def test_a_saved_model_behaves_as_it_did(name, version):
-    folder = SAVED / f"format_{version}"
-    expected, last_label = json.loads((folder / "expected.json").read_text())[name]
-    model = load(folder / f"{name}.zip")
+def test_an_archive_in_format_1_behaves_as_it_did(name):
+    expected, last_label = json.loads((SAVED / "format_1/expected.json").read_text())[name]
+    model = load(SAVED / f"format_1/{name}.zip")
     assert model.get_params(deep=False).keys() == type(model)().get_params(deep=False).keys()
     values, label = behaviour(model, *cases()[name][1:])
     assert_allclose(values, expected, rtol=1e-6)
     assert label == last_label
 
 
-def test_a_newer_format_is_refused(monkeypatch):
-    from sktime_transformed._estimators import storage
-
-    with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", FORMAT_VERSION + 1)
-        saved = pickle.dumps(st.GaussianARIMA().fit(positive_series()))
-    with pytest.raises(ValueError, match="upgrade the package"):
-        pickle.loads(saved)
+def assert_behaves(name, saved, expected):
+    found = CASES[name][1](saved)
+    assert_allclose(found["values"], expected["values"], rtol=1e-6)
+    assert found.get("labels") == expected.get("labels")
 
 
-if __name__ == "__main__":
-    folder, expected = SAVED / f"format_{FORMAT_VERSION}", {}
-    folder.mkdir(parents=True)
-    for name, (model, y, X) in cases().items():
-        times = y.index.get_level_values(-1)
-        model.fit(y[times.isin(times.unique()[:-6])], X).save(folder / name).close()
-        expected[name] = behaviour(model, y, X)
-    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
+@pytest.mark.parametrize(("folder", "name"), FIXTURES)
+def test_a_fixture_behaves_as_it_did_and_can_be_saved_again(folder, name):
+    content, expected = saved_cases.read(SAVED / folder, name)
+    saved_again = pickle.dumps(pickle.loads(content))
+    assert_behaves(name, pickle.loads(content), expected)
+    assert_behaves(name, pickle.loads(saved_again), expected)
+
+
+@pytest.mark.parametrize(("folder", "name"), [f for f in FIXTURES if "forecaster" in f[1]])
+def test_a_loaded_forecaster_refits_clones_and_reports(folder, name):
+    model = pickle.loads(saved_cases.read(SAVED / folder, name)[0])
+    fresh, y, X = saved_cases.forecaster_cases()[name.removeprefix("forecaster_")]
+    assert model.get_fitted_params()
+    assert not model.clone().is_fitted
+    if hasattr(model, "summary") and y.index.nlevels == 1:
+        assert "Log Likelihood" in str(model.summary())
+    if hasattr(model, "params_"):
+        known = pd.concat(saved_cases.split(y))
+        model.update(known, X)
+        assert_allclose(model.predict([1], X), fresh.fit(known, X).predict([1], X), rtol=1e-6)
+
+
+@pytest.mark.parametrize("folder", sorted(path.name for path in SAVED.iterdir()))
+def test_unfitted_estimators_load_with_todays_arguments(folder):
+    loaded = pickle.loads(saved_cases.read(SAVED / folder, "unfitted")[0])
+    for old, new in zip(loaded, saved_cases.unfitted(), strict=False):
+        assert not old.is_fitted
+        assert old.get_params().keys() == new.get_params().keys()
+    assert loaded[0].fit(Y).predict(2).notna().all()
+
+
+def names_in(content):
+    names = set()
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.add((module, name))
+            return super().find_class(module, name)
+
+    Spy(io.BytesIO(content)).load()
+    return names
+
+
+GIVEN = ("pipeline", "grid_search", "frozen_marginal")
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if not name.endswith(GIVEN)])
+def test_the_state_is_plain_data_and_loses_nothing(name):
+    build, behaviour = CASES[name]
+    saved = build()
+    content = pickle.dumps(saved)
+    for module, attribute in names_in(content):
+        public = module == "sktime_transformed" and attribute in st.__all__
+        assert public or module.split(".")[0] in ("numpy", "saved_cases"), (module, attribute)
+    assert_behaves(name, pickle.loads(content), behaviour(saved))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        pd.CategoricalIndex(["b", "a"], ["a", "b", "c"], ordered=True),
+        pd.Index(["a", "b"], dtype="string"),
+        pd.Index([3, 4], dtype="Int32"),
+        pd.Index([1, "b"]),
+        pd.interval_range(0, 2),
+        pd.date_range("2020-01-01", periods=2, tz="Europe/London"),
+    ],
+    ids=lambda keys: str(keys.dtype),
+)
+def test_keys_keep_their_type(keys):
+    index = pd.MultiIndex.from_product([keys, Y.index])
+    model = st.GaussianARIMA().fit(pd.DataFrame({("y", 1): np.tile(Y, 2)}, index))
+    assert_frame_equal(pickle.loads(pickle.dumps(model)).predict(2), model.predict(2))
+
+
+def test_a_model_loads_without_pyarrow():
+    model = st.GaussianARIMA().fit(saved_cases.panel().loc[["a", "b"]])
+    code = (
+        "import pickle, sys; sys.modules['pyarrow'] = None;"
+        "print(pickle.load(sys.stdin.buffer).predict(1).loc['b'].to_numpy().item())"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", code], input=pickle.dumps(model), capture_output=True, check=True
+    )
+    assert float(run.stdout) == model.predict(1).loc["b"].to_numpy().item()
+
+
+def restored(state):
+    model = object.__new__(st.GaussianARIMA)
+    model.__setstate__(state)
+    return model
+
+
+@pytest.fixture
+def state():
+    return st.GaussianARIMA((0, 1, 1), progress=True).fit(Y).__getstate__()
+
+
+def test_an_argument_that_was_added_later_takes_its_default(state):
+    del state["params"]["progress"]
+    assert restored(state).get_params() == st.GaussianARIMA((0, 1, 1)).get_params()
+
+
+def test_a_newer_state_is_refused(state):
+    for change in ({"_format_version": 3}, {"params": {"unheard_of": 1}}):
+        with pytest.raises(ValueError, match="upgrade the package"):
+            restored(state | change)
+
+
+def arrays_in(data):
+    if isinstance(data, np.ndarray) and data.size:
+        yield data
+    elif isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from arrays_in(item)
+
+
+def test_a_damaged_state_is_refused(state):
+    damaged = [None, [], *({k: v for k, v in state.items() if k != lost} for lost in state)]
+    for number in range(len(list(arrays_in(state)))):
+        damaged.append(copy.deepcopy(state))
+        list(arrays_in(damaged[-1]))[number].ravel().view(np.uint8)[0] ^= 1
+    for each in damaged:
+        with pytest.raises(ValueError, match="damaged"):
+            restored(each)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._records import stored
 from .._types import Array
 
 
@@ -40,6 +41,7 @@ class Calendar(ABC):
         return located[0] if located is not None and located[1].all() else None
 
 
+@stored("integer_calendar")
 @dataclass(frozen=True)
 class IntegerCalendar(Calendar):
     origin: int
@@ -55,6 +57,7 @@ class IntegerCalendar(Calendar):
         return pd.Index(self.origin + self.step * positions)
 
 
+@stored("period_calendar")
 @dataclass(frozen=True)
 class PeriodCalendar(Calendar):
     origin: pd.Period
@@ -80,6 +83,7 @@ def _is_run(positions: Array) -> bool:
     return bool((np.diff(positions) == 1).all())
 
 
+@stored("elapsed_calendar")
 @dataclass(frozen=True)
 class ElapsedCalendar(Calendar):
     """Equal steps of elapsed time, which run straight through clock changes."""
@@ -105,6 +109,7 @@ class ElapsedCalendar(Calendar):
         return type(labels)(labels.as_unit(self.origin.unit), freq=freq)
 
 
+@stored("offset_calendar")
 @dataclass(frozen=True)
 class OffsetCalendar(Calendar):
     """Steps of a pandas offset on the wall clock: days, business days, month ends, ..."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._limits import MAX_MAGNITUDE
+from .._records import stored
 from .._types import Array
 from .calendar import Calendar
 from .frequency import CalendarError, infer_calendar
@@ -15,6 +16,7 @@ from .table import Table
 from .track import Track, spread_out
 
 
+@stored("layout")
 @dataclass(frozen=True)
 class Layout:
     """How the series were arranged. They are numbered instance by instance, then by column."""

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._limits import MAX_LENGTH, MAX_MAGNITUDE
+from .._records import stored
 from .._types import Array
 from .calendar import Calendar
 
 
+@stored("history")
 @dataclass(slots=True)
 class Track:
     """Values at consecutive positions from `start`, NaN in gaps; X has a row for each.

@@ -198,9 +198,9 @@ class AutoTransformedARIMA(ChoosesPrediction):
 
     def _estimator_for(self, entry: Entry) -> TransformedARIMA:
         transformers = self._transformers()
-        if entry.source >= len(transformers):
-            return self._candidates()[entry.source - len(transformers)].clone()
-        transformer = transformers[entry.source] if entry.source >= 0 else "none"
+        if entry.origin >= len(transformers):
+            return self._candidates()[entry.origin - len(transformers)].clone()
+        transformer = transformers[entry.origin] if entry.origin >= 0 else "none"
         if isinstance(transformer, str):
             power = {"lmbda": 0.0} if transformer == "log" else {"bounds": (0.0, 1.0)}
             if isinstance(entry.map, BoxCoxMap):
@@ -228,7 +228,7 @@ class AutoTransformedARIMA(ChoosesPrediction):
             parameter_uncertainty=self.parameter_uncertainty,
         )
         best._fh = self._fh
-        return best._adopt(Fleet(self._fleet.layout, self._fleet.tracks, [pool.principal]))
+        return best._adopt(Fleet(self._panel.layout, self._panel.histories, [pool.principal]))
 
     def _components_fitted(self) -> dict[str, Any]:
         return {"best": self.best_, "leaderboard": self.leaderboard_}

@@ -20,12 +20,12 @@ from .._data.track import Track
 from .._estimation.batches import Job, Recipe
 from .._limits import check_choice, check_count
 from .._models.base import Model
+from .._storage.state import Storable
 from ..exceptions import DataWarning
 from .fleet import Fleet, Runner
-from .storage import Versioned
 
 
-class FleetForecaster(Versioned, BaseForecaster):
+class FleetForecaster(Storable, BaseForecaster):
     """Keeps a `Fleet`; a subclass supplies the `_recipe` by which each series is fitted."""
 
     _tags: ClassVar = {
@@ -46,7 +46,7 @@ class FleetForecaster(Versioned, BaseForecaster):
     n_jobs: int | None
     on_error: str
     progress: bool
-    _fleet: Fleet
+    _panel: Fleet
     _fh: ForecastingHorizon | None
     _y: Any
     _X: Any
@@ -84,10 +84,10 @@ class FleetForecaster(Versioned, BaseForecaster):
         """
         horizon = None if fh is None else as_horizon(fh)
         runner = self._runner()
-        layout, tracks = read_series(y, X)
-        jobs = [Job(track.y, track.X, track.fault) for track in tracks]
-        fleet = Fleet(layout, tracks, [None] * len(tracks))
-        self._adopt(fleet.worked(runner, dict(enumerate(tracks)), jobs))
+        layout, histories = read_series(y, X)
+        jobs = [Job(track.y, track.X, track.fault) for track in histories]
+        fleet = Fleet(layout, histories, [None] * len(histories))
+        self._adopt(fleet.worked(runner, dict(enumerate(histories)), jobs))
         self._fh = horizon
         if self.get_config()["remember_data"]:
             self._y, self._X = y, X
@@ -96,13 +96,13 @@ class FleetForecaster(Versioned, BaseForecaster):
     def _adopt(self, fleet: Fleet) -> Self:
         """Become the fitted forecaster of this fleet; the cutoff is the latest of its ends."""
         latest: dict[int, Track] = {}
-        for track in fleet.tracks:
+        for track in fleet.histories:
             if track.end >= latest.setdefault(id(track.calendar), track).end:
                 latest[id(track.calendar)] = track
         ends = [track.calendar.labels(np.array([track.end])) for track in latest.values()]
         cutoff = ends[0] if len(ends) == 1 else max(ends, key=lambda end: end[0])
         cutoff.name = fleet.layout.index_names[-1]
-        self._fleet, self._cutoff = fleet, cutoff
+        self._panel, self._cutoff = fleet, cutoff
         self._is_vectorized, self._is_fitted = False, True
         return self
 
@@ -129,9 +129,9 @@ class FleetForecaster(Versioned, BaseForecaster):
         return self
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
-        fleet = self._fleet
+        fleet = self._panel
         self._note_unused(X)
-        batch = read_batch(fleet.layout, fleet.tracks, y, X)
+        batch = read_batch(fleet.layout, fleet.histories, y, X)
         self._adopt(fleet.updated(self._runner(), batch, update_params))
         if self.get_config()["remember_data"]:
             from sktime.datatypes import update_data
@@ -141,7 +141,7 @@ class FleetForecaster(Versioned, BaseForecaster):
         return self
 
     def _note_unused(self, X: Any) -> None:
-        if X is not None and self._fleet.layout.regressors is None:
+        if X is not None and self._panel.layout.regressors is None:
             warnings.warn("X is ignored, as fit was not given one.", DataWarning, stacklevel=4)
 
     def update_predict_single(
@@ -176,12 +176,12 @@ class FleetForecaster(Versioned, BaseForecaster):
         for window, _ in cv.split(y):
             origin = moving
             if len(window):
-                fleet = moving._fleet
-                batch = read_batch(fleet.layout, fleet.tracks, y.iloc[window], X)
+                fleet = moving._panel
+                batch = read_batch(fleet.layout, fleet.histories, y.iloc[window], X)
                 ends = {number: track.end for number, track in batch.items()}
-                grows = any(end > fleet.tracks[number].end for number, end in ends.items())
+                grows = any(end > fleet.histories[number].end for number, end in ends.items())
                 moving.update(y.iloc[window], X, update_params and grows)
-                origin = copy(moving)._adopt(moving._fleet.rewound(ends))
+                origin = copy(moving)._adopt(moving._panel.rewound(ends))
             forecasts.append(origin.predict(cv.get_fh(), X))
             cutoffs.append(origin.cutoff[0])
         if not reset_forecaster:
@@ -195,9 +195,9 @@ class FleetForecaster(Versioned, BaseForecaster):
     def _single(self, what: str) -> Model:
         """The model, for a method that is about one series."""
         self.check_is_fitted(what)
-        if not self._fleet.layout.is_single:
+        if not self._panel.layout.is_single:
             raise ValueError(f"{what} is about one series; pick it with get_series(key) first.")
-        model = self._fleet.models[0]
+        model = self._panel.models[0]
         if model is None:
             raise ValueError(f"{what} needs a model, but the series has no observations.")
         return model
@@ -205,18 +205,18 @@ class FleetForecaster(Versioned, BaseForecaster):
     def get_series(self, key: Any) -> Self:
         """The fitted forecaster of one series of a panel; `key` is its row label in `params_`."""
         self.check_is_fitted("get_series")
-        number = self._fleet.layout.series_index().get_loc(key)
+        number = self._panel.layout.series_index().get_loc(key)
         if not isinstance(number, int | np.integer):
             raise KeyError(f"{key!r} names several series; give the whole key.")
         return self._only(int(number))
 
     def _only(self, number: int) -> Self:
-        fleet, layout = self._fleet, self._fleet.layout
+        fleet, layout = self._panel, self._panel.layout
         columns = layout.columns[[number % len(layout.columns)]]
         single = Layout(
             None, columns, layout.index_names[-1:], True, columns[0], None, layout.regressors
         )
         failures = {0: fleet.failures[number]} if number in fleet.failures else {}
         return copy(self)._adopt(
-            Fleet(single, [fleet.tracks[number]], [fleet.models[number]], failures)
+            Fleet(single, [fleet.histories[number]], [fleet.models[number]], failures)
         )

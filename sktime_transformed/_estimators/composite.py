@@ -172,21 +172,21 @@ class TransformedARIMA(ChoosesPrediction):
 
     def _fitted_model(self, what: str) -> TransformedModel:
         model = self._single(what).principal
-        if self._fleet.failures:
+        if self._panel.failures:
             raise ValueError(f"There is no {what}: the series fell back to a random walk.")
         return model
 
     @property
     def transformer_(self) -> BaseMapTransformer:
         model = self._fitted_model("transformer_")
-        return self._transformer().clone()._adopt_model(model, self._fleet.layout.regressor_names)
+        return self._transformer().clone()._adopt_model(model, self._panel.layout.regressor_names)
 
     @property
     def forecaster_(self) -> CoreForecaster:
-        model, fleet = self._fitted_model("forecaster_"), self._fleet
+        model, fleet = self._fitted_model("forecaster_"), self._panel
         _, offset, scale = model.map._reported()
         latent, X = model.latent.rescaled(offset, scale), model.latent_regressors(model.X)
-        z, track = offset + scale * model.z, fleet.tracks[0]
+        z, track = offset + scale * model.z, fleet.histories[0]
         core = TransformedModel(IdentityMap(), latent, z, X, {}, latent.loglik, model.n_fitted)
         layout = fleet.layout if X is not None else replace(fleet.layout, regressors=None)
         own = Track(track.calendar, track.first, track.end + 1 - len(z), z, X)

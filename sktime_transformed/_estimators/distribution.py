@@ -10,11 +10,12 @@ from skpro.distributions.base import BaseDistribution
 
 from .._laws.base import Law
 from .._laws.quadrature import moment
+from .._storage.state import Storable
 from .._types import Array
 from .moments import warn_undefined
 
 
-class ForecastDistribution(BaseDistribution):
+class ForecastDistribution(Storable, BaseDistribution):
     """The marginal forecast distributions that `predict_proba` returns.
 
     Its methods are those of the law behind every other forecast method. Mass that lies on the
@@ -22,7 +23,7 @@ class ForecastDistribution(BaseDistribution):
 
     Parameters
     ----------
-    laws : tuple
+    parts : tuple
         One law per series.
     series, steps : array of int
         For each cell, its law and its step in that law.
@@ -36,10 +37,12 @@ class ForecastDistribution(BaseDistribution):
         "distr:paramtype": "nonparametric",
     }
 
+    _packs_params = True
+
     def __init__(
-        self, laws: Any, series: Array, steps: Array, index: Any = None, columns: Any = None
+        self, parts: Any, series: Array, steps: Array, index: Any = None, columns: Any = None
     ) -> None:
-        self.laws = laws
+        self.parts = parts
         self.series = series
         self.steps = steps
         super().__init__(index=index, columns=columns)
@@ -56,7 +59,7 @@ class ForecastDistribution(BaseDistribution):
             cells = cells if rowidx is None else cells[rowidx]
             return cells if colidx is None else cells[:, colidx]
 
-        return {"laws": self.laws, "series": subset(self.series), "steps": subset(self.steps)}
+        return {"parts": self.parts, "series": subset(self.series), "steps": subset(self.steps)}
 
     def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Array:
         # skpro would answer for the last row when given a label that is not there.
@@ -71,7 +74,7 @@ class ForecastDistribution(BaseDistribution):
         shape, (x, series, steps) = x.shape, (x.ravel(), series.ravel(), steps.ravel())
         order, result = np.lexsort((steps, series)), np.empty(len(x))
         for cells in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
-            law, own = self.laws[series[cells[0]]], steps[cells]
+            law, own = self.parts[series[cells[0]]], steps[cells]
             # A law takes whole rows of steps, so cells that share a step go in different rows.
             layers = np.arange(len(own)) - np.searchsorted(own, own)
             rows = np.zeros((layers.max() + 1, law.size))

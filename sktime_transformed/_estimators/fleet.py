@@ -18,6 +18,7 @@ from .._estimation.batches import Job, Recipe, run_batch
 from .._estimation.simple import random_walk
 from .._latent.base import RegressorError
 from .._models.base import Model
+from .._records import stored
 from ..exceptions import DataWarning, FallbackWarning, NotEnoughDataError, SupportError
 
 _Result = Model | Exception
@@ -86,12 +87,13 @@ def _run_opaque(batch: _Opaque, meta: dict[str, _Opaque]) -> list[_Result]:
     return run_batch(batch.content, meta["meta"].content)
 
 
+@stored("panel")
 @dataclass(eq=False)
 class Fleet:
     """A model for each series; None for a failed one without observations. Never changed."""
 
     layout: Layout
-    tracks: list[Track]
+    histories: list[Track]
     models: list[Model | None]
     failures: dict[int, str] = field(default_factory=dict)
 
@@ -110,14 +112,14 @@ class Fleet:
         named.__cause__ = error
         return named
 
-    def worked(self, runner: Runner, tracks: dict[int, Track], jobs: list[Job]) -> "Fleet":
+    def worked(self, runner: Runner, histories: dict[int, Track], jobs: list[Job]) -> "Fleet":
         """The fleet with these series replaced by the outcomes of their jobs."""
-        fleet = Fleet(self.layout, list(self.tracks), list(self.models), dict(self.failures))
+        fleet = Fleet(self.layout, list(self.histories), list(self.models), dict(self.failures))
         failed, notes = [], []
         for (number, track), job, result in zip(
-            tracks.items(), jobs, runner.run(jobs), strict=True
+            histories.items(), jobs, runner.run(jobs), strict=True
         ):
-            fleet.tracks[number] = track
+            fleet.histories[number] = track
             if isinstance(result, Exception):
                 if not runner.fall_back:
                     raise self._explained(number, result, True)
@@ -149,7 +151,7 @@ class Fleet:
         if failed:
             keys = self.layout.series_index()[failed[:5]].tolist()
             warnings.warn(
-                f"{len(failed)} of {len(self.tracks)} series could not be fitted and got a random "
+                f"{len(failed)} of {len(self.histories)} series could not be fitted and got a random "
                 f"walk, or NaN forecasts if they have no observations: {keys}. failures_ lists "
                 f"them all. The first cause: {self.failures[failed[0]]}",
                 FallbackWarning,
@@ -157,9 +159,9 @@ class Fleet:
             )
 
     def updated(self, runner: Runner, batch: dict[int, Track], refit: bool) -> "Fleet":
-        tracks, jobs, revised = {}, [], 0
+        histories, jobs, revised = {}, [], 0
         for number, new in batch.items():
-            old, model = self.tracks[number], self.models[number]
+            old, model = self.histories[number], self.models[number]
             track, kept, count = merge(old, new)
             revised += count
             if not refit and model is not None and track.start < old.start:
@@ -167,9 +169,9 @@ class Fleet:
                     f"The new data start at {track.label(0)}, before the fitted series does. "
                     "Pass update_params=True to refit with them, or leave them out."
                 )
-            tracks[number] = track
+            histories[number] = track
             jobs.append(Job(track.y, track.X, track.fault, None if refit else model, kept))
-        fleet = self.worked(runner, tracks, jobs)
+        fleet = self.worked(runner, histories, jobs)
         if revised:
             message = f"update revised {revised} values that were given before; the new ones count."
             warnings.warn(message, DataWarning, stacklevel=4)
@@ -180,17 +182,19 @@ class Fleet:
         layout, width = self.layout, len(self.layout.columns)
         numbers = [instance * width + column for instance in instances for column in range(width)]
         layout = layout if layout.keys is None else replace(layout, keys=layout.keys[instances])
-        return Fleet(layout, [self.tracks[n] for n in numbers], [self.models[n] for n in numbers])
+        return Fleet(
+            layout, [self.histories[n] for n in numbers], [self.models[n] for n in numbers]
+        )
 
     def rewound(self, ends: dict[int, int]) -> "Fleet":
         """The same parameters, with these series cut back to end at these positions."""
-        fleet = Fleet(self.layout, list(self.tracks), list(self.models), self.failures)
+        fleet = Fleet(self.layout, list(self.histories), list(self.models), self.failures)
         for number, end in ends.items():
-            track, model = self.tracks[number], self.models[number]
+            track, model = self.histories[number], self.models[number]
             if end < track.end:
                 if end < track.start:
                     raise NotEnoughDataError("A window ends before the first observation.")
-                fleet.tracks[number] = track = track.until(end)
+                fleet.histories[number] = track = track.until(end)
                 if model is not None:
                     fleet.models[number] = model.with_data(
                         track.y, None if model.X is None else track.X

@@ -26,6 +26,7 @@ from .._models.point import FUNCTION_PREDICTIONS, point_forecast
 from .._prediction.functions import as_function
 from .._types import Array, ArrayFunction
 from .base import FleetForecaster
+from .distribution import ForecastDistribution
 from .moments import warn_undefined
 
 # What to work out for one series, from its model, steps and future regressors.
@@ -52,7 +53,7 @@ class Forecasting(FleetForecaster):
         horizon = self._fh if fh is None else as_horizon(fh)
         if horizon is None:
             raise ValueError(f"Pass the forecasting horizon `fh` to {method}, or to fit.")
-        steps = steps_by_instance(horizon, self._fleet.layout, self._fleet.tracks)
+        steps = steps_by_instance(horizon, self._panel.layout, self._panel.histories)
         if future_only and any(own[0] < 1 for own in steps):
             raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")
         self._fh = horizon
@@ -62,10 +63,10 @@ class Forecasting(FleetForecaster):
         self, task: _Task, steps: list[Array], X: Any, blank: Callable[[Array], Any]
     ) -> list[Any]:
         """The task's result for each series; `blank` gives that of one without a model."""
-        fleet, width = self._fleet, len(self._fleet.layout.columns)
+        fleet, width = self._panel, len(self._panel.layout.columns)
         self._note_unused(X)
         every_step = any(model is not None and model.needs_every_step for model in fleet.models)
-        futures = future_regressors(X, fleet.layout, fleet.tracks, steps, every_step)
+        futures = future_regressors(X, fleet.layout, fleet.histories, steps, every_step)
         results = []
         for instance, (own, future) in enumerate(zip(steps, futures, strict=True)):
             for number in range(instance * width, (instance + 1) * width):
@@ -86,7 +87,7 @@ class Forecasting(FleetForecaster):
         self, task: _Task, steps: list[Array], X: Any, width: int = 1
     ) -> tuple[Array, pd.Index]:
         """The values of a task that gives each series `width` rows of steps, and their index."""
-        fleet = self._fleet
+        fleet = self._panel
         blocks = self._each(task, steps, X, lambda own: np.full((width, len(own)), np.nan))
         values = arrange(fleet.layout, [block.reshape(width, -1).T for block in blocks])
         if np.isnan(values).any():
@@ -97,7 +98,7 @@ class Forecasting(FleetForecaster):
                         "The forecast is undefined (NaN). A map's inverse, or a function of the "
                         "series, must give a number for every value that the series can take."
                     )
-        return values, result_index(fleet.layout, fleet.tracks, steps)
+        return values, result_index(fleet.layout, fleet.histories, steps)
 
     def _points(
         self, steps: list[Array], X: Any, prediction: str, function: ArrayFunction | None = None
@@ -121,7 +122,7 @@ class Forecasting(FleetForecaster):
         the first observations, which differencing or conditioning uses up.
         """
         steps = self._steps(fh, "predict")
-        return like_input(self._fleet.layout, *self._points(steps, X, self._prediction))
+        return like_input(self._panel.layout, *self._points(steps, X, self._prediction))
 
     def predict_function(
         self, function: Any, fh: Any = None, X: Any = None, prediction: str = "optimal"
@@ -140,7 +141,7 @@ class Forecasting(FleetForecaster):
         check_choice("prediction", prediction, FUNCTION_PREDICTIONS)
         steps = self._steps(fh, "predict_function")
         return like_input(
-            self._fleet.layout, *self._points(steps, X, prediction, as_function(function))
+            self._panel.layout, *self._points(steps, X, prediction, as_function(function))
         )
 
     def _quantiles(
@@ -161,19 +162,19 @@ class Forecasting(FleetForecaster):
     def _predict_quantiles(self, fh: ForecastingHorizon | None, X: Any, alpha: Any) -> pd.DataFrame:
         steps, levels = self._steps(fh, "predict_quantiles"), check_levels("alpha", alpha)
         return pd.DataFrame(
-            *self._quantiles(steps, X, levels), nested_columns(self._fleet.layout, levels)
+            *self._quantiles(steps, X, levels), nested_columns(self._panel.layout, levels)
         )
 
     def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
         """Equal-tailed intervals with each of these coverages."""
         steps, coverages = self._steps(fh, "predict_interval"), check_levels("coverage", coverage)
         levels = [0.5 + side * c / 2 for c in coverages for side in (-1, 1)]
-        columns = nested_columns(self._fleet.layout, coverages, ["lower", "upper"])
+        columns = nested_columns(self._panel.layout, coverages, ["lower", "upper"])
         return pd.DataFrame(*self._quantiles(steps, X, levels), columns)
 
     def predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
         """Variances, or with `cov` the covariances between the steps of each series."""
-        steps, layout = self._steps(fh, "predict_var"), self._fleet.layout
+        steps, layout = self._steps(fh, "predict_var"), self._panel.layout
         if cov:
             reach = max(max(len(own), int(own[-1])) for own in steps)
             check_count("With cov=True, the horizon", reach, 1, MAX_COVARIANCE_STEPS)
@@ -191,11 +192,9 @@ class Forecasting(FleetForecaster):
 
     def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
         """The distribution at each step, as an skpro distribution."""
-        steps, fleet = self._steps(fh, "predict_proba"), self._fleet
+        steps, fleet = self._steps(fh, "predict_proba"), self._panel
         if not marginal:
             raise NotImplementedError("skpro has no joint law over time; use sample_paths.")
-        from .distribution import ForecastDistribution
-
         laws: list[Law] = self._each(
             lambda model, own, future: model.law(own, future),
             steps,
@@ -204,7 +203,7 @@ class Forecasting(FleetForecaster):
         )
         series = arrange(fleet.layout, [np.full((law.size, 1), i) for i, law in enumerate(laws)])
         cells = arrange(fleet.layout, [np.arange(law.size)[:, None] for law in laws])
-        index = result_index(fleet.layout, fleet.tracks, steps)
+        index = result_index(fleet.layout, fleet.histories, steps)
         return ForecastDistribution(tuple(laws), series, cells, index, fleet.layout.columns)
 
     def sample_paths(
@@ -214,7 +213,7 @@ class Forecasting(FleetForecaster):
 
         The series of a panel are simulated independently of each other.
         """
-        steps, layout = self._steps(fh, "sample_paths", future_only=True), self._fleet.layout
+        steps, layout = self._steps(fh, "sample_paths", future_only=True), self._panel.layout
         n_paths = check_count("n_paths", n_paths, 1, MAX_PATH_VALUES)
         check_path_values(n_paths, len(layout.columns) * sum(int(own[-1]) for own in steps))
         generator = np.random.default_rng(random_state)
@@ -245,19 +244,21 @@ class Forecasting(FleetForecaster):
         values = np.array(self._each(task, steps, X, lambda _: np.full(1 + len(levels), np.nan)))
         if np.isinf(values[:, 0]).any():
             warn_undefined("mean", "it is reported as infinite")
-        return pd.DataFrame(values, self._fleet.layout.series_index(), ["mean", *levels])
+        return pd.DataFrame(values, self._panel.layout.series_index(), ["mean", *levels])
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less its point forecasts; by default, the one-step errors on all data so far."""
         self.check_is_fitted("predict_residuals")
-        fleet, width = self._fleet, len(self._fleet.layout.columns)
+        fleet, width = self._panel, len(self._panel.layout.columns)
         if y is None:
-            given = dict(enumerate(fleet.tracks))
-            labelled = [np.arange(track.first, track.end + 1) for track in fleet.tracks[::width]]
+            given = dict(enumerate(fleet.histories))
+            labelled = [np.arange(track.first, track.end + 1) for track in fleet.histories[::width]]
         else:
-            given, labelled = read_values(fleet.layout, fleet.tracks, y)
+            given, labelled = read_values(fleet.layout, fleet.histories, y)
         part = fleet.part([number // width for number in list(given)[::width]])
-        steps = [own - track.end for own, track in zip(labelled, part.tracks[::width], strict=True)]
+        steps = [
+            own - track.end for own, track in zip(labelled, part.histories[::width], strict=True)
+        ]
         check_count("The horizon", max(0, *(int(own[-1]) for own in steps)), 0, MAX_HORIZON)
         actual = [track.at(labelled[i // width])[:, None] for i, track in enumerate(given.values())]
         forecasts, index = copy(self)._adopt(part)._points(steps, X, self._prediction)

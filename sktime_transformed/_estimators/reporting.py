@@ -28,8 +28,8 @@ class Reporting(Forecasting):
     def _by_series(self, name: str, value: Callable[[TransformedModel], Any]) -> Any:
         """A number for one series, or a pd.Series of them for several."""
         self.check_is_fitted(name)
-        values = [math.nan if m is None else value(m.principal) for m in self._fleet.models]
-        layout = self._fleet.layout
+        values = [math.nan if m is None else value(m.principal) for m in self._panel.models]
+        layout = self._panel.layout
         return (
             values[0] if layout.is_single else pd.Series(values, layout.series_index(), name=name)
         )
@@ -68,10 +68,10 @@ class Reporting(Forecasting):
     def params_(self) -> Any:
         """The estimates by name; for several series, a frame with a row for each."""
         self.check_is_fitted("params_")
-        layout = self._fleet.layout
+        layout = self._panel.layout
         rows = [
             {} if model is None else model.principal.parameters(layout.regressor_names)
-            for model in self._fleet.models
+            for model in self._panel.models
         ]
         if layout.is_single:
             return pd.Series(rows[0], dtype=float)
@@ -81,16 +81,16 @@ class Reporting(Forecasting):
     def failures_(self) -> pd.Series:
         """Why each series that fell back to a random walk did so."""
         self.check_is_fitted("failures_")
-        numbers = sorted(self._fleet.failures)
-        causes = [self._fleet.failures[number] for number in numbers]
-        return pd.Series(causes, self._fleet.layout.series_index()[numbers], object, "cause")
+        numbers = sorted(self._panel.failures)
+        causes = [self._panel.failures[number] for number in numbers]
+        return pd.Series(causes, self._panel.layout.series_index()[numbers], object, "cause")
 
     @property
     def forecasters_(self) -> pd.DataFrame:
         """As in sktime: a fitted forecaster for each instance (row) and variable (column)."""
         self.check_is_fitted("forecasters_")
-        layout = self._fleet.layout
-        cells = np.empty(len(self._fleet.models), object)
+        layout = self._panel.layout
+        cells = np.empty(len(self._panel.models), object)
         for number in range(len(cells)):
             cells[number] = self._only(number)
         index = ["forecasters"] if layout.keys is None else layout.keys
@@ -106,7 +106,7 @@ class Reporting(Forecasting):
         names = ("params", "loglik", "nobs", "aic", "aicc", "bic", "sigma2", "failures")
         fitted = {name: getattr(self, f"{name}_") for name in names}
         fitted = dict(fitted["params"].items()) | fitted
-        if self._fleet.layout.is_single and not self._fleet.failures:
+        if self._panel.layout.is_single and not self._panel.failures:
             for name, part in self._components_fitted().items():
                 fitted[name] = part
                 if deep and hasattr(part, "get_fitted_params"):
@@ -122,7 +122,7 @@ class Reporting(Forecasting):
             The inverse Hessian; the form that allows for a wrong distribution; or Li and
             McLeod's expected information, the default for non-Gaussian innovations.
         """
-        model, names = self._single("cov_params").principal, self._fleet.layout.regressor_names
+        model, names = self._single("cov_params").principal, self._panel.layout.regressor_names
         values = inference.parameter_covariance(model, names, kind or inference.default_kind(model))
         return pd.DataFrame(values, self.params_.index, self.params_.index)
 
@@ -155,7 +155,7 @@ class Reporting(Forecasting):
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
         """Estimates, standard errors and checks, as a statsmodels `Summary`."""
-        model, layout = self._single("summary"), self._fleet.layout
+        model, layout = self._single("summary"), self._panel.layout
         kind = kind or inference.default_kind(model.principal)
         level = check_levels("alpha", alpha)[0]
         return summarise(
@@ -164,12 +164,12 @@ class Reporting(Forecasting):
 
     @property
     def _name(self) -> str:
-        name = self._fleet.layout.columns[0]
+        name = self._panel.layout.columns[0]
         return "y" if name == 0 else str(name)
 
     def _history(self, values: Array) -> pd.Series:
         """Values that end with the series, on its whole index."""
-        track, layout = self._fleet.tracks[0], self._fleet.layout
+        track, layout = self._panel.histories[0], self._panel.layout
         index = track.calendar.labels(np.arange(track.first, track.end + 1))
         padded = np.r_[np.full(len(index) - len(values), np.nan), values]
         return pd.Series(padded, index.rename(layout.index_names[-1]), name=self._name)

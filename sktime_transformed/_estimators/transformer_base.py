@@ -15,9 +15,9 @@ from .._limits import MAX_MAGNITUDE
 from .._maps.arcsinh import InverseHyperbolicSineMap
 from .._maps.base import IdentityMap, Map, check_support, checked_forward, invert
 from .._models.transformed import TransformedModel
+from .._storage.state import Storable
 from .._types import Array
 from ..exceptions import DataWarning, NotEnoughDataError
-from .storage import Versioned
 
 
 def _forward(map_: Map, values: Array) -> Array:
@@ -54,7 +54,7 @@ def _refuse_category_codes(frame: pd.DataFrame, values: Array) -> None:
                 )
 
 
-class BaseMapTransformer(Versioned, BaseTransformer):
+class BaseMapTransformer(Storable, BaseTransformer):
     """Fitted alone, it estimates the map as if the values were independent and Gaussian."""
 
     _tags: ClassVar = {

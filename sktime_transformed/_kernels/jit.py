@@ -1,10 +1,16 @@
 """How kernels are compiled: without the GIL, and cached on disk wherever that is possible."""
 
+import contextlib
+import hashlib
+import re
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,12 +28,44 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+@cache
+def _sources_digest(file: str) -> str:
+    """A digest of a kernel's file and of all kernel sources that it can reach."""
+    folder, paths = Path(__file__).parent, [Path(file)]
+    for path in paths:
+        names = re.findall(r"^from \.(\w+) import", path.read_text("utf-8"), re.MULTILINE)
+        paths += [folder / f"{name}.py" for name in names if folder / f"{name}.py" not in paths]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+class _SourcesCache(FunctionCache):
+    """numba checks a kernel's own file alone, and so would miss a changed helper.
+
+    The digest is in the files' names, since reading another version's index can itself fail.
+    """
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._digest = _sources_digest(function.__code__.co_filename)[:16]
+        self._stem = self._impl.filename_base.rsplit("-", 1)[0]
+        name = f"{self._impl.filename_base}.{self._digest}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._digest)
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        super().save_overload(signature, data)
+        for path in Path(self.cache_path).glob(f"{self._stem}-*.nb[ic]"):
+            if self._digest not in path.name:
+                with contextlib.suppress(OSError):
+                    path.unlink()
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function that Python code calls."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    """Compile a function that Python code calls, when it is first called."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    # Without a writable folder, or without the sources, every process compiles anew.
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = _SourcesCache(function)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:

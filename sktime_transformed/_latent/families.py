@@ -10,6 +10,7 @@ from scipy import stats
 
 from .._maps.arcsinh import sinh_moments
 from .._parameter import Parameter
+from .._records import stored
 from .._types import Array
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -85,6 +86,7 @@ class Innovations(ABC):
         return f"{type(self).__name__}()"
 
 
+@stored("lognormal_innovations")
 class Lognormal(Innovations):
     distribution = stats.lognorm
     # The upper bound keeps the likelihood bounded at the threshold.
@@ -102,6 +104,7 @@ class Lognormal(Innovations):
         return {"logmean": math.log(scale), "sigma": shapes[0]}
 
 
+@stored("gamma_innovations")
 class Gamma(Innovations):
     distribution = stats.gamma
     # Below a shape of 1 the likelihood is unbounded at the threshold.
@@ -126,6 +129,7 @@ class Gamma(Innovations):
         return math.inf, 1.0
 
 
+@stored("t_innovations")
 class StudentT(Innovations):
     distribution = stats.t
     shapes: ClassVar = {"df": Parameter(6.0, 2.1, 1e3, log=True)}
@@ -142,6 +146,7 @@ class StudentT(Innovations):
         return shapes[0]
 
 
+@stored("johnsonsu_innovations")
 class JohnsonSU(Innovations):
     distribution = stats.johnsonsu
     shapes: ClassVar = {

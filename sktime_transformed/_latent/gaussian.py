@@ -9,6 +9,7 @@ import numpy as np
 from .._kernels.kalman import initial_state, run_filter
 from .._kernels.polynomials import autocovariance, lag_polynomials
 from .._laws.base import Normal
+from .._records import stored
 from .._types import Array
 from ..exceptions import NotEnoughDataError
 from .base import Latent
@@ -38,6 +39,7 @@ class FilterState(NamedTuple):
     diffuse: Array
 
 
+@stored("gaussian_fit")
 @dataclass(eq=False)
 class GaussianLatent(Latent):
     core: "GaussianCore"
@@ -49,6 +51,7 @@ class GaussianLatent(Latent):
     nobs: int
     converged: bool
     angles: Array
+    inflation: float | None = None
 
     def filter(
         self, state: FilterState | None, z: Array, X: Array | None

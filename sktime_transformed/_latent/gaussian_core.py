@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels.likelihood import maximise
 from .._maps.base import PowerForm
+from .._records import stored
 from .._types import Array
 from ..exceptions import NotEnoughDataError
 from .base import Core
@@ -22,6 +23,7 @@ _MAX_ITERATIONS = 400
 _PILOT_LENGTH = 10_000
 
 
+@stored("gaussian_core")
 @dataclass(frozen=True)
 class GaussianCore(Core):
     structure: Structure

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._kernels.residuals import conditional_residuals, continue_series
 from .._laws.base import Law, Tails, stack
 from .._laws.tabulated import SUM_SCORES, Tabulated, tabulate_sums
 from .._maps.distributions import at_normal_scores, normal_scores
+from .._records import stored
 from .._types import Array, Note
 from ..exceptions import GaussianLimitWarning, NotEnoughDataError
 from .base import Latent
@@ -35,14 +35,19 @@ class RecursionState(NamedTuple):
     residuals: Array  # Their last residuals.
 
 
+@stored("one_innovation")
+@dataclass(eq=False)
 class OneInnovation(Law):
     """origin + scale * W, exactly."""
 
-    def __init__(
-        self, family: Innovations, shapes: tuple[float, ...], origin: Array, scale: Array | float
-    ) -> None:
-        self.family, self.shapes, self.origin, self.scale = family, shapes, origin, scale
-        self.size = len(origin)
+    family: Innovations
+    shapes: tuple[float, ...]
+    origin: Array
+    scale: Array | float
+    tails: Tails | None = None
+
+    def __post_init__(self) -> None:
+        self.size = len(self.origin)
 
     def at_score(self, scores: Array) -> Array:
         variates = at_normal_scores(self.family.distribution, self.shapes, scores)
@@ -64,6 +69,7 @@ class OneInnovation(Law):
         return 0 * self.origin + (self.scale * self.family.moments(*self.shapes)[1]) ** 2
 
 
+@stored("non_gaussian_fit")
 @dataclass(eq=False)
 class InnovationLatent(Latent):
     """Innovations are scale * (W - E W), plus the mean that a fixed threshold implies."""
@@ -79,6 +85,7 @@ class InnovationLatent(Latent):
     converged: bool
     angles: Array
     gaussian_loglik: float
+    inflation: float | None = None
 
     @property
     def centre(self) -> float:
@@ -178,15 +185,11 @@ class InnovationLatent(Latent):
             parts.append(OneInnovation(family, self.shapes, origins[:1], scales[0]))
         if len(steps) > exact:
             later = slice(exact, None)
-            table = partial(self._sum_table, psi, rows[later], scales[later])
             variances = self.variance * (scales / self.scale) ** 2 * np.cumsum(psi**2)[rows]
             bounded = family._has_threshold & (np.minimum.accumulate(psi)[rows] >= 0)
             lowest = np.where(bounded, origins, -np.inf)[later]
-            parts.append(
-                Tabulated(
-                    origins[later], SUM_SCORES, table, means[later], variances[later].copy, lowest
-                )
-            )
+            sums = InnovationSums(self, psi, rows[later], scales[later], variances[later])
+            parts.append(Tabulated(origins[later], SUM_SCORES, sums, means[later], lowest))
         law = stack(parts)
         law.tails = self._tails(psi, rows, scales)
         return law
@@ -251,3 +254,20 @@ class InnovationLatent(Latent):
             "the innovations mean little; GaussianARIMA is the simpler model."
         )
         return [(GaussianLimitWarning, message)]
+
+
+@stored("innovation_sums")
+class InnovationSums(NamedTuple):
+    """The forecast errors at the steps `rows` + 1, as a `TableSource`."""
+
+    latent: InnovationLatent
+    psi: Array
+    rows: Array
+    scales: Array
+    error_variances: Array
+
+    def table(self) -> Array:
+        return self.latent._sum_table(self.psi, self.rows, self.scales)
+
+    def variances(self) -> Array:
+        return self.error_variances.copy()

@@ -8,6 +8,7 @@ import numpy as np
 from .._kernels.optimiser import minimise_uncompiled
 from .._kernels.polynomials import coefficients
 from .._kernels.residuals import conditional_residuals
+from .._records import stored
 from .._types import Array
 from .base import Core
 from .families import Innovations
@@ -19,6 +20,7 @@ from .structure import Structure
 _NO_PAST = np.empty(0)
 
 
+@stored("non_gaussian_core")
 @dataclass(frozen=True)
 class InnovationCore(Core):
     """A fixed `threshold` takes the place of the mean, which `structure` then lacks."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._kernels.polynomials import lag_polynomials, psi_weights
 from .._limits import MAX_DIFFERENCES, MAX_FOURIER_TERMS, MAX_LAG, MAX_ORDER, check_count
+from .._records import stored
 from .._types import Array
 
 
@@ -29,6 +30,7 @@ def _wave_rows(waves: tuple[tuple[float, float], ...], first: int, n: int) -> Ar
 _remembered_waves = lru_cache(maxsize=16)(_wave_rows)
 
 
+@stored("structure")
 @dataclass(frozen=True)
 class Structure:
     order: tuple[int, int, int] = (0, 0, 0)

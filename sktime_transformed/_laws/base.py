@@ -10,10 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._records import stored
 from .._types import Array, ArrayFunction
 from .quadrature import ROUGH_NODES, log_normal_density, moment
 
 
+@stored("tails")
 @dataclass(frozen=True)
 class Tails:
     """How heavy a law is, where numerical probing could not tell.
@@ -57,6 +59,7 @@ class Law(ABC):
         return moment(lambda w: function(self.at_score(w)), self.size, 1, nodes=ROUGH_NODES)
 
 
+@stored("normal")
 class Normal(Law):
     def __init__(self, centre: Array, spread: Array) -> None:
         self.centre, self.spread, self.size = centre, spread, len(centre)
@@ -77,31 +80,33 @@ class Normal(Law):
         return self.spread**2
 
 
+@stored("shifted")
 class Shifted(Law):
-    def __init__(self, law: Law, shift: Array) -> None:
-        self.law, self.shift, self.size, self.tails = law, shift, law.size, law.tails
+    def __init__(self, base: Law, shift: Array) -> None:
+        self.base, self.shift, self.size, self.tails = base, shift, base.size, base.tails
 
     def at_score(self, scores: Array) -> Array:
-        return self.law.at_score(scores) + self.shift
+        return self.base.at_score(scores) + self.shift
 
     def score(self, x: Array) -> Array:
-        return self.law.score(x - self.shift)
+        return self.base.score(x - self.shift)
 
     def log_density(self, x: Array) -> Array:
-        return self.law.log_density(x - self.shift)
+        return self.base.log_density(x - self.shift)
 
     def mean(self) -> Array:
-        return self.law.mean() + self.shift
+        return self.base.mean() + self.shift
 
     def variance(self) -> Array:
-        return self.law.variance()
+        return self.base.variance()
 
 
+@stored("stacked")
 class Stacked(Law):
     """The steps of several laws, one law after another."""
 
-    def __init__(self, parts: Sequence[Law]) -> None:
-        self.parts = parts
+    def __init__(self, parts: Sequence[Law], tails: Tails | None = None) -> None:
+        self.parts, self.tails = parts, tails
         self.ends = np.cumsum([part.size for part in parts])
         self.size = int(self.ends[-1])
 

@@ -1,14 +1,17 @@
 """Laws given by a table of quantiles: sums of innovations, and summaries of simulated paths."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from .._limits import MAX_CONVOLUTIONS, check_count
+from .._records import stored
 from .._types import Array, ArrayFunction
-from .base import Law
+from .base import Law, Tails
 from .quadrature import log_normal_density
 
 SUM_SCORES = np.linspace(-7.0, 7.0, 467)
@@ -29,27 +32,33 @@ def _interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
     return y
 
 
+class TableSource(Protocol):
+    def table(self) -> Array: ...
+
+    def variances(self) -> Array: ...
+
+
+@stored("tabulated")
+@dataclass(eq=False)
 class Tabulated(Law):
     """centre + table[step], the table holding quantiles at `scores`; moments are given exactly.
 
     The table and the variances are worked out on first use, as the mean needs neither.
     """
 
-    def __init__(
-        self,
-        centre: Array,
-        scores: Array,
-        table: Callable[[], Array],
-        mean: Array,
-        variance: Callable[[], Array],
-        lowest: Array | float = -np.inf,
-    ) -> None:
-        self.centre, self.scores, self.size, self.lowest = centre, scores, len(centre), lowest
-        self._make_table, self._mean, self._make_variance = table, mean, variance
+    centre: Array
+    scores: Array
+    source: TableSource
+    means: Array
+    lowest: Array | float = -np.inf
+    tails: Tails | None = None
+
+    def __post_init__(self) -> None:
+        self.size = len(self.centre)
 
     @cached_property
     def table(self) -> Array:
-        return self._make_table()
+        return self.source.table()
 
     def _by_step(self, x: Array, function: Callable[[Array, Array], Array]) -> Array:
         x = np.broadcast_to(x, (*np.shape(x)[:-1], self.size))
@@ -74,10 +83,10 @@ class Tabulated(Law):
         return log_normal_density(scores) - np.log(slopes)
 
     def mean(self) -> Array:
-        return self._mean
+        return self.means
 
     def variance(self) -> Array:
-        return self._make_variance()
+        return self.source.variances()
 
 
 def tabulate_paths(paths: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._parameter import Parameter
+from .._records import stored
 from .._types import Array
 from .base import Map
 
@@ -17,6 +18,7 @@ def sinh_moments(mean: Array, variance: Array) -> tuple[Array, Array]:
     return np.sinh(mean) * np.sqrt(growth), spread
 
 
+@stored("arcsinh_map")
 @dataclass(frozen=True)
 class InverseHyperbolicSineMap(Map):
     """asinh(lambda y) / lambda, less its value at the pivot if there is one."""

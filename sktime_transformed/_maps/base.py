@@ -9,6 +9,7 @@ import numpy as np
 
 from .._copying import changed
 from .._parameter import Parameter
+from .._records import stored
 from .._types import Array
 from ..exceptions import SupportError
 
@@ -139,6 +140,7 @@ class Map(ABC):
         return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in names)})"
 
 
+@stored("identity_map")
 @dataclass(frozen=True)
 class IdentityMap(Map):
     _inverse_saturates = True

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._parameter import Parameter
+from .._records import stored
 from .._types import Array
 from .arcsinh import sinh_moments
 from .base import Map, check_support
@@ -36,6 +37,7 @@ def _end(y: Array, side: int) -> Parameter:
     return Parameter(edge + 0.3 * step, lower, upper, log=True, origin=edge)
 
 
+@stored("johnson_map")
 @dataclass(frozen=True)
 class JohnsonMap(Map):
     """For SB, `upper` is xi + lmbda and is the parameter; otherwise it is unused."""

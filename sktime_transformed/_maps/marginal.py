@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._parameter import Parameter
+from .._records import stored
 from .._types import Array
 from .base import Map, check_support
 from .distributions import at_normal_scores, find_distribution, normal_scores, shape_names
 from .marginal_starts import start_parameters
 
 
+@stored("marginal_map")
 @dataclass(frozen=True, eq=False)
 class MarginalMap(Map):
     """z = inverse normal cdf of F(y).

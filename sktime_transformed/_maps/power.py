@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._parameter import Parameter
+from .._records import stored
 from .._types import Array
 from .base import Map, PowerForm, check_support
 
@@ -50,6 +51,7 @@ class _PowerMap(Map):
         return {"lmbda": Parameter(sum(self.bounds) / 2, *self.bounds)}
 
 
+@stored("box_cox_map")
 @dataclass(frozen=True)
 class BoxCoxMap(_PowerMap):
     shift: float | None = 0.0  # None until chosen from the data.
@@ -122,6 +124,7 @@ def _automatic_shift(y: Array) -> float:
     return float(highest - 2 * lowest)
 
 
+@stored("john_draper_map")
 @dataclass(frozen=True)
 class JohnDraperMap(_PowerMap):
     """sign(y) ((|y| / scale + 1)^lambda - 1) / lambda; has a pivot only for one-signed data."""
@@ -191,6 +194,7 @@ class JohnDraperMap(_PowerMap):
         return -lowest if lowest < 0 else math.inf
 
 
+@stored("yeo_johnson_map")
 @dataclass(frozen=True)
 class YeoJohnsonMap(JohnDraperMap):
     """As John and Draper's map, with the power 2 - lambda for negative values."""

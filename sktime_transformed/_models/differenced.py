@@ -1,8 +1,7 @@
 """A model of the changes of a series, with forecasts summed back to levels."""
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .._kernels.residuals import continue_series
 from .._laws.base import Law, Shifted, stack
 from .._laws.tabulated import PATH_SCORES, Tabulated, tabulate_paths
 from .._limits import MAX_COVARIANCE_STEPS, check_count
+from .._records import stored
 from .._types import Array, Note
 from .base import Model
 from .transformed import TransformedModel
@@ -24,6 +24,7 @@ def changes_of(y: Array, delta: Array) -> Array:
     return changes
 
 
+@stored("differenced_model")
 @dataclass(eq=False)
 class DifferencedModel(Model):
     """`inner` describes the changes from position len(delta) - 1 on."""
@@ -82,8 +83,8 @@ class DifferencedModel(Model):
                 mean = np.nan_to_num(
                     model._levels(means[None], later)[0], nan=np.inf, posinf=np.inf
                 )
-            table, variance = partial(model._table, later, X), partial(model._variances, later, X)
-            parts.append(Tabulated(np.zeros(len(later)), PATH_SCORES, table, mean, variance))
+            source = LevelPaths(model, later, X)
+            parts.append(Tabulated(np.zeros(len(later)), PATH_SCORES, source, mean))
         return stack(parts)
 
     def _table(self, steps: Array, X: Array | None) -> Array:
@@ -120,3 +121,18 @@ class DifferencedModel(Model):
             changes = changes_of(y, self.delta)[lost:]
         inner = self.inner.with_data(changes, None if X is None else X[lost:], kept - lost)
         return self.changed(inner=inner, y=y, X=X)
+
+
+@stored("level_paths")
+class LevelPaths(NamedTuple):
+    """The levels at `steps`, as a `TableSource`."""
+
+    model: DifferencedModel
+    steps: Array
+    X: Array | None
+
+    def table(self) -> Array:
+        return self.model._table(self.steps, self.X)
+
+    def variances(self) -> Array:
+        return self.model._variances(self.steps, self.X)

@@ -10,21 +10,24 @@ from .._latent.base import Core
 from .._laws.base import Law
 from .._maps.base import Map
 from .._prediction.mixture import Mixture
+from .._records import stored
 from .._types import Array, Note
 from ..exceptions import DataWarning, SupportError
 from .base import Model
 from .transformed import TransformedModel
 
 
+@stored("pool_entry")
 class Entry(NamedTuple):
-    """A candidate that was fitted; `source` tells the estimator where it came from."""
+    """A candidate that was fitted; `origin` tells the estimator where it came from."""
 
     map: Map
     core: Core
-    source: int
+    origin: int
     aicc: float
 
 
+@stored("pool")
 @dataclass(eq=False)
 class Pool(Model):
     members: list[TransformedModel]  # The heaviest first.

@@ -13,6 +13,7 @@ from .._maps.base import IdentityMap, Map, checked_forward
 from .._parameter import Parameter
 from .._prediction.back_transformed import BackTransformed, observe
 from .._prediction.linear import HERMITE_ORDER, expand
+from .._records import stored
 from .._types import Array, Note
 from ..exceptions import SupportError
 from .base import Model, covariance_from, rows_at
@@ -26,6 +27,7 @@ def check_floor(y: Array, floor: float | None) -> None:
         )
 
 
+@stored("transformed_model")
 @dataclass(eq=False)
 class TransformedModel(Model):
     map: Map

@@ -12,6 +12,7 @@ from scipy import integrate, special
 from .._laws.base import Law, Normal
 from .._laws.quadrature import log_normal_density, moment
 from .._maps.base import IdentityMap, Map, invert, latent_range
+from .._records import stored
 from .._types import Array, ArrayFunction
 
 
@@ -21,9 +22,10 @@ def observe(map_: Map, floor: float | None, z: Array) -> Array:
     return y if floor is None else np.maximum(y, floor)
 
 
+@stored("back_transformed")
 class BackTransformed(Law):
-    def __init__(self, latent: Law, map_: Map, floor: float | None = None) -> None:
-        self.latent, self.map, self.floor, self.size = latent, map_, floor, latent.size
+    def __init__(self, latent: Law, map: Map, floor: float | None = None) -> None:
+        self.latent, self.map, self.floor, self.size = latent, map, floor, latent.size
 
     def observe(self, z: Array) -> Array:
         return observe(self.map, self.floor, z)

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import special
 
 from .._laws.base import Law, Normal
+from .._records import stored
 from .._types import Array, ArrayFunction
 from .back_transformed import BackTransformed
 
 
+@stored("mixture")
 class Mixture(Law):
     def __init__(self, parts: Sequence[Law], weights: Array) -> None:
         self.parts, self.weights, self.size = parts, weights, parts[0].size

@@ -1,0 +1,1 @@
+"""Saving estimators and forecast distributions as plain data, and loading every format."""
