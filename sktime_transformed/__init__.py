@@ -1,12 +1,15 @@
 """Forecast skewed, bounded and heavy-tailed series as transformed ARIMA processes, in sktime."""
 
 from . import exceptions, theory
-from ._estimators.auto import AutoTransformedARIMA
-from ._estimators.composite import TransformedARIMA
-from ._estimators.cores import GaussianARIMA, NonGaussianARIMA
-from ._estimators.distribution import ForecastDistribution
-from ._estimators.transformer_base import MapTransformer
-from ._estimators.transformers import (
+from ._cores.non_gaussian.families import Innovations
+from ._maps.map import Map
+from ._parameter import Parameter
+from ._sktime.auto import AutoTransformedARIMA
+from ._sktime.composite import TransformedARIMA
+from ._sktime.cores import GaussianARIMA, NonGaussianARIMA
+from ._sktime.distribution import ForecastDistribution
+from ._sktime.transformer_base import MapTransformer
+from ._sktime.transformers import (
     BoxCox,
     InverseHyperbolicSine,
     JohnDraper,
@@ -14,9 +17,6 @@ from ._estimators.transformers import (
     Marginal,
     YeoJohnson,
 )
-from ._latent.families import Innovations
-from ._maps.base import Map
-from ._parameter import Parameter
 from .exceptions import (
     ConvergenceWarning,
     DataWarning,

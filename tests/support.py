@@ -15,7 +15,7 @@ from sktime_transformed import (
     TransformedARIMA,
 )
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parent / "fixtures"
 
 # The worked examples of the source papers, recomputed: (inputs, values) by group.
 PAPERS = json.loads((DATA / "papers.json").read_text())

@@ -3,6 +3,8 @@
 After adding to the interface, run this file to rewrite the pin; its diff must only add.
 """
 
+import ast
+import graphlib
 import inspect
 import json
 import re
@@ -17,29 +19,11 @@ PIN = DATA / "public_interface.json"
 
 # Each layer may import from those before it only.
 LAYERS = [
-    *(
-        "_types",
-        "_copying",
-        "_records",
-        "exceptions",
-        "_limits",
-        "_parameter",
-        "_kernels",
-        "_laws",
-        "_maps",
-        "_latent",
-    ),
-    *(
-        "_prediction",
-        "_models",
-        "_estimation",
-        "theory",
-        "_reports",
-        "_data",
-        "_storage",
-        "_estimators",
-    ),
+    *("_types", "_copying", "_records", "exceptions", "_limits", "_parameter", "_kernels"),
+    *("_tuning", "_maps", "_distributions", "_cores", "_models", "_fitting", "_auto", "theory"),
+    *("_reports", "_data", "_storage", "_sktime", "_tables"),
 ]
+PACKAGE = Path(sktime_transformed.__file__).parent
 
 
 def signature_of(value):
@@ -56,7 +40,9 @@ def public_interface():
         for name in module.__all__:
             value = getattr(module, name)
             names[prefix + name] = signature_of(value.__init__ if inspect.isclass(value) else value)
-            for owner in reversed(getattr(value, "__mro__", ())):
+            # skpro copies its own methods into a distribution's class.
+            owners = () if name == "ForecastDistribution" else getattr(value, "__mro__", ())
+            for owner in reversed(owners):
                 if owner.__module__.startswith("sktime_transformed"):
                     members = [member for member in vars(owner) if not member.startswith("_")]
                     names |= {
@@ -69,12 +55,32 @@ def test_names_and_signatures_are_as_pinned():
     assert public_interface() == json.loads(PIN.read_text())
 
 
-def test_imports_point_downwards():
-    package = Path(sktime_transformed.__file__).parent
-    for path in package.glob("*/*.py"):
-        source, rank = path.read_text("utf-8"), LAYERS.index(path.parent.name)
-        assert set(re.findall(r"from \.\.(\w+)", source)) <= set(LAYERS[:rank]), path
-        if rank < LAYERS.index("_data"):
+def imports_by_module():
+    """The package's own modules that each one imports, for type checking too."""
+    found = {}
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        found[parts] = {
+            (*parts[: -node.level], *filter(None, (node.module or node.names[0].name).split(".")))
+            for node in ast.walk(ast.parse(path.read_text("utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.level
+        }
+    return found
+
+
+def test_imports_point_downwards_and_form_no_cycle():
+    imports = imports_by_module()
+    graphlib.TopologicalSorter(imports).prepare()
+    for module, imported in imports.items():
+        if module[0] in LAYERS:
+            allowed = LAYERS[: LAYERS.index(module[0]) + 1]
+            assert {other[0] for other in imported} <= set(allowed), module
+
+
+def test_the_lower_layers_know_no_pandas():
+    for layer in LAYERS[: LAYERS.index("_data")]:
+        for path in (PACKAGE / layer).rglob("*.py"):
+            source = path.read_text("utf-8")
             assert not re.search(r"^\s*(import|from) (pandas|sktime|skpro)\b", source, re.M), path
 
 

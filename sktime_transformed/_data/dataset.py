@@ -12,8 +12,8 @@ from .._records import stored
 from .._types import Array
 from .calendar import Calendar
 from .frequency import CalendarError, infer_calendar
+from .history import History, spread_out
 from .table import Table
-from .track import Track, spread_out
 
 
 @stored("layout")
@@ -115,9 +115,9 @@ class Regressors:
         return spread_out(positions, values, start, length)
 
 
-def _read_tracks(
+def _read_histories(
     table: Table, calendars: list[Calendar], X: Regressors | None, columns: Array
-) -> Iterator[Track]:
+) -> Iterator[History]:
     suspect = bool(np.fmax.reduce(np.abs(table.values), axis=None) > MAX_MAGNITUDE)
     if X is not None:
         if X.table.mtype == "np.ndarray" and (table.reordered or table.keys is not None):
@@ -138,17 +138,17 @@ def _read_tracks(
             except ValueError as error:
                 rows, fault = np.full((length, len(X.names)), np.nan), fault or str(error)
         for column in columns:
-            track = Track(
+            history = History(
                 calendar, start, start, np.ascontiguousarray(values[:, column]), rows, fault
             )
             if suspect:
-                track.check_values()
+                history.check_values()
             if X is not None:
-                track.check_regressors(X.names)
-            yield track.trimmed()
+                history.check_regressors(X.names)
+            yield history.trimmed()
 
 
-def read_series(y: Any, X: Any) -> tuple[Layout, list[Track]]:
+def read_series(y: Any, X: Any) -> tuple[Layout, list[History]]:
     table = Table(y, "y")
     shared = table.shared_calendar()
     calendars = [shared or _own_calendar(table, instance) for instance in range(len(table))]
@@ -157,7 +157,9 @@ def read_series(y: Any, X: Any) -> tuple[Layout, list[Track]]:
         table.keys, table.columns, table.index_names, table.is_series, table.name, table.mtype,
         None if regressors is None else regressors.names,
     )  # fmt: skip
-    return layout, list(_read_tracks(table, calendars, regressors, np.arange(len(table.columns))))
+    return layout, list(
+        _read_histories(table, calendars, regressors, np.arange(len(table.columns)))
+    )
 
 
 def _own_calendar(table: Table, instance: int) -> Calendar:
@@ -172,17 +174,17 @@ def _own_calendar(table: Table, instance: int) -> Calendar:
 
 
 def _match(
-    layout: Layout, tracks: list[Track], table: Table, X: Regressors | None
-) -> dict[int, Track]:
+    layout: Layout, histories: list[History], table: Table, X: Regressors | None
+) -> dict[int, History]:
     width, instances = len(layout.columns), layout.instances(table)
-    calendars = [tracks[instance * width].calendar for instance in instances]
+    calendars = [histories[instance * width].calendar for instance in instances]
     table.expect(calendars)
     numbers = (instances[:, None] * width + np.arange(width)).ravel().tolist()
     columns = _select_columns(table, list(layout.columns))
-    return dict(zip(numbers, _read_tracks(table, calendars, X, columns), strict=True))
+    return dict(zip(numbers, _read_histories(table, calendars, X, columns), strict=True))
 
 
-def read_batch(layout: Layout, tracks: list[Track], y: Any, X: Any) -> dict[int, Track]:
+def read_batch(layout: Layout, histories: list[History], y: Any, X: Any) -> dict[int, History]:
     """Further data for known series, by the number of the series."""
     if isinstance(y, np.ndarray):
         raise ValueError(
@@ -191,16 +193,16 @@ def read_batch(layout: Layout, tracks: list[Track], y: Any, X: Any) -> dict[int,
         )
     table = Table(y, "y")
     regressors = None if layout.regressors is None else Regressors(X, table.keys, layout.regressors)
-    return _match(layout, tracks, table, regressors)
+    return _match(layout, histories, table, regressors)
 
 
 def read_values(
-    layout: Layout, tracks: list[Track], y: Any
-) -> tuple[dict[int, Track], list[Array]]:
+    layout: Layout, histories: list[History], y: Any
+) -> tuple[dict[int, History], list[Array]]:
     """Values of known series, and for each instance the positions that have a label."""
     table = Table(y, "y")
-    given = _match(layout, tracks, table, None)
-    for fault in filter(None, (track.fault for track in given.values())):
+    given = _match(layout, histories, table, None)
+    for fault in filter(None, (history.fault for history in given.values())):
         raise ValueError(fault)
     heads = list(given.values())[:: len(layout.columns)]
-    return given, [table.rows(i, track.calendar)[0] for i, track in enumerate(heads)]
+    return given, [table.rows(i, history.calendar)[0] for i, history in enumerate(heads)]

@@ -8,18 +8,18 @@ import pandas as pd
 
 from .._types import Array
 from .dataset import Layout
-from .track import Track
+from .history import History
 
 
-def result_index(layout: Layout, tracks: list[Track], steps: list[Array]) -> pd.Index:
+def result_index(layout: Layout, histories: list[History], steps: list[Array]) -> pd.Index:
     """The labels of each instance's steps, behind its key if there are keys."""
-    heads = tracks[:: len(layout.columns)]
+    heads = histories[:: len(layout.columns)]
     calendar = heads[0].calendar
     if layout.keys is None:
         return calendar.labels(heads[0].end + steps[0]).rename(layout.index_names[-1])
     counts = [len(own) for own in steps]
-    if all(track.calendar is calendar for track in heads):
-        positions = np.concatenate(steps) + np.repeat([track.end for track in heads], counts)
+    if all(history.calendar is calendar for history in heads):
+        positions = np.concatenate(steps) + np.repeat([history.end for history in heads], counts)
         codes, distinct = pd.factorize(positions, sort=True)
         times = calendar.labels(distinct)
     else:

@@ -6,12 +6,27 @@ NaN in the last row marks a gap. Variances are in units of the innovation varian
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
 from .jit import helper, int64, kernel
-from .polynomials import autocovariance, filled, lag_polynomials, multiply, psi_weights
+from .polynomials import Orders, autocovariance, filled, lag_polynomials, multiply, psi_weights
+
+
+class State(NamedTuple):
+    ar: Array  # With the differencing multiplied in.
+    psi: Array
+    means: Array  # A row for each row of the data.
+    cov: Array
+    diffuse: Array  # Its rows span the paths that differencing removes.
+
+
+class Filtered(NamedTuple):
+    predictions: Array  # One step ahead.
+    variances: Array  # Infinite where the past does not yet determine the prediction.
+    n_diffuse: int  # How many rows of `State.diffuse` are left.
 
 
 @helper
@@ -46,14 +61,8 @@ def _integrate_rows(matrix: Array, delta: Array, first: int) -> None:
 
 
 @kernel
-def initial_state(
-    coefs: Array, orders: Array, delta: Array, data: Array, start: int
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The integrated AR polynomial, psi weights, state means, covariance and diffuse part.
-
-    With `start` negative the state is the exact one before any data; its rows of `diffuse`
-    span the paths that differencing removes. Otherwise it is conditional on data[:, :start].
-    """
+def initial_state(coefs: Array, orders: Orders, delta: Array, data: Array, start: int) -> State:
+    """With `start` negative, the exact state before any data; else given data[:, :start]."""
     stationary_ar, ma = lag_polynomials(coefs, orders)
     ar = multiply(delta, stationary_ar)
     size = max(len(ar) - 1, len(ma))
@@ -66,7 +75,7 @@ def initial_state(
         for i in range(size):
             for j in range(size):
                 cov[i, j] = psi[i] * psi[j]
-        return ar, psi, means, cov, diffuse
+        return State(ar, psi, means, cov, diffuse)
     gamma = autocovariance(stationary_ar, ma, size)
     weights = psi_weights(stationary_ar, ma, size)
     for i in range(size):
@@ -81,7 +90,7 @@ def initial_state(
     for k in range(len(diffuse)):
         diffuse[k, k] = 1.0
     _integrate_rows(diffuse, delta, len(diffuse))
-    return ar, psi, means, cov, diffuse
+    return State(ar, psi, means, cov, diffuse)
 
 
 @helper
@@ -96,22 +105,13 @@ def _extend(rows: Array, count: int, ar: Array) -> None:
 
 
 @kernel
-def run_filter(
-    data: Array,
-    start: int,
-    ar: Array,
-    psi: Array,
-    means: Array,
-    cov: Array,
-    diffuse: Array,
-    generate: bool,
-) -> tuple[Array, Array, int]:
+def run_filter(data: Array, start: int, state: State, generate: bool) -> Filtered:
     """Filter data[:, start:], advancing the state in place.
 
-    Returns the one-step predictions, their variances (infinite where the past does not yet
-    determine them) and how many rows of `diffuse` are left. With `generate`, `data` holds
-    standardised innovations instead, and is overwritten with the series that they drive.
+    With `generate`, `data` holds standardised innovations instead, and is overwritten with the
+    series that they drive.
     """
+    ar, psi, means, cov, diffuse = state
     columns, n = data.shape
     size = len(psi)
     predictions = zero_matrix(columns, n)
@@ -168,4 +168,4 @@ def run_filter(
                 cov[i, j] = (
                     cov[i + 1, j + 1] - gain_i * half[j + 1] - half_i * gain[j + 1] + psi_i * psi[j]
                 )
-    return predictions, variances, left
+    return Filtered(predictions, variances, left)

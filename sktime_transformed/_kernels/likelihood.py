@@ -14,25 +14,51 @@ from .chandrasekhar import whiten_complete
 from .jit import boolean, helper, inlined, int64, kernel
 from .kalman import initial_state, run_filter, zero_matrix
 from .optimiser import minimise
-from .polynomials import autocovariance, coefficients, filled, lag_polynomials
+from .polynomials import Orders, autocovariance, coefficients, filled, lag_polynomials
 
-# Slots of `Problem.scratch`.
+# Slots of `_Workspace.scratch`.
 _POWER, _VARIANCE, _COUNT, _LEVEL = range(4)
 
 
+class Power(NamedTuple):
+    """A `PowerForm` whose lambda is to be estimated; without one, `logs` is empty."""
+
+    logs: Array
+    signs: Array
+    mirrored: bool
+    lower: float
+    upper: float
+    log_jacobian_slope: float  # In lambda.
+
+
 class Problem(NamedTuple):
-    orders: Array
-    delta: Array
     data: Array  # A row per regressor, then the series.
+    orders: Orders
+    delta: Array
     start: int  # As in `initial_state`.
-    has_gaps: bool
     n_dummies: int  # Leading rows that each mark one filled gap, and are integrated out.
     free_level: bool
     unit_variance: bool
+    power: Power
+
+
+class Estimate(NamedTuple):
+    angles: Array
+    coefs: Array
+    beta: Array
+    spread: Array  # The covariance of `beta` is spread spread' times the variance.
+    level: float  # Taken off the series before the regression.
+    lmbda: float
+    variance: float
+    loglik: float  # Of the latent series.
+    nobs: int
+    converged: bool
+
+
+class _Workspace(NamedTuple):
+    problem: Problem
+    has_gaps: bool
     floor: float  # Added to the variance, so that a series without noise has a maximum.
-    logs: Array  # With `signs` and `power`: see `PowerForm`. Empty if there is no power.
-    signs: Array
-    power: Array
     work: Array
     white: Array
     triangle: Array
@@ -40,16 +66,16 @@ class Problem(NamedTuple):
 
 
 @helper
-def _load_row(problem: Problem, row: int) -> None:
+def _load_row(space: _Workspace, row: int) -> None:
     """Copy a row of the data to the work space: centred, or differenced if there are no gaps."""
-    data, work, delta = problem.data, problem.work, problem.delta
+    data, work, delta = space.problem.data, space.work, space.problem.delta
     level = 0.0
-    if problem.free_level and row == data.shape[0] - 1:
+    if space.problem.free_level and row == data.shape[0] - 1:
         for t in range(data.shape[1]):
             if not math.isnan(data[row, t]):
-                level = problem.scratch[_LEVEL] = data[row, t]
+                level = space.scratch[_LEVEL] = data[row, t]
                 break
-    lost = 0 if problem.has_gaps else len(delta) - 1
+    lost = 0 if space.has_gaps else len(delta) - 1
     for t in range(data.shape[1] - lost):
         work[row, t] = data[row, t + lost] - level
     for k in range(1, lost + 1):
@@ -59,25 +85,23 @@ def _load_row(problem: Problem, row: int) -> None:
 
 
 @helper
-def _apply_power(problem: Problem, lmbda: float) -> None:
-    row, mirrored = problem.data.shape[0] - 1, problem.power[2] > 0.0
-    for t in range(len(problem.logs)):
-        log, sign = problem.logs[t], problem.signs[t]
+def _apply_power(space: _Workspace, lmbda: float) -> None:
+    row, mirrored = space.problem.data.shape[0] - 1, space.problem.power.mirrored
+    for t in range(len(space.problem.power.logs)):
+        log, sign = space.problem.power.logs[t], space.problem.power.signs[t]
         power = 2.0 - lmbda if mirrored and sign < 0.0 else lmbda
-        problem.data[row, t] = sign * (math.expm1(power * log) / power if power else log)
-    _load_row(problem, row)
-    problem.scratch[_POWER] = lmbda
+        space.problem.data[row, t] = sign * (math.expm1(power * log) / power if power else log)
+    _load_row(space, row)
+    space.scratch[_POWER] = lmbda
 
 
 @inlined
-def _whiten_with_gaps(problem: Problem, coefs: Array) -> tuple[int, float]:
-    work, white = problem.work, problem.white
-    ar, psi, means, cov, diffuse = initial_state(
-        coefs, problem.orders, problem.delta, work, problem.start
+def _whiten_with_gaps(space: _Workspace, coefs: Array) -> tuple[int, float]:
+    work, white = space.work, space.white
+    state = initial_state(
+        coefs, space.problem.orders, space.problem.delta, work, space.problem.start
     )
-    predictions, variances, _ = run_filter(
-        work, max(problem.start, 0), ar, psi, means, cov, diffuse, boolean(False)
-    )
+    predictions, variances, _ = run_filter(work, max(space.problem.start, 0), state, boolean(False))
     count, log_determinant = 0, 0.0
     for t in range(work.shape[1]):
         if variances[t] != np.inf and not math.isnan(work[-1, t]):
@@ -105,49 +129,47 @@ def _orthogonalise(white: Array, count: int, triangle: Array) -> None:
 
 
 @helper
-def _objective(angles: Array, problem: Problem) -> float:
+def _objective(angles: Array, space: _Workspace) -> float:
     """Minus the log-likelihood per observation, up to a constant."""
     log_jacobian = 0.0
-    if len(problem.logs):
-        lower, upper = problem.power[0], problem.power[1]
+    if len(space.problem.power.logs):
+        lower, upper = space.problem.power.lower, space.problem.power.upper
         lmbda = lower + (upper - lower) * 0.5 * (1.0 + math.sin(angles[-1]))
-        if lmbda != problem.scratch[_POWER]:
-            _apply_power(problem, lmbda)
-        log_jacobian = lmbda * problem.power[3]
-    coefs = coefficients(angles, problem.orders)
-    ar, ma = lag_polynomials(coefs, problem.orders)
-    if problem.has_gaps:
-        count, log_determinant = _whiten_with_gaps(problem, coefs)
+        if lmbda != space.scratch[_POWER]:
+            _apply_power(space, lmbda)
+        log_jacobian = lmbda * space.problem.power.log_jacobian_slope
+    coefs = coefficients(angles, space.problem.orders)
+    ar, ma = lag_polynomials(coefs, space.problem.orders)
+    if space.has_gaps:
+        count, log_determinant = _whiten_with_gaps(space, coefs)
     else:
-        n = problem.data.shape[1] - len(problem.delta) + 1
-        conditional = problem.start >= 0
-        count, log_determinant = whiten_complete(
-            problem.work, n, ar, ma, conditional, problem.white
-        )
-    _orthogonalise(problem.white, count, problem.triangle)
-    for i in range(problem.n_dummies):
-        log_determinant += math.log(problem.triangle[i, i])
-    count -= problem.n_dummies
-    variance = problem.triangle[-1, -1] / count + problem.floor
+        n = space.problem.data.shape[1] - len(space.problem.delta) + 1
+        conditional = space.problem.start >= 0
+        count, log_determinant = whiten_complete(space.work, n, ar, ma, conditional, space.white)
+    _orthogonalise(space.white, count, space.triangle)
+    for i in range(space.problem.n_dummies):
+        log_determinant += math.log(space.triangle[i, i])
+    count -= space.problem.n_dummies
+    variance = space.triangle[-1, -1] / count + space.floor
     misfit = 1.0
-    if problem.unit_variance:
+    if space.problem.unit_variance:
         implied = 1.0 / autocovariance(ar, ma, int64(1))[0]
         misfit, variance = variance / implied, implied
-    problem.scratch[_VARIANCE] = variance
-    problem.scratch[_COUNT] = count
+    space.scratch[_VARIANCE] = variance
+    space.scratch[_COUNT] = count
     value = 0.5 * (math.log(variance) + misfit + (log_determinant - 2.0 * log_jacobian) / count)
     return value if abs(value) < np.inf else np.inf
 
 
 @inlined
-def _gradient(angles: Array, value: float, problem: Problem) -> Array:
+def _gradient(angles: Array, value: float, space: _Workspace) -> Array:
     slopes = filled(len(angles), 0.0)
     for i in range(len(angles)):
         angle = angles[i]
         for side in range(2):
             step = -2e-7 if side else 2e-7
             angles[i] = angle + step
-            moved = _objective(angles, problem)
+            moved = _objective(angles, space)
             if moved < np.inf:
                 slopes[i] = (moved - value) / step
                 break
@@ -171,11 +193,11 @@ def _regression(triangle: Array) -> tuple[Array, Array]:
 
 
 @helper
-def _power_angles(power: Array) -> Array:
+def _power_angles(power: Power) -> Array:
     """Angles for the powers to start from: the identity, the log and two inside the range."""
     angles = np.empty(4)
     for i in range(4):
-        share = ((1.0 - i) - power[0]) / (power[1] - power[0]) if i < 2 else 1.0 - 0.25 * i
+        share = ((1.0 - i) - power.lower) / (power.upper - power.lower) if i < 2 else 1.0 - 0.25 * i
         angles[i] = math.asin(2.0 * share - 1.0) if 0.0 <= share <= 1.0 else 0.0
     return angles
 
@@ -204,39 +226,20 @@ def _survey(data: Array) -> tuple[bool, float]:
 
 
 @kernel
-def maximise(
-    data: Array,
-    orders: Array,
-    delta: Array,
-    start: int,
-    n_dummies: int,
-    free_level: bool,
-    unit_variance: bool,
-    logs: Array,
-    signs: Array,
-    power: Array,
-    starts: Array,
-    tolerance: float,
-    max_iterations: int,
-) -> tuple[Array, Array, Array, Array, float, float, float, float, int, bool]:
-    """Search from each row of `starts`, and refine the best to `tolerance` in log-likelihood.
-
-    Returns the angles, ARMA coefficients, regression coefficients and their spread, the level
-    taken off the series, the power, the variance, the latent log-likelihood, the number of
-    observations in it, and whether the search converged.
-    """
-    columns, n = data.shape
-    has_gaps, floor = _survey(data)
-    problem = Problem(
-        orders, delta, data, start, has_gaps, n_dummies, free_level, unit_variance, floor,
-        logs, signs, power, np.empty((columns, n)), np.empty((columns, n)),
+def maximise(problem: Problem, starts: Array, tolerance: float, max_iterations: int) -> Estimate:
+    """Search from each row of `starts`, and refine the best to `tolerance` in log-likelihood."""
+    orders, logs, power = problem.orders, problem.power.logs, problem.power
+    columns, n = problem.data.shape
+    has_gaps, floor = _survey(problem.data)
+    space = _Workspace(
+        problem, has_gaps, floor, np.empty((columns, n)), np.empty((columns, n)),
         np.empty((columns, columns)), filled(int64(4), 0.0),
     )  # fmt: skip
-    problem.scratch[_POWER] = np.nan
+    space.scratch[_POWER] = np.nan
     for row in range(columns):
-        _load_row(problem, row)
+        _load_row(space, row)
 
-    size = orders[0] + orders[1] + orders[2] + orders[3] + (1 if len(logs) else 0)
+    size = orders.ar + orders.ma + orders.seasonal_ar + orders.seasonal_ma + (1 if len(logs) else 0)
     identity = zero_matrix(size, size)
     for i in range(size):
         identity[i, i] = 1.0
@@ -245,28 +248,28 @@ def maximise(
     trials = _power_angles(power)
     for i in range(4 if len(logs) else 0):
         angles[-1] = trials[i]
-        value = _objective(angles, problem)
+        value = _objective(angles, space)
         if value < lowest:
-            lowest, best[-1], exact = value, trials[i], problem.scratch[_VARIANCE] < 2.0 * floor
+            lowest, best[-1], exact = value, trials[i], space.scratch[_VARIANCE] < 2.0 * floor
     lowest = np.inf
     rounds = len(starts) + (1 if len(starts) > 1 else 0)
     for row in range(rounds):
         _begin(angles, best, starts, row, row < len(starts) and not exact)
         goal = tolerance if row == rounds - 1 else max(tolerance, 1e-4)
         value, converged = minimise(
-            _objective, _gradient, problem, angles, identity, max(goal / n, 1e-12), max_iterations
+            _objective, _gradient, space, angles, identity, max(goal / n, 1e-12), max_iterations
         )
         if value < lowest:
             lowest, best, angles = value, angles, best
 
-    value = _objective(best, problem)
-    lmbda, variance = problem.scratch[_POWER], problem.scratch[_VARIANCE]
-    count = int(problem.scratch[_COUNT])
+    value = _objective(best, space)
+    lmbda, variance = space.scratch[_POWER], space.scratch[_VARIANCE]
+    count = int(space.scratch[_COUNT])
     loglik = -count * (value + 0.5 * math.log(2.0 * math.pi))
     if len(logs):
-        loglik -= lmbda * power[3]
-    beta, spread = _regression(problem.triangle)
+        loglik -= lmbda * power.log_jacobian_slope
+    beta, spread = _regression(space.triangle)
     converged = converged or variance < 1e8 * floor
-    level = problem.scratch[_LEVEL]
+    level = space.scratch[_LEVEL]
     coefs = coefficients(best, orders)
-    return best, coefs, beta, spread, level, lmbda, variance, loglik, count, converged
+    return Estimate(best, coefs, beta, spread, level, lmbda, variance, loglik, count, converged)

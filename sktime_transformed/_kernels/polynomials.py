@@ -1,11 +1,12 @@
 """Lag polynomials, stored with their leading 1, and the moments that they imply.
 
-`orders` is (p, q, P, Q, s); `coefs` holds the AR, MA, seasonal AR and seasonal MA
+`coefs` holds the AR, MA, seasonal AR and seasonal MA
 coefficients in that order, with the signs 1 - phi B and 1 + theta B.
 Kernels use loops throughout, because array expressions are slow to compile.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ _MAX_PARTIAL = 1.0 - 1e-6
 
 # Past this ratio of variance to innovation variance, the filters lose too many digits.
 _MAX_VARIANCE = 1e10
+
+
+class Orders(NamedTuple):
+    ar: int
+    ma: int
+    seasonal_ar: int
+    seasonal_ma: int
+    period: int
 
 
 @helper
@@ -37,12 +46,12 @@ def _raise_order(coefs: Array, first: int, order: int, partial: float) -> None:
 
 
 @kernel
-def coefficients(angles: Array, orders: Array) -> Array:
+def coefficients(angles: Array, orders: Orders) -> Array:
     """Stationary, invertible coefficients whose partial autocorrelations are sin(angles).
 
     The sine evens out the information, and makes a maximum on the boundary an ordinary one.
     """
-    coefs = np.empty(orders[0] + orders[1] + orders[2] + orders[3])
+    coefs = np.empty(orders.ar + orders.ma + orders.seasonal_ar + orders.seasonal_ma)
     first = int64(0)
     for part in range(4):
         for k in range(orders[part]):
@@ -55,17 +64,17 @@ def coefficients(angles: Array, orders: Array) -> Array:
 
 
 @kernel
-def lag_polynomials(coefs: Array, orders: Array) -> tuple[Array, Array]:
+def lag_polynomials(coefs: Array, orders: Orders) -> tuple[Array, Array]:
     """The AR and MA polynomials, with the seasonal factors multiplied in."""
-    p, q, period = orders[0], orders[1], orders[4]
-    ar = filled(p + period * orders[2] + 1, 0.0)
-    ma = filled(q + period * orders[3] + 1, 0.0)
-    for k in range(orders[2] + 1):
+    p, q, period = orders.ar, orders.ma, orders.period
+    ar = filled(p + period * orders.seasonal_ar + 1, 0.0)
+    ma = filled(q + period * orders.seasonal_ma + 1, 0.0)
+    for k in range(orders.seasonal_ar + 1):
         factor = -coefs[p + q + k - 1] if k else 1.0
         for j in range(p + 1):
             ar[k * period + j] += factor * (-coefs[j - 1] if j else 1.0)
-    for k in range(orders[3] + 1):
-        factor = coefs[p + q + orders[2] + k - 1] if k else 1.0
+    for k in range(orders.seasonal_ma + 1):
+        factor = coefs[p + q + orders.seasonal_ar + k - 1] if k else 1.0
         for j in range(q + 1):
             ma[k * period + j] += factor * (coefs[p + j - 1] if j else 1.0)
     return ar, ma

@@ -4,12 +4,12 @@ import numpy as np
 
 from .._types import Array
 from .jit import kernel
-from .polynomials import lag_polynomials, multiply
+from .polynomials import Orders, lag_polynomials, multiply
 
 
 @kernel
 def conditional_residuals(
-    series: Array, coefs: Array, orders: Array, delta: Array, mean: float, past: Array
+    series: Array, coefs: Array, orders: Orders, delta: Array, mean: float, past: Array
 ) -> Array:
     """Innovations less their `mean`, after the values that the AR part is conditioned on.
 

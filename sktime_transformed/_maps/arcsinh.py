@@ -8,7 +8,8 @@ import numpy as np
 from .._parameter import Parameter
 from .._records import stored
 from .._types import Array
-from .base import Map
+from .abilities import AdaptsToSample, KnowsMoments
+from .map import Map
 
 
 def sinh_moments(mean: Array, variance: Array) -> tuple[Array, Array]:
@@ -20,15 +21,13 @@ def sinh_moments(mean: Array, variance: Array) -> tuple[Array, Array]:
 
 @stored("arcsinh_map")
 @dataclass(frozen=True)
-class InverseHyperbolicSineMap(Map):
+class InverseHyperbolicSineMap(AdaptsToSample, KnowsMoments):
     """asinh(lambda y) / lambda, less its value at the pivot if there is one."""
 
     lmbda: float = 1.0
     free: bool = False
     bounds: tuple[float, float] | None = None
     pivot: float = 0.0
-
-    _inverse_saturates = True
 
     def forward(self, y: Array) -> Array:
         if self.lmbda == 0:
@@ -60,14 +59,14 @@ class InverseHyperbolicSineMap(Map):
         lower, upper = self.bounds or (1e-3 / size, (1e2 if (y == 0).any() else 1e4) / size)
         return {"lmbda": Parameter(1 / size, lower, upper, log=lower > 0)}
 
-    def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
-        return self._with({"pivot": float(np.median(y)) if free_level else 0.0})
+    def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
+        return self.with_values({"pivot": float(np.median(y)) if free_level else 0.0})
 
-    def _reported(self) -> tuple[Map, float, float]:
-        reported = self._with({"pivot": 0.0})
+    def reported(self) -> tuple[Map, float, float]:
+        reported = self.with_values({"pivot": 0.0})
         return reported, float(reported.forward(np.asarray(self.pivot))), 1.0
 
-    def _moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+    def known_moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         if self.lmbda == 0:
             return mean + self.pivot, variance
         level, spread = sinh_moments(self._angle(mean), self.lmbda**2 * variance)

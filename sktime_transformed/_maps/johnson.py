@@ -13,9 +13,11 @@ from scipy import special
 from .._parameter import Parameter
 from .._records import stored
 from .._types import Array
+from .abilities import AdaptsToSample, KnowsMoments
 from .arcsinh import sinh_moments
-from .base import Map, check_support
 from .johnson_moments import choose_family, johnson_from_moments
+from .map import Map
+from .support import check_support
 
 # An estimated end of the support stays between these multiples of the data's range away from
 # the data. Nearer, the likelihood is unbounded; further, the map is as good as linear.
@@ -39,7 +41,7 @@ def _end(y: Array, side: int) -> Parameter:
 
 @stored("johnson_map")
 @dataclass(frozen=True)
-class JohnsonMap(Map):
+class JohnsonMap(AdaptsToSample, KnowsMoments):
     """For SB, `upper` is xi + lmbda and is the parameter; otherwise it is unused."""
 
     family: str = "auto"
@@ -51,14 +53,13 @@ class JohnsonMap(Map):
     lmbda: float = 1.0
     upper: float = math.inf
 
-    _inverse_saturates = True
-    _remedy = (
+    remedy = (
         "Use family='SU', which is unbounded, pass wider bounds for SB, or refit with "
         "estimation='likelihood', which keeps the data inside the support."
     )
 
     @property
-    def _label(self) -> str:
+    def label(self) -> str:
         return f"Johnson({self.family})"
 
     @property
@@ -105,39 +106,45 @@ class JohnsonMap(Map):
             "lmbda": Parameter(size, size / 100, spread * 100, log=True),
         }
 
-    def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
+    def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
         moments = _sample_moments(y)
         if self.bounds is not None:
-            start = self._with({"family": "SB", "xi": self.bounds[0], "upper": self.bounds[1]})
+            start = self.with_values(
+                {"family": "SB", "xi": self.bounds[0], "upper": self.bounds[1]}
+            )
             check_support(start, y)
         elif self.by_moments:
             curve = johnson_from_moments(*moments, self.family)
-            return self._with(curve._asdict() | {"upper": curve.xi + curve.lmbda})
+            return self.with_values(curve._asdict() | {"upper": curve.xi + curve.lmbda})
         else:
             family = choose_family(*moments[2:]) if self.family == "auto" else self.family
             lmbda = math.copysign(math.sqrt(moments[1]) or 1.0, moments[2])
-            start = self._with({"family": family, "lmbda": lmbda})
-            start = start._with({n: p.start for n, p in start.free_parameters(y).items()})
-        return start._standardised(y)[0]
+            start = self.with_values({"family": family, "lmbda": lmbda})
+            start = start.with_values({n: p.start for n, p in start.free_parameters(y).items()})
+        return start.standardised(y)[0]
 
-    def _standardised(self, y: Array) -> tuple[Map, float, float]:
+    def standardised(self, y: Array) -> tuple[Map, float, float]:
         if self.by_moments:
             return self, 0.0, 1.0
         z = self.forward(y)
         scale = 1 / (float(z.std()) if np.ptp(z) else 1.0)
         offset = -float(z.mean()) * scale
         values = {"gamma": offset + scale * self.gamma, "delta": scale * self.delta}
-        return self._with(values), offset, scale
+        return self.with_values(values), offset, scale
 
-    def _reported(self) -> tuple[Map, float, float]:
-        return self._with({"lmbda": self.upper - self.xi} if self.family == "SB" else {}), 0.0, 1.0
+    def reported(self) -> tuple[Map, float, float]:
+        return (
+            self.with_values({"lmbda": self.upper - self.xi} if self.family == "SB" else {}),
+            0.0,
+            1.0,
+        )
 
-    def _settled(self) -> dict[str, float]:
+    def preset_parameters(self) -> dict[str, float]:
         if not self.by_moments:
             return {}
         return {"xi": self.xi} if self.family == "SL" else {"xi": self.xi, "lmbda": self.lmbda}
 
-    def _moments(self, mean: Array, variance: Array) -> tuple[Array, Array] | None:
+    def known_moments(self, mean: Array, variance: Array) -> tuple[Array, Array] | None:
         centre, spread = (mean - self.gamma) / self.delta, variance / self.delta**2
         if self.family == "SB":
             return None

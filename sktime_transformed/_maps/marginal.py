@@ -1,7 +1,7 @@
 """The map that gives a series any marginal distribution (Janacek and Swift 1990)."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,16 @@ import numpy as np
 from .._parameter import Parameter
 from .._records import stored
 from .._types import Array
-from .base import Map, check_support
-from .distributions import at_normal_scores, find_distribution, normal_scores, shape_names
+from .abilities import AdaptsToSample, SetsMarginal
+from .map import Map
 from .marginal_starts import start_parameters
+from .scipy_families import at_normal_scores, find_distribution, normal_scores, shape_names
+from .support import check_support
 
 
 @stored("marginal_map")
 @dataclass(frozen=True, eq=False)
-class MarginalMap(Map):
+class MarginalMap(AdaptsToSample, SetsMarginal):
     """z = inverse normal cdf of F(y).
 
     `values` holds the shapes, loc and scale at average regressors, and under the keys
@@ -30,9 +32,7 @@ class MarginalMap(Map):
     free: dict[str, Parameter] = field(default_factory=dict)
     centres: tuple[float, ...] = ()
 
-    _is_standardising = True
-    _inverse_saturates = True
-    _remedy = (
+    remedy = (
         "Move the support with fixed={'loc': ...} or bounds=(low, high), estimate its start "
         "with fixed={'loc': None}, or choose a distribution that covers those values."
     )
@@ -42,7 +42,7 @@ class MarginalMap(Map):
         return find_distribution(self.distribution)
 
     @property
-    def _label(self) -> str:
+    def label(self) -> str:
         return f"Marginal({self._family.name})"
 
     @property
@@ -73,9 +73,9 @@ class MarginalMap(Map):
         return self.values["loc"] + self.values["scale"] * standard
 
     def log_derivative(self, y: Array) -> Array:
-        return self._forward_and_log_derivative(y)[1]
+        return self.forward_and_log_derivative(y)[1]
 
-    def _forward_and_log_derivative(self, y: Array) -> tuple[Array, Array]:
+    def forward_and_log_derivative(self, y: Array) -> tuple[Array, Array]:
         z = self.forward(y)
         density = self._family.logpdf(self._standard(y), *self._shapes)
         return z, density - np.log(self.values["scale"]) + (z**2 + math.log(2 * math.pi)) / 2
@@ -83,10 +83,10 @@ class MarginalMap(Map):
     def free_parameters(self, y: Array) -> dict[str, Parameter]:
         return self.free
 
-    def _with(self, values: dict[str, Any]) -> "MarginalMap":
-        return super()._with({"values": self.values | values})
+    def with_values(self, values: dict[str, Any]) -> "MarginalMap":
+        return super().with_values({"values": self.values | values})
 
-    def _get(self, name: str) -> float:
+    def value_of(self, name: str) -> float:
         return float(self.values[name])
 
     @property
@@ -97,10 +97,10 @@ class MarginalMap(Map):
         return ("location", "scale", "latent")[sum(map(math.isfinite, self._usual_support))]
 
     @property
-    def _takes_regressors(self) -> bool:
+    def takes_regressors(self) -> bool:
         return self._effect != "latent"
 
-    def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
+    def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
         ends = sum(map(math.isfinite, self._usual_support))
         defaults = dict([("loc", 0.0), ("scale", 1.0)][:ends])
         fixed = {n: v for n, v in (defaults | self.fixed).items() if v is not None}
@@ -109,12 +109,12 @@ class MarginalMap(Map):
             check_support(self, y, (low, high))
         effects: dict[str, Parameter] = {}
         centres = np.empty(0)
-        if X is not None and self._takes_regressors:
+        if X is not None and self.takes_regressors:
             centres = X.mean(axis=0)
             y, effects = self._start_effects(y, X - centres, fixed.get("loc"))
         free = start_parameters(self._family, y, fixed, self._usual_support) | effects
         values = fixed | {name: parameter.start for name, parameter in free.items()}
-        return Map._with(self, {"values": values, "free": free, "centres": tuple(centres)})
+        return replace(self, values=values, free=free, centres=tuple(centres))
 
     def _start_effects(
         self, y: Array, X: Array, loc: float | None
@@ -133,10 +133,10 @@ class MarginalMap(Map):
         scales = unit / X.std(axis=0)
         return y, {f"x{j}": Parameter(slopes[j], scale=scales[j]) for j in range(len(slopes))}
 
-    def _at(self, X: Array | None) -> Map:
+    def at_regressors(self, X: Array | None) -> Map:
         if X is None or not self.centres:
             return self
         effect = (X - self.centres) @ [self.values[f"x{j}"] for j in range(len(self.centres))]
         if self._effect == "location":
-            return self._with({"loc": self.values["loc"] + effect})
-        return self._with({"scale": self.values["scale"] * np.exp(effect)})
+            return self.with_values({"loc": self.values["loc"] + effect})
+        return self.with_values({"scale": self.values["scale"] * np.exp(effect)})

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._parameter import Parameter
 from .._types import Array
-from .distributions import normal_scores, shape_names
+from .scipy_families import normal_scores, shape_names
 
 # Beyond these, the distribution is indistinguishable from its limit or cannot be evaluated.
 _SHAPE_RANGES = {

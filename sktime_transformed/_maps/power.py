@@ -13,7 +13,9 @@ import numpy as np
 from .._parameter import Parameter
 from .._records import stored
 from .._types import Array
-from .base import Map, PowerForm, check_support
+from .abilities import AdaptsToSample, HasPowerForm, KnowsMoments, PowerForm
+from .map import Map
+from .support import check_support
 
 
 def _power(logs: Any, power: Any) -> Array:
@@ -38,12 +40,10 @@ def _log_ratio(value: Array, pivot: float, offset: float) -> Array:
 
 
 @dataclass(frozen=True)
-class _PowerMap(Map):
+class _PowerMap(AdaptsToSample, HasPowerForm, KnowsMoments):
     lmbda: float = 1.0
     bounds: tuple[float, float] | None = None  # None if lmbda is fixed.
     pivot: float | None = None
-
-    _inverse_saturates = True
 
     def free_parameters(self, y: Array) -> dict[str, Parameter]:
         if self.bounds is None:
@@ -56,7 +56,7 @@ class _PowerMap(Map):
 class BoxCoxMap(_PowerMap):
     shift: float | None = 0.0  # None until chosen from the data.
 
-    _remedy = (
+    remedy = (
         "Pass a shift, as in BoxCox(shift=1) or BoxCox(shift='auto'), or use YeoJohnson() or "
         "InverseHyperbolicSine(), which take zeros and negative values."
     )
@@ -85,31 +85,31 @@ class BoxCoxMap(_PowerMap):
     def log_derivative(self, y: Array) -> Array:
         return (self.lmbda - 1.0) * self._logs(y) - math.log(self._base)
 
-    def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
+    def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
         shift = _automatic_shift(y) if self.shift is None else self.shift
         shifted, pivot = y + shift, None
         if shifted.min() <= 0:
-            check_support(self._with({"shift": shift}), y)
+            check_support(self.with_values({"shift": shift}), y)
         if free_level:
             # The geometric mean, taken around a data value so that a constant is kept exactly.
             first = float(shifted[0])
             pivot = first * math.exp(np.log(shifted / first).sum() / len(y))
-        return self._with({"shift": float(shift), "pivot": pivot})
+        return self.with_values({"shift": float(shift), "pivot": pivot})
 
-    def _reported(self) -> tuple[Map, float, float]:
+    def reported(self) -> tuple[Map, float, float]:
         offset = float(_power(math.log(self._base), self.lmbda))
-        return self._with({"pivot": None}), offset, self._base**self.lmbda
+        return self.with_values({"pivot": None}), offset, self._base**self.lmbda
 
-    def _power_form(self, y: Array) -> PowerForm:
+    def power_form(self, y: Array) -> PowerForm:
         return PowerForm(self._logs(y), np.ones(len(y)), False)
 
-    def _moments(self, mean: Array, variance: Array) -> tuple[Array, Array] | None:
+    def known_moments(self, mean: Array, variance: Array) -> tuple[Array, Array] | None:
         if self.lmbda != 0:
             return None
         level = self._base * np.exp(mean + variance / 2)
         return level - self._shift, level**2 * np.expm1(variance)
 
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         return -self.lmbda if self.lmbda < 0 else math.inf
 
 
@@ -173,23 +173,23 @@ class JohnDraperMap(_PowerMap):
         logs = np.log1p(np.abs(y) / self._scale)
         return (self._exponent(y) - 1.0) * logs - math.log(self._scale * self._frame()[2])
 
-    def _prepare(self, y: Array, X: Array | None, free_level: bool) -> Map:
+    def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
         scale = self.scale or float(np.abs(y).mean()) or 1.0
         one_signed = y.min() > 0 or y.max() < 0
         pivot = float(np.median(y)) if free_level and one_signed else None
-        return self._with({"scale": scale, "pivot": pivot})
+        return self.with_values({"scale": scale, "pivot": pivot})
 
-    def _reported(self) -> tuple[Map, float, float]:
-        return self._with({"pivot": None}), *self._frame()[1:]
+    def reported(self) -> tuple[Map, float, float]:
+        return self.with_values({"pivot": None}), *self._frame()[1:]
 
-    def _power_form(self, y: Array) -> PowerForm:
+    def power_form(self, y: Array) -> PowerForm:
         logs = _log_ratio(np.abs(y), abs(self.pivot or 0.0), self._scale)
         return PowerForm(logs, np.where(y < 0, -1.0, 1.0), self._mirrored)
 
-    def _kinks(self) -> tuple[float, ...]:
+    def kinks(self) -> tuple[float, ...]:
         return (0.0,)
 
-    def _moment_limit(self) -> float:
+    def moment_limit(self) -> float:
         lowest = min(self.lmbda, float(self._exponent(-1.0)))
         return -lowest if lowest < 0 else math.inf
 

@@ -1,17 +1,14 @@
 """What the estimators ask of a fitted model of one series."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .._copying import changed
-from .._laws.base import Law, stack, undefined
-from .._laws.sampling import quasi_scores
+from .._distributions.base import Distribution, stack, undefined
+from .._distributions.sampling import quasi_scores
 from .._types import Array, Note
-
-if TYPE_CHECKING:
-    from .transformed import TransformedModel
 
 
 class Model(ABC):
@@ -29,16 +26,16 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def principal(self) -> "TransformedModel":
-        """The single model whose parameters and likelihood are reported."""
+    def principal(self) -> Any:
+        """The `TransformedModel` whose parameters and likelihood are reported."""
 
     @abstractmethod
-    def forecast(self, steps: Array, X: Array | None) -> Law:
-        """The laws at steps after the series."""
+    def forecast(self, steps: Array, X: Array | None) -> Distribution:
+        """The distributions at steps after the series."""
 
     @abstractmethod
-    def in_sample(self, positions: Array) -> Law:
-        """The laws of y[positions], each given the values before it; NaN where undefined."""
+    def in_sample(self, positions: Array) -> Distribution:
+        """Forecasts of y[positions], each given the values before it; NaN where undefined."""
 
     @abstractmethod
     def n_scores(self, horizon: int) -> int: ...
@@ -57,8 +54,8 @@ class Model(ABC):
         If `kept` is the present length, the series only grew, and only the rest is filtered.
         """
 
-    def law(self, steps: Array, X: Array | None) -> Law:
-        """The laws at steps on either side of the end of the series."""
+    def distribution(self, steps: Array, X: Array | None) -> Distribution:
+        """The distributions at steps on either side of the end of the series."""
         if steps[0] > 0:
             return self.forecast(steps, X)
         positions, future = len(self.y) - 1 + steps[steps <= 0], steps[steps > 0]

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._distributions.base import Distribution, Shifted, stack
+from .._distributions.tabulated import PATH_SCORES, Tabulated, tabulate_paths
 from .._kernels.residuals import continue_series
-from .._laws.base import Law, Shifted, stack
-from .._laws.tabulated import PATH_SCORES, Tabulated, tabulate_paths
 from .._limits import MAX_COVARIANCE_STEPS, check_count
 from .._records import stored
 from .._types import Array, Note
@@ -70,9 +70,9 @@ class DifferencedModel(Model):
             )
         return self._sum(changes, start)[:, steps - 1]
 
-    def forecast(self, steps: Array, X: Array | None) -> Law:
+    def forecast(self, steps: Array, X: Array | None) -> Distribution:
         model, steps, X = self._origin(steps, X)
-        parts: list[Law] = []
+        parts: list[Distribution] = []
         if steps[0] == 1:
             first = model.inner.forecast(steps[:1], None if X is None else X[:1])
             parts.append(Shifted(first, model._levels(np.zeros((1, 1)), steps[:1])[0]))
@@ -94,7 +94,7 @@ class DifferencedModel(Model):
         check_count("For variances of levels, the horizon", int(steps[-1]), 1, MAX_COVARIANCE_STEPS)
         return np.diag(self.covariance(steps, X))
 
-    def in_sample(self, positions: Array) -> Law:
+    def in_sample(self, positions: Array) -> Distribution:
         lost = len(self.delta) - 1
         past = -changes_of(self.y, np.r_[0.0, self.delta[1:]])
         return Shifted(self.inner.in_sample(np.maximum(positions - lost, 0)), past[positions])

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._latent.base import Core
-from .._latent.gaussian import GaussianLatent
-from .._latent.gaussian_core import GaussianCore
-from .._laws.base import Normal
-from .._prediction.back_transformed import BackTransformed
-from .._prediction.linear import (
+from .._cores.base import Core
+from .._cores.gaussian.core import GaussianCore
+from .._cores.gaussian.fit import GaussianFit
+from .._distributions.back_transformed import BackTransformed
+from .._distributions.base import Normal
+from .._distributions.linear import (
     HERMITE_ORDER,
     adjusted_forecast,
     expand,
@@ -43,9 +43,9 @@ def check_stationary(what: str, core: Core | None) -> None:
     )
 
 
-def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, GaussianLatent]:
+def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, GaussianFit]:
     check_stationary(what, model.latent.core if isinstance(model, TransformedModel) else None)
-    assert isinstance(model, TransformedModel) and isinstance(model.latent, GaussianLatent)
+    assert isinstance(model, TransformedModel) and isinstance(model.latent, GaussianFit)
     return model, model.latent
 
 
@@ -58,12 +58,12 @@ def point_forecast(
 ) -> tuple[Array, bool]:
     """The forecasts, and whether the median had to stand in for a mean that does not exist."""
     if prediction in ("optimal", "naive"):
-        law = model.law(steps, X)
+        distribution = model.distribution(steps, X)
         if prediction == "optimal":
-            values = law.mean() if function is None else law.expect(function)
+            values = distribution.mean() if function is None else distribution.expect(function)
             if not np.isinf(values).any():
                 return values, False
-        median = law.median() if function is None else function(law.median())
+        median = distribution.median() if function is None else function(distribution.median())
         if prediction == "naive":
             return median, False
         return np.where(np.isinf(values), median, values), True
@@ -84,28 +84,30 @@ def point_forecast(
         X_span = single.latent_regressors(rows_at(regressors, span))
         whole = latent.stationary(first, int(times[-1]) + 1 - first, X_span)
         normal = Normal(whole.centre[times - first], whole.spread[times - first])
-        law = single.observed(normal, rows_at(regressors, times))
-        if law.has_pole():
+        distribution = single.observed(normal, rows_at(regressors, times))
+        if distribution.has_pole():
             raise ValueError(
                 f"prediction={prediction!r} needs the moments of the series, but the inverse map "
                 "has a pole (a negative power). Use prediction='naive', or a power of at least 0."
             )
-        return law, normal
+        return distribution, normal
 
     if prediction == "linear_observed":
         return _linear_observed(single, latent, times, unconditional), False
-    laws = [single.in_sample(times[steps <= 0])] if steps[0] <= 0 else []
-    laws += [single.forecast(steps[steps > 0], X)] if steps[-1] > 0 else []
+    distributions = [single.in_sample(times[steps <= 0])] if steps[0] <= 0 else []
+    distributions += [single.forecast(steps[steps > 0], X)] if steps[-1] > 0 else []
     forecast = Normal(
-        np.concatenate([law.latent.mean() for law in laws]),
-        np.sqrt(np.concatenate([law.latent.variance() for law in laws])),
+        np.concatenate([distribution.latent.mean() for distribution in distributions]),
+        np.sqrt(np.concatenate([distribution.latent.variance() for distribution in distributions])),
     )
-    law, stationary = unconditional(times)
+    distribution, stationary = unconditional(times)
     if function is None:
-        return linear_forecast(law.observe, forecast, stationary, law.breaks()), False
+        return linear_forecast(
+            distribution.observe, forecast, stationary, distribution.breaks()
+        ), False
     method = linear_forecast if prediction == "linear" else adjusted_forecast
     with np.errstate(invalid="ignore"):
-        values = method(lambda z: function(law.observe(z)), forecast, stationary)
+        values = method(lambda z: function(distribution.observe(z)), forecast, stationary)
     if (~np.isfinite(values) & np.isfinite(forecast.centre)).any():
         raise ValueError("The function has no finite mean here; use prediction='naive'.")
     return values, False
@@ -113,7 +115,7 @@ def point_forecast(
 
 def _linear_observed(
     model: TransformedModel,
-    latent: GaussianLatent,
+    latent: GaussianFit,
     targets: Array,
     unconditional: Callable[[Array], tuple[BackTransformed, Normal]],
 ) -> Array:
@@ -127,8 +129,8 @@ def _linear_observed(
         past = np.arange(max(0, min(block[0], n) - window), min(block[-1], n))
         times = np.union1d(past[~np.isnan(model.y[past])], block)
         y = np.where(times < n, model.y[np.minimum(times, n - 1)], np.nan)
-        law, stationary = unconditional(times[:1] if constant else times)
-        series = expand(law.observe, stationary, HERMITE_ORDER, law.breaks())
+        distribution, stationary = unconditional(times[:1] if constant else times)
+        series = expand(distribution.observe, stationary, HERMITE_ORDER, distribution.breaks())
         projected = project_on_past(y, times, *series, covariances / covariances[0])
         forecasts.append(projected[np.searchsorted(times, block)])
     return np.concatenate(forecasts)

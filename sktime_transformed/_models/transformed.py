@@ -6,13 +6,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._latent.base import Latent
-from .._laws.base import Normal
-from .._laws.quadrature import hermite_covariance
-from .._maps.base import IdentityMap, Map, checked_forward
+from .._cores.base import FittedCore
+from .._distributions.back_transformed import BackTransformed, observe
+from .._distributions.base import Distribution, Normal
+from .._distributions.linear import HERMITE_ORDER, expand
+from .._distributions.quadrature import hermite_covariance
+from .._maps.abilities import (
+    at_regressors,
+    forward_and_log_derivative,
+    preset_parameters,
+    reported,
+    takes_regressors,
+    value_of,
+)
+from .._maps.identity import IdentityMap
+from .._maps.map import Map
+from .._maps.support import checked_forward
 from .._parameter import Parameter
-from .._prediction.back_transformed import BackTransformed, observe
-from .._prediction.linear import HERMITE_ORDER, expand
 from .._records import stored
 from .._types import Array, Note
 from ..exceptions import SupportError
@@ -31,7 +41,7 @@ def check_floor(y: Array, floor: float | None) -> None:
 @dataclass(eq=False)
 class TransformedModel(Model):
     map: Map
-    latent: Latent
+    latent: FittedCore
     y: Array
     X: Array | None
     free: dict[str, Parameter]  # The map's parameters that were estimated by likelihood.
@@ -50,11 +60,11 @@ class TransformedModel(Model):
         return self
 
     def latent_regressors(self, X: Array | None) -> Array | None:
-        return None if self.map._takes_regressors else X
+        return None if takes_regressors(self.map) else X
 
     @property
     def z(self) -> Array:
-        return self.map._at(self.X).forward(self.y)
+        return at_regressors(self.map, self.X).forward(self.y)
 
     @property
     def state(self) -> Any:
@@ -63,8 +73,8 @@ class TransformedModel(Model):
         return self._state
 
     def observed(self, latent: Any, X: Array | None) -> BackTransformed:
-        """A latent law on the observed scale; X has a row for each of its steps."""
-        return BackTransformed(latent, self.map._at(X), self.floor)
+        """A latent distribution on the observed scale; X has a row for each of its steps."""
+        return BackTransformed(latent, at_regressors(self.map, X), self.floor)
 
     def forecast(self, steps: Array, X: Array | None) -> BackTransformed:
         latent = self.latent.forecast(self.state, steps, self.latent_regressors(X))
@@ -74,26 +84,33 @@ class TransformedModel(Model):
         latent = self.latent.one_step(self.z, self.latent_regressors(self.X), positions)[0]
         return self.observed(latent, rows_at(self.X, positions))
 
+    def from_origins(self, origins: Array, steps: Array) -> Distribution:
+        """As `FittedCore.from_origins`, on the observed scale."""
+        latent = self.latent.from_origins(self.z, self.latent_regressors(self.X), origins, steps)
+        return self.observed(latent, rows_at(self.X, (origins[:, None] - 1 + steps).ravel()))
+
     def n_scores(self, horizon: int) -> int:
         return self.latent.n_scores(horizon)
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
         z = self.latent.paths(self.state, steps, self.latent_regressors(X), scores)
-        return observe(self.map._at(rows_at(X, steps - 1)), self.floor, z)
+        return observe(at_regressors(self.map, rows_at(X, steps - 1)), self.floor, z)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
         latent = self.latent.covariance(self.state, steps, self.latent_regressors(X))
         if isinstance(self.map, IdentityMap) and self.floor is None:
             return latent
-        law = self.forecast(steps, X)
-        variances = law.variance()
+        distribution = self.forecast(steps, X)
+        variances = distribution.variance()
         with np.errstate(all="ignore"):
             if (
-                isinstance(law.latent, Normal)
+                isinstance(distribution.latent, Normal)
                 and np.isfinite(variances).all()
-                and not law.has_pole()
+                and not distribution.has_pole()
             ):
-                series = expand(law.observe, law.latent, HERMITE_ORDER, law.breaks())
+                series = expand(
+                    distribution.observe, distribution.latent, HERMITE_ORDER, distribution.breaks()
+                )
                 joint = hermite_covariance(*series, _correlation(latent))
             else:
                 paths = self.quasi_paths(steps, X)[:, np.isfinite(variances)]
@@ -108,7 +125,7 @@ class TransformedModel(Model):
         new = slice(kept if grown else 0, None)
         check_floor(y[new], self.floor)
         X_new = rows_at(X, new)
-        z = checked_forward(self.map._at(X_new), y[new])
+        z = checked_forward(at_regressors(self.map, X_new), y[new])
         state = self.latent.advance(self.state if grown else None, z, self.latent_regressors(X_new))
         return self.changed(y=y, X=X, _state=state)
 
@@ -119,24 +136,30 @@ class TransformedModel(Model):
 
         `mapped` is the latent series with its log-derivatives, if the caller has them.
         """
-        z, log_derivative = mapped or self.map._at(self.X)._forward_and_log_derivative(self.y)
-        law, self._state = self.latent.one_step(z, self.latent_regressors(self.X), positions)
-        return law.log_density(z[positions]) + log_derivative[positions]
+        z, log_derivative = mapped or forward_and_log_derivative(
+            at_regressors(self.map, self.X), self.y
+        )
+        distribution, self._state = self.latent.one_step(
+            z, self.latent_regressors(self.X), positions
+        )
+        return distribution.log_density(z[positions]) + log_derivative[positions]
 
     def as_fitted(self) -> Self:
         """The model on the data that its parameters were estimated from."""
         fitted = slice(self.n_fitted)
         return self.changed(y=self.y[fitted], X=rows_at(self.X, fitted), _state=None)
 
-    def reported(self) -> tuple[Map, Latent]:
+    def reported(self) -> tuple[Map, FittedCore]:
         """The map and the latent model in the units that users see."""
-        map_, offset, scale = self.map._reported()
+        map_, offset, scale = reported(self.map)
         return map_, self.latent.rescaled(offset, scale)
 
     def map_parameters(self, regressor_names: list[str]) -> dict[str, float]:
-        values = self.map._settled() | {name: self.map._get(name) for name in self.free}
+        values = preset_parameters(self.map) | {
+            name: value_of(self.map, name) for name in self.free
+        }
         names = {f"x{j}": name for j, name in enumerate(regressor_names)}
-        effects = names if self.map._takes_regressors else {}
+        effects = names if takes_regressors(self.map) else {}
         return {effects.get(name, name): value for name, value in values.items()}
 
     def parameters(self, regressor_names: list[str]) -> dict[str, float]:
@@ -152,7 +175,7 @@ class TransformedModel(Model):
 
     @property
     def n_map_parameters(self) -> int:
-        return len(self.free) + len(self.map._settled())
+        return len(self.free) + len(preset_parameters(self.map))
 
     @property
     def n_parameters(self) -> int:

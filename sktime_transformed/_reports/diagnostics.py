@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from .._estimation.inference import default_kind, parameter_covariance
-from .._latent.information import autocorrelation_covariance, sensitivity_products
-from .._latent.innovation import InnovationLatent
-from .._latent.regressors import differences
+from .._cores.non_gaussian.fit import NonGaussianFit
+from .._cores.non_gaussian.information import autocorrelation_covariance, sensitivity_products
+from .._cores.regressors import differences
+from .._fitting.inference import default_kind, parameter_covariance
 from .._limits import check_count
 from .._models.transformed import TransformedModel
 from .._types import Array
@@ -25,8 +25,8 @@ class Portmanteau(NamedTuple):
 
 def latent_residuals(model: TransformedModel) -> Array:
     """Standardised one-step errors on the latent scale; NaN outside the likelihood."""
-    law = model.in_sample(slice(None)).latent
-    return (model.z - law.mean()) / np.sqrt(law.variance())
+    distribution = model.in_sample(slice(None)).latent
+    return (model.z - distribution.mean()) / np.sqrt(distribution.variance())
 
 
 def stationary_latent(model: TransformedModel) -> Array:
@@ -77,7 +77,7 @@ def ljung_box(model: TransformedModel, lags: int | None) -> Portmanteau:
 def residual_covariance(model: TransformedModel, lags: int, n: int) -> Array:
     """The covariance of the residual autocorrelations, allowing for the estimated ARMA part."""
     structure, coefs = model.latent.core.structure, model.latent.coefs
-    if isinstance(model.latent, InnovationLatent):
+    if isinstance(model.latent, NonGaussianFit):
         names = [f"x{j}" for j in range(0 if model.X is None else model.X.shape[1])]
         arma = [list(model.parameters(names)).index(name) for name in structure.arma_names]
         covariance = parameter_covariance(model, names, default_kind(model), quiet=True)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._latent.innovation import InnovationLatent
-from .._laws.base import Normal
+from .._cores.non_gaussian.fit import NonGaussianFit
+from .._distributions.base import Normal
 from .._models.base import Model, rows_at
 from .._models.point import stationary_parts
 from .._types import Array
@@ -84,7 +84,7 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
     reach = 1.96 * np.sqrt(np.maximum(np.nan_to_num(variances, nan=1 / n), 0))
     correlogram.bar(lags, 2 * reach, 1.0, -reach, color=_GREY, alpha=0.5, label="95% band")
     correlogram.bar(lags, correlations, 0.35, color=_BLUE)
-    non_gaussian = isinstance(single.latent, InnovationLatent)
+    non_gaussian = isinstance(single.latent, NonGaussianFit)
     label, run = ("$Q_m$", li_mcleod) if non_gaussian else ("Ljung-Box", ljung_box)
     title = "Residual autocorrelation"
     with contextlib.suppress(ValueError):
@@ -110,14 +110,19 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
     values = single.y[times]
     times = times[:: 1 + len(times) // 200]
     whole = latent.stationary(0, len(single.y), single.latent_regressors(single.X))
-    law = single.observed(
+    distribution = single.observed(
         Normal(whole.centre[times], whole.spread[times]), rows_at(single.X, times)
     )
     ax = _axes(ax)
     bins = int(np.clip(2 * np.sqrt(len(values)), 5, 60))
     heights = ax.hist(values, bins, density=True, color=_GREY, edgecolor="white", label="data")[0]
     grid = np.linspace(values.min(), values.max(), 400)
-    ax.plot(grid, np.exp(law.log_density(grid[:, None])).mean(axis=1), color=_BLUE, label="model")
+    ax.plot(
+        grid,
+        np.exp(distribution.log_density(grid[:, None])).mean(axis=1),
+        color=_BLUE,
+        label="model",
+    )
     ax.set(xlabel=name if single is model else f"change in {name}", ylabel="density")
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights.max()))
     ax.legend(frameon=False)

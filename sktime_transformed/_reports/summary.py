@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._estimation.inference import baseline_logliks, parameter_covariance
-from .._latent.innovation import InnovationLatent
-from .._maps.base import IdentityMap
+from .._auto.pool import Pool
+from .._cores.non_gaussian.fit import NonGaussianFit
+from .._fitting.inference import baseline_logliks, parameter_covariance
+from .._maps.abilities import map_label
+from .._maps.identity import IdentityMap
 from .._models.base import Model
 from .._models.differenced import DifferencedModel
-from .._models.pool import Pool
 from .._models.transformed import TransformedModel
 from .._types import Array
 from ..theory import lomnicki_test
@@ -42,12 +43,12 @@ def _header(model: Model, title: str, name: object, kind: str) -> Any:
     single = model.principal
     left = [
         ("Dep. Variable:", str(name)),
-        ("Map:", single.map._label),
+        ("Map:", map_label(single.map)),
         ("Model:", str(single.latent.core.structure)),
         (
             "Innovations:",
             type(single.latent.core.family).__name__
-            if isinstance(single.latent, InnovationLatent)
+            if isinstance(single.latent, NonGaussianFit)
             else "Gaussian",
         ),
         ("Covariance Type:", kind),
@@ -84,7 +85,7 @@ def _checks(model: TransformedModel) -> Any:
     left: _Rows = []
     right: _Rows = []
     tests = {"Ljung-Box": ljung_box}
-    if isinstance(model.latent, InnovationLatent):
+    if isinstance(model.latent, NonGaussianFit):
         tests = {"Li-McLeod Q_m": li_mcleod} | tests
     for label, run in tests.items():
         with contextlib.suppress(ValueError):
@@ -99,7 +100,7 @@ def _checks(model: TransformedModel) -> Any:
             ("Lomnicki (latent):", f"{normality.statistic:.2f}"),
             ("Prob(Lomnicki):", f"{normality.pvalue:.3f}"),
         ]
-    if not isinstance(model.map, IdentityMap) or isinstance(model.latent, InnovationLatent):
+    if not isinstance(model.map, IdentityMap) or isinstance(model.latent, NonGaussianFit):
         with contextlib.suppress(ValueError):
             baselines = baseline_logliks(model)
             left.append(("Loglik, independent:", f"{baselines['independent']:.3f}"))

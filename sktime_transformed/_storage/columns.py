@@ -70,7 +70,8 @@ class _Writer:
             return self._mixed(values, type, self.column)
         if isinstance(first, Given):
             return {"type": "given", "values": [given.value for given in values]}
-        name = _type_name(type(first))
+        cls: Any = type(first)
+        name = _type_name(cls)
         if name == "int" and max(map(abs, map(int, values))) < 2**63:
             return {"type": "number", "values": _whole_numbers(values)}
         if name in ("bool", "float"):
@@ -118,7 +119,7 @@ class _Writer:
         }
 
     def _records(self, values: list[Any]) -> Column:
-        cls = type(values[0])
+        cls: Any = type(values[0])
         if cls in KINDS:
             kind = KINDS[cls]
             fields = {name: [*map(attrgetter(name), values)] for name in stored_fields(cls)}
@@ -167,7 +168,7 @@ class _Reader:
         if isinstance(flat, dict):
             flat = np.fromiter(self.column(flat), object)
         # Dask and joblib may hand over read-only buffers, for which kernels would compile again.
-        flat = np.require(flat, requirements="AW")
+        flat = np.require(flat, requirements=["A", "W"])
         arrays = [flat[a:b] for a, b in _spans(shapes.prod(axis=1))]
         if shapes.shape[1] == 1:
             return arrays

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._laws.base import Normal
-from .._laws.quadrature import hermite_covariance
+from .._distributions.base import Normal
+from .._distributions.functions import as_function
+from .._distributions.linear import HERMITE_ORDER, adjusted_forecast, expand, linear_forecast
+from .._distributions.quadrature import hermite_covariance
 from .._limits import check_count
-from .._prediction.functions import as_function
-from .._prediction.linear import HERMITE_ORDER, adjusted_forecast, expand, linear_forecast
 from .._types import Array
 
 
@@ -66,13 +66,13 @@ def point_forecasts(
     `mean` and `variance` are the unconditional ones of X. "adjusted" is the naive forecast
     less its average bias.
     """
-    transform, law = as_function(function), _normal(forecast, error_variance)
-    stationary = _normal(np.full(law.size, mean), variance)
+    transform, distribution = as_function(function), _normal(forecast, error_variance)
+    stationary = _normal(np.full(distribution.size, mean), variance)
     return {
-        "optimal": law.expect(transform),
-        "naive": transform(law.centre),
-        "linear": linear_forecast(transform, law, stationary),
-        "adjusted": adjusted_forecast(transform, law, stationary),
+        "optimal": distribution.expect(transform),
+        "naive": transform(distribution.centre),
+        "linear": linear_forecast(transform, distribution, stationary),
+        "adjusted": adjusted_forecast(transform, distribution, stationary),
     }
 
 

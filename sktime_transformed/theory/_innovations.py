@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._cores.non_gaussian import information
+from .._cores.structure import Structure
 from .._kernels.polynomials import psi_weights
-from .._latent import information
-from .._latent.structure import Structure
 from .._limits import MAX_LAG, check_count
-from .._maps.distributions import frozen_parameters
+from .._maps.scipy_families import frozen_parameters
 from .._types import Array
 from ._polynomials import check_polynomials, decay_length
 

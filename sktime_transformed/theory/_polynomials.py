@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels.kalman import initial_state, run_filter
-from .._kernels.polynomials import autocovariance
+from .._kernels.polynomials import Orders, autocovariance
 from .._kernels.residuals import continue_series
 from .._limits import MAX_LAG, MAX_LENGTH, check_count
 from .._types import Array
@@ -46,7 +46,7 @@ def simulate_gaussian(ar: Array, ma: Array, n: int, random_state: Any) -> Array:
     p, q = len(ar) - 1, len(ma) - 1
     # Past its first p values, a pure autoregression needs no filter.
     head = noise[:, : n if q else p].copy()
-    state = initial_state(np.r_[-ar[1:], ma[1:]], np.array([p, q, 0, 0, 0]), np.ones(1), head, -1)
-    run_filter(head, 0, *state, True)
+    state = initial_state(np.r_[-ar[1:], ma[1:]], Orders(p, q, 0, 0, 0), np.ones(1), head, -1)
+    run_filter(head, 0, state, True)
     rest = continue_series(ar, ma, 0.0, head[0], np.empty(0), noise[:, head.shape[1] :].copy())
     return np.r_[head[0], rest[0]]

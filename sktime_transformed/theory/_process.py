@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._distributions.functions import as_function
 from .._kernels.polynomials import autocovariance, psi_weights
 from .._limits import MAX_LENGTH, check_count
-from .._prediction.functions import as_function
 from .._types import Array
 from ._hermite import hermite_coefficients, mean_squared_errors, transformed_covariance
 from ._polynomials import check_polynomials, decay_length, simulate_gaussian

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._laws.quadrature import hermite_covariance
+from .._distributions.quadrature import hermite_covariance
 from .._limits import check_count
 from .._types import Array
 from ._hermite import expansion

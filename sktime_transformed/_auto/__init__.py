@@ -1,0 +1,1 @@
+"""The automatic search, and the pool of models that it gives."""

@@ -1,0 +1,1 @@
+"""Models of the latent series, a folder each."""

@@ -1,0 +1,220 @@
+"""The two sides of a latent model: a `Core` to fit, and the `FittedCore` that results."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._copying import changed
+from .._distributions.base import Distribution, stack
+from .._maps.abilities import PowerForm
+from .._types import Array, Note
+from ..exceptions import NotEnoughDataError
+from .structure import Structure
+
+
+class RegressorError(ValueError):
+    """A regressor cannot be used; the message has a place for its name."""
+
+    def __init__(self, message: str, column: int = 0) -> None:
+        super().__init__(message)
+        self.column = column
+
+
+def _conditional_start(z: Array, run: int) -> int:
+    """The position after the first `run` consecutive observations."""
+    counts = np.r_[0, np.cumsum(~np.isnan(z))]
+    complete = np.flatnonzero(counts[run:] - counts[: max(len(counts) - run, 0)] == run)
+    if not len(complete):
+        raise NotEnoughDataError(
+            f"The conditional likelihood needs {run} observations in a row to start from; "
+            "use likelihood='exact'."
+        )
+    return int(complete[0]) + run
+
+
+class Core(ABC):
+    """An unfitted latent model. Series may hold NaN; regressors have a row per time."""
+
+    structure: Structure
+    # Whether the likelihood takes the first values as given, and the innovations before as zero.
+    conditional: bool = False
+    # Whether the latent series has mean 0 and variance 1, which then sets that of the innovations.
+    unit_variance: bool = False
+
+    @property
+    @abstractmethod
+    def free_level(self) -> bool:
+        """Whether shifting and stretching the series only changes the parameters."""
+
+    @abstractmethod
+    def n_parameters(self, n_regressors: int) -> int: ...
+
+    @abstractmethod
+    def used(self, z: Array) -> Array | slice:
+        """The observations that the likelihood covers."""
+
+    @abstractmethod
+    def fit(self, z: Array, X: Array | None, start: Any = None) -> "FittedCore":
+        """Maximise the likelihood, from the fit `start` alone if one is given."""
+
+    @abstractmethod
+    def loglik_near(self, z: Array, X: Array | None, fit: Any) -> float:
+        """The log-likelihood of another series, at least the ARMA coefficients held at `fit`."""
+
+    @abstractmethod
+    def with_unit_variance(self) -> "Core":
+        """The core for a latent series of mean 0 and variance 1."""
+
+    def first_filtered(self, z: Array) -> int:
+        """The `start` that the Kalman filter takes."""
+        return _conditional_start(z, self.structure.ar_degree) if self.conditional else -1
+
+    def __str__(self) -> str:
+        return str(self.structure)
+
+    def fit_with_power(
+        self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
+    ) -> "tuple[FittedCore, float] | None":
+        """The joint fit with a power map, and its lambda, if the core can do that itself."""
+        return None
+
+    def check_length(self, z: Array, n_regressors: int, n_other: int) -> None:
+        """Refuse a series that leaves too few observations for the parameters."""
+        observed = len(z) - int(np.count_nonzero(np.isnan(z)))
+        count = self.n_parameters(n_regressors) + n_other
+        needed = self.n_conditioned + count + 1
+        seasonal_p, _, seasonal_q, period = self.structure.seasonal_order
+        if seasonal_p or seasonal_q:
+            needed = max(needed, 2 * period)
+        if observed < needed:
+            raise NotEnoughDataError(
+                f"{self.structure} with {count} parameters needs at least {needed} observations, "
+                f"but the series has {observed}. Lower the orders, or use AutoTransformedARIMA, "
+                "which takes series of any length."
+            )
+
+    @property
+    @abstractmethod
+    def n_conditioned(self) -> int:
+        """How many first observations the likelihood leaves out."""
+
+
+class FittedCore(ABC):
+    """Fitted parameters. A `state` sums up the series so far, and is never changed in place.
+
+    Future regressors have a row for each step from 1 on; `steps` count from 1 and ascend.
+    """
+
+    core: Core
+    coefs: Array
+    beta: Array
+    spread: Array  # The covariance of `beta` is spread spread'.
+    loglik: float
+    nobs: int
+    converged: bool
+    # Multiplies forecast variances to allow for estimation error; None for plug-in forecasts.
+    inflation: float | None = None
+
+    if TYPE_CHECKING:
+
+        @property
+        def variance(self) -> float:
+            """That of the innovations."""
+
+    @abstractmethod
+    def advance(self, state: Any, z: Array, X: Array | None) -> Any:
+        """The state after these further observations; None is the state before any."""
+
+    @abstractmethod
+    def one_step(
+        self, z: Array, X: Array | None, positions: Array | slice
+    ) -> tuple[Distribution, Any]:
+        """Forecasts of z[positions] from the values before (NaN if undefined); the end state."""
+
+    @abstractmethod
+    def forecast(self, state: Any, steps: Array, X: Array | None) -> Distribution: ...
+
+    @abstractmethod
+    def paths(self, state: Any, steps: Array, X: Array | None, scores: Array) -> Array:
+        """A joint path for each row of `n_scores` independent standard normal scores."""
+
+    def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Distribution:
+        """Forecasts of z[origin - 1 + step] from z[:origin]: an origin's steps, then the next's.
+
+        The origins ascend, and every target lies inside z.
+        """
+        parts, state, done = [], None, 0
+        for origin in origins.tolist():
+            state = self.advance(state, z[done:origin], None if X is None else X[done:origin])
+            ahead = None if X is None else X[origin : origin + steps[-1]]
+            parts.append(self.forecast(state, steps, ahead))
+            done = origin
+        return stack(parts)
+
+    def n_scores(self, horizon: int) -> int:
+        return horizon
+
+    @abstractmethod
+    def covariance(self, state: Any, steps: Array, X: Array | None) -> Array: ...
+
+    @abstractmethod
+    def parameters(self, regressor_names: list[str]) -> dict[str, float]: ...
+
+    @abstractmethod
+    def rescaled(self, offset: float, scale: float) -> Self:
+        """The same model for offset + scale * z."""
+
+    @abstractmethod
+    def moved(self, move: Array) -> Self:
+        """The model with its parameters displaced, each by about `move` standard errors."""
+
+    def is_determined(self, state: Any) -> bool:
+        """Whether the series so far pins down a forecast for every step."""
+        return True
+
+    def notes(self) -> list[Note]:
+        return []
+
+    changed = changed
+
+    def with_uncertainty(self, n_other: int) -> Self:
+        """Allow for the error in this model's parameters and in `n_other` more.
+
+        The variance is corrected for the degrees of freedom, widened to that of Student's t,
+        and raised by 1/n for each dynamic parameter, their average effect on one step.
+        The error in the regression coefficients is added exactly, when forecasting.
+        """
+        dynamic = len(self.coefs) + n_other
+        freedom = self.nobs - dynamic - len(self.beta)
+        return self.changed(inflation=(self.nobs + dynamic) / max(freedom - 2, 1))
+
+    def _regression(self, regressor_names: list[str]) -> dict[str, float]:
+        names = self.core.structure.term_names + regressor_names + self.core.structure.arma_names
+        return dict(zip(names, [*self.beta.tolist(), *self.coefs.tolist()], strict=True))
+
+    def _rescaled_regression(self, offset: float, scale: float) -> dict[str, Any]:
+        beta = self.beta * scale
+        if self.core.structure.mean:
+            beta[0] += offset
+        loglik = self.loglik - self.nobs * np.log(scale)
+        return {"beta": beta, "spread": self.spread * scale, "loglik": loglik}
+
+    def _moved_regression(self, move: Array) -> dict[str, Array]:
+        k, m = len(self.beta), len(self.coefs)
+        return {
+            "beta": self.beta + self.spread @ move[:k],
+            "coefs": self.coefs + move[k : k + m] / np.sqrt(self.nobs),
+        }
+
+    def _filter_rows(self, first: int, z: Array, X: Array | None) -> tuple[Array, Array | float]:
+        """The rows to filter, the last being z less the regression; and the regression.
+
+        The regressors' own rows are needed only to allow for the error in their coefficients.
+        """
+        if not len(self.beta):
+            return z[None].copy(), 0.0
+        rows = self.core.structure.design(first, len(z), X, 1)
+        regression = self.beta @ rows[:-1]
+        rows[-1] = z - regression
+        return (rows[-1:] if self.inflation is None else rows), regression

@@ -1,0 +1,1 @@
+"""ARIMA with Gaussian innovations."""

@@ -1,0 +1,156 @@
+"""Fitting the Gaussian ARIMA model."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._kernels.likelihood import Estimate, Power, Problem, maximise
+from ..._maps.abilities import PowerForm
+from ..._records import stored
+from ..._types import Array
+from ...exceptions import NotEnoughDataError
+from ..base import Core
+from ..regressors import differences, orthonormalise
+from ..starts import off_the_boundary, starting_angles
+from ..structure import Structure
+from .fit import GaussianFit
+
+NO_POWER = Power(np.empty(0), np.empty(0), False, 0.0, 0.0, 0.0)
+_MAX_ITERATIONS = 400
+
+# A longer series has its many starts tried on this many last values only.
+_END_LENGTH = 10_000
+
+
+def power_to_fit(form: PowerForm, bounds: tuple[float, float], used: Array | slice) -> Power:
+    slopes = form.logs * form.signs if form.mirrored else form.logs
+    return Power(*form, float(bounds[0]), float(bounds[1]), float(slopes[used].sum()))
+
+
+@stored("gaussian_core")
+@dataclass(frozen=True)
+class GaussianCore(Core):
+    structure: Structure
+    conditional: bool = False
+    unit_variance: bool = False
+    # A quick fit has one start and a loose tolerance, for ranking many candidates.
+    quick: bool = False
+
+    @property
+    def free_level(self) -> bool:
+        return self.structure.mean or self.structure.n_differences > 0
+
+    @property
+    def n_conditioned(self) -> int:
+        return self.structure.ar_degree if self.conditional else len(self.structure.delta) - 1
+
+    def n_parameters(self, n_regressors: int) -> int:
+        terms = len(self.structure.term_names) + len(self.structure.arma_names)
+        return terms + n_regressors + (not self.unit_variance)
+
+    def with_unit_variance(self) -> "GaussianCore":
+        if self.structure.n_differences or self.structure.drift:
+            raise ValueError(
+                "A marginal distribution describes a stationary series, but the forecaster is "
+                f"{self.structure}. Set d = D = 0 and drop the drift, and difference before "
+                "transforming instead: TransformedARIMA(..., difference_lags=(1,))."
+            )
+        return replace(self, structure=replace(self.structure, mean=False), unit_variance=True)
+
+    def used(self, z: Array) -> Array | slice:
+        if not math.isnan(z.sum()):
+            return slice(self.n_conditioned, None)
+        if self.conditional:
+            return ~np.isnan(z) & (np.arange(len(z)) >= self.first_filtered(z))
+        return differences(self.structure, z[None].copy())[1]
+
+    def fit(self, z: Array, X: Array | None, start: GaussianFit | None = None) -> GaussianFit:
+        return self._maximise(z, X, NO_POWER, None if start is None else start.angles)[0]
+
+    def loglik_near(self, z: Array, X: Array | None, fit: GaussianFit) -> float:
+        return self._maximise(z, X, NO_POWER, fit.angles, 0)[0].loglik
+
+    def fit_with_power(
+        self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
+    ) -> tuple[GaussianFit, float]:
+        return self._maximise(form.logs, X, power_to_fit(form, bounds, self.used(form.logs)), None)
+
+    def _angles_from_the_end(self, z: Array, X: Array | None) -> Array | None:
+        length = max(_END_LENGTH, 10 * self.structure.ar_degree)
+        if len(z) < 2 * length or np.isnan(z[-length:]).mean() > 0.5:
+            return None
+        try:
+            fit = self.fit(z[-length:], None if X is None else X[-length:])
+        except ValueError:  # A regressor may be constant over that stretch.
+            return None
+        return off_the_boundary(fit.angles)
+
+    def _has_few_gaps(self, rows: Array) -> bool:
+        """Whether dummies for the gaps are much cheaper than the filter, and all identified."""
+        period = self.structure.seasonal_order[3]
+        if period < 24 or self.conditional:
+            return False
+        z = rows[-1]
+        gaps = int(np.isnan(z).sum())
+        if not gaps or 3 * (gaps + len(rows)) > period:
+            return False
+        return len(z[self.used(z)]) == len(z) - gaps - self.n_conditioned
+
+    def _maximise(
+        self,
+        z: Array,
+        X: Array | None,
+        power: Power,
+        angles: Array | None,
+        max_iterations: int = _MAX_ITERATIONS,
+    ) -> tuple[GaussianFit, float]:
+        structure = self.structure
+        if angles is None and len(z) > _END_LENGTH:
+            angles = self._angles_from_the_end(z, X)
+        if angles is None:
+            starts = starting_angles(*structure.orders[:4], not self.quick)
+        else:
+            starts = angles[None]
+        rows = structure.design(0, len(z), X, 1)
+        rows[-1] = z
+        start = self.first_filtered(z)
+        if start > 0 and np.count_nonzero(~np.isnan(z[start:])) <= self.n_parameters(0):
+            raise NotEnoughDataError(
+                f"Too few observations follow the first {structure.ar_degree} in a row, on which "
+                "the conditional likelihood rests; use likelihood='exact'."
+            )
+        # The search's own harmonics are independent, unless gaps hide part of the season.
+        doubtful = structure.fourier and (not self.quick or math.isnan(z.sum()))
+        change = orthonormalise(structure, rows) if X is not None or doubtful else None
+        problem = Problem(
+            rows, structure.orders, structure.delta, start, 0, self.free_level,
+            self.unit_variance, power,
+        )  # fmt: skip
+        tolerance, settled = 1e-3 if self.quick else 1e-7, False
+        if max_iterations and self._has_few_gaps(rows):
+            # A filled gap with a dummy regressor has the same likelihood up to a constant
+            # (Gomez, Maravall and Pena 1999), and spares a long season the full Kalman filter.
+            gaps = np.flatnonzero(np.isnan(z))
+            filled = np.vstack([np.arange(len(z)) == gaps[:, None], np.nan_to_num(rows, nan=0.0)])
+            filled[-1, gaps] = np.nanmean(z)
+            power = power._replace(logs=np.nan_to_num(power.logs))
+            dummies = problem._replace(data=filled, n_dummies=len(gaps), power=power)
+            found = maximise(dummies, starts, tolerance, max_iterations)
+            starts, max_iterations, settled = found.angles[None], 0, found.converged
+        found = maximise(problem, starts, tolerance, max_iterations)
+        found = found._replace(converged=found.converged or settled)
+        return self.fit_from(found, change), found.lmbda
+
+    def fit_from(self, found: Estimate, change: Array | None = None) -> GaussianFit:
+        """`change` takes the coefficients of orthonormalised regressors to those of the given."""
+        beta, spread = found.beta.copy(), found.spread
+        if change is not None:
+            beta, spread = change @ beta, change @ spread
+        if self.structure.mean:
+            beta[0] += found.level
+        spread = spread * (math.sqrt(found.variance) if found.variance > 0 else math.nan)
+        return GaussianFit(
+            self, found.coefs, beta, spread, found.variance, found.loglik, found.nobs,
+            found.converged, found.angles[: len(found.coefs)],
+        )  # fmt: skip

@@ -1,0 +1,144 @@
+"""Filtering, forecasting and simulating a fitted Gaussian ARIMA model."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._distributions.base import Normal
+from ..._kernels.kalman import State, initial_state, run_filter
+from ..._kernels.polynomials import autocovariance, lag_polynomials
+from ..._records import stored
+from ..._types import Array
+from ...exceptions import NotEnoughDataError
+from ..base import Core, FittedCore
+
+
+class FilterState(NamedTuple):
+    time: int
+    kalman: State
+
+
+def _copy(state: State, means: Array) -> State:
+    """For the filter, which works in place."""
+    return State(state.ar, state.psi, means, state.cov.copy(), state.diffuse.copy())
+
+
+@stored("gaussian_fit")
+@dataclass(eq=False)
+class GaussianFit(FittedCore):
+    core: Core
+    coefs: Array
+    beta: Array
+    spread: Array
+    variance: float
+    loglik: float
+    nobs: int
+    converged: bool
+    angles: Array
+    inflation: float | None = None
+
+    def filter(
+        self, state: FilterState | None, z: Array, X: Array | None
+    ) -> tuple[FilterState, Array, Array, Array]:
+        """The next state; one-step means and relative variances; the regressors' surprises."""
+        time = state.time if state else 0
+        rows, regression = self._filter_rows(time, z, X)
+        if state is None:
+            structure, start = self.core.structure, self.core.first_filtered(z)
+            kalman = initial_state(self.coefs, structure.orders, structure.delta, rows, start)
+        else:
+            start, kalman = 0, _copy(state.kalman, state.kalman.means.copy())
+        predictions, variances, left = run_filter(rows, max(start, 0), kalman, False)
+        state = FilterState(time + len(z), kalman._replace(diffuse=kalman.diffuse[:left].copy()))
+        return state, predictions[-1] + regression, variances, rows[:-1] - predictions[:-1]
+
+    def advance(self, state: FilterState | None, z: Array, X: Array | None) -> FilterState:
+        return self.filter(state, z, X)[0]
+
+    def is_determined(self, state: FilterState) -> bool:
+        return not len(state.kalman.diffuse)
+
+    def one_step(
+        self, z: Array, X: Array | None, positions: Array | slice
+    ) -> tuple[Normal, FilterState]:
+        state, means, variances, _ = self.filter(None, z, X)
+        undefined = np.where(variances[positions] == np.inf, np.nan, 0.0)
+        spreads = np.sqrt(self.variance * variances[positions])
+        return Normal(means[positions] + undefined, spreads + undefined), state
+
+    def _ahead(
+        self, state: FilterState, steps: Array, X: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """Means, variances, and loadings on the standardised errors of the regression."""
+        _, means, variances, surprises = self.filter(state, np.full(steps[-1], np.nan), X)
+        rows = steps - 1
+        variances = variances[rows]
+        if len(state.kalman.diffuse) and np.isinf(variances).any():
+            raise NotEnoughDataError(
+                f"Step {steps[np.isinf(variances)][0]} cannot be forecast: the differencing needs "
+                "a season or level that was never observed. Supply it, or difference less."
+            )
+        inflation = self.inflation or 1.0
+        loadings = surprises[:, rows]
+        if len(loadings):
+            loadings = math.sqrt(inflation) * self.spread.T @ loadings
+        return means[rows], inflation * self.variance * variances, loadings
+
+    def forecast(self, state: FilterState, steps: Array, X: Array | None) -> Normal:
+        means, variances, loadings = self._ahead(state, steps, X)
+        if len(loadings):
+            variances += (loadings**2).sum(axis=0)
+        return Normal(means, np.sqrt(variances))
+
+    def n_scores(self, horizon: int) -> int:
+        return horizon + (0 if self.inflation is None else len(self.beta))
+
+    def _errors(self, state: FilterState, steps: Array, loadings: Array, scores: Array) -> Array:
+        horizon = int(steps[-1])
+        errors = np.array(scores[:, :horizon], order="C")
+        block = max(1, 2_000_000 // len(state.kalman.cov))
+        for first in range(0, len(errors), block):
+            rows = errors[first : first + block]
+            means = np.zeros((len(rows), len(state.kalman.cov)))
+            run_filter(rows, 0, _copy(state.kalman, means), True)
+        errors = math.sqrt((self.inflation or 1.0) * self.variance) * errors[:, steps - 1]
+        return errors + scores[:, horizon : horizon + len(loadings)] @ loadings
+
+    def paths(self, state: FilterState, steps: Array, X: Array | None, scores: Array) -> Array:
+        means, _, loadings = self._ahead(state, steps, X)
+        return means + self._errors(state, steps, loadings, scores)
+
+    def covariance(self, state: FilterState, steps: Array, X: Array | None) -> Array:
+        loadings = self._ahead(state, steps, X)[2]
+        factor = self._errors(state, steps, loadings, np.eye(self.n_scores(int(steps[-1]))))
+        return factor.T @ factor
+
+    def polynomials(self) -> tuple[Array, Array]:
+        """The AR and MA lag polynomials, without the differencing."""
+        return lag_polynomials(self.coefs, self.core.structure.orders)
+
+    def autocovariance(self, size: int) -> Array:
+        return self.variance * autocovariance(*self.polynomials(), size)
+
+    def stationary(self, first: int, n: int, X: Array | None) -> Normal:
+        """The unconditional distributions at the n times from `first` on."""
+        means = self.beta @ self.core.structure.design(first, n, X)
+        return Normal(means, np.full(n, math.sqrt(self.autocovariance(1)[0])))
+
+    def parameters(self, regressor_names: list[str]) -> dict[str, float]:
+        variance = {} if self.core.unit_variance else {"sigma2": self.variance}
+        return self._regression(regressor_names) | variance
+
+    def rescaled(self, offset: float, scale: float) -> Self:
+        regression = self._rescaled_regression(offset, scale)
+        return self.changed(variance=self.variance * scale**2, **regression)
+
+    def moved(self, move: Array) -> Self:
+        other = self.changed(**self._moved_regression(move))
+        if self.core.unit_variance:
+            other.variance /= other.autocovariance(1)[0]
+        else:
+            other.variance *= math.exp(move[-1] * math.sqrt(2 / self.nobs))
+        return other

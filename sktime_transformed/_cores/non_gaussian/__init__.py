@@ -1,0 +1,1 @@
+"""ARIMA with skewed or heavy-tailed innovations."""

@@ -1,0 +1,172 @@
+"""Families of innovations. Each describes a standard variate W, which the model scales."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import stats
+
+from ..._maps.arcsinh import sinh_moments
+from ..._parameter import Parameter
+from ..._records import stored
+from ..._types import Array
+
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+class Innovations(ABC):
+    """A family of innovations for `NonGaussianARIMA`.
+
+    A subclass names a scipy `distribution` and gives the ranges of its `shapes`, which must
+    keep the variance finite. The other methods have defaults, to override for speed.
+    A family whose support starts at 0 has a threshold.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from sktime_transformed import Innovations, Parameter
+    >>> class GeneralisedNormal(Innovations):
+    ...     distribution = stats.gennorm
+    ...     shapes = {"beta": Parameter(1.8, 1.1, 10.0, log=True)}
+    >>> GeneralisedNormal().moments(2.0)[0]
+    0.0
+    """
+
+    shapes: ClassVar[dict[str, Parameter]] = {}
+
+    @property
+    @abstractmethod
+    def distribution(self) -> Any:
+        """The scipy continuous distribution of W."""
+
+    def log_density(self, w: Array, *shapes: float) -> Array:
+        """The log density of W; NaN or minus infinity outside the support."""
+        return self.distribution.logpdf(w, *shapes)
+
+    def moments(self, *shapes: float) -> tuple[float, float]:
+        """The mean and standard deviation of W."""
+        mean, variance = self.distribution.stats(*shapes)
+        return float(mean), math.sqrt(variance)
+
+    def moment_limit(self, *shapes: float) -> float:
+        """The order from which moments are infinite."""
+        return math.inf
+
+    def tail_rates(self, *shapes: float) -> tuple[float, float]:
+        """Exponential decay rates of the lower and upper tail; 0 if slower, inf if faster."""
+        low, high = self.distribution.support(*shapes)
+        return (math.inf if low > -math.inf else 0.0), (math.inf if high < math.inf else 0.0)
+
+    def _starts(self) -> Sequence[tuple[float, ...]]:
+        """Shapes to try; with a threshold, some must put it below every residual."""
+        coordinates = [p._coordinate(p.start) for p in self.shapes.values()]
+        return [
+            tuple(
+                p._value(x + move) for p, x in zip(self.shapes.values(), coordinates, strict=True)
+            )
+            for move in ((0, -1, 1, -2, 2, -4, 4) if self._has_threshold else (0,))
+        ]
+
+    @property
+    def _has_threshold(self) -> bool:
+        return bool(self.distribution.a == 0)
+
+    def _parameters(self, scale: float, shapes: tuple[float, ...]) -> dict[str, float]:
+        return dict(zip(self.shapes, shapes, strict=True)) | {"scale": scale}
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+@stored("lognormal_innovations")
+class Lognormal(Innovations):
+    distribution = stats.lognorm
+    # The upper bound keeps the likelihood bounded at the threshold.
+    shapes: ClassVar = {"sigma": Parameter(0.3, 1e-3, 2.5, log=True)}
+
+    def log_density(self, w: Array, *shapes: float) -> Array:
+        logs = np.log(w)
+        return -0.5 * (logs / shapes[0]) ** 2 - logs - (math.log(shapes[0]) + _LOG_ROOT_TWO_PI)
+
+    def moments(self, *shapes: float) -> tuple[float, float]:
+        mean = math.exp(shapes[0] ** 2 / 2)
+        return mean, mean * math.sqrt(math.expm1(shapes[0] ** 2))
+
+    def _parameters(self, scale: float, shapes: tuple[float, ...]) -> dict[str, float]:
+        return {"logmean": math.log(scale), "sigma": shapes[0]}
+
+
+@stored("gamma_innovations")
+class Gamma(Innovations):
+    distribution = stats.gamma
+    # Below a shape of 1 the likelihood is unbounded at the threshold.
+    shapes: ClassVar = {"shape": Parameter(10.0, 1.1, 1e6, log=True)}
+
+    def log_density(self, w: Array, *shapes: float) -> Array:
+        # Measured from the mean, because the usual terms cancel when the shape is large.
+        (shape,) = shapes
+        if shape > 300:
+            constant = (
+                -0.5 * math.log(shape) - _LOG_ROOT_TWO_PI - (1 - shape**-2 / 30) / (12 * shape)
+            )
+        else:
+            constant = (shape - 1) * math.log(shape) - shape - math.lgamma(shape)
+        ratio = w / shape
+        return (shape - 1) * np.log(ratio) - shape * (ratio - 1) + constant
+
+    def moments(self, *shapes: float) -> tuple[float, float]:
+        return shapes[0], math.sqrt(shapes[0])
+
+    def tail_rates(self, *shapes: float) -> tuple[float, float]:
+        return math.inf, 1.0
+
+
+@stored("t_innovations")
+class StudentT(Innovations):
+    distribution = stats.t
+    shapes: ClassVar = {"df": Parameter(6.0, 2.1, 1e3, log=True)}
+
+    def log_density(self, w: Array, *shapes: float) -> Array:
+        (df,) = shapes
+        constant = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - 0.5 * math.log(df * math.pi)
+        return constant - (df + 1) / 2 * np.log1p(w * w / df)
+
+    def moments(self, *shapes: float) -> tuple[float, float]:
+        return 0.0, math.sqrt(shapes[0] / (shapes[0] - 2))
+
+    def moment_limit(self, *shapes: float) -> float:
+        return shapes[0]
+
+
+@stored("johnsonsu_innovations")
+class JohnsonSU(Innovations):
+    distribution = stats.johnsonsu
+    shapes: ClassVar = {
+        "gamma": Parameter(0.0, -10.0, 10.0),
+        "delta": Parameter(2.0, 0.4, 100.0, log=True),
+    }
+
+    def log_density(self, w: Array, *shapes: float) -> Array:
+        gamma, delta = shapes
+        scores = gamma + delta * np.arcsinh(w)
+        return math.log(delta) - _LOG_ROOT_TWO_PI - 0.5 * (np.log1p(w * w) + scores * scores)
+
+    def moments(self, *shapes: float) -> tuple[float, float]:
+        mean, variance = sinh_moments(np.array(-shapes[0] / shapes[1]), np.array(shapes[1] ** -2))
+        return float(mean), math.sqrt(variance)
+
+
+FAMILIES: dict[str, Innovations] = {
+    "lognormal": Lognormal(),
+    "gamma": Gamma(),
+    "t": StudentT(),
+    "johnsonsu": JohnsonSU(),
+}

@@ -1,0 +1,55 @@
+"""Putting regressors on a common footing, and refusing those that carry no information."""
+
+import numpy as np
+
+from .._kernels.kalman import initial_state, run_filter
+from .._types import Array
+from .base import RegressorError
+from .structure import Structure
+
+_WHITE_NOISE = Structure().orders
+
+
+def differences(structure: Structure, rows: Array) -> tuple[Array, Array]:
+    """The rows differenced across the gaps in the last, and the times that this leaves."""
+    observed = ~np.isnan(rows[-1])
+    if not structure.n_differences:
+        return rows[:, observed], observed
+    lost = len(structure.delta) - 1
+    if observed.all():
+        lags = np.flatnonzero(structure.delta)
+        n = rows.shape[1]
+        changes = sum(structure.delta[k] * rows[:, lost - k : n - k] for k in lags)
+        return np.asarray(changes), np.arange(n) >= lost
+    state = initial_state(np.empty(0), _WHITE_NOISE, structure.delta, rows, -1)
+    predictions, variances, _ = run_filter(rows, 0, state, False)
+    used = observed & np.isfinite(variances)
+    return (rows - predictions)[:, used], used
+
+
+def orthonormalise(structure: Structure, rows: Array) -> Array:
+    """Make the regressors in rows[:-1] orthonormal after differencing, in place.
+
+    Returns the matrix that takes coefficients of the new regressors to those of the old.
+    """
+    count, observed = len(rows) - 1, ~np.isnan(rows[-1])
+    sizes = np.abs(rows[:-1, observed]).max(axis=1)
+    change = np.eye(count)
+    if structure.mean:
+        centres = rows[1:-1, observed].mean(axis=1)
+        rows[1:-1] -= centres[:, None]
+        change[0, 1:] = -centres
+    changes = differences(structure, rows)[0][:-1]
+    triangle = np.linalg.qr(changes.T, mode="r")
+    first = len(structure.term_names)
+    # sin(pi t) and the like are rounding error, which must not pass for a small signal.
+    sizes[first:] = np.where(sizes[first:] < 1e-11, sizes[first:].max(initial=0), sizes[first:])
+    noise = np.maximum(1e-7 * np.linalg.norm(changes, axis=1), 1e-12 * sizes * np.sqrt(len(rows.T)))
+    for column in np.flatnonzero(np.abs(np.diag(triangle)) <= noise):
+        cause = "is constant, vanishes under differencing or is collinear with the terms before it"
+        if column < first:
+            raise ValueError(f"The term {structure.term_names[column]} {cause}; leave it out.")
+        raise RegressorError(f"Column {{}} of X {cause}; drop it.", int(column) - first)
+    inverse = np.linalg.inv(triangle)
+    rows[:-1] = inverse.T @ rows[:-1]
+    return change @ inverse

@@ -1,0 +1,1 @@
+"""Forecast distributions, on the latent and on the observed scale."""

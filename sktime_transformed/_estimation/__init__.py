@@ -1,1 +1,0 @@
-"""Joint fitting, automatic search and standard errors."""

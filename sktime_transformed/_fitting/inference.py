@@ -1,0 +1,190 @@
+"""Standard errors and profile likelihoods, computed on request from a fitted model."""
+
+import contextlib
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from .._cores.base import Core
+from .._cores.gaussian.core import GaussianCore
+from .._cores.non_gaussian.fit import NonGaussianFit
+from .._cores.non_gaussian.information import expected_information
+from .._limits import check_choice
+from .._maps.abilities import preset_parameters, takes_regressors, value_of, with_values
+from .._maps.identity import IdentityMap
+from .._maps.map import Map
+from .._models.transformed import TransformedModel
+from .._types import Array
+from ..exceptions import InformationWarning
+from .joint import fit_model, independent_core
+from .map_search import MapSearch
+
+KINDS = ("observed", "sandwich", "expected")
+
+
+def _moved(model: TransformedModel, move: Array) -> TransformedModel:
+    """The model with each parameter displaced by about `move` standard errors."""
+    values, root = {}, math.sqrt(model.latent.nobs)
+    for (name, parameter), step in zip(model.free.items(), move, strict=False):
+        value = value_of(model.map, name)
+        values[name] = value + step * parameter._unit(value) / root
+    latent = model.latent.moved(move[len(values) :])
+    return model.changed(map=with_values(model.map, values), latent=latent)
+
+
+def _has_expected_information(model: TransformedModel) -> bool:
+    return isinstance(model.latent, NonGaussianFit) and not model.free
+
+
+def default_kind(model: TransformedModel) -> str:
+    """Li and McLeod's expected information wherever it is defined, else the observed."""
+    if _has_expected_information(model):
+        try:
+            _information(model.as_fitted(), model.n_parameters - model.n_map_parameters, "expected")
+            return "expected"
+        except ValueError:
+            pass
+    return "observed"
+
+
+def _information(model: TransformedModel, size: int, kind: str) -> Array:
+    from statsmodels.tools.numdiff import approx_hess3
+
+    if kind == "expected":
+        if not _has_expected_information(model):
+            raise ValueError(
+                "kind='expected' is for NonGaussianARIMA without estimated map parameters; "
+                "use 'observed' or 'sandwich'."
+            )
+        assert isinstance(model.latent, NonGaussianFit)
+        return expected_information(model.latent, model.z, model.latent_regressors(model.X), size)
+    base = model.loglik_terms()
+    used = ~np.isnan(base)
+
+    def loss(move: Array) -> float:
+        return float((base - _moved(model, move).loglik_terms())[used].sum())
+
+    # Near a unit root or a threshold, only a short step stays inside the model.
+    for step in (2e-3, 1e-4, 1e-5):
+        information = approx_hess3(np.zeros(size), loss, epsilon=step)
+        if np.isfinite(information).all():
+            break
+    return information
+
+
+def parameter_covariance(
+    model: TransformedModel, regressor_names: list[str], kind: str, quiet: bool = False
+) -> Array:
+    """The covariance of `model.parameters`; NaN for those matched to moments."""
+    from statsmodels.tools.numdiff import approx_fprime
+
+    def warn(message: str) -> None:
+        if not quiet:
+            warnings.warn(message, InformationWarning, stacklevel=4)
+
+    check_choice("kind", kind, KINDS)
+    model = model.as_fitted()
+    settled = len(preset_parameters(model.map))
+    size = model.n_parameters - settled
+    covariance = np.full((size + settled,) * 2, np.nan)
+    if not size or not model.latent.nobs:
+        return covariance
+    with np.errstate(all="ignore"):
+        information = _information(model, size, kind)
+    # A parameter on a bound is not at a stationary point; treat it as known.
+    ranges = [(p, value_of(model.map, name)) for name, p in model.free.items()]
+    bound = {i: name for i, name in enumerate(model.free) if ranges[i][0]._on_bound(ranges[i][1])}
+    if isinstance(model.latent, NonGaussianFit):
+        shapes = zip(model.latent.core.family.shapes.items(), model.latent.shapes, strict=True)
+        first = size - len(model.latent.shapes)
+        bound |= {i: name for i, ((name, p), v) in enumerate(shapes, first) if p._on_bound(v)}
+    kept = np.array([i not in bound for i in range(size)])
+    information = information[np.ix_(kept, kept)]
+    if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min(initial=1) <= 0:
+        warn(
+            "The information matrix is not positive definite, so the standard errors are NaN. "
+            "The estimate lies on a boundary or a ridge; try a model with fewer parameters."
+        )
+        return covariance
+
+    def derivative(function: object) -> Array:
+        return approx_fprime(np.zeros(size), function, 2e-4, centered=True).reshape(-1, size)[
+            :, kept
+        ]
+
+    inverse = np.linalg.inv(information)
+    if kind == "sandwich":
+        used = ~np.isnan(model.loglik_terms())
+        scores = derivative(lambda move: _moved(model, move).loglik_terms()[used])
+        inverse = inverse @ scores.T @ scores @ inverse
+    change = derivative(
+        lambda move: np.array([*_moved(model, move).parameters(regressor_names).values()])
+    )
+    known = np.array([name in bound.values() for name in model.parameters(regressor_names)])
+    known[:settled] = True
+    if bound:
+        warn(
+            f"{', '.join(bound.values())} lies on a bound of its range, so it has no standard "
+            "error (NaN), and the other errors take it as known. Widen the range if you can."
+        )
+    return np.where(known | known[:, None], np.nan, change @ inverse @ change.T)
+
+
+def profile_grid(model: TransformedModel, name: str) -> Array:
+    """Values of a map parameter that span its range, or several standard errors."""
+    parameter, value = model.free[name], value_of(model.map, name)
+    if math.isfinite(parameter.lower) and math.isfinite(parameter.upper):
+        space = np.geomspace if parameter.log else np.linspace
+        origin = parameter.origin
+        return origin + space(parameter.lower - origin, parameter.upper - origin, 81)
+    reach = min(0.9, 8 / math.sqrt(model.latent.nobs)) * parameter._unit(value)
+    return np.linspace(value - reach, value + reach, 41)
+
+
+def _maximum(
+    model: TransformedModel, map_: Map, core: Core, y: Array, X: Array | None, held: str = ""
+) -> tuple[float, Map]:
+    """The greatest log-likelihood over the map parameters other than `held`, and its map."""
+    free = {n: replace(p, start=value_of(map_, n)) for n, p in model.free.items() if n != held}
+    search = MapSearch(map_, core, y, X, free)
+    x = search.origin()
+    if free:
+        search.maximise(x)
+    return search.final(x)[1], search.map_at(x)
+
+
+def profile_loglik(model: TransformedModel, name: str, values: Array) -> Array:
+    """The joint log-likelihood at each value of a map parameter, maximised over all others."""
+    model = model.as_fitted()
+    logliks, distances = np.full(len(values), -math.inf), values - value_of(model.map, name)
+    # Work outwards from the estimate, each fit starting from its neighbour on that side.
+    nearest = {True: model.map, False: model.map}
+    for i in np.argsort(np.abs(distances)):
+        side = bool(distances[i] > 0)
+        map_ = with_values(nearest[side], {name: float(values[i])})
+        with contextlib.suppress(ValueError):  # The data lie outside the support at this value.
+            logliks[i], nearest[side] = _maximum(
+                model, map_, model.latent.core, model.y, model.X, name
+            )
+    return logliks
+
+
+def baseline_logliks(model: TransformedModel) -> dict[str, float]:
+    """The fit's log-likelihood, and those without the dependence or without the map.
+
+    All three cover the same observations.
+    """
+    model = model.as_fitted()
+    map_, core = model.map, model.latent.core
+    covered = np.full(len(model.y), np.nan)
+    covered[core.used(model.y)] = model.y[core.used(model.y)]
+    X_map = model.X if takes_regressors(map_) else None
+    structure = replace(core.structure, mean=not core.structure.n_differences)
+    linear = GaussianCore(structure, conditional=core.n_conditioned >= len(structure.delta))
+    return {
+        "fitted": model.loglik,
+        "independent": _maximum(model, map_, independent_core(map_), covered, X_map)[0],
+        "linear Gaussian": fit_model(IdentityMap(), linear, model.y, model.X).loglik,
+    }

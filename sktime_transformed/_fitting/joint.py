@@ -1,0 +1,175 @@
+"""Fitting a map and a latent model to one series, through their interfaces alone."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._cores.base import Core, FittedCore
+from .._cores.gaussian.core import GaussianCore
+from .._cores.regressors import orthonormalise
+from .._cores.structure import Structure, differencing_polynomial
+from .._maps.abilities import (
+    at_regressors,
+    is_standardising,
+    map_label,
+    power_form,
+    prepared,
+    preset_parameters,
+    standardised,
+    takes_regressors,
+    with_values,
+)
+from .._maps.map import Map
+from .._maps.support import checked_forward
+from .._models.base import Model, rows_at
+from .._models.context import NO_CONTEXT, Context
+from .._models.differenced import DifferencedModel, changes_of
+from .._models.transformed import TransformedModel, check_floor
+from .._types import Array
+from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
+from .map_search import MapSearch
+
+METHODS = ("joint", "alternating", "two-step")
+
+
+@dataclass(frozen=True)
+class Specification:
+    """All that is needed to fit one model to any series."""
+
+    map: Map
+    core: Core
+    method: str = "joint"
+    difference_lags: tuple[int, ...] = ()
+    floor: float | None = None
+    parameter_uncertainty: bool = False
+
+    def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
+        if not self.difference_lags:
+            return self._fit_single(y, X)
+        delta = differencing_polynomial(self.difference_lags)
+        lost = slice(len(delta) - 1, None)
+        try:
+            inner = self._fit_single(changes_of(y, delta)[lost], rows_at(X, lost))
+        except (SupportError, NotEnoughDataError) as error:
+            raise type(error)(
+                f"After differencing, which takes {lost.start} values: {error}"
+            ) from None
+        return DifferencedModel(inner, delta, y, X, inner.notes)
+
+    def _fit_single(self, y: Array, X: Array | None) -> TransformedModel:
+        model = fit_model(self.map, self.core, y, X, self.method, self.floor)
+        return model.with_uncertainty() if self.parameter_uncertainty else model
+
+
+def independent_core(map_: Map) -> Core:
+    core = GaussianCore(Structure(mean=True))
+    return core.with_unit_variance() if is_standardising(map_) else core
+
+
+_Fitted = tuple[Map, FittedCore, float, bool]
+
+
+class MappedSeries:
+    """A series with a map made ready for it, to which any number of cores can be fitted."""
+
+    def __init__(
+        self, map_: Map, y: Array, X: Array | None, free_level: bool, floor: float | None = None
+    ) -> None:
+        check_floor(y, floor)
+        self.y, self.X, self.floor = y, X, floor
+        self.X_latent = None if takes_regressors(map_) else X
+        if X is not None and self.X_latent is None:
+            orthonormalise(Structure(mean=True), np.vstack([np.ones(len(y)), X.T, y]))
+        seen = ~np.isnan(y) if math.isnan(y.sum()) else slice(None)
+        self.observed = y[seen]
+        self.map = prepared(map_, self.observed, rows_at(X, seen), free_level)
+        self.free = self.map.free_parameters(self.observed)
+        self._mapped: tuple[Array, Array] | None = None
+
+    def mapped(self) -> tuple[Array, Array]:
+        """The latent series and the log-derivatives, at the start values of any free parameters."""
+        if self._mapped is None:
+            starts = {name: parameter.start for name, parameter in self.free.items()}
+            map_ = at_regressors(with_values(self.map, starts), self.X)
+            self._mapped = checked_forward(map_, self.y), map_.log_derivative(self.y)
+        return self._mapped
+
+    def fit(self, core: Core, method: str) -> TransformedModel:
+        """Estimate the map's free parameters and the core's by `method`."""
+        if is_standardising(self.map):
+            core = core.with_unit_variance()
+        n_regressors = 0 if self.X_latent is None else self.X_latent.shape[1]
+        core.check_length(self.y, n_regressors, len(self.free) + len(preset_parameters(self.map)))
+        if self.free:
+            fitted = self._fit_power(core) if method == "joint" else None
+            map_, latent, loglik, converged = fitted or self._search(core, method)
+        else:
+            z, log_derivative = self.mapped()
+            map_, latent = self.map, core.fit(z, self.X_latent)
+            loglik, converged = latent.loglik + log_derivative[core.used(z)].sum(), latent.converged
+        if not math.isfinite(loglik):
+            raise ValueError(
+                f"The likelihood of {core} under {map_label(map_)} cannot be evaluated on these "
+                "data. Narrow the bounds of the map's parameters, or rescale the series."
+            )
+        if self.free and core.free_level:
+            map_, offset, scale = standardised(map_, self.observed)
+            if (offset, scale) != (0.0, 1.0):
+                latent = latent.rescaled(offset, scale)
+        notes = latent.notes()
+        if not converged:
+            message = (
+                f"The fit of {core} did not converge; the best point found is used. "
+                "A model with fewer parameters may suit the data better."
+            )
+            notes.append((ConvergenceWarning, message))
+        return TransformedModel(
+            map_, latent, self.y, self.X, self.free, loglik, len(self.y), self.floor, tuple(notes)
+        )
+
+    def _fit_power(self, core: Core) -> _Fitted | None:
+        """The whole joint fit in one compiled call, where both the map and the core allow it."""
+        form = power_form(self.map, self.y)
+        if form is None:
+            return None
+        power = self.free["lmbda"]
+        result = core.fit_with_power(form, self.X_latent, (power.lower, power.upper))
+        if result is None:
+            return None
+        latent, lmbda = result
+        map_ = with_values(self.map, {"lmbda": lmbda})
+        log_jacobian = float(map_.log_derivative(self.y[core.used(self.y)]).sum())
+        return map_, latent, latent.loglik + log_jacobian, latent.converged
+
+    def _search(self, core: Core, method: str) -> _Fitted:
+        self.mapped()  # Names any values that the map cannot take.
+        search = MapSearch(self.map, core, self.y, self.X, self.free)
+        x, converged = search.origin(), True
+        if method != "joint":
+            X_map = self.X if self.X_latent is None else None
+            independent = MapSearch(self.map, independent_core(self.map), self.y, X_map, self.free)
+            converged = independent.maximise(x)
+        if method != "two-step":
+            converged = search.maximise(x) if method == "joint" else search.alternate(x)
+        latent, loglik = search.final(x)
+        return search.map_at(x), latent, loglik, converged and latent.converged
+
+
+def fit_model(
+    map_: Map,
+    core: Core,
+    y: Array,
+    X: Array | None,
+    method: str = "joint",
+    floor: float | None = None,
+) -> TransformedModel:
+    """Fit one map and one core."""
+    try:
+        series = MappedSeries(map_, y, X, core.free_level, floor)
+    except SupportError:
+        raise
+    except ValueError:
+        core.check_length(y, 0, 0)  # Too few values is the likelier cause.
+        raise
+    return series.fit(core, method)

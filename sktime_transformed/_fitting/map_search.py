@@ -1,0 +1,153 @@
+"""Maximising the joint likelihood over a map's parameters, with the core fitted inside."""
+
+import math
+
+import numpy as np
+
+from .._cores.base import Core, FittedCore
+from .._kernels.optimiser import minimise_uncompiled
+from .._maps.abilities import (
+    at_regressors,
+    forward_and_log_derivative,
+    takes_regressors,
+    with_values,
+)
+from .._maps.map import Map
+from .._parameter import Parameter
+from .._types import Array
+
+_STEP = 1e-4
+_TOLERANCE = 1e-7
+
+
+class MapSearch:
+    """Objectives are minus the log-likelihood per observation; searches move x in place.
+
+    At the core's maximum, the profile likelihood has the same gradient as the likelihood with
+    the core held fixed, so a gradient needs no further fits.
+    """
+
+    def __init__(
+        self, map_: Map, core: Core, y: Array, X: Array | None, free: dict[str, Parameter]
+    ) -> None:
+        self.map, self.core, self.y, self.X, self.free = map_, core, y, X, free
+        self.X_latent = None if takes_regressors(map_) else X
+        self.used, self.observed = core.used(y), ~np.isnan(y)
+        self.count = len(y[self.used])
+        self.best: FittedCore | None = None
+        self.best_x, self.best_value = np.empty(0), math.inf
+
+    def origin(self) -> Array:
+        return np.array([p._coordinate(p.start) for p in self.free.values()])
+
+    def map_at(self, x: Array) -> Map:
+        pairs = zip(self.free.items(), x.tolist(), strict=True)
+        return with_values(
+            self.map, {name: p._value(coordinate) for (name, p), coordinate in pairs}
+        )
+
+    def _latent_series(self, x: Array) -> tuple[Array, float] | None:
+        """The latent series and the log-Jacobian, or None if the data do not fit the map."""
+        with np.errstate(all="ignore"):
+            z, log_derivative = forward_and_log_derivative(
+                at_regressors(self.map_at(x), self.X), self.y
+            )
+            log_jacobian = float(log_derivative[self.used].sum())
+        usable = math.isfinite(log_jacobian) and np.abs(z[self.observed]).max() < 1e150
+        return (z, log_jacobian) if usable else None
+
+    def _per_observation(self, loglik: float) -> float:
+        return -loglik / self.count if math.isfinite(loglik) else math.inf
+
+    def _held(self, x: Array, _: None = None) -> float:
+        """The objective with the core held at the best fit so far."""
+        series = self._latent_series(x)
+        if series is None:
+            return math.inf
+        loglik = self.core.loglik_near(series[0], self.X_latent, self.best)
+        return self._per_observation(loglik + series[1])
+
+    def _profile(self, x: Array, _: None = None, afresh: bool = False) -> float:
+        """The objective with the core fitted, from the best fit so far unless `afresh`."""
+        series = self._latent_series(x)
+        if series is None:
+            return math.inf
+        try:
+            fit = self.core.fit(series[0], self.X_latent, None if afresh else self.best)
+        except ValueError:
+            if self.best is None:
+                raise
+            return math.inf
+        value = self._per_observation(fit.loglik + series[1])
+        if value <= self.best_value:
+            self.best, self.best_x, self.best_value = fit, x.copy(), value
+        return value
+
+    def _neighbours(self, x: Array) -> tuple[Array, Array]:
+        steps = _STEP * np.eye(len(x))
+        up, down = (np.array([self._held(x + sign * step) for step in steps]) for sign in (1, -1))
+        return up, down
+
+    def _gradient(self, x: Array, value: float, _: None) -> Array:
+        up, down = self._neighbours(x)
+        one_sided = np.isinf(up) | np.isinf(down)
+        rise = np.where(np.isinf(up), value, up) - np.where(np.isinf(down), value, down)
+        return rise / np.where(one_sided, _STEP, 2 * _STEP)
+
+    def _minimise(self, x: Array, held: bool) -> bool:
+        up, down = self._neighbours(x)
+        curvature = (up + down - 2 * self._held(x)) / _STEP**2
+        inverse = np.diag(1 / np.where(np.isfinite(curvature), np.maximum(curvature, 0.01), 100))
+        objective = self._held if held else self._profile
+        tolerance = max(_TOLERANCE / self.count, 1e-12)
+        return bool(
+            minimise_uncompiled(objective, self._gradient, None, x, inverse, tolerance, 300)[1]
+        )
+
+    def _begin(self, x: Array) -> None:
+        if not math.isfinite(self._profile(x)):
+            raise ValueError(
+                f"The likelihood is not finite at the start values of {self.map_at(x)}. "
+                "Check that the map increases over the whole range of the data."
+            )
+
+    def _found_better_core(self, x: Array) -> bool:
+        """Try the core's other starts, since the search followed a single local maximum."""
+        reached = self.best_value
+        return self._profile(x, afresh=True) < reached - 1e-4 / self.count
+
+    def maximise(self, x: Array) -> bool:
+        """Search the profile likelihood; return whether that converged."""
+        self._begin(x)
+        for _ in range(3):
+            converged = self._minimise(x, held=False)
+            x[:] = self.best_x
+            if not self._found_better_core(x):
+                break
+        return converged
+
+    def alternate(self, x: Array) -> bool:
+        """Fit the map and the core in turn until they settle; return whether they did."""
+        self._begin(x)
+        for _ in range(300):
+            before, reached = x.copy(), self.best_value
+            self._minimise(x, held=True)
+            self._profile(x)
+            # Turns zigzag along a ridge, so carry on along their net direction while it pays.
+            move = x - before
+            for stretch in (1, 3, 7, 15, 31, 63):
+                lowest = self.best_value
+                if np.abs(move).max() * stretch > 1 or self._profile(x + stretch * move) >= lowest:
+                    break
+            x[:] = self.best_x
+            settled = (reached - self.best_value) * self.count < _TOLERANCE
+            if settled and not self._found_better_core(x):
+                return True
+        return False
+
+    def final(self, x: Array) -> tuple[FittedCore, float]:
+        """The core's fit at x, where any search ended, and the joint log-likelihood."""
+        if self.best is None:
+            self._begin(x)
+        assert self.best is not None
+        return self.best, -self.best_value * self.count

@@ -1,1 +1,0 @@
-"""ARIMA models of the latent series."""

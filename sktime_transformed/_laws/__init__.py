@@ -1,1 +1,0 @@
-"""Forecast distributions of the latent series, and quadrature over them."""

@@ -1,1 +1,0 @@
-"""Forecast distributions and point forecasts on the observed scale."""

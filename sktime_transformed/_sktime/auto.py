@@ -1,0 +1,241 @@
+"""The automatic forecaster."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._auto.candidates import MAP_NAMES, Space
+from .._auto.pool import Entry, Pool
+from .._auto.search import Search
+from .._cores.structure import make_structure
+from .._fitting.joint import METHODS
+from .._limits import MAX_DIFFERENCES, check_choice, check_count
+from .._maps.abilities import map_label
+from .._maps.power import BoxCoxMap, YeoJohnsonMap
+from .base import Forecaster
+from .composite import TransformedARIMA
+from .cores import CoreForecaster, GaussianARIMA
+from .panel import Panel
+from .transformer_base import BaseMapTransformer, MapTransformer, as_transformer
+from .transformers import BoxCox, YeoJohnson, check_number
+
+# Longer periods are described by Fourier terms alone, so they take no memory.
+_MAX_PERIOD = 1_000_000
+_MAX_CHOICES = 200
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if not isinstance(values, list | tuple | range):
+        raise ValueError(f"{name} must be a list, not {values!r}.")
+    check_count(f"The length of {name}", len(values), 1, _MAX_CHOICES)
+    return list(values)
+
+
+class AutoTransformedARIMA(Forecaster):
+    """Searches maps, differencing, trend, season and orders, and pools the forecasts.
+
+    Parameters
+    ----------
+    sp : int or float, default 1
+        The seasonal period; 1 for none. A fraction, such as 365.25, is met with Fourier terms.
+    prediction : {"naive", "optimal"}, default "naive"
+        What `predict` gives: the pool's median or its mean.
+    pool : bool, default True
+        Mix the candidates' forecast distributions; if False, take the heaviest alone.
+    transformers : list, default ["none", "log", "boxcox"]
+        The maps to try: those names, transformers of this package, or `Map` instances.
+        Yeo-Johnson maps stand in for "log" and "boxcox" if the series is not positive.
+    d : int or list of int, optional
+        The numbers of ordinary differences to try.
+    orders : list of (p, q), optional
+    seasonal_orders : list of (P, D, Q), optional
+    candidates : list, optional
+        Further `GaussianARIMA`, `NonGaussianARIMA` or `TransformedARIMA` models to weigh.
+    method : {"joint", "alternating", "two-step"}, default "joint"
+        How the maps in `transformers` are estimated.
+    allow_negative : bool, default False
+        Allow negative forecasts for a series that was never negative.
+    parameter_uncertainty : bool, default True
+    n_jobs, on_error, progress : as for `GaussianARIMA`
+
+    Attributes
+    ----------
+    leaderboard_ : pd.DataFrame
+    best_ : TransformedARIMA
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_transformed import AutoTransformedARIMA
+    >>> model = AutoTransformedARIMA(sp=12).fit(load_airline())
+    >>> model.predict_interval(fh=[1, 2, 3], coverage=0.95).shape
+    (3, 2)
+    """
+
+    def __init__(
+        self,
+        sp: float = 1,
+        *,
+        prediction: str = "naive",
+        pool: bool = True,
+        transformers: list[Any] | None = None,
+        d: int | list[int] | None = None,
+        orders: list[tuple[int, int]] | None = None,
+        seasonal_orders: list[tuple[int, int, int]] | None = None,
+        candidates: list[Any] | None = None,
+        method: str = "joint",
+        allow_negative: bool = False,
+        parameter_uncertainty: bool = True,
+        n_jobs: int | None = 1,
+        on_error: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        self.sp = sp
+        self.prediction = prediction
+        self.pool = pool
+        self.transformers = transformers
+        self.d = d
+        self.orders = orders
+        self.seasonal_orders = seasonal_orders
+        self.candidates = candidates
+        self.method = method
+        self.allow_negative = allow_negative
+        self.parameter_uncertainty = parameter_uncertainty
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.progress = progress
+        super().__init__()
+
+    def _check_prediction(self, prediction: str) -> str:
+        return check_choice("The prediction of a pool", prediction, ("naive", "optimal"))
+
+    def _space(self) -> Space:
+        period = check_number("sp", self.sp, 1, _MAX_PERIOD)
+        differences = orders = seasonal = None
+        if self.d is not None:
+            listed = _listed("d", [self.d] if isinstance(self.d, Real) else self.d)
+            differences = tuple(check_count("d", d, 0, MAX_DIFFERENCES) for d in listed)
+        if self.orders is not None:
+            if any(np.shape(order) != (2,) for order in _listed("orders", self.orders)):
+                raise ValueError(f"orders must be a list of (p, q), not {self.orders!r}.")
+            orders = tuple(
+                make_structure((p, 0, q), None, None, False).order[::2] for p, q in self.orders
+            )
+        if self.seasonal_orders is not None:
+            if period % 1 or any(
+                np.ndim(o) != 1 for o in _listed("seasonal_orders", self.seasonal_orders)
+            ):
+                raise ValueError(
+                    "seasonal_orders must be a list of (P, D, Q), and needs a whole sp."
+                )
+            seasonal = tuple(
+                make_structure((0, 0, 0), (*order, int(period)), None, False).seasonal_order[:3]
+                for order in self.seasonal_orders
+            )
+        return Space(period, differences, orders, seasonal)
+
+    def _transformers(self) -> list[str | BaseMapTransformer]:
+        given = (
+            MAP_NAMES if self.transformers is None else _listed("transformers", self.transformers)
+        )
+        return [
+            check_choice("A name in transformers", t, MAP_NAMES)
+            if isinstance(t, str)
+            else as_transformer(t)
+            for t in given
+        ]
+
+    def _candidates(self) -> list[TransformedARIMA]:
+        models = []
+        for model in _listed("candidates", self.candidates) if self.candidates else ():
+            if isinstance(model, CoreForecaster):
+                model = TransformedARIMA(MapTransformer(), model)
+            if not isinstance(model, TransformedARIMA) or model.difference_lags:
+                raise ValueError(
+                    "candidates must be GaussianARIMA, NonGaussianARIMA or TransformedARIMA "
+                    f"models without difference_lags, not {model!r}."
+                )
+            models.append(model)
+        return models
+
+    def _fitter(self) -> Search:
+        self._check_prediction(self.prediction)
+        return Search(
+            self._space(),
+            tuple(t if isinstance(t, str) else t._map() for t in self._transformers()),
+            tuple(model._fitter() for model in self._candidates()),
+            check_choice("method", self.method, METHODS),
+            self.pool,
+            self.allow_negative,
+            self.parameter_uncertainty,
+        )
+
+    def _pool(self, what: str) -> Pool:
+        pool = self._single(what)
+        if not isinstance(pool, Pool):
+            raise ValueError(f"There is no {what}: the series fell back to a random walk.")
+        return pool
+
+    @property
+    def leaderboard_(self) -> pd.DataFrame:
+        """Every candidate that was fitted, the heaviest first.
+
+        `aicc` is taken over the observations that all candidates can forecast.
+        """
+        pool = self._pool("leaderboard_")
+        weights = np.r_[pool.weights, np.zeros(len(pool.entries) - len(pool.weights))]
+        rows = [
+            (
+                map_label(entry.map),
+                getattr(entry.map, "lmbda", np.nan),
+                str(entry.core),
+                entry.aicc,
+                weight,
+            )
+            for entry, weight in zip(pool.entries, weights, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["map", "lmbda", "model", "aicc", "weight"])
+
+    def _estimator_for(self, entry: Entry) -> TransformedARIMA:
+        transformers = self._transformers()
+        if entry.origin >= len(transformers):
+            return self._candidates()[entry.origin - len(transformers)].clone()
+        transformer = transformers[entry.origin] if entry.origin >= 0 else "none"
+        if isinstance(transformer, str):
+            power = {"lmbda": 0.0} if transformer == "log" else {"bounds": (0.0, 1.0)}
+            if isinstance(entry.map, BoxCoxMap):
+                transformer = BoxCox(**power)
+            elif isinstance(entry.map, YeoJohnsonMap):
+                transformer = YeoJohnson(**power, scale="auto")
+            else:
+                transformer = MapTransformer()
+        structure = entry.core.structure
+        core = GaussianARIMA(
+            structure.order,
+            structure.seasonal_order,
+            drift=structure.drift,
+            fourier=dict(structure.fourier) or None,
+        )
+        return TransformedARIMA(transformer.clone(), core, method=self.method)
+
+    @property
+    def best_(self) -> TransformedARIMA:
+        """The heaviest member, as a fitted `TransformedARIMA`."""
+        pool = self._pool("best_")
+        best = self._estimator_for(pool.entries[0]).set_params(
+            prediction=self.prediction,
+            floor=pool.principal.floor,
+            parameter_uncertainty=self.parameter_uncertainty,
+        )
+        best._fh = self._fh
+        return best._adopt(Panel(self._panel.layout, self._panel.histories, [pool.principal]))
+
+    def _components_fitted(self) -> dict[str, Any]:
+        return {"best": self.best_, "leaderboard": self.leaderboard_}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [{}, {"sp": 2, "d": 1, "orders": [(0, 1)], "pool": False, "prediction": "optimal"}]

@@ -1,0 +1,338 @@
+"""The public methods that all forecasters share, each a thin call into `Panel` or `Forecasts`.
+
+sktime's public methods are replaced, not just their private hooks: its input checks refuse
+data that can be read safely, its panels cost milliseconds a series, and its `update` moves the
+cutoff before the data are accepted.
+"""
+
+import warnings
+from copy import copy
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+
+from .._data.cleaning import in_time_order
+from .._data.dataset import Layout, read_batch, read_series
+from .._data.frames import like_input, nested_columns
+from .._data.history import History
+from .._data.horizon import as_horizon, steps_by_instance
+from .._distributions.functions import as_function
+from .._fitting.batches import Fitter
+from .._limits import check_choice, check_count
+from .._models.base import Model
+from .._models.point import FUNCTION_PREDICTIONS
+from .._storage.state import Storable
+from ..exceptions import DataWarning
+from .forecasts import Forecasts, check_levels, residuals
+from .panel import Panel, Runner, job_for
+from .reports import Reports
+
+
+class Forecaster(Storable, Reports, BaseForecaster):
+    """Keeps a `Panel`; a subclass supplies the `_fitter` by which each series is fitted."""
+
+    _tags: ClassVar = {
+        "authors": "sktime_transformed developers",
+        "maintainers": "sktime_transformed developers",
+        "y_inner_mtype": ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"],
+        "X_inner_mtype": ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"],
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+    }
+
+    n_jobs: int | None
+    on_error: str
+    progress: bool
+    _panel: Panel
+    _fh: ForecastingHorizon | None
+    _y: Any
+    _X: Any
+
+    def _fitter(self) -> Fitter:
+        raise NotImplementedError
+
+    def _check_prediction(self, prediction: str) -> str:
+        """Refuse a `prediction` that this forecaster cannot give."""
+        return prediction
+
+    @property
+    def _prediction(self) -> str:
+        return self._check_prediction(getattr(self, "prediction", "optimal"))
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. This forgets the fit, unless `prediction` alone is set."""
+        if set(params) == {"prediction"} and hasattr(self, "prediction") and self.is_fitted:
+            self.prediction = self._check_prediction(params["prediction"])
+            return self
+        return super().set_params(**params)
+
+    def _runner(self) -> Runner:
+        config = self.get_config()
+        backend = config["backend:parallel"]
+        n_jobs = check_count("n_jobs", 1 if self.n_jobs is None else self.n_jobs, -1024, 1024)
+        if not n_jobs:
+            raise ValueError("n_jobs must be a number of threads, or -1 for all cores; not 0.")
+        return Runner(
+            self._fitter(),
+            check_choice("on_error", self.on_error, ("raise", "fallback")) == "fallback",
+            n_jobs,
+            self.progress,
+            {"None": None, "dask_lazy": "dask"}.get(backend, backend),
+            config["backend:parallel:params"],
+        )
+
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Fit a model to each series in `y`.
+
+        Parameters
+        ----------
+        y : pd.Series, pd.DataFrame or any other sktime container
+            One series, a series per column, or a panel whose last index level is time.
+            NaN and absent dates are gaps.
+        X : pd.DataFrame, optional
+            Numeric regressors, aligned with `y` by index.
+        fh : int, list, pd.Index or ForecastingHorizon, optional
+            The default horizon of the predict methods.
+        """
+        horizon = None if fh is None else as_horizon(fh)
+        runner = self._runner()
+        layout, histories = read_series(y, X)
+        jobs = [job_for(history, layout) for history in histories]
+        panel = Panel(layout, histories, [None] * len(histories))
+        self._adopt(panel.worked(runner, dict(enumerate(histories)), jobs))
+        self._fh = horizon
+        if self.get_config()["remember_data"]:
+            self._y, self._X = y, X
+        return self
+
+    def _adopt(self, panel: Panel) -> Self:
+        """Become the fitted forecaster of this panel; the cutoff is the latest of its ends."""
+        latest: dict[int, History] = {}
+        for history in panel.histories:
+            if history.end >= latest.setdefault(id(history.calendar), history).end:
+                latest[id(history.calendar)] = history
+        ends = [history.calendar.labels(np.array([history.end])) for history in latest.values()]
+        cutoff = ends[0] if len(ends) == 1 else max(ends, key=lambda end: end[0])
+        cutoff.name = panel.layout.index_names[-1]
+        self._panel, self._cutoff = panel, cutoff
+        self._is_vectorized, self._is_fitted = False, True
+        return self
+
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        """Fit, then predict with `X_pred`, or with `X` if that covers the horizon too."""
+        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Merge new data in by their index, and refit or only filter.
+
+        Values that were given before count once; revised ones replace them, with a warning.
+        If the data are refused, the forecaster stays as it was.
+
+        Parameters
+        ----------
+        y, X : as in `fit`
+            A panel may leave series out.
+        update_params : bool, default True
+            Refit on all data so far. If False, keep the parameters and filter the new values.
+        """
+        self.check_is_fitted("update")
+        if y is not None and len(y):
+            self._update(y, X, update_params)
+        return self
+
+    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        panel = self._panel
+        self._note_unused(X)
+        batch = read_batch(panel.layout, panel.histories, y, X)
+        self._adopt(panel.updated(self._runner(), batch, update_params))
+        if self.get_config()["remember_data"]:
+            from sktime.datatypes import update_data
+
+            self._y = update_data(getattr(self, "_y", None), y)
+            self._X = update_data(getattr(self, "_X", None), X)
+        return self
+
+    def _note_unused(self, X: Any) -> None:
+        if X is not None and self._panel.layout.regressors is None:
+            warnings.warn("X is ignored, as fit was not given one.", DataWarning, stacklevel=4)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """Update with `y`, then predict; `X` covers both the new data and the horizon."""
+        self.check_is_fitted("update_predict_single")
+        updated = copy(self).update(y, X, update_params)
+        forecast = updated.predict(fh, X)
+        self.__dict__.update(vars(updated))
+        return forecast
+
+    def update_predict(
+        self,
+        y: Any,
+        cv: Any = None,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Forecast from the end of each window that the splitter `cv` cuts from `y`.
+
+        A window that ends inside the data already seen is forecast from its own end.
+        By default, windows grow by one step and the horizon is one step.
+        """
+        from sktime.split import ExpandingWindowSplitter
+
+        self.check_is_fitted("update_predict")
+        cv = ExpandingWindowSplitter(initial_window=1) if cv is None else cv
+        y = in_time_order(y)
+        moving, forecasts, cutoffs = copy(self), [], []
+        for window, _ in cv.split(y):
+            origin = moving
+            if len(window):
+                panel = moving._panel
+                batch = read_batch(panel.layout, panel.histories, y.iloc[window], X)
+                ends = {number: history.end for number, history in batch.items()}
+                grows = any(end > panel.histories[number].end for number, end in ends.items())
+                moving.update(y.iloc[window], X, update_params and grows)
+                origin = copy(moving)._adopt(moving._panel.rewound(ends))
+            forecasts.append(origin.predict(cv.get_fh(), X))
+            cutoffs.append(origin.cutoff[0])
+        if not reset_forecaster:
+            self.__dict__.update(vars(moving))
+        if not forecasts:
+            raise ValueError("cv cuts no window from y; pass more data or a shorter horizon.")
+        if len(cv.get_fh()) == 1:
+            return pd.concat(forecasts).sort_index()
+        return pd.concat(forecasts, axis=1, keys=cutoffs).sort_index()
+
+    def _forecasts(self, fh: Any, X: Any, method: str, future_only: bool = False) -> Forecasts:
+        """A given horizon becomes the default."""
+        self.check_is_fitted(method)
+        horizon = self._fh if fh is None else as_horizon(fh)
+        if horizon is None:
+            raise ValueError(f"Pass the forecasting horizon `fh` to {method}, or to fit.")
+        steps = steps_by_instance(horizon, self._panel.layout, self._panel.histories)
+        if future_only and any(own[0] < 1 for own in steps):
+            raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")
+        self._fh = horizon
+        self._note_unused(X)
+        return Forecasts(self._panel, steps, X)
+
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Point forecasts, of the kind that `prediction` names; the mean if there is no choice.
+
+        Steps of 0 or less give one-step predictions from the values before. They are NaN for
+        the first observations, which differencing or conditioning uses up.
+        """
+        points = self._forecasts(fh, X, "predict").points(self._prediction)
+        return like_input(self._panel.layout, *points)
+
+    def predict_function(
+        self, function: Any, fh: Any = None, X: Any = None, prediction: str = "optimal"
+    ) -> Any:
+        """Point forecasts of a function of the series, monotone or not.
+
+        Parameters
+        ----------
+        function : callable, "exp", "square" or "cube"
+        fh, X : as in `predict`
+        prediction : {"optimal", "naive", "linear", "adjusted"}
+            The conditional mean; the function of the median; the best forecast linear in the
+            latent past; or the naive one less its average bias. The last two need a stationary
+            Gaussian latent series.
+        """
+        check_choice("prediction", prediction, FUNCTION_PREDICTIONS)
+        forecasts = self._forecasts(fh, X, "predict_function")
+        return like_input(self._panel.layout, *forecasts.points(prediction, as_function(function)))
+
+    def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> pd.DataFrame:
+        """Quantiles at the probabilities `alpha`, by default 0.05 and 0.95."""
+        return self._predict_quantiles(fh, X, [0.05, 0.95] if alpha is None else alpha)
+
+    def _predict_quantiles(self, fh: ForecastingHorizon | None, X: Any, alpha: Any) -> pd.DataFrame:
+        forecasts = self._forecasts(fh, X, "predict_quantiles")
+        levels = check_levels("alpha", alpha)
+        return pd.DataFrame(
+            *forecasts.quantiles(levels), nested_columns(self._panel.layout, levels)
+        )
+
+    def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
+        """Equal-tailed intervals with each of these coverages."""
+        forecasts = self._forecasts(fh, X, "predict_interval")
+        coverages = check_levels("coverage", coverage)
+        levels = [0.5 + side * c / 2 for c in coverages for side in (-1, 1)]
+        columns = nested_columns(self._panel.layout, coverages, ["lower", "upper"])
+        return pd.DataFrame(*forecasts.quantiles(levels), columns)
+
+    def predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
+        """Variances, or with `cov` the covariances between the steps of each series."""
+        forecasts = self._forecasts(fh, X, "predict_var")
+        return forecasts.covariances(self.fh.to_pandas()) if cov else forecasts.variances()
+
+    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
+        """The distribution at each step, as an skpro distribution."""
+        forecasts = self._forecasts(fh, X, "predict_proba")
+        if not marginal:
+            raise NotImplementedError("skpro has no joint law over time; use sample_paths.")
+        return forecasts.distribution()
+
+    def sample_paths(
+        self, fh: Any, n_paths: int, X: Any = None, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Simulate the future: a row per step, and a column per joint path.
+
+        The series of a panel are simulated independently of each other.
+        """
+        return self._forecasts(fh, X, "sample_paths", future_only=True).paths(n_paths, random_state)
+
+    def predict_total(
+        self, fh: Any = None, X: Any = None, alpha: Any = (0.05, 0.5, 0.95)
+    ) -> pd.DataFrame:
+        """The sum over the horizon: a row per series, with its "mean" and its `alpha` quantiles.
+
+        The mean is exact; the quantiles come from 16,384 seeded quasi-random joint paths.
+        """
+        forecasts = self._forecasts(fh, X, "predict_total", future_only=True)
+        return forecasts.totals(check_levels("alpha", alpha))
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """`y` less its point forecasts; by default, the one-step errors on all data so far."""
+        self.check_is_fitted("predict_residuals")
+        self._note_unused(X)
+        return residuals(self._panel, y, X, self._prediction)
+
+    def _single(self, what: str) -> Model:
+        """The model, for a method that is about one series."""
+        self.check_is_fitted(what)
+        if not self._panel.layout.is_single:
+            raise ValueError(f"{what} is about one series; pick it with get_series(key) first.")
+        model = self._panel.models[0]
+        if model is None:
+            raise ValueError(f"{what} needs a model, but the series has no observations.")
+        return model
+
+    def get_series(self, key: Any) -> Self:
+        """The fitted forecaster of one series of a panel; `key` is its row label in `params_`."""
+        self.check_is_fitted("get_series")
+        number = self._panel.layout.series_index().get_loc(key)
+        if not isinstance(number, int | np.integer):
+            raise KeyError(f"{key!r} names several series; give the whole key.")
+        return self._only(int(number))
+
+    def _only(self, number: int) -> Self:
+        panel, layout = self._panel, self._panel.layout
+        columns = layout.columns[[number % len(layout.columns)]]
+        single = Layout(
+            None, columns, layout.index_names[-1:], True, columns[0], None, layout.regressors
+        )
+        failures = {0: panel.failures[number]} if number in panel.failures else {}
+        return copy(self)._adopt(
+            Panel(single, [panel.histories[number]], [panel.models[number]], failures)
+        )

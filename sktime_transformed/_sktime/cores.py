@@ -1,0 +1,212 @@
+"""The ARIMA forecasters, each usable alone or inside `TransformedARIMA`."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._cores.base import Core
+from .._cores.gaussian.core import GaussianCore
+from .._cores.non_gaussian.core import NonGaussianCore
+from .._cores.non_gaussian.families import FAMILIES, Innovations
+from .._cores.non_gaussian.fit import NonGaussianFit
+from .._cores.structure import make_structure
+from .._fitting.joint import Specification
+from .._limits import check_choice
+from .._maps.identity import IdentityMap
+from .._reports import diagnostics
+from .base import Forecaster
+
+
+class CoreForecaster(Forecaster):
+    parameter_uncertainty: bool
+
+    def _core(self) -> Core:
+        raise NotImplementedError
+
+    def _fitter(self) -> Specification:
+        return Specification(
+            IdentityMap(), self._core(), parameter_uncertainty=self.parameter_uncertainty
+        )
+
+
+class GaussianARIMA(CoreForecaster):
+    """Seasonal ARIMA with regressors and Gaussian innovations, by maximum likelihood.
+
+    The regression has ARIMA errors, as in R. Names and signs of the parameters are
+    statsmodels': `ar.L1`, `ma.S.L12`, 1 + theta B.
+
+    Parameters
+    ----------
+    order : (p, d, q), default (1, 0, 0)
+    seasonal_order : (P, D, Q, s), default none
+    mean : bool, optional
+        Estimate a mean, `const`. By default, if nothing is differenced.
+    drift : bool, default False
+        Estimate a linear trend, `drift`, per step. Needs d + D <= 1.
+    fourier : dict, optional
+        Harmonics to add as regressors, by period: {365.25: 4}.
+    likelihood : {"exact", "conditional"}, default "exact"
+        "conditional" (Yeo 2011) takes the first p + d + s (P + D) values as given, and the
+        innovations before them as zero.
+    parameter_uncertainty : bool, default False
+        Widen the forecasts for the error in the estimates.
+    n_jobs : int, default 1
+        Threads for fitting several series; -1 for all cores.
+    on_error : {"raise", "fallback"}, default "raise"
+        "fallback" gives a series that fails a random walk, and lists it in `failures_`.
+    progress : bool, default False
+        Show a progress bar when fitting several series.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_transformed import GaussianARIMA
+    >>> model = GaussianARIMA((0, 1, 1), (0, 1, 1, 12)).fit(np.log(load_airline()))
+    >>> round(model.loglik_, 2)
+    244.7
+    """
+
+    def __init__(
+        self,
+        order: tuple[int, int, int] = (1, 0, 0),
+        seasonal_order: tuple[int, int, int, int] = (0, 0, 0, 0),
+        *,
+        mean: bool | None = None,
+        drift: bool = False,
+        fourier: dict[float, int] | None = None,
+        likelihood: str = "exact",
+        parameter_uncertainty: bool = False,
+        n_jobs: int | None = 1,
+        on_error: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        self.order = order
+        self.seasonal_order = seasonal_order
+        self.mean = mean
+        self.drift = drift
+        self.fourier = fourier
+        self.likelihood = likelihood
+        self.parameter_uncertainty = parameter_uncertainty
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.progress = progress
+        super().__init__()
+
+    def _core(self) -> GaussianCore:
+        structure = make_structure(
+            self.order, self.seasonal_order, self.mean, self.drift, self.fourier
+        )
+        likelihood = check_choice("likelihood", self.likelihood, ("exact", "conditional"))
+        return GaussianCore(structure, likelihood == "conditional")
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [
+            {},
+            {"order": (0, 1, 1), "seasonal_order": (0, 0, 1, 2), "parameter_uncertainty": True},
+        ]
+
+
+class NonGaussianARIMA(CoreForecaster):
+    """Seasonal ARIMA with skewed or heavy-tailed innovations (Li and McLeod 1988).
+
+    It is fitted by conditional maximum likelihood, on the observations that
+    `GaussianARIMA(likelihood="conditional")` uses, and takes no gaps. `predict` is the mean.
+
+    Parameters
+    ----------
+    order, seasonal_order : as for `GaussianARIMA`
+    innovations : {"t", "lognormal", "gamma", "johnsonsu"} or Innovations, default "t"
+    threshold : "estimate", float or None, default "estimate"
+        The least value of lognormal or gamma innovations; None, no threshold, means 0.
+        It takes the place of the mean. When a model without a mean estimates it, it is the
+        value that gives the innovations mean zero.
+    mean, drift, fourier, parameter_uncertainty, n_jobs, on_error, progress
+        As for `GaussianARIMA`.
+
+    Examples
+    --------
+    >>> from statsmodels.datasets import sunspots
+    >>> from sktime_transformed import NonGaussianARIMA
+    >>> y = sunspots.load_pandas().data.set_index("YEAR")["SUNACTIVITY"].loc[1770:1955]
+    >>> round(NonGaussianARIMA((2, 0, 0), innovations="lognormal").fit(y).loglik_, 2)
+    -753.32
+    """
+
+    _tags: ClassVar = {"capability:missing_values": False}
+
+    def __init__(
+        self,
+        order: tuple[int, int, int] = (1, 0, 0),
+        seasonal_order: tuple[int, int, int, int] = (0, 0, 0, 0),
+        innovations: str | Innovations = "t",
+        *,
+        threshold: str | float | None = "estimate",
+        mean: bool | None = None,
+        drift: bool = False,
+        fourier: dict[float, int] | None = None,
+        parameter_uncertainty: bool = False,
+        n_jobs: int | None = 1,
+        on_error: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        self.order = order
+        self.seasonal_order = seasonal_order
+        self.innovations = innovations
+        self.threshold = threshold
+        self.mean = mean
+        self.drift = drift
+        self.fourier = fourier
+        self.parameter_uncertainty = parameter_uncertainty
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.progress = progress
+        super().__init__()
+
+    def _core(self) -> NonGaussianCore:
+        family = self.innovations
+        if not isinstance(family, Innovations):
+            family = FAMILIES[check_choice("innovations", family, FAMILIES)]
+        structure = make_structure(
+            self.order, self.seasonal_order, self.mean, self.drift, self.fourier
+        )
+        threshold = 0.0 if self.threshold is None else self.threshold
+        if threshold == "estimate" or (self.threshold is None and not family._has_threshold):
+            return NonGaussianCore(structure, family)
+        if not isinstance(threshold, Real) or not math.isfinite(threshold):
+            raise ValueError(f"threshold must be 'estimate', a number or None, not {threshold!r}.")
+        if not family._has_threshold:
+            raise ValueError(f"{self.innovations!r} innovations have no threshold; leave it out.")
+        if self.mean:
+            raise ValueError("A fixed threshold sets the mean; drop mean=True, or estimate it.")
+        return NonGaussianCore(replace(structure, mean=False), family, float(threshold))
+
+    @property
+    def innovations_(self) -> Any:
+        """The fitted innovations, as a frozen scipy distribution."""
+        latent = self._single("innovations_").principal.latent
+        if not isinstance(latent, NonGaussianFit):
+            raise ValueError("This series fell back to a Gaussian random walk; see failures_.")
+        return latent.distribution()
+
+    def portmanteau(self, lags: int | None = None) -> diagnostics.Portmanteau:
+        """Li and McLeod's test Q_m of the residuals: (statistic, lags, df, pvalue)."""
+        return diagnostics.li_mcleod(self._single("portmanteau").principal, lags)
+
+    def residual_autocorrelation_covariance(self, lags: int | None = None) -> pd.DataFrame:
+        """The covariance of the residual autocorrelations from lag 1 on."""
+        model = self._single("residual_autocorrelation_covariance").principal
+        correlations, n = diagnostics.residual_autocorrelation(model, lags)
+        index = pd.Index(np.arange(1, len(correlations) + 1), name="lag")
+        return pd.DataFrame(diagnostics.residual_covariance(model, len(index), n), index, index)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [{}, {"order": (0, 1, 1), "innovations": "lognormal"}]

@@ -1,0 +1,369 @@
+"""The package's maps as sktime transformers."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._limits import check_choice
+from .._maps.arcsinh import InverseHyperbolicSineMap
+from .._maps.johnson import JohnsonMap
+from .._maps.johnson_moments import FAMILIES
+from .._maps.map import Map
+from .._maps.marginal import MarginalMap
+from .._maps.power import BoxCoxMap, JohnDraperMap, YeoJohnsonMap
+from .._maps.scipy_families import find_distribution, frozen_parameters, shape_names, storable
+from .transformer_base import BaseMapTransformer
+
+_MAX_POWER = 50.0
+
+
+def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value) or not low <= float(value) <= high:
+        limits = f" between {low:g} and {high:g}" if (low, high) != (-math.inf, math.inf) else ""
+        raise ValueError(f"{name} must be a finite number{limits}, not {value!r}.")
+    return float(value)
+
+
+def _check_bounds(
+    bounds: Any, low: float = -math.inf, high: float = math.inf
+) -> tuple[float, float]:
+    if np.shape(bounds) != (2,):
+        raise ValueError(f"bounds must be (lower, upper), not {bounds!r}.")
+    lower, upper = (check_number("Each of the bounds", end, low, high) for end in bounds)
+    if not lower < upper:
+        raise ValueError(f"bounds must be (lower, upper) with lower < upper, not {bounds!r}.")
+    return lower, upper
+
+
+def _power(lmbda: Any, bounds: Any) -> tuple[float, tuple[float, float] | None]:
+    if lmbda is None:
+        return 1.0, _check_bounds(bounds, -_MAX_POWER, _MAX_POWER)
+    return check_number("lmbda", lmbda, -_MAX_POWER, _MAX_POWER), None
+
+
+class BoxCox(BaseMapTransformer):
+    """The Box-Cox map ((y + shift)^lambda - 1) / lambda, which is the log at lambda = 0.
+
+    Parameters
+    ----------
+    lmbda : float, optional
+        The power; None estimates it.
+    bounds : (float, float), default (0, 2)
+        The range of the estimate. Below 0 the forecast's moments do not all exist.
+    shift : float or "auto", default 0
+        Added first. "auto" is 0 for positive data. With zeros, it is the smallest positive
+        value, or a twentieth of the mean if that is more. With negative values, it puts the
+        edge of the support one range of the data below their minimum.
+
+    Attributes
+    ----------
+    lmbda_, shift_ : float
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_lynx
+    >>> from sktime_transformed import BoxCox
+    >>> round(BoxCox().fit(load_lynx()).lmbda_, 3)
+    0.146
+    """
+
+    def __init__(
+        self,
+        lmbda: float | None = None,
+        *,
+        bounds: tuple[float, float] = (0.0, 2.0),
+        shift: float | str = 0.0,
+    ) -> None:
+        self.lmbda = lmbda
+        self.bounds = bounds
+        self.shift = shift
+        super().__init__()
+
+    def _map(self) -> Map:
+        shift = None if self.shift == "auto" else check_number("shift, unless 'auto',", self.shift)
+        return BoxCoxMap(*_power(self.lmbda, self.bounds), shift=shift)
+
+    def _attributes(self, map_: BoxCoxMap) -> dict[str, Any]:
+        return {"lmbda_": map_.lmbda, "shift_": map_.shift}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [{"shift": "auto"}, {"lmbda": 0.0, "shift": 10.0}]
+
+
+class _SignedPower(BaseMapTransformer):
+    _map_class: type[JohnDraperMap]
+
+    def __init__(
+        self,
+        lmbda: float | None = None,
+        *,
+        bounds: tuple[float, float] = (0.0, 2.0),
+        scale: float | str = 1.0,
+    ) -> None:
+        self.lmbda = lmbda
+        self.bounds = bounds
+        self.scale = scale
+        super().__init__()
+
+    def _map(self) -> Map:
+        scale = (
+            None
+            if self.scale == "auto"
+            else check_number("scale, unless 'auto',", self.scale, 1e-100)
+        )
+        return self._map_class(*_power(self.lmbda, self.bounds), scale=scale)
+
+    def _attributes(self, map_: JohnDraperMap) -> dict[str, Any]:
+        return {"lmbda_": map_.lmbda, "scale_": map_.scale}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [{}, {"lmbda": 0.5, "scale": "auto"}]
+
+
+class YeoJohnson(_SignedPower):
+    """Yeo and Johnson's (2000) map for skewed data of either sign.
+
+    It is the Box-Cox map of 1 + y for y >= 0, and minus that of 1 - y, with the power
+    2 - lambda, for y < 0.
+
+    Parameters
+    ----------
+    lmbda : float, optional
+        The power; None estimates it.
+    bounds : (float, float), default (0, 2)
+        The range of the estimate. Outside this one the forecast's moments do not all exist.
+    scale : float or "auto", default 1
+        Divides y first. "auto", the mean absolute value, makes the fit independent of units.
+
+    Attributes
+    ----------
+    lmbda_, scale_ : float
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_transformed import YeoJohnson
+    >>> YeoJohnson(0.5).fit_transform(pd.Series([0.0, 3.0])).round(6).tolist()
+    [0.0, 2.0]
+    """
+
+    _map_class = YeoJohnsonMap
+
+
+class JohnDraper(_SignedPower):
+    """John and Draper's (1980) map for heavy tails: sign(y) ((|y| + 1)^lambda - 1) / lambda.
+
+    Parameters
+    ----------
+    lmbda, bounds, scale : as for `YeoJohnson`
+
+    Attributes
+    ----------
+    lmbda_, scale_ : float
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_transformed import JohnDraper
+    >>> JohnDraper(0.5).fit_transform(pd.Series([-3.0, 3.0])).round(6).tolist()
+    [-2.0, 2.0]
+    """
+
+    _map_class = JohnDraperMap
+
+
+class InverseHyperbolicSine(BaseMapTransformer):
+    """asinh(lambda y) / lambda: linear near zero, and like a log on both sides far from it.
+
+    Parameters
+    ----------
+    lmbda : float, optional
+        At least 0, which is the identity; None estimates it.
+    bounds : (float, float), optional
+        The range of the estimate. By default, 0.001 to 10,000 over the mean absolute value;
+        to 100 over it if the data hold zeros, which make the likelihood unbounded.
+
+    Attributes
+    ----------
+    lmbda_ : float
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_transformed import InverseHyperbolicSine
+    >>> InverseHyperbolicSine(1).fit_transform(pd.Series([-1.0, 0.0])).round(4).tolist()
+    [-0.8814, 0.0]
+    """
+
+    def __init__(
+        self, lmbda: float | None = None, *, bounds: tuple[float, float] | None = None
+    ) -> None:
+        self.lmbda = lmbda
+        self.bounds = bounds
+        super().__init__()
+
+    def _map(self) -> Map:
+        if self.lmbda is not None:
+            return InverseHyperbolicSineMap(check_number("lmbda", self.lmbda, 0.0))
+        bounds = None if self.bounds is None else _check_bounds(self.bounds, 0.0)
+        return InverseHyperbolicSineMap(free=True, bounds=bounds)
+
+    def _attributes(self, map_: InverseHyperbolicSineMap) -> dict[str, Any]:
+        return {"lmbda_": map_.lmbda}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [{}, {"lmbda": 2.0}]
+
+
+class Johnson(BaseMapTransformer):
+    """Johnson's (1949) system: z = gamma + delta g((y - xi) / lambda).
+
+    g is asinh for SU (unbounded), logit for SB (bounded) and log for SL (lognormal; reflected,
+    with a negative lambda, for data skewed to the left). gamma and delta standardise the
+    transformed sample and are not counted as parameters, as a core has its own mean and variance.
+
+    Parameters
+    ----------
+    family : {"auto", "SU", "SB", "SL"}, default "auto"
+        "auto" chooses by the skewness and kurtosis of the data.
+    estimation : {"likelihood", "moments"}, default "likelihood"
+        "moments" matches the sample's first four, and is not revised by a joint fit.
+    bounds : (float, float), optional
+        The known support of an SB curve.
+
+    Attributes
+    ----------
+    family_ : str
+    gamma_, delta_, xi_, lmbda_ : float
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_lynx
+    >>> from sktime_transformed import Johnson
+    >>> Johnson().fit(load_lynx()).family_
+    'SB'
+    """
+
+    def __init__(
+        self,
+        family: str = "auto",
+        *,
+        estimation: str = "likelihood",
+        bounds: tuple[float, float] | None = None,
+    ) -> None:
+        self.family = family
+        self.estimation = estimation
+        self.bounds = bounds
+        super().__init__()
+
+    def _map(self) -> Map:
+        family = check_choice("family", self.family, ("auto", *FAMILIES))
+        by_moments = (
+            check_choice("estimation", self.estimation, ("likelihood", "moments")) == "moments"
+        )
+        if self.bounds is None:
+            return JohnsonMap(family, by_moments)
+        if family not in ("auto", "SB") or by_moments:
+            raise ValueError("bounds go with family='SB' and estimation='likelihood' only.")
+        return JohnsonMap("SB", bounds=_check_bounds(self.bounds))
+
+    def _attributes(self, map_: JohnsonMap) -> dict[str, Any]:
+        return {
+            f"{name}_": getattr(map_, name) for name in ("family", "gamma", "delta", "xi", "lmbda")
+        }
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [{"family": "SU"}, {"family": "SB", "bounds": (-50.0, 50.0)}]
+
+
+class Marginal(BaseMapTransformer):
+    """z = Phi^-1(F(y)), for a series with the marginal distribution F (Janacek and Swift 1990).
+
+    In `TransformedARIMA` the latent series is stationary, with mean 0 and variance 1.
+
+    Parameters
+    ----------
+    distribution : str or scipy distribution, default "gamma"
+        A continuous distribution of scipy.stats, its name, or "gb2" (shapes a, p, q).
+        A frozen distribution has all its parameters fixed.
+    fixed : dict, optional
+        Values of shapes, "loc" or "scale" to hold fixed. A support with one finite end fixes
+        loc at 0 by default, and one with two also fixes scale at 1; None frees them.
+    bounds : (float, float), optional
+        The support of a distribution with two finite ends, such as the beta.
+    regressors : {"auto", "scale", "location"}, default "auto"
+        Whether regressors move the log of the scale or the location. "auto" moves the scale
+        if the support has one finite end, the location if none, and the latent mean if two.
+
+    Attributes
+    ----------
+    distribution_ : frozen scipy distribution
+        The fitted marginal, at the regressors' means.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_lynx
+    >>> from sktime_transformed import Marginal
+    >>> Marginal("gamma").fit(load_lynx()).params_.round(2)["a"].item()
+    0.9
+    """
+
+    def __init__(
+        self,
+        distribution: Any = "gamma",
+        *,
+        fixed: dict[str, float | None] | None = None,
+        bounds: tuple[float, float] | None = None,
+        regressors: str = "auto",
+    ) -> None:
+        self.distribution = distribution
+        self.fixed = fixed
+        self.bounds = bounds
+        self.regressors = regressors
+        super().__init__()
+
+    def _map(self) -> Map:
+        frozen = hasattr(self.distribution, "dist")
+        family = find_distribution(self.distribution.dist if frozen else self.distribution)
+        fixed: dict[str, float | None] = {**frozen_parameters(self.distribution)} if frozen else {}
+        for name, value in (self.fixed or {}).items():
+            check_choice("A key of fixed", name, (*shape_names(family), "loc", "scale"))
+            fixed[name] = None if value is None else check_number(f"fixed[{name!r}]", value)
+        if self.bounds is not None:
+            if not math.isfinite(family.b - family.a):
+                raise ValueError(
+                    f"bounds need a distribution with two finite ends, not {family.name}."
+                )
+            lower, upper = _check_bounds(self.bounds)
+            scale = (upper - lower) / (family.b - family.a)
+            fixed |= {"loc": lower - scale * family.a, "scale": scale}
+        held = [fixed.get(name) for name in shape_names(family)]
+        bad_scale = fixed.get("scale") is not None and not (fixed["scale"] or 0) > 0
+        if bad_scale or (None not in held and np.isnan(family.support(*held)[0])):
+            raise ValueError(f"{fixed} are not valid parameters of {family.name}.")
+        regressors = check_choice("regressors", self.regressors, ("auto", "scale", "location"))
+        return MarginalMap(storable(family), fixed, regressors)
+
+    @property
+    def distribution_(self) -> Any:
+        self.check_is_fitted("distribution_")
+        assert isinstance(self._fitted_map, MarginalMap)
+        return self._fitted_map.frozen()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [
+            {"distribution": "norm"},
+            {"distribution": "gamma", "fixed": {"loc": -10.0, "a": 20.0}},
+        ]
