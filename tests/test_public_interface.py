@@ -19,7 +19,16 @@ PIN = DATA / "public_interface.json"
 
 # Each layer may import from those before it only.
 LAYERS = [
-    *("_types", "_copying", "_records", "exceptions", "_limits", "_parameter", "_kernels"),
+    *(
+        "_types",
+        "_copying",
+        "_records",
+        "exceptions",
+        "_failures",
+        "_limits",
+        "_parameter",
+        "_kernels",
+    ),
     *("_tuning", "_maps", "_distributions", "_cores", "_models", "_fitting", "_auto", "theory"),
     *("_reports", "_data", "_storage", "_sktime", "_tables"),
 ]
