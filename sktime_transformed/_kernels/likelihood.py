@@ -14,7 +14,14 @@ from .chandrasekhar import whiten_complete
 from .jit import boolean, helper, inlined, int64, kernel
 from .kalman import initial_state, run_filter, zero_matrix
 from .optimiser import minimise
-from .polynomials import Orders, autocovariance, coefficients, filled, lag_polynomials
+from .polynomials import (
+    Orders,
+    autocovariance,
+    coefficients,
+    filled,
+    lag_polynomials,
+    n_coefficients,
+)
 
 # Slots of `_Workspace.scratch`.
 _POWER, _VARIANCE, _COUNT, _LEVEL = range(4)
@@ -239,7 +246,7 @@ def maximise(problem: Problem, starts: Array, tolerance: float, max_iterations: 
     for row in range(columns):
         _load_row(space, row)
 
-    size = orders.ar + orders.ma + orders.seasonal_ar + orders.seasonal_ma + (1 if len(logs) else 0)
+    size = n_coefficients(orders) + (1 if len(logs) else 0)
     identity = zero_matrix(size, size)
     for i in range(size):
         identity[i, i] = 1.0

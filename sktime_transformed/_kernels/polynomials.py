@@ -1,7 +1,7 @@
 """Lag polynomials, stored with their leading 1, and the moments that they imply.
 
-`coefs` holds the AR, MA, seasonal AR and seasonal MA
-coefficients in that order, with the signs 1 - phi B and 1 + theta B.
+`coefs` holds the AR, MA, seasonal AR and seasonal MA coefficients in that order, then those
+of any further seasons, with the signs 1 - phi B and 1 + theta B.
 Kernels use loops throughout, because array expressions are slow to compile.
 """
 
@@ -19,12 +19,16 @@ _MAX_PARTIAL = 1.0 - 1e-6
 _MAX_VARIANCE = 1e10
 
 
+NO_LATER_SEASONS = (0,) * 12
+
+
 class Orders(NamedTuple):
     ar: int
     ma: int
     seasonal_ar: int
     seasonal_ma: int
     period: int
+    later: tuple[int, ...] = NO_LATER_SEASONS  # (ar, ma, period) of each further season.
 
 
 @helper
@@ -45,21 +49,44 @@ def _raise_order(coefs: Array, first: int, order: int, partial: float) -> None:
     coefs[first + order] = partial
 
 
+@helper
+def n_coefficients(orders: Orders) -> int:
+    count = orders.ar + orders.ma + orders.seasonal_ar + orders.seasonal_ma
+    for i in range(0, len(orders.later), 3):
+        count += orders.later[i] + orders.later[i + 1]
+    return count
+
+
+@helper
+def _times_factor(
+    polynomial: Array, coefs: Array, first: int, order: int, period: int, sign: float
+) -> Array:
+    """The product with 1 + sign * (coefs[first] B^period + ...)."""
+    product = filled(len(polynomial) + order * period, 0.0)
+    for k in range(order + 1):
+        factor = sign * coefs[first + k - 1] if k else 1.0
+        for j in range(len(polynomial)):
+            product[k * period + j] += factor * polynomial[j]
+    return product
+
+
 @kernel
 def coefficients(angles: Array, orders: Orders) -> Array:
     """Stationary, invertible coefficients whose partial autocorrelations are sin(angles).
 
     The sine evens out the information, and makes a maximum on the boundary an ordinary one.
     """
-    coefs = np.empty(orders.ar + orders.ma + orders.seasonal_ar + orders.seasonal_ma)
-    first = int64(0)
-    for part in range(4):
-        for k in range(orders[part]):
+    coefs = np.empty(n_coefficients(orders))
+    leading = (orders.ar, orders.ma, orders.seasonal_ar, orders.seasonal_ma)
+    first, part = int64(0), 0
+    while first < len(coefs):
+        order = leading[part] if part < 4 else orders.later[3 * (part // 2 - 2) + part % 2]
+        for k in range(order):
             _raise_order(coefs, first, k, _MAX_PARTIAL * math.sin(angles[first + k]))
         if part % 2:
-            for k in range(orders[part]):
+            for k in range(order):
                 coefs[first + k] = -coefs[first + k]
-        first += orders[part]
+        first, part = first + order, part + 1
     return coefs
 
 
@@ -77,6 +104,14 @@ def lag_polynomials(coefs: Array, orders: Orders) -> tuple[Array, Array]:
         factor = coefs[p + q + orders.seasonal_ar + k - 1] if k else 1.0
         for j in range(q + 1):
             ma[k * period + j] += factor * (coefs[p + j - 1] if j else 1.0)
+    first = p + q + orders.seasonal_ar + orders.seasonal_ma
+    for i in range(0, len(orders.later), 3):
+        p, q, period = orders.later[i], orders.later[i + 1], orders.later[i + 2]
+        if not period:
+            break
+        ar = _times_factor(ar, coefs, first, p, period, -1.0)
+        ma = _times_factor(ma, coefs, first + p, q, period, 1.0)
+        first += p + q
     return ar, ma
 
 
