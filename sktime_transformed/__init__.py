@@ -8,6 +8,7 @@ from ._sktime.auto import AutoTransformedARIMA
 from ._sktime.composite import TransformedARIMA
 from ._sktime.cores import GaussianARIMA, NonGaussianARIMA
 from ._sktime.distribution import ForecastDistribution
+from ._sktime.periodic import PeriodicAR
 from ._sktime.transformer_base import MapTransformer
 from ._sktime.transformers import (
     BoxCox,
@@ -50,6 +51,7 @@ __all__ = [
     "NonGaussianARIMA",
     "NotEnoughDataError",
     "Parameter",
+    "PeriodicAR",
     "SupportError",
     "TransformedARIMA",
     "UndefinedMomentWarning",

@@ -7,13 +7,14 @@ import numpy as np
 
 from .._copying import changed
 from .._distributions.base import Distribution, stack
+from .._failures import FitError
 from .._maps.abilities import PowerForm
 from .._types import Array, Note
 from ..exceptions import NotEnoughDataError
 from .structure import Structure
 
 
-class RegressorError(ValueError):
+class RegressorError(FitError):
     """A regressor cannot be used; the message has a place for its name."""
 
     def __init__(self, message: str, column: int = 0) -> None:
@@ -41,6 +42,9 @@ class Core(ABC):
     conditional: bool = False
     # Whether the latent series has mean 0 and variance 1, which then sets that of the innovations.
     unit_variance: bool = False
+    volatility: str = "constant"
+    # True if a forecast needs the regressors at the steps that it skips, too.
+    needs_every_step = False
 
     @property
     @abstractmethod
@@ -73,23 +77,32 @@ class Core(ABC):
     def __str__(self) -> str:
         return str(self.structure)
 
+    def map_judge(self, standardising: bool) -> "Core | None":
+        """The core whose likelihood chooses the map's parameters; None for independent values."""
+        return self
+
+    def linear_gaussian(self) -> "Core | None":
+        """The baseline on the same observations, if that is not the plain Gaussian ARIMA."""
+        return None
+
     def fit_with_power(
         self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
     ) -> "tuple[FittedCore, float] | None":
         """The joint fit with a power map, and its lambda, if the core can do that itself."""
         return None
 
+    def least_length(self) -> int:
+        """The observations that the seasons need, whatever the number of parameters."""
+        return max((2 * period for p, _, q, period in self.structure.seasons if p or q), default=0)
+
     def check_length(self, z: Array, n_regressors: int, n_other: int) -> None:
         """Refuse a series that leaves too few observations for the parameters."""
         observed = len(z) - int(np.count_nonzero(np.isnan(z)))
         count = self.n_parameters(n_regressors) + n_other
-        needed = self.n_conditioned + count + 1
-        seasonal_p, _, seasonal_q, period = self.structure.seasonal_order
-        if seasonal_p or seasonal_q:
-            needed = max(needed, 2 * period)
+        needed = max(self.n_conditioned + count + 1, self.least_length())
         if observed < needed:
             raise NotEnoughDataError(
-                f"{self.structure} with {count} parameters needs at least {needed} observations, "
+                f"{self} with {count} parameters needs at least {needed} observations, "
                 f"but the series has {observed}. Lower the orders, or use AutoTransformedARIMA, "
                 "which takes series of any length."
             )
@@ -172,6 +185,9 @@ class FittedCore(ABC):
     def is_determined(self, state: Any) -> bool:
         """Whether the series so far pins down a forecast for every step."""
         return True
+
+    def parameters_on_bounds(self) -> list[str]:
+        return []
 
     def notes(self) -> list[Note]:
         return []

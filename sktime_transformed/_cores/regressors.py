@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._failures import FitError
 from .._kernels.kalman import initial_state, run_filter
 from .._types import Array
 from .base import RegressorError
@@ -48,7 +49,7 @@ def orthonormalise(structure: Structure, rows: Array) -> Array:
     for column in np.flatnonzero(np.abs(np.diag(triangle)) <= noise):
         cause = "is constant, vanishes under differencing or is collinear with the terms before it"
         if column < first:
-            raise ValueError(f"The term {structure.term_names[column]} {cause}; leave it out.")
+            raise FitError(f"The term {structure.term_names[column]} {cause}; leave it out.")
         raise RegressorError(f"Column {{}} of X {cause}; drop it.", int(column) - first)
     inverse = np.linalg.inv(triangle)
     rows[:-1] = inverse.T @ rows[:-1]

@@ -14,6 +14,10 @@ from .._types import Array
 
 _Partials = tuple[tuple[float, ...], tuple[float, ...]]
 
+# By AR order. The last has the inverse roots 0.97 and 0.7, and 0.8 in its MA part.
+_PERSISTENT_LEVEL = (((), (0.3,)), ((0.8,), ()), ((0.9946, -0.679), (0.8,)))
+_PERSISTENT_SEASONS = (((0.8,), (0.5,)), ((0.5,), (0.4,)))
+
 
 def _roots(modulus: float, frequency: float, real: float = 0.0) -> tuple[float, ...]:
     """The partial autocorrelations of a complex pair of inverse roots, and of a real one."""
@@ -52,6 +56,17 @@ def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
 def off_the_boundary(angles: Array) -> Array:
     """Another fit's angles as a start: a search would never leave a unit root, where it is flat."""
     return np.arcsin(np.clip(np.sin(angles), -0.999, 0.999))
+
+
+@cache
+def persistent_angles(factors: tuple[tuple[int, int, int, int], ...]) -> Array:
+    """A start with a slowly drifting level and seasons, as load and price series have."""
+    angles = []
+    for index, (p, d, q, _) in enumerate(factors):
+        ar, ma = _PERSISTENT_SEASONS[min(index, 2) - 1] if index else _PERSISTENT_LEVEL[min(p, 2)]
+        ar = () if d else ar
+        angles += [*ar, *[0.0] * p][:p] + [*ma, *[0.0] * q][:q]
+    return np.arcsin(angles)
 
 
 @cache

@@ -1,16 +1,29 @@
 """The shape of an ARIMA model: its orders, its deterministic terms, and the data it needs."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from .._kernels.polynomials import Orders, lag_polynomials, psi_weights
-from .._limits import MAX_DIFFERENCES, MAX_FOURIER_TERMS, MAX_LAG, MAX_ORDER, check_count
+from .._kernels.polynomials import NO_LATER_SEASONS, Orders, lag_polynomials, psi_weights
+from .._limits import (
+    MAX_DIFFERENCES,
+    MAX_FOURIER_TERMS,
+    MAX_LAG,
+    MAX_ORDER,
+    MAX_SEASONS,
+    check_count,
+)
 from .._records import stored
 from .._types import Array
+
+Season = tuple[int, int, int, int]  # (P, D, Q, s)
+
+# The exact filter's cost grows with the longest lag; several seasons get it up to this one.
+EXACT_REACH = 100
+_ORDER_LIMITS = (MAX_ORDER, MAX_DIFFERENCES, MAX_ORDER)
 
 
 def differencing_polynomial(lags: tuple[int, ...]) -> Array:
@@ -38,39 +51,53 @@ class Structure:
     mean: bool = False
     drift: bool = False
     fourier: tuple[tuple[float, int], ...] = ()  # (period, number of harmonics)
+    later_seasons: tuple[Season, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
+    def seasons(self) -> tuple[Season, ...]:
+        return (self.seasonal_order,) * any(self.seasonal_order[:3]) + self.later_seasons
+
+    @cached_property
+    def factors(self) -> tuple[Season, ...]:
+        """The ordinary part, as a season of period 1, and the seasons."""
+        return ((*self.order, 1), *self.seasons)
+
+    @cached_property
     def orders(self) -> Orders:
         (p, _, q), (seasonal_p, _, seasonal_q, period) = self.order, self.seasonal_order
-        return Orders(p, q, seasonal_p, seasonal_q, period)
+        later = tuple(n for ar, _, ma, lag in self.later_seasons for n in (ar, ma, lag))
+        return Orders(p, q, seasonal_p, seasonal_q, period, later + NO_LATER_SEASONS[len(later) :])
 
     @cached_property
     def delta(self) -> Array:
-        _, seasonal_d, _, period = self.seasonal_order
-        return differencing_polynomial((1,) * self.order[1] + (period,) * seasonal_d)
+        return differencing_polynomial(tuple(s for _, d, _, s in self.factors for _ in range(d)))
 
     @cached_property
     def n_differences(self) -> int:
-        return self.order[1] + self.seasonal_order[1]
+        return sum(d for _, d, _, _ in self.factors)
 
     @cached_property
     def ar_degree(self) -> int:
         """The longest lag of the AR polynomial, differencing included."""
-        return len(self.delta) - 1 + self.order[0] + self.seasonal_order[0] * self.seasonal_order[3]
+        return sum((p + d) * period for p, d, _, period in self.factors)
+
+    @cached_property
+    def reach(self) -> int:
+        """The longest lag of either polynomial."""
+        return max(self.ar_degree, sum(q * period for _, _, q, period in self.factors))
 
     @cached_property
     def arma_names(self) -> list[str]:
-        p, q, seasonal_p, seasonal_q, period = self.orders
-        parts = (
-            ("ar", p, 1),
-            ("ma", q, 1),
-            ("ar.S", seasonal_p, period),
-            ("ma.S", seasonal_q, period),
-        )
-        return [f"{name}.L{k * lag}" for name, n, lag in parts for k in range(1, n + 1)]
+        names = []
+        for index, (p, _, q, period) in enumerate(self.factors):
+            # Two seasons can have a lag in common, so later ones are named by their period.
+            season = ("", ".S", f".S{period}")[min(index, 2)]
+            for part, order in (("ar", p), ("ma", q)):
+                names += [f"{part}{season}.L{k * period}" for k in range(1, order + 1)]
+        return names
 
     @cached_property
     def _waves(self) -> dict[str, tuple[float, float]]:
@@ -116,10 +143,8 @@ class Structure:
         A row per lag from 1, a column per ARMA coefficient: the matrix X of McLeod (1978).
         """
         matrix, column = np.zeros((lags + 1, len(coefs))), 0
-        period = self.seasonal_order[3]
-        for order, sign, step in zip(
-            self.orders, (-1, 1, -1, 1), (1, 1, period, period), strict=False
-        ):
+        parts = [(n, sign, s) for p, _, q, s in self.factors for n, sign in ((p, -1), (q, 1))]
+        for order, sign, step in parts:
             factor = np.r_[1.0, sign * coefs[column : column + order]]
             weights = psi_weights(factor, np.ones(1), lags + 1)
             for k in range(1, order + 1):
@@ -130,8 +155,7 @@ class Structure:
 
     def __str__(self) -> str:
         text = "ARIMA({},{},{})".format(*self.order)
-        if any(self.seasonal_order[:3]):
-            text += "({},{},{})[{}]".format(*self.seasonal_order)
+        text += "".join("({},{},{})[{}]".format(*season) for season in self.seasons)
         terms = ["mean"] * self.mean + ["drift"] * self.drift
         terms += [f"{k} harmonics of {period:g}" for period, k in self.fourier]
         return f"{text} with {' and '.join(terms)}" if terms else text
@@ -144,6 +168,27 @@ def _check_orders(name: str, value: Any, letters: str, limits: tuple[int, ...]) 
         check_count(f"{letter} in {name}", entry, 0, limit)
         for letter, entry, limit in zip(letters, value, limits, strict=True)
     )
+
+
+def is_list_of_seasons(seasonal_order: Any) -> bool:
+    is_sequence = isinstance(seasonal_order, list | tuple | np.ndarray)
+    return is_sequence and all(hasattr(entry, "__len__") for entry in seasonal_order[:1])
+
+
+def _check_seasons(seasonal_order: Any, max_lag: int) -> list[Season]:
+    """Those that have any term, by ascending period."""
+    if seasonal_order is None:
+        return []
+    given = seasonal_order if is_list_of_seasons(seasonal_order) else [seasonal_order]
+    check_count("The number of seasons in seasonal_order", len(given), 0, MAX_SEASONS)
+    checked = [_check_orders("seasonal_order", s, "PDQs", (*_ORDER_LIMITS, max_lag)) for s in given]
+    seasons = sorted((season for season in checked if any(season[:3])), key=lambda s: s[3])
+    periods = [season[3] for season in seasons]
+    if periods and periods[0] < 2:
+        raise ValueError(f"The period s in seasonal_order must be at least 2, not {periods[0]}.")
+    if len(set(periods)) < len(periods):
+        raise ValueError(f"seasonal_order has a period twice, in {periods}; give each one once.")
+    return seasons
 
 
 def _check_fourier(fourier: Any) -> tuple[tuple[float, int], ...]:
@@ -162,29 +207,24 @@ def _check_fourier(fourier: Any) -> tuple[tuple[float, int], ...]:
 
 
 def make_structure(
-    order: Any, seasonal_order: Any, mean: bool | None, drift: bool, fourier: Any = None
+    order: Any,
+    seasonal_order: Any,
+    mean: bool | None,
+    drift: bool,
+    fourier: Any = None,
+    max_lag: int = MAX_LAG,
 ) -> Structure:
     """A structure from a user's arguments, which are checked."""
-    limits = (MAX_ORDER, MAX_DIFFERENCES, MAX_ORDER)
-    p, d, q = _check_orders("order", order, "pdq", limits)
-    seasonal = (0, 0, 0, 0) if seasonal_order is None else seasonal_order
-    big_p, big_d, big_q, period = _check_orders(
-        "seasonal_order", seasonal, "PDQs", (*limits, MAX_LAG)
-    )
-    if not (big_p or big_d or big_q):
-        period = 0
-    elif period < 2:
-        raise ValueError(f"The period s in seasonal_order must be at least 2, not {period}.")
-    longest = max(p + d + (big_p + big_d) * period, q + big_q * period)
-    if longest > MAX_LAG:
+    p, d, q = _check_orders("order", order, "pdq", _ORDER_LIMITS)
+    first, *later = _check_seasons(seasonal_order, max_lag) or [(0, 0, 0, 0)]
+    structure = Structure((p, d, q), first, False, bool(drift), _check_fourier(fourier), (*later,))
+    if structure.reach > max_lag:
         raise ValueError(
-            f"The model reaches back {longest:,} steps, past the limit of {MAX_LAG:,}. "
+            f"The model reaches back {structure.reach:,} steps, past the limit of {max_lag:,}. "
             "Lower the seasonal orders, or describe the season with fourier={period: harmonics}."
         )
-    if mean and d + big_d:
+    if mean and structure.n_differences:
         raise ValueError("Differencing removes a mean; drop mean=True, or ask for drift=True.")
-    if drift and d + big_d > 1:
+    if drift and structure.n_differences > 1:
         raise ValueError("Differencing twice removes a drift; drop drift=True or a difference.")
-    has_mean = not (d + big_d) if mean is None else bool(mean)
-    seasonal = (big_p, big_d, big_q, period)
-    return Structure((p, d, q), seasonal, has_mean, bool(drift), _check_fourier(fourier))
+    return replace(structure, mean=not structure.n_differences if mean is None else bool(mean))

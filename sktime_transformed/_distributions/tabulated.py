@@ -118,13 +118,13 @@ def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Arr
             scores = _interpolate(grid[:, None] - weight * nodes, table, SUM_SCORES)
             tail = special.ndtr(side[:, None] * scores) @ _INNOVATION_WEIGHTS
             reached = side * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
-            table = _resample(grid, reached)
+            table = resample(grid, reached)
         if j in rows:
             tables[rows[j]] = table
     return tables
 
 
-def _resample(values: Array, scores: Array) -> Array:
+def resample(values: Array, scores: Array) -> Array:
     """The quantiles at `SUM_SCORES`, from the scores that `values` were found to have."""
     from scipy.interpolate import PchipInterpolator
 

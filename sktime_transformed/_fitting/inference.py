@@ -8,11 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from .._cores.base import Core
+from .._cores.cascade.core import CascadeCore
 from .._cores.gaussian.core import GaussianCore
 from .._cores.non_gaussian.fit import NonGaussianFit
 from .._cores.non_gaussian.information import expected_information
+from .._cores.periodic.core import PeriodicCore
+from .._cores.periodic.fit import PeriodicFit
 from .._limits import check_choice
-from .._maps.abilities import preset_parameters, takes_regressors, value_of, with_values
+from .._maps.abilities import (
+    is_standardising,
+    preset_parameters,
+    takes_regressors,
+    value_of,
+    with_values,
+)
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._models.transformed import TransformedModel
@@ -40,6 +49,8 @@ def _has_expected_information(model: TransformedModel) -> bool:
 
 def default_kind(model: TransformedModel) -> str:
     """Li and McLeod's expected information wherever it is defined, else the observed."""
+    if isinstance(model.latent, PeriodicFit):
+        return "sandwich"  # The jackknife is of that kind.
     if _has_expected_information(model):
         try:
             _information(model.as_fitted(), model.n_parameters - model.n_map_parameters, "expected")
@@ -74,6 +85,15 @@ def _information(model: TransformedModel, size: int, kind: str) -> Array:
     return information
 
 
+def _jackknife_covariance(model: TransformedModel, core: PeriodicCore, names: list[str]) -> Array:
+    """That of a periodic autoregression's estimates, which are shrunk, given the map."""
+    assert isinstance(model.latent, PeriodicFit)
+    fits = core.jackknife(model.z, model.latent_regressors(model.X), model.latent)
+    values = np.array([[*model.changed(latent=fit).parameters(names).values()] for fit in fits])
+    deviations = (values - values.mean(axis=0))[:, model.n_map_parameters :]
+    return (1 - 1 / len(fits)) * deviations.T @ deviations
+
+
 def parameter_covariance(
     model: TransformedModel, regressor_names: list[str], kind: str, quiet: bool = False
 ) -> Array:
@@ -91,15 +111,31 @@ def parameter_covariance(
     covariance = np.full((size + settled,) * 2, np.nan)
     if not size or not model.latent.nobs:
         return covariance
+    core, first = model.latent.core, model.n_map_parameters
+    if isinstance(core, CascadeCore) and core.fit_horizon > 1:
+        warn(
+            "Estimates from the errors of several steps do not maximise the likelihood, so their "
+            "standard errors are NaN; fit with fit_horizon=1 to have them."
+        )
+        return covariance
+    if isinstance(core, PeriodicCore):
+        covariance[first:, first:] = _jackknife_covariance(model, core, regressor_names)
+        return covariance
+    if core.map_judge(is_standardising(model.map)) is None:
+        # The map was fitted first, as if the values were independent.
+        latent = model.changed(map=IdentityMap(), y=model.z, free={})
+        latent.X, names = model.latent_regressors(model.X), regressor_names
+        covariance[first:, first:] = parameter_covariance(
+            latent, [] if latent.X is None else names, kind, quiet
+        )
+        return covariance
     with np.errstate(all="ignore"):
         information = _information(model, size, kind)
     # A parameter on a bound is not at a stationary point; treat it as known.
     ranges = [(p, value_of(model.map, name)) for name, p in model.free.items()]
     bound = {i: name for i, name in enumerate(model.free) if ranges[i][0]._on_bound(ranges[i][1])}
-    if isinstance(model.latent, NonGaussianFit):
-        shapes = zip(model.latent.core.family.shapes.items(), model.latent.shapes, strict=True)
-        first = size - len(model.latent.shapes)
-        bound |= {i: name for i, ((name, p), v) in enumerate(shapes, first) if p._on_bound(v)}
+    names = list(model.parameters(regressor_names))[settled:]
+    bound |= {names.index(name): name for name in model.latent.parameters_on_bounds()}
     kept = np.array([i not in bound for i in range(size)])
     information = information[np.ix_(kept, kept)]
     if not np.isfinite(information).all() or np.linalg.eigvalsh(information).min(initial=1) <= 0:

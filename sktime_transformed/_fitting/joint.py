@@ -146,12 +146,18 @@ class MappedSeries:
         self.mapped()  # Names any values that the map cannot take.
         search = MapSearch(self.map, core, self.y, self.X, self.free)
         x, converged = search.origin(), True
+        judge = core.map_judge(is_standardising(self.map))
+        if judge is None:
+            method = "two-step"
+        chooser = search
+        if judge is not None and judge is not core:
+            chooser = MapSearch(self.map, judge, self.y, self.X, self.free)
         if method != "joint":
             X_map = self.X if self.X_latent is None else None
             independent = MapSearch(self.map, independent_core(self.map), self.y, X_map, self.free)
             converged = independent.maximise(x)
         if method != "two-step":
-            converged = search.maximise(x) if method == "joint" else search.alternate(x)
+            converged = chooser.maximise(x) if method == "joint" else chooser.alternate(x)
         latent, loglik = search.final(x)
         return search.map_at(x), latent, loglik, converged and latent.converged
 

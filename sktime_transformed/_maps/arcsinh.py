@@ -22,14 +22,16 @@ def sinh_moments(mean: Array, variance: Array) -> tuple[Array, Array]:
 @stored("arcsinh_map")
 @dataclass(frozen=True)
 class InverseHyperbolicSineMap(AdaptsToSample, KnowsMoments):
-    """asinh(lambda y) / lambda, less its value at the pivot if there is one."""
+    """asinh(lambda (y - centre)) / lambda, less its value at centre + pivot."""
 
     lmbda: float = 1.0
     free: bool = False
     bounds: tuple[float, float] | None = None
     pivot: float = 0.0
+    centre: float = 0.0
 
     def forward(self, y: Array) -> Array:
+        y = y - self.centre
         if self.lmbda == 0:
             return y - self.pivot
         a, b = self.lmbda * y, self.lmbda * self.pivot
@@ -46,28 +48,30 @@ class InverseHyperbolicSineMap(AdaptsToSample, KnowsMoments):
         return self.lmbda * z + math.asinh(self.lmbda * self.pivot)
 
     def inverse(self, z: Array) -> Array:
-        return np.sinh(self._angle(z)) / self.lmbda if self.lmbda else z + self.pivot
+        offset = np.sinh(self._angle(z)) / self.lmbda if self.lmbda else z + self.pivot
+        return self.centre + offset
 
     def log_derivative(self, y: Array) -> Array:
-        return -np.log(np.hypot(1.0, self.lmbda * y))
+        return -np.log(np.hypot(1.0, self.lmbda * (y - self.centre)))
 
     def free_parameters(self, y: Array) -> dict[str, Parameter]:
         if not self.free:
             return {}
+        y = y - self.centre
         size = float(np.abs(y).mean()) or 1.0
         # With zeros in the data the likelihood grows without limit in lambda.
         lower, upper = self.bounds or (1e-3 / size, (1e2 if (y == 0).any() else 1e4) / size)
         return {"lmbda": Parameter(1 / size, lower, upper, log=lower > 0)}
 
     def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
-        return self.with_values({"pivot": float(np.median(y)) if free_level else 0.0})
+        return self.with_values({"pivot": float(np.median(y)) - self.centre if free_level else 0.0})
 
     def reported(self) -> tuple[Map, float, float]:
         reported = self.with_values({"pivot": 0.0})
-        return reported, float(reported.forward(np.asarray(self.pivot))), 1.0
+        return reported, float(reported.forward(np.asarray(self.centre + self.pivot))), 1.0
 
     def known_moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         if self.lmbda == 0:
-            return mean + self.pivot, variance
+            return mean + self.pivot + self.centre, variance
         level, spread = sinh_moments(self._angle(mean), self.lmbda**2 * variance)
-        return level / self.lmbda, spread / self.lmbda**2
+        return self.centre + level / self.lmbda, spread / self.lmbda**2

@@ -32,7 +32,7 @@ def check_stationary(what: str, core: Core | None) -> None:
     if core is None:
         reason = "this model is a pool, or sums forecasts of differences"
     elif not isinstance(core, GaussianCore):
-        reason = "this one has non-Gaussian innovations"
+        reason = f"this one is {core}"
     elif core.structure.n_differences:
         reason = f"{core.structure} is differenced and has no unconditional mean or variance"
     else:

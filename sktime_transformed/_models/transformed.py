@@ -59,6 +59,10 @@ class TransformedModel(Model):
     def principal(self) -> Self:
         return self
 
+    @property
+    def needs_every_step(self) -> bool:  # type: ignore[override]
+        return self.latent.core.needs_every_step and self.latent_regressors(self.X) is not None
+
     def latent_regressors(self, X: Array | None) -> Array | None:
         return None if takes_regressors(self.map) else X
 

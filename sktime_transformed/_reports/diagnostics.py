@@ -7,6 +7,7 @@ from scipy import stats
 
 from .._cores.non_gaussian.fit import NonGaussianFit
 from .._cores.non_gaussian.information import autocorrelation_covariance, sensitivity_products
+from .._cores.periodic.fit import PeriodicFit
 from .._cores.regressors import differences
 from .._fitting.inference import default_kind, parameter_covariance
 from .._limits import check_count
@@ -31,6 +32,8 @@ def latent_residuals(model: TransformedModel) -> Array:
 
 def stationary_latent(model: TransformedModel) -> Array:
     """The latent series less its regression, differenced; NaN where that is undefined."""
+    if isinstance(model.latent, PeriodicFit):
+        return model.latent.stationary_part(model.z, model.latent_regressors(model.X))
     structure = model.latent.core.structure
     design = structure.design(0, len(model.y), model.latent_regressors(model.X))
     changes, used = differences(structure, (model.z - model.latent.beta @ design)[None])

@@ -41,16 +41,13 @@ def _side_by_side(left: _Rows, right: _Rows, title: str | None = None) -> Any:
 
 def _header(model: Model, title: str, name: object, kind: str) -> Any:
     single = model.principal
+    innovations = getattr(single.latent.core, "family", None)
+    family = "Gaussian" if innovations is None else type(innovations).__name__
     left = [
         ("Dep. Variable:", str(name)),
         ("Map:", map_label(single.map)),
-        ("Model:", str(single.latent.core.structure)),
-        (
-            "Innovations:",
-            type(single.latent.core.family).__name__
-            if isinstance(single.latent, NonGaussianFit)
-            else "Gaussian",
-        ),
+        ("Model:", str(single.latent.core).replace(f", {family} innovations", "")),
+        ("Innovations:", family),
         ("Covariance Type:", kind),
     ]
     right = [

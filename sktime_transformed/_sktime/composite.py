@@ -26,7 +26,7 @@ class TransformedARIMA(Forecaster):
     Parameters
     ----------
     transformer : transformer of this package or Map, default BoxCox(shift="auto")
-    forecaster : GaussianARIMA or NonGaussianARIMA, default GaussianARIMA()
+    forecaster : GaussianARIMA, NonGaussianARIMA or PeriodicAR, default GaussianARIMA()
     prediction : {"optimal", "naive", "linear", "linear_observed"}, default "optimal"
         What `predict` gives: the mean; the median; or the best forecast that is linear in the
         latent past, or in the past of y. The linear ones need a stationary Gaussian latent
@@ -82,7 +82,8 @@ class TransformedARIMA(Forecaster):
 
     def __dynamic_tags__(self) -> None:
         if isinstance(self.forecaster, CoreForecaster):
-            self.clone_tags(self.forecaster, "capability:missing_values")
+            tags = ["capability:missing_values", "capability:non_contiguous_X"]
+            self.clone_tags(self.forecaster, tags)
         if self.difference_lags is not None:
             self.set_tags(**{"capability:non_contiguous_X": False})
 
@@ -97,7 +98,8 @@ class TransformedARIMA(Forecaster):
         if not isinstance(self.forecaster, CoreForecaster):
             raise TypeError(
                 f"{self.forecaster!r} cannot be fitted jointly with a map; the forecaster must be "
-                "a GaussianARIMA or a NonGaussianARIMA. Otherwise, use transformer * forecaster."
+                "a GaussianARIMA, a NonGaussianARIMA or a PeriodicAR. Otherwise, use "
+                "transformer * forecaster."
             )
         return self.forecaster
 

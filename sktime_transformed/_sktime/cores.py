@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .._cores.base import Core
+from .._cores.cascade.core import CascadeCore
+from .._cores.cascade.fit import CascadeFit
 from .._cores.gaussian.core import GaussianCore
 from .._cores.non_gaussian.core import NonGaussianCore
 from .._cores.non_gaussian.families import FAMILIES, Innovations
 from .._cores.non_gaussian.fit import NonGaussianFit
-from .._cores.structure import make_structure
+from .._cores.structure import Season, is_list_of_seasons, make_structure
 from .._fitting.joint import Specification
-from .._limits import check_choice
+from .._limits import MAX_CASCADE_LAG, MAX_FIT_HORIZON, MAX_LAG, check_choice, check_count
 from .._maps.identity import IdentityMap
 from .._reports import diagnostics
 from .base import Forecaster
@@ -33,6 +35,25 @@ class CoreForecaster(Forecaster):
         )
 
 
+def _cascade(
+    arguments: "GaussianARIMA | NonGaussianARIMA", family: Innovations | None, fit_horizon: int
+) -> CascadeCore:
+    """The checked arguments as a cascade, which can describe every ARIMA core."""
+    seasons, period = arguments.seasonal_order, arguments.seasonal_variance
+    several = is_list_of_seasons(seasons) and len(seasons) > 1
+    terms = arguments.order, seasons, arguments.mean, arguments.drift, arguments.fourier
+    structure = make_structure(*terms, MAX_CASCADE_LAG if several else MAX_LAG)
+    if several and not structure.later_seasons:
+        structure = make_structure(*terms)
+    return CascadeCore(
+        structure,
+        family,
+        check_choice("volatility", arguments.volatility, ("constant", "garch", "recent")),
+        0 if period is None else check_count("seasonal_variance", period, 2, MAX_LAG),
+        fit_horizon,
+    )
+
+
 class GaussianARIMA(CoreForecaster):
     """Seasonal ARIMA with regressors and Gaussian innovations, by maximum likelihood.
 
@@ -42,7 +63,8 @@ class GaussianARIMA(CoreForecaster):
     Parameters
     ----------
     order : (p, d, q), default (1, 0, 0)
-    seasonal_order : (P, D, Q, s), default none
+    seasonal_order : (P, D, Q, s), or a list of them, default none
+        Several seasons that reach back more than 100 steps are fitted conditionally.
     mean : bool, optional
         Estimate a mean, `const`. By default, if nothing is differenced.
     drift : bool, default False
@@ -60,6 +82,14 @@ class GaussianARIMA(CoreForecaster):
         "fallback" gives a series that fails a random walk, and lists it in `failures_`.
     progress : bool, default False
         Show a progress bar when fitting several series.
+    volatility : {"constant", "garch", "recent"}, default "constant"
+        "garch" gives the innovations a GARCH(1, 1) variance, and is fitted conditionally.
+        "recent" leaves the fit as it is, and scales forecast spreads by the latest errors.
+    seasonal_variance : int, optional
+        A period, each of whose seasons gets its own variance. It is fitted conditionally.
+    fit_horizon : int, default 1
+        Above 1, the ARMA coefficients minimise the errors of forecasts up to this many steps
+        ahead, in place of the likelihood.
 
     Examples
     --------
@@ -74,7 +104,7 @@ class GaussianARIMA(CoreForecaster):
     def __init__(
         self,
         order: tuple[int, int, int] = (1, 0, 0),
-        seasonal_order: tuple[int, int, int, int] = (0, 0, 0, 0),
+        seasonal_order: Season | list[Season] = (0, 0, 0, 0),
         *,
         mean: bool | None = None,
         drift: bool = False,
@@ -84,6 +114,9 @@ class GaussianARIMA(CoreForecaster):
         n_jobs: int | None = 1,
         on_error: str = "raise",
         progress: bool = False,
+        volatility: str = "constant",
+        seasonal_variance: int | None = None,
+        fit_horizon: int = 1,
     ) -> None:
         self.order = order
         self.seasonal_order = seasonal_order
@@ -95,14 +128,21 @@ class GaussianARIMA(CoreForecaster):
         self.n_jobs = n_jobs
         self.on_error = on_error
         self.progress = progress
+        self.volatility = volatility
+        self.seasonal_variance = seasonal_variance
+        self.fit_horizon = fit_horizon
         super().__init__()
 
-    def _core(self) -> GaussianCore:
-        structure = make_structure(
-            self.order, self.seasonal_order, self.mean, self.drift, self.fourier
-        )
+    def _core(self) -> Core:
+        horizon = check_count("fit_horizon", self.fit_horizon, 1, MAX_FIT_HORIZON)
+        cascade = _cascade(self, None, horizon)
         likelihood = check_choice("likelihood", self.likelihood, ("exact", "conditional"))
-        return GaussianCore(structure, likelihood == "conditional")
+        if cascade.garch and horizon > 1:
+            raise ValueError("volatility='garch' is fitted by likelihood; drop fit_horizon.")
+        if cascade.is_needed:
+            return cascade
+        conditional = likelihood == "conditional"
+        return GaussianCore(cascade.structure, conditional, volatility=cascade.volatility)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -110,6 +150,7 @@ class GaussianARIMA(CoreForecaster):
         return [
             {},
             {"order": (0, 1, 1), "seasonal_order": (0, 0, 1, 2), "parameter_uncertainty": True},
+            {"volatility": "garch", "seasonal_variance": 2},
         ]
 
 
@@ -129,6 +170,9 @@ class NonGaussianARIMA(CoreForecaster):
         value that gives the innovations mean zero.
     mean, drift, fourier, parameter_uncertainty, n_jobs, on_error, progress
         As for `GaussianARIMA`.
+    volatility : {"constant", "garch"}, default "constant"
+    seasonal_variance : int, optional
+        As for `GaussianARIMA`, for innovations without a threshold.
 
     Examples
     --------
@@ -144,7 +188,7 @@ class NonGaussianARIMA(CoreForecaster):
     def __init__(
         self,
         order: tuple[int, int, int] = (1, 0, 0),
-        seasonal_order: tuple[int, int, int, int] = (0, 0, 0, 0),
+        seasonal_order: Season | list[Season] = (0, 0, 0, 0),
         innovations: str | Innovations = "t",
         *,
         threshold: str | float | None = "estimate",
@@ -155,6 +199,8 @@ class NonGaussianARIMA(CoreForecaster):
         n_jobs: int | None = 1,
         on_error: str = "raise",
         progress: bool = False,
+        volatility: str = "constant",
+        seasonal_variance: int | None = None,
     ) -> None:
         self.order = order
         self.seasonal_order = seasonal_order
@@ -167,18 +213,29 @@ class NonGaussianARIMA(CoreForecaster):
         self.n_jobs = n_jobs
         self.on_error = on_error
         self.progress = progress
+        self.volatility = volatility
+        self.seasonal_variance = seasonal_variance
         super().__init__()
 
-    def _core(self) -> NonGaussianCore:
+    def _core(self) -> Core:
         family = self.innovations
         if not isinstance(family, Innovations):
             family = FAMILIES[check_choice("innovations", family, FAMILIES)]
-        structure = make_structure(
-            self.order, self.seasonal_order, self.mean, self.drift, self.fourier
-        )
+        cascade = _cascade(self, family, 1)
+        if cascade.volatility == "recent":
+            raise ValueError("volatility='recent' is for Gaussian cores; use volatility='garch'.")
+        if family._has_threshold and (cascade.garch or cascade.seasonal_variance):
+            raise ValueError(
+                f"{self.innovations!r} innovations have a threshold, which a changing variance "
+                "would move; use innovations='t' or 'johnsonsu', or a constant variance."
+            )
+        structure = cascade.structure
+        if family._has_threshold:
+            check_count("With a threshold, the longest lag", structure.reach, 0, MAX_LAG)
         threshold = 0.0 if self.threshold is None else self.threshold
         if threshold == "estimate" or (self.threshold is None and not family._has_threshold):
-            return NonGaussianCore(structure, family)
+            recursive = cascade.is_needed and not family._has_threshold
+            return cascade if recursive else NonGaussianCore(structure, family)
         if not isinstance(threshold, Real) or not math.isfinite(threshold):
             raise ValueError(f"threshold must be 'estimate', a number or None, not {threshold!r}.")
         if not family._has_threshold:
@@ -189,9 +246,9 @@ class NonGaussianARIMA(CoreForecaster):
 
     @property
     def innovations_(self) -> Any:
-        """The fitted innovations, as a frozen scipy distribution."""
+        """The fitted innovations, as a frozen scipy distribution; at their long-run variance."""
         latent = self._single("innovations_").principal.latent
-        if not isinstance(latent, NonGaussianFit):
+        if not isinstance(latent, NonGaussianFit | CascadeFit):
             raise ValueError("This series fell back to a Gaussian random walk; see failures_.")
         return latent.distribution()
 

@@ -188,6 +188,8 @@ class InverseHyperbolicSine(BaseMapTransformer):
     bounds : (float, float), optional
         The range of the estimate. By default, 0.001 to 10,000 over the mean absolute value;
         to 100 over it if the data hold zeros, which make the likelihood unbounded.
+    centre : float, default 0
+        Taken off y first. At the median, it reins in spikes both ways, as prices have.
 
     Attributes
     ----------
@@ -202,17 +204,23 @@ class InverseHyperbolicSine(BaseMapTransformer):
     """
 
     def __init__(
-        self, lmbda: float | None = None, *, bounds: tuple[float, float] | None = None
+        self,
+        lmbda: float | None = None,
+        *,
+        bounds: tuple[float, float] | None = None,
+        centre: float = 0.0,
     ) -> None:
         self.lmbda = lmbda
         self.bounds = bounds
+        self.centre = centre
         super().__init__()
 
     def _map(self) -> Map:
+        centre = check_number("centre", self.centre)
         if self.lmbda is not None:
-            return InverseHyperbolicSineMap(check_number("lmbda", self.lmbda, 0.0))
+            return InverseHyperbolicSineMap(check_number("lmbda", self.lmbda, 0.0), centre=centre)
         bounds = None if self.bounds is None else _check_bounds(self.bounds, 0.0)
-        return InverseHyperbolicSineMap(free=True, bounds=bounds)
+        return InverseHyperbolicSineMap(free=True, bounds=bounds, centre=centre)
 
     def _attributes(self, map_: InverseHyperbolicSineMap) -> dict[str, Any]:
         return {"lmbda_": map_.lmbda}

@@ -12,7 +12,7 @@ from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..base import Core
 from ..regressors import differences, orthonormalise
-from ..starts import off_the_boundary, starting_angles
+from ..starts import off_the_boundary, persistent_angles, starting_angles
 from ..structure import Structure
 from .fit import GaussianFit
 
@@ -36,6 +36,7 @@ class GaussianCore(Core):
     unit_variance: bool = False
     # A quick fit has one start and a loose tolerance, for ranking many candidates.
     quick: bool = False
+    volatility: str = "constant"  # Or "recent".
 
     @property
     def free_level(self) -> bool:
@@ -48,6 +49,9 @@ class GaussianCore(Core):
     def n_parameters(self, n_regressors: int) -> int:
         terms = len(self.structure.term_names) + len(self.structure.arma_names)
         return terms + n_regressors + (not self.unit_variance)
+
+    def __str__(self) -> str:
+        return str(self.structure) + ", recent scale" * (self.volatility == "recent")
 
     def with_unit_variance(self) -> "GaussianCore":
         if self.structure.n_differences or self.structure.drift:
@@ -88,7 +92,7 @@ class GaussianCore(Core):
 
     def _has_few_gaps(self, rows: Array) -> bool:
         """Whether dummies for the gaps are much cheaper than the filter, and all identified."""
-        period = self.structure.seasonal_order[3]
+        period = self.structure.factors[-1][3]
         if period < 24 or self.conditional:
             return False
         z = rows[-1]
@@ -110,6 +114,10 @@ class GaussianCore(Core):
             angles = self._angles_from_the_end(z, X)
         if angles is None:
             starts = starting_angles(*structure.orders[:4], not self.quick)
+            if structure.later_seasons:
+                persistent = persistent_angles(structure.factors)
+                starts = np.pad(starts, ((0, 0), (0, len(persistent) - starts.shape[1])))
+                starts = np.vstack([starts, persistent])
         else:
             starts = angles[None]
         rows = structure.design(0, len(z), X, 1)

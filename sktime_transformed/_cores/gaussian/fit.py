@@ -1,7 +1,7 @@
 """Filtering, forecasting and simulating a fitted Gaussian ARIMA model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,11 +13,13 @@ from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..base import Core, FittedCore
+from ..recent_scale import RecentScale
 
 
 class FilterState(NamedTuple):
     time: int
     kalman: State
+    recent: RecentScale = RecentScale()
 
 
 def _copy(state: State, means: Array) -> State:
@@ -51,8 +53,17 @@ class GaussianFit(FittedCore):
         else:
             start, kalman = 0, _copy(state.kalman, state.kalman.means.copy())
         predictions, variances, left = run_filter(rows, max(start, 0), kalman, False)
-        state = FilterState(time + len(z), kalman._replace(diffuse=kalman.diffuse[:left].copy()))
+        recent = state.recent if state else RecentScale.at_rest(self.core.volatility)
+        if recent.rule is not None:
+            spreads = np.sqrt(self.variance * np.where(variances < np.inf, variances, np.nan))
+            recent = recent.after((rows[-1] - predictions[-1]) / spreads)
+        kalman = kalman._replace(diffuse=kalman.diffuse[:left].copy())
+        state = FilterState(time + len(z), kalman, recent)
         return state, predictions[-1] + regression, variances, rows[:-1] - predictions[:-1]
+
+    def with_recent_scale(self) -> Self:
+        """The fit that volatility="recent" gives. States of this one cannot be carried over."""
+        return self.changed(core=replace(self.core, volatility="recent"))  # type: ignore[type-var]
 
     def advance(self, state: FilterState | None, z: Array, X: Array | None) -> FilterState:
         return self.filter(state, z, X)[0]
@@ -90,7 +101,7 @@ class GaussianFit(FittedCore):
         means, variances, loadings = self._ahead(state, steps, X)
         if len(loadings):
             variances += (loadings**2).sum(axis=0)
-        return Normal(means, np.sqrt(variances))
+        return Normal(means, np.sqrt(variances) * state.recent.ahead(steps))
 
     def n_scores(self, horizon: int) -> int:
         return horizon + (0 if self.inflation is None else len(self.beta))
@@ -104,7 +115,8 @@ class GaussianFit(FittedCore):
             means = np.zeros((len(rows), len(state.kalman.cov)))
             run_filter(rows, 0, _copy(state.kalman, means), True)
         errors = math.sqrt((self.inflation or 1.0) * self.variance) * errors[:, steps - 1]
-        return errors + scores[:, horizon : horizon + len(loadings)] @ loadings
+        errors += scores[:, horizon : horizon + len(loadings)] @ loadings
+        return errors * state.recent.ahead(steps)
 
     def paths(self, state: FilterState, steps: Array, X: Array | None, scores: Array) -> Array:
         means, _, loadings = self._ahead(state, steps, X)

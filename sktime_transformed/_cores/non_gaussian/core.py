@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._failures import FitError
 from ..._kernels.optimiser import minimise_uncompiled
 from ..._kernels.polynomials import coefficients
 from ..._kernels.residuals import conditional_residuals
@@ -93,7 +94,7 @@ class NonGaussianCore(CoreWithInnovations):
             trials.append(start.changed(scale=scale, shapes=shapes))
         logliks = [search.loglik(trial) for trial in trials]
         if not (noiseless or math.isfinite(max(logliks))):
-            raise ValueError(
+            raise FitError(
                 f"No start was found that keeps all residuals inside the support of {self.family}"
                 "; check for outliers, or use innovations='t' or 'johnsonsu'."
             )
@@ -213,7 +214,7 @@ class _Search:
                     lambda x, margin=margin: np.minimum(excess(x) / unit - margin, 0.0), x
                 ).x
         if excess(x).min() <= 0:
-            raise ValueError(
+            raise FitError(
                 f"No coefficients keep every innovation above the threshold {threshold:g}. "
                 "Lower it, or let it be estimated with threshold='estimate'."
             )

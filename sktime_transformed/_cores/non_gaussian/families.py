@@ -73,6 +73,14 @@ class Innovations(ABC):
     def _has_threshold(self) -> bool:
         return bool(self.distribution.a == 0)
 
+    def _moved(self, shapes: tuple[float, ...], steps: Sequence[float]) -> tuple[float, ...]:
+        changes = zip(self.shapes.values(), shapes, steps, strict=True)
+        return tuple(value + step * p._unit(value) for p, value, step in changes)
+
+    def _on_bounds(self, shapes: tuple[float, ...]) -> list[str]:
+        pairs = zip(self.shapes.items(), shapes, strict=True)
+        return [name for (name, p), value in pairs if p._on_bound(value)]
+
     def _parameters(self, scale: float, shapes: tuple[float, ...]) -> dict[str, float]:
         return dict(zip(self.shapes, shapes, strict=True)) | {"scale": scale}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._distributions.base import Distribution, Tails, stack
 from ..._distributions.tabulated import SUM_SCORES, Tabulated, tabulate_sums
+from ..._failures import FitError
 from ..._kernels.polynomials import psi_weights
 from ..._kernels.residuals import conditional_residuals, continue_series
 from ..._maps.scipy_families import at_normal_scores, normal_scores
@@ -27,7 +28,7 @@ class CoreWithInnovations(Core):
 
 def refuse_gaps(z: Array) -> None:
     if np.isnan(z).any():
-        raise ValueError(
+        raise FitError(
             f"NonGaussianARIMA cannot handle missing data, but {np.isnan(z).sum()} values or "
             "dates are missing. Fill them (sktime's Imputer), or use GaussianARIMA, which can."
         )
@@ -244,10 +245,12 @@ class NonGaussianFit(FittedCore):
     def moved(self, move: Array) -> Self:
         family = self.core.family
         log_deviation, *rest = move[len(self.beta) + len(self.coefs) :] / math.sqrt(self.nobs)
-        changes = zip(family.shapes.values(), self.shapes, rest, strict=True)
-        shapes = tuple(value + step * p._unit(value) for p, value, step in changes)
+        shapes = family._moved(self.shapes, rest)
         scale = math.sqrt(self.variance) * math.exp(log_deviation) / family.moments(*shapes)[1]
         return self.changed(scale=scale, shapes=shapes, **self._moved_regression(move))
+
+    def parameters_on_bounds(self) -> list[str]:
+        return self.core.family._on_bounds(self.shapes)
 
     def notes(self) -> list[Note]:
         if self.core.threshold is not None or self.loglik > self.gaussian_loglik + 0.01:

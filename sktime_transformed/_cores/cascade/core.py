@@ -1,0 +1,129 @@
+"""The core behind several long seasons, changing variances and multi-step fits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._kernels.polynomials import coefficients
+from ..._records import stored
+from ..._types import Array
+from ..base import Core
+from ..gaussian.core import GaussianCore
+from ..non_gaussian.families import Innovations
+from ..starts import off_the_boundary, persistent_angles
+from ..structure import EXACT_REACH, Structure
+from .fit import CascadeFit, CoreWithScale
+from .scale import Scale
+from .search import Search
+
+_LIKELIHOOD_TOLERANCE, _MULTI_STEP_TOLERANCE = 1e-14, 2e-5
+_MAX_ROUNDS = 10
+
+
+@stored("cascade_core")
+@dataclass(frozen=True)
+class CascadeCore(CoreWithScale):
+    structure: Structure
+    family: Innovations | None = None  # None is Gaussian.
+    volatility: str = "constant"
+    seasonal_variance: int = 0  # Its period, or 0.
+    fit_horizon: int = 1
+
+    @property
+    def is_needed(self) -> bool:
+        """Whether this asks for more than the exact filter gives at a low cost."""
+        long_seasons = self.structure.later_seasons and self.structure.reach > EXACT_REACH
+        return bool(long_seasons or self.garch or self.seasonal_variance or self.fit_horizon > 1)
+
+    @property
+    def free_level(self) -> bool:
+        return GaussianCore(self.structure).free_level
+
+    @property
+    def n_conditioned(self) -> int:
+        structure = self.structure
+        if self.fit_horizon == 1:
+            return structure.ar_degree
+        # The ARMA factors start from rest, so their first errors are too large to count.
+        settling = [period for p, _, q, period in structure.factors[1:] if p or q]
+        return len(structure.delta) - 1 + max(structure.order[0], min(settling, default=0))
+
+    def n_parameters(self, n_regressors: int) -> int:
+        shapes = len(self.family.shapes) if self.family else 0
+        scales = max(self.seasonal_variance - 1, 0) + 2 * self.garch
+        return GaussianCore(self.structure).n_parameters(n_regressors) + shapes + scales
+
+    def least_length(self) -> int:
+        return max(super().least_length(), 2 * self.seasonal_variance, 2 * self.fit_horizon)
+
+    def __str__(self) -> str:
+        parts = [str(self.structure)]
+        parts += [f"{type(self.family).__name__} innovations"] if self.family else []
+        parts += {"garch": ["GARCH(1,1)"], "recent": ["recent scale"]}.get(self.volatility, [])
+        parts += [f"a variance for each of {self.seasonal_variance} seasons"] * bool(
+            self.seasonal_variance
+        )
+        parts += [f"fitted to {self.fit_horizon} steps"] * (self.fit_horizon > 1)
+        return ", ".join(parts)
+
+    def with_unit_variance(self) -> Core:
+        GaussianCore(self.structure).with_unit_variance()  # Refuses a trend.
+        return self
+
+    def map_judge(self, standardising: bool) -> Core | None:
+        if standardising:
+            return None
+        return replace(self, fit_horizon=1) if self.fit_horizon > 1 else self
+
+    def linear_gaussian(self) -> Core:
+        return CascadeCore(self.structure, fit_horizon=self.fit_horizon)
+
+    def used(self, z: Array) -> Array:
+        used = ~np.isnan(z)
+        used[: self.n_conditioned] = False
+        return used
+
+    def loglik_near(self, z: Array, X: Array | None, fit: CascadeFit) -> float:
+        return self.fit(z, X, fit).loglik if self.seasonal_variance else fit.loglik_of(z, X)
+
+    def _starting_angles(self, z: Array, X: Array | None) -> list[Array]:
+        structure = self.structure
+        if self.fit_horizon > 1 or not structure.arma_names:
+            return [persistent_angles(structure.factors)]
+        if structure.reach <= EXACT_REACH and not np.isnan(z).any():
+            return [off_the_boundary(GaussianCore(structure, conditional=True).fit(z, X).angles)]
+        return [np.zeros(len(structure.arma_names)), persistent_angles(structure.factors)]
+
+    def _unfitted(self, angles: Array) -> CascadeFit:
+        scale = Scale(1.0, 0.0, 0.0, 1.0, np.ones(self.seasonal_variance or 1))
+        shapes = self.family._starts()[0] if self.family else ()
+        coefs, beta = coefficients(angles, self.structure.orders), np.empty(0)
+        return CascadeFit(self, coefs, beta, np.eye(0), scale, shapes, 0.0, 0, True, angles)
+
+    def fit(self, z: Array, X: Array | None, start: CascadeFit | None = None) -> CascadeFit:
+        if start is not None:
+            starts = [start]
+        else:
+            starts = [self._unfitted(angles) for angles in self._starting_angles(z, X)]
+        search = Search(starts[0], z, X)
+        improve = self._by_likelihood if self.fit_horizon == 1 else self._over_steps
+        fits = []
+        for fit in starts:
+            fit = search.scaled(search.regressed(fit))
+            fits.append(search.finished(fit if search.is_noiseless(fit) else improve(search, fit)))
+        return max(fits, key=lambda fit: fit.loglik)
+
+    def _over_steps(self, search: Search, fit: CascadeFit) -> CascadeFit:
+        return search.scaled(search.best_over_steps(fit, _MULTI_STEP_TOLERANCE))
+
+    def _by_likelihood(self, search: Search, fit: CascadeFit) -> CascadeFit:
+        if self.garch and not fit.scale.persistence:
+            fit = search.with_garch_start(fit)
+        fit = search.most_likely(fit, _LIKELIHOOD_TOLERANCE)
+        # The seasonal variances and the gaps' effect are held in a search, so take turns.
+        for _ in range(_MAX_ROUNDS if self.seasonal_variance or search.gaps.any() else 0):
+            before = fit.coefs
+            fit = search.most_likely(search.regressed(search.scaled(fit)), _LIKELIHOOD_TOLERANCE)
+            if np.abs(fit.coefs - before).max(initial=0.0) < 1e-5:
+                break
+        return fit

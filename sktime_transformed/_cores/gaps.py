@@ -1,0 +1,43 @@
+"""What the cores that filter by a plain recursion need in order to cross gaps."""
+
+import zlib
+
+import numpy as np
+
+from .._types import Array
+
+
+def interpolated(values: Array) -> Array:
+    """Gaps filled along straight lines; zeros if nothing is known."""
+    seen = np.flatnonzero(~np.isnan(values))
+    if len(seen) in (0, len(values)):
+        return np.nan_to_num(values)
+    return np.interp(np.arange(len(values)), seen, values[seen])
+
+
+def trailing_gaps(z: Array) -> int:
+    """How many values are missing at the end."""
+    if not len(z) or not np.isnan(z[-1]):
+        return 0
+    seen = np.flatnonzero(~np.isnan(z))
+    return len(z) - 1 - int(seen[-1]) if len(seen) else len(z)
+
+
+def with_earlier_scores(scores: Array, count: int) -> Array:
+    """Normal scores for `count` unobserved steps before these, seeded by them."""
+    if not count:
+        return scores
+    generator = np.random.default_rng(zlib.crc32(scores[:8].tobytes()))
+    return np.hstack([generator.standard_normal((len(scores), count)), scores])
+
+
+def seasonally_filled(values: Array, period: int) -> Array:
+    """Gaps filled by the mean of their season, plus the deviations from it on either side."""
+    gaps = np.isnan(values)
+    if not gaps.any():
+        return values
+    seasons = np.arange(len(values)) % period
+    counts = np.bincount(seasons[~gaps], minlength=period)
+    totals = np.bincount(seasons[~gaps], values[~gaps], period)
+    profile = interpolated(np.where(counts > 0, totals, np.nan) / np.maximum(counts, 1))[seasons]
+    return np.where(gaps, profile + interpolated(values - profile), values)

@@ -1,0 +1,1 @@
+"""Periodic autoregression: a regression for each season, on the cycles before."""

@@ -1,0 +1,179 @@
+"""Fitting a periodic autoregression.
+
+Each season is regressed on the cycles before its own, so that the fit is good for a whole cycle
+ahead. What the season shares with earlier ones of its own cycle is in the errors' covariance.
+Cycles are counted back from the end of the series, where the first forecast starts.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._records import stored
+from ..._types import Array
+from ...exceptions import NotEnoughDataError
+from ..base import Core
+from ..gaps import interpolated, seasonally_filled
+from ..seasonal_variance import seasonal_variances
+from ..structure import Structure
+from .design import Design, Dynamics
+from .fit import CoreWithDesign, PeriodicFit
+from .ridge import CANDIDATES, SeasonalRidge, Shrinkage, Solution
+
+_LEAST_CYCLES = 3
+_JACKKNIFE_GROUPS = 41
+
+
+class _Sample(NamedTuple):
+    ridge: SeasonalRidge
+    observed: Array  # (season, cycle)
+    mean_terms: Array  # Of the past terms: (season, term).
+    knots: Array
+
+
+@stored("periodic_core")
+@dataclass(frozen=True)
+class PeriodicCore(CoreWithDesign):
+    design: Design
+    penalty: float | None = None
+    smoothing: float | None = None
+    robust: bool = True
+    volatility: str = "constant"
+
+    structure = Structure()
+    needs_every_step = True
+
+    @property
+    def free_level(self) -> bool:
+        return True
+
+    @property
+    def n_conditioned(self) -> int:
+        return self.design.memory * self.design.period
+
+    def n_parameters(self, n_regressors: int) -> int:
+        return self.design.period * (len(self.design.names([""] * n_regressors)) + 2)
+
+    def __str__(self) -> str:
+        period, n_groups = self.design.period, self.design.n_groups
+        periods = f"{period}, {period * n_groups}" if n_groups > 1 else period
+        notes = [" with bends"] * self.design.bends + [", recent scale"] * (
+            self.volatility == "recent"
+        )
+        return "".join([f"PeriodicAR[{periods}]", *notes])
+
+    def with_unit_variance(self) -> Core:
+        return self
+
+    def map_judge(self, standardising: bool) -> Core | None:
+        return None if standardising else self
+
+    def linear_gaussian(self) -> Core:
+        return self
+
+    def used(self, z: Array) -> Array:
+        used = ~np.isnan(z)
+        used[: len(z) % self.design.period + self.n_conditioned] = False
+        return used
+
+    def check_length(self, z: Array, n_regressors: int, n_other: int) -> None:
+        period, cycles = self.design.period, self.design.memory + _LEAST_CYCLES
+        used = self.used(z)
+        seen = np.unique((len(z) - 1 - np.flatnonzero(used)) // period)
+        if len(seen) < _LEAST_CYCLES:
+            raise NotEnoughDataError(
+                f"{self} needs observations in {cycles} whole cycles, {cycles * period} values: "
+                f"{self.design.memory} to look back on and {_LEAST_CYCLES} to fit. The series "
+                f"has {np.count_nonzero(~np.isnan(z))}. Use a shorter period, or fewer cycles."
+            )
+
+    def loglik_near(self, z: Array, X: Array | None, fit: PeriodicFit) -> float:
+        # The estimates do not maximise the likelihood, so they must move with the series.
+        return self.fit(z, X, fit).loglik
+
+    def _sample(self, z: Array, X: Array | None) -> _Sample:
+        design, offset = self.design, len(z) % self.design.period
+        memory, z = design.memory, z[offset:]
+        cycles = seasonally_filled(z, design.period).reshape(-1, design.period)
+        X = None if X is None else X[offset:]
+        knots = np.empty(0) if X is None else np.array([np.median(interpolated(x)) for x in X.T])
+        past = design.past_terms(design.pasts(cycles))
+        terms = np.hstack([past, design.known_terms(memory, len(past), X, knots)]).transpose(
+            2, 0, 1
+        )
+        seen = ~np.isnan(z).reshape(cycles.shape)
+        # A cycle says little about the slopes if the one before it had to be filled in.
+        before = seen[memory - 1 : -1].mean(axis=1) / seen.mean(axis=1).max()
+        observed = seen[memory:].T
+        # A term that hardly moves in a season, or only rarely, must not get a huge slope there.
+        least = np.maximum(terms.var(axis=(0, 1)), np.ptp(terms, axis=(0, 1)) ** 2 / 36)
+        least += (1e-9 * np.abs(terms).max(axis=(0, 1))) ** 2
+        least[: design.n_past_terms] *= 1e-4
+        least[design.n_past_terms :] *= 0.1
+        ridge = SeasonalRidge(terms, cycles[memory:].T, observed * np.maximum(before, 0.05), least)
+        if self.robust:
+            ridge.discount_outliers()
+        return _Sample(ridge, observed, past.mean(axis=0).T, knots)
+
+    def _candidates(self) -> list[Shrinkage]:
+        given = {"penalty": self.penalty, "smoothing": self.smoothing}
+        fixed = {name: value for name, value in given.items() if value is not None}
+        return list(dict.fromkeys(candidate._replace(**fixed) for candidate in CANDIDATES))
+
+    def _stable(self, solution: Solution, sample: _Sample) -> Solution:
+        """With the past terms damped, if forecasts would grow e-fold within the sample's length."""
+        intercepts, weights = solution.intercepts.copy(), solution.weights.copy()
+        past, limit = weights[:, : self.design.n_past_terms], 1 + 1 / sample.observed.shape[1]
+        for _ in range(20):
+            growth = Dynamics(self.design, weights).growth()
+            if growth <= limit * (1 + 1e-4):
+                break
+            kept = max(limit / growth, 0.5)
+            intercepts += (1 - kept) * (past * sample.mean_terms).sum(axis=1)
+            past *= kept
+        return Solution(intercepts, weights)
+
+    def _covariance(self, errors: Array, observed: Array, z: Array) -> Array:
+        """From the errors by (season, cycle). Correlations are shrunk towards a Markov chain's."""
+        period, known = self.design.period, observed.any(axis=1)
+        series = np.where(observed, errors, np.nan).T.ravel()
+        variances = seasonal_variances(series, period, self.robust)
+        variances[~known] = max(variances.max(), np.nanvar(z))
+        spreads = np.sqrt(variances) + 1e-14 * (np.nanmax(np.abs(z)) or 1.0)
+        scores = interpolated(series / np.resize(spreads, len(series))).reshape(-1, period)
+        scores = (np.clip(scores, -3, 3) if self.robust else scores)[observed.any(axis=0)] * known
+        products = scores.T @ scores + 1e-9 * len(scores) * np.eye(period)
+        sample = products / np.sqrt(np.outer(*[np.diag(products)] * 2))
+        links = np.clip(np.diag(sample, 1), -0.999, 0.999)
+        later = np.arange(period - 1) >= np.arange(period)[:, None]
+        chain = np.triu(np.c_[np.ones(period), np.where(later, links, 1.0).cumprod(axis=1)], 1)
+        share = period / (period + len(scores))
+        correlation = (1 - share) * sample + share * (chain + chain.T + np.eye(period))
+        return correlation * np.outer(spreads, spreads)
+
+    def fit(self, z: Array, X: Array | None, start: PeriodicFit | None = None) -> PeriodicFit:
+        sample = self._sample(z, X)
+        candidates = self._candidates() if start is None else [start.shrinkage]
+        shrinkage, errors = sample.ridge.cross_validate(candidates, self.design.n_groups)
+        solution = self._stable(sample.ridge.solve(shrinkage), sample)
+        covariance = self._covariance(errors, sample.observed, z)
+        used = self.used(z)
+        fit = PeriodicFit(
+            self, *solution, sample.knots, covariance, shrinkage, len(z), 1.0, 0.0, int(used.sum())
+        )
+        return fit.assessed(z, X, float(np.abs(errors[sample.observed]).mean()))
+
+    def jackknife(self, z: Array, X: Array | None, fit: PeriodicFit) -> list[PeriodicFit]:
+        """The fit without each of some groups of cycles in turn."""
+        sample = self._sample(z, X)
+        errors = sample.ridge.cross_validate([fit.shrinkage], self.design.n_groups)[1]
+        groups, fits = np.arange(errors.shape[1]) % _JACKKNIFE_GROUPS, []
+        for group in np.unique(groups):
+            kept = groups != group
+            intercepts, weights = sample.ridge.solve(fit.shrinkage, kept)
+            covariance = self._covariance(errors[:, kept], sample.observed[:, kept], z)
+            fits.append(
+                fit.changed(intercepts=intercepts, weights=weights, error_covariance=covariance)
+            )
+        return fits

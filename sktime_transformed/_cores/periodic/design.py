@@ -1,0 +1,179 @@
+"""What each season is regressed on. A cycle is one pass through all seasons, such as a day."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._limits import (
+    MAX_CASCADE_LAG,
+    MAX_ORDER,
+    MAX_PERIODIC_CYCLES,
+    MAX_PERIODIC_SEASONS,
+    check_count,
+)
+from ..._records import stored
+from ..._types import Array
+from ..gaps import interpolated
+
+
+@stored("periodic_design")
+@dataclass(frozen=True)
+class Design:
+    period: int
+    n_groups: int  # The cycles in the longer period, as 7 days in a week; 1 if there is none.
+    n_lags: int  # The cycles back at which a season's own value enters.
+    regressor_lags: tuple[int, ...]
+    bends: bool = False  # Whether each regressor also enters as its distance from a knot.
+
+    @property
+    def memory(self) -> int:
+        """How many past cycles a forecast reads."""
+        return max(self.n_lags, self.n_groups, -(-max(self.regressor_lags) // self.period))
+
+    @cached_property
+    def _own(self) -> dict[str, Array]:
+        """Terms in the same season of earlier cycles, as weights on those cycles."""
+        back = np.eye(self.memory)[::-1]
+        lags = sorted({*range(1, self.n_lags + 1), self.n_groups})
+        terms = {f"ar.L{lag * self.period}": back[lag - 1] for lag in lags}
+        return terms | ({"mean.season": back.mean(axis=0)} if self.memory > len(lags) else {})
+
+    @cached_property
+    def _shared(self) -> dict[str, Array]:
+        """Terms that all seasons of a cycle share, as weights on all remembered values."""
+        period, size = self.period, self.period * self.memory
+
+        def mean(first: int, last: int, step: int = 1) -> Array:
+            weights, chosen = np.zeros(size), size - np.arange(first, last + 1, step)
+            weights[chosen] = 1 / len(chosen)
+            return weights
+
+        terms = {"last.1": mean(1, 1), "last.2": mean(2, 2)}
+        if period > 2:
+            terms["mean.cycle"] = mean(1, period)
+        if period >= 12:
+            terms["mean.quarter"] = mean(1, period // 4)
+        if self.memory > 1:
+            terms[f"last.{period + 1}"] = mean(period + 1, period + 1)
+            terms["mean.all"] = mean(1, size)
+        if self.memory > 2:
+            terms["mean.oldest"] = mean(size - period + 1, size)
+            terms["mean.last"] = mean(1, size, period)
+        return terms
+
+    @cached_property
+    def own(self) -> Array:
+        return np.array([*self._own.values()])
+
+    @cached_property
+    def shared(self) -> Array:
+        return np.array([*self._shared.values()])
+
+    @property
+    def n_past_terms(self) -> int:
+        return len(self.own) + len(self.shared)
+
+    def names(self, regressor_names: list[str]) -> list[str]:
+        """The terms in the past of the series, then the known ones."""
+        endings = [f".L{lag}" if lag else "" for lag in self.regressor_lags]
+        endings += [".so_far", ".last.1", ".mean.cycle"] if any(self.regressor_lags) else []
+        groups = [f"cycle{j}" for j in range(self.n_groups)] if self.n_groups > 1 else []
+        columns = regressor_names + [f"{name}.bend" for name in regressor_names] * self.bends
+        known = [f"{name}{ending}" for ending in endings for name in columns]
+        return [*self._own, *self._shared, *known, *groups]
+
+    def pasts(self, cycles: Array) -> Array:
+        """For each cycle from `memory` on, the cycles before it: (cycle, memory, season)."""
+        return sliding_window_view(cycles[:-1], self.memory, axis=0).transpose(0, 2, 1)
+
+    def past_terms(self, pasts: Array) -> Array:
+        """(cycle, term, season)."""
+        shared = pasts.reshape(len(pasts), -1) @ self.shared.T
+        return np.hstack([self.own @ pasts, np.repeat(shared[..., None], self.period, axis=-1)])
+
+    def known_terms(self, first: int, n: int, X: Array | None, knots: Array) -> Array:
+        """(cycle, term, season) for the n cycles from `first`; X starts `memory` cycles sooner."""
+        terms, period = [np.empty((n, 0, self.period))], self.period
+        if X is not None:
+            columns = np.column_stack([interpolated(x) for x in X.T])
+            columns = np.c_[columns, np.abs(columns - knots)] if self.bends else columns
+            start = self.memory * period
+
+            def lagged(lag: int) -> Array:
+                return columns[start - lag : len(X) - lag].reshape(n, period, -1).transpose(0, 2, 1)
+
+            terms += map(lagged, self.regressor_lags)
+            if any(self.regressor_lags):
+                now, before = lagged(0), lagged(period)
+                terms.append(now.cumsum(axis=-1) / np.arange(1, period + 1))
+                for summary in (before[..., -1:], before.mean(axis=-1, keepdims=True)):
+                    terms.append(np.broadcast_to(summary, now.shape))
+        if self.n_groups > 1:
+            groups = np.eye(self.n_groups)[np.arange(first, first + n) % self.n_groups]
+            terms.append(np.broadcast_to(groups[..., None], (*groups.shape, period)))
+        return np.hstack(terms)
+
+
+class Dynamics:
+    """The part of each season's regression that reads the series' past."""
+
+    def __init__(self, design: Design, weights: Array) -> None:
+        """`weights` has a row for each season."""
+        self.design, n_own = design, len(design.own)
+        self._own = (weights[:, :n_own] @ design.own).T
+        self._shared = weights[:, n_own : design.n_past_terms].T
+
+    def __call__(self, pasts: Array) -> Array:
+        """From (rows, memory, season), the next cycle of each row."""
+        shared = pasts.reshape(len(pasts), -1) @ self.design.shared.T
+        return np.einsum("rms,ms->rs", pasts, self._own) + shared @ self._shared
+
+    def step(self, pasts: Array, shocks: Array | float) -> Array:
+        """The pasts one cycle later."""
+        return np.hstack([pasts[:, 1:], (self(pasts) + shocks)[:, None]])
+
+    def at_rest(self, n_rows: int) -> Array:
+        return np.zeros((n_rows, self.design.memory, self.design.period))
+
+    def growth(self) -> float:
+        """The factor by which a disturbance grows in a cycle, in the long run."""
+        pasts, sizes = self.at_rest(2), []
+        pasts[0], pasts[1] = 1.0, np.random.default_rng(0).standard_normal(pasts.shape[1:])
+        count = max(24, 4 * self.design.memory)
+        for _ in range(2):
+            for _ in range(count):
+                pasts = self.step(pasts, 0.0)
+            sizes.append(float(np.abs(pasts).mean()))
+        return (sizes[1] / sizes[0]) ** (1 / count) if sizes[0] else 0.0
+
+
+def _check_periods(sp: Any) -> tuple[int, int]:
+    """The period, and the cycles in the longer one."""
+    given = list(sp) if np.ndim(sp) == 1 else [sp]
+    if len(given) not in (1, 2):
+        raise ValueError(
+            f"PeriodicAR takes one or two periods, not {len(given):,}. Pass the others as "
+            "harmonics in X, or use GaussianARIMA(seasonal_order=[...])."
+        )
+    periods = sorted(check_count("A period in sp", value, 2, MAX_CASCADE_LAG) for value in given)
+    period = check_count("The shorter period in sp", periods[0], 2, MAX_PERIODIC_SEASONS)
+    if periods[-1] % period:
+        raise ValueError(f"The longer period must be a multiple of the shorter, unlike {periods}.")
+    ratio = periods[-1] // period
+    return period, check_count("The ratio of the periods in sp", ratio, 1, MAX_PERIODIC_CYCLES)
+
+
+def make_design(sp: Any, cycles: Any, regressor_lags: Any = None, bends: bool = False) -> Design:
+    """A design from a user's arguments, which are checked."""
+    period, n_groups = _check_periods(sp)
+    lags = (0, 1, period, period * n_groups) if regressor_lags is None else regressor_lags
+    if np.ndim(lags) != 1:
+        raise ValueError(f"regressor_lags must be a list such as [0, 1, 24], not {lags!r}.")
+    check_count("The number of regressor_lags", len(lags), 1, MAX_ORDER)
+    longest = MAX_PERIODIC_CYCLES * period
+    lags = sorted({check_count("A lag in regressor_lags", lag, 0, longest) for lag in lags})
+    n_lags = check_count("cycles", cycles, 1, MAX_PERIODIC_CYCLES)
+    return Design(period, n_groups, n_lags, tuple(lags), bends)

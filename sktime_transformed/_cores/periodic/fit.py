@@ -1,0 +1,320 @@
+"""Filtering, forecasting and simulating a fitted periodic autoregression."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import linalg
+
+from ..._distributions.base import Normal
+from ..._kernels.recent_scale import ScaleRule
+from ..._records import stored
+from ..._tuning import RECENT_SCALE
+from ..._types import Array
+from ...exceptions import NotEnoughDataError
+from ..base import Core, FittedCore
+from ..gaps import seasonally_filled, trailing_gaps, with_earlier_scores
+from ..recent_scale import RecentScale
+from .design import Design, Dynamics
+from .ridge import Shrinkage
+
+
+class CoreWithDesign(Core):
+    """What a fit needs to know of its core."""
+
+    design: Design
+
+
+class PeriodicState(NamedTuple):
+    """The series up to the cycle after its last complete one, which is the open cycle."""
+
+    cycle: int  # The number of the open cycle.
+    past: Array  # The cycles before it, with their gaps filled.
+    tail: Array  # The values since.
+    X: Array | None  # Over the past and the tail.
+    recent: RecentScale  # Before the tail.
+
+
+class _Pass(NamedTuple):
+    """Whole cycles from the open one on."""
+
+    cycles: Array  # With the past before them, and gaps filled by their expected values.
+    errors: Array  # Against the forecast from the cycles before; NaN at gaps.
+
+
+class _Conditioned(NamedTuple):
+    """The errors of a cycle in terms of independent innovations at its observed seasons."""
+
+    root: Array  # Takes the innovations to the observed errors.
+    loadings: Array  # (innovation, season)
+
+
+@stored("periodic_fit")
+@dataclass(eq=False)
+class PeriodicFit(FittedCore):
+    """Arrays by season start at the season after the last of the `n_fitted` values."""
+
+    core: CoreWithDesign
+    intercepts: Array
+    weights: Array  # (season, term)
+    knots: Array  # The median of each regressor.
+    error_covariance: Array  # Of a cycle's errors, by cross-validation.
+    shrinkage: Shrinkage
+    n_fitted: int
+    optimism: float  # How much larger errors are out of the sample than in it.
+    loglik: float
+    nobs: int
+
+    coefs = beta = np.empty(0)
+    converged = True
+
+    @property
+    def variance(self) -> float:
+        return float(np.mean(np.diag(np.linalg.cholesky(self.error_covariance)) ** 2))
+
+    def stationary_part(self, z: Array, X: Array | None) -> Array:
+        """Each value's error against the forecast from the cycles before, standardised."""
+        state = self._extended(None, z, X)
+        scores = self._run(state).errors / np.sqrt(np.diag(self.error_covariance))
+        return np.r_[np.full(len(z) - len(state.tail), np.nan), scores.ravel()[: len(state.tail)]]
+
+    @property
+    def _offset(self) -> int:
+        return self.n_fitted % self.core.design.period
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(self.core.design, self.weights)
+
+    def _conditioned(self, seen: Array) -> _Conditioned:
+        root = np.linalg.cholesky(self.error_covariance[np.ix_(seen, seen)])
+        return _Conditioned(root, _solve(root, self.error_covariance[seen]))
+
+    def _extended(self, state: PeriodicState | None, z: Array, X: Array | None) -> PeriodicState:
+        """The state with these values added to its tail."""
+        design = self.core.design
+        if state is not None:
+            X = None if state.X is None or X is None else np.vstack([state.X, X])
+            return state._replace(tail=np.r_[state.tail, z], X=X)
+        start = self._offset + self.core.n_conditioned
+        if len(z) < start:
+            raise NotEnoughDataError(f"{self.core} needs {start} values to forecast.")
+        past = seasonally_filled(z[self._offset : max(start, self.n_fitted)], design.period)
+        past = past[: self.core.n_conditioned].reshape(design.memory, design.period)
+        recent = RecentScale.at_rest(self.core.volatility, _recent_rule(design.period))
+        X = None if X is None else X[self._offset :]
+        return PeriodicState(design.memory, past, z[start:], X, recent)
+
+    def _run(self, state: PeriodicState) -> _Pass:
+        design, dynamics = self.core.design, self._dynamics
+        memory, period = design.memory, design.period
+        padding = -len(state.tail) % period
+        values = np.r_[state.tail, np.full(padding, np.nan)].reshape(-1, period)
+        if not len(values):
+            return _Pass(state.past, values)
+        X = None if state.X is None else np.vstack([state.X, np.zeros((padding, len(self.knots)))])
+        terms = design.known_terms(state.cycle, len(values), X, self.knots)
+        known = self.intercepts + np.einsum(
+            "cts,st->cs", terms, self.weights[:, design.n_past_terms :]
+        )
+        cycles, gaps = np.vstack([state.past, values]), np.isnan(values)
+        for index in np.flatnonzero(gaps.any(axis=1)):
+            filled, seen = (
+                known[index] + dynamics(cycles[None, index : index + memory])[0],
+                ~gaps[index],
+            )
+            if seen.any():
+                root, loadings = self._conditioned(seen)
+                filled += _solve(root, (values[index] - filled)[seen]) @ loadings
+            cycles[memory + index] = np.where(seen, values[index], filled)
+        return _Pass(cycles, values - known - dynamics(design.pasts(cycles)))
+
+    def _scores(self, state: PeriodicState, errors: Array) -> Array:
+        """The errors of the tail in units of their seasons' spreads, as if all were new."""
+        scores = (errors / np.sqrt(np.diag(self.error_covariance))).ravel()
+        fitted = self.n_fitted - self._offset - state.cycle * self.core.design.period
+        scores[: max(fitted, 0)] *= self.optimism
+        return scores
+
+    def _closed(self, state: PeriodicState, run: _Pass) -> PeriodicState:
+        """The state with the tail's cycles before its last observed value moved to the past."""
+        memory, period = state.past.shape
+        count = (len(state.tail) - trailing_gaps(state.tail)) // period
+        return PeriodicState(
+            state.cycle + count,
+            run.cycles[count : count + memory].copy(),
+            state.tail[count * period :].copy(),
+            None if state.X is None else state.X[count * period :].copy(),
+            state.recent.after(self._scores(state, run.errors[:count])),
+        )
+
+    def advance(self, state: PeriodicState | None, z: Array, X: Array | None) -> PeriodicState:
+        state = self._extended(state, z, X)
+        return self._closed(state, self._run(state))
+
+    def _one_step(self, state: PeriodicState, run: _Pass, n: int) -> Normal:
+        """For the n values that end with the tail."""
+        memory, period = state.past.shape
+        seen, seasons = ~np.isnan(run.errors), np.arange(period)
+        centres, variances = run.cycles[memory:] - run.errors, np.empty(seen.shape)
+        patterns: dict[bytes, list[int]] = {}
+        for index, pattern in enumerate(seen):
+            patterns.setdefault(pattern.tobytes(), []).append(index)
+        for rows in patterns.values():
+            pattern = seen[rows[0]]
+            root, loadings = self._conditioned(pattern)
+            innovations = _solve(root, run.errors[rows][:, pattern].T).T
+            earlier = np.where(seasons[pattern, None] < seasons, loadings, 0.0)
+            filled = run.cycles[memory:][rows] - innovations @ loadings
+            centres[rows] = filled + innovations @ earlier
+            variances[rows] = np.diag(self.error_covariance) - (earlier**2).sum(axis=0)
+        undefined, count = np.full(n - len(state.tail), np.nan), len(state.tail)
+        spreads = np.sqrt(variances).ravel()[:count]
+        return Normal(np.r_[undefined, centres.ravel()[:count]], np.r_[undefined, spreads])
+
+    def one_step(
+        self, z: Array, X: Array | None, positions: Array | slice
+    ) -> tuple[Normal, PeriodicState]:
+        state = self._extended(None, z, X)
+        run = self._run(state)
+        whole = self._one_step(state, run, len(z))
+        return Normal(whole.centre[positions], whole.spread[positions]), self._closed(state, run)
+
+    def assessed(self, z: Array, X: Array | None, mean_error: float) -> Self:
+        """With its likelihood, and its errors set against that of cross-validation."""
+        state = self._extended(None, z, X)
+        run = self._run(state)
+        loglik = float(np.nansum(self._one_step(state, run, len(z)).log_density(z)))
+        own = float(np.nanmean(np.abs(run.errors)))
+        return self.changed(loglik=loglik, optimism=mean_error / own if own else 1.0)
+
+    def _open_root(self, seen: Array) -> Array:
+        """Takes a score for each season after `seen` to the errors still to come."""
+        period, count = len(self.error_covariance), len(seen)
+        loadings = self._conditioned(np.r_[seen, np.zeros(period - count, bool)]).loadings[
+            :, count:
+        ]
+        root = np.zeros((period, period))
+        left = self.error_covariance[count:, count:] - loadings.T @ loadings
+        root[count:, count:] = np.linalg.cholesky(left)
+        return root
+
+    def _responses(self, shocks: Iterator[Array], n_rows: int) -> Iterator[Array]:
+        """Each cycle's deviation from its forecast, given each cycle's errors."""
+        dynamics = self._dynamics
+        pasts = dynamics.at_rest(n_rows)
+        for errors in shocks:
+            pasts = dynamics.step(pasts, errors)
+            yield pasts[:, -1]
+
+    def _variances(self, seen: Array, horizon: int) -> Array:
+        """From the start of the open cycle, of which the seasons `seen` are known."""
+        period = len(self.error_covariance)
+        count = -(-horizon // period)
+
+        def squares(root: Array, count: int) -> Array:
+            pulse = (root.T * (cycle == 0) for cycle in range(count))
+            sums = [(response**2).sum(axis=0) for response in self._responses(pulse, period)]
+            return np.reshape(sums, (count, period))
+
+        variances = squares(self._open_root(seen), count)
+        variances[1:] += squares(self._open_root(seen[:0]), count - 1).cumsum(axis=0)
+        return variances.ravel()
+
+    def _ahead(
+        self, state: PeriodicState, steps: Array, X: Array | None
+    ) -> tuple[Array, Array, Array, Array]:
+        """Means, the seasons seen of the open cycle, the steps' places, and the recent scale."""
+        horizon, rows = int(steps[-1]), len(state.tail) + steps - 1
+        run = self._run(
+            self._extended(state, np.full(horizon, np.nan), None if X is None else X[:horizon])
+        )
+        count = len(state.tail) - trailing_gaps(state.tail)
+        recent = state.recent.after(self._scores(state, run.errors)[:count])
+        means = run.cycles[len(state.past) :].ravel()[rows]
+        return means, ~np.isnan(state.tail[:count]), rows, recent.ahead(steps)
+
+    def forecast(self, state: PeriodicState, steps: Array, X: Array | None) -> Normal:
+        means, seen, rows, scales = self._ahead(state, steps, X)
+        return Normal(means, scales * np.sqrt(self._variances(seen, rows[-1] + 1)[rows]))
+
+    def _errors(self, seen: Array, scores: Array) -> Array:
+        """From the start of the open cycle, given a score for each season after `seen`."""
+        period, n_rows = len(self.error_covariance), len(scores)
+        padding = len(seen), -(len(seen) + scores.shape[1]) % period
+        cycles = np.pad(scores, ((0, 0), padding)).reshape(n_rows, -1, period).transpose(1, 0, 2)
+        first, later = self._open_root(seen), self._open_root(seen[:0])
+        shocks = (own @ (later if index else first).T for index, own in enumerate(cycles))
+        return np.hstack([response.copy() for response in self._responses(shocks, n_rows)])
+
+    def paths(self, state: PeriodicState, steps: Array, X: Array | None, scores: Array) -> Array:
+        means, seen, rows, scales = self._ahead(state, steps, X)
+        scores = with_earlier_scores(scores[:, : steps[-1]], len(state.tail) - len(seen))
+        return means + scales * self._errors(seen, scores)[:, rows]
+
+    def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Normal:
+        """A forecast is the value less the effect of the innovations since its origin.
+
+        In the sample, that effect is enlarged to what cross-validation found.
+        """
+        state = self._extended(None, z, X)
+        run, (memory, period) = self._run(state), state.past.shape
+        values, errors = run.cycles[memory:].ravel(), np.nan_to_num(run.errors)
+        innovations = _solve(np.linalg.cholesky(self.error_covariance), errors.T).T.ravel()
+        starts, horizon = origins - (len(z) - len(state.tail)), int(steps[-1])
+        centres, spreads = np.full((2, len(origins), len(steps)), np.nan)
+        for season in np.unique(starts[starts >= 0] % period):
+            own, seen = (starts >= 0) & (starts % period == season), np.ones(season, bool)
+            times, rows = starts[own, None] + np.arange(horizon), season + steps - 1
+            misses = self._errors(seen, innovations[times])[:, rows]
+            misses[origins[own] < self.n_fitted] *= self.optimism
+            centres[own] = values[times[:, steps - 1]] - misses
+            spreads[own] = np.sqrt(self._variances(seen, season + horizon)[rows])
+        scores = self._scores(state, run.errors)
+        spreads *= state.recent.from_origins(scores, np.maximum(starts, 0), steps)
+        return Normal(centres.ravel(), spreads.ravel())
+
+    def covariance(self, state: PeriodicState, steps: Array, X: Array | None) -> Array:
+        _, seen, rows, scales = self._ahead(state, steps, X)
+        factor = scales * self._errors(seen, np.eye(rows[-1] + 1 - len(seen)))[:, rows]
+        return factor.T @ factor
+
+    def parameters(self, regressor_names: list[str]) -> dict[str, float]:
+        names = ["const", *self.core.design.names(regressor_names), "sigma2"]
+        table = np.c_[self.intercepts, self.weights, np.diag(self.error_covariance)]
+        return {
+            f"season{season}.{name}": value
+            for season, row in enumerate(np.roll(table, self._offset, axis=0).tolist())
+            for name, value in zip(names, row, strict=True)
+        }
+
+    def rescaled(self, offset: float, scale: float) -> Self:
+        weights, n_past = self.weights.copy(), self.core.design.n_past_terms
+        weights[:, n_past:] *= scale
+        # Every past term is a mean, and so moves with the level.
+        intercepts = scale * self.intercepts + offset * (1 - weights[:, :n_past].sum(axis=1))
+        return self.changed(
+            intercepts=intercepts,
+            weights=weights,
+            error_covariance=self.error_covariance * scale**2,
+            loglik=self.loglik - self.nobs * math.log(scale),
+        )
+
+    def moved(self, move: Array) -> Self:
+        raise NotImplementedError("The estimates are not those of a likelihood; see `jackknife`.")
+
+    def with_uncertainty(self, n_other: int) -> Self:
+        return self  # Errors from cross-validation already hold that of the estimates.
+
+
+def _solve(lower: Array, values: Array) -> Array:
+    if not len(lower):
+        return values
+    return linalg.solve_triangular(lower, values, lower=True, check_finite=False)
+
+
+def _recent_rule(period: int) -> ScaleRule:
+    """The errors of one cycle go together, so memories are counted in cycles."""
+    return RECENT_SCALE._replace(memories=period * np.array([2.0, 7.0, 30.0]))
