@@ -1,10 +1,11 @@
 """The distribution of the observed series: a latent one carried through the inverse of a map.
 
-FittedCore mass past the map's range, or below a floor, sits on the edge of the support.
+Latent mass past the map's range, or below a floor, sits on the edge of the support.
 Where that edge is infinite (a pole), moments are those of the finite values.
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import integrate, special
@@ -15,7 +16,7 @@ from .._maps.map import Map
 from .._maps.support import invert, latent_range
 from .._records import stored
 from .._types import Array, ArrayFunction
-from .base import Distribution, Normal
+from .base import Distribution, Measure, Normal, log_mass_at_ends, measure_with_ends
 from .quadrature import log_normal_density, moment
 
 
@@ -53,12 +54,28 @@ class BackTransformed(Distribution):
             density = self.latent.log_density(z) + log_derivative
         return np.where((x <= low) | (x >= high) | np.isinf(z), -np.inf, density)
 
-    def breaks(self) -> list[Array]:
-        """The scores at which the quantile function is not smooth."""
-        low, high = self._edges()
+    def _scores_at(self, points: Iterable[Array | float]) -> list[Array]:
         with np.errstate(all="ignore"):
-            points = [self.map.forward(np.asarray(y, float)) for y in (low, high, *kinks(self.map))]
-            return [self.latent.score(z + np.zeros(self.size)) for z in points]
+            images = [self.map.forward(np.asarray(y, float)) for y in points]
+            return [self.latent.score(z + np.zeros(self.size)) for z in images]
+
+    def _edge_scores(self) -> list[Array]:
+        """Infinite where an edge is, or has no image."""
+        edges = self._edges()
+        return [
+            np.where(np.isinf(edge) | np.isnan(scores), end, scores)
+            for edge, scores, end in zip(edges, self._scores_at(edges), (-np.inf, np.inf), strict=True)
+        ]
+
+    def log_mass(self, x: Array) -> Array:
+        return log_mass_at_ends(x, self._edges(), self._edge_scores())
+
+    @property
+    def measure(self) -> Measure:
+        return measure_with_ends(self._edge_scores())
+
+    def breaks(self) -> list[Array]:
+        return self._scores_at((*self._edges(), *kinks(self.map)))
 
     def mean(self) -> Array:
         return self._moment(1)

@@ -5,14 +5,50 @@ normal cdf of a probability, which keeps both tails accurate.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from .._records import stored
 from .._types import Array, ArrayFunction
 from .quadrature import ROUGH_NODES, log_normal_density, moment
+
+Measure = Literal["continuous", "discrete", "mixed"]
+
+# A point with less mass than the tail past this score, about 1e-12, makes no distribution mixed.
+_NEGLIGIBLE_SCORE = 7.0
+
+
+def log_normal_mass(lower: Array, upper: Array) -> Array:
+    """The log probability between two normal scores, accurate in both tails."""
+    with np.errstate(all="ignore"):
+        flip = lower > -upper
+        near = special.log_ndtr(np.where(flip, -lower, upper))
+        far = special.log_ndtr(np.where(flip, -upper, lower))
+        return np.where(lower >= upper, -np.inf, near + np.log(-np.expm1(far - near)))
+
+
+def log_mass_at_ends(
+    x: Array, ends: Sequence[Array | float], scores: Sequence[Array]
+) -> Array:
+    """The log mass at x, where all that lies past each of two `scores` is put on that end."""
+    at_high = np.where(x == ends[1], special.log_ndtr(-scores[1]), -np.inf)
+    masses = np.where(x == ends[0], special.log_ndtr(scores[0]), at_high)
+    return np.where(np.isnan(x + scores[0]) & ~np.isinf(x), np.nan, masses)
+
+
+def measure_with_ends(scores: Sequence[Array]) -> Measure:
+    """Of a continuous distribution whose mass past each of two `scores` is put on a point."""
+    binds = (scores[0] > -_NEGLIGIBLE_SCORE).any() or (scores[1] < _NEGLIGIBLE_SCORE).any()
+    return "mixed" if binds else "continuous"
+
+
+def common_measure(measures: Iterable[Measure]) -> Measure:
+    kinds = set(measures) or {"continuous"}
+    return kinds.pop() if len(kinds) == 1 else "mixed"
 
 
 @stored("tails")
@@ -41,7 +77,8 @@ class Distribution(ABC):
         """The normal scores of the cdf."""
 
     @abstractmethod
-    def log_density(self, x: Array) -> Array: ...
+    def log_density(self, x: Array) -> Array:
+        """That of the continuous part; `log_mass` has the rest."""
 
     @abstractmethod
     def mean(self) -> Array:
@@ -58,11 +95,46 @@ class Distribution(ABC):
         """The mean of any function of the variable; infinite where it does not exist."""
         return moment(lambda w: function(self.at_score(w)), self.size, 1, nodes=ROUGH_NODES)
 
+    @property
+    def measure(self) -> Measure:
+        return "continuous"
+
+    def log_mass(self, x: Array) -> Array:
+        """The log probability of exactly x."""
+        return np.full(np.broadcast_shapes(np.shape(x), (self.size,)), -np.inf)
+
+    def log_between(self, lower: Array, upper: Array) -> Array:
+        """The log probability of a value above `lower` and at most `upper`."""
+        return log_normal_mass(self.score(lower), self.score(upper))
+
+    def log_likelihood(self, x: Array) -> Array:
+        """The log mass where x has any, and the log density elsewhere."""
+        masses = self.log_mass(x)
+        return np.where(masses > -np.inf, masses, self.log_density(x))
+
+    def breaks(self) -> list[Array]:
+        """The scores at which the quantile function is known not to be smooth."""
+        return []
+
+    def mean_distance(self, x: Array) -> Array:
+        """E|Y - x|, for one x a step."""
+        breaks = [self.score(x), *self.breaks()]
+        return moment(lambda w: np.abs(self.at_score(w) - x), self.size, 1, breaks)
+
+    def mean_difference(self) -> Array:
+        """E|Y - Y'|, for two independent draws."""
+        centre = self.median()
+
+        def weighted(scores: Array) -> Array:
+            return 2 * (self.at_score(scores) - centre) * special.erf(scores / 2**0.5)
+
+        return moment(weighted, self.size, 1, self.breaks())
+
 
 @stored("normal")
 class Normal(Distribution):
     def __init__(self, centre: Array, spread: Array) -> None:
-        self.centre, self.spread, self.size = centre, spread, len(centre)
+        self.centre, self.spread, self.size = centre, spread, centre.shape[-1]
 
     def at_score(self, scores: Array) -> Array:
         return self.centre + self.spread * scores
@@ -93,6 +165,18 @@ class Shifted(Distribution):
 
     def log_density(self, x: Array) -> Array:
         return self.base.log_density(x - self.shift)
+
+    @property
+    def measure(self) -> Measure:
+        return self.base.measure
+
+    def log_mass(self, x: Array) -> Array:
+        # Taking the shift off again need not give the edge to the last digit.
+        edges = self.base.at_score(np.array([[-np.inf], [np.inf]]))
+        unshifted = x - self.shift
+        for edge in edges:
+            unshifted = np.where(x == edge + self.shift, edge, unshifted)
+        return self.base.log_mass(unshifted)
 
     def mean(self) -> Array:
         return self.base.mean() + self.shift
@@ -126,6 +210,19 @@ class Stacked(Distribution):
 
     def log_density(self, x: Array) -> Array:
         return self._each("log_density", x)
+
+    @property
+    def measure(self) -> Measure:
+        return common_measure(part.measure for part in self.parts)
+
+    def log_mass(self, x: Array) -> Array:
+        return self._each("log_mass", x)
+
+    def mean_distance(self, x: Array) -> Array:
+        return self._each("mean_distance", x)
+
+    def mean_difference(self) -> Array:
+        return np.concatenate([part.mean_difference() for part in self.parts])
 
     def mean(self) -> Array:
         return np.concatenate([part.mean() for part in self.parts])

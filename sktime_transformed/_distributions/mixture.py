@@ -8,7 +8,7 @@ from scipy import special
 from .._records import stored
 from .._types import Array, ArrayFunction
 from .back_transformed import BackTransformed
-from .base import Distribution, Normal
+from .base import Distribution, Measure, Normal, common_measure
 
 
 @stored("mixture")
@@ -33,14 +33,10 @@ class Mixture(Distribution):
             )
             self._groups.append((joined, shares))
 
-    def _members(self, method: str, x: Array) -> Array:
-        """A method's results at x of shape (rows, steps), with the members on a first axis."""
-        return np.concatenate(
-            [
-                getattr(distribution, method)(x).reshape(-1, *x.shape)
-                for distribution, _ in self._groups
-            ]
-        )
+    def _members(self, method: str, *xs: Array) -> Array:
+        """A method's results at arguments of shape (rows, steps), the members on a first axis."""
+        results = (getattr(group, method)(*xs) for group, _ in self._groups)
+        return np.concatenate([result.reshape(-1, *xs[0].shape) for result in results])
 
     def _rows(self, x: Array) -> tuple[Array, tuple[int, ...], Array]:
         shape = (*np.shape(x)[:-1], self.size)
@@ -60,11 +56,27 @@ class Mixture(Distribution):
         upper = self._tail_score(rows, np.array(-1.0), weights)
         return np.where(lower > 0, upper, lower).reshape(shape)
 
-    def log_density(self, x: Array) -> Array:
-        rows, shape, weights = self._rows(x)
-        densities = self._members("log_density", rows) + np.log(weights)[:, None, None]
+    def _log_average(self, method: str, *xs: Array) -> Array:
+        rows, shapes, weights = zip(*map(self._rows, np.broadcast_arrays(*xs)), strict=True)
+        logs = self._members(method, *rows) + np.log(weights[0])[:, None, None]
         with np.errstate(invalid="ignore"):
-            return np.logaddexp.reduce(densities, axis=0).reshape(shape)
+            return np.logaddexp.reduce(logs, axis=0).reshape(shapes[0])
+
+    def log_density(self, x: Array) -> Array:
+        return self._log_average("log_density", x)
+
+    def log_mass(self, x: Array) -> Array:
+        return self._log_average("log_mass", x)
+
+    def log_between(self, lower: Array, upper: Array) -> Array:
+        return self._log_average("log_between", lower, upper)
+
+    @property
+    def measure(self) -> Measure:
+        return common_measure(group.measure for group, _ in self._groups)
+
+    def breaks(self) -> list[Array]:
+        return [self.score(self.at_score(np.full(self.size, -np.inf)))]
 
     def at_score(self, scores: Array) -> Array:
         rows, shape, weights = self._rows(scores)

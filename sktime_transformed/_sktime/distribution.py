@@ -8,18 +8,21 @@ import pandas as pd
 from scipy import special
 from skpro.distributions.base import BaseDistribution
 
-from .._distributions.base import Distribution
+from .._distributions.base import Distribution, common_measure
 from .._distributions.quadrature import moment
 from .._storage.state import Storable
 from .._types import Array
+from .equality import same_content
 from .moments import warn_undefined
 
 
 class ForecastDistribution(Storable, BaseDistribution):
     """The marginal forecast distributions that `predict_proba` returns.
 
-    Its methods are those of the distribution behind every other forecast method. Mass that lies
-    on the edge of the support shows in `cdf` and `ppf`; `pdf` is the density of the rest.
+    Its methods are those of the distribution behind every other forecast method. The tag
+    "distr:measuretype" is "discrete" for counts, and "mixed" where a limit, a floor or the edge
+    of a map holds mass. `pmf` gives that mass, and `pdf` the density of the rest. `log_pdf` is
+    the log mass at a point that has any, so that the log loss is finite and proper.
 
     Parameters
     ----------
@@ -31,7 +34,7 @@ class ForecastDistribution(Storable, BaseDistribution):
     """
 
     _tags: ClassVar = {
-        "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "cdf", "surv", "ppf", "energy"],
+        "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "pmf", "log_pmf", "cdf", "surv", "ppf", "energy"],
         "capabilities:approx": ["pdfnorm"],
         "distr:measuretype": "continuous",
         "distr:paramtype": "nonparametric",
@@ -46,6 +49,38 @@ class ForecastDistribution(Storable, BaseDistribution):
         self.series = series
         self.steps = steps
         super().__init__(index=index, columns=columns)
+        measure = common_measure(parts[number].measure for number in np.unique(series))
+        self.set_tags(**{"distr:measuretype": measure})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ForecastDistribution):
+            return False
+        return same_content(self.get_params(deep=False), other.get_params(deep=False))
+
+    def to_str(self) -> str:
+        """A short description."""
+        return repr(self)
+
+    # skpro answers these four from the tag alone, and then ignores the labels of x.
+    def pdf(self, x: Any) -> Any:
+        """The density of the continuous part."""
+        return self._boilerplate("_pdf", x=x)
+
+    def log_pdf(self, x: Any) -> Any:
+        """The log mass where x has any, and the log density elsewhere."""
+        return self._boilerplate("_log_pdf", x=x)
+
+    def pmf(self, x: Any) -> Any:
+        """The probability of exactly x."""
+        return self._boilerplate("_pmf", x=x)
+
+    def log_pmf(self, x: Any) -> Any:
+        """The log probability of exactly x."""
+        return self._boilerplate("_log_pmf", x=x)
+
+    def pdfnorm(self, a: float = 2) -> Any:
+        """The integral of the a-th power of `pdf`."""
+        return self._boilerplate("_pdfnorm", a=a)
 
     def __repr__(self, n_char_max: int = 700) -> str:
         return f"ForecastDistribution(shape={self.shape})"
@@ -61,6 +96,22 @@ class ForecastDistribution(Storable, BaseDistribution):
 
         return {"parts": self.parts, "series": subset(self.series), "steps": subset(self.steps)}
 
+    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        # skpro would take a mask for positions, and takes neither a slice nor an empty list.
+        def positions(keys: Any, size: int) -> Any:
+            if keys is None:
+                return None
+            keys = keys if isinstance(keys, slice) else np.asarray(keys)
+            return np.arange(size)[keys if np.size(keys) else slice(0)]
+
+        return super()._iloc(positions(rowidx, self.shape[0]), positions(colidx, self.shape[1]))
+
+    def _at(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        for labels, key in ((self.index, rowidx), (self.columns, colidx)):
+            if key not in labels:
+                raise KeyError(f"{key!r} is not among the forecast's labels, {labels}.")
+        return super()._at(rowidx, colidx)
+
     def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Array:
         # skpro would answer for the last row when given a label that is not there.
         found = np.asarray(super()._get_indexer_like_pandas(index, keys))
@@ -73,7 +124,8 @@ class ForecastDistribution(Storable, BaseDistribution):
         x, series, steps = np.broadcast_arrays(np.asarray(x, float), self.series, self.steps)
         shape, (x, series, steps) = x.shape, (x.ravel(), series.ravel(), steps.ravel())
         order, result = np.lexsort((steps, series)), np.empty(len(x))
-        for cells in np.split(order, np.flatnonzero(np.diff(series[order])) + 1):
+        groups = np.split(order, np.flatnonzero(np.diff(series[order])) + 1) if len(x) else []
+        for cells in groups:
             distribution, own = self.parts[series[cells[0]]], steps[cells]
             # A part takes whole rows of steps, so cells that share a step go in different rows.
             layers = np.arange(len(own)) - np.searchsorted(own, own)
@@ -95,10 +147,26 @@ class ForecastDistribution(Storable, BaseDistribution):
         return self._moment("variance")
 
     def _log_pdf(self, x: Array) -> Array:
-        return self._evaluate(lambda distribution, rows: distribution.log_density(rows), x)
+        return self._evaluate(lambda distribution, rows: distribution.log_likelihood(rows), x)
 
     def _pdf(self, x: Array) -> Array:
-        return np.exp(self._log_pdf(x))
+        return np.exp(self._evaluate(lambda distribution, rows: distribution.log_density(rows), x))
+
+    def _log_pmf(self, x: Array) -> Array:
+        return self._evaluate(lambda distribution, rows: distribution.log_mass(rows), x)
+
+    def _pmf(self, x: Array) -> Array:
+        return np.exp(self._log_pmf(x))
+
+    def _pdfnorm(self, a: Array) -> Array:
+        def integral(distribution: Distribution, _: Array) -> Array:
+            def power(scores: Array) -> Array:
+                logs = distribution.log_density(distribution.at_score(scores))
+                return np.where(logs == -np.inf, 0.0, np.exp((a.flat[0] - 1) * logs))
+
+            return moment(power, distribution.size, 1, distribution.breaks())
+
+        return self._evaluate(integral, 0.0)
 
     def _cdf(self, x: Array) -> Array:
         return special.ndtr(self._evaluate(lambda distribution, rows: distribution.score(rows), x))
@@ -112,28 +180,12 @@ class ForecastDistribution(Storable, BaseDistribution):
         )
 
     def _energy_x(self, x: Array) -> Array:
-        def distance(distribution: Distribution, row: Array) -> Array:
-            return moment(
-                lambda w: np.abs(distribution.at_score(w) - row),
-                distribution.size,
-                1,
-                [distribution.score(row)],
-            )
-
         return self._row_sums(
-            lambda distribution, rows: np.array([distance(distribution, row) for row in rows]), x
+            lambda distribution, rows: np.array([*map(distribution.mean_distance, rows)]), x
         )
 
     def _energy_self(self) -> Array:
-        def distance(distribution: Distribution, _: Array) -> Array:
-            centre = distribution.median()
-            return 2 * moment(
-                lambda w: (distribution.at_score(w) - centre) * special.erf(w / 2**0.5),
-                distribution.size,
-                1,
-            )
-
-        return self._row_sums(distance, 0.0)
+        return self._row_sums(lambda distribution, _: distribution.mean_difference(), 0.0)
 
     def _row_sums(self, function: Callable[[Distribution, Array], Array], x: Any) -> Array:
         values = self._evaluate(function, x)
@@ -145,12 +197,16 @@ class ForecastDistribution(Storable, BaseDistribution):
         return values.sum(axis=1) if self.ndim else values
 
     def _sample(self, n_samples: int | None = None) -> Any:
+        count = 1 if n_samples is None else n_samples
         # skpro's convention is to draw from numpy's global generator.
-        scores = np.random.standard_normal((n_samples or 1, *self.shape))  # noqa: NPY002
+        scores = np.random.standard_normal((count, *self.shape))  # noqa: NPY002
         values = self._evaluate(lambda distribution, rows: distribution.at_score(rows), scores)
         if not self.ndim:
             return values[0] if n_samples is None else pd.DataFrame(values)
         if n_samples is None:
             return pd.DataFrame(values[0], self.index, self.columns)
-        index = pd.concat([pd.Series(0, self.index)] * n_samples, keys=range(n_samples)).index
-        return pd.DataFrame(values.reshape(-1, self.shape[1]), index, self.columns)
+        rows = self.index.take(np.tile(np.arange(len(self)), count))
+        levels = [np.repeat(np.arange(count), len(self))]
+        levels += [rows.get_level_values(level) for level in range(rows.nlevels)]
+        index = pd.MultiIndex.from_arrays(levels, names=[None, *rows.names])
+        return pd.DataFrame(values.reshape(len(rows), self.shape[1]), index, self.columns)
