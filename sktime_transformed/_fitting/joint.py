@@ -7,8 +7,12 @@ import numpy as np
 
 from .._cores.base import Core, FittedCore
 from .._cores.gaussian.core import GaussianCore
+from .._cores.gaussian.fit import GaussianFit
+from .._cores.interval.core import IntervalCore
+from .._cores.interval.fit import IntervalFit
 from .._cores.regressors import orthonormalise
 from .._cores.structure import Structure, differencing_polynomial
+from .._failures import FitError
 from .._maps.abilities import (
     at_regressors,
     is_standardising,
@@ -20,22 +24,31 @@ from .._maps.abilities import (
     takes_regressors,
     with_values,
 )
+from .._maps.intervals import checked_intervals
 from .._maps.map import Map
 from .._maps.support import checked_forward
 from .._models.base import Model, rows_at
 from .._models.context import NO_CONTEXT, Context
 from .._models.differenced import DifferencedModel, changes_of
+from .._models.observation import EXACT, Observation
 from .._models.transformed import TransformedModel, check_floor
+from .._records import stored
 from .._types import Array
 from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
+from .intervals import interval_core, prepared_for_intervals, refuse_wild_counts
 from .map_search import MapSearch
 
 METHODS = ("joint", "alternating", "two-step")
 
 
+@stored("specification")
 @dataclass(frozen=True)
 class Specification:
-    """All that is needed to fit one model to any series."""
+    """All that is needed to fit one model to any series.
+
+    An `IntervalCore` reads the values as `observation` says. Any other core takes them as exact,
+    and only its forecasts are rounded and kept within the limits.
+    """
 
     map: Map
     core: Core
@@ -43,6 +56,7 @@ class Specification:
     difference_lags: tuple[int, ...] = ()
     floor: float | None = None
     parameter_uncertainty: bool = False
+    observation: Observation = EXACT
 
     def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
         if not self.difference_lags:
@@ -58,12 +72,12 @@ class Specification:
         return DifferencedModel(inner, delta, y, X, inner.notes)
 
     def _fit_single(self, y: Array, X: Array | None) -> TransformedModel:
-        model = fit_model(self.map, self.core, y, X, self.method, self.floor)
+        model = fit_model(self.map, self.core, y, X, self.method, self.floor, self.observation)
         return model.with_uncertainty() if self.parameter_uncertainty else model
 
 
-def independent_core(map_: Map) -> Core:
-    core = GaussianCore(Structure(mean=True))
+def independent_core(map_: Map, intervals: bool = False) -> Core:
+    core = (IntervalCore if intervals else GaussianCore)(Structure(mean=True))
     return core.with_unit_variance() if is_standardising(map_) else core
 
 
@@ -74,16 +88,33 @@ class MappedSeries:
     """A series with a map made ready for it, to which any number of cores can be fitted."""
 
     def __init__(
-        self, map_: Map, y: Array, X: Array | None, free_level: bool, floor: float | None = None
+        self,
+        map_: Map,
+        y: Array,
+        X: Array | None,
+        free_level: bool,
+        floor: float | None = None,
+        observation: Observation = EXACT,
+        intervals: bool = False,
     ) -> None:
+        """With `intervals`, the values are read as `observation` says, for an `IntervalCore`."""
+        observation.check(y)
         check_floor(y, floor)
-        self.y, self.X, self.floor = y, X, floor
+        self.y, self.X, self.floor, self.observation = y, X, floor, observation
+        self.regressors = X = observation.regressors(X)
         self.X_latent = None if takes_regressors(map_) else X
+        self.bounds = observation.intervals(y, self.X) if intervals else None
         if X is not None and self.X_latent is None:
             orthonormalise(Structure(mean=True), np.vstack([np.ones(len(y)), X.T, y]))
         seen = ~np.isnan(y) if math.isnan(y.sum()) else slice(None)
-        self.observed = y[seen]
-        self.map = prepared(map_, self.observed, rows_at(X, seen), free_level)
+        if intervals:
+            observation.check_informative(y, self.X)
+            self.map, self.observed = prepared_for_intervals(
+                map_, observation, y[seen], rows_at(X, seen), free_level
+            )
+        else:
+            self.observed = y[seen]
+            self.map = prepared(map_, self.observed, rows_at(X, seen), free_level)
         self.free = self.map.free_parameters(self.observed)
         self._mapped: tuple[Array, Array] | None = None
 
@@ -91,8 +122,12 @@ class MappedSeries:
         """The latent series and the log-derivatives, at the start values of any free parameters."""
         if self._mapped is None:
             starts = {name: parameter.start for name, parameter in self.free.items()}
-            map_ = at_regressors(with_values(self.map, starts), self.X)
-            self._mapped = checked_forward(map_, self.y), map_.log_derivative(self.y)
+            map_ = with_values(self.map, starts) if starts else self.map
+            map_ = at_regressors(map_, self.regressors)
+            if self.bounds is None:
+                self._mapped = checked_forward(map_, self.y), map_.log_derivative(self.y)
+            else:
+                self._mapped = checked_intervals(map_, self.bounds, self.y)
         return self._mapped
 
     def fit(self, core: Core, method: str) -> TransformedModel:
@@ -100,16 +135,19 @@ class MappedSeries:
         if is_standardising(self.map):
             core = core.with_unit_variance()
         n_regressors = 0 if self.X_latent is None else self.X_latent.shape[1]
-        core.check_length(self.y, n_regressors, len(self.free) + len(preset_parameters(self.map)))
+        informative = self.y if self.bounds is None else self.bounds[:, 0]
+        core.check_length(
+            informative, n_regressors, len(self.free) + len(preset_parameters(self.map))
+        )
         if self.free:
-            fitted = self._fit_power(core) if method == "joint" else None
+            fitted = self._fit_power(core) if method == "joint" and self.bounds is None else None
             map_, latent, loglik, converged = fitted or self._search(core, method)
         else:
             z, log_derivative = self.mapped()
             map_, latent = self.map, core.fit(z, self.X_latent)
             loglik, converged = latent.loglik + log_derivative[core.used(z)].sum(), latent.converged
         if not math.isfinite(loglik):
-            raise ValueError(
+            raise FitError(
                 f"The likelihood of {core} under {map_label(map_)} cannot be evaluated on these "
                 "data. Narrow the bounds of the map's parameters, or rescale the series."
             )
@@ -125,8 +163,9 @@ class MappedSeries:
             )
             notes.append((ConvergenceWarning, message))
         return TransformedModel(
-            map_, latent, self.y, self.X, self.free, loglik, len(self.y), self.floor, tuple(notes)
-        )
+            map_, latent, self.y, self.X, self.free, loglik, len(self.y), self.floor, tuple(notes),
+            self.observation,
+        )  # fmt: skip
 
     def _fit_power(self, core: Core) -> _Fitted | None:
         """The whole joint fit in one compiled call, where both the map and the core allow it."""
@@ -144,7 +183,7 @@ class MappedSeries:
 
     def _search(self, core: Core, method: str) -> _Fitted:
         self.mapped()  # Names any values that the map cannot take.
-        search = MapSearch(self.map, core, self.y, self.X, self.free)
+        search = MapSearch(self.map, core, self.y, self.regressors, self.free, self.bounds)
         x, converged = search.origin(), True
         judge = core.map_judge(is_standardising(self.map))
         if judge is None:
@@ -153,8 +192,9 @@ class MappedSeries:
         if judge is not None and judge is not core:
             chooser = MapSearch(self.map, judge, self.y, self.X, self.free)
         if method != "joint":
-            X_map = self.X if self.X_latent is None else None
-            independent = MapSearch(self.map, independent_core(self.map), self.y, X_map, self.free)
+            X_map = self.regressors if self.X_latent is None else None
+            plain = independent_core(self.map, self.bounds is not None)
+            independent = MapSearch(self.map, plain, self.y, X_map, self.free, self.bounds)
             converged = independent.maximise(x)
         if method != "two-step":
             converged = chooser.maximise(x) if method == "joint" else chooser.alternate(x)
@@ -169,10 +209,26 @@ def fit_model(
     X: Array | None,
     method: str = "joint",
     floor: float | None = None,
+    observation: Observation = EXACT,
 ) -> TransformedModel:
     """Fit one map and one core."""
+    intervals = isinstance(core, IntervalCore)
+    if isinstance(core, IntervalCore) and core.prior is None:
+        if observation.counts:
+            observation.check(y)
+            refuse_wild_counts(y)
+        elif (
+            not np.isinf(observation.intervals(y, X)).any()
+            and not observation.is_censored(y, X).any()
+        ):
+            exact = fit_model(map_, core.exact, y, X, method, floor, observation)
+            assert isinstance(exact.latent, GaussianFit)
+            fitted_core = interval_core(exact.latent.core, observation)
+            return exact.changed(
+                latent=IntervalFit.of_points(exact.latent, fitted_core), _state=None
+            )
     try:
-        series = MappedSeries(map_, y, X, core.free_level, floor)
+        series = MappedSeries(map_, y, X, core.free_level, floor, observation, intervals)
     except SupportError:
         raise
     except ValueError:

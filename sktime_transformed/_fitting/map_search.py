@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from .._cores.base import Core, FittedCore
+from .._cores.interval.fit import IntervalFit
+from .._failures import FitError
 from .._kernels.optimiser import minimise_uncompiled
 from .._maps.abilities import (
     at_regressors,
@@ -12,12 +14,17 @@ from .._maps.abilities import (
     takes_regressors,
     with_values,
 )
+from .._maps.intervals import forward_intervals, have_no_mass
 from .._maps.map import Map
 from .._parameter import Parameter
 from .._types import Array
 
 _STEP = 1e-4
 _TOLERANCE = 1e-7
+
+
+def _log_prior(fit: FittedCore) -> float:
+    return fit.log_prior if isinstance(fit, IntervalFit) else 0.0
 
 
 class MapSearch:
@@ -28,11 +35,18 @@ class MapSearch:
     """
 
     def __init__(
-        self, map_: Map, core: Core, y: Array, X: Array | None, free: dict[str, Parameter]
+        self,
+        map_: Map,
+        core: Core,
+        y: Array,
+        X: Array | None,
+        free: dict[str, Parameter],
+        bounds: Array | None = None,
     ) -> None:
-        self.map, self.core, self.y, self.X, self.free = map_, core, y, X, free
+        """`bounds` are the intervals that y stands for, if the core takes such."""
+        self.map, self.core, self.y, self.X, self.free, self.bounds = map_, core, y, X, free, bounds
         self.X_latent = None if takes_regressors(map_) else X
-        self.used, self.observed = core.used(y), ~np.isnan(y)
+        self.used, self.observed = core.used(y if bounds is None else bounds), ~np.isnan(y)
         self.count = len(y[self.used])
         self.best: FittedCore | None = None
         self.best_x, self.best_value = np.empty(0), math.inf
@@ -49,12 +63,15 @@ class MapSearch:
     def _latent_series(self, x: Array) -> tuple[Array, float] | None:
         """The latent series and the log-Jacobian, or None if the data do not fit the map."""
         with np.errstate(all="ignore"):
-            z, log_derivative = forward_and_log_derivative(
-                at_regressors(self.map_at(x), self.X), self.y
-            )
+            map_ = at_regressors(self.map_at(x), self.X)
+            if self.bounds is None:
+                z, log_derivative = forward_and_log_derivative(map_, self.y)
+                usable = np.abs(z[self.observed]).max() < 1e150
+            else:
+                z, log_derivative = forward_intervals(map_, self.bounds)
+                usable = not have_no_mass(z, self.bounds).any()
             log_jacobian = float(log_derivative[self.used].sum())
-        usable = math.isfinite(log_jacobian) and np.abs(z[self.observed]).max() < 1e150
-        return (z, log_jacobian) if usable else None
+        return (z, log_jacobian) if usable and math.isfinite(log_jacobian) else None
 
     def _per_observation(self, loglik: float) -> float:
         return -loglik / self.count if math.isfinite(loglik) else math.inf
@@ -78,7 +95,7 @@ class MapSearch:
             if self.best is None:
                 raise
             return math.inf
-        value = self._per_observation(fit.loglik + series[1])
+        value = self._per_observation(fit.loglik + _log_prior(fit) + series[1])
         if value <= self.best_value:
             self.best, self.best_x, self.best_value = fit, x.copy(), value
         return value
@@ -106,7 +123,7 @@ class MapSearch:
 
     def _begin(self, x: Array) -> None:
         if not math.isfinite(self._profile(x)):
-            raise ValueError(
+            raise FitError(
                 f"The likelihood is not finite at the start values of {self.map_at(x)}. "
                 "Check that the map increases over the whole range of the data."
             )
@@ -150,4 +167,4 @@ class MapSearch:
         if self.best is None:
             self._begin(x)
         assert self.best is not None
-        return self.best, -self.best_value * self.count
+        return self.best, -self.best_value * self.count - _log_prior(self.best)

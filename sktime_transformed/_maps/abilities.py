@@ -6,6 +6,7 @@ plain answer for a map without that ability, as a user's own is.
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Self, TypeVar
 
 from .._copying import changed
@@ -80,6 +81,10 @@ class AdaptsToSample(BuiltInMap):
         """Those that `prepared` estimated, outside the likelihood."""
         return {}
 
+    def as_reported(self, values: dict[str, float]) -> dict[str, float]:
+        """The estimates in the terms that users know, where they were searched in others."""
+        return values
+
 
 def prepared(map_: Map, y: Array, X: Array | None, free_level: bool) -> Map:
     return map_.prepared(y, X, free_level) if isinstance(map_, AdaptsToSample) else map_
@@ -91,6 +96,12 @@ def reported(map_: Map) -> tuple[Map, float, float]:
 
 def standardised(map_: Map, y: Array) -> tuple[Map, float, float]:
     return map_.standardised(y) if isinstance(map_, AdaptsToSample) else (map_, 0.0, 1.0)
+
+
+def estimates(map_: Map, names: Iterable[str]) -> dict[str, float]:
+    """The preset parameters and the named ones."""
+    values = preset_parameters(map_) | {name: value_of(map_, name) for name in names}
+    return map_.as_reported(values) if isinstance(map_, AdaptsToSample) else values
 
 
 def preset_parameters(map_: Map) -> dict[str, float]:

@@ -77,8 +77,10 @@ class MarginalMap(AdaptsToSample, SetsMarginal):
 
     def forward_and_log_derivative(self, y: Array) -> tuple[Array, Array]:
         z = self.forward(y)
-        density = self._family.logpdf(self._standard(y), *self._shapes)
-        return z, density - np.log(self.values["scale"]) + (z**2 + math.log(2 * math.pi)) / 2
+        return z, self._log_density(y) + (z**2 + math.log(2 * math.pi)) / 2
+
+    def _log_density(self, y: Array) -> Array:
+        return self._family.logpdf(self._standard(y), *self._shapes) - np.log(self.values["scale"])
 
     def free_parameters(self, y: Array) -> dict[str, Parameter]:
         return self.free

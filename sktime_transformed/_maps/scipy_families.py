@@ -59,7 +59,8 @@ def find_distribution(distribution: Any) -> Any:
     if not isinstance(found, stats.rv_continuous):
         raise ValueError(
             f"{distribution!r} is not a continuous distribution of scipy.stats. Pass one, such as "
-            "scipy.stats.gamma or scipy.stats.gamma(2), or its name, or 'gb2'."
+            "scipy.stats.gamma or scipy.stats.gamma(2), or its name, or 'gb2'; or for "
+            "counts 'poisson', 'nbinom' or 'binom'."
         )
     return found
 

@@ -27,13 +27,18 @@ def invert(map_: Map, z: Array) -> Array:
     return np.where(z <= low, lowest, np.where(z >= high, highest, y))
 
 
+def some_of(values: Array) -> str:
+    """The first few distinct values, and how many there are, for a message."""
+    distinct = np.unique(values)
+    shown = ", ".join(f"{value:.10g}" for value in distinct[:6]) + ", ..." * (len(distinct) > 6)
+    return f"{shown} ({len(values)} in all)"
+
+
 def refuse_values(map_: Map, y: Array, bad: Array, reason: str) -> None:
     """Raise a `SupportError` that names the values marked `bad`, if there are any."""
     if bad.any():
-        values = np.unique(y[bad])
-        shown = ", ".join(f"{value:g}" for value in values[:6]) + ", ..." * (len(values) > 6)
         raise SupportError(
-            f"{map_label(map_)} {reason}, but the data hold {shown} ({bad.sum()} in all). "
+            f"{map_label(map_)} {reason}, but the data hold {some_of(y[bad])}. "
             + (map_ if isinstance(map_, BuiltInMap) else BuiltInMap).remedy
         )
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._cores.base import Core
 from .._cores.gaussian.core import GaussianCore
 from .._cores.gaussian.fit import GaussianFit
+from .._cores.interval.core import IntervalCore
 from .._distributions.back_transformed import BackTransformed
 from .._distributions.base import Normal
 from .._distributions.linear import (
@@ -18,6 +19,7 @@ from .._distributions.linear import (
 )
 from .._types import Array, ArrayFunction
 from .base import Model, rows_at
+from .observation import Observation
 from .transformed import TransformedModel
 
 PREDICTIONS = ("optimal", "naive", "linear", "linear_observed")
@@ -31,7 +33,7 @@ def check_stationary(what: str, core: Core | None) -> None:
     """Refuse `what` unless the core, None for a pool or a model of changes, allows it."""
     if core is None:
         reason = "this model is a pool, or sums forecasts of differences"
-    elif not isinstance(core, GaussianCore):
+    elif not isinstance(core, GaussianCore | IntervalCore):
         reason = f"this one is {core}"
     elif core.structure.n_differences:
         reason = f"{core.structure} is differenced and has no unconditional mean or variance"
@@ -41,6 +43,14 @@ def check_stationary(what: str, core: Core | None) -> None:
         f"{what} needs a stationary Gaussian latent series, but {reason}. "
         "Use prediction='optimal' or 'naive', or a GaussianARIMA with d = D = 0."
     )
+
+
+def check_exact(what: str, observation: Observation) -> None:
+    if not observation.is_exact:
+        raise ValueError(
+            f"{what} cannot be combined with {observation.label}: it needs the latent series, "
+            "which is then not observed. Use prediction='optimal' or 'naive'."
+        )
 
 
 def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, GaussianFit]:
@@ -68,6 +78,7 @@ def point_forecast(
             return median, False
         return np.where(np.isinf(values), median, values), True
 
+    check_exact(f"prediction={prediction!r}", model.principal.observation)
     single, latent = stationary_parts(f"prediction={prediction!r}", model)
     times = len(model.y) - 1 + steps
     if times[0] < 0:
@@ -84,7 +95,7 @@ def point_forecast(
         X_span = single.latent_regressors(rows_at(regressors, span))
         whole = latent.stationary(first, int(times[-1]) + 1 - first, X_span)
         normal = Normal(whole.centre[times - first], whole.spread[times - first])
-        distribution = single.observed(normal, rows_at(regressors, times))
+        distribution = single.unrecorded(normal, rows_at(regressors, times))
         if distribution.has_pole():
             raise ValueError(
                 f"prediction={prediction!r} needs the moments of the series, but the inverse map "
@@ -94,11 +105,11 @@ def point_forecast(
 
     if prediction == "linear_observed":
         return _linear_observed(single, latent, times, unconditional), False
-    distributions = [single.in_sample(times[steps <= 0])] if steps[0] <= 0 else []
-    distributions += [single.forecast(steps[steps > 0], X)] if steps[-1] > 0 else []
+    distributions = [single.latent_in_sample(times[steps <= 0])] if steps[0] <= 0 else []
+    distributions += [single.latent_forecast(steps[steps > 0], X)] if steps[-1] > 0 else []
     forecast = Normal(
-        np.concatenate([distribution.latent.mean() for distribution in distributions]),
-        np.sqrt(np.concatenate([distribution.latent.variance() for distribution in distributions])),
+        np.concatenate([distribution.mean() for distribution in distributions]),
+        np.sqrt(np.concatenate([distribution.variance() for distribution in distributions])),
     )
     distribution, stationary = unconditional(times)
     if function is None:

@@ -2,24 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from .._cores.base import FittedCore
+from .._cores.interval.fit import IntervalFit
 from .._distributions.back_transformed import BackTransformed, observe
 from .._distributions.base import Distribution, Normal
 from .._distributions.linear import HERMITE_ORDER, expand
 from .._distributions.quadrature import hermite_covariance
 from .._maps.abilities import (
     at_regressors,
+    estimates,
     forward_and_log_derivative,
     preset_parameters,
     reported,
     takes_regressors,
-    value_of,
 )
 from .._maps.identity import IdentityMap
+from .._maps.intervals import checked_intervals, forward_intervals
 from .._maps.map import Map
 from .._maps.support import checked_forward
 from .._parameter import Parameter
@@ -27,6 +30,7 @@ from .._records import stored
 from .._types import Array, Note
 from ..exceptions import SupportError
 from .base import Model, covariance_from, rows_at
+from .observation import EXACT, Observation
 
 
 def check_floor(y: Array, floor: float | None) -> None:
@@ -49,6 +53,7 @@ class TransformedModel(Model):
     n_fitted: int  # The length of the series when the parameters were estimated.
     floor: float | None = None
     notes: tuple[Note, ...] = ()
+    observation: Observation = EXACT
     _state: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -64,11 +69,23 @@ class TransformedModel(Model):
         return self.latent.core.needs_every_step and self.latent_regressors(self.X) is not None
 
     def latent_regressors(self, X: Array | None) -> Array | None:
-        return None if takes_regressors(self.map) else X
+        return None if takes_regressors(self.map) else self.observation.regressors(X)
+
+    def map_at(self, X: Array | None) -> Map:
+        return at_regressors(self.map, self.observation.regressors(X))
+
+    @property
+    def reads_intervals(self) -> bool:
+        """Otherwise the values are read as exact, and `observation` shapes the forecasts alone."""
+        return isinstance(self.latent, IntervalFit)
+
+    def _intervals(self) -> tuple[Array, Array]:
+        return forward_intervals(self.map_at(self.X), self.observation.intervals(self.y, self.X))
 
     @property
     def z(self) -> Array:
-        return at_regressors(self.map, self.X).forward(self.y)
+        """The latent series; as intervals, a row of bounds for each time."""
+        return self._intervals()[0] if self.reads_intervals else self.map_at(self.X).forward(self.y)
 
     @property
     def state(self) -> Any:
@@ -76,17 +93,32 @@ class TransformedModel(Model):
             self._state = self.latent.advance(None, self.z, self.latent_regressors(self.X))
         return self._state
 
-    def observed(self, latent: Any, X: Array | None) -> BackTransformed:
-        """A latent distribution on the observed scale; X has a row for each of its steps."""
-        return BackTransformed(latent, at_regressors(self.map, X), self.floor)
+    def unrecorded(self, latent: Distribution, X: Array | None) -> BackTransformed:
+        """A latent distribution through the map; X has a row for each of its steps."""
+        return BackTransformed(latent, self.map_at(X), self.floor)
 
-    def forecast(self, steps: Array, X: Array | None) -> BackTransformed:
-        latent = self.latent.forecast(self.state, steps, self.latent_regressors(X))
-        return self.observed(latent, None if X is None else X[steps - 1])
+    def observed(self, latent: Distribution, X: Array | None) -> Distribution:
+        """As `unrecorded`, within the limits and rounded if the values are counts."""
+        return self.observation.recorded(self.unrecorded(latent, X))
 
-    def in_sample(self, positions: Array | slice) -> BackTransformed:
-        latent = self.latent.one_step(self.z, self.latent_regressors(self.X), positions)[0]
-        return self.observed(latent, rows_at(self.X, positions))
+    def observe(self, X: Array | None, z: Array) -> Array:
+        """The observed values for these latent ones."""
+        return self.observation.record(observe(self.map_at(X), self.floor, z))
+
+    def latent_forecast(self, steps: Array, X: Array | None) -> Distribution:
+        return self.latent.forecast(self.state, steps, self.latent_regressors(X))
+
+    def latent_in_sample(self, positions: Array | slice) -> Distribution:
+        latent, self._state = self.latent.one_step(
+            self.z, self.latent_regressors(self.X), positions
+        )
+        return latent
+
+    def forecast(self, steps: Array, X: Array | None) -> Distribution:
+        return self.observed(self.latent_forecast(steps, X), rows_at(X, steps - 1))
+
+    def in_sample(self, positions: Array | slice) -> Distribution:
+        return self.observed(self.latent_in_sample(positions), rows_at(self.X, positions))
 
     def from_origins(self, origins: Array, steps: Array) -> Distribution:
         """As `FittedCore.from_origins`, on the observed scale."""
@@ -98,23 +130,24 @@ class TransformedModel(Model):
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
         z = self.latent.paths(self.state, steps, self.latent_regressors(X), scores)
-        return observe(at_regressors(self.map, rows_at(X, steps - 1)), self.floor, z)
+        return self.observe(rows_at(X, steps - 1), z)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
         latent = self.latent.covariance(self.state, steps, self.latent_regressors(X))
-        if isinstance(self.map, IdentityMap) and self.floor is None:
+        is_recorded = self.observation.counts or self.observation.has_limits
+        if isinstance(self.map, IdentityMap) and self.floor is None and not is_recorded:
             return latent
-        distribution = self.forecast(steps, X)
+        marginal, rows = self.latent_forecast(steps, X), rows_at(X, steps - 1)
+        mapped, distribution = self.unrecorded(marginal, rows), self.observed(marginal, rows)
         variances = distribution.variance()
         with np.errstate(all="ignore"):
             if (
-                isinstance(distribution.latent, Normal)
+                isinstance(marginal, Normal)
                 and np.isfinite(variances).all()
-                and not distribution.has_pole()
+                and not mapped.has_pole()
             ):
-                series = expand(
-                    distribution.observe, distribution.latent, HERMITE_ORDER, distribution.breaks()
-                )
+                breaks = None if self.observation.counts else distribution.breaks()
+                series = expand(partial(self.observe, rows), marginal, HERMITE_ORDER, breaks)
                 joint = hermite_covariance(*series, _correlation(latent))
             else:
                 paths = self.quasi_paths(steps, X)[:, np.isfinite(variances)]
@@ -127,22 +160,29 @@ class TransformedModel(Model):
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         grown = kept == len(self.y)
         new = slice(kept if grown else 0, None)
-        check_floor(y[new], self.floor)
-        X_new = rows_at(X, new)
-        z = checked_forward(at_regressors(self.map, X_new), y[new])
+        y_new, X_new, observation = y[new], rows_at(X, new), self.observation
+        notes, map_ = observation.check(y_new), self.map_at(X_new)
+        if not (self.reads_intervals and observation.guessed):
+            check_floor(y_new, self.floor)
+        if self.reads_intervals:
+            z = checked_intervals(map_, observation.intervals(y_new, X_new), y_new)[0]
+        else:
+            z = checked_forward(map_, y_new)
         state = self.latent.advance(self.state if grown else None, z, self.latent_regressors(X_new))
-        return self.changed(y=y, X=X, _state=state)
+        return self.changed(y=y, X=X, _state=state, notes=notes or self.notes)
 
     def loglik_terms(
         self, positions: Array | slice = slice(None), mapped: tuple[Array, Array] | None = None
     ) -> Array:
-        """The log density of each value given those before it; NaN outside the likelihood.
+        """The log density or mass of each value given those before; NaN outside the likelihood.
 
         `mapped` is the latent series with its log-derivatives, if the caller has them.
         """
-        z, log_derivative = mapped or forward_and_log_derivative(
-            at_regressors(self.map, self.X), self.y
-        )
+        if isinstance(self.latent, IntervalFit):
+            z, log_derivative = mapped or self._intervals()
+            masses, self._state = self.latent.log_masses(z, self.latent_regressors(self.X))
+            return (masses + log_derivative)[positions]
+        z, log_derivative = mapped or forward_and_log_derivative(self.map_at(self.X), self.y)
         distribution, self._state = self.latent.one_step(
             z, self.latent_regressors(self.X), positions
         )
@@ -159,9 +199,7 @@ class TransformedModel(Model):
         return map_, self.latent.rescaled(offset, scale)
 
     def map_parameters(self, regressor_names: list[str]) -> dict[str, float]:
-        values = preset_parameters(self.map) | {
-            name: value_of(self.map, name) for name in self.free
-        }
+        values = estimates(self.map, self.free)
         names = {f"x{j}": name for j, name in enumerate(regressor_names)}
         effects = names if takes_regressors(self.map) else {}
         return {effects.get(name, name): value for name, value in values.items()}

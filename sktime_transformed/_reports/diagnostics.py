@@ -1,6 +1,6 @@
 """Residuals of a fitted model, and tests on them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -11,6 +11,7 @@ from .._cores.periodic.fit import PeriodicFit
 from .._cores.regressors import differences
 from .._fitting.inference import default_kind, parameter_covariance
 from .._limits import check_count
+from .._models.base import Model
 from .._models.transformed import TransformedModel
 from .._types import Array
 
@@ -24,9 +25,32 @@ class Portmanteau(NamedTuple):
     pvalue: float
 
 
-def latent_residuals(model: TransformedModel) -> Array:
+def one_step_scores(model: Model, random_state: Any = 0) -> Array:
+    """The normal score of each value under its one-step forecast.
+
+    A value with a mass of its own, or one that is only a lower bound, covers a range of
+    probabilities; its score is that of a uniform draw from them (Dunn and Smyth 1996).
+    """
+    y, distribution = model.y, model.in_sample(np.arange(len(model.y)))
+    scores = distribution.score(y)
+    censored = model.principal.observation.is_censored(y, model.X)
+    ranged = censored | (distribution.log_mass(y) > -np.inf)
+    if ranged.any():
+        lower, upper = (
+            distribution.score(np.nextafter(y, -np.inf)),
+            np.where(censored, np.inf, scores),
+        )
+        ranged &= lower < upper
+        draws = np.random.default_rng(random_state).random(len(y))
+        scores[ranged] = stats.truncnorm.ppf(draws[ranged], lower[ranged], upper[ranged])
+    return np.where(np.isnan(y), np.nan, scores)
+
+
+def latent_residuals(model: TransformedModel, random_state: Any = 0) -> Array:
     """Standardised one-step errors on the latent scale; NaN outside the likelihood."""
-    distribution = model.in_sample(slice(None)).latent
+    if model.reads_intervals:
+        return one_step_scores(model, random_state)
+    distribution = model.latent_in_sample(slice(None))
     return (model.z - distribution.mean()) / np.sqrt(distribution.variance())
 
 
@@ -34,6 +58,11 @@ def stationary_latent(model: TransformedModel) -> Array:
     """The latent series less its regression, differenced; NaN where that is undefined."""
     if isinstance(model.latent, PeriodicFit):
         return model.latent.stationary_part(model.z, model.latent_regressors(model.X))
+    if model.reads_intervals:
+        raise ValueError(
+            f"Lomnicki's test needs the latent series, which with {model.observation.label} is "
+            "not observed. Look at pit() or plot_diagnostics() instead."
+        )
     structure = model.latent.core.structure
     design = structure.design(0, len(model.y), model.latent_regressors(model.X))
     changes, used = differences(structure, (model.z - model.latent.beta @ design)[None])

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special, stats
 
 from .._cores.non_gaussian.fit import NonGaussianFit
-from .._distributions.base import Normal
+from .._distributions.base import Distribution, Normal
 from .._models.base import Model, rows_at
+from .._models.observation import Observation
 from .._models.point import stationary_parts
 from .._types import Array
 from .diagnostics import (
@@ -43,21 +44,46 @@ def fan_chart(
     lines: dict[str, Array],
     name: str,
     ax: Any,
+    steps: bool = False,
 ) -> Any:
-    """`bands` holds, by coverage, a row of lower and a row of upper bounds."""
+    """`bands` holds, by coverage, a row of lower and a row of upper bounds; counts get `steps`."""
+    drawstyle = "steps-mid" if steps else "default"
     ax = _axes(ax, (9.0, 4.0))
-    ax.plot(*history, color=_INK, linewidth=1.2, label="observed")
+    ax.plot(*history, color=_INK, linewidth=1.2, drawstyle=drawstyle, label="observed")
     for rank, coverage in enumerate(sorted(bands, reverse=True), 1):
         shade = 1 - 0.6 * rank / len(bands) * (1 - np.array([0.16, 0.44, 0.73]))
         style = {"color": shade, "label": f"{100 * coverage:g}% interval"}
         if len(times) > 1:
-            ax.fill_between(times, *bands[coverage], linewidth=0, **style)
+            ax.fill_between(
+                times, *bands[coverage], linewidth=0, step="mid" if steps else None, **style
+            )
         else:
             ax.vlines(times, *bands[coverage], linewidth=8, **style)
     for (label, values), colour in zip(lines.items(), ("#123a66", _ORANGE), strict=False):
-        ax.plot(times, values, color=colour, marker="." if len(times) == 1 else "", label=label)
+        style = {"marker": "." if len(times) == 1 else "", "drawstyle": drawstyle}
+        ax.plot(times, values, color=colour, label=label, **style)
     ax.set_ylabel(name)
-    ax.legend(frameon=False, ncols=6, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small")
+    if steps:
+        ax.yaxis.get_major_locator().set_params(integer=True)
+    return ax
+
+
+def mark_observation(ax: Any, observation: Observation, times: Any, censored: Array) -> Any:
+    """Finish a fan chart: the limits in view, the `censored` values (else NaN), the legend."""
+    bottom, top = ax.get_ylim()
+    limits = [end for end in (observation.low, observation.high) if bottom <= end <= top]
+    for limit, label in zip(limits, ("limit", None), strict=False):
+        ax.axhline(limit, color=_GREY, linestyle="--", linewidth=1, zorder=0, label=label)
+    if not np.isnan(censored).all():
+        ax.plot(times, censored, "^", color="#b3261e", markersize=4, label="censored")
+    ax.legend(
+        frameon=False,
+        ncols=8,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        fontsize="small",
+        columnspacing=1.2,
+    )
     return ax
 
 
@@ -104,7 +130,7 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
 
 
 def marginal_plot(model: Model, name: str, ax: Any) -> Any:
-    """The model's marginal density, averaged over the regressors, on the data's histogram."""
+    """The model's marginal distribution, averaged over the regressors, on the data's histogram."""
     single, latent = stationary_parts("plot_marginal", model.principal)
     times = np.flatnonzero(~np.isnan(single.y))
     values = single.y[times]
@@ -114,19 +140,46 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
         Normal(whole.centre[times], whole.spread[times]), rows_at(single.X, times)
     )
     ax = _axes(ax)
-    bins = int(np.clip(2 * np.sqrt(len(values)), 5, 60))
-    heights = ax.hist(values, bins, density=True, color=_GREY, edgecolor="white", label="data")[0]
-    grid = np.linspace(values.min(), values.max(), 400)
-    ax.plot(
-        grid,
-        np.exp(distribution.log_density(grid[:, None])).mean(axis=1),
-        color=_BLUE,
-        label="model",
-    )
-    ax.set(xlabel=name if single is model else f"change in {name}", ylabel="density")
-    ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights.max()))
-    ax.legend(frameon=False)
+    if single.observation.counts:
+        _draw_counts(ax, distribution, values)
+    else:
+        _draw_density(ax, distribution, values)
+    ax.set_xlabel(name if len(single.y) == len(model.y) else f"change in {name}")
     return ax
+
+
+def _draw_counts(ax: Any, distribution: Distribution, values: Array) -> None:
+    width = 1 + np.ptp(values) // 60
+    edges = np.arange(values.min(), values.max() + 2 * width, width) - 0.5
+    shares = np.histogram(values, edges)[0] / len(values)
+    ax.bar(edges[:-1], shares, width, align="edge", color=_GREY, edgecolor="white", label="data")
+    masses = np.exp(distribution.log_between(edges[:-1, None], edges[1:, None])).mean(axis=1)
+    ax.stairs(masses, edges, color=_BLUE, linewidth=1.5, label="model")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set_ylabel("probability")
+    ax.legend(frameon=False)
+
+
+def _draw_density(ax: Any, distribution: Distribution, values: Array) -> None:
+    """The masses on the ends of the data are written beside them, and left out of the bars."""
+    ends = np.array([values.min(), values.max()])
+    masses = np.exp(distribution.log_mass(ends[:, None])).mean(axis=1)
+    rest = values[~np.isin(values, ends[masses > 0])]
+    edges = np.linspace(
+        *np.histogram_bin_edges(values, 1), int(np.clip(2 * np.sqrt(len(rest)), 5, 60)) + 1
+    )
+    weights = np.full(len(rest), 1 / len(values) / (edges[1] - edges[0]))
+    heights = ax.hist(rest, edges, weights=weights, color=_GREY, edgecolor="white", label="data")[0]
+    grid = np.linspace(*ends, 400)[int(masses[0] > 0) : 400 - int(masses[1] > 0)]
+    density = np.exp(distribution.log_density(grid[:, None])).mean(axis=1)
+    ax.plot(grid, density, color=_BLUE, label="model")
+    for end, mass, dashes in zip(ends, masses, ("-", "--"), strict=True):
+        if mass > 0:
+            label = f"at {end:g}: model {mass:.0%}, data {np.mean(values == end):.0%}"
+            ax.axvline(end, color=_ORANGE, linestyle=dashes, label=label)
+    ax.set_ylabel("density")
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights.max() or np.inf))
+    ax.legend(frameon=False)
 
 
 def profile_plot(

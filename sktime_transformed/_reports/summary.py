@@ -10,7 +10,8 @@ from scipy import special
 
 from .._auto.pool import Pool
 from .._cores.non_gaussian.fit import NonGaussianFit
-from .._fitting.inference import baseline_logliks, parameter_covariance
+from .._fitting.inference import parameter_covariance
+from .._fitting.profiles import baseline_logliks
 from .._maps.abilities import map_label
 from .._maps.identity import IdentityMap
 from .._models.base import Model
@@ -50,6 +51,8 @@ def _header(model: Model, title: str, name: object, kind: str) -> Any:
         ("Innovations:", family),
         ("Covariance Type:", kind),
     ]
+    if not single.observation.is_exact:
+        left.insert(1, ("Observed with:", single.observation.label))
     right = [
         ("No. Observations:", str(single.latent.nobs)),
         ("Log Likelihood", f"{single.loglik:.3f}"),
@@ -125,6 +128,10 @@ def summarise(
         notes.append(
             f"This is the heaviest of {len(model.members)} pooled members, with weight "
             f"{model.weights[0]:.3f}; leaderboard_ lists all."
+        )
+    if single.reads_intervals:
+        notes.append(
+            "Values stand for intervals: the likelihood is approximate, and the residuals are randomised."
         )
     if isinstance(model, DifferencedModel):
         notes.append("The map and the model describe the differences of the series.")

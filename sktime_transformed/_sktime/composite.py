@@ -1,17 +1,22 @@
 """A map and an ARIMA model, fitted by one likelihood."""
 
+import math
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from .._cores.interval.core import inside
 from .._data.history import History
+from .._fitting.intervals import interval_core
 from .._fitting.joint import METHODS, Specification
 from .._limits import MAX_DIFFERENCES, MAX_LAG, check_choice, check_count
 from .._maps.abilities import is_standardising, reported
+from .._maps.count_marginal import CountMarginalMap
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
-from .._models.point import PREDICTIONS, check_stationary
+from .._models.observation import Observation, make_observation
+from .._models.point import PREDICTIONS, check_exact, check_stationary
 from .._models.transformed import TransformedModel
 from .base import Forecaster
 from .cores import CoreForecaster, GaussianARIMA
@@ -38,6 +43,13 @@ class TransformedARIMA(Forecaster):
         Difference y at these lags before the map, as (1,) or (1, 12). Forecasts are of levels.
     floor : float, optional
         Forecast mass below this value is put on it.
+    counts : bool, default False
+        The values are whole numbers from 0, and so are forecast quantiles and paths.
+    limits : (low, high), optional
+        A value at a limit means "this or beyond", and forecasts stay within. Either may be None.
+    censored : str, optional
+        A boolean column of X that marks the values that are only lower bounds, such as sales
+        that hit the stock. It is no regressor, and is not needed to predict.
     parameter_uncertainty, n_jobs, on_error, progress : as for `GaussianARIMA`
 
     Attributes
@@ -67,6 +79,9 @@ class TransformedARIMA(Forecaster):
         n_jobs: int | None = 1,
         on_error: str = "raise",
         progress: bool = False,
+        counts: bool = False,
+        limits: tuple[float | None, float | None] | None = None,
+        censored: str | None = None,
     ) -> None:
         self.transformer = transformer
         self.forecaster = forecaster
@@ -78,6 +93,9 @@ class TransformedARIMA(Forecaster):
         self.n_jobs = n_jobs
         self.on_error = on_error
         self.progress = progress
+        self.counts = counts
+        self.limits = limits
+        self.censored = censored
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -115,8 +133,15 @@ class TransformedARIMA(Forecaster):
             check_count("A difference lag", lag, 1, MAX_LAG) for lag in self.difference_lags
         )
 
+    def _observation(self) -> Observation:
+        counts = self.counts
+        if counts is False and isinstance(self._transformer()._map(), CountMarginalMap):
+            counts = True
+        return make_observation(counts, self.limits, self.censored)
+
     def _check_prediction(self, prediction: str) -> str:
         if check_choice("prediction", prediction, PREDICTIONS).startswith("linear"):
+            check_exact(f"prediction={prediction!r}", self._observation())
             core = None if self._lags() else self._forecaster()._core()
             check_stationary(f"prediction={prediction!r}", core)
         return prediction
@@ -131,13 +156,22 @@ class TransformedARIMA(Forecaster):
                 raise ValueError("The marginal distribution sets the mean; drop mean=True.")
         if lags and self.floor is not None:
             raise ValueError("floor cannot be combined with difference_lags; drop one of them.")
+        observation = self._observation()
+        if lags and not observation.is_exact:
+            raise ValueError(
+                f"{observation.label} cannot be combined with difference_lags; difference in the "
+                "forecaster's order instead, as in GaussianARIMA((0, 1, 1))."
+            )
+        if self.floor is not None and (observation.counts or observation.low > -math.inf):
+            raise ValueError("floor cannot be combined with counts or a lower limit; drop floor.")
         return Specification(
             map_,
-            core,
+            interval_core(core, observation),
             check_choice("method", self.method, METHODS),
             lags,
             None if self.floor is None else check_number("floor", self.floor),
             self.parameter_uncertainty or forecaster.parameter_uncertainty,
+            observation,
         )
 
     def set_params(self, **params: Any) -> Self:
@@ -171,7 +205,12 @@ class TransformedARIMA(Forecaster):
         _, offset, scale = reported(model.map)
         latent, X = model.latent.rescaled(offset, scale), model.latent_regressors(model.X)
         z, history = offset + scale * model.z, panel.histories[0]
-        core = TransformedModel(IdentityMap(), latent, z, X, {}, latent.loglik, model.n_fitted)
+        state = None
+        if model.reads_intervals:  # Its series is then a point of each interval.
+            state, z = latent.advance(None, z, X), inside(z)
+        core = TransformedModel(
+            IdentityMap(), latent, z, X, {}, latent.loglik, model.n_fitted, _state=state
+        )
         layout = panel.layout if X is not None else replace(panel.layout, regressors=None)
         own = History(history.calendar, history.first, history.end + 1 - len(z), z, X)
         return self._forecaster().clone()._adopt(Panel(layout, [own], [core]))

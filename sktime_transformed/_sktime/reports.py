@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._distributions.back_transformed import observe
-from .._fitting import inference
+from .._fitting import inference, profiles
 from .._limits import check_choice
-from .._maps.abilities import at_regressors, value_of
+from .._maps.abilities import value_of
 from .._models.base import Model
 from .._models.point import stationary_parts
 from .._models.transformed import TransformedModel
@@ -159,13 +158,13 @@ class Reports:
         if not model.free:
             raise ValueError("The map has no estimated parameter; leave it None, as in BoxCox().")
         name = check_choice("name", name or next(iter(model.free)), model.free)
-        grid = inference.profile_grid(model, name) if values is None else np.atleast_1d(values)
-        logliks = inference.profile_loglik(model, name, grid)
+        grid = profiles.profile_grid(model, name) if values is None else np.atleast_1d(values)
+        logliks = profiles.profile_loglik(model, name, grid)
         return pd.Series(logliks, pd.Index(grid, name=name), name="loglik")
 
     def baseline_logliks(self) -> pd.Series:
         """The fit's log-likelihood beside those without dependence and without the map."""
-        return pd.Series(inference.baseline_logliks(self._single("baseline_logliks").principal))
+        return pd.Series(profiles.baseline_logliks(self._single("baseline_logliks").principal))
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
         """Estimates, standard errors and checks, as a statsmodels `Summary`."""
@@ -188,17 +187,22 @@ class Reports:
         padded = np.r_[np.full(len(index) - len(values), np.nan), values]
         return pd.Series(padded, index.rename(layout.index_names[-1]), name=self._name)
 
-    def latent_residuals(self) -> pd.Series:
-        """Standardised one-step errors on the latent scale; NaN outside the likelihood."""
-        return self._history(
-            diagnostics.latent_residuals(self._single("latent_residuals").principal)
-        )
+    def latent_residuals(self, *, random_state: Any = 0) -> pd.Series:
+        """Standardised one-step errors on the latent scale; NaN outside the likelihood.
 
-    def pit(self) -> pd.Series:
-        """Each value's probability under its one-step forecast: uniform if the model is right."""
-        model = self._single("pit")
-        scores = model.in_sample(np.arange(len(model.y))).score(model.y)
-        return self._history(np.where(np.isnan(model.y), np.nan, special.ndtr(scores)))
+        Where a value stands for an interval, the error is drawn from it with `random_state`.
+        """
+        model = self._single("latent_residuals").principal
+        return self._history(diagnostics.latent_residuals(model, random_state))
+
+    def pit(self, *, random_state: Any = 0) -> pd.Series:
+        """Each value's probability under its one-step forecast: uniform if the model is right.
+
+        For a count, a value on a limit or a floor, or a censored one, it is drawn with
+        `random_state` from the range of probabilities that the value covers.
+        """
+        scores = diagnostics.one_step_scores(self._single("pit"), random_state)
+        return self._history(special.ndtr(scores))
 
     def ljung_box(self, lags: int | None = None) -> diagnostics.Portmanteau:
         """The Ljung-Box test of the latent residuals: (statistic, lags, df, pvalue)."""
@@ -216,11 +220,11 @@ class Reports:
         model, latent = stationary_parts("process", self._single("process"))
         X = None if model.X is None else np.nanmean(model.X, axis=0, keepdims=True)
         stationary = latent.stationary(0, len(model.y), model.latent_regressors(model.X))
-        if model.observed(stationary, model.X).has_pole():
+        if model.unrecorded(stationary, model.X).has_pole():
             raise ValueError(
                 "The inverse map has a pole (a negative power), so there are no moments."
             )
-        function = partial(observe, at_regressors(model.map, X), model.floor)
+        function = partial(model.observe, X)
         mean = float(np.nanmean(stationary.centre))
         return TransformedProcess(function, *latent.polynomials(), latent.variance, mean)
 
@@ -228,14 +232,21 @@ class Reports:
         self, fh: Any = None, X: Any = None, coverage: Any = (0.5, 0.8, 0.95), ax: Any = None
     ) -> Any:
         """Draw a fan chart with the median and the mean; returns the matplotlib axes."""
-        history = self._history(self._single("plot_forecast").y)
+        model = self._single("plot_forecast")
+        history, observation = self._history(model.y), model.principal.observation
         forecasts = self._forecasts(fh, X, "plot_forecast")
         levels = check_levels("coverage", coverage)
         bands = {c: forecasts.quantiles([0.5 - c / 2, 0.5 + c / 2])[0].T for c in levels}
         (median, index), mean = forecasts.quantiles([0.5]), forecasts.means()[0]
         lines = {"median": median[:, 0]} | ({} if np.isinf(mean).any() else {"mean": mean[:, 0]})
         past = _plottable(history.index), history.to_numpy()
-        return plots.fan_chart(past, _plottable(index), bands, lines, self._name, ax)
+        ax = plots.fan_chart(
+            past, _plottable(index), bands, lines, self._name, ax, observation.counts
+        )
+        censored = self._history(
+            np.where(observation.is_censored(model.y, model.X), model.y, np.nan)
+        )
+        return plots.mark_observation(ax, observation, past[0], censored.to_numpy())
 
     def plot_diagnostics(self) -> Any:
         """Draw the residuals, their autocorrelations and the PIT; returns the figure."""
@@ -244,7 +255,7 @@ class Reports:
         return plots.diagnostics_panel(model, times, pit.to_numpy())
 
     def plot_marginal(self, ax: Any = None) -> Any:
-        """Draw the fitted marginal density over the histogram of a stationary series."""
+        """Draw the fitted marginal distribution over the histogram of a stationary series."""
         return plots.marginal_plot(self._single("plot_marginal"), self._name, ax)
 
     def plot_profile(self, values: Any = None, name: str | None = None, ax: Any = None) -> Any:

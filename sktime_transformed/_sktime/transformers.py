@@ -8,6 +8,7 @@ import numpy as np
 
 from .._limits import check_choice
 from .._maps.arcsinh import InverseHyperbolicSineMap
+from .._maps.count_marginal import COUNT_FAMILIES, CountMarginalMap
 from .._maps.johnson import JohnsonMap
 from .._maps.johnson_moments import FAMILIES
 from .._maps.map import Map
@@ -302,7 +303,8 @@ class Marginal(BaseMapTransformer):
     Parameters
     ----------
     distribution : str or scipy distribution, default "gamma"
-        A continuous distribution of scipy.stats, its name, or "gb2" (shapes a, p, q).
+        A continuous distribution of scipy.stats, its name, or "gb2" (shapes a, p, q); or for
+        counts "poisson" (mu), "nbinom" (n, p) or "binom" (n, p), which imply `counts=True`.
         A frozen distribution has all its parameters fixed.
     fixed : dict, optional
         Values of shapes, "loc" or "scale" to hold fixed. A support with one finite end fixes
@@ -312,6 +314,7 @@ class Marginal(BaseMapTransformer):
     regressors : {"auto", "scale", "location"}, default "auto"
         Whether regressors move the log of the scale or the location. "auto" moves the scale
         if the support has one finite end, the location if none, and the latent mean if two.
+        For counts they move the log of the mean, or for "binom" the log odds.
 
     Attributes
     ----------
@@ -342,7 +345,10 @@ class Marginal(BaseMapTransformer):
 
     def _map(self) -> Map:
         frozen = hasattr(self.distribution, "dist")
-        family = find_distribution(self.distribution.dist if frozen else self.distribution)
+        given = self.distribution.dist if frozen else self.distribution
+        if (title := getattr(given, "name", given)) in list(COUNT_FAMILIES):
+            return self._count_map(title)
+        family = find_distribution(given)
         fixed: dict[str, float | None] = {**frozen_parameters(self.distribution)} if frozen else {}
         for name, value in (self.fixed or {}).items():
             check_choice("A key of fixed", name, (*shape_names(family), "loc", "scale"))
@@ -362,10 +368,29 @@ class Marginal(BaseMapTransformer):
         regressors = check_choice("regressors", self.regressors, ("auto", "scale", "location"))
         return MarginalMap(storable(family), fixed, regressors)
 
+    def _count_map(self, name: str) -> Map:
+        frozen = hasattr(self.distribution, "dist")
+        fixed = frozen_parameters(self.distribution) if frozen else {}
+        if fixed.pop("loc", 0) or self.bounds is not None or self.regressors != "auto":
+            raise ValueError(
+                f"Marginal({name!r}) takes no loc, bounds or regressors: counts start at 0, and X "
+                "moves their mean. Give the number of trials of 'binom' as fixed={'n': ...}."
+            )
+        fixed.pop("scale", None)
+        for key, value in (self.fixed or {}).items():
+            check_choice("A key of fixed", key, COUNT_FAMILIES[name])
+            fixed.pop(key, None)
+            if value is not None:
+                fixed[key] = check_number(f"fixed[{key!r}]", value)
+        whole = name != "binom" or fixed.get("n", 1) % 1 == 0
+        if not whole or min(fixed.values(), default=1) <= 0 or fixed.get("p", 0) >= 1:
+            raise ValueError(f"{fixed} are not valid parameters of {name}.")
+        return CountMarginalMap(name, fixed)
+
     @property
     def distribution_(self) -> Any:
         self.check_is_fitted("distribution_")
-        assert isinstance(self._fitted_map, MarginalMap)
+        assert isinstance(self._fitted_map, MarginalMap | CountMarginalMap)
         return self._fitted_map.frozen()
 
     @classmethod

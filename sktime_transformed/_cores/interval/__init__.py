@@ -1,0 +1,1 @@
+"""The Gaussian ARIMA core for a latent series that is seen only through intervals."""

@@ -1,0 +1,91 @@
+"""Filtering a fitted Gaussian ARIMA model through intervals.
+
+A series of intervals has a row for each time, with the lower and the upper bound. Its state is
+a Gaussian one, so forecasts and paths are those of `GaussianFit`.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from ..._kernels.interval_filter import Intervals, Trace, empty_trace, filter_intervals
+from ..._kernels.kalman import State, initial_state
+from ..._records import stored
+from ..._types import Array
+from ..base import Core, FittedCore
+from ..gaussian.fit import FilterState, GaussianFit
+from ..structure import Structure
+
+
+def as_intervals(z: Array) -> Intervals:
+    return Intervals(*np.ascontiguousarray(z.T))
+
+
+def blank_state(structure: Structure, coefs: Array, n_rows: int) -> State:
+    """The state before any data, for the series and `n_rows` regressors."""
+    return initial_state(coefs, structure.orders, structure.delta, np.empty((n_rows + 1, 0)), -1)
+
+
+def traced(
+    bounds: Intervals, shift: Array, scale: float, design: Array, state: State
+) -> tuple[Trace, State]:
+    """Filter from `state`, which is used up; also gives the state at the end."""
+    trace = empty_trace(len(state.means), len(shift), 0)
+    left = filter_intervals(bounds, shift, scale, design, state, trace)
+    return trace, state._replace(diffuse=state.diffuse[:left].copy())
+
+
+@stored("interval_fit")
+@dataclass(eq=False)
+class IntervalFit(GaussianFit):
+    log_prior: float = 0.0
+    # Where a fit to nearby intervals would start.
+    _search: Any = None
+
+    @classmethod
+    def of_points(cls, fit: GaussianFit, core: Core) -> Self:
+        """The exact fit to a series without intervals, ready to be updated with some."""
+        return cls(**{f.name: getattr(fit, f.name) for f in fields(fit)} | {"core": core})
+
+    def _traced(
+        self, state: FilterState | None, z: Array, X: Array | None
+    ) -> tuple[FilterState, Trace, Array, Array]:
+        """The next state, the trace, the regression, and the regressors that were filtered."""
+        time, structure = state.time if state else 0, self.core.structure
+        design = structure.design(time, len(z), X)
+        regression = self.beta @ design
+        design = design[:0] if self.inflation is None else design
+        if state is None:
+            kalman = blank_state(structure, self.coefs, len(design))
+        else:
+            kalman = State(*(part.copy() for part in state.kalman))
+        trace, kalman = traced(
+            as_intervals(z), regression, math.sqrt(self.variance), design, kalman
+        )
+        return FilterState(time + len(z), kalman), trace, regression, design
+
+    def filter(
+        self, state: FilterState | None, z: Array, X: Array | None
+    ) -> tuple[FilterState, Array, Array, Array]:
+        if z.ndim == 1:
+            return super().filter(state, z, X)
+        state, trace, regression, design = self._traced(state, z, X)
+        surprises = design - trace.predictions[:-1]
+        return state, trace.predictions[-1] + regression, trace.variances, surprises
+
+    def log_masses(self, z: Array, X: Array | None) -> tuple[Array, FilterState]:
+        """Of each interval given those before, NaN outside the likelihood; the end state."""
+        state, trace, _, _ = self._traced(None, z, X)
+        outside = np.isnan(z[:, 0]) | np.isinf(trace.variances)
+        return np.where(outside, np.nan, trace.log_masses), state
+
+    # Any shortcut of the exact filter assumes variances that do not depend on the data.
+    from_origins = FittedCore.from_origins
+
+    def with_uncertainty(self, n_other: int) -> Self:
+        if getattr(self.core, "prior", None) is None:
+            return super().with_uncertainty(n_other)
+        # The prior steadies the other parameters; a wider latent spread would raise a sparse rate.
+        return self.changed(inflation=1.0)

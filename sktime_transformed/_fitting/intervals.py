@@ -1,0 +1,93 @@
+"""Fitting a map and a latent model to a series whose values stand for intervals."""
+
+import math
+
+import numpy as np
+
+from .._cores.base import Core
+from .._cores.gaussian.core import GaussianCore
+from .._cores.interval.core import IntervalCore
+from .._maps.abilities import prepared
+from .._maps.count_marginal import CountMarginalMap
+from .._maps.map import Map
+from .._maps.marginal import MarginalMap
+from .._maps.marginal_atoms import with_atoms
+from .._maps.support import some_of
+from .._models.base import rows_at
+from .._models.observation import Observation
+from .._types import Array
+from ..exceptions import NotEnoughDataError, SupportError
+
+# A count this many times the usual large one would set the scale of every forecast by itself.
+_WILD_RATIO = 1e4
+
+
+def interval_core(core: Core, observation: Observation) -> Core:
+    """The core that reads the values as `observation` says; other kinds are refused."""
+    if observation.is_exact or isinstance(core, IntervalCore):
+        return core
+    if not can_take_intervals(core):
+        reason = (
+            "likelihood='conditional'"
+            if core.conditional and type(core) is GaussianCore
+            else f"{core}"
+        )
+        raise ValueError(
+            f"{observation.label} cannot be combined with {reason}: the interval filter needs a "
+            "GaussianARIMA with the exact likelihood and a constant variance."
+        )
+    assert isinstance(core, GaussianCore)
+    return IntervalCore(core.structure, core.unit_variance, quick=core.quick)
+
+
+def can_take_intervals(core: Core) -> bool:
+    if not isinstance(core, GaussianCore):
+        return False
+    return core == GaussianCore(core.structure, unit_variance=core.unit_variance, quick=core.quick)
+
+
+def wild_counts(y: Array) -> Array:
+    """Marks the few counts, if any, that dwarf all the others."""
+    largest = np.sort(y[y > 0])[::-1][: 2 + len(y) // 50]
+    if not len(largest) or largest[0] <= _WILD_RATIO:
+        return np.zeros(len(y), bool)
+    largest = np.r_[largest, 1.0][: 2 + len(y) // 50]
+    jumps = np.flatnonzero(largest[:-1] > _WILD_RATIO * largest[1:])
+    few = len(jumps) and 2 * (jumps[-1] + 1) < np.count_nonzero(~np.isnan(y))
+    return y >= (largest[jumps[-1]] if few else math.inf)
+
+
+def refuse_wild_counts(y: Array) -> None:
+    wild = wild_counts(y)
+    if wild.any():
+        raise SupportError(
+            f"The counts hold {some_of(y[wild])}, over {_WILD_RATIO:,.0f} times any other, and no "
+            "one model describes both. Correct that value or set it to NaN, or use "
+            "AutoTransformedARIMA, which sets it aside."
+        )
+
+
+def prepared_for_intervals(
+    map_: Map, observation: Observation, y: Array, X: Array | None, free_level: bool
+) -> tuple[Map, Array]:
+    """The map made ready for these observed values, and the sample that stood in for them."""
+    if isinstance(map_, CountMarginalMap):
+        return prepared(map_, y, X, free_level), y
+    # A zero count lies anywhere below a half.
+    sample = np.maximum(y, 0.5) if observation.counts else y
+    try:
+        return prepared(map_, sample, X, free_level), sample
+    except SupportError:
+        # A limit may lie on the edge of the support, if the map leaves mass there.
+        inside = (y > observation.low) & (y < observation.high)
+        if inside.all():
+            raise
+    if not inside.any():
+        raise NotEnoughDataError(
+            "Every value lies on a limit, at the edge of the map's support, so the map cannot be "
+            "fitted. Use the default transformer."
+        )
+    ready = prepared(map_, sample[inside], rows_at(X, inside), free_level)
+    if isinstance(ready, MarginalMap):
+        ready = with_atoms(ready, observation.low, observation.high, y)
+    return ready, sample[inside]

@@ -1,0 +1,189 @@
+"""The Kalman filter for values that are known only to lie in intervals.
+
+After each observation the state's distribution is replaced by the normal one with the same
+mean and covariance (assumed-density filtering). A point, whose bounds are equal,
+and a gap, whose bounds are NaN, are filtered exactly. The state is that of `kalman`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .jit import helper, kernel
+from .kalman import State, zero_matrix
+from .polynomials import filled
+from .truncated import truncate
+
+
+class Intervals(NamedTuple):
+    lower: Array
+    upper: Array
+
+
+class Trace(NamedTuple):
+    """What the filter found at each time. Variances are in units of the innovation variance."""
+
+    predictions: Array  # A row for each row of the state's means.
+    variances: Array  # Infinite where the past does not yet determine the value.
+    log_masses: Array  # 0 outside the likelihood.
+    # The first four derivatives of the log mass by the prediction, in innovation deviations.
+    derivatives: Array
+    gains: Array  # Has no rows unless `shift_gradient` is to follow.
+
+
+@kernel
+def empty_trace(rows: int, n: int, size: int) -> Trace:
+    """`size` is that of the state if the gains are to be kept, and otherwise 0."""
+    gains = np.empty((n if size else 0, size))
+    return Trace(np.empty((rows, n)), np.empty(n), np.empty(n), np.empty((n, 4)), gains)
+
+
+@kernel
+def filter_intervals(
+    bounds: Intervals, shift: Array, scale: float, design: Array, state: State, trace: Trace
+) -> int:
+    """Filter the series less `shift`, whose innovations have the deviation `scale`.
+
+    The series is the last row of the state's means; the rows of `design` are filtered with the
+    same weights. Advances `state` in place, fills `trace`, and counts the diffuse rows left.
+    """
+    ar, psi, means, cov, diffuse = state
+    size, last, left = len(psi), len(means) - 1, len(diffuse)
+    gain, half = np.empty(size + 1), np.empty(size + 1)
+    log_scale = math.log(scale)
+    for t in range(len(shift)):
+        for c in range(last + 1):
+            total = 0.0
+            for k in range(1, len(ar)):
+                total -= ar[k] * means[c, np.uint64(size - k)]
+            means[c, size] = total
+        for i in range(size + 1):
+            total = 0.0
+            for k in range(1, len(ar)):
+                total -= ar[k] * cov[i, np.uint64(size - k)]
+            cov[i, size] = cov[size, i] = total
+        pivot, largest = -1, 1e-8
+        for c in range(left):
+            total = 0.0
+            for k in range(1, len(ar)):
+                total -= ar[k] * diffuse[c, size - k]
+            diffuse[c, size] = total
+            if abs(diffuse[c, 0]) > largest:
+                pivot, largest = c, abs(diffuse[c, 0])
+
+        variance = 1.0 if cov[0, 0] < 1.0 else cov[0, 0]
+        lower, upper = bounds.lower[t], bounds.upper[t]
+        centre = shift[t] + means[last, 0]
+        # The value's mean less `centre`, its variance, and its weight, which for a point is 1.
+        error, remaining, weight, log_mass = 0.0, variance, 0.0, 0.0
+        for k in range(4):
+            trace.derivatives[t, k] = 0.0
+        if math.isnan(lower):
+            for i in range(size + 1):
+                gain[i] = 0.0
+        elif pivot < 0:
+            root = math.sqrt(variance)
+            unit, precision = 1.0 / (scale * root), 1.0 / variance
+            cut = truncate((lower - centre) * unit, (upper - lower) * unit, (upper - centre) * unit)
+            error, remaining = cut.mean * scale * root, cut.variance * variance
+            weight, log_mass = 1.0 - cut.variance, cut.log_mass
+            if lower == upper:
+                log_mass -= log_scale + math.log(root)
+            trace.derivatives[t, 0] = cut.mean * root * precision
+            trace.derivatives[t, 1] = -weight * precision
+            trace.derivatives[t, 2] = cut.third * root * precision * precision
+            trace.derivatives[t, 3] = cut.fourth * precision * precision
+            for i in range(size + 1):
+                gain[i] = cov[0, i] * precision
+        else:
+            # With nothing to go by, a value is spread evenly over its interval, or lies about
+            # one innovation past its only bound.
+            if upper - lower < np.inf:
+                error, remaining = 0.5 * (lower + upper), ((upper - lower) / scale) ** 2 / 12.0
+            else:
+                error, remaining = (upper - scale if upper < np.inf else lower + scale), 1.0
+            error, weight = error - centre, 1.0
+            left -= 1
+            for i in range(size + 1):
+                gain[i] = diffuse[pivot, i] / diffuse[pivot, 0]
+            for i in range(size + 1):
+                diffuse[pivot, i] = diffuse[left, i]
+        trace.variances[t] = variance if pivot < 0 else np.inf
+        trace.log_masses[t] = log_mass
+        for i in range(size if len(trace.gains) else 0):
+            trace.gains[t, i] = gain[i]
+
+        for c in range(left):
+            head = diffuse[c, 0]
+            for i in range(size):
+                diffuse[c, i] = diffuse[c, i + 1] - gain[i + 1] * head
+        for c in range(last + 1):
+            trace.predictions[c, t] = means[c, 0]
+            move = error
+            if c < last:
+                move = weight * (design[c, t] - means[c, 0]) if weight else 0.0
+            for i in range(size):
+                means[c, i] = means[c, i + 1] + gain[i + 1] * move
+        for i in range(size + 1):
+            half[i] = cov[0, i] - 0.5 * (variance + remaining) * gain[i]
+        for i in range(size):
+            gain_i, half_i, psi_i = gain[i + 1], half[i + 1], psi[i]
+            for j in range(size):
+                cov[i, j] = (
+                    cov[i + 1, j + 1] - gain_i * half[j + 1] - half_i * gain[j + 1] + psi_i * psi[j]
+                )
+    return left
+
+
+@helper
+def shift_gradient(trace: Trace, ar: Array, scale: float) -> Array:
+    """The log-likelihood's derivative by each entry of `shift`, from one backward pass.
+
+    So a gradient costs the same however many regressors there are.
+    """
+    n, size = trace.gains.shape
+    slopes, feedback, pulled = np.empty(n), filled(size, 0.0), np.empty(size)
+    for k in range(1, len(ar)):
+        feedback[size - k] = -ar[k]
+    # The derivatives of the later terms by the state's mean and covariance.
+    by_mean, by_cov = filled(size, 0.0), zero_matrix(size, size)
+    for t in range(n - 1, -1, -1):
+        end, corner = by_mean[size - 1], by_cov[size - 1, size - 1]
+        for i in range(size):
+            pulled[i] = (by_cov[size - 1, i - 1] if i else 0.0) + 0.5 * corner * feedback[i]
+        for i in range(size - 1, -1, -1):
+            by_mean[i] = (by_mean[i - 1] if i else 0.0) + end * feedback[i]
+            for j in range(size):
+                shifted = by_cov[i - 1, j - 1] if i and j else 0.0
+                by_cov[i, j] = shifted + feedback[i] * pulled[j] + pulled[i] * feedback[j]
+
+        along, across = 0.0, 0.0
+        for i in range(size):
+            total = 0.0
+            for j in range(size):
+                total += by_cov[i, j] * trace.gains[t, j]
+            pulled[i] = total
+            along += by_mean[i] * trace.gains[t, i]
+            across += total * trace.gains[t, i]
+        variance = trace.variances[t]
+        if variance == np.inf:
+            slope, by_variance, from_mean, from_cov = -along, across, 0.0, -1.0
+        else:
+            first, second = trace.derivatives[t, 0], trace.derivatives[t, 1]
+            third, fourth = trace.derivatives[t, 2], trace.derivatives[t, 3]
+            along, across = along * variance, across * variance * variance
+            slope = first + along * second + across * third
+            # A normal probability obeys the heat equation, which gives its slope by the variance.
+            by_variance = 0.5 * (first * first + second) + along * (first * second + 0.5 * third)
+            by_variance += across * (second * second + first * third + 0.5 * fourth)
+            from_mean, from_cov = 0.5 * first, second * variance
+        for i in range(size):
+            change = from_mean * by_mean[i] + from_cov * pulled[i]
+            by_cov[0, i] += change
+            by_cov[i, 0] += change
+        by_cov[0, 0] += by_variance
+        by_mean[0] += slope
+        slopes[t] = slope / scale
+    return slopes

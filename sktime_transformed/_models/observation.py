@@ -1,0 +1,151 @@
+"""How a series was recorded, and so which interval each of its values stands for."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._distributions.base import Distribution
+from .._distributions.recorded import Clipped, Rounded, nearest_whole
+from .._maps.support import some_of
+from .._records import stored
+from .._types import Array, Note
+from ..exceptions import DataWarning, NotEnoughDataError, SupportError
+
+# Past this, a count's probability is its density to more digits than its interval would keep.
+_LARGE_COUNT = 1e6
+
+
+@stored("observation")
+@dataclass(frozen=True)
+class Observation:
+    """With `censored`, the last column of X is 1 where a value is only a lower bound."""
+
+    counts: bool = False
+    low: float = -math.inf
+    high: float = math.inf
+    censored: bool = False
+    # The values only looked like counts, so a later one that is none must be borne.
+    guessed: bool = False
+
+    @property
+    def has_limits(self) -> bool:
+        return self.low > -math.inf or self.high < math.inf
+
+    @property
+    def is_exact(self) -> bool:
+        return not (self.counts or self.censored or self.has_limits)
+
+    @property
+    def least(self) -> float:
+        return max(self.low, 0.0) if self.counts else self.low
+
+    @property
+    def label(self) -> str:
+        """The arguments that ask for this."""
+        given = {"counts": self.counts, "limits": self.has_limits, "censored": self.censored}
+        return " and ".join(name for name, used in given.items() if used)
+
+    def regressors(self, X: Array | None) -> Array | None:
+        if X is None or not self.censored:
+            return X
+        return X[:, :-1] if X.shape[1] > 1 else None
+
+    def is_censored(self, y: Array, X: Array | None) -> Array:
+        return X[:, -1] > 0 if self.censored and X is not None else np.zeros(len(y), bool)
+
+    def check(self, y: Array) -> tuple[Note, ...]:
+        """Refuse values that cannot have been recorded so; NaN passes."""
+        for bad, side, limit in (
+            (y < self.low, "below", self.low),
+            (y > self.high, "above", self.high),
+        ):
+            if bad.any():
+                raise SupportError(
+                    f"The data hold {some_of(y[bad])}, {side} the limit of {limit:g}. Widen "
+                    "limits=(low, high), or set such values to the limit or to NaN."
+                )
+        bad = (y < 0) | (np.floor(y) < y) if self.counts else np.zeros(0, bool)
+        if not bad.any():
+            return ()
+        if not self.guessed:
+            raise SupportError(
+                f"Counts are whole numbers from 0, but the data hold {some_of(y[bad])}. Round "
+                "or correct those values, or pass counts=False and a continuous map."
+            )
+        message = (
+            f"The series was taken for counts, but now holds {some_of(y[bad])}. Forecasts stay "
+            "whole numbers from 0; refit with update_params=True, or pass counts=False."
+        )
+        return ((DataWarning, message),)
+
+    def intervals(self, y: Array, X: Array | None) -> Array:
+        """A row for each value, with its bounds; NaN for one that says nothing."""
+        margin = 0.0
+        if self.counts:
+            y = np.maximum(y, 0.0)
+            margin = np.where(y > _LARGE_COUNT, 0.0, 0.5)
+        bounds = np.empty((len(y), 2))
+        bounds[:, 0], bounds[:, 1] = y - margin, y + margin
+        open_below = y <= self.least + (0.5 if self.counts else 0.0)
+        open_above = (y >= self.high) | (self.is_censored(y, X) & ~np.isnan(y))
+        bounds[open_below, 0], bounds[open_above, 1] = -np.inf, np.inf
+        bounds[open_below & open_above] = np.nan
+        return bounds
+
+    def check_informative(self, y: Array, X: Array | None) -> None:
+        if self.censored and self.is_censored(y, X)[~np.isnan(y)].all():
+            raise NotEnoughDataError(
+                "Every value is censored, so the data put no upper bound on the series. Supply "
+                "some values that are exact, or drop censored= to forecast what was recorded."
+            )
+
+    def record(self, values: Array) -> Array:
+        """What would be recorded of these values."""
+        if not (self.counts or self.has_limits):
+            return values
+        values = np.minimum(np.maximum(values, self.least), self.high)
+        return nearest_whole(values) if self.counts else values
+
+    def recorded(self, distribution: Distribution) -> Distribution:
+        """As `record`, for a distribution."""
+        if not (self.counts or self.has_limits):
+            return distribution
+        clipped = Clipped(distribution, self.least, self.high)
+        return Rounded(clipped) if self.counts else clipped
+
+
+EXACT = Observation()
+
+
+def make_observation(counts: Any, limits: Any, censored: Any) -> Observation:
+    """From a user's arguments, which are checked."""
+    if not isinstance(counts, bool | np.bool_):
+        raise ValueError(f"counts must be True or False, not {counts!r}.")
+    low, high = _check_limits(limits)
+    if counts and not all(math.isinf(end) or end == int(end) for end in (low, high)):
+        raise ValueError(f"The limits of counts must be whole numbers, not {limits!r}.")
+    if counts and high <= 0:
+        raise ValueError(f"Counts start at 0, so their upper limit must be above it, not {high:g}.")
+    return Observation(bool(counts), low, high, censored is not None)
+
+
+def _check_limits(limits: Any) -> tuple[float, float]:
+    if limits is None:
+        return -math.inf, math.inf
+    pair = isinstance(limits, list | tuple | np.ndarray) and len(limits) == 2
+    if not pair or not all(end is None or _is_number(end) for end in limits):
+        raise ValueError(f"limits must be (low, high), each a number or None, not {limits!r}.")
+    low = -math.inf if limits[0] is None else float(limits[0])
+    high = math.inf if limits[1] is None else float(limits[1])
+    if not low < high:
+        raise ValueError(
+            f"limits must be (low, high) with low < high, not {limits!r}. Swap or correct them."
+        )
+    return low, high
+
+
+def _is_number(value: Any) -> bool:
+    is_real = isinstance(value, int | float | np.integer | np.floating)
+    return is_real and not isinstance(value, bool) and not math.isnan(value)
