@@ -8,10 +8,11 @@ import numpy as np
 
 from .._distributions.base import Distribution
 from .._distributions.recorded import Clipped, Rounded, nearest_whole
+from .._failures import RefitNeededError
 from .._maps.support import some_of
 from .._records import stored
-from .._types import Array, Note
-from ..exceptions import DataWarning, NotEnoughDataError, SupportError
+from .._types import Array
+from ..exceptions import NotEnoughDataError, SupportError
 
 # Past this, a count's probability is its density to more digits than its interval would keep.
 _LARGE_COUNT = 1e6
@@ -26,7 +27,7 @@ class Observation:
     low: float = -math.inf
     high: float = math.inf
     censored: bool = False
-    # The values only looked like counts, so a later one that is none must be borne.
+    # The values only looked like counts, so a later one that is none calls for a refit.
     guessed: bool = False
 
     @property
@@ -55,7 +56,7 @@ class Observation:
     def is_censored(self, y: Array, X: Array | None) -> Array:
         return X[:, -1] > 0 if self.censored and X is not None else np.zeros(len(y), bool)
 
-    def check(self, y: Array) -> tuple[Note, ...]:
+    def check(self, y: Array) -> None:
         """Refuse values that cannot have been recorded so; NaN passes."""
         for bad, side, limit in (
             (y < self.low, "below", self.low),
@@ -67,28 +68,18 @@ class Observation:
                     "limits=(low, high), or set such values to the limit or to NaN."
                 )
         bad = (y < 0) | (np.floor(y) < y) if self.counts else np.zeros(0, bool)
-        if not bad.any():
-            return ()
-        if not self.guessed:
-            raise SupportError(
+        if bad.any():
+            raise (RefitNeededError if self.guessed else SupportError)(
                 f"Counts are whole numbers from 0, but the data hold {some_of(y[bad])}. Round "
                 "or correct those values, or pass counts=False and a continuous map."
             )
-        message = (
-            f"The series was taken for counts, but now holds {some_of(y[bad])}. Forecasts stay "
-            "whole numbers from 0; refit with update_params=True, or pass counts=False."
-        )
-        return ((DataWarning, message),)
 
     def intervals(self, y: Array, X: Array | None) -> Array:
         """A row for each value, with its bounds; NaN for one that says nothing."""
-        margin = 0.0
-        if self.counts:
-            y = np.maximum(y, 0.0)
-            margin = np.where(y > _LARGE_COUNT, 0.0, 0.5)
+        margin = np.where(y > _LARGE_COUNT, 0.0, 0.5) if self.counts else 0.0
         bounds = np.empty((len(y), 2))
         bounds[:, 0], bounds[:, 1] = y - margin, y + margin
-        open_below = y <= self.least + (0.5 if self.counts else 0.0)
+        open_below = y <= self.least
         open_above = (y >= self.high) | (self.is_censored(y, X) & ~np.isnan(y))
         bounds[open_below, 0], bounds[open_above, 1] = -np.inf, np.inf
         bounds[open_below & open_above] = np.nan

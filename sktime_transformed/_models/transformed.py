@@ -161,15 +161,15 @@ class TransformedModel(Model):
         grown = kept == len(self.y)
         new = slice(kept if grown else 0, None)
         y_new, X_new, observation = y[new], rows_at(X, new), self.observation
-        notes, map_ = observation.check(y_new), self.map_at(X_new)
-        if not (self.reads_intervals and observation.guessed):
-            check_floor(y_new, self.floor)
+        observation.check(y_new)
+        check_floor(y_new, self.floor)
+        map_ = self.map_at(X_new)
         if self.reads_intervals:
             z = checked_intervals(map_, observation.intervals(y_new, X_new), y_new)[0]
         else:
             z = checked_forward(map_, y_new)
         state = self.latent.advance(self.state if grown else None, z, self.latent_regressors(X_new))
-        return self.changed(y=y, X=X, _state=state, notes=notes or self.notes)
+        return self.changed(y=y, X=X, _state=state)
 
     def loglik_terms(
         self, positions: Array | slice = slice(None), mapped: tuple[Array, Array] | None = None

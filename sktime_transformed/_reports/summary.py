@@ -131,7 +131,7 @@ def summarise(
         )
     if single.reads_intervals:
         notes.append(
-            "Values stand for intervals: the likelihood is approximate, and the residuals are randomised."
+            "With intervals, the likelihood is approximate and the residuals are randomised."
         )
     if isinstance(model, DifferencedModel):
         notes.append("The map and the model describe the differences of the series.")
