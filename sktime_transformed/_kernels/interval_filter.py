@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import helper, kernel
+from .jit import helper, int64, kernel
 from .kalman import State, zero_matrix
 from .polynomials import filled
 from .truncated import truncate
@@ -135,6 +135,36 @@ def filter_intervals(
                     cov[i + 1, j + 1] - gain_i * half[j + 1] - half_i * gain[j + 1] + psi_i * psi[j]
                 )
     return left
+
+
+class Ahead(NamedTuple):
+    """A row for each origin and a column for each step, in the units of `Trace`."""
+
+    means: Array
+    variances: Array
+
+
+@kernel
+def ahead_of_origins(
+    bounds: Intervals, shift: Array, scale: float, state: State, origins: Array, horizon: int
+) -> Ahead:
+    """Forecast the series less `shift` from its first `origins` values, which ascend."""
+    ahead = Ahead(np.empty((len(origins), horizon)), np.empty((len(origins), horizon)))
+    trace = empty_trace(int64(1), max(len(shift), horizon), int64(0))
+    blank, none, done = filled(horizon, np.nan), np.empty((0, 0)), 0
+    for row in range(len(origins)):
+        end = origins[row]
+        past = Intervals(bounds.lower[done:end], bounds.upper[done:end])
+        left = filter_intervals(past, shift[done:end], scale, none, state, trace)
+        state, done = State(state.ar, state.psi, state.means, state.cov, state.diffuse[:left]), end
+        spare = State(
+            state.ar, state.psi, state.means.copy(), state.cov.copy(), state.diffuse.copy()
+        )
+        filter_intervals(Intervals(blank, blank), blank, scale, none, spare, trace)
+        for step in range(horizon):
+            ahead.means[row, step] = trace.predictions[0, step]
+            ahead.variances[row, step] = trace.variances[step]
+    return ahead
 
 
 @helper

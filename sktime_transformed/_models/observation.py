@@ -48,6 +48,15 @@ class Observation:
         given = {"counts": self.counts, "limits": self.has_limits, "censored": self.censored}
         return " and ".join(name for name, used in given.items() if used)
 
+    def arguments(self, censored: str | None) -> dict[str, Any]:
+        """Those of a `TransformedARIMA` with this observation, given the column's name."""
+        limits = tuple(None if math.isinf(end) else end for end in (self.low, self.high))
+        return {
+            "counts": self.counts,
+            "limits": limits if self.has_limits else None,
+            "censored": censored if self.censored else None,
+        }
+
     def regressors(self, X: Array | None) -> Array | None:
         if X is None or not self.censored:
             return X

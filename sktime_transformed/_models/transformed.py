@@ -182,6 +182,8 @@ class TransformedModel(Model):
             z, log_derivative = mapped or self._intervals()
             masses, self._state = self.latent.log_masses(z, self.latent_regressors(self.X))
             return (masses + log_derivative)[positions]
+        if self.observation.counts or self.observation.has_limits:
+            return self.in_sample(positions).log_likelihood(self.y[positions])
         z, log_derivative = mapped or forward_and_log_derivative(self.map_at(self.X), self.y)
         distribution, self._state = self.latent.one_step(
             z, self.latent_regressors(self.X), positions

@@ -165,12 +165,10 @@ def _draw_density(ax: Any, distribution: Distribution, values: Array) -> None:
     ends = np.array([values.min(), values.max()])
     masses = np.exp(distribution.log_mass(ends[:, None])).mean(axis=1)
     rest = values[~np.isin(values, ends[masses > 0])]
-    edges = np.linspace(
-        *np.histogram_bin_edges(values, 1), int(np.clip(2 * np.sqrt(len(rest)), 5, 60)) + 1
-    )
+    edges = np.histogram_bin_edges(values, int(np.clip(2 * np.sqrt(len(rest)), 5, 60)))
     weights = np.full(len(rest), 1 / len(values) / (edges[1] - edges[0]))
     heights = ax.hist(rest, edges, weights=weights, color=_GREY, edgecolor="white", label="data")[0]
-    grid = np.linspace(*ends, 400)[int(masses[0] > 0) : 400 - int(masses[1] > 0)]
+    grid = np.linspace(ends[0], ends[1], 400)[int(masses[0] > 0) : 400 - int(masses[1] > 0)]
     density = np.exp(distribution.log_density(grid[:, None])).mean(axis=1)
     ax.plot(grid, density, color=_BLUE, label="model")
     for end, mass, dashes in zip(ends, masses, ("-", "--"), strict=True):

@@ -110,7 +110,7 @@ class IntervalCore(Core):
             super().check_length(z, n_regressors, n_other)
 
     def fit(self, z: Array, X: Array | None, start: IntervalFit | None = None) -> IntervalFit:
-        return self._maximise(z, X, start and start._search, _MAX_ITERATIONS)
+        return self._maximise(z, X, None if start is None else start._search, _MAX_ITERATIONS)
 
     def loglik_near(self, z: Array, X: Array | None, fit: IntervalFit) -> float:
         held = self._maximise(z, X, fit._search, 0)

@@ -10,11 +10,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._kernels.interval_filter import Intervals, Trace, empty_trace, filter_intervals
+from ..._distributions.base import Distribution, Normal
+from ..._kernels.interval_filter import (
+    Intervals,
+    Trace,
+    ahead_of_origins,
+    empty_trace,
+    filter_intervals,
+)
 from ..._kernels.kalman import State, initial_state
 from ..._records import stored
 from ..._types import Array
-from ..base import Core, FittedCore
+from ..base import Core
 from ..gaussian.fit import FilterState, GaussianFit
 from ..structure import Structure
 
@@ -47,7 +54,8 @@ class IntervalFit(GaussianFit):
     @classmethod
     def of_points(cls, fit: GaussianFit, core: Core) -> Self:
         """The exact fit to a series without intervals, ready to be updated with some."""
-        return cls(**{f.name: getattr(fit, f.name) for f in fields(fit)} | {"core": core})
+        values = {field.name: getattr(fit, field.name) for field in fields(fit)}
+        return cls(**values).changed(core=core)
 
     def _traced(
         self, state: FilterState | None, z: Array, X: Array | None
@@ -81,8 +89,16 @@ class IntervalFit(GaussianFit):
         outside = np.isnan(z[:, 0]) | np.isinf(trace.variances)
         return np.where(outside, np.nan, trace.log_masses), state
 
-    # Any shortcut of the exact filter assumes variances that do not depend on the data.
-    from_origins = FittedCore.from_origins
+    def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Distribution:
+        """Without the error in the regression, which was estimated from the targets too."""
+        structure, scale = self.core.structure, math.sqrt(self.variance)
+        regression = self.beta @ structure.design(0, len(z), X)
+        state = blank_state(structure, self.coefs, 0)
+        ahead = ahead_of_origins(as_intervals(z), regression, scale, state, origins, int(steps[-1]))
+        means = ahead.means[:, steps - 1] + regression[origins[:, None] - 1 + steps]
+        variances = (self.inflation or 1.0) * ahead.variances[:, steps - 1]
+        spreads = scale * np.sqrt(np.where(variances < np.inf, variances, np.nan))
+        return Normal(means.ravel(), spreads.ravel())
 
     def with_uncertainty(self, n_other: int) -> Self:
         if getattr(self.core, "prior", None) is None:
