@@ -7,6 +7,7 @@ import numpy as np
 from .._cores.base import Core
 from .._cores.gaussian.core import GaussianCore
 from .._cores.interval.core import IntervalCore
+from .._cores.structure import EXACT_REACH
 from .._maps.abilities import prepared
 from .._maps.count_marginal import CountMarginalMap
 from .._maps.map import Map
@@ -27,14 +28,10 @@ def interval_core(core: Core, observation: Observation) -> Core:
     if observation.is_exact or isinstance(core, IntervalCore):
         return core
     if not can_take_intervals(core):
-        reason = (
-            "likelihood='conditional'"
-            if core.conditional and type(core) is GaussianCore
-            else f"{core}"
-        )
         raise ValueError(
-            f"{observation.label} cannot be combined with {reason}: the interval filter needs a "
-            "GaussianARIMA with the exact likelihood and a constant variance."
+            f"{observation.label} cannot be combined with this forecaster ({core}): the interval "
+            "filter needs a GaussianARIMA with likelihood='exact', a constant volatility, no "
+            f"seasonal_variance or fit_horizon, and several seasons only up to lag {EXACT_REACH}."
         )
     assert isinstance(core, GaussianCore)
     return IntervalCore(core.structure, core.unit_variance, quick=core.quick)

@@ -190,7 +190,7 @@ class MappedSeries:
             method = "two-step"
         chooser = search
         if judge is not None and judge is not core:
-            chooser = MapSearch(self.map, judge, self.y, self.X, self.free)
+            chooser = MapSearch(self.map, judge, self.y, self.regressors, self.free)
         if method != "joint":
             X_map = self.regressors if self.X_latent is None else None
             plain = independent_core(self.map, self.bounds is not None)

@@ -18,7 +18,8 @@ def same_content(left: Any, right: Any) -> bool:
     if type(left) is not type(right):
         return False
     if type(left) in KINDS:
-        names = stored_fields(type(left))
+        kind: type = type(left)
+        names = stored_fields(kind)
         return all(same_content(getattr(left, name), getattr(right, name)) for name in names)
     if isinstance(left, dict):
         return left.keys() == right.keys() and all(same_content(left[k], right[k]) for k in left)

@@ -82,7 +82,7 @@ class Reports:
         """The estimates by name; for several series, a frame with a row for each."""
         self.check_is_fitted("params_")
         layout = self._panel.layout
-        rows = [
+        rows: list[dict[str, float]] = [
             {} if model is None else model.principal.parameters(layout.regressor_names)
             for model in self._panel.models
         ]
