@@ -77,6 +77,12 @@ class Core(ABC):
     def __str__(self) -> str:
         return str(self.structure)
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """Every period that the core's terms depend on."""
+        structure = self.structure
+        return (*(season[3] for season in structure.seasons), *(p for p, _ in structure.fourier))
+
     def map_judge(self, standardising: bool) -> "Core | None":
         """The core whose likelihood chooses the map's parameters; None for independent values."""
         return self

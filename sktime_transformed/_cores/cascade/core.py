@@ -48,6 +48,10 @@ class CascadeCore(CoreWithScale):
         settling = [period for p, _, q, period in structure.factors[1:] if p or q]
         return len(structure.delta) - 1 + max(structure.order[0], min(settling, default=0))
 
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return super().periods + (self.seasonal_variance,) * bool(self.seasonal_variance)
+
     def n_parameters(self, n_regressors: int) -> int:
         shapes = len(self.family.shapes) if self.family else 0
         scales = max(self.seasonal_variance - 1, 0) + 2 * self.garch

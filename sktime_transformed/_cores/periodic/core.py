@@ -32,6 +32,23 @@ class _Sample(NamedTuple):
     knots: Array
 
 
+def _correlation(scores: Array) -> Array:
+    """Of the columns, each pair on the rows that have both, shrunk towards a Markov chain's."""
+    (n, period), seen, known = scores.shape, ~np.isnan(scores), np.nan_to_num(scores)
+    squares = (known**2).T @ seen + 1e-9 * n
+    sample = known.T @ known / np.sqrt(squares * squares.T)
+    np.fill_diagonal(sample, 1.0)
+    if not seen.all():  # Pairs from different rows need not make a valid matrix.
+        values, vectors = np.linalg.eigh(sample)
+        sample = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        sample /= np.sqrt(np.outer(np.diag(sample), np.diag(sample)))
+    links = np.clip(np.diag(sample, 1), -0.999, 0.999)
+    later = np.arange(period - 1) >= np.arange(period)[:, None]
+    chain = np.triu(np.c_[np.ones(period), np.where(later, links, 1.0).cumprod(axis=1)], 1)
+    share = period / (period + n)
+    return (1 - share) * sample + share * (chain + chain.T + np.eye(period))
+
+
 @stored("periodic_core")
 @dataclass(frozen=True)
 class PeriodicCore(CoreWithDesign):
@@ -51,6 +68,10 @@ class PeriodicCore(CoreWithDesign):
     @property
     def n_conditioned(self) -> int:
         return self.design.memory * self.design.period
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        return tuple({self.design.period, self.design.period * self.design.n_groups})
 
     def n_parameters(self, n_regressors: int) -> int:
         return self.design.period * (len(self.design.names([""] * n_regressors)) + 2)
@@ -107,8 +128,9 @@ class PeriodicCore(CoreWithDesign):
         before = seen[memory - 1 : -1].mean(axis=1) / seen.mean(axis=1).max()
         observed = seen[memory:].T
         # A term that hardly moves in a season, or only rarely, must not get a huge slope there.
-        least = np.maximum(terms.var(axis=(0, 1)), np.ptp(terms, axis=(0, 1)) ** 2 / 36)
-        least += (1e-9 * np.abs(terms).max(axis=(0, 1))) ** 2
+        low, high = terms.min(axis=(0, 1)), terms.max(axis=(0, 1))
+        terms[..., high - low <= 1e-13 * np.abs(high)] = 0.0  # Constant but for rounding.
+        least = np.maximum(terms.var(axis=(0, 1)), (high - low) ** 2 / 36)
         least[: design.n_past_terms] *= 1e-4
         least[design.n_past_terms :] *= 0.1
         ridge = SeasonalRidge(terms, cycles[memory:].T, observed * np.maximum(before, 0.05), least)
@@ -135,21 +157,14 @@ class PeriodicCore(CoreWithDesign):
         return Solution(intercepts, weights)
 
     def _covariance(self, errors: Array, observed: Array, z: Array) -> Array:
-        """From the errors by (season, cycle). Correlations are shrunk towards a Markov chain's."""
+        """From the errors by (season, cycle)."""
         period, known = self.design.period, observed.any(axis=1)
         series = np.where(observed, errors, np.nan).T.ravel()
         variances = seasonal_variances(series, period, self.robust)
         variances[~known] = max(variances.max(), np.nanvar(z))
         spreads = np.sqrt(variances) + 1e-14 * (np.nanmax(np.abs(z)) or 1.0)
-        scores = interpolated(series / np.resize(spreads, len(series))).reshape(-1, period)
-        scores = (np.clip(scores, -3, 3) if self.robust else scores)[observed.any(axis=0)] * known
-        products = scores.T @ scores + 1e-9 * len(scores) * np.eye(period)
-        sample = products / np.sqrt(np.outer(*[np.diag(products)] * 2))
-        links = np.clip(np.diag(sample, 1), -0.999, 0.999)
-        later = np.arange(period - 1) >= np.arange(period)[:, None]
-        chain = np.triu(np.c_[np.ones(period), np.where(later, links, 1.0).cumprod(axis=1)], 1)
-        share = period / (period + len(scores))
-        correlation = (1 - share) * sample + share * (chain + chain.T + np.eye(period))
+        scores = (series.reshape(-1, period) / spreads)[observed.any(axis=0)]
+        correlation = _correlation(np.clip(scores, -3, 3) if self.robust else scores)
         return correlation * np.outer(spreads, spreads)
 
     def fit(self, z: Array, X: Array | None, start: PeriodicFit | None = None) -> PeriodicFit:

@@ -108,7 +108,8 @@ class Design:
             terms += map(lagged, self.regressor_lags)
             if any(self.regressor_lags):
                 now, before = lagged(0), lagged(period)
-                terms.append(now.cumsum(axis=-1) / np.arange(1, period + 1))
+                earlier = np.concatenate([before[..., -1:], now[..., :-1]], axis=-1)
+                terms.append(earlier.cumsum(axis=-1) / np.arange(1, period + 1))
                 for summary in (before[..., -1:], before.mean(axis=-1, keepdims=True)):
                     terms.append(np.broadcast_to(summary, now.shape))
         if self.n_groups > 1:
