@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._limits import MAX_HORIZON
 from .._records import stored
 from .._types import Array
 
 
 class Calendar(ABC):
+    # True if labels off the calendar are times when the series is closed, and no mistake.
+    has_closed_times = False
+
     @abstractmethod
-    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+    def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
         """Positions, and which are exact; None if the labels are of another kind."""
 
     @abstractmethod
@@ -24,7 +28,7 @@ class Calendar(ABC):
         """The positions of the labels; one that is not on the calendar is refused."""
         if not len(times):
             return np.empty(0, np.int64)
-        located = self._locate(times)
+        located = self.locate(times)
         if located is None or not located[1].all():
             stray = times[0 if located is None else int(np.argmin(located[1]))]
             near = 0 if located is None else int(located[0][np.argmin(located[1])])
@@ -35,9 +39,27 @@ class Calendar(ABC):
             )
         return located[0]
 
+    def positions_within(self, periods: pd.PeriodIndex, near: int, what: str) -> Array:
+        """For a calendar of dates, the position of the one date in each period."""
+        reach = [16, 16]
+        while max(reach) <= 2 * MAX_HORIZON:
+            positions = np.arange(near - reach[0], near + reach[1])
+            grid = self.labels(positions).tz_localize(None).to_period(periods.freq)
+            short = [grid[0] >= periods.min(), grid[-1] <= periods.max()]
+            if not any(short):
+                break
+            reach = [2 * own if grow else own for own, grow in zip(reach, short, strict=True)]
+        first, after = (grid.asi8.searchsorted(periods.asi8, side) for side in ("left", "right"))
+        for row in np.flatnonzero(after - first != 1)[:1]:
+            raise ValueError(
+                f"The period {periods[row]} in {what} holds {after[row] - first[row]} dates of the "
+                "series' calendar, not one. Use dates, or periods of the series' frequency."
+            )
+        return positions[first]
+
     def exact_positions(self, times: pd.Index) -> Array | None:
         """The positions of the labels, if all are on the calendar."""
-        located = self._locate(times)
+        located = self.locate(times)
         return located[0] if located is not None and located[1].all() else None
 
 
@@ -47,7 +69,7 @@ class IntegerCalendar(Calendar):
     origin: int
     step: int
 
-    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+    def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
         if times.dtype.kind != "i":
             return None
         positions, rest = np.divmod(times.to_numpy() - self.origin, self.step)
@@ -62,7 +84,7 @@ class IntegerCalendar(Calendar):
 class PeriodCalendar(Calendar):
     origin: pd.Period
 
-    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+    def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
         if not isinstance(times, pd.PeriodIndex) or times.freq != self.origin.freq:
             return None
         positions, rest = np.divmod(times.asi8 - self.origin.ordinal, self.origin.freq.n)
@@ -73,7 +95,7 @@ class PeriodCalendar(Calendar):
         return pd.PeriodIndex.from_ordinals(ordinals, freq=self.origin.freq)
 
 
-def _in_zone(times: pd.Index, zone: Any) -> pd.DatetimeIndex | None:
+def in_zone(times: pd.Index, zone: Any) -> pd.DatetimeIndex | None:
     if not isinstance(times, pd.DatetimeIndex) or (times.tz is None) != (zone is None):
         return None
     return times if zone is None else times.tz_convert(zone)
@@ -91,9 +113,9 @@ class ElapsedCalendar(Calendar):
     origin: pd.Timestamp | pd.Timedelta
     step: pd.Timedelta
 
-    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+    def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
         if isinstance(self.origin, pd.Timestamp):
-            times = _in_zone(times, self.origin.tz)
+            times = in_zone(times, self.origin.tz)
         elif not isinstance(times, pd.TimedeltaIndex):
             return None
         if times is None:
@@ -136,8 +158,8 @@ class OffsetCalendar(Calendar):
             position -= 1
         return position
 
-    def _locate(self, times: pd.Index) -> tuple[Array, Array] | None:
-        local = _in_zone(times, self.zone)
+    def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
+        local = in_zone(times, self.zone)
         if local is None:
             return None
         wall = local.tz_localize(None)

@@ -15,6 +15,18 @@ class InputTypeError(TypeError, ValueError):
     """Data of the wrong type; sktime's users expect a TypeError, and pandas' a ValueError."""
 
 
+def read_numbers(column: pd.Series) -> tuple[Array, Array]:
+    """The column as floats, and which of its cells are neither numbers nor empty."""
+    if column.dtype.kind in "fiub":
+        numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return numbers, np.zeros(len(column), bool)
+    text = column.astype(object).map(lambda v: (v.strip() or None) if isinstance(v, str) else v)
+    dates = text.map(lambda value: isinstance(value, datetime.date)).astype(bool)
+    numbers = pd.to_numeric(text.mask(dates), errors="coerce").astype(float).to_numpy(copy=True)
+    unread = np.isnan(numbers) & text.notna().to_numpy()
+    return numbers, unread & (text.astype(str).str.lower() != "nan").to_numpy(bool)
+
+
 def _column_to_float(column: pd.Series, what: str) -> Array:
     kind = column.dtype.kind
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -25,31 +37,29 @@ def _column_to_float(column: pd.Series, what: str) -> Array:
         )
     if kind == "c":
         raise InputTypeError(f"{what} holds complex numbers; pass real ones.")
-    if kind in "fiub":
-        return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    text = column.astype(object).map(lambda v: (v.strip() or None) if isinstance(v, str) else v)
-    dates = text.map(lambda value: isinstance(value, datetime.date)).astype(bool)
-    numbers = pd.to_numeric(text.mask(dates), errors="coerce").astype(float)
-    unread = numbers.isna().to_numpy() & text.notna().to_numpy()
-    unread &= (text.astype(str).str.lower() != "nan").to_numpy(bool)
+    numbers, unread = read_numbers(column)
     if unread.any():
         first = int(np.argmax(unread))
         raise InputTypeError(
             f"{what} holds text or categorical values that are not plain numbers, such as "
-            f"{text.iloc[first]!r} at {column.index[first]}. Convert them (read_csv takes "
+            f"{column.iloc[first]!r} at {column.index[first]}. Convert them (read_csv takes "
             "decimal=, thousands= and na_values=), encode categories as dummies, or set dates as "
             "the index."
         )
-    return numbers.to_numpy(copy=True)
+    return numbers
+
+
+def check_distinct_columns(frame: pd.DataFrame, what: str) -> None:
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f"{what} has more than one column named {repeated!r}; rename or drop one.")
 
 
 def to_floats(data: pd.Series | pd.DataFrame, what: str) -> Array:
     """A new float array with a column per variable."""
     if isinstance(data, pd.Series):
         return _column_to_float(data, what)[:, None]
-    if data.columns.has_duplicates:
-        repeated = data.columns[data.columns.duplicated()][0]
-        raise ValueError(f"{what} has more than one column named {repeated!r}; rename or drop one.")
+    check_distinct_columns(data, what)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in data.dtypes):
         return data.to_numpy(dtype=float, copy=True)
     columns = [
@@ -112,6 +122,16 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
     return readings[0]
 
 
+def serial_advice(values: Array) -> str:
+    """The cure for dates that a spreadsheet left as numbers, if these could be such."""
+    if values.min() < 10_000 or values.max() > 80_000:
+        return ""
+    return (
+        " If they are a spreadsheet's serial numbers for dates, convert them with "
+        "pd.to_datetime(index, unit='D', origin='1899-12-30')."
+    )
+
+
 def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
     values = index.to_numpy(dtype=float, na_value=np.nan)
     fractional = np.isinf(values) | (values != np.round(values)) & ~np.isnan(values)
@@ -119,6 +139,7 @@ def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
         raise InputTypeError(
             f"The index of {what} holds fractions, such as {values[fractional][0]:g}. "
             "Use dates, periods or whole numbers, for instance with reset_index(drop=True)."
+            + serial_advice(values[~np.isnan(values)])
         )
     return pd.Index(values) if index.hasnans else pd.Index(index.to_numpy(dtype=np.int64))
 

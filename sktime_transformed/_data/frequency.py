@@ -8,6 +8,7 @@ from pandas import offsets
 
 from .._types import Array
 from .calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar, PeriodCalendar
+from .cleaning import serial_advice
 
 # A calendar that was inferred must have a label in at least this share of its places.
 _FILLED = 0.2
@@ -96,8 +97,7 @@ def _refuse_coded_dates(values: Array, what: str) -> None:
                 )
 
 
-def infer_calendar(times: pd.Index, what: str) -> Calendar:
-    """The calendar of sorted, distinct labels."""
+def _regular_calendar(times: pd.Index, what: str) -> Calendar | None:
     if isinstance(times, pd.PeriodIndex):
         return PeriodCalendar(times[0])
     if isinstance(times, pd.RangeIndex):
@@ -127,6 +127,41 @@ def infer_calendar(times: pd.Index, what: str) -> Calendar:
         positions = calendar.exact_positions(times)
         if positions is not None and _is_plausible(positions):
             return calendar
+    return None
+
+
+def _misread_dates(times: pd.Index, what: str) -> str | None:
+    """A way in which irregular labels were misread, if undoing it makes them regular."""
+    if times.dtype.kind == "i":
+        readings = {"s": 10**8, "ms": 10**11}
+        advice = serial_advice(times.to_numpy())
+        if advice and _regular_calendar(pd.to_datetime(times, unit="D", origin="1899-12-30"), what):
+            return f"holds numbers such as {times[0]}, at uneven steps.{advice}"
+        for unit in (u for u, low in readings.items() if low < times[0] < times[-1] < 40 * low):
+            if _regular_calendar(pd.to_datetime(times, unit=unit), what):
+                return (
+                    f"holds numbers such as {times[0]} that look like Unix times. Convert it with "
+                    f"pd.to_datetime(index, unit={unit!r})."
+                )
+    elif isinstance(times, pd.DatetimeIndex):
+        wall, day, month = times.tz_localize(None), times.day, times.month
+        parts = {"month": np.where(day <= 12, day, month), "day": np.where(day <= 12, month, day)}
+        days = pd.DatetimeIndex(pd.to_datetime({"year": times.year, **parts}))
+        swapped = (days + (wall - wall.normalize())).unique().sort_values()
+        if len(swapped) > 2 and _regular_calendar(swapped, what):
+            return (
+                "is irregular, but would be regular with day and month swapped. Read the dates "
+                "again with dayfirst=True, or with date_format= in read_csv."
+            )
+    return None
+
+
+def infer_calendar(times: pd.Index, what: str) -> Calendar:
+    """The calendar of sorted, distinct labels."""
+    if calendar := _regular_calendar(times, what):
+        return calendar
+    if cause := _misread_dates(times, what):
+        raise CalendarError(f"The index of {what} {cause}")
     widest = int(np.argmax(times[1:] - times[:-1]))
     raise CalendarError(
         f"The index of {what} is irregular: no frequency fits it, even allowing for gaps (the "

@@ -65,16 +65,46 @@ class History:
             )
             self.y = np.where(bad, np.nan, self.y)
 
-    def check_regressors(self, names: list[object]) -> None:
-        """Note as the fault a regressor that is unknown where y is known."""
-        if self.X is not None:
-            self.X = np.where(np.isfinite(self.X), self.X, np.nan)
-            bad = np.isnan(self.X) & ~np.isnan(self.y)[:, None]
-            for row, column in np.argwhere(bad)[:1]:
-                self.fault = self.fault or (
-                    f"Column {names[column]!r} of X is missing, NaN or infinite at "
-                    f"{self.label(row)}, where y is observed. Fill it, or set y to NaN there."
-                )
+    def check_regressors(self, names: list[object], reach: float) -> None:
+        """Note as the fault a regressor that is infinite, or an X that ends before y does."""
+        assert self.X is not None
+        infinite = np.isinf(self.X)
+        if reach >= self.end and not infinite.any():
+            return
+        beyond = np.arange(self.start, self.end + 1) > reach
+        bad = (infinite | beyond[:, None]) & ~np.isnan(self.y)[:, None]
+        self.X = np.where(infinite, np.nan, self.X)
+        for row, column in np.argwhere(bad)[:1]:
+            self.fault = self.fault or self.unknown_regressor(names[column], row)
+
+    def unknown_regressor(self, name: object, row: int) -> str:
+        return (
+            f"Column {name!r} of X is missing, NaN or infinite at {self.label(row)}, where y is "
+            "observed. Fill it, or set y to NaN there."
+        )
+
+    def unknown_cells(self) -> Array:
+        """Where X is unknown although y is known."""
+        assert self.X is not None
+        return np.isnan(self.X) & ~np.isnan(self.y)[:, None]
+
+    @property
+    def model_X(self) -> Array | None:
+        """X with zeros for the columns that were given up, which a model then finds constant."""
+        if self.X is None or not (given_up := self.unknown_cells().any(axis=0)).any():
+            return self.X
+        return np.where(given_up, 0.0, self.X)
+
+    def on_calendar(self, calendar: Calendar) -> "History":
+        """The observations on another calendar, which has all their labels."""
+        rows = (
+            np.flatnonzero(~np.isnan(self.y)) if self.y[0] == self.y[0] else np.arange(len(self.y))
+        )
+        positions = calendar.positions(self.calendar.labels(self.start + rows), "y")
+        start, length = int(positions[0]), int(np.ptp(positions)) + 1
+        y = spread_out(positions, self.y[rows], start, length)
+        X = None if self.X is None else spread_out(positions, self.X[rows], start, length)
+        return History(calendar, start, start, y, X, self.fault)
 
 
 def _check_span(length: int) -> None:

@@ -1,6 +1,6 @@
 """Any container that sktime takes, as float columns with rows grouped by instance."""
 
-from collections.abc import Sequence
+import re
 from typing import Any
 
 import numpy as np
@@ -8,52 +8,90 @@ import pandas as pd
 
 from .._types import Array
 from .calendar import Calendar
-from .cleaning import InputTypeError, to_floats, to_times
-from .frequency import CalendarError, infer_calendar
+from .cleaning import to_floats, to_times
+from .containers import refuse_long_table, separator_advice, to_pandas
+from .frequency import infer_calendar
 
-_PANDAS_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_TIME_NAME = re.compile(
+    r"(?<![a-z])(ds|t|h|date|datetime|time|timestamp|timepoint|period|step|lag|age|horizon"
+    r"|year|quarter|month|week|day|hour|minute|second)s?(?![a-z])"
+)
+# Each remembered calendar costs an array as long as the table's distinct labels.
+_REMEMBERED_CALENDARS = 32
 
 
-def is_plain_pandas(data: Any) -> bool:
-    """A series or frame, other than sktime's frames with a series in each cell."""
-    if isinstance(data, pd.DataFrame):
-        return not data.size or not isinstance(data.iat[0, 0], pd.Series)
-    return isinstance(data, pd.Series)
+def column_labels(frame: pd.Series | pd.DataFrame) -> pd.Index:
+    if isinstance(frame, pd.DataFrame):
+        return frame.columns
+    return pd.Index([0 if frame.name is None else frame.name], tupleize_cols=False)
 
 
-def _to_pandas(data: Any, what: str) -> tuple[Any, str | None]:
-    """The data as a series or frame, and their sktime machine type if they were neither."""
-    if is_plain_pandas(data):
-        return data, None
-    from sktime.datatypes import check_is_scitype, convert_to
+def select_columns(frame: Any, mtype: str | None, names: list[Any], what: str) -> Array:
+    """Where the named columns are; unnamed data are taken in order."""
+    columns = column_labels(frame)
+    unnamed = mtype == "np.ndarray" or (isinstance(frame, pd.Series) and frame.name is None)
+    if (unnamed or (what == "y" and len(names) == 1)) and len(columns) == len(names):
+        return np.arange(len(names))
+    for name in names:
+        if name not in columns:
+            raise ValueError(
+                f"{what} lacks the column {name!r}; it needs those given to fit: {names}."
+            )
+    if what == "y" and len(columns) > len(names):
+        raise ValueError(f"y has columns that were not given to fit, which had {names}.")
+    return columns.get_indexer_for(names)
 
-    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
-        return (pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)), "np.ndarray"
-    scitypes = ["Series", "Panel", "Hierarchical"]
-    if not (isinstance(data, list | tuple) and not data):
-        valid, _, metadata = check_is_scitype(data, scitypes, return_metadata=[])
-        if valid:
-            return convert_to(data, _PANDAS_MTYPES, metadata["scitype"]), metadata["mtype"]
-    raise InputTypeError(
-        f"{what} has the unsupported type {type(data).__name__}. Pass a pandas Series or "
-        "DataFrame, with a MultiIndex whose last level is time for a panel, or a numpy array."
-    )
+
+def _names_time(name: Any) -> bool:
+    return bool(_TIME_NAME.search(str(name).lower()))
+
+
+def _holds_dates(level: pd.Index) -> bool:
+    """Whether an index level holds dates that follow a calendar."""
+    try:
+        times = to_times(level, "y").dropna().unique().sort_values()
+        infer_calendar(times, "y")
+    except (ValueError, TypeError, LookupError):
+        return False
+    return isinstance(times, pd.DatetimeIndex | pd.PeriodIndex) and len(times) > 2
+
+
+def _refuse_swapped_levels(index: pd.MultiIndex, what: str) -> None:
+    """Ids in the last level would otherwise pass for time, and each date for a series."""
+    last = index.levels[-1]
+    if last.dtype.kind in "mM" or _names_time(last.name) or isinstance(last, pd.PeriodIndex):
+        return
+    if last.dtype.kind not in "iuf" and _holds_dates(last):
+        return
+    for number, level in enumerate(index.levels[:-1]):
+        by_name = last.name is not None and level.dtype.kind == "i" and _names_time(level.name)
+        if by_name or (level.dtype.kind not in "iuf" and _holds_dates(level)):
+            order = [*(n for n in range(index.nlevels) if n != number), number]
+            raise ValueError(
+                f"Time must be the last level of the index of {what}, but it seems to be level "
+                f"{number if level.name is None else level.name!r}. Swap the levels with "
+                f"{what}.reorder_levels({order}). If the last level does count time, name it "
+                "'step'."
+            )
 
 
 class Table:
     """Row i of `values` has the label times[codes[i]]; instance j has rows bounds[j:j + 2]."""
 
     def __init__(self, data: Any, what: str) -> None:
-        frame, self.mtype = _to_pandas(data, what)
+        frame, self.mtype = to_pandas(data, what)
         self.what, self.is_series = what, isinstance(frame, pd.Series)
         self.name = frame.name if self.is_series else None
-        self.columns = (
-            pd.Index([0 if self.name is None else self.name], tupleize_cols=False)
-            if self.is_series
-            else frame.columns
-        )
-        if not frame.size:
+        self.columns = column_labels(frame)
+        if not len(frame):
             raise ValueError(f"{what} is empty; pass at least one value.")
+        if not frame.size:
+            raise ValueError(
+                f"{what} has {len(frame)} rows but no columns, so it is empty."
+                + (separator_advice([*frame.index.names, frame.index[0]]) or " Pass its values.")
+            )
+        if what == "y" and not self.is_series and frame.columns.is_unique:
+            refuse_long_table(frame)
         self.values = to_floats(frame, what)
         index = frame.index
         self.index_names = list(index.names)
@@ -67,11 +105,12 @@ class Table:
             )
             instances = np.zeros(len(index), np.int8)
         self._sort(instances)
-        self._shared: tuple[Calendar, Array] | None = None
+        self._located: dict[int, tuple[Calendar, Array, Array]] = {}
 
     def _read_panel_index(self, index: pd.MultiIndex) -> Array:
         if any(codes.min() < 0 for codes in index.codes[:-1]):
             raise ValueError(f"Some rows of {self.what} have a missing key; drop or label them.")
+        _refuse_swapped_levels(index, self.what)
         instances = index.codes[0]
         for codes, level in zip(index.codes[1:-1], index.levels[1:-1], strict=True):
             instances = pd.factorize(instances)[0] * len(level) + codes
@@ -121,46 +160,38 @@ class Table:
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
-    def own_times(self, instance: int) -> pd.Index:
-        """The distinct labels of one instance."""
-        return self.times[np.unique(self.codes[self.bounds[instance] : self.bounds[instance + 1]])]
+    def _locate(self, codes: Array, calendar: Calendar) -> tuple[Array, Array]:
+        """The positions of these labels, and which are on the calendar."""
+        known = self._located.get(id(calendar))
+        if known is None and len(self._located) < _REMEMBERED_CALENDARS:
+            located = calendar.locate(self.times)
+            if located is not None:
+                known = self._located[id(calendar)] = (calendar, *located)
+        if known is not None:
+            return known[1][codes], known[2][codes]
+        return calendar.locate(self.times[codes]) or (codes, np.zeros(len(codes), bool))
 
-    @property
-    def common_calendar(self) -> Calendar | None:
-        """A calendar on which all the labels lie, if one has been found."""
-        return self._shared[0] if self._shared else None
-
-    def shared_calendar(self) -> Calendar | None:
-        """One calendar for all instances, unless their steps or anchors differ."""
-        try:
-            calendar = infer_calendar(self.times, self.what)
-        except CalendarError:
-            if self.keys is None:
-                raise
-            return None
-        positions = calendar.positions(self.times, self.what)
-        self._shared = calendar, positions
-        if self.keys is None or isinstance(self.times, pd.PeriodIndex):
-            return calendar
-        single = np.r_[np.diff(positions[self.codes]) == 1, False]
-        single[np.array(self.bounds[1:]) - 1] = np.diff(self.bounds) == 1
-        return calendar if np.logical_or.reduceat(single, self.bounds[:-1]).all() else None
-
-    def expect(self, calendars: Sequence[Calendar]) -> None:
-        """Locate all labels at once, if the instances will be read on one calendar."""
-        if all(calendar is calendars[0] for calendar in calendars):
-            positions = calendars[0].exact_positions(self.times)
-            self._shared = None if positions is None else (calendars[0], positions)
+    def closed_times(self, instance: int, calendar: Calendar) -> pd.Index:
+        """The labels at which an instance has values, although its calendar is closed."""
+        span = slice(self.bounds[instance], self.bounds[instance + 1])
+        if not calendar.has_closed_times or calendar.locate(self.times[:1]) is None:
+            return self.times[:0]
+        closed = ~self._locate(self.codes[span], calendar)[1]
+        return self.times[self.codes[span][closed & ~np.isnan(self.values[span]).all(axis=1)]]
 
     def rows(self, instance: int, calendar: Calendar) -> tuple[Array, Array, str | None]:
-        """An instance's distinct positions, their values, and any conflict between repeats."""
+        """An instance's distinct positions, their values, and any conflict between repeats.
+
+        Rows at which the calendar is closed are left out.
+        """
         span = slice(self.bounds[instance], self.bounds[instance + 1])
         codes, values = self.codes[span], self.values[span]
-        if self._shared is not None and self._shared[0] is calendar:
-            positions = self._shared[1][codes]
-        else:
+        positions, exact = self._locate(codes, calendar)
+        if not exact.all():
+            if calendar.has_closed_times and calendar.locate(self.times[:1]) is not None:
+                codes, values = codes[exact], values[exact]
             positions = calendar.positions(self.times[codes], self.what)
-        if not self.has_repeats:
+        if not self.has_repeats or not len(codes):
             return positions, values, None
         repeat = codes[1:] == codes[:-1]
         differs = (values[1:] != values[:-1]) & ~(np.isnan(values[1:]) & np.isnan(values[:-1]))

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .._failures import RefitNeededError
 from .._models.base import Model
 from .._models.context import Context
 from .._types import Array
-from ..exceptions import NotEnoughDataError
+from ..exceptions import DataWarning, NotEnoughDataError
 
 
 class Fitter(Protocol):
@@ -30,7 +31,11 @@ def _run(job: Job, fitter: Fitter) -> Model:
     if job.fault is not None:
         raise ValueError(job.fault)
     if job.model is not None:
-        return job.model.with_data(job.y, None if job.model.X is None else job.X, job.kept)
+        try:
+            return job.model.with_data(job.y, None if job.model.X is None else job.X, job.kept)
+        except RefitNeededError as error:
+            model = fitter.fit(job.y, job.X, job.context)
+            return model.changed(notes=(*model.notes, (DataWarning, str(error))))
     if np.isnan(job.y[0]):
         raise NotEnoughDataError("y holds only NaN; a model needs at least one observation.")
     return fitter.fit(job.y, job.X, job.context)
@@ -41,10 +46,7 @@ def run_batch(jobs: Sequence[Job], meta: dict[str, Any]) -> list[Model | Excepti
     results: list[Model | Exception] = []
     for job in jobs:
         try:
-            model = _run(job, meta["fitter"])
-            if meta.get("filter_now"):
-                _ = model.principal.state
-            results.append(model)
+            results.append(_run(job, meta["fitter"]))
         except Exception as error:  # A user's own map may raise anything.
             results.append(error)
     return results

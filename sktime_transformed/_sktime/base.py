@@ -7,27 +7,34 @@ cutoff before the data are accepted.
 
 import warnings
 from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from .._data.cleaning import in_time_order
-from .._data.dataset import Layout, read_batch, read_series
+from .._data.dataset import Layout
 from .._data.frames import like_input, nested_columns
+from .._data.gaps import RegressorGaps
 from .._data.history import History
 from .._data.horizon import as_horizon, steps_by_instance
+from .._data.reading import Reading, read_batch, read_series
+from .._data.table import Table
 from .._distributions.functions import as_function
 from .._fitting.batches import Fitter
-from .._limits import check_choice, check_count
+from .._limits import check_choice
 from .._models.base import Model
 from .._models.point import FUNCTION_PREDICTIONS
 from .._storage.state import Storable
 from ..exceptions import DataWarning
+from .attributes import fitted_by_series, guard_fitted_attributes, remembered
 from .forecasts import Forecasts, check_levels, residuals
-from .panel import Panel, Runner, job_for
+from .panel import Panel
+from .pipeline import as_pipeline
 from .reports import Reports
+from .rolling import inside_wrappers_roll, roll
+from .runner import Runner, count_threads
 
 
 class Forecaster(Storable, Reports, BaseForecaster):
@@ -55,6 +62,25 @@ class Forecaster(Storable, Reports, BaseForecaster):
     _fh: ForecastingHorizon | None
     _y: Any
     _X: Any
+    # Where the latest window ended for each series, in a wrapper's `update_predict`.
+    _window_ends: dict[int, int] | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        guard_fitted_attributes(cls)
+
+    def __mul__(self, other: Any) -> Any:
+        return as_pipeline(super().__mul__(other))
+
+    def __rmul__(self, other: Any) -> Any:
+        return as_pipeline(super().__rmul__(other))
+
+    def _reading(self) -> Reading:
+        return Reading()
+
+    def _gaps(self, layout: Layout) -> RegressorGaps:
+        takes_gaps = self.get_tag("capability:missing_values")
+        return RegressorGaps(layout, takes_gaps, self._reading().any_regressors)
 
     def _fitter(self) -> Fitter:
         raise NotImplementedError
@@ -77,13 +103,10 @@ class Forecaster(Storable, Reports, BaseForecaster):
     def _runner(self) -> Runner:
         config = self.get_config()
         backend = config["backend:parallel"]
-        n_jobs = check_count("n_jobs", 1 if self.n_jobs is None else self.n_jobs, -1024, 1024)
-        if not n_jobs:
-            raise ValueError("n_jobs must be a number of threads, or -1 for all cores; not 0.")
         return Runner(
             self._fitter(),
             check_choice("on_error", self.on_error, ("raise", "fallback")) == "fallback",
-            n_jobs,
+            count_threads(self.n_jobs),
             self.progress,
             {"None": None, "dask_lazy": "dask"}.get(backend, backend),
             config["backend:parallel:params"],
@@ -98,16 +121,14 @@ class Forecaster(Storable, Reports, BaseForecaster):
             One series, a series per column, or a panel whose last index level is time.
             NaN and absent dates are gaps.
         X : pd.DataFrame, optional
-            Numeric regressors, aligned with `y` by index.
+            Regressors, aligned with `y` by index. A value of `y` whose regressors are NaN is a gap.
         fh : int, list, pd.Index or ForecastingHorizon, optional
             The default horizon of the predict methods.
         """
         horizon = None if fh is None else as_horizon(fh)
         runner = self._runner()
-        layout, histories = read_series(y, X)
-        jobs = [job_for(history, layout) for history in histories]
-        panel = Panel(layout, histories, [None] * len(histories))
-        self._adopt(panel.worked(runner, dict(enumerate(histories)), jobs))
+        layout, histories = read_series(Table(y, "y"), X, self._reading())
+        self._adopt(Panel.fitted(runner, layout, histories, self._gaps(layout)))
         self._fh = horizon
         if self.get_config()["remember_data"]:
             self._y, self._X = y, X
@@ -123,6 +144,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         cutoff = ends[0] if len(ends) == 1 else max(ends, key=lambda end: end[0])
         cutoff.name = panel.layout.index_names[-1]
         self._panel, self._cutoff = panel, cutoff
+        self.__dict__.pop("_window_ends", None)
         self._is_vectorized, self._is_fitted = False, True
         return self
 
@@ -149,16 +171,26 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return self
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        rolling = inside_wrappers_roll()
+        ends = self._take(y, X, update_params, rolling)
+        if rolling:
+            self._window_ends = ends
+        return self
+
+    def _take(self, y: Any, X: Any, refit: bool, rolling: bool) -> dict[int, int]:
+        """Update, and say where the data end. A rolling window refits only if it is news."""
         panel = self._panel
         self._note_unused(X)
-        batch = read_batch(panel.layout, panel.histories, y, X)
-        self._adopt(panel.updated(self._runner(), batch, update_params))
+        batch = read_batch(panel.layout, panel.histories, y, X, refit)
+        ends = {number: history.end for number, history in batch.new.items()}
+        if rolling and refit and all(end <= batch.old[n].end for n, end in ends.items()):
+            return self._take(y, X, False, rolling)
+        panel = panel.updated(self._runner(), batch, refit, self._gaps(batch.layout))
         if self.get_config()["remember_data"]:
-            from sktime.datatypes import update_data
-
-            self._y = update_data(getattr(self, "_y", None), y)
-            self._X = update_data(getattr(self, "_X", None), X)
-        return self
+            old_y, old_X = getattr(self, "_y", None), getattr(self, "_X", None)
+            self._y, self._X = remembered(old_y, y), remembered(old_X, X)
+        self._adopt(panel)
+        return ends
 
     def _note_unused(self, X: Any) -> None:
         if X is not None and self._panel.layout.regressors is None:
@@ -191,26 +223,10 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
         self.check_is_fitted("update_predict")
         cv = ExpandingWindowSplitter(initial_window=1) if cv is None else cv
-        y = in_time_order(y)
-        moving, forecasts, cutoffs = copy(self), [], []
-        for window, _ in cv.split(y):
-            origin = moving
-            if len(window):
-                panel = moving._panel
-                batch = read_batch(panel.layout, panel.histories, y.iloc[window], X)
-                ends = {number: history.end for number, history in batch.items()}
-                grows = any(end > panel.histories[number].end for number, end in ends.items())
-                moving.update(y.iloc[window], X, update_params and grows)
-                origin = copy(moving)._adopt(moving._panel.rewound(ends))
-            forecasts.append(origin.predict(cv.get_fh(), X))
-            cutoffs.append(origin.cutoff[0])
+        forecasts, moved = roll(self, y, cv, X, update_params)
         if not reset_forecaster:
-            self.__dict__.update(vars(moving))
-        if not forecasts:
-            raise ValueError("cv cuts no window from y; pass more data or a shorter horizon.")
-        if len(cv.get_fh()) == 1:
-            return pd.concat(forecasts).sort_index()
-        return pd.concat(forecasts, axis=1, keys=cutoffs).sort_index()
+            self.__dict__.update(vars(moved))
+        return forecasts
 
     def _forecasts(self, fh: Any, X: Any, method: str, future_only: bool = False) -> Forecasts:
         """A given horizon becomes the default."""
@@ -218,12 +234,15 @@ class Forecaster(Storable, Reports, BaseForecaster):
         horizon = self._fh if fh is None else as_horizon(fh)
         if horizon is None:
             raise ValueError(f"Pass the forecasting horizon `fh` to {method}, or to fit.")
-        steps = steps_by_instance(horizon, self._panel.layout, self._panel.histories)
+        panel = self._panel
+        if self._window_ends and inside_wrappers_roll():
+            panel = panel.rewound(self._window_ends)
+        steps = steps_by_instance(horizon, panel.layout, panel.histories)
         if future_only and any(own[0] < 1 for own in steps):
             raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")
         self._fh = horizon
         self._note_unused(X)
-        return Forecasts(self._panel, steps, X)
+        return Forecasts(panel, steps, X, count_threads(self.n_jobs))
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Point forecasts, of the kind that `prediction` names; the mean if there is no choice.
@@ -283,6 +302,10 @@ class Forecaster(Storable, Reports, BaseForecaster):
             raise NotImplementedError("skpro has no joint law over time; use sample_paths.")
         return forecasts.distribution()
 
+    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
+        # sktime's pipelines put a normal distribution in the place of one without this method.
+        return self.predict_proba(fh, X, marginal)
+
     def sample_paths(
         self, fh: Any, n_paths: int, X: Any = None, random_state: Any = None
     ) -> pd.DataFrame:
@@ -308,6 +331,15 @@ class Forecaster(Storable, Reports, BaseForecaster):
         self._note_unused(X)
         return residuals(self._panel, y, X, self._prediction)
 
+    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
+        """The fitted attributes without their underscore, and each estimate by its own name.
+
+        Several series also give sktime's "forecasters", and a key for each of them.
+        """
+        fitted = super().get_fitted_params(deep)
+        single = self._panel.layout.is_single
+        return fitted if single else fitted | fitted_by_series(self.forecasters_, deep)
+
     def _single(self, what: str) -> Model:
         """The model, for a method that is about one series."""
         self.check_is_fitted(what)
@@ -329,9 +361,8 @@ class Forecaster(Storable, Reports, BaseForecaster):
     def _only(self, number: int) -> Self:
         panel, layout = self._panel, self._panel.layout
         columns = layout.columns[[number % len(layout.columns)]]
-        single = Layout(
-            None, columns, layout.index_names[-1:], True, columns[0], None, layout.regressors
-        )
+        single = replace(layout, keys=None, index_names=layout.index_names[-1:], mtype=None)
+        single = replace(single, columns=columns, is_series=True, name=columns[0])
         failures = {0: panel.failures[number]} if number in panel.failures else {}
         return copy(self)._adopt(
             Panel(single, [panel.histories[number]], [panel.models[number]], failures)

@@ -1,16 +1,18 @@
 """The forecasts of a panel over one horizon. Each is a summary of the same distributions."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from .._data.dataset import read_values
 from .._data.frames import arrange, like_input, nested_columns, result_index
 from .._data.horizon import future_regressors
+from .._data.reading import read_values
 from .._distributions.base import undefined
 from .._limits import (
     MAX_COVARIANCE_STEPS,
@@ -22,9 +24,11 @@ from .._limits import (
 from .._models.base import Model
 from .._models.point import point_forecast
 from .._types import Array, ArrayFunction
+from ..exceptions import UndefinedMomentWarning
 from .distribution import ForecastDistribution
 from .moments import warn_undefined
 from .panel import Panel
+from .runner import in_batches, on_threads
 
 # What to work out for one series, from its model, steps and future regressors.
 _Task = Callable[[Model, Array, Array | None], Any]
@@ -39,37 +43,69 @@ def check_levels(name: str, levels: Any) -> list[float]:
     return values
 
 
+def check_bounded(values: Any) -> Any:
+    """The quantiles or paths, with a warning if any is infinite."""
+    if np.isinf(np.asarray(values, float)).any():
+        warnings.warn(
+            "Some quantiles or paths of the forecast are infinite: the latent distribution "
+            "reaches past the range of the map, as with a negative lambda, or the inverse map "
+            "overflows. Keep lambda at 0 or above, or ask for a lower level or fewer steps.",
+            UndefinedMomentWarning,
+            stacklevel=4,
+        )
+    return values
+
+
 @dataclass(frozen=True)
 class Forecasts:
     panel: Panel
     steps: list[Array]  # Those of each instance.
     X: Any
+    threads: int = 1
 
-    def each(self, task: _Task, blank: Callable[[Array], Any]) -> list[Any]:
-        """The task's result for each series; `blank` gives that of one without a model."""
+    def outcomes(
+        self, task: _Task, blank: Callable[[Array], Any], in_order: bool = False
+    ) -> list[Any]:
+        """The task's result for each series, or the ValueError that it met.
+
+        `blank` gives the result of a series without a model. With `in_order`, one thread works
+        through them all.
+        """
         panel, width = self.panel, len(self.panel.layout.columns)
         every_step = any(model is not None and model.needs_every_step for model in panel.models)
-        futures = future_regressors(self.X, panel.layout, panel.histories, self.steps, every_step)
-        results = []
-        for instance, (own, future) in enumerate(zip(self.steps, futures, strict=True)):
-            for number in range(instance * width, (instance + 1) * width):
-                model = panel.models[number]
-                try:
-                    if model is None:
-                        results.append(blank(own))
-                    else:
-                        results.append(task(model, own, None if model.X is None else future))
-                except ValueError as error:
-                    if panel.layout.is_single:
-                        raise
-                    key = panel.layout.series_index().tolist()[number]
-                    raise ValueError(f"Series {key!r}: {error}") from error
+        futures = [
+            *future_regressors(self.X, panel.layout, panel.histories, self.steps, every_step)
+        ]
+
+        def outcome(number: int) -> Any:
+            model, own = panel.models[number], self.steps[number // width]
+            if model is None:
+                return blank(own)
+            future = None if model.X is None else futures[number // width]
+            try:
+                return future if isinstance(future, ValueError) else task(model, own, future)
+            except ValueError as error:
+                return error
+
+        threads = 1 if in_order else self.threads
+        batches = in_batches(range(len(panel.models)), threads)
+        return [*chain(*on_threads(lambda batch: [*map(outcome, batch)], batches, threads))]
+
+    def each(self, task: _Task, blank: Callable[[Array], Any], in_order: bool = False) -> list[Any]:
+        """As `outcomes`, but the first error is raised, naming its series."""
+        results, layout = self.outcomes(task, blank, in_order), self.panel.layout
+        for number, error in enumerate(results):
+            if isinstance(error, ValueError):
+                if layout.is_single:
+                    raise error
+                key = layout.series_index().tolist()[number]
+                raise ValueError(f"Series {key!r}: {error}") from error
         return results
 
-    def table(self, task: _Task, width: int = 1) -> tuple[Array, pd.Index]:
+    def table(self, task: _Task, width: int = 1, in_order: bool = False) -> tuple[Array, pd.Index]:
         """The values of a task that gives each series `width` rows of steps, and their index."""
         panel = self.panel
-        blocks = self.each(task, lambda own: np.full((width, len(own)), np.nan))
+        blocks = self.each(task, lambda own: np.full((width, len(own)), np.nan), in_order)
         values = arrange(panel.layout, [block.reshape(width, -1).T for block in blocks])
         if np.isnan(values).any():
             for number, (model, block) in enumerate(zip(panel.models, blocks, strict=True)):
@@ -94,6 +130,7 @@ class Forecasts:
         table = self.table(task)
         if any(replaced):
             warn_undefined("mean", "the naive (median) forecast is given in its place")
+        check_bounded(table[0])
         return table
 
     def means(self) -> tuple[Array, pd.Index]:
@@ -101,9 +138,11 @@ class Forecasts:
 
     def quantiles(self, levels: Sequence[float]) -> tuple[Array, pd.Index]:
         scores = special.ndtri(levels)[:, None]
-        return self.table(
+        table = self.table(
             lambda model, own, future: model.distribution(own, future).at_score(scores), len(levels)
         )
+        check_bounded(table[0])
+        return table
 
     def variances(self) -> pd.DataFrame:
         table = self.table(lambda model, own, future: model.distribution(own, future).variance())
@@ -142,7 +181,8 @@ class Forecasts:
 
         columns = pd.RangeIndex(n_paths)
         columns = columns if len(layout.columns) == 1 else nested_columns(layout, columns)
-        return pd.DataFrame(*self.table(task, n_paths), columns)
+        values, index = self.table(task, n_paths, in_order=True)
+        return pd.DataFrame(check_bounded(values), index, columns)
 
     def totals(self, levels: list[float]) -> pd.DataFrame:
         def task(model: Model, own: Array, future: Array | None) -> Array:
@@ -153,6 +193,7 @@ class Forecasts:
         values = np.array(self.each(task, lambda _: np.full(1 + len(levels), np.nan)))
         if np.isinf(values[:, 0]).any():
             warn_undefined("mean", "it is reported as infinite")
+        check_bounded(values[:, 1:])
         return pd.DataFrame(values, self.panel.layout.series_index(), ["mean", *levels])
 
 

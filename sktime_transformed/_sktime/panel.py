@@ -1,98 +1,31 @@
 """A forecaster's series and their models: fitting, updating, and what to do with failures."""
 
-import math
-import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._cores.base import RegressorError
 from .._data.dataset import Layout
+from .._data.gaps import RegressorGaps
 from .._data.history import History, merge
+from .._data.reading import Batch
 from .._data.timeline import CalendarTimeline
-from .._fitting.batches import Fitter, Job, run_batch
+from .._fitting.batches import Job
 from .._fitting.random_walk import random_walk
 from .._models.base import Model
 from .._models.context import Context
 from .._records import stored
 from ..exceptions import DataWarning, FallbackWarning, NotEnoughDataError, SupportError
-
-_Result = Model | Exception
-
-
-@dataclass(frozen=True)
-class Runner:
-    """Where and how batches run."""
-
-    fitter: Fitter
-    fall_back: bool
-    n_jobs: int
-    progress: bool
-    backend: str | None
-    backend_params: dict[str, Any] | None
-
-    def _batches(self, jobs: list[Job], threads: int) -> Iterator[Sequence[_Result]]:
-        meta: dict[str, Any] = {"fitter": self.fitter}
-        # A few batches for each worker even out the load; the cap keeps failures cheap.
-        workers = 16 if self.backend else threads
-        size = min(math.ceil(len(jobs) / (4 * workers)), 250)
-        batches = [jobs[first : first + size] for first in range(0, len(jobs), size)]
-        if self.backend:
-            from sktime.utils.parallel import parallelize
-
-            wave = 32 if self.progress else len(batches)
-            for first in range(0, len(batches), wave):
-                chosen = [_Opaque(batch) for batch in batches[first : first + wave]]
-                yield from parallelize(
-                    _run_opaque, chosen, {"meta": _Opaque(meta)}, self.backend, self.backend_params
-                )
-        elif threads == 1:
-            yield from map(partial(run_batch, meta=meta), batches)
-        else:
-            # Forecasting runs on one thread, so leave it as little work as possible.
-            meta["filter_now"] = True
-            pool = ThreadPoolExecutor(threads)
-            try:
-                yield from pool.map(partial(run_batch, meta=meta), batches)
-            finally:
-                pool.shutdown(cancel_futures=True)
-
-    def run(self, jobs: list[Job]) -> Iterator[_Result]:
-        if len(jobs) == 1:
-            yield from run_batch(jobs, {"fitter": self.fitter})
-            return
-        from tqdm.auto import tqdm
-
-        threads = (
-            self.n_jobs if self.n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + self.n_jobs)
-        )
-        with tqdm(total=len(jobs), unit="series", disable=not self.progress) as bar:
-            for results in self._batches(jobs, threads):
-                bar.update(len(results))
-                yield from results
-
-
-class _Opaque:
-    """Keeps Dask from walking through every array of a batch in search of tasks."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-
-def _run_opaque(batch: _Opaque, meta: dict[str, _Opaque]) -> list[_Result]:
-    return run_batch(batch.content, meta["meta"].content)
+from .runner import Runner
 
 
 def job_for(history: History, layout: Layout, model: Model | None = None, kept: int = 0) -> Job:
     timeline = CalendarTimeline(history.calendar, history.start)
     context = Context(timeline, tuple(layout.regressor_names))
-    return Job(history.y, history.X, context, history.fault, model, kept)
+    return Job(history.y, history.model_X, context, history.fault, model, kept)
 
 
 @stored("panel")
@@ -105,11 +38,21 @@ class Panel:
     models: list[Model | None]
     failures: dict[int, str] = field(default_factory=dict)
 
+    @classmethod
+    def fitted(
+        cls, runner: Runner, layout: Layout, histories: list[History], gaps: RegressorGaps
+    ) -> "Panel":
+        histories = [gaps.apply(history) for history in histories]
+        jobs = [job_for(history, layout) for history in histories]
+        blank = cls(layout, histories, [None] * len(histories))
+        panel = blank.worked(runner, dict(enumerate(histories)), jobs)
+        gaps.warn()
+        return panel
+
     def _explained(self, number: int, error: Exception, with_key: bool) -> Exception:
         """The error, with the regressor and the series named."""
         if isinstance(error, RegressorError):
-            names = self.layout.regressors or []
-            error = ValueError(str(error).format(repr(names[error.column])))
+            error = ValueError(str(error).format(repr(self.layout.source_of(error.column))))
         if self.layout.is_single or not with_key:
             return error
         kind = type(error) if isinstance(error, SupportError | NotEnoughDataError) else ValueError
@@ -166,11 +109,12 @@ class Panel:
                 stacklevel=5,
             )
 
-    def updated(self, runner: Runner, batch: dict[int, History], refit: bool) -> "Panel":
+    def updated(self, runner: Runner, batch: Batch, refit: bool, gaps: RegressorGaps) -> "Panel":
         histories, jobs, revised = {}, [], 0
-        for number, new in batch.items():
-            old, model = self.histories[number], self.models[number]
+        for number, new in batch.new.items():
+            old, model = batch.old[number], self.models[number]
             history, kept, count = merge(old, new)
+            history = gaps.apply(history, None if refit or model is None else old)
             revised += count
             if not refit and model is not None and history.start < old.start:
                 raise ValueError(
@@ -178,8 +122,11 @@ class Panel:
                     "Pass update_params=True to refit with them, or leave them out."
                 )
             histories[number] = history
-            jobs.append(job_for(history, self.layout, None if refit else model, kept))
-        panel = self.worked(runner, histories, jobs)
+            jobs.append(job_for(history, batch.layout, None if refit else model, kept))
+        # Filtering costs less than sending the models and their data to other processes.
+        runner = runner if refit else replace(runner, backend=None)
+        panel = replace(self, layout=batch.layout).worked(runner, histories, jobs)
+        gaps.warn()
         if revised:
             message = f"update revised {revised} values that were given before; the new ones count."
             warnings.warn(message, DataWarning, stacklevel=4)
@@ -205,7 +152,7 @@ class Panel:
                 panel.histories[number] = history = history.until(end)
                 if model is not None:
                     panel.models[number] = model.with_data(
-                        history.y, None if model.X is None else history.X
+                        history.y, None if model.X is None else history.model_X
                     )
         return panel
 

@@ -4,14 +4,16 @@ import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from .._data.cleaning import InputTypeError, to_floats
-from .._data.table import is_plain_pandas
+from .._data.containers import is_plain_pandas
+from .._data.table import column_labels
 from .._fitting.joint import fit_model, independent_core
-from .._limits import MAX_MAGNITUDE
+from .._limits import MAX_MAGNITUDE, check_choice
 from .._maps.abilities import is_standardising, map_label, prepared, preset_parameters, reported
 from .._maps.arcsinh import InverseHyperbolicSineMap
 from .._maps.identity import IdentityMap
@@ -21,6 +23,32 @@ from .._models.transformed import TransformedModel
 from .._storage.state import Storable
 from .._types import Array
 from ..exceptions import DataWarning, NotEnoughDataError
+
+# scikit-learn sets these before fit, which resets, and expects to find them afterwards.
+_SET_BY_SKLEARN = ("_parent_callback_ctx", "_sklearn_output_config")
+
+
+def _feature_names(X: Any) -> list[str]:
+    """As scikit-learn has them: the columns if they are text, and otherwise x0, x1, ..."""
+    names = list(column_labels(X)) if is_plain_pandas(X) else list(getattr(X, "columns", ()))
+    if names and all(isinstance(name, str) for name in names):
+        return names
+    return [f"x{j}" for j in range(len(names) or (*getattr(X, "shape", (1,)), 1)[1])]
+
+
+def _places(fitted: pd.Index, given: pd.Index, what: str) -> Array:
+    """Where each given label is among the fitted ones; wholly other labels go by their order."""
+    places = np.full(len(given), -1)
+    if fitted.nlevels == given.nlevels:
+        places = fitted.get_indexer(given)
+    if places.max() < 0 and len(given) == len(fitted):
+        return np.arange(len(given))
+    if places.min() < 0:
+        raise ValueError(
+            f"The {what} {given[int(np.argmin(places))]!r} was not given to fit, which had "
+            f"{len(fitted)}, starting with {fitted[:5].tolist()}. Each has a map of its own."
+        )
+    return places
 
 
 def _forward(map_: Map, values: Array) -> Array:
@@ -87,7 +115,7 @@ class BaseMapTransformer(Storable, BaseTransformer):
         return self
 
     def _adopt_model(self, model: TransformedModel, regressor_names: list[str]) -> Self:
-        return self._adopt(model.reported()[0], model.map_parameters(regressor_names))
+        return self._adopt(reported(model.map)[0], model.map_parameters(regressor_names))
 
     def _fit(self, X: pd.DataFrame, y: Any = None) -> Self:
         values = to_floats(X, "The series")[:, 0]
@@ -147,16 +175,22 @@ class BaseMapTransformer(Storable, BaseTransformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the map's free parameters for each series in `X`; `y` is ignored."""
-        return self._through_sktime(super().fit, X)
+        self._through_sktime(super().fit, X)
+        self._input_names = _feature_names(X)
+        return self
 
     def transform(self, X: Any, y: Any = None) -> Any:
         """The latent values; NaN passes through."""
         self.check_is_fitted("transform")
-        return self._through_sktime(super().transform, X)
+        if self._is_vectorized and is_plain_pandas(X):
+            return self._as_set_output(self._by_series(_forward, X), X)
+        return self._as_set_output(self._through_sktime(super().transform, X), X)
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
         """The observed values; past the map's range, the edge of the support."""
         self.check_is_fitted("inverse_transform")
+        if self._is_vectorized and is_plain_pandas(X):
+            return self._by_series(invert, X)
         return self._through_sktime(super().inverse_transform, X)
 
     def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
@@ -167,21 +201,26 @@ class BaseMapTransformer(Storable, BaseTransformer):
     def log_jacobian(self, X: Any) -> Any:
         """The log of the map's derivative at each value; their sum is the log-Jacobian."""
         self.check_is_fitted("log_jacobian")
+        return self._by_series(_log_jacobian, X)
+
+    def _by_series(self, function: Callable[[Map, Array], Array], X: Any) -> Any:
+        """Apply each series' own map, found by its labels; sktime would go by their order."""
         frame = pd.DataFrame(X)
         values = to_floats(frame, "The series")
         cells = self.transformers_ if self._is_vectorized else pd.DataFrame([[self]])
-        if cells.shape[1] != values.shape[1]:
-            raise ValueError(f"Expected the {cells.shape[1]} columns that fit was given.")
-        owners = np.zeros(len(values), int)
-        if isinstance(frame.index, pd.MultiIndex) and self._is_vectorized:
-            owners = cells.index.get_indexer(frame.index.droplevel(-1))
-            if owners.min() < 0:
-                raise ValueError("Some of these series were not given to fit.")
+        owners, columns = (
+            np.zeros(len(values), int),
+            _places(cells.columns, frame.columns, "column"),
+        )
+        if len(cells) > 1:
+            if not isinstance(frame.index, pd.MultiIndex):
+                raise ValueError("fit was given a panel, so its index levels are needed here.")
+            owners, keys = frame.index.droplevel(-1).factorize()
+            owners = _places(cells.index, keys, "series")[owners]
+        transformers = cells.to_numpy()
         for owner, rows in pd.Series(owners).groupby(owners).indices.items():
-            for j, name in enumerate(frame.columns):
-                column = cells.columns.get_loc(name) if name in cells.columns else j
-                map_ = cells.iat[owner, column]._fitted_map
-                values[rows, j] = _log_jacobian(map_, values[rows, j])
+            for j, column in enumerate(columns):
+                values[rows, j] = function(transformers[owner, column]._fitted_map, values[rows, j])
         if isinstance(X, pd.Series):
             return pd.Series(values[:, 0], X.index, name=X.name)
         if isinstance(X, pd.DataFrame):
@@ -190,11 +229,37 @@ class BaseMapTransformer(Storable, BaseTransformer):
 
     def reset(self) -> Self:
         """Forget the fit."""
-        # A scikit-learn Pipeline sets this attribute before fit, and deletes it afterwards.
-        kept = {name: value for name, value in vars(self).items() if name == "_parent_callback_ctx"}
+        kept = {name: value for name, value in vars(self).items() if name in _SET_BY_SKLEARN}
         super().reset()
         self.__dict__.update(kept)
         return self
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """As in scikit-learn: have `transform` return a "pandas" or a "polars" frame."""
+        if transform is not None:
+            kind = check_choice("transform", transform, ("default", "pandas", "polars"))
+            self._sklearn_output_config = {"transform": kind}
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """As in scikit-learn: the names of the columns, which the map leaves as they are."""
+        self.check_is_fitted("get_feature_names_out")
+        fitted = vars(self).get("_input_names")
+        fitted = fitted or _feature_names(self.transformers_ if self._is_vectorized else None)
+        names = fitted if input_features is None else list(input_features)
+        if len(names) != len(fitted) or (names != fitted and fitted[0] != "x0"):
+            raise ValueError(f"input_features must be the columns given to fit, {fitted}.")
+        return np.array(names, object)
+
+    def _as_set_output(self, result: Any, X: Any) -> Any:
+        kind = vars(self).get("_sklearn_output_config", {}).get("transform", "default")
+        if kind == "default":
+            return result
+        values, names = np.asarray(result).reshape(len(result), -1), _feature_names(X)
+        names = list(self.get_feature_names_out()) if names[0] == "x0" else names
+        if kind == "polars":
+            return nw.from_numpy(values, names, backend="polars").to_native()
+        return pd.DataFrame(values, X.index if is_plain_pandas(X) else None, names)
 
     def __sklearn_is_fitted__(self) -> bool:
         return bool(self.is_fitted)

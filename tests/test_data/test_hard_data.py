@@ -45,7 +45,8 @@ def test_a_negative_power_follows_the_rule():
     model = TransformedARIMA(BoxCox(-0.5), GaussianARIMA((0, 1, 0))).fit(y)
     with pytest.warns(UndefinedMomentWarning):
         assert_allclose(model.predict(3), 30)
-    bounds = model.predict_interval(3).to_numpy()
+    with pytest.warns(UndefinedMomentWarning, match="quantiles.*infinite"):
+        bounds = model.predict_interval(3).to_numpy()
     assert (bounds[:, 0] > 0).all()
     assert (bounds[:, 1] == np.inf).all()
 
@@ -273,7 +274,7 @@ class TestRegressors:
     def test_faults_name_the_column(self, model):
         X = self.X
         faulty = {
-            "'heat'.*2020-04": X.assign(heat=X["heat"].mask(X.index == "2020-04")),
+            "'heat'.*2020-04": X.assign(heat=X["heat"].mask(X.index == "2020-04", np.inf)),
             "'heat'.*'hot'": X.assign(heat="hot"),
             "'twice'.*collinear": X.assign(twice=2 * X["price"]),
             "'one'.*constant": X.assign(one=1.0),

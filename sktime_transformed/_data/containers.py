@@ -1,0 +1,117 @@
+"""Other libraries' containers as pandas objects, and what to say of a table of the wrong shape."""
+
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from .cleaning import InputTypeError
+
+_PANDAS_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_SEPARATORS = (";", "\t", "|", ",")
+
+
+def is_plain_pandas(data: Any) -> bool:
+    """A series or frame, other than sktime's frames with a series in each cell."""
+    if isinstance(data, pd.DataFrame):
+        return not data.size or not isinstance(data.iat[0, 0], pd.Series)
+    return isinstance(data, pd.Series)
+
+
+def pandas_frame(frame: nw.DataFrame[Any]) -> pd.DataFrame:
+    """The frame with its rows numbered. It goes through numpy, so polars needs no pyarrow."""
+    if frame.implementation.is_pandas():
+        return frame.to_native().reset_index(drop=True)
+    columns = {}
+    for name, dtype in frame.schema.items():
+        if zone := getattr(dtype, "time_zone", None):
+            utc = frame[name].dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+            columns[name] = pd.DatetimeIndex(utc.to_numpy(), tz="UTC").tz_convert(zone)
+        elif dtype in (nw.Categorical, nw.Enum):
+            columns[name] = pd.Categorical(frame[name].cast(nw.String).to_numpy())
+        else:
+            columns[name] = frame[name].to_numpy()
+    return pd.DataFrame(columns)
+
+
+def separator_advice(names: list[Any]) -> str:
+    """The cure for a file whose whole header was read as one name; empty if it was not."""
+    for separator in _SEPARATORS:
+        if any(separator in name for name in names if isinstance(name, str)):
+            return f" The file seems to have another separator: read it with sep={separator!r}."
+    return ""
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        return True
+    return column.dtype.kind in "OU" and bool(
+        column.iloc[:5].astype(str).str.match(r"\s*(\d{4}-\d\d|\d\d?[/.-]\d\d?[/.-]\d\d)").all()
+    )
+
+
+def refuse_long_table(frame: pd.DataFrame, conversion: str = "") -> None:
+    """Refuse a y whose dates, and perhaps ids, are still columns."""
+    dates = [name for name, column in frame.items() if _holds_dates(column)]
+    if not dates and {"unique_id", "ds"} <= set(frame.columns):
+        dates = ["ds"]
+    others = [name for name in frame.columns if name not in dates]
+    if not dates or not others:
+        return
+    ids: list[Any] = []
+    if frame[dates[0]].duplicated().any():
+        texts = [name for name in others if frame[name].dtype.kind not in "fiub"]
+        ids = ["unique_id"] if "unique_id" in others else texts or others[:-1][:1]
+    index = [*ids, dates[0]] if ids else dates[0]
+    raise InputTypeError(
+        f"y is a table with dates in its column {dates[0]!r}, but the forecasters take them from "
+        f"the index. Pass y{conversion}.set_index({index!r}), or give the table as it is to "
+        "sktime_transformed.forecast."
+    )
+
+
+def _from_polars(data: Any, what: str) -> pd.DataFrame | None:
+    """A frame indexed by its one column of dates; None for one that sktime reads itself."""
+    schema = data.collect_schema()
+    dates = [name for name, dtype in schema.items() if dtype.is_temporal()]
+    if not dates or any(name.startswith("__index__") for name in schema):
+        return None
+    frame = pandas_frame(nw.from_native(data.lazy().collect(), eager_only=True))
+    if len(dates) == 1 and frame[dates[0]].dropna().is_unique:
+        return frame.set_index(dates[0])
+    if what == "y":
+        refuse_long_table(frame, ".to_pandas()")
+    raise InputTypeError(
+        f"{what} is a polars frame without a single column of distinct dates. Pass "
+        f"{what}.to_pandas().set_index([...]), naming the id columns and then the dates."
+    )
+
+
+def to_pandas(data: Any, what: str) -> tuple[Any, str | None]:
+    """The data as a series or frame, and the sktime machine type to give results in, if another."""
+    if is_plain_pandas(data):
+        return data, None
+    from sktime.datatypes import check_is_scitype, convert_to
+
+    if nw.dependencies.is_polars_series(data):
+        data = data.to_numpy()
+    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
+        return (pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)), "np.ndarray"
+    is_polars = type(data).__module__.startswith("polars.") and hasattr(data, "collect_schema")
+    if is_polars and (frame := _from_polars(data, what)) is not None:
+        return frame, None
+    scitypes = ["Series", "Panel", "Hierarchical"]
+    if not (isinstance(data, list | tuple) and not data):
+        valid, _, metadata = check_is_scitype(data, scitypes, return_metadata=[])
+        if valid:
+            return convert_to(data, _PANDAS_MTYPES, metadata["scitype"]), metadata["mtype"]
+    raise InputTypeError(
+        f"{what} has the unsupported type {type(data).__name__}. Pass a pandas Series or "
+        "DataFrame, with a MultiIndex whose last level is time for a panel, or a numpy array."
+        + (" From polars, convert with to_pandas().set_index(...)." if is_polars else "")
+    )
+
+
+def is_unlabelled(data: Any) -> bool:
+    return isinstance(data, np.ndarray) or nw.dependencies.is_polars_series(data)

@@ -1,0 +1,192 @@
+"""A user's X: its columns as the models take them, and its rows on each series' calendar."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Array
+from ..exceptions import DataWarning
+from .calendar import Calendar
+from .categories import (
+    Categories,
+    check_categories,
+    codes_behind,
+    codes_of,
+    dummies,
+    holds_categories,
+)
+from .cleaning import InputTypeError, check_distinct_columns
+from .containers import to_pandas
+from .dataset import Layout
+from .history import History, spread_out
+from .table import Table, column_labels, select_columns
+
+
+def _flags(column: pd.Series) -> Array:
+    """The column that marks censored values, as 0, 1 or NaN."""
+    known = column.notna().to_numpy()
+    values = column[known].astype(object)
+    if not (is_flag := values.isin([0, 1]) | values.isin([False, True])).all():
+        raise InputTypeError(
+            f"The column {column.name!r} of X marks censored values, so it must be boolean, but "
+            f"it holds {values[~is_flag].iloc[0]!r}. Build it by a comparison, as in "
+            "sales >= stock."
+        )
+    flags = np.full(len(column), np.nan)
+    flags[known] = values.to_numpy(float)
+    return flags
+
+
+def _lacks_flags(name: Any) -> ValueError:
+    return ValueError(
+        f"censored={name!r} needs an X with the boolean column {name!r}, true where y is only a "
+        "lower bound. Add it, or leave censored out."
+    )
+
+
+def with_regressors(layout: Layout, X: Any, censored: Any, categorical: bool) -> Layout:
+    """The layout with the columns of this X; `Regressors.learn` fills their categories in."""
+    frame = None if X is None else to_pandas(X, "X")[0]
+    if censored is not None and (frame is None or censored not in list(column_labels(frame))):
+        raise _lacks_flags(censored)
+    if frame is None:
+        return layout
+    names = [name for name in column_labels(frame) if censored is None or name != censored]
+    frame = pd.DataFrame(frame).set_axis(column_labels(frame), axis=1)
+    check_distinct_columns(frame, "X")
+    categories: Categories = {n: [] for n in names if categorical and holds_categories(frame[n])}
+    return replace(layout, regressors=names, categories=categories or None, censored=censored)
+
+
+class Regressors:
+    """An X to be looked up by instance and position. One without keys serves all."""
+
+    def __init__(self, X: Any, layout: Layout, keys: pd.Index | None, past: bool = True) -> None:
+        self.names = list(layout.regressors or ())
+        self.censored = layout.censored if past else None
+        if X is None:
+            if not self.names:
+                raise _lacks_flags(layout.censored)
+            raise ValueError(
+                f"The model was fitted with X, so it needs the columns {self.names} here."
+            )
+        self.labels: Categories = {}
+        self.unseen: dict[tuple[Any, str], None] = {}
+        frame, mtype = to_pandas(X, "X")
+        self.table = table = Table(self._numbers(frame, mtype, layout), "X")
+        self.is_array = mtype == "np.ndarray"
+        self.numbers = None
+        if table.keys is not None:
+            if keys is None or keys.nlevels != table.keys.nlevels:
+                raise ValueError("X must have the index levels of y, or the time level alone.")
+            self.numbers = table.keys.get_indexer(keys)
+
+    def _numbers(self, frame: Any, mtype: str | None, layout: Layout) -> pd.DataFrame:
+        """The columns that are needed, with codes for categories and the censoring flags last."""
+        if self.censored is not None:
+            if self.censored not in list(column_labels(frame)):
+                raise _lacks_flags(self.censored)
+            self.names = [*self.names, self.censored]
+        places = select_columns(frame, mtype, self.names, "X")
+        frame = pd.DataFrame(frame).iloc[:, places].copy(deep=False)
+        frame.columns = pd.Index(self.names, tupleize_cols=False)
+        for name in layout.categories or ():
+            codes, self.labels[name] = codes_of(frame.iloc[:, self.names.index(name)])
+            frame.isetitem(self.names.index(name), codes)
+        if self.censored is not None:
+            frame.isetitem(len(self.names) - 1, _flags(frame.iloc[:, -1]))
+        return frame
+
+    def window(
+        self, instance: int, calendar: Calendar, start: int, length: int, wanted: Array
+    ) -> tuple[Array, float]:
+        """The rows at `length` positions from `start`, and the last position that X reaches.
+
+        A bare array holds the rows `wanted`.
+        """
+        table = self.table
+        if self.is_array:
+            if len(table.values) not in (length, len(wanted)):
+                raise ValueError(
+                    f"X is an array with {len(table.values)} rows where {length} are needed. "
+                    "Pass one row a step, or a DataFrame, which is aligned by its index."
+                )
+            positions = wanted if len(table.values) == len(wanted) else start + np.arange(length)
+            return spread_out(positions, table.values, start, length), positions[-1]
+        number = 0 if self.numbers is None else int(self.numbers[instance])
+        if number < 0:
+            return np.full((length, len(self.names)), np.nan), -np.inf
+        positions, values, fault = table.rows(number, calendar)
+        if fault:
+            raise ValueError(fault)
+        reach = positions[-1] if len(positions) else -np.inf
+        return spread_out(positions, values, start, length), reach
+
+    def learn(self, layout: Layout, histories: list[History]) -> Layout:
+        """The layout with the categories too that these hold, as codes, where y is observed."""
+        categories = dict(layout.categories or {})
+        for name, labels in self.labels.items():
+            column, used = self.names.index(name), np.zeros(len(labels), bool)
+            for history in histories:
+                assert history.X is not None
+                codes = history.X[~np.isnan(history.y), column]
+                used[codes[~np.isnan(codes)].astype(int)] = True
+            levels = {*categories[name], *(labels[code] for code in np.flatnonzero(used))}
+            categories[name] = check_categories(name, sorted(levels) or [""])
+        return replace(layout, categories=categories or None)
+
+    def encode(self, rows: Any, layout: Layout, history: History | None = None) -> Array:
+        """The rows with dummies in the place of codes.
+
+        Given a `history`, a category that it has not met gets the average of those that it has.
+        """
+        if not layout.categories:
+            return rows
+        blocks, spans = [], layout.column_spans()
+        for name, column in zip(self.names, rows.T, strict=True):
+            if name not in self.labels:
+                blocks.append(column[:, None])
+                continue
+            labels, levels = self.labels[name], layout.categories[name]
+            blocks.append(block := dummies(column, labels, levels))
+            if history is None or history.X is None or np.isnan(history.y).all():
+                continue
+            past = history.X[~np.isnan(history.y), spans[name]]
+            codes = np.unique(codes_behind(past, levels))
+            met = {levels[int(code)] for code in codes[~np.isnan(codes)]}
+            for code in np.unique(column[~np.isnan(column)]).astype(int):
+                if met and labels[code] not in met:
+                    self.unseen[name, labels[code]] = None
+                    block[column == code] = np.nanmean(past, axis=0)
+        return np.hstack(blocks)
+
+    def warn_unseen(self) -> None:
+        if self.unseen:
+            named = ", ".join(
+                f"{label!r} in column {name!r}" if label else f"a missing value in column {name!r}"
+                for name, label in list(self.unseen)[:5]
+            )
+            warnings.warn(
+                f"X holds a category that the series was not fitted with: {named}. It gets the "
+                "average effect of the known ones. Check its spelling, or refit on data that "
+                "show it.",
+                DataWarning,
+                stacklevel=6,
+            )
+
+
+def recoded(history: History, old: Layout, new: Layout) -> History:
+    """The history with the dummies of a layout that has more categories."""
+    if history.X is None or not old.categories or not new.categories:
+        return history
+    blocks = []
+    for name, span in old.column_spans().items():
+        block = history.X[:, span]
+        if name in old.categories:
+            levels = old.categories[name]
+            block = dummies(codes_behind(block, levels), levels, new.categories[name])
+        blocks.append(block)
+    return replace(history, X=np.hstack(blocks))
