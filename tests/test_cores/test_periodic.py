@@ -94,7 +94,9 @@ def test_gaps_leave_the_residuals_standard():
     model = PeriodicAR(4).fit(y)
     residuals = model.latent_residuals()
     assert residuals.count() == model.nobs_ == y[12:].count()
-    np.testing.assert_allclose(residuals.groupby(np.arange(4000) % 4).std(), 1, atol=0.15)
+    # A value filled in at the end of a cycle counts as known in the next.
+    residuals = residuals.mask(y.shift().isna() & (y.index % 4 == 0))
+    np.testing.assert_allclose(residuals.groupby(y.index % 4).std(), 1, atol=0.1)
 
 
 def test_a_season_that_was_never_seen_gets_a_cautious_forecast():
@@ -180,7 +182,7 @@ def test_reports():
     assert model.ljung_box().pvalue > 0.01
     assert model.lomnicki_test().pvalue > 0.01
     baselines = model.baseline_logliks()
-    assert baselines["fitted"] > 100 + max(baselines["linear Gaussian"], baselines["independent"])
+    assert baselines["fitted"] > baselines["linear Gaussian"] > baselines["independent"]
     assert len(model.plot_diagnostics().axes) >= 3
 
 

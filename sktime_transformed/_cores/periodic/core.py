@@ -19,7 +19,7 @@ from ..seasonal_variance import seasonal_variances
 from ..structure import Structure
 from .design import Design, Dynamics
 from .fit import CoreWithDesign, PeriodicFit
-from .ridge import CANDIDATES, SeasonalRidge, Shrinkage, Solution
+from .ridge import CANDIDATES, REGRESSOR_FACTORS, SeasonalRidge, Shrinkage, Solution
 
 _LEAST_CYCLES = 3
 _JACKKNIFE_GROUPS = 41
@@ -28,6 +28,7 @@ _JACKKNIFE_GROUPS = 41
 class _Sample(NamedTuple):
     ridge: SeasonalRidge
     observed: Array  # (season, cycle)
+    typical: Array  # Observed, and after no worse a gap than most cycles.
     mean_terms: Array  # Of the past terms: (season, term).
     knots: Array
 
@@ -125,7 +126,9 @@ class PeriodicCore(CoreWithDesign):
         )
         seen = ~np.isnan(z).reshape(cycles.shape)
         # A cycle says little about the slopes if the one before it had to be filled in.
-        before = seen[memory - 1 : -1].mean(axis=1) / seen.mean(axis=1).max()
+        importance = seen.mean(axis=0) * 2.0 ** np.linspace(-design.period, 0, design.period)
+        importance = importance / importance.sum() + seen.mean(axis=0) / seen.mean(axis=0).sum()
+        before = seen[memory - 1 : -1] @ importance / 2
         observed = seen[memory:].T
         # A term that hardly moves in a season, or only rarely, must not get a huge slope there.
         low, high = terms.min(axis=(0, 1)), terms.max(axis=(0, 1))
@@ -133,15 +136,22 @@ class PeriodicCore(CoreWithDesign):
         least = np.maximum(terms.var(axis=(0, 1)), (high - low) ** 2 / 36)
         least[: design.n_past_terms] *= 1e-4
         least[design.n_past_terms :] *= 0.1
-        ridge = SeasonalRidge(terms, cycles[memory:].T, observed * np.maximum(before, 0.05), least)
+        in_X = np.zeros(len(least), bool)
+        in_X[design.n_past_terms :][: len(least) - len(design.names([]))] = True
+        trust = observed * np.maximum(before**2, 0.05)
+        ridge = SeasonalRidge(terms, cycles[memory:].T, trust, least, in_X)
         if self.robust:
             ridge.discount_outliers()
-        return _Sample(ridge, observed, past.mean(axis=0).T, knots)
+        typical = observed & (before >= min(0.75, np.median(before[observed.any(axis=0)])))
+        typical |= observed & (typical.sum(axis=1) < _LEAST_CYCLES)[:, None]
+        return _Sample(ridge, observed, typical, past.mean(axis=0).T, knots)
 
-    def _candidates(self) -> list[Shrinkage]:
+    def _candidates(self, has_X: bool) -> list[Shrinkage]:
         given = {"penalty": self.penalty, "smoothing": self.smoothing}
         fixed = {name: value for name, value in given.items() if value is not None}
-        return list(dict.fromkeys(candidate._replace(**fixed) for candidate in CANDIDATES))
+        factors = REGRESSOR_FACTORS if has_X and self.penalty is None else (1.0,)
+        every = (c._replace(regressor_factor=f, **fixed) for f in factors for c in CANDIDATES)
+        return list(dict.fromkeys(every))
 
     def _stable(self, solution: Solution, sample: _Sample) -> Solution:
         """With the past terms damped, if forecasts would grow e-fold within the sample's length."""
@@ -169,10 +179,10 @@ class PeriodicCore(CoreWithDesign):
 
     def fit(self, z: Array, X: Array | None, start: PeriodicFit | None = None) -> PeriodicFit:
         sample = self._sample(z, X)
-        candidates = self._candidates() if start is None else [start.shrinkage]
+        candidates = self._candidates(X is not None) if start is None else [start.shrinkage]
         shrinkage, errors = sample.ridge.cross_validate(candidates, self.design.n_groups)
         solution = self._stable(sample.ridge.solve(shrinkage), sample)
-        covariance = self._covariance(errors, sample.observed, z)
+        covariance = self._covariance(errors, sample.typical, z)
         used = self.used(z)
         fit = PeriodicFit(
             self, *solution, sample.knots, covariance, shrinkage, len(z), 1.0, 0.0, int(used.sum())
@@ -187,7 +197,7 @@ class PeriodicCore(CoreWithDesign):
         for group in np.unique(groups):
             kept = groups != group
             intercepts, weights = sample.ridge.solve(fit.shrinkage, kept)
-            covariance = self._covariance(errors[:, kept], sample.observed[:, kept], z)
+            covariance = self._covariance(errors[:, kept], sample.typical[:, kept], z)
             fits.append(
                 fit.changed(intercepts=intercepts, weights=weights, error_covariance=covariance)
             )

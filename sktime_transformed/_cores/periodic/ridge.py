@@ -15,12 +15,14 @@ _ROBUST_ROUNDS = 2
 class Shrinkage(NamedTuple):
     penalty: float  # Counts as this many cycles in which the slopes are zero.
     smoothing: float  # The weight of the next season's data; that of the one after is its square.
+    regressor_factor: float = 1.0  # Multiplies the penalty of the terms in X.
 
 
 CANDIDATES = tuple(
     Shrinkage(*pair)
     for pair in ((0.03, 0.0), (2.0, 0.0), (1.0, 0.3), (2.0, 0.55), (6.0, 0.8), (300.0, 0.8))
 )
+REGRESSOR_FACTORS = (1.0, 100.0)
 
 
 class Solution(NamedTuple):
@@ -34,12 +36,15 @@ class SeasonalRidge:
     A term's penalty is in proportion to its variance in that season, plus its `least` variance.
     """
 
-    def __init__(self, terms: Array, values: Array, trust: Array, least: Array) -> None:
+    def __init__(
+        self, terms: Array, values: Array, trust: Array, least: Array, in_X: Array
+    ) -> None:
         # Centred first, so that the products lose no digits to a large level.
         self.centres = np.r_[0.0, terms.mean(axis=(0, 1)), values.mean()]
         ones = np.ones((*values.shape, 1))
         self.table = np.concatenate([ones, terms, values[..., None]], axis=-1) - self.centres
         self.trust, self.weights, self.least = trust, trust, least
+        self.in_X = in_X
         seasons = np.arange(len(values))
         self.distances = np.abs(seasons[:, None] - seasons)
 
@@ -58,7 +63,8 @@ class SeasonalRidge:
             counts = nearness @ counts
         square, size = scatter[..., :-1, :-1], means.shape[-1] - 1
         diagonal = square[..., range(size), range(size)]
-        ridge = shrinkage.penalty * (diagonal / counts + self.least) + 1e-10 * diagonal + 1e-300
+        penalties = shrinkage.penalty * np.where(self.in_X, shrinkage.regressor_factor, 1.0)
+        ridge = penalties * (diagonal / counts + self.least) + 1e-10 * diagonal + 1e-300
         square[..., range(size), range(size)] += ridge
         slopes = np.linalg.solve(square, scatter[..., :-1, -1:])[..., 0]
         # A season that was never observed has nothing to anchor its slopes.
