@@ -1,96 +1,176 @@
 """A weighted pool of fitted models, whose forecast is the mixture of theirs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
-from .._cores.base import Core
 from .._distributions.base import Distribution
-from .._distributions.mixture import Mixture
+from .._distributions.recorded import mix
 from .._maps.map import Map
-from .._models.base import Model
+from .._maps.support import check_support
+from .._models.base import Model, rows_at
 from .._models.transformed import TransformedModel
+from .._models.windowed import Windowed
 from .._records import stored
 from .._types import Array, Note
 from ..exceptions import DataWarning, SupportError
+from .compiled import CompiledMembers
+from .table import Candidate, Table
 
 
-@stored("pool_entry")
 class Entry(NamedTuple):
-    """A candidate that was fitted; `origin` tells the estimator where it came from."""
-
+    candidate: Candidate
+    window: int | None
     map: Map
-    core: Core
-    origin: int
+    lmbda: float
     aicc: float
+
+    @property
+    def description(self) -> str:
+        window = f", on the last {self.window}" if self.window else ""
+        return f"{self.candidate.specification.core}{window}"
+
+
+@stored("pool_entries")
+class Entries(NamedTuple):
+    """Every candidate that was fitted, numbered through the tables' `rows` in turn."""
+
+    tables: list[Table]
+    rows: list[Array]
+    lmbdas: Array
+    aiccs: Array
+    fitted_maps: dict[int, Map]  # Of those that are not compiled.
+
+    def listed(self) -> list[Entry]:
+        places = [(t, row) for t, rows in zip(self.tables, self.rows, strict=True) for row in rows]
+        return [
+            Entry(
+                table.rows[row],
+                table.window,
+                self.fitted_maps.get(number, table.rows[row].specification.map),
+                float(self.lmbdas[number]),
+                float(self.aiccs[number]),
+            )
+            for number, (table, row) in enumerate(places)
+        ]
+
+
+@stored("pool_part")
+class Part(NamedTuple):
+    """One member or a block of them, which sees the series from row `first` on."""
+
+    members: Model | CompiledMembers
+    first: int
+    entries: Array
+
+    def model(self, number: int, y: Array, X: Array | None) -> Model:
+        """One member, as a model of the whole series."""
+        own = self.members
+        model = own.model(number) if isinstance(own, CompiledMembers) else own
+        return Windowed(model, y, X, self.first) if self.first else model
+
+    def forecast(self, steps: Array, X: Array | None, weights: Array) -> Distribution:
+        if isinstance(self.members, CompiledMembers):
+            return self.members.forecast(steps, X, weights / weights.sum())
+        return self.members.forecast(steps, X)
+
+    def with_data(self, y: Array, X: Array | None, kept: int) -> Self:
+        """Without the members of a block that cannot take the values; refused if none can."""
+        Windowed.check_length(y, self.first)
+        own, entries = self.members, self.entries
+        y, X = y[self.first :], None if own.X is None else rows_at(X, slice(self.first, None))
+        kept = max(kept - self.first, 0)
+        if isinstance(own, CompiledMembers) and not (taking := own.takes(y[kept:])).all():
+            if not taking.any():
+                check_support(own.model(0).map, y)
+            own, entries = own.only(taking), entries[taking]
+        return self._replace(members=own.with_data(y, X, kept), entries=entries)
 
 
 @stored("pool")
 @dataclass(eq=False)
 class Pool(Model):
-    members: list[TransformedModel]  # The heaviest first.
-    weights: Array
-    entries: list[Entry]  # Those of the members, then those of the candidates left out.
+    parts: list[Part]
+    weights: Array  # Of every entry; 0 for those that are left out.
+    entries: Entries
     y: Array
     X: Array | None
     notes: tuple[Note, ...] = ()
 
     @property
-    def principal(self) -> TransformedModel:
-        return self.members[0]
+    def needs_every_step(self) -> bool:  # type: ignore[override]
+        return any(getattr(part.members, "needs_every_step", False) for part in self.parts)
 
-    def _mix(self, parts: list[Distribution]) -> Distribution:
-        return parts[0] if len(parts) == 1 else Mixture(parts, self.weights)
+    @property
+    def heaviest(self) -> Model:
+        best = int(np.argmax(self.weights))
+        part = next(part for part in self.parts if best in part.entries)
+        return part.model(part.entries.tolist().index(best), self.y, self.X)
+
+    @property
+    def principal(self) -> TransformedModel:
+        return self.heaviest.principal
+
+    def members(self) -> Iterator[Model]:
+        """In the order of `member_weights`."""
+        for part in self.parts:
+            yield from (part.model(number, self.y, self.X) for number in range(len(part.entries)))
+
+    @property
+    def member_weights(self) -> Array:
+        return self.weights[np.concatenate([part.entries for part in self.parts])]
 
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
-        return self._mix([member.forecast(steps, X) for member in self.members])
+        weights = [self.weights[part.entries] for part in self.parts]
+        parts = [p.forecast(steps, X, w) for p, w in zip(self.parts, weights, strict=True)]
+        return mix(parts, np.array([own.sum() for own in weights]))
 
     def in_sample(self, positions: Array) -> Distribution:
-        return self._mix([member.in_sample(positions) for member in self.members])
+        return mix([m.in_sample(positions) for m in self.members()], self.member_weights)
 
     def n_scores(self, horizon: int) -> int:
-        return 1 + max(member.n_scores(horizon) for member in self.members)
+        return 1 + max(member.n_scores(horizon) for member in self.members())
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
         # The first score picks the member that a whole path follows.
-        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], special.ndtr(scores[:, 0]))
+        chosen = np.searchsorted(np.cumsum(self.member_weights)[:-1], special.ndtr(scores[:, 0]))
         paths = np.empty((len(scores), len(steps)))
-        for index in np.unique(chosen):
-            rows = chosen == index
-            paths[rows] = self.members[index].paths(steps, X, scores[rows, 1:])
+        for number, member in enumerate(self.members()):
+            if (rows := chosen == number).any():
+                paths[rows] = member.paths(steps, X, scores[rows, 1:])
         return paths
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
-        means = np.array([member.forecast(steps, X).mean() for member in self.members])
+        members, weights = list(self.members()), self.member_weights
+        means = np.array([member.forecast(steps, X).mean() for member in members])
         with np.errstate(invalid="ignore"):
-            gaps = means - self.weights @ means
-            total = (self.weights * gaps.T) @ gaps
-            for weight, member in zip(self.weights, self.members, strict=True):
+            gaps = means - weights @ means
+            total = (weights * gaps.T) @ gaps
+            for weight, member in zip(weights, members, strict=True):
                 total += weight * member.covariance(steps, X)
         return np.where(np.isfinite(total), total, np.inf)
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         """Members that cannot take the new values give them no density, and so drop out."""
-        members, refusal = {}, None
-        for index, member in enumerate(self.members):
+        parts, refusals = [], []
+        for part in self.parts:
             try:
-                members[index] = member.with_data(y, X, kept)
+                parts.append(part.with_data(y, X, kept))
             except SupportError as error:
-                refusal = refusal or error
-        pool = self.changed(members=list(members.values()), y=y, X=X, notes=())
-        if refusal is None:
+                refusals.append(error)
+        if not parts:
+            raise refusals[0]
+        pool = self.changed(parts=parts, y=y, X=X, notes=())
+        left, before = np.concatenate([part.entries for part in parts]), len(self.member_weights)
+        if len(left) == before:
             return pool
-        if not members:
-            raise refusal
         message = (
-            f"{len(self.members) - len(members)} of the pool's {len(self.members)} members cannot "
-            "take the new values and were dropped. Refit with update_params=True to choose anew."
+            f"{before - len(left)} of the pool's {before} members cannot take the new values and "
+            "were dropped. Refit with update_params=True to choose anew."
         )
-        weights = self.weights[list(members)]
-        order = sorted(range(len(self.entries)), key=lambda index: index not in members)
-        entries = [self.entries[index] for index in order]
-        return pool.changed(
-            weights=weights / weights.sum(), entries=entries, notes=((DataWarning, message),)
-        )
+        weights = np.zeros(len(self.weights))
+        weights[left] = self.weights[left] / self.weights[left].sum()
+        return pool.changed(weights=weights, notes=((DataWarning, message),))

@@ -31,9 +31,7 @@ def log_normal_mass(lower: Array, upper: Array) -> Array:
         return np.where(lower >= upper, -np.inf, near + np.log(-np.expm1(far - near)))
 
 
-def log_mass_at_ends(
-    x: Array, ends: Sequence[Array | float], scores: Sequence[Array]
-) -> Array:
+def log_mass_at_ends(x: Array, ends: Sequence[Array | float], scores: Sequence[Array]) -> Array:
     """The log mass at x, where all that lies past each of two `scores` is put on that end."""
     at_high = np.where(x == ends[1], special.log_ndtr(-scores[1]), -np.inf)
     masses = np.where(x == ends[0], special.log_ndtr(scores[0]), at_high)

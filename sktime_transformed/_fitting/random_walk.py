@@ -9,7 +9,7 @@ from .._maps.identity import IdentityMap
 from .._models.transformed import TransformedModel
 from .._types import Array
 
-_RANDOM_WALK = GaussianCore(Structure((0, 1, 0)))
+RANDOM_WALK = GaussianCore(Structure((0, 1, 0)))
 
 
 def random_walk(y: Array, floor: float | None) -> TransformedModel:
@@ -19,11 +19,11 @@ def random_walk(y: Array, floor: float | None) -> TransformedModel:
     """
     observed = y[~np.isnan(y)]
     if len(observed) > 1:
-        latent = _RANDOM_WALK.fit(y, None)
+        latent = RANDOM_WALK.fit(y, None)
     else:
         none, variance = np.empty(0), (observed[0] / 2) ** 2 or 1.0
         latent = GaussianFit(
-            _RANDOM_WALK, none, none, np.empty((0, 0)), variance, 0.0, 0, True, none
+            RANDOM_WALK, none, none, np.empty((0, 0)), variance, 0.0, 0, True, none
         )
     model = TransformedModel(IdentityMap(), latent, y, None, {}, latent.loglik, len(y), floor)
     return model.with_uncertainty() if len(observed) > 1 else model

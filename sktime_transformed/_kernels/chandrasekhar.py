@@ -15,9 +15,9 @@ from .polynomials import autocovariance, filled, psi_weights
 
 @helper
 def whiten_complete(
-    data: Array, n: int, ar: Array, ma: Array, conditional: bool, white: Array
+    data: Array, n: int, ar: Array, ma: Array, conditional: bool, white: Array, variances: Array
 ) -> tuple[int, float]:
-    """Write the standardised innovations of data[:, :n] to `white`.
+    """Write the standardised innovations of data[:, :n] to `white`, and their `variances`.
 
     Returns their number and the log-determinant, which is NaN if the recursion broke down.
     """
@@ -51,6 +51,7 @@ def whiten_complete(
             means[c, size] = total
             for i in range(size):
                 means[c, i] = means[c, i + 1] + gain[i] * error
+        variances[t - start] = variance
         product *= variance
         if product > 1e100:
             log_determinant += math.log(product)

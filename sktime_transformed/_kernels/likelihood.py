@@ -60,6 +60,10 @@ class Estimate(NamedTuple):
     loglik: float  # Of the latent series.
     nobs: int
     converged: bool
+    # The first `nobs` of these are the whitened one-step errors and their relative variances.
+    errors: Array
+    error_variances: Array
+    triangle: Array  # As `_orthogonalise` leaves it.
 
 
 class _Workspace(NamedTuple):
@@ -68,6 +72,7 @@ class _Workspace(NamedTuple):
     floor: float  # Added to the variance, so that a series without noise has a maximum.
     work: Array
     white: Array
+    variances: Array
     triangle: Array
     scratch: Array
 
@@ -116,6 +121,7 @@ def _whiten_with_gaps(space: _Workspace, coefs: Array) -> tuple[int, float]:
             for c in range(work.shape[0]):
                 white[c, count] = (work[c, t] - predictions[c, t]) * root
             log_determinant += math.log(variances[t])
+            space.variances[count] = variances[t]
             count += 1
     return count, log_determinant
 
@@ -152,7 +158,9 @@ def _objective(angles: Array, space: _Workspace) -> float:
     else:
         n = space.problem.data.shape[1] - len(space.problem.delta) + 1
         conditional = space.problem.start >= 0
-        count, log_determinant = whiten_complete(space.work, n, ar, ma, conditional, space.white)
+        count, log_determinant = whiten_complete(
+            space.work, n, ar, ma, conditional, space.white, space.variances
+        )
     _orthogonalise(space.white, count, space.triangle)
     for i in range(space.problem.n_dummies):
         log_determinant += math.log(space.triangle[i, i])
@@ -232,14 +240,14 @@ def _survey(data: Array) -> tuple[bool, float]:
     return has_gaps, noise * noise
 
 
-@kernel
-def maximise(problem: Problem, starts: Array, tolerance: float, max_iterations: int) -> Estimate:
+@inlined
+def estimate(problem: Problem, starts: Array, tolerance: float, max_iterations: int) -> Estimate:
     """Search from each row of `starts`, and refine the best to `tolerance` in log-likelihood."""
     orders, logs, power = problem.orders, problem.power.logs, problem.power
     columns, n = problem.data.shape
     has_gaps, floor = _survey(problem.data)
     space = _Workspace(
-        problem, has_gaps, floor, np.empty((columns, n)), np.empty((columns, n)),
+        problem, has_gaps, floor, np.empty((columns, n)), np.empty((columns, n)), np.empty(n),
         np.empty((columns, columns)), filled(int64(4), 0.0),
     )  # fmt: skip
     space.scratch[_POWER] = np.nan
@@ -253,7 +261,7 @@ def maximise(problem: Problem, starts: Array, tolerance: float, max_iterations: 
     angles, best = filled(size, 0.0), filled(size, 0.0)
     lowest, exact, converged = np.inf, False, False
     trials = _power_angles(power)
-    for i in range(4 if len(logs) else 0):
+    for i in range(4 if starts.shape[1] < size else 0):
         angles[-1] = trials[i]
         value = _objective(angles, space)
         if value < lowest:
@@ -279,4 +287,13 @@ def maximise(problem: Problem, starts: Array, tolerance: float, max_iterations: 
     converged = converged or variance < 1e8 * floor
     level = space.scratch[_LEVEL]
     coefs = coefficients(best, orders)
-    return Estimate(best, coefs, beta, spread, level, lmbda, variance, loglik, count, converged)
+    return Estimate(
+        best, coefs, beta, spread, level, lmbda, variance, loglik, count, converged,
+        space.white[-1], space.variances, space.triangle,
+    )  # fmt: skip
+
+
+@kernel
+def maximise(problem: Problem, starts: Array, tolerance: float, max_iterations: int) -> Estimate:
+    """`estimate`, for Python to call."""
+    return estimate(problem, starts, tolerance, max_iterations)

@@ -5,6 +5,7 @@ the latent series by an affine function only, and keeps its digits in any units.
 """
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,6 +45,45 @@ class _PowerMap(AdaptsToSample, HasPowerForm, KnowsMoments):
     lmbda: float = 1.0
     bounds: tuple[float, float] | None = None  # None if lmbda is fixed.
     pivot: float | None = None
+    # Past this value the map follows its tangent, so that forecasts cannot grow exponentially.
+    linear_above: float | None = None
+
+    @abstractmethod
+    def _curve(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def _curve_inverse(self, z: Array) -> Array: ...
+
+    @abstractmethod
+    def _curve_log_slope(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def _form(self, y: Array) -> PowerForm: ...
+
+    def forward(self, y: Array) -> Array:
+        if self.linear_above is None:
+            return self._curve(y)
+        slope = np.exp(self._curve_log_slope(np.asarray(self.linear_above)))
+        excess = np.maximum(y - self.linear_above, 0.0)
+        return self._curve(np.minimum(y, self.linear_above)) + slope * excess
+
+    def inverse(self, z: Array) -> Array:
+        if self.linear_above is None:
+            return self._curve_inverse(z)
+        end = np.asarray(self.linear_above)
+        top, slope = self._curve(end), np.exp(self._curve_log_slope(end))
+        return self._curve_inverse(np.minimum(z, top)) + np.maximum(z - top, 0.0) / slope
+
+    def log_derivative(self, y: Array) -> Array:
+        end = self.linear_above
+        return self._curve_log_slope(y if end is None else np.minimum(y, end))
+
+    def power_form(self, y: Array) -> PowerForm | None:
+        curved = self.linear_above is None or not (y > self.linear_above).any()
+        return self._form(y) if curved else None
+
+    def kinks(self) -> tuple[float, ...]:
+        return () if self.linear_above is None else (self.linear_above,)
 
     def free_parameters(self, y: Array) -> dict[str, Parameter]:
         if self.bounds is None:
@@ -76,13 +116,13 @@ class BoxCoxMap(_PowerMap):
     def _logs(self, y: Array) -> Array:
         return np.log((y + self._shift) / self._base)
 
-    def forward(self, y: Array) -> Array:
+    def _curve(self, y: Array) -> Array:
         return _power(self._logs(y), self.lmbda)
 
-    def inverse(self, z: Array) -> Array:
+    def _curve_inverse(self, z: Array) -> Array:
         return self._base * np.exp(_root(z, self.lmbda)) - self._shift
 
-    def log_derivative(self, y: Array) -> Array:
+    def _curve_log_slope(self, y: Array) -> Array:
         return (self.lmbda - 1.0) * self._logs(y) - math.log(self._base)
 
     def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
@@ -100,11 +140,11 @@ class BoxCoxMap(_PowerMap):
         offset = float(_power(math.log(self._base), self.lmbda))
         return self.with_values({"pivot": None}), offset, self._base**self.lmbda
 
-    def power_form(self, y: Array) -> PowerForm:
+    def _form(self, y: Array) -> PowerForm:
         return PowerForm(self._logs(y), np.ones(len(y)), False)
 
     def known_moments(self, mean: Array, variance: Array) -> tuple[Array, Array] | None:
-        if self.lmbda != 0:
+        if self.lmbda != 0 or self.linear_above is not None:
             return None
         level = self._base * np.exp(mean + variance / 2)
         return level - self._shift, level**2 * np.expm1(variance)
@@ -147,7 +187,7 @@ class JohnDraperMap(_PowerMap):
         exponent = float(self._exponent(sign))
         return sign, sign * float(_power(log, exponent)), math.exp(exponent * log)
 
-    def forward(self, y: Array) -> Array:
+    def _curve(self, y: Array) -> Array:
         signs = np.where(y < 0, -1.0, 1.0)
         plain = signs * _power(np.log1p(np.abs(y) / self._scale), self._exponent(signs))
         if self.pivot is None:
@@ -157,7 +197,7 @@ class JohnDraperMap(_PowerMap):
         near = sign * _power(logs, float(self._exponent(sign)))
         return np.where(signs == sign, near, (plain - offset) / scale)
 
-    def inverse(self, z: Array) -> Array:
+    def _curve_inverse(self, z: Array) -> Array:
         sign, offset, scale = self._frame()
         plain = offset + scale * z
         above = np.expm1(_root(np.abs(plain), self.lmbda))
@@ -169,7 +209,7 @@ class JohnDraperMap(_PowerMap):
         near = self.pivot + sign * (abs(self.pivot) + self._scale) * growth
         return np.where(sign * plain > 0, near, y)
 
-    def log_derivative(self, y: Array) -> Array:
+    def _curve_log_slope(self, y: Array) -> Array:
         logs = np.log1p(np.abs(y) / self._scale)
         return (self._exponent(y) - 1.0) * logs - math.log(self._scale * self._frame()[2])
 
@@ -182,12 +222,12 @@ class JohnDraperMap(_PowerMap):
     def reported(self) -> tuple[Map, float, float]:
         return self.with_values({"pivot": None}), *self._frame()[1:]
 
-    def power_form(self, y: Array) -> PowerForm:
+    def _form(self, y: Array) -> PowerForm:
         logs = _log_ratio(np.abs(y), abs(self.pivot or 0.0), self._scale)
         return PowerForm(logs, np.where(y < 0, -1.0, 1.0), self._mirrored)
 
     def kinks(self) -> tuple[float, ...]:
-        return (0.0,)
+        return (0.0, *super().kinks())
 
     def moment_limit(self) -> float:
         lowest = min(self.lmbda, float(self._exponent(-1.0)))

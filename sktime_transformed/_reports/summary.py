@@ -126,8 +126,8 @@ def summarise(
         notes.append("nan: on a bound of its range, matched to moments, or not identified.")
     if isinstance(model, Pool):
         notes.append(
-            f"This is the heaviest of {len(model.members)} pooled members, with weight "
-            f"{model.weights[0]:.3f}; leaderboard_ lists all."
+            f"This is the heaviest of {len(model.member_weights)} pooled members, with weight "
+            f"{model.weights.max():.3f}; leaderboard_ lists all."
         )
     if single.reads_intervals:
         notes.append(

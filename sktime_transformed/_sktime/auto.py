@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._auto.candidates import MAP_NAMES, Space
+from .._auto.automatic import Automatic
 from .._auto.pool import Entry, Pool
-from .._auto.search import Search
+from .._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from .._cores.structure import make_structure
 from .._fitting.joint import METHODS
 from .._limits import MAX_DIFFERENCES, check_choice, check_count
 from .._maps.abilities import map_label
 from .._maps.power import BoxCoxMap, YeoJohnsonMap
+from .._models.wrapper import layers
 from .base import Forecaster
 from .composite import TransformedARIMA
-from .cores import CoreForecaster, GaussianARIMA
+from .cores import CoreForecaster
 from .panel import Panel
 from .transformer_base import BaseMapTransformer, MapTransformer, as_transformer
 from .transformers import BoxCox, YeoJohnson, check_number
+from .written_cores import forecaster_for
 
 # Longer periods are described by Fourier terms alone, so they take no memory.
 _MAX_PERIOD = 1_000_000
@@ -111,8 +113,7 @@ class AutoTransformedARIMA(Forecaster):
     def _check_prediction(self, prediction: str) -> str:
         return check_choice("The prediction of a pool", prediction, ("naive", "optimal"))
 
-    def _space(self) -> Space:
-        period = check_number("sp", self.sp, 1, _MAX_PERIOD)
+    def _space(self, period: float) -> Space:
         differences = orders = seasonal = None
         if self.d is not None:
             listed = _listed("d", [self.d] if isinstance(self.d, Real) else self.d)
@@ -134,7 +135,15 @@ class AutoTransformedARIMA(Forecaster):
                 make_structure((0, 0, 0), (*order, int(period)), None, False).seasonal_order[:3]
                 for order in self.seasonal_orders
             )
-        return Space(period, differences, orders, seasonal)
+        own = USUAL_CHOICES
+        if self.transformers is not None or self.candidates:
+            own = OwnChoices(
+                tuple(t if isinstance(t, str) else t._map() for t in self._transformers()),
+                tuple(model._fitter() for model in self._candidates()),
+            )
+        return Space(
+            differences, orders, seasonal, own, check_choice("method", self.method, METHODS)
+        )
 
     def _transformers(self) -> list[str | BaseMapTransformer]:
         given = (
@@ -160,20 +169,19 @@ class AutoTransformedARIMA(Forecaster):
             models.append(model)
         return models
 
-    def _fitter(self) -> Search:
+    def _fitter(self) -> Automatic:
         self._check_prediction(self.prediction)
-        return Search(
-            self._space(),
-            tuple(t if isinstance(t, str) else t._map() for t in self._transformers()),
-            tuple(model._fitter() for model in self._candidates()),
-            check_choice("method", self.method, METHODS),
-            self.pool,
-            self.allow_negative,
-            self.parameter_uncertainty,
+        period = check_number("sp", self.sp, 1, _MAX_PERIOD)
+        return Automatic(
+            self._space(period),
+            (period,) if period >= 2 else (),
+            bool(self.pool),
+            bool(self.allow_negative),
+            bool(self.parameter_uncertainty),
         )
 
     def _pool(self, what: str) -> Pool:
-        pool = self._single(what)
+        pool = layers(self._single(what))[-1]
         if not isinstance(pool, Pool):
             raise ValueError(f"There is no {what}: the series fell back to a random walk.")
         return pool
@@ -182,27 +190,21 @@ class AutoTransformedARIMA(Forecaster):
     def leaderboard_(self) -> pd.DataFrame:
         """Every candidate that was fitted, the heaviest first.
 
-        `aicc` is taken over the observations that all candidates can forecast.
+        `aicc` is taken over the observations that all comparable candidates can forecast.
         """
         pool = self._pool("leaderboard_")
-        weights = np.r_[pool.weights, np.zeros(len(pool.entries) - len(pool.weights))]
         rows = [
-            (
-                map_label(entry.map),
-                getattr(entry.map, "lmbda", np.nan),
-                str(entry.core),
-                entry.aicc,
-                weight,
-            )
-            for entry, weight in zip(pool.entries, weights, strict=True)
+            (map_label(entry.map), entry.lmbda, entry.description, entry.aicc, weight)
+            for entry, weight in zip(pool.entries.listed(), pool.weights, strict=True)
         ]
-        return pd.DataFrame(rows, columns=["map", "lmbda", "model", "aicc", "weight"])
+        board = pd.DataFrame(rows, columns=["map", "lmbda", "model", "aicc", "weight"])
+        return board.sort_values(["weight", "aicc"], ascending=[False, True], ignore_index=True)
 
     def _estimator_for(self, entry: Entry) -> TransformedARIMA:
-        transformers = self._transformers()
-        if entry.origin >= len(transformers):
-            return self._candidates()[entry.origin - len(transformers)].clone()
-        transformer = transformers[entry.origin] if entry.origin >= 0 else "none"
+        transformers, (specification, _, origin, *_) = self._transformers(), entry.candidate
+        if origin >= len(transformers):
+            return self._candidates()[origin - len(transformers)].clone()
+        transformer = transformers[origin] if origin >= 0 else "none"
         if isinstance(transformer, str):
             power = {"lmbda": 0.0} if transformer == "log" else {"bounds": (0.0, 1.0)}
             if isinstance(entry.map, BoxCoxMap):
@@ -211,26 +213,20 @@ class AutoTransformedARIMA(Forecaster):
                 transformer = YeoJohnson(**power, scale="auto")
             else:
                 transformer = MapTransformer()
-        structure = entry.core.structure
-        core = GaussianARIMA(
-            structure.order,
-            structure.seasonal_order,
-            drift=structure.drift,
-            fourier=dict(structure.fourier) or None,
-        )
+        core = forecaster_for(specification.core)
         return TransformedARIMA(transformer.clone(), core, method=self.method)
 
     @property
     def best_(self) -> TransformedARIMA:
         """The heaviest member, as a fitted `TransformedARIMA`."""
         pool = self._pool("best_")
-        best = self._estimator_for(pool.entries[0]).set_params(
+        best = self._estimator_for(pool.entries.listed()[int(np.argmax(pool.weights))]).set_params(
             prediction=self.prediction,
             floor=pool.principal.floor,
             parameter_uncertainty=self.parameter_uncertainty,
         )
         best._fh = self._fh
-        return best._adopt(Panel(self._panel.layout, self._panel.histories, [pool.principal]))
+        return best._adopt(Panel(self._panel.layout, self._panel.histories, [pool.heaviest]))
 
     def _components_fitted(self) -> dict[str, Any]:
         return {"best": self.best_, "leaderboard": self.leaderboard_}

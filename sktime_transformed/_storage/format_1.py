@@ -12,6 +12,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from .._records import CLASSES
 
 _PACKAGE = "sktime_transformed"
@@ -77,7 +79,7 @@ _RECORDS = {
         "YeoJohnsonMap": ("yeo_johnson_map", "lmbda bounds pivot scale"),
     },
     "_models.differenced": {"DifferencedModel": ("differenced_model", "inner delta y X notes")},
-    "_models.pool": {"Pool": ("pool", "members weights y X notes"), "Entry": ("pool_entry", "")},
+    "_models.pool": {"Pool": ("pool", "y X notes"), "Entry": ("candidate", "")},
     "_models.transformed": {
         "TransformedModel": ("transformed_model", "map latent y X free loglik n_fitted floor notes")
     },
@@ -104,15 +106,30 @@ def _tabulated(old: Any, new: Callable[[Any], Any]) -> dict[str, Any]:
     return {"source": source, "means": old._mean}
 
 
+def _pool(old: Any, new: Callable[[Any], Any]) -> dict[str, Any]:
+    """Its entries were (map, core, origin, aicc), those of the members first."""
+    maps, cores, origins, aiccs = zip(*(new(list(entry)) for entry in old.entries), strict=True)
+    specifications = map(CLASSES["specification"], maps, cores)
+    rows = tuple(
+        CLASSES["candidate"](s, 0.0, o) for s, o in zip(specifications, origins, strict=True)
+    )
+    numbers = np.arange(len(rows))
+    lmbdas = np.array([getattr(map_, "lmbda", np.nan) for map_ in maps])
+    return {
+        "parts": [CLASSES["pool_part"](new(m), 0, numbers[[i]]) for i, m in enumerate(old.members)],
+        "weights": np.r_[old.weights, np.zeros(len(rows) - len(old.weights))],
+        "entries": CLASSES["pool_entries"](
+            [CLASSES["table"](rows)], [numbers], lmbdas, np.array(aiccs), {}
+        ),
+    }
+
+
 # The fields that are more than an attribute of the same name, by kind.
 _CHANGED_FIELDS: dict[str, Callable[[Any, Callable[[Any], Any]], dict[str, Any]]] = {
     "panel": lambda old, new: {"histories": new(old.tracks)},
     "shifted": lambda old, new: {"base": new(old.law)},
     "tabulated": _tabulated,
-    "pool": lambda old, new: {"entries": new(old.entries)},
-    "pool_entry": lambda old, new: dict(
-        zip(("map", "core", "origin", "aicc"), new(list(old)), strict=True)
-    ),
+    "pool": _pool,
 }
 
 

@@ -1,0 +1,211 @@
+"""The ARIMA candidates: every map with every season, differencing, trend and order."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _tuning as tuned
+from .._cores.gaussian.core import GaussianCore
+from .._cores.structure import Structure
+from .._fitting.joint import Specification
+from .._maps.identity import IdentityMap
+from .._maps.map import Map
+from .._maps.power import BoxCoxMap, YeoJohnsonMap
+from .._models.observation import Observation
+from .._types import Array
+from .stages import FREE_MAPS, OTHER_ORDERS, RICH_ORDERS, SCREENING
+from .table import Candidate, Profile, Space, Table
+
+Order = tuple[int, int]
+_Priors = tuple[tuple[Structure, float], ...]
+
+
+def named_map(name: str, positive: bool) -> Map:
+    """Yeo-Johnson maps, in units of the mean absolute value, stand in where y is not positive."""
+    if name == "none":
+        return IdentityMap()
+    bounds = None if name == "log" else (0.0, 1.0)
+    return BoxCoxMap(0.0, bounds) if positive else YeoJohnsonMap(0.0, bounds, scale=None)
+
+
+def _harmonics(period: float, n: int, unseen: int) -> list[int]:
+    whole = int(period)
+    # Across places that were never observed, finer waves would swing freely.
+    finest = (whole - 2) // 2 if unseen == 1 else whole // (2 * max(unseen, 1))
+    if period <= tuned.SHORT_PERIOD:
+        return [finest] if finest and n >= 2 * period else []
+    ladder = {min(k, finest) for k in tuned.HARMONICS}
+    return sorted(k for k in ladder if k and n >= max(1.25 * period, 8 * k))
+
+
+def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
+    """The shortest period is described in every way, and any others by harmonics."""
+    period, *others = profile.periods or (1.0,)
+    whole, priors = int(period), tuned.SEASON_PRIORS
+    waves = tuple((p, ladder[-1]) for p in others if (ladder := _harmonics(p, n, 0)))
+    if profile.space.seasonal_orders is not None:
+        for order in profile.space.seasonal_orders:
+            yield Structure(seasonal_order=(*order, whole if any(order) else 0), fourier=waves), 0.0
+        return
+    yield Structure(), 0.0
+    if period < 2:
+        return
+    if period == whole and n >= max(2 * period, period + 8):
+        has_gaps = profile.n < (1 - tuned.FILLED_SHARE) * profile.length
+        if period <= (tuned.LONG_PERIOD if has_gaps else tuned.LONGEST_PERIOD):
+            # The difference would remove any harmonic that the two periods share.
+            kept = tuple(
+                (p, min(k, int(p / period) - 1) if p % period == 0 else k) for p, k in waves
+            )
+            yield Structure(seasonal_order=(0, 1, 1, whole), fourier=kept), priors["differenced"]
+        if period <= tuned.LONG_PERIOD:
+            yield Structure(seasonal_order=(1, 0, 1, whole), fourier=waves), priors["stationary"]
+    for k in _harmonics(period, n, profile.unseen):
+        yield Structure(fourier=((float(period), k), *waves)), priors["harmonics"]
+
+
+def _structures(profile: Profile, n: int, may_trend: bool) -> _Priors:
+    """Each way to describe season, differencing and trend, without ARMA orders; its prior."""
+    named, found = profile.space.differences, {}
+    for season, prior in _seasons(profile, n):
+        for d in named or ((0, 1, 2) if n >= 10 else (0, 1)):
+            total = d + season.seasonal_order[1]
+            if total > 2 and named is None:
+                continue
+            may_drift = total == 1 or (total == 0 and (may_trend or named))
+            for drift in (False, True) if may_drift else (False,):
+                structure = replace(season, order=(0, d, 0), mean=not total, drift=drift)
+                found[structure] = prior + tuned.DIFFERENCE_PRIORS[min(total, 2)]
+                found[structure] += tuned.DRIFT_PRIOR * (drift and total == 1)
+    return tuple(found.items())
+
+
+@lru_cache(maxsize=4096)
+def _core(structure: Structure, order: Order, volatility: str) -> GaussianCore:
+    """Cached, so that all tables share a structure and the arrays that it has worked out."""
+    structure = replace(structure, order=(order[0], structure.order[1], order[1]))
+    return GaussianCore(structure, quick=True, volatility=volatility)
+
+
+class _Outline(NamedTuple):
+    """All that a table depends on; series of many lengths share one."""
+
+    space: Space
+    structures: _Priors
+    rich_orders: tuple[Order, ...]
+    # How many parameters and lost values the series has room for; None if for any.
+    room: int | None
+    positive: bool
+    floor: float | None
+    parameter_uncertainty: bool
+    observation: Observation
+    volatility: str
+    with_own_candidates: bool
+    window: int | None
+    prior: float
+
+
+def _orders(outline: _Outline, structure: Structure) -> Iterator[tuple[Order, float, int]]:
+    """(order, prior, stage)."""
+    if outline.space.orders is not None:
+        yield from ((order, 0.0, SCREENING) for order in outline.space.orders)
+        return
+    twice = structure.order[1] > 1
+    usual = tuned.TWICE_DIFFERENCED_PRIORS if twice else tuned.ORDER_PRIORS
+    yield from ((order, prior, OTHER_ORDERS) for order, prior in usual.items())
+    seasonal = any(structure.seasonal_order) or structure.fourier
+    for order in () if twice else outline.rich_orders:
+        if order in tuned.RICH_ORDERS or not seasonal:
+            yield order, tuned.RICH_PRIOR, RICH_ORDERS
+
+
+def _rows(outline: _Outline, origin: int, choice: str | Map) -> Iterator[Candidate]:
+    """Those of one map. Of each structure's orders, the first that fits screens it."""
+    space, name = outline.space, choice if isinstance(choice, str) else None
+    map_ = named_map(choice, outline.positive) if isinstance(choice, str) else choice
+    free = name == "boxcox" if name else _has_parameters(map_)
+    map_prior, trend_prior = tuned.MAP_PRIORS[name or "none"]
+    compiled = name is not None and (space.method == "joint" or not free)
+    for structure, prior in outline.structures:
+        if structure.order[1] > 1 and name in ("log", "boxcox") and not space.differences:
+            continue  # Its spread would explode, however light its weight.
+        prior += map_prior + trend_prior * (structure.drift or structure.n_differences > 1)
+        screened = False
+        for order, order_prior, stage in _orders(outline, structure):
+            core = _core(structure, order, outline.volatility)
+            if (
+                outline.room is not None
+                and core.n_conditioned + core.n_parameters(0) + free > outline.room
+            ):
+                continue
+            if stage == SCREENING or not screened:
+                stage, screened = FREE_MAPS if free else SCREENING, True
+            specification = Specification(
+                map_, core, space.method, floor=outline.floor,
+                parameter_uncertainty=outline.parameter_uncertainty, observation=outline.observation,
+            )  # fmt: skip
+            yield Candidate(specification, prior + order_prior, origin, stage, compiled)
+
+
+def _has_parameters(map_: Map) -> bool:
+    """Asked on made-up values; the answer only sets the stage, so a refusal counts as yes."""
+    try:
+        return bool(map_.free_parameters(np.linspace(0.1, 0.9, 9)))
+    except Exception:  # A user's own map may raise anything.
+        return True
+
+
+@lru_cache(maxsize=128)
+def _table(outline: _Outline) -> Table:
+    own = outline.space.own
+    rows = [row for origin, choice in enumerate(own.maps) for row in _rows(outline, origin, choice)]
+    for origin, given in enumerate(own.candidates * outline.with_own_candidates, len(own.maps)):
+        shared = ("floor", "parameter_uncertainty", "observation")
+        given = replace(given, **{name: getattr(outline, name) for name in shared})
+        rows.append(Candidate(given, tuned.RICH_PRIOR, origin))
+    return Table(tuple(rows), outline.window, outline.prior)
+
+
+def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
+    """(window, prior), the longest first."""
+    longest = max(profile.periods, default=1.0)
+    sizes = [max(values, int(seasons * longest)) for values, seasons in tuned.WINDOWS]
+    *recent, (limit, prior) = zip(sizes, tuned.WINDOW_PRIORS, strict=True)
+    yield limit if profile.length > limit else None, prior
+    if profile.n >= tuned.WINDOWED_LENGTH and profile.space.is_open:
+        seen = min(profile.length, limit)
+        yield from ((size, prior) for size, prior in recent if tuned.WINDOW_RATIO * size <= seen)
+
+
+def arima_tables(profile: Profile, y: Array) -> tuple[Table, ...]:
+    return _tables(profile)
+
+
+@lru_cache(maxsize=1024)
+def _tables(profile: Profile) -> tuple[Table, ...]:
+    tables = []
+    for window, prior in _windows(profile):
+        n = profile.n if window is None else profile.n * window // profile.length
+        base, each = tuned.RICH_LENGTH
+        rich = (*tuned.RICH_ORDERS, *tuned.LONG_AUTOREGRESSIONS)
+        room = n - 1 - profile.n_regressors
+        ample = room > 2 * max(profile.periods, default=0) + 20 and profile.space.is_open
+        outline = _Outline(
+            profile.space,
+            _structures(profile, n, window is None and n <= tuned.FIXED_TREND_LENGTH),
+            tuple(order for order in rich if n >= base + each * sum(order)),
+            None if ample else room,
+            profile.positive,
+            profile.floor,
+            profile.parameter_uncertainty,
+            profile.observation,
+            "recent" if profile.n >= tuned.RECENT_SCALE_LENGTH else "constant",
+            not tables,
+            window,
+            prior,
+        )
+        tables.append(_table(outline))
+    return tuple(tables)

@@ -1,0 +1,165 @@
+"""The two ways to fit rows of a table: many in one compiled call, or each by its specification."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .. import _tuning as tuned
+from .._cores.non_gaussian.families import Innovations
+from .._failures import is_expected
+from .._kernels.candidates import Fits, Sample, fit_candidates
+from .._kernels.members import Members, past_quantiles
+from .._kernels.power_maps import PowerFamily
+from .._maps.map import Map
+from .._models.base import Model
+from .._types import Array
+from ..exceptions import NotEnoughDataError
+from .compiled import CompiledMembers
+from .filling import with_few_gaps_filled
+from .shapes import columns_of
+from .table import Profile, Table
+from .weights import SKILL_SCORES, SeveralSteps, usual_horizon
+
+
+class Fitted(NamedTuple):
+    """The rows that could be fitted, and what their weights rest on."""
+
+    rows: Array
+    log_densities: Array  # Of each value given those before it; NaN outside the likelihood.
+    n_parameters: Array
+    handicaps: Array  # Taken off the log-weight.
+    lmbdas: Array
+
+
+class Fitter(Protocol):
+    def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
+        """`leaders` gives for each of the `groups` a fitted row to start from, or -1."""
+
+    def past_quantiles(self, rows: Array, footing: SeveralSteps) -> Array:
+        """By row, level, origin and step."""
+
+    def members(self, rows: Array) -> Iterator[tuple[Model | CompiledMembers, Array]]:
+        """What forecasts for these rows, and which rows each covers."""
+
+
+class CompiledFitter:
+    def __init__(self, table: Table, profile: Profile, y: Array, X: Array | None) -> None:
+        self.table, self.X, self.columns = table, X, columns_of(table)
+        self.observation, seen = profile.observation, ~np.isnan(y)
+        X = self.observation.regressors(X)
+        observed = y[seen]
+        sizes = np.abs(observed)
+        unit = sizes.mean() if self.columns.signed else math.exp(np.log(sizes + 1e-300).mean())
+        family = PowerFamily(
+            self.columns.signed,
+            float(unit) or 1.0,
+            tuned.LINEAR_ABOVE * (float(sizes.max()) or 1.0),
+            -math.inf if profile.floor is None else profile.floor,
+        )
+        self.centres = np.empty(0) if X is None else X[seen].mean(axis=0)
+        searched = y if len(observed) == len(y) else with_few_gaps_filled(y, X, profile.periods)
+        self.sample = Sample(
+            y, searched, self.columns.design(0, len(y), X, self.centres), len(self.centres), family,
+            profile.parameter_uncertainty, tuned.TOLERANCE, usual_horizon(profile.periods),
+        )  # fmt: skip
+        # Only the rows that are fitted ever take memory.
+        count, terms = len(table.rows), self.columns.shapes.terms.shape[1] + len(self.centres)
+        self.fits = Fits(
+            np.empty((count, int(self.columns.n_parameters.max()))),
+            np.empty((count, terms * (terms + 3) // 2)),
+            *np.empty((3, count)),
+            np.empty((count, 2)),
+            np.empty(count, np.int64),
+            np.empty(count),
+            *np.empty((2, count, len(y))),
+        )
+
+    def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
+        fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
+        rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
+        lmbdas = fits.lmbdas[rows]
+        return Fitted(
+            rows,
+            fits.log_densities[rows],
+            self.columns.n_parameters[rows] + len(self.centres),
+            tuned.RUNAWAY * np.fmax((1 - lmbdas) * fits.growths[rows] / 2, 0),
+            lmbdas,
+        )
+
+    def _arrays(self, rows: Array) -> Members:
+        fits, shapes = self.fits, self.columns.shapes
+        counts = shapes.n_terms[rows] + len(self.centres)
+        filled = np.arange(fits.regression.shape[1]) < (counts * (counts + 3) // 2)[:, None]
+        n_angles = shapes.orders[rows, :4].sum(axis=1)
+        own = np.arange(n_angles.max()) < n_angles[:, None]
+        return Members(
+            rows, np.where(own, fits.angles[rows, : own.shape[1]], 0.0),
+            fits.regression[rows][filled], fits.lmbdas[rows], fits.variances[rows],
+            fits.inflations[rows], self.sample.family, self.sample.with_uncertainty,
+        )  # fmt: skip
+
+    def past_quantiles(self, rows: Array, footing: SeveralSteps) -> Array:
+        y, rule = self.sample.y, tuned.RECENT_SCALE
+        rule = rule if self.columns.follows_errors else rule._replace(weights=0 * rule.weights)
+        quantiles = past_quantiles(
+            self.columns.shapes, self._arrays(rows), y, self.fits.errors, len(y) + footing.origins,
+            footing.steps, SKILL_SCORES, rule,
+        )  # fmt: skip
+        return self.observation.record(quantiles)
+
+    def members(self, rows: Array) -> Iterator[tuple[CompiledMembers, Array]]:
+        y, fits = self.sample.y, self.fits
+        arrays, logliks, nobs = self._arrays(rows), fits.logliks[rows], fits.nobs[rows]
+        yield (
+            CompiledMembers(self.table, arrays, logliks, nobs, self.centres, y, self.X, len(y)),
+            rows,
+        )
+
+
+class SpecificationFitter:
+    """For any row. `errors` gathers why rows failed."""
+
+    def __init__(self, table: Table, y: Array, X: Array | None, errors: list[Exception]) -> None:
+        self.table, self.y, self.X, self.errors = table, y, X, errors
+        self.models: dict[int, Model] = {}
+
+    def _log_densities(self, row: int) -> Array | None:
+        try:
+            model = self.table.rows[row].specification.fit(self.y, self.X)
+            single = model.principal
+            terms = single.loglik_terms() if len(self.table.rows) > 1 else np.zeros(len(self.y))
+            if not single.latent.is_determined(single.state):
+                raise NotEnoughDataError("A season that the differencing needs was never observed.")
+        except Exception as error:
+            if not is_expected(error, (Map, Innovations)):
+                raise
+            self.errors.append(error)
+            return None
+        self.models[row] = model
+        return terms
+
+    def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
+        found = {
+            row: terms for row in rows.tolist() if (terms := self._log_densities(row)) is not None
+        }
+        models = [self.models[row].principal for row in found]
+        return Fitted(
+            np.array(list(found), np.int64),
+            np.array(list(found.values())).reshape(len(found), len(self.y)),
+            np.array([model.n_parameters for model in models], float),
+            np.zeros(len(found)),
+            np.array([getattr(model.map, "lmbda", math.nan) for model in models]),
+        )
+
+    def past_quantiles(self, rows: Array, footing: SeveralSteps) -> Array:
+        origins = len(self.y) + footing.origins
+        forecasts = (
+            self.models[row].principal.from_origins(origins, footing.steps) for row in rows
+        )
+        quantiles = np.array([forecast.at_score(SKILL_SCORES[:, None]) for forecast in forecasts])
+        return quantiles.reshape(len(rows), -1, *footing.targets.shape)
+
+    def members(self, rows: Array) -> Iterator[tuple[Model, Array]]:
+        return ((self.models[row], np.array([row])) for row in rows.tolist())

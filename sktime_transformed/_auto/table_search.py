@@ -1,0 +1,84 @@
+"""Searching one table on one series, stage by stage."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._models.base import rows_at
+from .._models.windowed import first_row
+from .._types import Array
+from .fitters import CompiledFitter, Fitter, SpecificationFitter
+from .stages import Plan, plans, select
+from .table import Profile, Table
+from .weights import OneStep, SeveralSteps
+
+
+class TableSearch:
+    """After `run`, each array has an entry for each fitted row in `rows`."""
+
+    def __init__(
+        self, table: Table, profile: Profile, y: Array, X: Array | None, errors: list[Exception]
+    ) -> None:
+        self.table, self.first = table, first_row(y, table.window)
+        y, X = y[self.first :], rows_at(X, slice(self.first, None))
+        self.length = len(y)
+        self.general = SpecificationFitter(table, y, X, errors)
+        self.fitters: list[tuple[Fitter, Array]] = []
+        if table.is_compiled.any():
+            self.fitters.append((CompiledFitter(table, profile, y, X), table.is_compiled))
+        if not table.is_compiled.all():
+            self.fitters.append((self.general, ~table.is_compiled))
+        self.footing: OneStep | None = None
+        self.rows = np.empty(0, np.int64)
+        self.log_weights = np.empty(0)
+        # By row of the table.
+        self.scores, self.aiccs, self.priors, self.lmbdas, self.sizes = np.empty(
+            (5, len(table.rows))
+        )
+
+    def shares(self, rows: Array) -> Iterator[tuple[Fitter, Array]]:
+        """Each fitter that has any of these rows, and a mask of those that it has."""
+        return ((fitter, own[rows]) for fitter, own in self.fitters if own[rows].any())
+
+    def _run_stage(self, plan: Plan) -> None:
+        rows, leaders = select(plan, self.rows, self.log_weights)
+        found = [fitter.fit(rows[own], plan.groups, leaders) for fitter, own in self.shares(rows)]
+        found = [fitted for fitted in found if len(fitted.rows)]
+        if not found:
+            return
+        if self.footing is None:
+            unknown = sum(np.isnan(fitted.log_densities).any(axis=0) for fitted in found)
+            self.footing = OneStep(np.flatnonzero(unknown == 0))
+        for rows, log_densities, n_parameters, handicaps, lmbdas in found:
+            scores, aiccs = self.footing.scores(log_densities, n_parameters)
+            self.scores[rows], self.aiccs[rows], self.lmbdas[rows] = scores, aiccs, lmbdas
+            self.priors[rows], self.sizes[rows] = self.table.priors[rows] - handicaps, n_parameters
+            kept = np.isfinite(scores + handicaps)
+            if plan.stage.gain > -np.inf and len(self.rows):
+                best = np.full(len(plan.groups), np.inf)
+                np.minimum.at(best, plan.groups[self.rows], self.aiccs[self.rows])
+                kept &= aiccs < best[plan.groups[rows]] - plan.stage.gain
+            self.rows = np.concatenate([self.rows, rows[kept]])
+        if len(self.rows):
+            self.log_weights = self.footing.log_weights(
+                self.priors[self.rows], self.scores[self.rows]
+            )
+
+    def run(self) -> bool:
+        """Whether any row could be fitted."""
+        for plan in plans(self.table):
+            self._run_stage(plan)
+        return bool(len(self.rows))
+
+    def log_priors(self) -> Array:
+        """The table's prior, shared out among its rows."""
+        relative = self.log_weights - self.log_weights.max()
+        return self.table.prior + relative - np.log(np.exp(relative).sum())
+
+    def skills(self, footing: SeveralSteps) -> Array:
+        skills = np.empty(len(self.rows))
+        for fitter, own in self.shares(self.rows):
+            rows = self.rows[own]
+            quantiles = fitter.past_quantiles(rows, footing)
+            skills[own] = footing.scores(quantiles, self.sizes[rows] / self.length)
+        return skills

@@ -1,0 +1,81 @@
+"""The forecast of compiled members: normal variables behind power maps, mixed."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._kernels.mixture import Components, member_moments, mixture_quantiles
+from .._kernels.power_maps import PowerFamily
+from .._maps.identity import IdentityMap
+from .._maps.map import Map
+from .._maps.power import BoxCoxMap, YeoJohnsonMap
+from .._records import stored
+from .._types import Array
+from .back_transformed import BackTransformed
+from .base import Normal
+from .mixture import Mixture
+
+stored("power_family")(PowerFamily)
+
+_NODES, _WEIGHTS = special.roots_sh_legendre(48)
+
+
+def power_map(family: PowerFamily, lmbda: float, bounds: tuple[float, float] | None = None) -> Map:
+    """The map that the kernels mean by this lambda."""
+    if math.isnan(lmbda):
+        return IdentityMap()
+    if family.signed:
+        return YeoJohnsonMap(lmbda, bounds, None, family.linear_above, family.unit)
+    return BoxCoxMap(lmbda, bounds, family.unit, family.linear_above)
+
+
+def floor_of(family: PowerFamily) -> float | None:
+    return family.floor if family.floor > -math.inf else None
+
+
+@stored("power_mixture")
+class PowerMixture(Mixture):
+    """Quantiles and moments are compiled; the other methods build the members when first asked."""
+
+    def __init__(
+        self, centres: Array, spreads: Array, lmbdas: Array, weights: Array, family: PowerFamily
+    ) -> None:
+        self.centres, self.spreads, self.lmbdas = centres, spreads, lmbdas
+        self.weights, self.family, self.size = weights, family, centres.shape[1]
+
+    @cached_property
+    def parts(self) -> list[BackTransformed]:  # type: ignore[override]
+        maps: dict[str, Map] = {}  # Members that share a map are evaluated together.
+        return [
+            BackTransformed(
+                Normal(centre, spread),
+                maps.setdefault(repr(lmbda), power_map(self.family, lmbda)),
+                floor_of(self.family),
+            )
+            for centre, spread, lmbda in zip(
+                self.centres, self.spreads, self.lmbdas.tolist(), strict=True
+            )
+        ]
+
+    @cached_property
+    def _groups(self) -> Any:  # type: ignore[override]
+        return Mixture(self.parts, self.weights)._groups
+
+    @property
+    def _components(self) -> Components:
+        return Components(self.centres, self.spreads, self.lmbdas, self.weights, self.family)
+
+    def at_score(self, scores: Array) -> Array:
+        rows = np.empty((*np.shape(scores)[:-1], self.size))
+        rows[...] = scores
+        return mixture_quantiles(self._components, rows.reshape(-1, self.size)).reshape(rows.shape)
+
+    def mean(self) -> Array:
+        return self.weights @ member_moments(self._components, _NODES, _WEIGHTS)[0]
+
+    def variance(self) -> Array:
+        means, variances = member_moments(self._components, _NODES, _WEIGHTS)
+        return self.weights @ (variances + (means - self.weights @ means) ** 2)
