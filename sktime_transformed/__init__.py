@@ -9,6 +9,7 @@ from ._sktime.composite import TransformedARIMA
 from ._sktime.cores import GaussianARIMA, NonGaussianARIMA
 from ._sktime.distribution import ForecastDistribution
 from ._sktime.periodic import PeriodicAR
+from ._sktime.pipeline import TransformedTargetForecaster
 from ._sktime.transformer_base import MapTransformer
 from ._sktime.transformers import (
     BoxCox,
@@ -54,6 +55,7 @@ __all__ = [
     "PeriodicAR",
     "SupportError",
     "TransformedARIMA",
+    "TransformedTargetForecaster",
     "UndefinedMomentWarning",
     "YeoJohnson",
     "theory",

@@ -144,8 +144,8 @@ def _rows(outline: _Outline, origin: int, choice: str | Map) -> Iterator[Candida
             if stage == SCREENING or not screened:
                 stage, screened = FREE_MAPS if free else SCREENING, True
             specification = Specification(
-                map_, core, space.method, floor=outline.floor,
-                parameter_uncertainty=outline.parameter_uncertainty, observation=outline.observation,
+                map_, core, space.method, (), outline.floor, outline.parameter_uncertainty,
+                outline.observation,
             )  # fmt: skip
             yield Candidate(specification, prior + order_prior, origin, stage, compiled)
 

@@ -1,6 +1,7 @@
 """What `AutoTransformedARIMA` does with one series: read it, then search."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .._models.base import Model
 from .._models.context import NO_CONTEXT, Context
 from .._models.observation import EXACT, Observation
 from .._types import Array
+from .counts import guess_counts
 from .search import search
 from .table import Profile, Space
 
@@ -20,24 +22,45 @@ class Automatic:
     allow_negative: bool = False
     parameter_uncertainty: bool = True
     observation: Observation = EXACT
+    guesses_counts: bool = False
 
     def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
-        return search(self._profile(y, X, self.periods), y, X, self.pooled)
+        observation = self._observation(y, X)
+        return search(self._profile(y, X, self.periods, observation), y, X, self.pooled)
 
-    def _profile(self, y: Array, X: Array | None, periods: tuple[float, ...]) -> Profile:
+    def _observation(self, y: Array, X: Array | None) -> Observation:
+        observation = self.observation
+        if not observation.is_exact:
+            observation.check(y)
+            observation.check_informative(y, X)
+        whole_limits = all(
+            end % 1 == 0 for end in (observation.low, observation.high) if math.isfinite(end)
+        )
+        if self.guesses_counts and whole_limits and guess_counts(y):
+            return replace(observation, counts=True, guessed=True)
+        return observation
+
+    def _profile(
+        self, y: Array, X: Array | None, periods: tuple[float, ...], observation: Observation
+    ) -> Profile:
         observed = y[~np.isnan(y)]
-        lowest = float(observed.min())
+        lowest, n_bound = float(observed.min()), 0
+        if observation.censored or observation.has_limits:
+            bound = observation.is_censored(y, X) | (y <= observation.low) | (y >= observation.high)
+            n_bound = int((bound & ~np.isnan(y)).sum())
+        unbounded = self.allow_negative or lowest < 0 or observation.least > -math.inf
         return Profile(
             self.space,
             len(y),
             len(observed),
             periods,
             lowest > 0,
-            None if self.allow_negative or lowest < 0 else 0.0,
-            0 if X is None else X.shape[1] - self.observation.censored,
+            None if unbounded else 0.0,
+            0 if X is None else X.shape[1] - observation.censored,
             self.parameter_uncertainty,
             _unseen(y, periods[0]) if periods and len(observed) < len(y) else 0,
-            self.observation,
+            observation,
+            n_bound,
         )
 
 

@@ -13,6 +13,8 @@ from .._types import Array, Note
 from ..exceptions import DataWarning, NotEnoughDataError
 from .arima import arima_tables
 from .constant import constant_tables
+from .counts import interval_tables
+from .long_seasonal import long_seasonal_tables
 from .pool import Entries, Part, Pool
 from .table import Candidate, Profile, Table
 from .table_search import TableSearch
@@ -21,6 +23,8 @@ from .weights import several_steps
 # Each kind of member gives its tables for a series, and none where it has no place.
 KINDS: tuple[Callable[[Profile, Array], Sequence[Table]], ...] = (
     constant_tables,
+    interval_tables,
+    long_seasonal_tables,
     arima_tables,
 )
 

@@ -1,7 +1,7 @@
 """The automatic forecaster."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,21 +10,24 @@ from .._auto.automatic import Automatic
 from .._auto.pool import Entry, Pool
 from .._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from .._cores.structure import make_structure
+from .._data.reading import Reading
 from .._fitting.joint import METHODS
 from .._limits import MAX_DIFFERENCES, check_choice, check_count
 from .._maps.abilities import map_label
-from .._maps.power import BoxCoxMap, YeoJohnsonMap
+from .._models.observation import make_observation
 from .._models.wrapper import layers
 from .base import Forecaster
 from .composite import TransformedARIMA
 from .cores import CoreForecaster
 from .panel import Panel
 from .transformer_base import BaseMapTransformer, MapTransformer, as_transformer
-from .transformers import BoxCox, YeoJohnson, check_number
+from .transformers import check_number
 from .written_cores import forecaster_for
+from .written_maps import transformer_for
 
 # Longer periods are described by Fourier terms alone, so they take no memory.
 _MAX_PERIOD = 1_000_000
+_MAX_PERIODS = 5
 _MAX_CHOICES = 200
 
 
@@ -76,6 +79,8 @@ class AutoTransformedARIMA(Forecaster):
     (3, 2)
     """
 
+    _tags: ClassVar = {"capability:categorical_in_X": True}
+
     def __init__(
         self,
         sp: float = 1,
@@ -93,6 +98,9 @@ class AutoTransformedARIMA(Forecaster):
         n_jobs: int | None = 1,
         on_error: str = "raise",
         progress: bool = False,
+        counts: bool | str = "auto",
+        limits: tuple[float | None, float | None] | None = None,
+        censored: str | None = None,
     ) -> None:
         self.sp = sp
         self.prediction = prediction
@@ -108,7 +116,13 @@ class AutoTransformedARIMA(Forecaster):
         self.n_jobs = n_jobs
         self.on_error = on_error
         self.progress = progress
+        self.counts = counts
+        self.limits = limits
+        self.censored = censored
         super().__init__()
+
+    def _reading(self) -> Reading:
+        return Reading(self.censored, True, isinstance(self.sp, str))
 
     def _check_prediction(self, prediction: str) -> str:
         return check_choice("The prediction of a pool", prediction, ("naive", "optimal"))
@@ -171,14 +185,26 @@ class AutoTransformedARIMA(Forecaster):
 
     def _fitter(self) -> Automatic:
         self._check_prediction(self.prediction)
-        period = check_number("sp", self.sp, 1, _MAX_PERIOD)
+        periods = self._periods()
+        guessing = isinstance(self.counts, str)
+        if guessing and self.counts != "auto":
+            raise ValueError(f"counts must be 'auto', True or False, not {self.counts!r}.")
+        space = self._space(min(periods or (1,)))
         return Automatic(
-            self._space(period),
-            (period,) if period >= 2 else (),
+            space,
+            periods,
             bool(self.pool),
             bool(self.allow_negative),
             bool(self.parameter_uncertainty),
+            make_observation(False if guessing else self.counts, self.limits, self.censored),
+            guessing and space.is_usual and not self.allow_negative,
         )
+
+    def _periods(self) -> tuple[float, ...]:
+        given = self.sp if isinstance(self.sp, list | tuple | np.ndarray) else [self.sp]
+        check_count("The number of periods in sp", len(given), 0, _MAX_PERIODS)
+        periods = {check_number("sp", period, 1, _MAX_PERIOD) for period in given}
+        return tuple(sorted(period for period in periods if period >= 2))
 
     def _pool(self, what: str) -> Pool:
         pool = layers(self._single(what))[-1]
@@ -198,7 +224,7 @@ class AutoTransformedARIMA(Forecaster):
             for entry, weight in zip(pool.entries.listed(), pool.weights, strict=True)
         ]
         board = pd.DataFrame(rows, columns=["map", "lmbda", "model", "aicc", "weight"])
-        return board.sort_values(["weight", "aicc"], ascending=[False, True], ignore_index=True)
+        return board.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
 
     def _estimator_for(self, entry: Entry) -> TransformedARIMA:
         transformers, (specification, _, origin, *_) = self._transformers(), entry.candidate
@@ -206,13 +232,7 @@ class AutoTransformedARIMA(Forecaster):
             return self._candidates()[origin - len(transformers)].clone()
         transformer = transformers[origin] if origin >= 0 else "none"
         if isinstance(transformer, str):
-            power = {"lmbda": 0.0} if transformer == "log" else {"bounds": (0.0, 1.0)}
-            if isinstance(entry.map, BoxCoxMap):
-                transformer = BoxCox(**power)
-            elif isinstance(entry.map, YeoJohnsonMap):
-                transformer = YeoJohnson(**power, scale="auto")
-            else:
-                transformer = MapTransformer()
+            transformer = transformer_for(specification.map)
         core = forecaster_for(specification.core)
         return TransformedARIMA(transformer.clone(), core, method=self.method)
 
@@ -223,6 +243,7 @@ class AutoTransformedARIMA(Forecaster):
         best = self._estimator_for(pool.entries.listed()[int(np.argmax(pool.weights))]).set_params(
             prediction=self.prediction,
             floor=pool.principal.floor,
+            **pool.principal.observation.arguments(self.censored),
             parameter_uncertainty=self.parameter_uncertainty,
         )
         best._fh = self._fh
