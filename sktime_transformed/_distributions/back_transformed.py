@@ -64,7 +64,9 @@ class BackTransformed(Distribution):
         edges = self._edges()
         return [
             np.where(np.isinf(edge) | np.isnan(scores), end, scores)
-            for edge, scores, end in zip(edges, self._scores_at(edges), (-np.inf, np.inf), strict=True)
+            for edge, scores, end in zip(
+                edges, self._scores_at(edges), (-np.inf, np.inf), strict=True
+            )
         ]
 
     def log_mass(self, x: Array) -> Array:

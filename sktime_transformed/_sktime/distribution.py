@@ -34,7 +34,18 @@ class ForecastDistribution(Storable, BaseDistribution):
     """
 
     _tags: ClassVar = {
-        "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "pmf", "log_pmf", "cdf", "surv", "ppf", "energy"],
+        "capabilities:exact": [
+            "mean",
+            "var",
+            "pdf",
+            "log_pdf",
+            "pmf",
+            "log_pmf",
+            "cdf",
+            "surv",
+            "ppf",
+            "energy",
+        ],
         "capabilities:approx": ["pdfnorm"],
         "distr:measuretype": "continuous",
         "distr:paramtype": "nonparametric",
