@@ -20,6 +20,7 @@ from .._maps.abilities import (
     preset_parameters,
     reported,
     takes_regressors,
+    value_of,
 )
 from .._maps.identity import IdentityMap
 from .._maps.intervals import checked_intervals, forward_intervals
@@ -197,7 +198,16 @@ class TransformedModel(Model):
 
     def reported(self) -> tuple[Map, FittedCore]:
         """The map and the latent model in the units that users see."""
-        map_, offset, scale = reported(self.map)
+        try:
+            map_, offset, scale = reported(self.map)
+        except OverflowError:
+            map_, offset, scale = self.map, math.inf, math.inf
+        if not (1e-150 < scale < 1e150 and math.isfinite(offset)):
+            raise ValueError(
+                f"With lambda = {value_of(self.map, 'lmbda'):g}, the parameters are too large or "
+                "small to report in these units; forecasts are unaffected. Rescale the series, or "
+                "narrow the bounds of lambda."
+            )
         return map_, self.latent.rescaled(offset, scale)
 
     def map_parameters(self, regressor_names: list[str]) -> dict[str, float]:

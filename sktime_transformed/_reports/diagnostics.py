@@ -41,7 +41,9 @@ def one_step_scores(model: Model, random_state: Any = 0) -> Array:
             np.where(censored, np.inf, scores),
         )
         ranged &= lower < upper
-        draws = np.random.default_rng(random_state).random(len(y))
+        generator = np.random.default_rng(random_state)
+        # Shuffled, lest they be the very draws that a series with the same seed was made from.
+        draws = generator.permutation(generator.random(len(y)))
         scores[ranged] = stats.truncnorm.ppf(draws[ranged], lower[ranged], upper[ranged])
     return np.where(np.isnan(y), np.nan, scores)
 
@@ -103,11 +105,15 @@ def ljung_box(model: TransformedModel, lags: int | None) -> Portmanteau:
 
     correlations, n = residual_autocorrelation(model, lags)
     lags = len(correlations)
-    return _test(q_stat(correlations, n)[0][-1], lags, lags - len(model.latent.coefs))
+    # The fit does not pin down the autocorrelations of randomised residuals.
+    fitted = 0 if model.reads_intervals else len(model.latent.coefs)
+    return _test(q_stat(correlations, n)[0][-1], lags, lags - fitted)
 
 
 def residual_covariance(model: TransformedModel, lags: int, n: int) -> Array:
     """The covariance of the residual autocorrelations, allowing for the estimated ARMA part."""
+    if model.reads_intervals:
+        return np.eye(lags) / n
     structure, coefs = model.latent.core.structure, model.latent.coefs
     if isinstance(model.latent, NonGaussianFit):
         names = [f"x{j}" for j in range(0 if model.X is None else model.X.shape[1])]

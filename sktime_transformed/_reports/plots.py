@@ -16,6 +16,7 @@ from .diagnostics import (
     latent_residuals,
     li_mcleod,
     ljung_box,
+    one_step_scores,
     residual_autocorrelation,
     residual_covariance,
 )
@@ -133,7 +134,11 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
     """The model's marginal distribution, averaged over the regressors, on the data's histogram."""
     single, latent = stationary_parts("plot_marginal", model.principal)
     times = np.flatnonzero(~np.isnan(single.y))
-    values = single.y[times]
+    values, label = single.y[times], "data"
+    censored = single.observation.is_censored(single.y, single.X)[times]
+    if censored.any():
+        drawn = single.in_sample(slice(None)).at_score(one_step_scores(single))[times]
+        values, label = np.where(censored, drawn, values), "data, with draws for censored values"
     times = times[:: 1 + len(times) // 200]
     whole = latent.stationary(0, len(single.y), single.latent_regressors(single.X))
     distribution = single.observed(
@@ -141,18 +146,18 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
     )
     ax = _axes(ax)
     if single.observation.counts:
-        _draw_counts(ax, distribution, values)
+        _draw_counts(ax, distribution, values, label)
     else:
-        _draw_density(ax, distribution, values)
+        _draw_density(ax, distribution, values, label)
     ax.set_xlabel(name if len(single.y) == len(model.y) else f"change in {name}")
     return ax
 
 
-def _draw_counts(ax: Any, distribution: Distribution, values: Array) -> None:
+def _draw_counts(ax: Any, distribution: Distribution, values: Array, label: str) -> None:
     width = 1 + np.ptp(values) // 60
     edges = np.arange(values.min(), values.max() + 2 * width, width) - 0.5
     shares = np.histogram(values, edges)[0] / len(values)
-    ax.bar(edges[:-1], shares, width, align="edge", color=_GREY, edgecolor="white", label="data")
+    ax.bar(edges[:-1], shares, width, align="edge", color=_GREY, edgecolor="white", label=label)
     masses = np.exp(distribution.log_between(edges[:-1, None], edges[1:, None])).mean(axis=1)
     ax.stairs(masses, edges, color=_BLUE, linewidth=1.5, label="model")
     ax.xaxis.get_major_locator().set_params(integer=True)
@@ -160,21 +165,21 @@ def _draw_counts(ax: Any, distribution: Distribution, values: Array) -> None:
     ax.legend(frameon=False)
 
 
-def _draw_density(ax: Any, distribution: Distribution, values: Array) -> None:
+def _draw_density(ax: Any, distribution: Distribution, values: Array, label: str) -> None:
     """The masses on the ends of the data are written beside them, and left out of the bars."""
     ends = np.array([values.min(), values.max()])
     masses = np.exp(distribution.log_mass(ends[:, None])).mean(axis=1)
     rest = values[~np.isin(values, ends[masses > 0])]
     edges = np.histogram_bin_edges(values, int(np.clip(2 * np.sqrt(len(rest)), 5, 60)))
     weights = np.full(len(rest), 1 / len(values) / (edges[1] - edges[0]))
-    heights = ax.hist(rest, edges, weights=weights, color=_GREY, edgecolor="white", label="data")[0]
+    heights = ax.hist(rest, edges, weights=weights, color=_GREY, edgecolor="white", label=label)[0]
     grid = np.linspace(ends[0], ends[1], 400)[int(masses[0] > 0) : 400 - int(masses[1] > 0)]
     density = np.exp(distribution.log_density(grid[:, None])).mean(axis=1)
     ax.plot(grid, density, color=_BLUE, label="model")
     for end, mass, dashes in zip(ends, masses, ("-", "--"), strict=True):
         if mass > 0:
-            label = f"at {end:g}: model {mass:.0%}, data {np.mean(values == end):.0%}"
-            ax.axvline(end, color=_ORANGE, linestyle=dashes, label=label)
+            text = f"at {end:g}: model {mass:.0%}, data {np.mean(values == end):.0%}"
+            ax.axvline(end, color=_ORANGE, linestyle=dashes, label=text)
     ax.set_ylabel("density")
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights.max() or np.inf))
     ax.legend(frameon=False)

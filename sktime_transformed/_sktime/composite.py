@@ -8,6 +8,7 @@ import numpy as np
 
 from .._cores.interval.core import inside
 from .._data.history import History
+from .._data.reading import Reading
 from .._fitting.intervals import interval_core
 from .._fitting.joint import METHODS, Specification
 from .._limits import MAX_DIFFERENCES, MAX_LAG, check_choice, check_count
@@ -133,6 +134,9 @@ class TransformedARIMA(Forecaster):
             check_count("A difference lag", lag, 1, MAX_LAG) for lag in self.difference_lags
         )
 
+    def _reading(self) -> Reading:
+        return Reading(censored=self.censored)
+
     def _observation(self) -> Observation:
         counts = self.counts
         if counts is False and isinstance(self._transformer()._map(), CountMarginalMap):
@@ -202,8 +206,8 @@ class TransformedARIMA(Forecaster):
     @property
     def forecaster_(self) -> CoreForecaster:
         model, panel = self._fitted_model("forecaster_"), self._panel
+        latent, X = model.reported()[1], model.latent_regressors(model.X)
         _, offset, scale = reported(model.map)
-        latent, X = model.latent.rescaled(offset, scale), model.latent_regressors(model.X)
         z, history = offset + scale * model.z, panel.histories[0]
         state = None
         if model.reads_intervals:  # Its series is then a point of each interval.
@@ -211,7 +215,8 @@ class TransformedARIMA(Forecaster):
         core = TransformedModel(
             IdentityMap(), latent, z, X, {}, latent.loglik, model.n_fitted, _state=state
         )
-        layout = panel.layout if X is not None else replace(panel.layout, regressors=None)
+        layout = replace(panel.layout, censored=None)
+        layout = layout if X is not None else replace(layout, regressors=None)
         own = History(history.calendar, history.first, history.end + 1 - len(z), z, X)
         return self._forecaster().clone()._adopt(Panel(layout, [own], [core]))
 

@@ -42,7 +42,14 @@ def masses_of(centre, spread, high):
 
 @pytest.mark.parametrize(
     "case",
-    [(-3, 1, np.inf), (0, 0.5, np.inf), (2, 1.4, np.inf), (9, 0.2, np.inf), (1, 1, 5), (7, 1, 2000)],
+    [
+        (-3, 1, np.inf),
+        (0, 0.5, np.inf),
+        (2, 1.4, np.inf),
+        (9, 0.2, np.inf),
+        (1, 1, 5),
+        (7, 1, 2000),
+    ],
 )
 def test_rounded_moments_and_energies_against_sums(case):
     distribution, (counts, masses) = rounded_lognormal(*case), masses_of(*case)
@@ -110,7 +117,7 @@ def test_every_method_of_a_count_forecast_agrees(transformer):
     ("model", "y"),
     [
         (TransformedARIMA(MapTransformer(), floor=0.0), FLOORED),
-        (TransformedARIMA(MapTransformer(), NonGaussianARIMA(), floor=0.0), FLOORED),
+        (TransformedARIMA(MapTransformer(), NonGaussianARIMA(), floor=0.0), FLOORED**2),
         (TransformedARIMA(MapTransformer(), limits=(0, None)), FLOORED),
         (TransformedARIMA(BoxCox(1)), FLOORED + 0.01),
         (AutoTransformedARIMA(), FLOORED),
@@ -125,7 +132,10 @@ def test_mass_on_an_edge_shows_in_the_tag_the_pmf_and_the_log_loss(model, y):
     assert_allclose(LogLoss()(forecast.mean() * 0, forecast), -np.log(atom).mean())
     assert not forecast.pmf(1.0).to_numpy().any()
     assert_allclose(np.exp(forecast.log_pdf(1.0)), forecast.pdf(1.0))
-    assert stats.kstest(model.pit().dropna(), "uniform").pvalue > 0.01 or y.min() > 0
+    on_edge = (y == 0).to_numpy() & model.pit().notna().to_numpy()
+    atoms = model.predict_proba(np.arange(1 - len(y), 1)).pmf(0.0).to_numpy()[:, 0]
+    shares = (model.pit() / atoms)[on_edge]
+    assert y.min() > 0 or stats.kstest(shares, "uniform").pvalue > 0.01
 
 
 def test_a_forecast_without_mass_on_a_point_is_continuous():

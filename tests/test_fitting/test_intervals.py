@@ -240,7 +240,11 @@ def test_forecasts_from_many_origins_are_those_from_each():
 @pytest.mark.parametrize("uncertain", [False, True])
 def test_series_that_say_little(transformer, uncertain):
     model = TransformedARIMA(transformer, counts=True, parameter_uncertainty=uncertain)
-    for y, least, most in ((np.zeros(50), 0, 0.05), (np.eye(50)[20], 0.01, 0.1), ([5] * 50, 4.9, 5.1)):
+    for y, least, most in (
+        (np.zeros(50), 0, 0.05),
+        (np.eye(50)[20], 0.01, 0.1),
+        ([5] * 50, 4.9, 5.1),
+    ):
         means = model.fit(monthly(y)).predict([1, 12])
         assert means.between(least, most).all()
         assert_array_equal(model.predict_quantiles([1], alpha=[0.5, 0.9]), y[0])

@@ -171,7 +171,11 @@ class IntervalCore(Core):
         scale = innovation_scale(point, problem, state)
         trace = traced(problem.bounds, point[first:] @ design, scale, design, state)[0]
         surprises = design - trace.predictions[:-1]
-        information = (surprises * (trace.derivatives[:, 1] / -(scale**2))) @ surprises.T
+        # At the maximum for a run of zeros the likelihood is flat, yet it falls steeply on one
+        # side; so together the values count for at least two.
+        least = 2.0 * ~np.isnan(problem.bounds.lower) / len(trace.variances) / trace.variances
+        weights = np.maximum(-trace.derivatives[:, 1], least) / scale**2
+        information = (surprises * weights) @ surprises.T
         return coefs, scale, trace, information + np.diag(problem.prior_precision[first:])
 
     def _maximise(
