@@ -20,18 +20,48 @@ def garch_variances(errors: Array, omega: float, alpha: float, beta: float, firs
     return variances
 
 
+class Standardised(NamedTuple):
+    variates: Array  # The errors that are not NaN, each over its standard deviation.
+    variances: Array
+    presample: float  # The mean squared error, from which the recursion starts.
+    log_spreads: float  # The sum of the logs of those standard deviations.
+
+
+@kernel
+def standardise(errors: Array, omega: float, alpha: float, beta: float) -> Standardised:
+    count, squares = 0, 0.0
+    for t in range(len(errors)):
+        if not math.isnan(errors[t]):
+            count += 1
+            squares += errors[t] * errors[t]
+    presample = squares / count
+    variances = garch_variances(errors, omega, alpha, beta, omega + (alpha + beta) * presample)
+    variates, count = np.empty(count), 0
+    logs, product = 0.0, 1.0
+    for t in range(len(errors)):
+        if not math.isnan(errors[t]):
+            variates[count] = errors[t] / math.sqrt(variances[t])
+            count += 1
+            # One log for many terms, which would otherwise take most of the time.
+            product *= variances[t]
+            if not 1e-50 < product < 1e50:
+                logs, product = logs + math.log(product), 1.0
+    return Standardised(variates, variances, presample, 0.5 * (logs + math.log(product)))
+
+
 class GarchSlopes(NamedTuple):
     by_omega: float
     by_alpha: float
     by_beta: float
-    by_first: float
+    by_error: Array  # Zero at NaN.
 
 
 @kernel
 def reverse_garch(
-    errors: Array, variances: Array, alpha: float, beta: float, by_variance: Array, by_error: Array
+    errors: Array, found: Standardised, alpha: float, beta: float, by_variate: Array
 ) -> GarchSlopes:
-    """Carry derivatives by the variances back to the parameters, and add those to `by_error`."""
+    """The derivatives of `log_spreads` plus a function of the variates, given the latter's."""
+    variances, by_error, row = found.variances, np.zeros(len(errors)), len(by_variate)
     by_omega, by_alpha, by_beta, by_next = 0.0, 0.0, 0.0, 0.0
     for t in range(len(errors) - 1, -1, -1):
         by_omega += by_next
@@ -40,10 +70,17 @@ def reverse_garch(
             by_alpha += by_next * variances[t]
             by_next *= alpha + beta
         else:
+            row -= 1
             by_alpha += by_next * errors[t] * errors[t]
-            by_error[t] += 2.0 * alpha * by_next * errors[t]
-            by_next = by_variance[t] + beta * by_next
-    return GarchSlopes(by_omega, by_alpha, by_beta, by_next)
+            inverse = 1.0 / variances[t]
+            by_error[t] = by_variate[row] * math.sqrt(inverse) + 2.0 * alpha * by_next * errors[t]
+            by_next = 0.5 * inverse * (1.0 - by_variate[row] * found.variates[row]) + beta * by_next
+    through_start = by_next * (alpha + beta) * 2.0 / len(by_variate)
+    for t in range(len(errors)):
+        if not math.isnan(errors[t]):
+            by_error[t] += through_start * errors[t]
+    by_start = by_next * found.presample
+    return GarchSlopes(by_omega + by_next, by_alpha + by_start, by_beta + by_start, by_error)
 
 
 @kernel

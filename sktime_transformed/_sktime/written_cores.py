@@ -43,7 +43,8 @@ def forecaster_for(core: Core) -> CoreForecaster:
     """An unfitted forecaster with this core."""
     if isinstance(core, PeriodicCore):
         return _periodic(core)
-    arguments = _arima_arguments(core.structure) | {"volatility": core.volatility}
+    arguments = _arima_arguments(core.structure)
+    arguments["volatility"] = core.volatility
     if isinstance(core, NonGaussianCore):
         threshold = "estimate" if core.threshold is None else core.threshold
         return NonGaussianARIMA(innovations=core.family, threshold=threshold, **arguments)

@@ -70,6 +70,16 @@ def test_garch_maximises_the_likelihood(core, noise):
     assert (np.abs(params - [1, 0.5, 0.1, 0.25, 0.65, 6][: len(params)]) < 3 * errors).all()
 
 
+def test_garch_with_skewed_innovations_recovers_them():
+    noise = stats.johnsonsu(-0.8, 1.8)
+    noise = stats.johnsonsu(-0.8, 1.8, -noise.mean() / noise.std(), 1 / noise.std())
+    model = NonGaussianARIMA((0, 0, 0), innovations="johnsonsu", volatility="garch")
+    params = model.fit(garch_series(4000, noise=noise)).params_
+    assert (abs(params - [1, 0.1, 0.25, 0.65, -0.8, 1.8]) < 3 * model.standard_errors()).all()
+    low, high = model.predict_interval([4], coverage=0.99).iloc[0] - params["const"]
+    assert high > -1.3 * low
+
+
 def test_garch_with_gaps_and_a_regressor_is_at_a_maximum():
     X = pd.DataFrame({"x": np.random.default_rng(5).standard_normal(1500)})
     y = (garch_series() + 0.5 * X["x"]).mask(np.arange(1500) % 11 == 3)

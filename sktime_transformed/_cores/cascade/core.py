@@ -16,7 +16,7 @@ from .fit import CascadeFit, CoreWithScale
 from .scale import Scale
 from .search import Search
 
-_LIKELIHOOD_TOLERANCE, _MULTI_STEP_TOLERANCE = 1e-14, 2e-5
+_LIKELIHOOD_TOLERANCE, _MULTI_STEP_TOLERANCE = 1e-13, 2e-5
 _MAX_ROUNDS = 10
 
 
@@ -121,8 +121,6 @@ class CascadeCore(CoreWithScale):
         return search.scaled(search.best_over_steps(fit, _MULTI_STEP_TOLERANCE))
 
     def _by_likelihood(self, search: Search, fit: CascadeFit) -> CascadeFit:
-        if self.garch and not fit.scale.persistence:
-            fit = search.with_garch_start(fit)
         fit = search.most_likely(fit, _LIKELIHOOD_TOLERANCE)
         # The seasonal variances and the gaps' effect are held in a search, so take turns.
         for _ in range(_MAX_ROUNDS if self.seasonal_variance or search.gaps.any() else 0):

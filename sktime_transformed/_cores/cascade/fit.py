@@ -81,8 +81,7 @@ class CascadeFit(FittedCore):
         """The log density of the innovations, at mean 0 and variance 1."""
         if (family := self.core.family) is None:
             return log_normal_density(variates)
-        mean, deviation = family.moments(*self.shapes)
-        return family.log_density(mean + deviation * variates, *self.shapes) + math.log(deviation)
+        return family._standard_log_density(variates, self.shapes)
 
     def _one_innovation(self, means: Array, spreads: Array) -> Distribution:
         if (family := self.core.family) is None:

@@ -35,6 +35,8 @@ class Scale:
 
     def factors(self, first: int, n: int) -> Array:
         """f at the n times from `first` on."""
+        if len(self.seasonal) == 1:
+            return np.ones(n)
         return self.seasonal[np.arange(first, first + n) % len(self.seasonal)]
 
     def variances(self, errors: Array, first: float) -> Array:

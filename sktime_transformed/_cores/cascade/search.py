@@ -13,17 +13,14 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..._kernels.cascade import angle_slopes, multi_step_loss
-from ..._kernels.garch import reverse_garch
 from ..._kernels.polynomials import coefficients
 from ..._types import Array
 from ..regressors import orthonormalise
 from ..seasonal_variance import seasonal_variances
 from .filter import gap_inflation
 from .fit import CascadeFit
+from .likelihood import Likelihood
 
-_MAX_PERSISTENCE = 1 - 1e-6
-# (alpha, beta) to start from.
-_GARCH_STARTS = ((0.05, 0.93), (0.15, 0.8), (0.3, 0.3))
 # The weight of the first step in the multi-step loss, and how many steps share the rest.
 _FIRST_SHARE, _CHECKED_STEPS = 0.3, 6
 # That loss is quadratic up to about this multiple of the errors' variance, and linear beyond.
@@ -64,7 +61,7 @@ class Search:
     def __init__(self, template: CascadeFit, z: Array, X: Array | None) -> None:
         self.core, structure = template.core, template.core.structure
         self.gaps = np.isnan(z)
-        self.used = self.core.used(z)
+        self.used = np.asarray(self.core.used(z))
         self.nobs = int(self.used.sum())
         self.level = float(z[np.argmin(self.gaps)]) if self.core.free_level else 0.0
         self.z = z - self.level
@@ -140,22 +137,12 @@ class Search:
         terms = fit.standard_log_density(errors / spreads) - np.log(spreads)
         return float(terms[~np.isnan(errors)].sum() - np.log(relative[self.used]).sum())
 
-    def with_garch_start(self, fit: CascadeFit) -> CascadeFit:
-        variance = fit.scale.presample
-        scales = (
-            replace(fit.scale, omega=variance * (1 - alpha - beta), alpha=alpha, beta=beta)
-            for alpha, beta in _GARCH_STARTS
-        )
-        return max((fit.changed(scale=scale) for scale in scales), key=self.loglik)
-
     def most_likely(self, fit: CascadeFit, tolerance: float) -> CascadeFit:
         """The maximum of the likelihood, given the seasonal variances and the gaps' effect."""
-        likelihood = _Likelihood(self, fit, self._relative(fit))
-        x, converged = _minimise(likelihood, likelihood.origin, tolerance, likelihood.bounds)
-        best = likelihood.fit_at(x)
-        presample = float(np.nanmean((self._errors(best) / self._relative(best)) ** 2))
-        scale = replace(best.scale, presample=presample + self.floor)
-        return best.changed(scale=scale, converged=converged)
+        weights = np.where(self.used, 1 / self._relative(fit), np.nan)
+        likelihood = Likelihood(fit, self.z, self.design, weights)
+        x, converged = _minimise(likelihood, likelihood.origin(), tolerance, likelihood.bounds)
+        return likelihood.fit_at(x).changed(converged=converged)
 
     def best_over_steps(self, fit: CascadeFit, tolerance: float) -> CascadeFit:
         """With the ARMA and X coefficients that forecast best up to `fit_horizon` steps ahead.
@@ -197,93 +184,3 @@ class Search:
             beta[0] += self.level
         spread = self.change @ fit.spread * math.sqrt(fit.scale.presample)
         return fit.changed(beta=beta, spread=spread, loglik=self.loglik(fit), nobs=self.nobs)
-
-
-class _Likelihood:
-    """Minus the log-likelihood per observation, in coordinates of order 1 around a fit.
-
-    They are the ARMA angles, the regression, the innovations' shapes, log omega and, for GARCH,
-    alpha and beta / (1 - alpha), whose bounds keep the variance stationary.
-    """
-
-    def __init__(self, search: Search, start: CascadeFit, relative: Array) -> None:
-        self.search, self.start, self.core, scale = search, start, start.core, start.scale
-        self.basis = start.spread * math.sqrt(search.nobs * scale.presample)
-        self.covered = slice(self.core.n_conditioned, None)
-        self.weights = np.where(search.used, 1 / relative, np.nan)[self.covered]
-        self.seen = search.used[self.covered] if search.gaps.any() else slice(None)
-        self.ranges = list(self.core.family.shapes.values()) if self.core.family else []
-        shapes = [p._coordinate(v) for p, v in zip(self.ranges, start.shapes, strict=True)]
-        garch = [scale.alpha, scale.beta / (1 - scale.alpha)] if self.core.garch else []
-        self.origin = np.array([*start.angles, *np.zeros(len(start.beta)), *shapes, 0.0, *garch])
-        ends = np.cumsum([0, len(start.angles), len(start.beta), len(shapes)]).tolist()
-        self.angles, self.regression, self.shapes = map(slice, ends[:-1], ends[1:])
-        self.omega = ends[-1]
-        self.bounds = [(None, None)] * self.omega + [(-30.0, 30.0)]
-        self.bounds += [(0.0, _MAX_PERSISTENCE)] * len(garch)
-
-    def _shapes(self, x: Array) -> tuple[float, ...]:
-        return tuple(p._value(v) for p, v in zip(self.ranges, x.tolist(), strict=True))
-
-    def fit_at(self, x: Array) -> CascadeFit:
-        start = self.start
-        log_omega, alpha, share = (*x[self.omega :].tolist(), 0.0, 0.0)[:3]
-        omega = start.scale.omega * math.exp(log_omega)
-        return start.changed(
-            angles=x[self.angles],
-            coefs=coefficients(x[self.angles], self.core.structure.orders),
-            beta=start.beta + self.basis @ x[self.regression],
-            shapes=self._shapes(x[self.shapes]),
-            scale=replace(start.scale, omega=omega, alpha=alpha, beta=share * (1 - alpha)),
-        )
-
-    def _density(
-        self, fit: CascadeFit, x: Array, variates: Array, slopes: Array
-    ) -> tuple[float, Array]:
-        """Minus the sum of the log densities and its derivative by each variate."""
-        if self.core.family is None:
-            return 0.5 * float(variates @ variates), variates
-
-        def total(coordinates: Array) -> float:
-            other = fit.changed(shapes=self._shapes(coordinates))
-            return -float(other.standard_log_density(variates).sum())
-
-        shapes, step = x[self.shapes], 1e-5
-        slopes[self.shapes] = [
-            (total(shapes + move) - total(shapes - move)) / (2 * step)
-            for move in step * np.eye(len(shapes))
-        ]
-        below, above = (fit.standard_log_density(variates + move) for move in (-step, step))
-        return -float((below + above).sum()) / 2, (below - above) / (2 * step)
-
-    def __call__(self, x: Array) -> tuple[float, Array]:
-        search, fit, seen, slopes = self.search, self.fit_at(x), self.seen, np.zeros(len(x))
-        cascade, scale = fit.cascade, fit.scale
-        signals = cascade.run(search.z - fit.beta @ search.design)
-        errors = cascade.output(signals)[self.covered] * self.weights
-        own = errors[seen]
-        presample = float(own @ own) / search.nobs + search.floor
-        variances = scale.variances(errors, scale.omega + scale.persistence * presample)
-        spreads = np.sqrt(variances[:-1][seen])
-        variates = own / spreads
-        value, pull = self._density(fit, x, variates, slopes)
-        by_error, by_variance = np.zeros((2, len(errors)))
-        by_error[seen] = pull / spreads
-        by_variance[seen] = (1 - pull * variates) / (2 * variances[:-1][seen])
-        if self.core.garch:
-            by = reverse_garch(errors, variances, scale.alpha, scale.beta, by_variance, by_error)
-            by_error[seen] += by.by_first * scale.persistence * 2 / search.nobs * own
-            by_alpha, by_beta = (v + by.by_first * presample for v in (by.by_alpha, by.by_beta))
-            slopes[self.omega] = (by.by_omega + by.by_first) * scale.omega
-            slopes[-2:] = by_alpha - x[-1] * by_beta, (1 - scale.alpha) * by_beta
-        else:
-            slopes[self.omega] = by_variance.sum() * scale.omega
-        by_output = np.zeros(len(search.z))
-        by_output[self.covered][seen] = (by_error * self.weights)[seen]
-        by_series, by_coef = cascade.reverse(signals, search.gaps, by_output)
-        slopes[self.angles] = angle_slopes(fit.angles, self.core.structure.orders, by_coef)
-        slopes[self.regression] = -(search.design @ by_series) @ self.basis
-        value += (
-            float(np.log(spreads).sum()) - search.nobs * math.log(self.start.scale.presample) / 2
-        )
-        return value / search.nobs, slopes / search.nobs

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ..._maps.arcsinh import sinh_moments
 from ..._parameter import Parameter
@@ -72,6 +72,25 @@ class Innovations(ABC):
     @property
     def _has_threshold(self) -> bool:
         return bool(self.distribution.a == 0)
+
+    def _standard_log_density(self, variates: Array, shapes: Sequence[float]) -> Array:
+        """The log density of W brought to mean 0 and variance 1."""
+        mean, deviation = self.moments(*shapes)
+        return self.log_density(mean + deviation * variates, *shapes) + math.log(deviation)
+
+    def _standard_loglik(
+        self, variates: Array, shapes: Sequence[float]
+    ) -> tuple[float, Array, Array]:
+        """The sum of `_standard_log_density`, and its derivatives by the variates and shapes."""
+        step, by_shape = 1e-5, np.empty(len(shapes))
+        for i, (p, value) in enumerate(zip(self.shapes.values(), shapes, strict=True)):
+            move = step * p._unit(value) * np.eye(len(shapes))[i]
+            down, up = (
+                self._standard_log_density(variates, list(shapes + m)) for m in (-move, move)
+            )
+            by_shape[i] = (up - down).sum() / (2 * move[i])
+        down, up = (self._standard_log_density(variates + m, shapes) for m in (-step, step))
+        return float((down + up).sum()) / 2, (up - down) / (2 * step), by_shape
 
     def _moved(self, shapes: tuple[float, ...], steps: Sequence[float]) -> tuple[float, ...]:
         changes = zip(self.shapes.values(), shapes, steps, strict=True)
@@ -152,6 +171,19 @@ class StudentT(Innovations):
 
     def moment_limit(self, *shapes: float) -> float:
         return shapes[0]
+
+    def _standard_loglik(
+        self, variates: Array, shapes: Sequence[float]
+    ) -> tuple[float, Array, Array]:
+        (df,), n = shapes, len(variates)
+        ratios = 1 + variates * variates / (df - 2)
+        logs, by_variate = float(np.log(ratios).sum()), -(df + 1) / (df - 2) * variates / ratios
+        constant = (
+            math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - math.log(math.pi * (df - 2)) / 2
+        )
+        growth = special.digamma((df + 1) / 2) - special.digamma(df / 2) - 1 / (df - 2)
+        by_df = (n * growth - logs - by_variate @ variates / (df - 2)) / 2
+        return n * constant - (df + 1) / 2 * logs, by_variate, np.array([by_df])
 
 
 @stored("johnsonsu_innovations")
