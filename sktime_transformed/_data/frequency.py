@@ -169,3 +169,13 @@ def infer_calendar(times: pd.Index, what: str) -> Calendar:
         "with resample, asfreq or to_period; convert dates saved with UTC offsets back to their "
         "time zone with tz_convert; or count the rows as steps with reset_index(drop=True)."
     )
+
+
+def named_calendar(times: pd.DatetimeIndex, offset: pd.DateOffset) -> Calendar | CalendarError:
+    """The calendar of this offset, if the sorted dates lie on it."""
+    calendar, stray = _offset_calendar(times, offset), times[0]
+    if offset.is_on_offset(times[0].tz_localize(None)) and (located := calendar.locate(times)):
+        if located[1].all():
+            return calendar
+        stray = times[int(np.argmin(located[1]))]
+    return CalendarError(f"{stray} is not on the calendar freq={offset.freqstr!r}; correct either.")

@@ -147,7 +147,7 @@ def _reopened(layout: Layout, histories: list[History], table: Table, refit: boo
         if not refit:
             ignored.append(closed[0])
             continue
-        times = table.times[table.codes[table.bounds[row] : table.bounds[row + 1]]]
+        times = table.own_times(row)
         for history in histories[own]:
             known = history.start + np.flatnonzero(~np.isnan(history.y))
             times = times.append(calendar.labels(known))

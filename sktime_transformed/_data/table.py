@@ -160,6 +160,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
+    def own_times(self, instance: int) -> pd.Index:
+        """The distinct labels of one instance."""
+        return self.times[np.unique(self.codes[self.bounds[instance] : self.bounds[instance + 1]])]
+
     def _locate(self, codes: Array, calendar: Calendar) -> tuple[Array, Array]:
         """The positions of these labels, and which are on the calendar."""
         known = self._located.get(id(calendar))

@@ -76,7 +76,7 @@ class Panel:
                     raise self._explained(number, result, True)
                 failed.append(number)
                 panel.failures[number] = str(self._explained(number, result, False))
-                panel.models[number] = _fallback(history.y)
+                panel.models[number] = fallback(history.y)
                 continue
             panel.models[number] = result
             if job.model is None:
@@ -87,7 +87,7 @@ class Panel:
                     for note in result.notes
                     if job.model is None or note not in job.model.notes
                 ]
-        panel._warn(failed, notes)
+        panel._warn(failed if runner.warns_of_failures else [], notes)
         return panel
 
     def _warn(self, failed: list[int], notes: list[tuple[int, tuple[type[Warning], str]]]) -> None:
@@ -157,7 +157,7 @@ class Panel:
         return panel
 
 
-def _fallback(y: Any) -> Model | None:
+def fallback(y: Any) -> Model | None:
     if np.isnan(y).all():
         return None
     return random_walk(y, 0.0 if np.nanmin(y) >= 0 else None)

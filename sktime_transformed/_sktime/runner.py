@@ -50,6 +50,7 @@ class Runner:
     progress: bool
     backend: str | None
     backend_params: dict[str, Any] | None
+    warns_of_failures: bool = True
 
     def _batches(self, jobs: list[Job]) -> Iterator[Sequence[_Result]]:
         meta = {"fitter": self.fitter}

@@ -1,0 +1,186 @@
+"""Fitting and forecasting the series of a table that is in memory; no series stops another."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data.calendar import Calendar
+from .._data.dataset import Layout
+from .._data.frames import result_index
+from .._data.history import History
+from .._data.reading import read_series
+from .._data.table import Table
+from .._limits import MAX_MAGNITUDE
+from .._models.base import Model
+from .._sktime.forecasts import Forecasts, check_bounded
+from .._sktime.moments import warn_undefined
+from .._sktime.panel import Panel, fallback
+from .._types import Array, Note
+from ..exceptions import DataWarning, FallbackWarning
+from .dates import Dates, about_column, calendars, rough_calendar
+from .request import FAILURE, Request
+from .rows import Rows
+
+
+class Outcome(NamedTuple):
+    rows: Array  # For each row of the result, a row of the table that has its ids.
+    times: pd.Series
+    values: pd.DataFrame
+    notes: list[Note]
+    # The first fault in the data, if every series has one: it is then the table's.
+    common_fault: str | None
+
+
+class _Batch:
+    def __init__(self, rows: Rows, request: Request) -> None:
+        self.rows, self.request, self.keys = rows, request, rows.keys()
+        self.steps = np.arange(1, request.horizon + 1)
+        self.scores = special.ndtri([0.5, *request.probabilities.values()])[:, None]
+        self.values = np.full((len(rows), len(request.outputs), request.horizon), np.nan)
+        self.faults = dict(rows.faults)  # In the data.
+        self.failures: dict[int, str] = {}  # Those, and the models' own.
+        self.dated: list[tuple[Array, pd.Index]] = []
+
+    def _labelled(self, series: Array, times: pd.Index, codes: Array) -> pd.MultiIndex:
+        return pd.MultiIndex(
+            [self.keys, times], [series, codes], names=["series", "time"], verify_integrity=False
+        )
+
+    def table(self, numbers: Array) -> Table:
+        """The past of these series, which keep their order."""
+        rows = self.rows
+        chosen = np.flatnonzero(rows.is_past & np.isin(rows.series, numbers))
+        chosen = chosen[np.lexsort((rows.codes[chosen], rows.series[chosen]))]
+        index = self._labelled(rows.series[chosen], rows.dates.times, rows.codes[chosen])
+        return Table(pd.Series(rows.y[chosen], index), "y")
+
+    def _summaries(self, model: Model, steps: Array, X: Array | None) -> Array:
+        distribution = model.distribution(steps, X)
+        values = np.insert(distribution.at_score(self.scores), 1, distribution.mean(), axis=0)
+        if np.isnan(values).any():
+            raise ValueError("The forecast is undefined (NaN); check the inverse of the map.")
+        return values
+
+    def _fall_back(self, number: int, y: Array) -> None:
+        if (model := fallback(y)) is not None:
+            self.values[number] = self._summaries(model, self.steps, None)
+
+    def fit(self, numbers: Array, table: Table, own: list[Calendar], X: Any) -> None:
+        model, steps = self.request.model, [self.steps] * len(numbers)
+        if X is not None:
+            X = X[np.isin(X.index.codes[0], numbers)]
+            X = X.set_axis(self._labelled(X.index.codes[0], X.index.levels[1], X.index.codes[1]))
+        layout, histories = read_series(table, X, model._reading(), own)
+        for number, history in zip(numbers.tolist(), histories, strict=True):
+            history.fault = self.faults.get(number, history.fault)
+        runner = replace(model._runner(), fall_back=True, warns_of_failures=False)
+        panel = Panel.fitted(runner, layout, histories, model._gaps(layout))
+        forecasts = Forecasts(panel, steps, X, runner.threads)
+        outcomes = forecasts.outcomes(self._summaries, lambda _: np.nan)
+        for place, (number, outcome) in enumerate(zip(numbers.tolist(), outcomes, strict=True)):
+            if fault := panel.histories[place].fault:
+                self.faults[number] = fault
+            if place in panel.failures:
+                self.failures[number] = panel.failures[place]
+            if not isinstance(outcome, ValueError):
+                self.values[number] = outcome
+                continue
+            self.faults[number] = self.failures[number] = str(outcome)
+            self._fall_back(number, panel.histories[place].y)
+        self._date(numbers, layout, histories)
+
+    def _date(self, numbers: Array, layout: Layout, histories: list[History]) -> None:
+        index = result_index(layout, histories, [self.steps] * len(numbers))
+        self.dated.append((numbers.repeat(len(self.steps)), index.get_level_values(-1)))
+
+    def walk(self, number: int, times: pd.Index, y: Array, cause: str) -> None:
+        """The fallback of a series without a calendar, whose rows count as steps."""
+        self.failures[number] = self.faults.setdefault(number, about_column(cause))
+        if (calendar := rough_calendar(times, self.request.freq)) is not None:
+            y = y[np.abs(y) <= MAX_MAGNITUDE]
+            self._fall_back(number, y)
+            self.dated.append((np.full(len(self.steps), number), calendar.labels(self.steps)))
+
+    def outcome(self, notes: list[Note]) -> Outcome:
+        """A series whose future dates cannot be told gets one row, without a date."""
+        rows, request = self.rows, self.request
+        numbers = np.concatenate([np.empty(0, int), *(own for own, _ in self.dated)])
+        undated = np.setdiff1d(np.arange(len(rows)), numbers)
+        times = rows.dates.times[:0].append([own for _, own in self.dated])
+        times = rows.dates.written(times).reindex(range(len(numbers) + len(undated)))
+        steps = np.r_[np.arange(len(numbers)) % request.horizon, 0 * undated]
+        numbers = np.r_[numbers, undated]
+        order = np.argsort(numbers, kind="stable")
+        numbers, times = numbers[order], times.iloc[order].reset_index(drop=True)
+        values = pd.DataFrame(self.values[numbers, :, steps[order]], columns=request.outputs)
+        if np.isinf(values["mean"]).any():
+            warn_undefined("mean", "it is reported as infinite")
+        check_bounded(values.drop(columns="mean"))
+        failures = self.faults | self.failures
+        values[FAILURE] = pd.array([failures.get(n) for n in range(len(rows))], "string")[numbers]
+        common = None
+        if failures:
+            first = sorted(failures)[:5]
+            message = (
+                f"{len(failures)} of {len(rows)} series could not be fitted and got a random walk, "
+                f"or no forecast if they have no observations: {self.keys[first].tolist()}. The "
+                f"column {FAILURE!r} gives each cause. The first: {failures[first[0]]}"
+            )
+            notes = [*notes, (FallbackWarning, message)]
+            common = self.faults[0] if len(self.faults) == len(rows) else None
+        return Outcome(rows.first_rows[numbers], times, values, notes, common)
+
+
+def _left_out(names: list[Any], usable: Array) -> list[Note]:
+    if usable.all():
+        return []
+    where = "some series" if usable[:, ~usable.all(axis=0)].any() else "the forecast"
+    message = (
+        f"The columns {[n for n, own in zip(names, usable.T, strict=True) if not own.all()]} have "
+        f"no future values, or are mere labels, so they are left out of {where}. Give their "
+        "values in future=, or in rows whose target is empty; or name the columns to use with "
+        "regressors=, which may be []."
+    )
+    return [(DataWarning, message)]
+
+
+def forecast_rows(
+    frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request
+) -> Outcome:
+    columns, reading = request.columns, request.model._reading()
+    rows = Rows(frame, columns, dates)
+    X, usable = None, np.zeros((len(rows), 0), bool)
+    if len(rows) and (columns.regressors or columns.censored is not None):
+        X = rows.regressors(future, reading.any_regressors)
+        usable = rows.usable(X)
+    batch = _Batch(rows, request)
+    numbers = np.flatnonzero(rows.ends >= 0)
+    if not len(numbers):
+        return batch.outcome([])
+
+    table = batch.table(numbers)
+    groups: dict[bytes, dict[int, Calendar]] = {}
+    found = calendars(table, dates, request.freq, reading.trading_calendars)
+    for instance, (number, calendar) in enumerate(zip(numbers.tolist(), found, strict=True)):
+        if isinstance(calendar, Calendar):
+            groups.setdefault(usable[number].tobytes(), {})[number] = calendar
+        else:
+            y = table.values[table.bounds[instance] : table.bounds[instance + 1], 0]
+            batch.walk(number, table.own_times(instance), y, str(calendar))
+    # A panel has one set of regressors, so series that can use the same ones go together.
+    for group in groups.values():
+        members = np.array(list(group))
+        names = [
+            name for name, use in zip(columns.optional, usable[members[0]], strict=True) if use
+        ]
+        names = [
+            *columns.required,
+            *names,
+            *([] if columns.censored is None else [columns.censored]),
+        ]
+        own = table if len(members) == len(numbers) else batch.table(members)
+        batch.fit(members, own, list(group.values()), X[names] if X is not None and names else None)
+    return batch.outcome(_left_out(columns.optional, usable[numbers]))

@@ -1,0 +1,166 @@
+"""A table's time column: reading it, finding its calendars, and writing dates in its own form."""
+
+import datetime
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
+from .._data.cleaning import to_times
+from .._data.frequency import CalendarError, named_calendar
+from .._data.panel_calendars import find_calendars
+from .._data.table import Table
+from .._types import Array
+
+EMPTY, UNREADABLE = -1, -2
+
+
+def _values(column: pd.Series) -> pd.Index:
+    index = pd.Index(column.array, tupleize_cols=False)
+    return pd.Index(np.asarray(index)) if isinstance(index, pd.CategoricalIndex) else index
+
+
+def _is_text(labels: pd.Index) -> bool:
+    return bool(len(labels)) and labels.inferred_type == "string"
+
+
+def _text_format(text: pd.Index, times: pd.Index) -> str | None:
+    """The format in which these dates were written, if it can be told."""
+    from pandas.tseries.api import guess_datetime_format
+
+    if isinstance(times, pd.PeriodIndex):
+        return f"%Y{text[0].strip()[4:-1]}%q"
+    if not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        for dayfirst in (False, True):
+            form = guess_datetime_format(text[0].strip(), dayfirst=dayfirst)
+            if (
+                form
+                and (pd.to_datetime(text.str.strip(), format=form, errors="coerce") == times).all()
+            ):
+                return form
+    return None
+
+
+@dataclass(frozen=True)
+class Dates:
+    """The distinct entries of a time column, each with its place among the sorted `times`."""
+
+    entries: pd.Index
+    places: Array
+    times: pd.Index
+    text_format: str | None
+
+    @classmethod
+    def read(cls, column: pd.Series) -> "Dates":
+        entries, what = _values(column.dropna().drop_duplicates()), f"column {column.name!r}"
+        places = np.zeros(len(entries), int)
+        if text := _is_text(entries):
+            entries = entries.sort_values()
+            places[entries.str.strip() == ""] = EMPTY
+            # A total, a footnote or a repeated header spoils its own series only.
+            has_digits = np.asarray(entries.str.contains(r"\d"), bool)
+            places[(places == 0) & ~has_digits & has_digits.any()] = UNREADABLE
+        if not (places == 0).any():
+            raise ValueError(f"The {what} is empty; it must hold the dates.")
+        try:
+            times = to_times(entries[places == 0], what)
+        except ValueError as error:
+            if not text or not (odd := _odd_ones(entries, places == 0)).any():
+                raise type(error)(about_column(str(error))) from None
+            places[odd] = UNREADABLE
+            return cls.read(column[column.isin(entries[places == 0])])._with(entries, places)
+        form = _text_format(entries[places == 0], times) if text else None
+        places[places == 0], times = times.factorize(sort=True)
+        return cls(entries, places, times, form)
+
+    def _with(self, entries: pd.Index, places: Array) -> "Dates":
+        """With further entries that are no dates."""
+        places = np.where(places == 0, self.places[self.entries.get_indexer(entries)], places)
+        return Dates(entries, places, self.times, self.text_format)
+
+    def codes(self, column: pd.Series) -> Array:
+        """Each row's place among `times`, or EMPTY or UNREADABLE."""
+        return np.r_[self.places, EMPTY][self.entries.get_indexer(_values(column))]
+
+    def of_second_table(self, column: pd.Series) -> pd.Index:
+        """Its dates, which may be too few to show by themselves whether the day comes first."""
+        values = _values(column)
+        if self.text_format and _is_text(values) and isinstance(self.times, pd.DatetimeIndex):
+            times = pd.to_datetime(values.str.strip(), format=self.text_format, errors="coerce")
+            if not times.hasnans:
+                return times
+        times = to_times(values, "future")
+        zones = [getattr(own, "tz", None) for own in (times, self.times)]
+        if times.dtype.kind != self.times.dtype.kind or (zones[0] is None) != (zones[1] is None):
+            raise ValueError(
+                f"The column {column.name!r} holds {times.dtype} in future, but {self.times.dtype} "
+                "in the table. Give both the same type and time zone."
+            )
+        return times if zones[0] is None else times.tz_convert(zones[1])
+
+    def written(self, times: pd.Index) -> pd.Series:
+        """These times as the column would hold them, but for the exact dtype."""
+        if _is_text(self.entries):
+            text = times.strftime(self.text_format) if self.text_format else times.astype(str)
+            return pd.Series(np.where(times.isna(), None, text), dtype=object)
+        if type(self.entries[0]) is datetime.date:
+            return pd.Series(np.where(times.isna(), None, times.date), dtype=object)
+        return pd.Series(times)
+
+
+def _odd_ones(entries: pd.Index, among: Array) -> Array:
+    """The few entries, if they are few, that are no dates or are not written like the rest."""
+    shapes = entries.str.strip().str.replace(r"\d+", "0", regex=True)
+    shapes = shapes.str.replace(r"[^\W\d]+", "a", regex=True)
+    odd = among & np.asarray(shapes != shapes[among].value_counts().index[0], bool)
+    if not odd.any():
+        with warnings.catch_warnings(action="ignore"):
+            odd = among & pd.to_datetime(entries, format="mixed", errors="coerce", utc=True).isna()
+    return odd & (10 * odd.sum() <= among.sum())
+
+
+def about_column(message: str) -> str:
+    """A message about an index, for one whose dates are a column."""
+    for old, new in (
+        ("index of the series", "time column of the series"),
+        ("index of column", "column"),
+        ("the index", "the column"),
+        ("(index", "(column"),
+    ):
+        message = message.replace(old, new)
+    return message
+
+
+def calendars(
+    table: Table, dates: Dates, freq: Any, trading: bool
+) -> list[Calendar | CalendarError]:
+    if freq is None:
+        return find_calendars(table, trading, dates.times)
+    if not isinstance(dates.times, pd.DatetimeIndex):
+        raise ValueError(f"freq needs dates, but the time column holds {dates.times.dtype}.")
+    whole = named_calendar(dates.times, freq)
+    if isinstance(whole, Calendar):
+        return [whole] * len(table)
+    return [named_calendar(table.own_times(instance), freq) for instance in range(len(table))]
+
+
+def rough_calendar(times: pd.Index, freq: Any) -> Calendar | None:
+    """For irregular times: their usual step, from the last of them at position 0."""
+    last = times[-1]
+    if isinstance(times, pd.DatetimeIndex) and freq is not None:
+        return OffsetCalendar(freq.rollback(last.tz_localize(None)), freq, times.tz)
+    if len(times) < 2:
+        return None
+    step = (times[1:] - times[:-1]).sort_values()[(len(times) - 1) // 2]
+    if times.dtype.kind == "i":
+        return IntegerCalendar(int(last), int(step))
+    if isinstance(times, pd.TimedeltaIndex) or step.days < 28:
+        return ElapsedCalendar(last, step)
+    months = round(step.days / 30.44)
+    offset = pd.offsets.MonthEnd(months) if last.is_month_end else pd.DateOffset(months=months)
+    return OffsetCalendar(last.tz_localize(None), offset, times.tz)

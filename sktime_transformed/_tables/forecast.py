@@ -1,0 +1,148 @@
+"""A long table in, a long table out."""
+
+import warnings
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import pandas as pd
+
+from .._data.cleaning import InputTypeError, check_distinct_columns
+from .._data.containers import pandas_frame
+from .._limits import MAX_HORIZON, check_count
+from .._sktime.auto import AutoTransformedARIMA
+from .._sktime.base import Forecaster
+from .batch import forecast_rows
+from .dates import Dates
+from .frames import result_like, second_table
+from .partitions import forecast_partitions
+from .request import DEFAULT_ID, FAILURE, Request, find_columns, probabilities
+
+
+def _opened(table: Any, what: str) -> Any:
+    """A Dask frame as it is, and any other in memory; named index levels become columns."""
+    if isinstance(table, pd.Series) and any(table.index.names):
+        table = table.to_frame()
+    is_dask = nw.dependencies.is_dask_dataframe(table)
+    if is_dask or isinstance(table, pd.DataFrame):
+        index = table._meta.index if is_dask else table.index
+        if all(name is not None and name not in table.columns for name in index.names):
+            table = table.reset_index()
+        check_distinct_columns(table, what)
+    if is_dask:
+        return table
+    frame = nw.from_native(table, pass_through=True)
+    if isinstance(frame, nw.LazyFrame) and frame.implementation.is_polars():
+        return frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        raise InputTypeError(
+            f"{what} must be a pandas, polars or Dask frame, or an Arrow table, not of type "
+            f"{type(table).__name__}. Read a file first, as with pd.read_csv."
+        )
+    return frame
+
+
+def _prepared(model: Any, n_jobs: int | None, progress: bool | None) -> Forecaster:
+    if model is not None and not isinstance(model, Forecaster):
+        raise TypeError(
+            f"model must be a forecaster of this package, such as GaussianARIMA(), not {model!r}."
+        )
+    model = AutoTransformedARIMA(sp="auto") if model is None else model.clone()
+    options = {"n_jobs": n_jobs, "progress": progress}
+    model.set_params(**{name: value for name, value in options.items() if value is not None})
+    model._runner()  # Bad arguments are refused here, and not once for each series.
+    return model
+
+
+def forecast(
+    table: Any,
+    horizon: int,
+    *,
+    id_col: Any = DEFAULT_ID,
+    time_col: Any = "ds",
+    target_col: Any = "y",
+    level: Any = (80, 95),
+    quantiles: Any = None,
+    model: Any = None,
+    future: Any = None,
+    regressors: Any = None,
+    freq: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Forecast every series of a long table, and return a table of the same kind.
+
+    Parameters
+    ----------
+    table : pandas, polars or Dask frame, or Arrow table
+        A row for each series and time, in any order. A Dask frame gives a lazy one.
+    horizon : int
+        The number of steps after the last value of each series.
+    id_col : name, list of names or None, default "unique_id"
+        What tells the series apart. A table without the default column is one series.
+    time_col, target_col : name, default "ds" and "y"
+    level : number, list or None, default (80, 95)
+        The coverage of each interval, in percent.
+    quantiles : number or list, optional
+        Probabilities strictly between 0 and 1.
+    model : forecaster of this package, default AutoTransformedARIMA(sp="auto")
+        A copy of it is fitted to each series.
+    future : frame, optional
+        The regressors over the horizon, by time and by any of the id columns. They may instead
+        come in rows of `table` whose target is empty.
+    regressors : list of names, optional
+        The columns to use. By default, all that have future values; the rest bring a warning.
+    freq : str or pandas offset, optional
+        The calendar of the dates, if it is not to be inferred.
+    n_jobs, progress : optional
+        Threads and a progress bar; by default, as `model` has them.
+
+    Returns
+    -------
+    frame
+        The id and time columns; "median" and "mean"; "lower_80", "upper_80" and so on for each
+        level; "quantile_0.1" and so on; and "failure", which is null unless the series could
+        not be fitted and got a random walk, and then says why.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_transformed import forecast
+    >>> days = pd.date_range("2024-01-01", periods=30)
+    >>> table = pd.DataFrame({"unique_id": "shop", "ds": days, "y": 100.5 + days.day})
+    >>> forecast(table, 2, level=90).columns.tolist()
+    ['unique_id', 'ds', 'median', 'mean', 'lower_90', 'upper_90', 'failure']
+    """
+    horizon, model = (
+        check_count("horizon", horizon, 1, MAX_HORIZON),
+        _prepared(model, n_jobs, progress),
+    )
+    frame, second = (
+        _opened(table, "The table"),
+        None if future is None else _opened(future, "future"),
+    )
+    names = list(frame.columns)
+    columns = find_columns(
+        names, None if second is None else list(second.columns), id_col, time_col, target_col,
+        regressors, model._reading().censored,
+    )  # fmt: skip
+    offset = None if freq is None else pd.tseries.frequencies.to_offset(freq)
+    request = Request(columns, horizon, probabilities(level, quantiles), model, offset)
+    for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
+        raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")
+    if not isinstance(frame, nw.DataFrame):
+        model.set_config(**{"backend:parallel": None})  # The partitions are the tasks.
+        return forecast_partitions(frame, second, request)
+
+    if second is not None and not isinstance(second, nw.DataFrame):
+        second = nw.from_native(second.compute(), eager_only=True)
+    rows = pandas_frame(frame[:, [names.index(name) for name in columns.used_of(names)]])
+    dates = Dates.read(rows[columns.time])
+    outcome = forecast_rows(rows, second_table(second, columns), dates, request)
+    if outcome.common_fault:
+        hint = " If the table holds several series, name their column with id_col=."
+        hint = hint if not columns.ids and "repeated" in outcome.common_fault else ""
+        raise ValueError(f"No series of the table can be forecast. {outcome.common_fault}{hint}")
+    for category, message in outcome.notes:
+        warnings.warn(message, category, stacklevel=2)
+    result = result_like(frame, columns, outcome)
+    return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result

@@ -1,0 +1,151 @@
+"""The rows of a long table as numbered series, each with its regressors and any fault."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.categories import holds_categories
+from .._data.cleaning import read_numbers
+from .._types import Array
+from .dates import EMPTY, UNREADABLE, Dates
+from .request import Columns
+
+
+class Rows:
+    """Row i of `frame` belongs to series `series[i]`, and has the time dates.times[codes[i]]."""
+
+    def __init__(self, frame: pd.DataFrame, columns: Columns, dates: Dates) -> None:
+        self.columns, self.dates = columns, dates
+        self.faults: dict[int, str] = {}
+        target, codes = frame[columns.target], dates.codes(frame[columns.time])
+        if target.dtype.kind in "mMc":
+            raise TypeError(f"The column {columns.target!r} must hold numbers, not {target.dtype}.")
+        y, unread = read_numbers(target)
+        filled = unread | ~np.isnan(y)
+        kept = np.flatnonzero(filled | (codes != EMPTY))
+        self.frame, self.codes, self.y, filled = (
+            frame.iloc[kept],
+            codes[kept],
+            y[kept],
+            filled[kept],
+        )
+        self.series = self._number()
+        firsts = np.unique(self.series, return_index=True)[1]
+        self.first_rows = kept[firsts]  # In the table as it came.
+        self.ids = self.frame[columns.ids].iloc[firsts]
+        self._note_text(unread[kept], target.iloc[kept], "a number")
+        self._note_text(self.codes == UNREADABLE, self.frame[columns.time], "a date")
+        self._note_text(self.codes == EMPTY, self.frame[columns.time], "a date")
+
+        # A series ends at its last value; later rows are its future.
+        self.ends = np.full(len(self), -1)
+        np.maximum.at(self.ends, self.series[filled], self.codes[filled])
+        blank = (self.ends < 0)[self.series]
+        np.maximum.at(self.ends, self.series[blank], self.codes[blank])
+        self.is_past = (self.codes >= 0) & (self.codes <= self.ends[self.series])
+
+    def __len__(self) -> int:
+        return len(self.first_rows)
+
+    def _number(self) -> Array:
+        """Series are numbered in the order of their ids, whatever that of the rows."""
+        ids = self.columns.ids
+        if not ids:
+            return np.zeros(len(self.frame), int)
+        for name in ids:
+            if (missing := self.frame[name].isna()).any():
+                raise ValueError(
+                    f"The column {name!r} is empty in {missing.sum()} rows that hold data, such as "
+                    f"one at {self.frame[self.columns.time][missing].iloc[0]}. Fill it or drop "
+                    "them. If an id is 'NA' or 'None', read the file with keep_default_na=False."
+                )
+        return self.frame.groupby(ids, sort=True, observed=True).ngroup().to_numpy()
+
+    def _note_text(self, bad: Array, column: pd.Series, kind: str) -> None:
+        rows = np.flatnonzero(bad)
+        rows = rows[np.argsort(self.codes[rows], kind="stable")]
+        for row in rows[np.unique(self.series[rows], return_index=True)[1]]:
+            when = f" at {self.dates.times[self.codes[row]]}" if self.codes[row] >= 0 else ""
+            cure = "decimal=, thousands= and na_values=" if kind == "a number" else "date_format="
+            self.faults.setdefault(
+                int(self.series[row]),
+                f"The column {column.name!r} holds {column.iloc[row]!r}{when}, which is not "
+                f"{kind}. Correct it, or drop the row; read_csv takes {cure}.",
+            )
+
+    def keys(self) -> pd.Index:
+        """Each series' id, as messages name it."""
+        if len(self.columns.ids) > 1:
+            return pd.Index(
+                [*zip(*(own.tolist() for _, own in self.ids.items()), strict=True)],
+                tupleize_cols=False,
+            )
+        ids = self.ids.iloc[:, 0].tolist() if self.columns.ids else [self.columns.target]
+        return pd.Index(ids, dtype=object, tupleize_cols=False)
+
+    def _numeric(self, column: pd.Series, takes_categories: bool) -> pd.Series:
+        """Numbers that are held as text; a cell that is none is the fault of its series."""
+        if column.dtype.kind not in "OU" or isinstance(column.dtype, pd.CategoricalDtype):
+            return column
+        numbers, unread = read_numbers(column)
+        if holds_categories(column) and (takes_categories or 2 * unread.sum() > len(column)):
+            return column
+        self._note_text(unread, column, "a number")
+        return pd.Series(numbers, column.index, name=column.name)
+
+    def regressors(self, future: pd.DataFrame | None, takes_categories: bool) -> pd.DataFrame:
+        """The regressors and censoring flags of both tables, indexed by series and time."""
+        columns, dated = self.columns, self.codes >= 0
+        X = self.frame[[name for name in columns.regressors if name in self.frame.columns]]
+        X = pd.DataFrame({n: self._numeric(own, takes_categories) for n, own in X.items()}, X.index)
+        if columns.censored is not None:
+            X[columns.censored] = self.frame[columns.censored]
+        levels: list[Any] = [pd.RangeIndex(len(self)), self.dates.times]
+        X = X[dated].set_axis(pd.MultiIndex(levels, [self.series[dated], self.codes[dated]]))
+        if future is None:
+            return X
+        future = future.dropna(subset=[columns.time])
+        shared = [name for name in columns.ids if name in future.columns]
+        number = object()
+        numbered = self.ids[shared].copy()
+        numbered[number] = np.arange(len(self))
+        ahead = future.merge(numbered, **({"on": shared} if shared else {"how": "cross"}))
+        times = (
+            self.dates.of_second_table(ahead[columns.time]) if len(ahead) else self.dates.times[:0]
+        )
+        index = pd.MultiIndex.from_arrays([ahead[number].to_numpy(), times])
+        ahead = ahead.drop(columns=[*shared, columns.time, number]).set_axis(index)
+        return self._joined(X, ahead)
+
+    def _joined(self, X: pd.DataFrame, ahead: pd.DataFrame) -> pd.DataFrame:
+        """Where both tables have a value, the first one's counts."""
+        repeats = ahead[
+            ~ahead.reset_index(names=[object(), object()]).duplicated().to_numpy()
+        ].index
+        for series, time in repeats[repeats.duplicated()]:
+            self.faults.setdefault(
+                int(series), f"{time} is repeated in future with different values; drop one."
+            )
+        parts = (X, ahead)
+        index = X.index.append(ahead.index).unique()
+        joined = {}
+        for name in dict.fromkeys([*X.columns, *ahead.columns]):
+            pieces = [part[name].dropna() for part in parts if name in part.columns]
+            column = pd.concat([piece for piece in pieces if len(piece)] or pieces[:1])
+            if isinstance(pieces[0].dtype, pd.CategoricalDtype):
+                column = column.astype("category")
+            joined[name] = column[~column.index.duplicated()].reindex(index)
+        return pd.DataFrame(joined, index)
+
+    def usable(self, X: pd.DataFrame) -> Array:
+        """For each series and optional column, whether it has values ahead and is no mere label."""
+        series, times = (X.index.get_level_values(level) for level in (0, 1))
+        ahead = np.asarray(times > self.dates.times[self.ends][series])
+        usable = np.zeros((len(self), len(self.columns.optional)), bool)
+        for place, name in enumerate(self.columns.optional):
+            usable[series[ahead & X[name].notna().to_numpy()], place] = True
+            if X[name].dtype.kind not in "fiub":
+                kinds = X[name].groupby(level=0).nunique(dropna=False)
+                usable[kinds.index[kinds < 2], place] = False
+        return usable
