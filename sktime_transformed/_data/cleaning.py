@@ -10,6 +10,9 @@ import pandas as pd
 
 from .._types import Array
 
+# Spreadsheets write these, which pandas does not guess.
+_SHORT_YEARS = ("%b-%y", "%d-%b-%y", "%d %b %y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%m/%Y", "%b %Y")
+
 
 class InputTypeError(TypeError, ValueError):
     """Data of the wrong type; sktime's users expect a TypeError, and pandas' a ValueError."""
@@ -82,9 +85,23 @@ def _parse(text: pd.Index, **options: Any) -> pd.DatetimeIndex | None:
     return None
 
 
-def _parse_text(text: pd.Index, what: str) -> pd.Index:
+def guess_formats(text: pd.Index) -> list[str]:
+    """The formats that the first and the last of these dates could be in."""
     from pandas.tseries.api import guess_datetime_format
 
+    with warnings.catch_warnings(action="ignore"):
+        guesses = [
+            guess_datetime_format(sample, dayfirst=dayfirst)
+            for sample in (text[0], text[-1])
+            for dayfirst in (False, True)
+        ]
+    formats = {form for form in guesses if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))}
+    # "May" is both a month's name and its abbreviation.
+    formats |= {form.replace("%B", "%b") for form in formats}
+    return sorted(formats) or [f for f in _SHORT_YEARS if _parse(text[:1], format=f) is not None]
+
+
+def _parse_text(text: pd.Index, what: str) -> pd.Index:
     text = text.astype(object).str.strip()
     text = text.where(text != "")
     present = text.dropna()
@@ -95,14 +112,8 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
     dates = _parse(text, format="ISO8601")
     if dates is not None:
         return dates
-    with warnings.catch_warnings(action="ignore"):
-        formats = {
-            guess_datetime_format(sample, dayfirst=dayfirst)
-            for sample in (present[0], present[-1])
-            for dayfirst in (False, True)
-        }
-    usable = [form for form in formats if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))]
-    readings = [r for r in (_parse(text, format=form) for form in sorted(usable)) if r is not None]
+    usable = guess_formats(present)
+    readings = [r for r in (_parse(text, format=form) for form in usable) if r is not None]
     if not readings:
         odd = present[
             pd.to_datetime(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
-from .._data.cleaning import to_times
+from .._data.cleaning import guess_formats, to_times
 from .._data.frequency import CalendarError, named_calendar
 from .._data.panel_calendars import find_calendars
 from .._data.table import Table
@@ -29,20 +29,13 @@ def _is_text(labels: pd.Index) -> bool:
 
 def _text_format(text: pd.Index, times: pd.Index) -> str | None:
     """The format in which these dates were written, if it can be told."""
-    from pandas.tseries.api import guess_datetime_format
-
     if isinstance(times, pd.PeriodIndex):
         return f"%Y{text[0].strip()[4:-1]}%q"
     if not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
         return None
-    with warnings.catch_warnings(action="ignore"):
-        for dayfirst in (False, True):
-            form = guess_datetime_format(text[0].strip(), dayfirst=dayfirst)
-            if (
-                form
-                and (pd.to_datetime(text.str.strip(), format=form, errors="coerce") == times).all()
-            ):
-                return form
+    for form in guess_formats(text := text.str.strip()):
+        if (pd.to_datetime(text, format=form, errors="coerce") == times).all():
+            return form
     return None
 
 

@@ -38,7 +38,7 @@ def forecast_partitions(table: Any, future: Any, request: Request) -> Any:
     inputs = [table[[columns.time]].drop_duplicates(split_out=1)]
     count = table.npartitions if columns.ids else 1
     gathered = table.shuffle(columns.ids) if columns.ids else table.repartition(npartitions=1)
-    if nw.dependencies.is_dask_dataframe(future) and columns.future:
+    if columns.future and not isinstance(future, nw.DataFrame):
         future = future[list(columns.future)].rename(columns=columns.future)
         if columns.ids and set(columns.ids) <= set(future.columns):
             # The same id must hash to the same partition in both.

@@ -18,6 +18,7 @@ class Rows:
     def __init__(self, frame: pd.DataFrame, columns: Columns, dates: Dates) -> None:
         self.columns, self.dates = columns, dates
         self.faults: dict[int, str] = {}
+        self._unread: dict[Any, Array] = {}
         target, codes = frame[columns.target], dates.codes(frame[columns.time])
         if target.dtype.kind in "mMc":
             raise TypeError(f"The column {columns.target!r} must hold numbers, not {target.dtype}.")
@@ -85,13 +86,13 @@ class Rows:
         return pd.Index(ids, dtype=object, tupleize_cols=False)
 
     def _numeric(self, column: pd.Series, takes_categories: bool) -> pd.Series:
-        """Numbers that are held as text; a cell that is none is the fault of its series."""
+        """Numbers that are held as text."""
         if column.dtype.kind not in "OU" or isinstance(column.dtype, pd.CategoricalDtype):
             return column
         numbers, unread = read_numbers(column)
         if holds_categories(column) and (takes_categories or 2 * unread.sum() > len(column)):
             return column
-        self._note_text(unread, column, "a number")
+        self._unread[column.name] = unread
         return pd.Series(numbers, column.index, name=column.name)
 
     def regressors(self, future: pd.DataFrame | None, takes_categories: bool) -> pd.DataFrame:
@@ -139,7 +140,10 @@ class Rows:
         return pd.DataFrame(joined, index)
 
     def usable(self, X: pd.DataFrame) -> Array:
-        """For each series and optional column, whether it has values ahead and is no mere label."""
+        """For each series and optional column, whether it has values ahead and is no mere label.
+
+        Text among the numbers of a column becomes the fault of a series that uses the column.
+        """
         series, times = (X.index.get_level_values(level) for level in (0, 1))
         ahead = np.asarray(times > self.dates.times[self.ends][series])
         usable = np.zeros((len(self), len(self.columns.optional)), bool)
@@ -148,4 +152,8 @@ class Rows:
             if X[name].dtype.kind not in "fiub":
                 kinds = X[name].groupby(level=0).nunique(dropna=False)
                 usable[kinds.index[kinds < 2], place] = False
+        for name, unread in self._unread.items():
+            if name in self.columns.optional:
+                unread = unread & usable[self.series, self.columns.optional.index(name)]
+            self._note_text(unread, self.frame[name], "a number")
         return usable
