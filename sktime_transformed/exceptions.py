@@ -7,6 +7,8 @@ __all__ = [
     "GaussianLimitWarning",
     "InformationWarning",
     "NotEnoughDataError",
+    "OutlierWarning",
+    "SeasonWarning",
     "SupportError",
     "UndefinedMomentWarning",
 ]
@@ -45,3 +47,11 @@ class SupportError(ValueError):
 
 class NotEnoughDataError(ValueError):
     """The series is too short for the model."""
+
+
+class OutlierWarning(DataWarning):
+    """The last values are far off course, and could be outliers or a new level."""
+
+
+class SeasonWarning(DataWarning):
+    """`sp` misses a plain season, or names one that the series is too short for."""

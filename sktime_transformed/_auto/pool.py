@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
 from .._distributions.base import Distribution
 from .._distributions.recorded import mix
 from .._maps.map import Map
 from .._maps.support import check_support
 from .._models.base import Model, rows_at
+from .._models.mixing import mixed_covariance, mixed_paths
 from .._models.transformed import TransformedModel
 from .._models.windowed import Windowed
 from .._records import stored
@@ -99,6 +99,7 @@ class Pool(Model):
     y: Array
     X: Array | None
     notes: tuple[Note, ...] = ()
+    periods: tuple[float, ...] | None = None  # Those that its candidates were offered.
 
     @property
     def needs_every_step(self) -> bool:  # type: ignore[override]
@@ -135,23 +136,10 @@ class Pool(Model):
         return 1 + max(member.n_scores(horizon) for member in self.members())
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
-        # The first score picks the member that a whole path follows.
-        chosen = np.searchsorted(np.cumsum(self.member_weights)[:-1], special.ndtr(scores[:, 0]))
-        paths = np.empty((len(scores), len(steps)))
-        for number, member in enumerate(self.members()):
-            if (rows := chosen == number).any():
-                paths[rows] = member.paths(steps, X, scores[rows, 1:])
-        return paths
+        return mixed_paths(list(self.members()), self.member_weights, steps, X, scores)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
-        members, weights = list(self.members()), self.member_weights
-        means = np.array([member.forecast(steps, X).mean() for member in members])
-        with np.errstate(invalid="ignore"):
-            gaps = means - weights @ means
-            total = (weights * gaps.T) @ gaps
-            for weight, member in zip(weights, members, strict=True):
-                total += weight * member.covariance(steps, X)
-        return np.where(np.isfinite(total), total, np.inf)
+        return mixed_covariance(list(self.members()), self.member_weights, steps, X)
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         """Members that cannot take the new values give them no density, and so drop out."""

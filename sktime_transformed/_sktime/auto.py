@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .._auto.automatic import Automatic
+from .._auto.findings import periods_of, set_aside
 from .._auto.pool import Entry, Pool
 from .._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from .._cores.structure import make_structure
+from .._data.holidays import read_holidays
 from .._data.reading import Reading
 from .._fitting.joint import METHODS
 from .._limits import MAX_DIFFERENCES, check_choice, check_count
 from .._maps.abilities import map_label
 from .._models.observation import make_observation
-from .._models.wrapper import layers
+from .._models.wrapper import Wrapper, layers
 from .base import Forecaster
 from .composite import TransformedARIMA
 from .cores import CoreForecaster
@@ -83,7 +85,7 @@ class AutoTransformedARIMA(Forecaster):
 
     def __init__(
         self,
-        sp: float = 1,
+        sp: float | list[float] | str = 1,
         *,
         prediction: str = "naive",
         pool: bool = True,
@@ -101,6 +103,8 @@ class AutoTransformedARIMA(Forecaster):
         counts: bool | str = "auto",
         limits: tuple[float | None, float | None] | None = None,
         censored: str | None = None,
+        holidays: Any = None,
+        outliers: str | None = "auto",
     ) -> None:
         self.sp = sp
         self.prediction = prediction
@@ -119,6 +123,8 @@ class AutoTransformedARIMA(Forecaster):
         self.counts = counts
         self.limits = limits
         self.censored = censored
+        self.holidays = holidays
+        self.outliers = outliers
         super().__init__()
 
     def _reading(self) -> Reading:
@@ -189,6 +195,8 @@ class AutoTransformedARIMA(Forecaster):
         guessing = isinstance(self.counts, str)
         if guessing and self.counts != "auto":
             raise ValueError(f"counts must be 'auto', True or False, not {self.counts!r}.")
+        if self.outliers not in ("auto", None):
+            raise ValueError(f"outliers must be 'auto' or None, not {self.outliers!r}.")
         space = self._space(min(periods or (1,)))
         return Automatic(
             space,
@@ -198,9 +206,19 @@ class AutoTransformedARIMA(Forecaster):
             bool(self.parameter_uncertainty),
             make_observation(False if guessing else self.counts, self.limits, self.censored),
             guessing and space.is_usual and not self.allow_negative,
+            read_holidays(self.holidays),
+            self.outliers is not None,
         )
 
-    def _periods(self) -> tuple[float, ...]:
+    def _periods(self) -> tuple[float, ...] | None:
+        if isinstance(self.sp, str):
+            if self.sp != "auto":
+                raise ValueError(
+                    f"sp must be a number, a list of numbers or 'auto', not {self.sp!r}."
+                )
+            if self.seasonal_orders is not None:
+                raise ValueError("seasonal_orders need the period that they are for; give sp.")
+            return None
         given = self.sp if isinstance(self.sp, list | tuple | np.ndarray) else [self.sp]
         check_count("The number of periods in sp", len(given), 0, _MAX_PERIODS)
         periods = {check_number("sp", period, 1, _MAX_PERIOD) for period in given}
@@ -247,7 +265,36 @@ class AutoTransformedARIMA(Forecaster):
             parameter_uncertainty=self.parameter_uncertainty,
         )
         best._fh = self._fh
-        return best._adopt(Panel(self._panel.layout, self._panel.histories, [pool.heaviest]))
+        whole = self._single("best_")
+        model = whole.around(pool.heaviest) if isinstance(whole, Wrapper) else pool.heaviest
+        return best._adopt(Panel(self._panel.layout, self._panel.histories, [model]))
+
+    @property
+    def sp_(self) -> Any:
+        """The periods in use, as a list; for several series, a pd.Series of lists."""
+        self.check_is_fitted("sp_")
+        layout, given = self._panel.layout, self._periods() or ()
+        found = [[] if model is None else periods_of(model, given) for model in self._panel.models]
+        return found[0] if layout.is_single else pd.Series(found, layout.series_index(), name="sp")
+
+    @property
+    def outliers_(self) -> pd.DataFrame:
+        """The values that were set aside, by time, and the reason for each.
+
+        A reason is "outlier", "shock" (a run of them), "before launch" or "undecided".
+        """
+        self.check_is_fitted("outliers_")
+        panel, frames = self._panel, {}
+        for number, (model, history) in enumerate(zip(panel.models, panel.histories, strict=True)):
+            rows, reasons = set_aside(model)
+            if len(rows) or not number:
+                times = history.calendar.labels(history.start + np.r_[rows, 0])[: len(rows)]
+                columns = {"value": history.y[rows], "reason": np.array(reasons, object)}
+                frames[number] = pd.DataFrame(columns, times.rename(panel.layout.index_names[-1]))
+        if panel.layout.is_single:
+            return frames[0]
+        keys = panel.layout.series_index()[list(frames)]
+        return pd.concat(frames.values(), keys=keys.tolist(), names=keys.names)
 
     def _components_fitted(self) -> dict[str, Any]:
         return {"best": self.best_, "leaderboard": self.leaderboard_}

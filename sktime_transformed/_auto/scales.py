@@ -1,0 +1,36 @@
+"""The scale on which seasons and effects are looked for: the plain one, or a log."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._models.rescaling import Rescaling
+from .._records import stored
+from .._types import Array
+
+
+@stored("working_scale")
+class WorkingScale(NamedTuple):
+    is_log: bool
+    pad: float = 0.0  # Added before the log.
+
+    def of(self, y: Array) -> Array:
+        return np.log(y + self.pad) if self.is_log else y
+
+    def rescaling(self, effects: Array, floor: float | None) -> Rescaling:
+        """What adding these effects on this scale does to a value."""
+        if not self.is_log:
+            return Rescaling(np.ones(len(effects)), effects, floor)
+        return Rescaling(np.exp(effects), self.pad * np.expm1(effects), floor)
+
+
+def working_scale(y: Array) -> WorkingScale:
+    """The log, unless the changes are clearly more even in size without it."""
+    observed = y[~np.isnan(y)]
+    lowest, mean = observed.min(), observed.mean()
+    if lowest < 0 or not mean or len(observed) < 3:
+        return WorkingScale(False)
+    scale = WorkingScale(True, 0.0 if lowest > 0.02 * mean else 0.1 * float(mean))
+    logs = scale.of(observed)
+    on_logs = np.abs(np.diff(logs)).mean() * np.exp(logs.mean())
+    return scale if on_logs <= 1.02 * np.abs(np.diff(observed)).mean() else WorkingScale(False)

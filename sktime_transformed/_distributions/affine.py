@@ -1,0 +1,43 @@
+"""A forecast on a stretched and shifted scale."""
+
+import numpy as np
+
+from .._records import stored
+from .._types import Array
+from .base import Distribution, Measure
+
+
+@stored("affine")
+class Affine(Distribution):
+    """factor * base + offset, with a positive factor and an offset for each step."""
+
+    def __init__(self, base: Distribution, factor: Array, offset: Array) -> None:
+        self.base, self.factor, self.offset, self.size = base, factor, offset, base.size
+
+    def _back(self, x: Array) -> Array:
+        return (x - self.offset) / self.factor
+
+    def at_score(self, scores: Array) -> Array:
+        return self.factor * self.base.at_score(scores) + self.offset
+
+    def score(self, x: Array) -> Array:
+        return self.base.score(self._back(x))
+
+    def log_density(self, x: Array) -> Array:
+        return self.base.log_density(self._back(x)) - np.log(self.factor)
+
+    def log_mass(self, x: Array) -> Array:
+        return self.base.log_mass(self._back(x))
+
+    @property
+    def measure(self) -> Measure:
+        return self.base.measure
+
+    def breaks(self) -> list[Array]:
+        return self.base.breaks()
+
+    def mean(self) -> Array:
+        return self.factor * self.base.mean() + self.offset
+
+    def variance(self) -> Array:
+        return self.factor**2 * self.base.variance()

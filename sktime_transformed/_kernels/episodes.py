@@ -1,0 +1,235 @@
+"""Finding where a series leaves its usual course: wild values, shocks and shifts of level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .jit import helper, int64, kernel
+
+# An episode has come back, or has settled on a new level, or was still going at the end.
+RETURNED, SHIFTED, STEADY, UNSTEADY = range(4)
+
+# The size of a jump is a robust standard deviation: this quantile of the jumps over that of |N(0, 1)|.
+_QUANTILE, _NORMAL_QUANTILE = 0.7, 1.036
+_CYCLES = 7  # The season at a time is the median of this many cycles around it.
+_FEWEST_JUMPS = 8
+
+
+class Screen(NamedTuple):
+    period: int  # 1 without a season.
+    echo: int  # A value that recurs after about this many steps is seasonal; 0 for none.
+    needs_echo: bool  # Keep a peak that the series is too short to show again.
+    patience: int  # A new level is believed after more than this many values.
+    threshold: float  # In standard deviations of the jumps.
+    tail_power: float  # The threshold grows as this power of the jumps' excess over normal ones.
+
+
+class Episodes(NamedTuple):
+    """Rows from `starts` to before `ends` are off course. Then the level is factor * old + offset."""
+
+    starts: Array
+    ends: Array
+    kinds: Array
+    factors: Array
+    offsets: Array
+
+
+class _Path(NamedTuple):
+    values: Array  # The observed values less season and drift.
+    unit: float  # The usual jump; infinite if it cannot be told.
+    limit: float  # Past this, a jump is wild.
+    wander: float  # The growth of the variance with each further step, relative to the first.
+
+
+@helper
+def _select(values: Array, count: int, rank: int) -> float:
+    """The value of this rank among values[:count], which are reordered (Hoare 1961)."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, i, j = values[rank], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = (i if j < rank else low), (j if rank < i else high)
+    return values[rank]
+
+
+@helper
+def _median(values: Array, count: int) -> float:
+    if not count:
+        return 0.0
+    return 0.5 * (_select(values, count, count // 2) + _select(values, count, (count - 1) // 2))
+
+
+@helper
+def _sizes(values: Array, lag: int, least: float, work: Array) -> int:
+    """Write the changes that are not zero to `work`; a median leaves some exactly so."""
+    count = 0
+    for i in range(lag, len(values)):
+        work[count] = abs(values[i] - values[i - lag])
+        count += work[count] > least
+    return count
+
+
+@helper
+def _path(z: Array, times: Array, screen: Screen) -> _Path:
+    n, period, work = len(z), screen.period, np.empty(len(z) + _CYCLES)
+    values, season, usual, seen, largest = np.empty(len(times)), 0.0, 0.0, 0, 0.0
+    for t in range(n):
+        if t == 1 or (t and period > 1):
+            cycles = _CYCLES if period > 1 else n
+            last = min(t + cycles // 2 * period, t + (n - 1 - t) // period * period)
+            first = max(last - (cycles - 1) * period, (t - 1) % period + 1)
+            count = int64(0)
+            for s in range(first, min(first + cycles * period, n), period):
+                work[count] = z[s] - z[s - 1]
+                count += not math.isnan(work[count])
+            usual = _median(work, count)
+        season += usual
+        if not math.isnan(z[t]):
+            values[seen], seen, largest = z[t] - season, seen + 1, max(largest, abs(season))
+    least = 1e-12 * (largest + abs(values[0]))
+    count = _sizes(values, int64(1), least, work)
+    if count < _FEWEST_JUMPS:
+        return _Path(values, np.inf, np.inf, 0.0)
+    unit = _select(work, count, int(_QUANTILE * count)) / _NORMAL_QUANTILE
+    # The largest few may be what is looked for; those after them show how heavy the tail is.
+    spared = min(6 + count // 100, count // 4)
+    normal = math.sqrt(1.571 * math.log(count / (spared + 0.5))) - 0.25
+    excess = max(_select(work, count, count - 1 - spared) / (unit * normal), 1.0)
+    limit = unit * (screen.threshold + 30.0 / count) * excess**screen.tail_power
+    count = _sizes(values, int64(4), least, work)
+    far = _select(work, count, int(_QUANTILE * count)) / _NORMAL_QUANTILE if count else 0.0
+    return _Path(values, unit, limit, max((far / unit) ** 2 - 1.0, 0.0) / 3.0)
+
+
+@helper
+def _unrest(path: _Path, first: int, last: int) -> float:
+    """How much wilder than usual the jumps into these values are; at least 1."""
+    total = count = 0.0
+    for i in range(max(first, 1), min(last, len(path.values))):
+        total += min(abs(path.values[i] - path.values[i - 1]) / path.unit, 5.0)
+        count += 1.0
+    return max(total / (count + 2.0), 1.0)
+
+
+@helper
+def _wildness(path: _Path, start: int, end: int) -> float:
+    """The furthest of an episode's first values from the one before, over what would be wild."""
+    peak = 0.0
+    for j in range(min(end - start, 3)):
+        away = abs(path.values[start + j] - path.values[start - 1])
+        peak = max(peak, away / math.sqrt(1.0 + path.wander * j))
+    return peak / (path.limit * max(_unrest(path, start - 10, start), _unrest(path, end + 1, end + 11)))
+
+
+@helper
+def _is_steady(path: _Path, first: int, end: int, size: float) -> bool:
+    low = high = path.values[first]
+    for i in range(first, end):
+        low, high = min(low, path.values[i]), max(high, path.values[i])
+    usual = 0.7 * path.limit * math.sqrt(1.0 + 0.5 * path.wander * (end - first))
+    return high - low < min(usual, 0.8 * abs(size))
+
+
+@helper
+def _follow(path: _Path, y: Array, start: int, patience: int) -> tuple[int, int]:
+    """Where the episode from `start` ends, and how; -1 for a long, unsettled one."""
+    before, peak = path.values[start - 1], 0.0
+    side = 1.0 if path.values[start] > before else -1.0
+    for i in range(start, len(y)):
+        away = side * (path.values[i] - before)
+        if away < min(0.5 * path.limit * math.sqrt(1.0 + path.wander * (i - start)), 0.4 * peak):
+            return i, RETURNED
+        peak = max(peak, away)
+        # Zeros are as likely a stock-out as a new level, so they are given longer.
+        if i - start >= patience and y[i] != 0.0 and _is_steady(path, i - patience, i + 1, away):
+            return i - patience, SHIFTED
+        if i - start >= 3 * patience:
+            return i, -1
+    steady = y[-1] != 0.0 and _is_steady(path, start, len(y), path.values[-1] - before)
+    return len(y), STEADY if steady else UNSTEADY
+
+
+@helper
+def _recurs(z: Array, t: int, jump: float, screen: Screen) -> bool:
+    """Whether a like jump comes one `echo` before or after; or if unknown, whether that is assumed."""
+    slack, checked = int64(0 if screen.echo < 30 else 1 if screen.echo < 300 else 2), False
+    for centre in (t - screen.echo, t + screen.echo):
+        for s in range(max(centre - slack, 1), min(centre + slack + 1, len(z))):
+            if (z[s] - z[s - 1]) / jump > 0.5:
+                return True
+            checked = True
+    return screen.needs_echo and not checked and jump > 0.0
+
+
+@helper
+def _level(values: Array, first: int, end: int, work: Array) -> float:
+    first, end = max(first, 0), min(end, len(values))
+    for i in range(first, end):
+        work[i - first] = values[i]
+    return _median(work, end - first)
+
+
+@kernel
+def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
+    """An episode must be wild on the scale that suits the series, and half so on the other.
+
+    The scales are the plain one and, without negative values, the log. No episode starts at a
+    row that is `explained`, or just after one.
+    """
+    work, times, count, positives, lowest = np.empty(len(y)), np.empty(len(y), np.int64), 0, int64(0), np.inf
+    for t in range(len(y)):
+        if not math.isnan(y[t]):
+            times[count], work[positives], lowest = t, y[t], min(lowest, y[t])
+            count, positives = count + 1, positives + (y[t] > 0.0)
+    times, observed = times[:count], np.empty(count)
+    pad = 0.02 * _median(work, positives)  # Keeps a zero finite on the log scale.
+    has_logs, logs, mean_log = lowest >= 0.0 and pad > 0.0, np.empty(len(y)), 0.0
+    for t in range(len(y)):
+        logs[t] = np.log(y[t] + pad) if has_logs else y[t]
+    for i in range(count):
+        observed[i], mean_log = y[times[i]], mean_log + logs[times[i]] / count
+    path, other = _path(y, times, screen), _path(logs, times, screen)
+    on_logs = has_logs and other.unit * math.exp(mean_log) < 1.05 * path.unit
+    path, other, z = (other, path, logs) if on_logs else (path, other, y)
+
+    table, sizes = np.empty((3, count), np.int64), np.empty((2, count))
+    found, i = 0, int64(1)
+    while i < count:
+        jump, start, t = path.values[i] - path.values[i - 1], i, times[i]
+        i += 1
+        if not abs(jump) > 0.5 * path.limit:
+            continue
+        end, kind = _follow(path, observed, start, screen.patience)
+        settled = end + screen.patience + 1 if kind == SHIFTED else end
+        wild = min(_wildness(path, start, settled), 2.0 * _wildness(other, start, settled)) > 1.0
+        if wild:
+            i = end + 1
+        if not wild or kind < 0 or explained[t] or explained[times[start - 1]]:
+            continue
+        if screen.echo and _recurs(z, t, jump, screen):
+            continue
+        # A level that does not wander is best told from many values.
+        span = 12 if path.wander < 0.2 else 3 if path.wander < 0.7 else 1
+        first = end if kind == SHIFTED else max(start, end - 3)
+        shift = _level(path.values, first, first + span, work)
+        shift -= _level(path.values, start - span, start, work)
+        if kind == SHIFTED and start < 3:  # Too few values come before to be a level.
+            start, kind = int64(0), RETURNED
+        table[0, found], table[2, found] = times[start], kind
+        table[1, found] = times[end] if kind == SHIFTED else times[end - 1] + 1
+        base = _level(observed, start - 12, start, work)
+        factor = ((base + pad) * math.exp(shift) - pad) / base if on_logs and base > 0.0 else 1.0
+        sizes[0, found], sizes[1, found] = max(factor, 0.01), 0.0 if on_logs else shift
+        found += 1
+    return Episodes(
+        table[0, :found], table[1, :found], table[2, :found], sizes[0, :found], sizes[1, :found]
+    )
