@@ -118,13 +118,17 @@ class Search:
         return fit.changed(beta=root @ (root.T @ products[:-1, -1]), spread=root)
 
     def scaled(self, fit: CascadeFit) -> CascadeFit:
-        """With the variance of each season, and the overall one, from the errors."""
-        errors, scale = self._errors(fit), fit.scale
+        """With the variance of each season, and the overall one, from the errors.
+
+        A multi-step fit rests on absolute errors, and so do its variances.
+        """
+        errors, scale, robust = self._errors(fit), fit.scale, self.core.fit_horizon > 1
         if period := self.core.seasonal_variance:
             own = errors / self._relative(fit) * np.sqrt(scale.factors(0, len(errors)))
-            variances = seasonal_variances(own, period) + self.floor
+            variances = seasonal_variances(own, period, robust) + self.floor
             scale = replace(scale, seasonal=variances / variances.mean())
-        variance = float(np.nanmean((errors / self._relative(fit.changed(scale=scale))) ** 2))
+        sizes = np.abs(errors / self._relative(fit.changed(scale=scale)))[self.used]
+        variance = float(math.pi / 2 * sizes.mean() ** 2 if robust else sizes @ sizes / len(sizes))
         return fit.changed(scale=scale.times((variance + self.floor) / scale.presample))
 
     def is_noiseless(self, fit: CascadeFit) -> bool:

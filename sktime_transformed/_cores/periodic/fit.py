@@ -193,6 +193,8 @@ class PeriodicFit(FittedCore):
     def _open_root(self, seen: Array) -> Array:
         """Takes a score for each season after `seen` to the errors still to come."""
         period, count = len(self.error_covariance), len(seen)
+        if seen.all():
+            return np.linalg.cholesky(self.error_covariance) * (np.arange(period) >= count)
         loadings = self._conditioned(np.r_[seen, np.zeros(period - count, bool)]).loadings[
             :, count:
         ]
@@ -261,19 +263,28 @@ class PeriodicFit(FittedCore):
         """
         state = self._extended(None, z, X)
         run, (memory, period) = self._run(state), state.past.shape
-        values, errors = run.cycles[memory:].ravel(), np.nan_to_num(run.errors)
-        innovations = _solve(np.linalg.cholesky(self.error_covariance), errors.T).T.ravel()
-        starts, horizon = origins - (len(z) - len(state.tail)), int(steps[-1])
-        centres, spreads = np.full((2, len(origins), len(steps)), np.nan)
-        for season in np.unique(starts[starts >= 0] % period):
-            own, seen = (starts >= 0) & (starts % period == season), np.ones(season, bool)
-            times, rows = starts[own, None] + np.arange(horizon), season + steps - 1
-            misses = self._errors(seen, innovations[times])[:, rows]
-            misses[origins[own] < self.n_fitted] *= self.optimism
-            centres[own] = values[times[:, steps - 1]] - misses
-            spreads[own] = np.sqrt(self._variances(seen, season + horizon)[rows])
+        root = np.linalg.cholesky(self.error_covariance)
+        innovations = _solve(root, np.nan_to_num(run.errors).T).T.ravel()
+        starts = origins - (len(z) - len(state.tail))
+        undefined = np.where(starts < 0, np.nan, 0.0)[:, None]
+        starts = np.maximum(starts, 0)
+        seasons, places = starts[:, None] % period, np.arange(period + steps[-1] - 1)
+        times = np.minimum(starts[:, None] - seasons + places, len(innovations) - 1)
+        rows = seasons + steps - 1
+        misses = self._errors(np.empty(0, bool), innovations[times] * (places >= seasons))
+        misses = np.take_along_axis(misses, rows, axis=1)
+        misses[origins < self.n_fitted] *= self.optimism
+        values = run.cycles[memory:].ravel()
+        centres = (
+            values[np.minimum(starts[:, None] + steps - 1, len(values) - 1)] - misses + undefined
+        )
+        # By first unknown season, the variance that the rest of the origin's cycle causes.
+        squares = self._errors(np.empty(0, bool), np.eye(period, len(places))) ** 2
+        first = np.cumsum(squares[::-1], axis=0)[::-1]
+        later = np.r_[np.zeros(period), first[0].reshape(-1, period).cumsum(axis=0).ravel()]
+        spreads = np.sqrt(first[seasons, rows] + later[rows]) + undefined
         scores = self._scores(state, run.errors)
-        spreads *= state.recent.from_origins(scores, np.maximum(starts, 0), steps)
+        spreads *= state.recent.from_origins(scores, starts, steps)
         return Normal(centres.ravel(), spreads.ravel())
 
     def covariance(self, state: PeriodicState, steps: Array, X: Array | None) -> Array:
