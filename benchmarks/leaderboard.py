@@ -75,7 +75,7 @@ def measure(forecast: Callable[[Window], pd.DataFrame], window: Window, lag: int
     losses = 2 * (excess * (DECILES - (excess < 0))).mean(axis=1)
     return {
         "loss": losses.sum(),
-        "size": np.abs(truth).sum(),
+        "size": float(np.abs(truth).sum()),
         "scaled": (losses[scales > 0] / scales[scales > 0]).mean(),
         "cover80": ((excess[:, 0] >= 0) & (excess[:, -1] <= 0)).mean(),
         "cpu": cpu,

@@ -148,7 +148,7 @@ class SpecificationFitter:
         return Fitted(
             np.array(list(found), np.int64),
             np.array(list(found.values())).reshape(len(found), len(self.y)),
-            np.array([model.n_parameters for model in models], float),
+            np.array([model.n_effective_parameters for model in models], float),
             np.zeros(len(found)),
             np.array([getattr(model.map, "lmbda", math.nan) for model in models]),
         )

@@ -236,6 +236,12 @@ class TransformedModel(Model):
         X = self.latent_regressors(self.X)
         return self.n_map_parameters + self.latent.core.n_parameters(0 if X is None else X.shape[1])
 
+    @property
+    def n_effective_parameters(self) -> float:
+        """Fewer than `n_parameters` where a prior settles some."""
+        settled = self.latent.n_settled if isinstance(self.latent, IntervalFit) else 0.0
+        return self.n_parameters - settled
+
     def criteria(self) -> dict[str, float]:
         n, k, deviance = self.latent.nobs, self.n_parameters, -2 * self.loglik
         return {

@@ -210,7 +210,9 @@ class IntervalCore(Core):
         beta = unit * (origin + basis @ point[first:])
         if structure.mean:
             beta[0] += centre
-        spread = unit * basis @ _inverse_root(information)
+        root = _inverse_root(information)
+        spread = unit * basis @ root
+        variances = np.r_[1 / (precision[:first] + _INFORMATION * len(z)), (root**2).sum(axis=1)]
         used = seen & (trace.variances < np.inf)
         n_points = np.count_nonzero(used & (bounds.lower == bounds.upper))
         return IntervalFit(
@@ -218,6 +220,7 @@ class IntervalCore(Core):
             float(trace.log_masses.sum()) - n_points * math.log(unit), int(np.count_nonzero(used)),
             converged, point[: len(coefs)],
             log_prior=-0.5 * float(precision @ (point - prior_mean) ** 2),
+            n_settled=float(precision @ variances) if self.prior else 0.0,
             _search=_Search(search.coordinates, point),
         )  # fmt: skip
 

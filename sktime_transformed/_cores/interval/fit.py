@@ -48,6 +48,8 @@ def traced(
 @dataclass(eq=False)
 class IntervalFit(GaussianFit):
     log_prior: float = 0.0
+    # How many parameters' worth the prior settled.
+    n_settled: float = 0.0
     # Where a fit to nearby intervals would start.
     _search: Any = None
 
