@@ -45,10 +45,9 @@ def can_take_intervals(core: Core) -> bool:
 
 def wild_counts(y: Array) -> Array:
     """Marks the few counts, if any, that dwarf all the others."""
-    largest = np.sort(y[y > 0])[::-1][: 2 + len(y) // 50]
-    if not len(largest) or largest[0] <= _WILD_RATIO:
+    if not (y > _WILD_RATIO).any():
         return np.zeros(len(y), bool)
-    largest = np.r_[largest, 1.0][: 2 + len(y) // 50]
+    largest = np.r_[np.sort(y[y > 0])[::-1], 1.0][: 2 + len(y) // 50]
     jumps = np.flatnonzero(largest[:-1] > _WILD_RATIO * largest[1:])
     few = len(jumps) and 2 * (jumps[-1] + 1) < np.count_nonzero(~np.isnan(y))
     return y >= (largest[jumps[-1]] if few else math.inf)
@@ -59,8 +58,7 @@ def refuse_wild_counts(y: Array) -> None:
     if wild.any():
         raise SupportError(
             f"The counts hold {some_of(y[wild])}, over {_WILD_RATIO:,.0f} times any other, and no "
-            "one model describes both. Correct that value or set it to NaN, or use "
-            "AutoTransformedARIMA, which sets it aside."
+            "one model describes both. Correct that value, or set it to NaN."
         )
 
 

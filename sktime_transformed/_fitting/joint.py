@@ -1,7 +1,7 @@
 """Fitting a map and a latent model to one series, through their interfaces alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from .._maps.abilities import (
     takes_regressors,
     with_values,
 )
+from .._maps.count_marginal import CountMarginalMap
 from .._maps.intervals import checked_intervals
 from .._maps.map import Map
 from .._maps.support import checked_forward
@@ -32,6 +33,7 @@ from .._models.context import NO_CONTEXT, Context
 from .._models.differenced import DifferencedModel, changes_of
 from .._models.observation import EXACT, Observation
 from .._models.transformed import TransformedModel, check_floor
+from .._models.windowed import Windowed, first_row
 from .._records import stored
 from .._types import Array
 from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
@@ -57,8 +59,13 @@ class Specification:
     floor: float | None = None
     parameter_uncertainty: bool = False
     observation: Observation = EXACT
+    window: int | None = None
 
     def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
+        if first := first_row(y, self.window):
+            self.observation.check(y)
+            recent = replace(self, window=None).fit(y[first:], rows_at(X, slice(first, None)))
+            return Windowed(recent, y, X, first)
         if not self.difference_lags:
             return self._fit_single(y, X)
         delta = differencing_polynomial(self.difference_lags)
@@ -213,9 +220,10 @@ def fit_model(
 ) -> TransformedModel:
     """Fit one map and one core."""
     intervals = isinstance(core, IntervalCore)
-    if isinstance(core, IntervalCore) and core.prior is None:
+    if isinstance(map_, CountMarginalMap) and not (intervals and observation.counts):
+        raise ValueError(f"{map_.label} describes counts; pass counts=True.")
+    if isinstance(core, IntervalCore):
         if observation.counts:
-            observation.check(y)
             refuse_wild_counts(y)
         elif (
             not np.isinf(observation.intervals(y, X)).any()

@@ -21,6 +21,7 @@ from .._types import Array, ArrayFunction
 from .base import Model, rows_at
 from .observation import Observation
 from .transformed import TransformedModel
+from .windowed import Windowed
 
 PREDICTIONS = ("optimal", "naive", "linear", "linear_observed")
 FUNCTION_PREDICTIONS = ("optimal", "naive", "linear", "adjusted")
@@ -32,7 +33,7 @@ _WINDOW = 500
 def check_stationary(what: str, core: Core | None) -> None:
     """Refuse `what` unless the core, None for a pool or a model of changes, allows it."""
     if core is None:
-        reason = "this model is a pool, or sums forecasts of differences"
+        reason = "this model is a pool or a member of one, or sums forecasts of differences"
     elif not isinstance(core, GaussianCore | IntervalCore):
         reason = f"this one is {core}"
     elif core.structure.n_differences:
@@ -54,6 +55,7 @@ def check_exact(what: str, observation: Observation) -> None:
 
 
 def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, GaussianFit]:
+    model = model.inner if isinstance(model, Windowed) else model
     check_stationary(what, model.latent.core if isinstance(model, TransformedModel) else None)
     assert isinstance(model, TransformedModel) and isinstance(model.latent, GaussianFit)
     return model, model.latent
@@ -80,7 +82,7 @@ def point_forecast(
 
     check_exact(f"prediction={prediction!r}", model.principal.observation)
     single, latent = stationary_parts(f"prediction={prediction!r}", model)
-    times = len(model.y) - 1 + steps
+    model, times = single, len(single.y) - 1 + steps
     if times[0] < 0:
         values = np.full(len(steps), np.nan)
         if times[-1] >= 0:

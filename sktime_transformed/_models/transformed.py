@@ -55,6 +55,8 @@ class TransformedModel(Model):
     floor: float | None = None
     notes: tuple[Note, ...] = ()
     observation: Observation = EXACT
+    # Where the model was shown other columns than the user's, their names.
+    regressor_names: tuple[str, ...] | None = None
     _state: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -210,14 +212,18 @@ class TransformedModel(Model):
             )
         return map_, self.latent.rescaled(offset, scale)
 
+    def _names(self, given: list[str]) -> list[str]:
+        return given if self.regressor_names is None else list(self.regressor_names)
+
     def map_parameters(self, regressor_names: list[str]) -> dict[str, float]:
         values = estimates(self.map, self.free)
-        names = {f"x{j}": name for j, name in enumerate(regressor_names)}
+        names = {f"x{j}": name for j, name in enumerate(self._names(regressor_names))}
         effects = names if takes_regressors(self.map) else {}
         return {effects.get(name, name): value for name, value in values.items()}
 
     def parameters(self, regressor_names: list[str]) -> dict[str, float]:
         """All estimates; a map's name that the latent model uses too gets the prefix "map."."""
+        regressor_names = self._names(regressor_names)
         own, latent = self.map_parameters(regressor_names), self.reported()[1]
         core = latent.parameters([] if self.latent_regressors(self.X) is None else regressor_names)
         values = {f"map.{name}" if name in core else name: v for name, v in own.items()} | core

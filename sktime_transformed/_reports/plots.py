@@ -9,8 +9,10 @@ from scipy import special, stats
 from .._cores.non_gaussian.fit import NonGaussianFit
 from .._distributions.base import Distribution, Normal
 from .._models.base import Model, rows_at
+from .._models.differenced import DifferencedModel
 from .._models.observation import Observation
 from .._models.point import stationary_parts
+from .._models.wrapper import layers
 from .._types import Array
 from .diagnostics import (
     latent_residuals,
@@ -97,7 +99,7 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
     series, quantiles, correlogram, histogram = map(_axes, grid.flat)
 
     series.axhline(0, color=_GREY)
-    series.plot(times, residuals, color=_BLUE, linewidth=1)
+    series.plot(times, residuals[-len(times) :], color=_BLUE, linewidth=1)
     series.set(title="Latent residuals", ylabel="standard deviations")
 
     scores = np.sort(special.ndtri(pit[~np.isnan(pit)]))
@@ -149,7 +151,7 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
         _draw_counts(ax, distribution, values, label)
     else:
         _draw_density(ax, distribution, values, label)
-    ax.set_xlabel(name if len(single.y) == len(model.y) else f"change in {name}")
+    ax.set_xlabel(f"change in {name}" if isinstance(layers(model)[-1], DifferencedModel) else name)
     return ax
 
 

@@ -17,6 +17,7 @@ from .._maps.identity import IdentityMap
 from .._models.base import Model
 from .._models.differenced import DifferencedModel
 from .._models.transformed import TransformedModel
+from .._models.wrapper import layers
 from .._types import Array
 from ..theory import lomnicki_test
 from .diagnostics import li_mcleod, ljung_box, stationary_latent
@@ -124,6 +125,7 @@ def summarise(
     notes = [message for _, message in single.notes]
     if np.isnan(errors).any():
         notes.append("nan: on a bound of its range, matched to moments, or not identified.")
+    model = layers(model)[-1]
     if isinstance(model, Pool):
         notes.append(
             f"This is the heaviest of {len(model.member_weights)} pooled members, with weight "

@@ -1,6 +1,7 @@
 """A map and an ARIMA model, fitted by one likelihood."""
 
 import math
+import sys
 from dataclasses import replace
 from typing import Any, Self
 
@@ -51,6 +52,8 @@ class TransformedARIMA(Forecaster):
     censored : str, optional
         A boolean column of X that marks the values that are only lower bounds, such as sales
         that hit the stock. It is no regressor, and is not needed to predict.
+    window : int, optional
+        Fit to the last so many values only. A refit moves the window along.
     parameter_uncertainty, n_jobs, on_error, progress : as for `GaussianARIMA`
 
     Attributes
@@ -83,6 +86,7 @@ class TransformedARIMA(Forecaster):
         counts: bool = False,
         limits: tuple[float | None, float | None] | None = None,
         censored: str | None = None,
+        window: int | None = None,
     ) -> None:
         self.transformer = transformer
         self.forecaster = forecaster
@@ -97,6 +101,7 @@ class TransformedARIMA(Forecaster):
         self.counts = counts
         self.limits = limits
         self.censored = censored
+        self.window = window
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -176,6 +181,7 @@ class TransformedARIMA(Forecaster):
             None if self.floor is None else check_number("floor", self.floor),
             self.parameter_uncertainty or forecaster.parameter_uncertainty,
             observation,
+            None if self.window is None else check_count("window", self.window, 2, sys.maxsize),
         )
 
     def set_params(self, **params: Any) -> Self:
@@ -217,6 +223,8 @@ class TransformedARIMA(Forecaster):
         )
         layout = replace(panel.layout, censored=None)
         layout = layout if X is not None else replace(layout, regressors=None)
+        if X is not None and model.regressor_names is not None:
+            layout = replace(layout, regressors=list(model.regressor_names), categories=None)
         own = History(history.calendar, history.first, history.end + 1 - len(z), z, X)
         return self._forecaster().clone()._adopt(Panel(layout, [own], [core]))
 

@@ -184,7 +184,7 @@ class Reports:
         """Values that end with the series, on its whole index."""
         history, layout = self._panel.histories[0], self._panel.layout
         index = history.calendar.labels(np.arange(history.first, history.end + 1))
-        padded = np.r_[np.full(len(index) - len(values), np.nan), values]
+        padded = np.r_[np.full(len(index), np.nan), values][-len(index) :]
         return pd.Series(padded, index.rename(layout.index_names[-1]), name=self._name)
 
     def latent_residuals(self, *, random_state: Any = 0) -> pd.Series:

@@ -44,6 +44,14 @@ def _power(lmbda: Any, bounds: Any) -> tuple[float, tuple[float, float] | None]:
     return check_number("lmbda", lmbda, -_MAX_POWER, _MAX_POWER), None
 
 
+def _linear_above(value: Any, edge: float) -> float | None:
+    if value is not None and check_number("linear_above", value) <= edge:
+        raise ValueError(
+            f"linear_above must lie above the map's edge at {edge + 0:g}, not {value}."
+        )
+    return None if value is None else float(value)
+
+
 class BoxCox(BaseMapTransformer):
     """The Box-Cox map ((y + shift)^lambda - 1) / lambda, which is the log at lambda = 0.
 
@@ -57,6 +65,9 @@ class BoxCox(BaseMapTransformer):
         Added first. "auto" is 0 for positive data. With zeros, it is the smallest positive
         value, or a twentieth of the mean if that is more. With negative values, it puts the
         edge of the support one range of the data below their minimum.
+    linear_above : float, optional
+        Past this value the map follows its tangent, so that forecasts far above the data grow
+        linearly.
 
     Attributes
     ----------
@@ -76,15 +87,18 @@ class BoxCox(BaseMapTransformer):
         *,
         bounds: tuple[float, float] = (0.0, 2.0),
         shift: float | str = 0.0,
+        linear_above: float | None = None,
     ) -> None:
         self.lmbda = lmbda
         self.bounds = bounds
         self.shift = shift
+        self.linear_above = linear_above
         super().__init__()
 
     def _map(self) -> Map:
         shift = None if self.shift == "auto" else check_number("shift, unless 'auto',", self.shift)
-        return BoxCoxMap(*_power(self.lmbda, self.bounds), shift=shift)
+        end = _linear_above(self.linear_above, -(shift or 0.0))
+        return BoxCoxMap(*_power(self.lmbda, self.bounds), shift=shift, linear_above=end)
 
     def _attributes(self, map_: BoxCoxMap) -> dict[str, Any]:
         return {"lmbda_": map_.lmbda, "shift_": map_.shift}
@@ -104,10 +118,12 @@ class _SignedPower(BaseMapTransformer):
         *,
         bounds: tuple[float, float] = (0.0, 2.0),
         scale: float | str = 1.0,
+        linear_above: float | None = None,
     ) -> None:
         self.lmbda = lmbda
         self.bounds = bounds
         self.scale = scale
+        self.linear_above = linear_above
         super().__init__()
 
     def _map(self) -> Map:
@@ -116,7 +132,8 @@ class _SignedPower(BaseMapTransformer):
             if self.scale == "auto"
             else check_number("scale, unless 'auto',", self.scale, 1e-100)
         )
-        return self._map_class(*_power(self.lmbda, self.bounds), scale=scale)
+        end = _linear_above(self.linear_above, -math.inf)
+        return self._map_class(*_power(self.lmbda, self.bounds), scale=scale, linear_above=end)
 
     def _attributes(self, map_: JohnDraperMap) -> dict[str, Any]:
         return {"lmbda_": map_.lmbda, "scale_": map_.scale}
@@ -141,6 +158,7 @@ class YeoJohnson(_SignedPower):
         The range of the estimate. Outside this one the forecast's moments do not all exist.
     scale : float or "auto", default 1
         Divides y first. "auto", the mean absolute value, makes the fit independent of units.
+    linear_above : as for `BoxCox`
 
     Attributes
     ----------
@@ -162,7 +180,7 @@ class JohnDraper(_SignedPower):
 
     Parameters
     ----------
-    lmbda, bounds, scale : as for `YeoJohnson`
+    lmbda, bounds, scale, linear_above : as for `YeoJohnson`
 
     Attributes
     ----------

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
-from support import AIRLINE, PAPERS, arma
+from support import AIRLINE, PAPERS, arma, positive_series
 
 from sktime_transformed import (
     BoxCox,
@@ -189,3 +189,28 @@ def test_foreign_parts_are_refused(lynx):
         TransformedARIMA(BoxCoxTransformer()).fit(lynx)
     with pytest.raises(TypeError, match="cannot be fitted jointly"):
         TransformedARIMA(forecaster=NaiveForecaster()).fit(lynx)
+
+
+@pytest.mark.parametrize("prediction", ["optimal", "linear"])
+def test_a_window_gives_the_fit_to_the_last_values(prediction):
+    y = positive_series(120)
+    model = TransformedARIMA(prediction=prediction, window=50).fit(y[:100])
+    for end in (100, 120):
+        model.update(y[:end])
+        recent = TransformedARIMA(prediction=prediction).fit(y[end - 50 : end])
+        assert_allclose(model.params_, recent.params_)
+        assert_allclose(model.predict([0, 1, 5]), recent.predict([0, 1, 5]))
+    assert model.pit().notna().all() and model.latent_residuals().notna().sum() == 50
+    assert_allclose(model.forecaster_.predict(1), recent.forecaster_.predict(1))
+    with pytest.raises(ValueError, match="window"):
+        TransformedARIMA(window=0).fit(y)
+
+
+@pytest.mark.parametrize("kind", [BoxCox, YeoJohnson])
+def test_a_power_map_can_follow_its_tangent(kind):
+    y = pd.Series([1.0, 3.999, 4.0, 6.0, 8.0])
+    z = kind(0, linear_above=4).fit_transform(y).to_numpy()
+    assert_allclose(z[:3], kind(0).fit_transform(y)[:3])
+    assert_allclose(np.diff(z[2:]) / 2, (z[2] - z[1]) / 0.001, rtol=1e-3)
+    with pytest.raises(ValueError, match="linear_above"):
+        BoxCox(linear_above=-1).fit(y)
