@@ -1,5 +1,6 @@
 """The members for counts, and for values that are censored or on a limit."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -10,9 +11,11 @@ import numpy as np
 from .._cores.gaussian.core import GaussianCore
 from .._cores.interval.core import IntervalCore, Prior
 from .._cores.structure import Structure
-from .._fitting.intervals import interval_core
+from .._fitting.intervals import interval_core, refuse_wild_counts
 from .._fitting.joint import Specification
+from .._maps.abilities import is_standardising
 from .._maps.count_marginal import CountMarginalMap
+from .._maps.identity import IdentityMap
 from .._maps.power import BoxCoxMap
 from .._models.observation import Observation
 from .._types import Array
@@ -33,6 +36,8 @@ class _Dynamics(NamedTuple):
 # Whole numbers are taken for counts if the median of those above 0 is at most this. Past it,
 # rounding is lost in the noise.
 SMALL_COUNT = 50
+# Or whatever their size, if this share of the later half is 0.
+MOSTLY_ZERO = 0.5
 # With this share of zeros and a median sale of at most this, no continuous member has a chance.
 SPARSE = (0.25, 6)
 # A few sales say little about their dynamics, so these are mostly given: a level that moves by
@@ -61,6 +66,8 @@ LONG_ROWS = (
 LONG_LENGTH = 80
 # The log of the innovations' deviation over the spread of the intervals.
 LOG_SCALE = (-0.1, 0.2)
+# It grows by this times minus the log of the share of sales, if they come many at a time.
+HIDDEN_SPREAD = 0.6
 # The latent level lies below the intervals' middle by this times the share of zeros.
 LEVEL = (2.0, 0.7)
 EFFECT_SPREAD = 0.5
@@ -73,6 +80,10 @@ COUNT_PRIOR = 2.0
 MIDDLE_POWER = 0.4
 # The interval filter's cost grows with the square of the longest lag.
 LONGEST_LAG = 60
+# Censored values say nothing of the upper tail, which a log would stretch on their word.
+CENSORED_LOG_PRIOR = -1.5
+
+_LEVEL = IntervalCore(Structure(mean=True))
 
 
 def _usual_sale(y: Array) -> float:
@@ -80,18 +91,35 @@ def _usual_sale(y: Array) -> float:
     return float(sales[(len(sales) - 1) // 2]) if len(sales) else 0.0
 
 
+def _zero_share(y: Array) -> float:
+    return np.count_nonzero(y == 0) / max(np.count_nonzero(~np.isnan(y)), 1)
+
+
+def _are_small(y: Array) -> bool:
+    return _usual_sale(y) <= SMALL_COUNT or _zero_share(y[len(y) // 2 :]) >= MOSTLY_ZERO
+
+
 def guess_counts(y: Array) -> bool:
     """Whether the values are small whole numbers from 0."""
-    return not ((y < 0) | (np.floor(y) < y)).any() and _usual_sale(y) <= SMALL_COUNT
+    return not ((y < 0) | (np.floor(y) < y)).any() and _are_small(y)
 
 
 def interval_tables(profile: Profile, y: Array) -> list[Table]:
     observation, space = profile.observation, profile.space
-    small = observation.counts and _usual_sale(y) <= SMALL_COUNT
+    small = observation.counts and _are_small(y)
+    if small and _usual_sale(y) <= SMALL_COUNT:
+        refuse_wild_counts(y)  # Or the continuous members would be left to make nonsense of them.
     # Members that take every value as exact would be biased, now or after an update.
     bound = observation.censored or profile.n_bound > 0
     if small and space.is_usual:
         return [_count_table(profile, y, bound)]
+    if profile.n_bound == profile.n and space.is_usual:
+        return [
+            Table(
+                (Candidate(Specification(IdentityMap(), _LEVEL, observation=observation)),),
+                suffices=True,
+            )
+        ]
     own = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
     if small or bound or any(isinstance(map_, CountMarginalMap) for map_ in own):
         return [_through_intervals(arima_tables(profile, y)[0], profile.space.is_open)]
@@ -104,6 +132,7 @@ class _Outline(NamedTuple):
     long: bool
     fourier: tuple[tuple[float, int], ...]
     zero_share: float
+    log_scale: float
     window: int | None
     suffices: bool
     parameter_uncertainty: bool
@@ -113,13 +142,16 @@ class _Outline(NamedTuple):
 def _count_table(profile: Profile, y: Array, bound: bool) -> Table:
     size = max(COUNT_WINDOW[0], int(COUNT_WINDOW[1] * max(profile.periods, default=0)))
     recent = y[~np.isnan(y)][-size:]
-    zero_share = np.count_nonzero(recent == 0) / len(recent)
-    sparse = zero_share >= SPARSE[0] and _usual_sale(recent) <= SPARSE[1]
+    zero_share, sale = _zero_share(recent), _usual_sale(recent)
+    sparse = _zero_share(recent[len(recent) // 2 :]) >= SPARSE[0] and sale <= SPARSE[1]
+    # The zeros hide part of the spread; where sales are single, their intervals' width shows it.
+    hidden = -HIDDEN_SPREAD * math.log(max(1 - zero_share, 0.03)) * (1 - 1 / max(sale, 1))
     seen = (period for period in profile.periods if profile.n >= 1.5 * period)
     outline = _Outline(
         profile.n >= LONG_LENGTH,
         tuple((float(period), min(int(period // 2), HARMONICS)) for period in seen),
         round(zero_share, 1),
+        round(4 * hidden) / 4,
         size if profile.length > size else None,
         sparse or bound,
         profile.parameter_uncertainty,
@@ -128,21 +160,30 @@ def _count_table(profile: Profile, y: Array, bound: bool) -> Table:
     return _table(outline)
 
 
+def _tail_prior(specification: Specification) -> float:
+    is_log = getattr(specification.map, "lmbda", None) == 0
+    return CENSORED_LOG_PRIOR * (is_log and specification.observation.censored)
+
+
 def _rows(outline: _Outline) -> Iterator[Candidate]:
     for name, power, season, weight in LONG_ROWS if outline.long else SHORT_ROWS:
         if season and not outline.fourier:
             continue
         order, angles, spreads = DYNAMICS[name]
         structure = Structure(order, mean=not order[1], fourier=outline.fourier if season else ())
-        level = -LEVEL[0] * outline.zero_share
-        prior = Prior(angles, spreads, *LOG_SCALE, level, LEVEL[1], season, EFFECT_SPREAD)
+        scale = math.exp(outline.log_scale)
+        prior = Prior(
+            angles, spreads, LOG_SCALE[0] + outline.log_scale, LOG_SCALE[1],
+            -LEVEL[0] * outline.zero_share * scale, LEVEL[1] * scale, season * scale,
+            EFFECT_SPREAD * scale,
+        )  # fmt: skip
         specification = Specification(
             BoxCoxMap(power, shift=0.5),
             IntervalCore(structure, prior=prior, quick=True),
             parameter_uncertainty=outline.parameter_uncertainty,
             observation=outline.observation,
         )
-        yield Candidate(specification, weight)
+        yield Candidate(specification, weight + _tail_prior(specification))
 
 
 @lru_cache(maxsize=256)
@@ -161,12 +202,14 @@ def _through_intervals(table: Table, is_open: bool) -> Table:
             costly = core.structure.reach > LONGEST_LAG or (
                 row.stage == RICH_ORDERS and core.structure.reach > 4
             )
-            if costly and is_open:
+            moves = core.structure.n_differences or core.structure.drift
+            if (costly and is_open) or (moves and is_standardising(map_)):
                 continue
             core = replace(core, volatility="constant")
         if row.compiled and getattr(map_, "bounds", None) is not None:
             map_ = BoxCoxMap(MIDDLE_POWER, shift=None)
         core = interval_core(core, specification.observation)
         specification = replace(specification, map=map_, core=core)
-        rows.append(row._replace(specification=specification, compiled=False))
+        prior = row.prior + row.compiled * _tail_prior(specification)
+        rows.append(row._replace(specification=specification, prior=prior, compiled=False))
     return Table(tuple(rows), table.window, suffices=True)
