@@ -19,6 +19,7 @@ from ._sktime.transformers import (
     Marginal,
     YeoJohnson,
 )
+from ._tables.forecast import forecast
 from .exceptions import (
     ConvergenceWarning,
     DataWarning,
@@ -62,6 +63,7 @@ __all__ = [
     "TransformedTargetForecaster",
     "UndefinedMomentWarning",
     "YeoJohnson",
+    "forecast",
     "theory",
 ]
 

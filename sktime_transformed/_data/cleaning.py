@@ -11,7 +11,16 @@ import pandas as pd
 from .._types import Array
 
 # Spreadsheets write these, which pandas does not guess.
-_SHORT_YEARS = ("%b-%y", "%d-%b-%y", "%d %b %y", "%d/%m/%y", "%m/%d/%y", "%d.%m.%y", "%m/%Y", "%b %Y")
+_SHORT_YEARS = (
+    "%b-%y",
+    "%d-%b-%y",
+    "%d %b %y",
+    "%d/%m/%y",
+    "%m/%d/%y",
+    "%d.%m.%y",
+    "%m/%Y",
+    "%b %Y",
+)
 
 
 class InputTypeError(TypeError, ValueError):
@@ -95,7 +104,9 @@ def guess_formats(text: pd.Index) -> list[str]:
             for sample in (text[0], text[-1])
             for dayfirst in (False, True)
         ]
-    formats = {form for form in guesses if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))}
+    formats = {
+        form for form in guesses if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))
+    }
     # "May" is both a month's name and its abbreviation.
     formats |= {form.replace("%B", "%b") for form in formats}
     return sorted(formats) or [f for f in _SHORT_YEARS if _parse(text[:1], format=f) is not None]

@@ -21,20 +21,17 @@ class _Knots(NamedTuple):
     spreads: Array | None  # The variances, where they are known exactly.
 
     def table(self) -> Array:
-        """A cubic spline through the knots, kept between its neighbours so that it rises."""
-        from scipy.interpolate import CubicSpline, PchipInterpolator
-
-        table = np.array([np.interp(_SCORES, KNOTS, row) for row in self.quantiles])
-        for row, knots in zip(table, self.quantiles, strict=True):
-            finite = np.abs(knots) < 1e150
-            if finite.sum() < 2:
-                continue
-            inside = (KNOTS[finite][0] <= _SCORES) & (KNOTS[finite][-1] >= _SCORES)
-            values = CubicSpline(KNOTS[finite], knots[finite])(_SCORES[inside])
-            if (np.diff(values) <= 0).any():  # A spline rings beside a kink or a pole.
-                values = PchipInterpolator(KNOTS[finite], knots[finite])(_SCORES[inside])
-            row[inside] = np.maximum.accumulate(values)
-        return table
+        """Between two knots, the cubic through the nearest four; a line where that would fall."""
+        padded = np.pad(self.quantiles, ((0, 0), (1, 1)), constant_values=np.nan)
+        nearest = np.lib.stride_tricks.sliding_window_view(padded, 4, axis=1)
+        t = np.linspace(0, 1, _REFINEMENT + 1)
+        basis = np.linalg.inv(np.vander(np.arange(-1.0, 3.0))).T @ np.vander(t, 4).T
+        left, right = nearest[..., 1:2], nearest[..., 2:3]
+        with np.errstate(invalid="ignore", over="ignore"):
+            cubic = left + (nearest - left) @ basis
+            line = np.where((t == 0) | (left == right), left, left + t * (right - left))
+            pieces = np.where((np.diff(cubic) > 0).all(axis=2, keepdims=True), cubic, line)
+        return np.c_[pieces[..., :-1].reshape(len(padded), -1), self.quantiles[:, -1]]
 
     def variances(self) -> Array:
         if self.spreads is not None:
@@ -64,6 +61,8 @@ def from_knots(quantiles: Array, moments: tuple[Array, Array] | None = None) -> 
     quantiles = np.where(np.isnan(quantiles) & ~np.isnan(middle), edges, quantiles)
     source = _Knots(np.maximum.accumulate(quantiles, axis=1), moments and moments[1])
     means = moments[0] if moments else _expectation(table := source.table(), table)
-    # Where the lowest quantiles coincide, the map has met the edge of its support.
+    # Where the lowest quantiles coincide, the map has met the edge of its support. What is
+    # positive so far out is taken to stay so.
     edge = np.where(quantiles[:, 0] == quantiles[:, 1], quantiles[:, 0], -np.inf)
+    edge = np.where(quantiles[:, 0] > 0, np.maximum(edge, 0.0), edge)
     return Tabulated(np.zeros(len(quantiles)), _SCORES, source, means, edge)

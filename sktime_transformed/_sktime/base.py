@@ -6,6 +6,7 @@ cutoff before the data are accepted.
 """
 
 import warnings
+from collections.abc import Sized
 from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -166,7 +167,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
             Refit on all data so far. If False, keep the parameters and filter the new values.
         """
         self.check_is_fitted("update")
-        if y is not None and len(y):
+        if y is not None and (not isinstance(y, Sized) or len(y)):
             self._update(y, X, update_params)
         return self
 

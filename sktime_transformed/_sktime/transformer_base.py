@@ -261,6 +261,10 @@ class BaseMapTransformer(Storable, BaseTransformer):
             return nw.from_numpy(values, names, backend="polars").to_native()
         return pd.DataFrame(values, X.index if is_plain_pandas(X) else None, names)
 
+    def __hash__(self) -> int:
+        # scikit-learn's ColumnTransformer looks its steps up in a set.
+        return hash(type(self))
+
     def __sklearn_is_fitted__(self) -> bool:
         return bool(self.is_fitted)
 

@@ -19,8 +19,8 @@ from sktime_transformed import (
     FallbackWarning,
     GaussianARIMA,
     TransformedARIMA,
+    forecast,
 )
-from sktime_transformed._tables.forecast import forecast
 
 MODEL = TransformedARIMA(BoxCox(0), GaussianARIMA((1, 0, 0)))
 MONTHS = pd.date_range("2020-01-01", periods=43, freq="MS", unit="us")
