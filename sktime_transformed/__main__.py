@@ -1,12 +1,20 @@
-"""Fit the Canadian lynx counts, print the model and its forecasts, and draw a fan chart."""
+"""Fit the Canadian lynx counts, draw a fan chart, and forecast a table of two series."""
 
 import argparse
 from pathlib import Path
 
 import pandas as pd
-from sktime.datasets import load_lynx
+from sktime.datasets import load_airline, load_lynx, load_shampoo_sales
 
-from . import BoxCox, GaussianARIMA, TransformedARIMA
+from . import BoxCox, GaussianARIMA, TransformedARIMA, forecast
+
+
+def show_table_call() -> None:
+    series = {"airline": load_airline(), "shampoo": load_shampoo_sales()}
+    table = pd.concat(series, names=["unique_id", "ds"]).rename("y").reset_index()
+    print("A long table of unique_id, ds and y, through forecast(table, 3, level=80):\n")
+    result = forecast(table, 3, level=80).drop(columns="failure")
+    print(f"{result.round(1).to_string(index=False)}\n")
 
 
 def main() -> None:
@@ -27,6 +35,8 @@ def main() -> None:
     for (_, coverage, side), bound in model.predict_interval(coverage=[0.8, 0.95]).items():
         table[f"{coverage:.0%} {side}"] = bound
     print(f"\n{table.round().astype(int).rename_axis(None).to_string()}\n")
+
+    show_table_call()
 
     try:
         model.plot_forecast().figure.savefig(chart, dpi=110)

@@ -53,12 +53,13 @@ def _holds_dates(column: pd.Series) -> bool:
 
 def refuse_long_table(frame: pd.DataFrame, conversion: str = "") -> None:
     """Refuse a y whose dates, and perhaps ids, are still columns."""
-    dates = [name for name, column in frame.items() if _holds_dates(column)]
-    if not dates and {"unique_id", "ds"} <= set(frame.columns):
+    suspects = frame.columns[[dtype.kind not in "fiub" for dtype in frame.dtypes]]
+    dates = [name for name in suspects if _holds_dates(frame[name])]
+    if not dates and "unique_id" in frame.columns and "ds" in frame.columns:
         dates = ["ds"]
-    others = [name for name in frame.columns if name not in dates]
-    if not dates or not others:
+    if not dates or len(dates) == frame.shape[1]:
         return
+    others = [name for name in frame.columns if name not in dates]
     ids: list[Any] = []
     if frame[dates[0]].duplicated().any():
         texts = [name for name in others if frame[name].dtype.kind not in "fiub"]

@@ -38,7 +38,10 @@ def _days(dates: Any, name: str) -> Array:
         if any(isinstance(date, int | float) for date in listed):
             raise ValueError("a number is no date")
         index = pd.DatetimeIndex(
-            pd.to_datetime([d.to_timestamp() if isinstance(d, pd.Period) else d for d in listed], format="ISO8601")
+            pd.to_datetime(
+                [d.to_timestamp() if isinstance(d, pd.Period) else d for d in listed],
+                format="ISO8601",
+            )
         )
     except (ValueError, TypeError) as error:
         raise ValueError(
@@ -59,7 +62,9 @@ def _pairs(given: Any) -> list[tuple[str, Any]]:
     if isinstance(given, pd.DataFrame):
         if given.shape[1] == 2 and not {"holiday", "ds"} <= set(given.columns):
             dated = [_is_date(value) for value in given.iloc[0]] if len(given) else []
-            given = given.set_axis(["ds", "holiday"] if dated[:1] == [True] else ["holiday", "ds"], axis=1)
+            given = given.set_axis(
+                ["ds", "holiday"] if dated[:1] == [True] else ["holiday", "ds"], axis=1
+            )
         if not {"holiday", "ds"} <= set(given.columns):
             raise ValueError(f"holidays must be {_FORMS}; this frame has {list(given.columns)}.")
         return [(str(name), rows) for name, rows in given.groupby("holiday")["ds"]]
@@ -97,7 +102,10 @@ def read_holidays(given: Any) -> Holidays | None:
     if given is None:
         return None
     several = isinstance(given, list | tuple) and not all(map(_is_date, given))
-    parts = [_country(part) if isinstance(part, str) else part for part in (given if several else [given])]
+    parts = [
+        _country(part) if isinstance(part, str) else part
+        for part in (given if several else [given])
+    ]
     calendars = [part for part in parts if hasattr(part, "get_list")]
     pairs = [pair for part in parts if not hasattr(part, "get_list") for pair in _pairs(part)]
     check_count("The number of names in holidays", len({name for name, _ in pairs}), 0, _MAX_NAMES)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._models.context import Cycles
 from .._records import stored
 from .._types import Array
-from .._models.context import Cycles
 from .calendar import Calendar, ElapsedCalendar
 from .trading import TradingCalendar
 
@@ -74,6 +74,8 @@ def _cycles(calendar: Calendar) -> Cycles | None:
     else:
         periods = [3600 / step if 0 < step <= 300 else 0, day, week]
         periods = [period for period in periods if period % 1 == 0]
-    zoned = isinstance(calendar, ElapsedCalendar) and getattr(calendar.origin, "tz", None) is not None
+    zoned = (
+        isinstance(calendar, ElapsedCalendar) and getattr(calendar.origin, "tz", None) is not None
+    )
     shifts = zoned and step > 0 and 3600 % step == 0
     return Cycles(step, tuple(round(float(p), 4) for p in periods if p >= 2), shifts)

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from sktime.transformations.lag import Lag
 from support import arma, forecasters, name_of, positive_series
 
-from sktime_transformed import DataWarning, GaussianARIMA, NonGaussianARIMA
+from sktime_transformed import AutoTransformedARIMA, DataWarning, GaussianARIMA, NonGaussianARIMA
 from sktime_transformed._data.reading import Reading
 
 MONTHS = positive_series(64).index
@@ -43,7 +43,7 @@ def without(frame, column, rows):
 @pytest.mark.parametrize("model", forecasters()[:3], ids=name_of)
 @pytest.mark.parametrize("gappy", [without(X, "heat", [7, 30]), X.drop(MONTHS[[7, 30]])])
 def test_a_gap_in_x_costs_that_row_alone(model, gappy):
-    expected = model.clone().fit(Y.drop(MONTHS[[7, 30]]), X).predict_interval(4, X)
+    expected = model.clone().fit(Y.drop(MONTHS[[7, 30]]), gappy).predict_interval(4, X)
     with pytest.warns(DataWarning, match="2 values of y.*2020-08"):
         model.fit(Y, gappy)
     assert_frame_equal(model.predict_interval(4, X), expected)
@@ -166,3 +166,29 @@ def test_censoring_flags_alone_need_no_x_to_predict():
 def test_bad_censoring_flags_are_refused_by_name(given, message):
     with pytest.raises(ValueError, match=message):
         Censored().fit(Y, given)
+
+
+def test_auto_takes_categories_and_each_series_its_own():
+    skies = {"all": SKY, "clear": SKY.replace("fog", "sun")}
+    y = pd.concat({key: 100 + Y + sky.map(EFFECTS)[:60] for key, sky in skies.items()})
+    with pytest.warns(DataWarning, match="sky=rain"):
+        model = AutoTransformedARIMA().fit(y, pd.concat(skies))
+    found = model.predict(4, pd.concat(skies))
+    for key, sky in skies.items():
+        assert_allclose(
+            found[key], AutoTransformedARIMA().fit(y[key], sky).predict(4, sky), rtol=1e-6
+        )
+        assert_allclose(found[key], 100 + Y.mean() + sky.map(EFFECTS)[60:], atol=8)
+    with pytest.warns(DataWarning, match="'fog' in column 'sky'"):
+        model.predict(4, SKY.to_frame().assign(sky="fog"))
+
+
+def test_auto_gives_up_a_column_that_is_mostly_unknown():
+    sparse = without(X, "heat", np.r_[:45, 62])
+    with pytest.warns(DataWarning, match="heat") as caught:
+        model = AutoTransformedARIMA().fit(Y[:55], sparse)
+    expected = AutoTransformedARIMA().fit(Y[:55], X[["price"]])
+    for each in (model, expected):
+        each.update(Y, sparse, update_params=False)
+    assert len(caught) == 1
+    assert_series_equal(model.predict(4, sparse), expected.predict(4, X))

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_series_equal
 from support import arma
 
-from sktime_transformed import DataWarning, GaussianARIMA, forecast
+from sktime_transformed import AutoTransformedARIMA, DataWarning, GaussianARIMA, forecast
 from sktime_transformed._data.reading import Reading
 from sktime_transformed._data.trading import open_slots, wall_seconds
 
@@ -49,7 +49,7 @@ def test_released_dates_stay_with_a_warning(closed, times):
     y = series(times)
     with pytest.warns(DataWarning, match=f"{closed} never occur.*sp='auto'"):
         model = GaussianARIMA().fit(y)
-    steps = np.diff(model.predict(30).index)
+    steps = np.diff(model.predict(30).index.asi8)
     assert steps.max() == steps.min() or closed.startswith("Fridays,")
 
 
@@ -137,3 +137,25 @@ def test_business_days_and_explicit_gaps_bring_no_warning():
     weekdays = DAYS[DAYS.dayofweek < 5]
     assert GaussianARIMA().fit(series(weekdays)[:-6]).predict(6).index.equals(weekdays[-6:])
     assert 6 in Trading().fit(series(SIX_DAYS).asfreq("D")).predict(7).index.dayofweek
+
+
+WEEK = np.array([500, 450, 450, 500, 600, 750, 350])
+
+
+def test_auto_forecasts_a_six_day_shop_on_its_own_days():
+    y = WEEK[SIX_DAYS.dayofweek] * series(SIX_DAYS) / 50
+    model = AutoTransformedARIMA(sp="auto").fit(y[:-20]).update(y[:-8], update_params=False)
+    found = pickle.loads(pickle.dumps(model)).predict(8)
+    assert found.index.equals(SIX_DAYS[-8:])
+    assert_allclose(found, WEEK[found.index.dayofweek], rtol=0.06)
+    with pytest.warns(DataWarning, match="Sundays never occur"):
+        AutoTransformedARIMA(sp=7).fit(y)
+
+
+def test_a_table_of_opening_hours_is_forecast_for_those_hours():
+    times = CALENDARS["between 19:00 and 08:00"]
+    level = 100 + 10 * np.abs(times.hour - 13)
+    table = pd.DataFrame({"ds": times, "y": level * series(times).to_numpy() / 50})
+    found = forecast(table[:-18], 18)
+    assert found["ds"].tolist() == times[-18:].tolist()
+    assert_allclose(found["median"], level[-18:], rtol=0.06)

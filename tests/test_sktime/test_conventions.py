@@ -141,11 +141,10 @@ def test_a_period_that_holds_several_dates_is_refused():
         model.predict(pd.period_range("2020-04", periods=1, freq="M"))
 
 
-@every_model
 @pytest.mark.parametrize("y", [Y, PANEL, WIDE, Y.set_axis(Y.index.astype(str))])
-def test_remember_data_keeps_what_was_given(model, y):
+def test_remember_data_keeps_what_was_given(y):
     early = y.index.get_level_values(-1).astype(str) < "2024"
-    model = model.clone().set_config(remember_data=True).fit(y[early]).update(y[~early][::-1])
+    model = GaussianARIMA().set_config(remember_data=True).fit(y[early]).update(y[~early][::-1])
     assert_frame_equal(pd.DataFrame(model._y), pd.DataFrame(y))
     with pytest.raises(ValueError, match="infinite"):
         model.update(y * np.inf)

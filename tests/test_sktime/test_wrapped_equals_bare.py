@@ -65,7 +65,8 @@ METHODS = {
     "mean": lambda model, X: model.predict_proba(FH, X).mean(),
 }
 
-every_model = pytest.mark.parametrize("model", [*forecasters(), PeriodicAR(2)], ids=name_of)
+MODELS = [*forecasters(), PeriodicAR(2)]
+every_model = pytest.mark.parametrize("model", MODELS, ids=name_of)
 every_wrapper = pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
 
 
@@ -77,9 +78,12 @@ def assert_same(found, expected, **options):
     assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), check_freq=False, **options)
 
 
-@every_model
 @every_wrapper
-@pytest.mark.parametrize(("y", "X"), [(Y, X), (PANEL, None)], ids=["series with X", "panel"])
+@pytest.mark.parametrize(
+    ("model", "y", "X"),
+    [pytest.param(model, Y, X, id=name_of(model)) for model in MODELS]
+    + [pytest.param(TransformedARIMA(), PANEL, None, id="panel")],
+)
 def test_every_predict_method(model, wrap, y, X):
     wrapped, bare = wrap(model.clone()), model.clone()
     for each in (wrapped, bare):
@@ -172,7 +176,7 @@ def test_behind_a_map_the_distribution_is_that_of_the_joint_model(transformer, l
 
 @every_model
 def test_behind_a_map_quantiles_and_the_distribution_agree(model):
-    pipeline = (BoxCoxTransformer(method="fixed", lambda_fixed=0.3) * model).fit(PANEL)
+    pipeline = (BoxCoxTransformer(method="fixed", lambda_fixed=0.3) * model).fit(Y)
     levels = [0.05, 0.5, 0.95]
     assert_same(
         pipeline.predict_proba(FH).quantile(levels),

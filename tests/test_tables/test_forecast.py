@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 from support import positive_series
 
 from sktime_transformed import (
+    AutoTransformedARIMA,
     BoxCox,
     DataWarning,
     FallbackWarning,
@@ -318,3 +319,29 @@ def test_tables_as_people_save_them(table):
 def test_faults_of_the_whole_table_are_named(table, options, message):
     with pytest.raises(ValueError, match=message):
         forecast(table, **{"horizon": 3, "model": MODEL} | options)
+
+
+@pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
+def test_the_default_is_auto_and_the_same_in_every_library():
+    table = long_table(ahead=3)
+    table["sky"] = np.random.default_rng(0).choice(["fog", "rain", "sun"], len(table))
+    table.loc[table["unique_id"] == "a", "sky"] = table["sky"].replace("fog", "sun")
+    table["y"] *= (1 + 0.5 * np.sin(table["ds"].dt.month * np.pi / 6)) * (
+        1 + (table["sky"] == "sun")
+    )
+    indexed = table.set_index(["unique_id", "ds"])
+    X = indexed[["price", "sky"]]
+    expected = AutoTransformedARIMA(sp="auto").fit(indexed["y"].dropna(), X).predict(3, X)
+    for library in ("pandas", "polars", "dask"):
+        assert_allclose(run(table, library, model=None)["median"], expected, rtol=1e-6)
+
+
+@everywhere
+def test_the_censoring_column_needs_no_future(library):
+    table = TABLE.assign(sold_out=TABLE["y"] > 25, y=TABLE["y"].clip(upper=25))
+    model, indexed = (
+        MODEL.clone().set_params(censored="sold_out"),
+        table.set_index(["unique_id", "ds"]),
+    )
+    expected = model.fit(indexed["y"], indexed[["sold_out"]]).predict(3)
+    assert_allclose(run(table, library, model)["mean"], expected)
