@@ -29,6 +29,10 @@ class _Dynamics(NamedTuple):
     # The prior on the angles, whose sines are the AR and minus the MA coefficient.
     angles: tuple[float, ...]
     spreads: tuple[float, ...]
+    # The latent level lies below the intervals' middle by this times the share of zeros.
+    level: float = 1.2
+    level_spread: float = 1.0
+    log_scale_spread: float = 0.4
 
 
 # ---- Tuned constants
@@ -43,16 +47,16 @@ SPARSE = (0.25, 6)
 # A few sales say little about their dynamics, so these are mostly given: a level that moves by
 # about a tenth of each surprise, and fades or does not. The data choose in the loose one.
 DYNAMICS = {
-    "fading": _Dynamics((1, 0, 1), (1.38, 1.04), (0.05, 0.08)),
-    "walking": _Dynamics((0, 1, 1), (1.1,), (0.06,)),
+    "fading": _Dynamics((1, 0, 1), (1.38, 1.0), (0.04, 0.06), 3.0, 0.4, 0.15),
+    "walking": _Dynamics((0, 1, 1), (1.1,), (0.06,), log_scale_spread=0.2),
     "loose": _Dynamics((1, 0, 1), (1.15, 0.85), (0.3, 0.3)),
     "steady": _Dynamics((0, 0, 0), (), ()),
 }
 # (dynamics, power, deviation of each harmonic or 0 for no season, prior log-weight)
 SHORT_ROWS = (
     ("fading", 0.5, 0.0, 0.0),
-    ("walking", 0.5, 0.0, -1.0),
-    ("steady", 0.5, 0.0, -2.0),
+    ("walking", 0.5, 0.0, -1.5),
+    ("steady", 0.5, 0.0, -2.5),
     ("fading", 0.5, 0.4, -2.0),
 )
 LONG_ROWS = (
@@ -65,11 +69,9 @@ LONG_ROWS = (
 )
 LONG_LENGTH = 80
 # The log of the innovations' deviation over the spread of the intervals.
-LOG_SCALE = (-0.1, 0.2)
+LOG_SCALE = -0.15
 # It grows by this times minus the log of the share of sales, if they come many at a time.
-HIDDEN_SPREAD = 0.6
-# The latent level lies below the intervals' middle by this times the share of zeros.
-LEVEL = (2.0, 0.7)
+HIDDEN_SPREAD = 0.5
 EFFECT_SPREAD = 0.5
 HARMONICS = 6
 # The count members see this many values or seasons, whichever is more.
@@ -169,12 +171,12 @@ def _rows(outline: _Outline) -> Iterator[Candidate]:
     for name, power, season, weight in LONG_ROWS if outline.long else SHORT_ROWS:
         if season and not outline.fourier:
             continue
-        order, angles, spreads = DYNAMICS[name]
+        order, angles, spreads, level, level_spread, log_scale_spread = DYNAMICS[name]
         structure = Structure(order, mean=not order[1], fourier=outline.fourier if season else ())
         scale = math.exp(outline.log_scale)
         prior = Prior(
-            angles, spreads, LOG_SCALE[0] + outline.log_scale, LOG_SCALE[1],
-            -LEVEL[0] * outline.zero_share * scale, LEVEL[1] * scale, season * scale,
+            angles, spreads, LOG_SCALE + outline.log_scale, log_scale_spread,
+            -level * outline.zero_share * scale, level_spread * scale, season * scale,
             EFFECT_SPREAD * scale,
         )  # fmt: skip
         specification = Specification(
