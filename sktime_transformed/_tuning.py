@@ -15,8 +15,8 @@ RECENT_SCALE_LENGTH = 60
 # ---- Prior log-weights of the ARIMA candidates
 
 # The first order screens a map and a structure before the others are fitted.
-ORDER_PRIORS = {(1, 1): 1.4, (0, 0): 0.0, (1, 0): 0.0, (0, 1): -0.5}
-TWICE_DIFFERENCED_PRIORS = {(1, 1): 1.4, (0, 2): 0.0, (0, 1): -0.5}
+ORDER_PRIORS = {(1, 1): 2.0, (0, 0): 0.0, (1, 0): -0.2, (0, 1): -0.8}
+TWICE_DIFFERENCED_PRIORS = {(1, 1): 2.0, (0, 2): 0.0, (0, 1): -0.8}
 # Larger orders, and the user's own candidates, must earn their place, and then count as the best.
 RICH_PRIOR = 1.4
 RICH_ORDERS = ((2, 0), (2, 1), (2, 2), (4, 1))
@@ -25,11 +25,11 @@ LONG_AUTOREGRESSIONS = ((9, 0), (12, 0), (20, 0))
 # An order with k coefficients needs the first of these values, and k times the second.
 RICH_LENGTH = (30, 7)
 # By the number of differences: stationarity is favoured, and a drift where there is one.
-DIFFERENCE_PRIORS = (1.0, 0.0, -0.3)
-DRIFT_PRIOR = 0.7
-SEASON_PRIORS = {"differenced": -0.2, "stationary": -0.1, "harmonics": 0.3}
+DIFFERENCE_PRIORS = (1.25, 0.0, -0.4)
+DRIFT_PRIOR = 1.5
+SEASON_PRIORS = {"differenced": 0.1, "stationary": -0.1, "harmonics": 0.6}
 # By map: its prior, and what is added with a trend, which the map would make exponential.
-MAP_PRIORS = {"none": (0.0, 0.0), "log": (0.0, -1.1), "boxcox": (-1.0, -0.5)}
+MAP_PRIORS = {"none": (0.0, 0.0), "log": (0.3, -1.4), "boxcox": (-1.4, -0.7)}
 
 # ---- Which ARIMA candidates there are
 
@@ -61,12 +61,12 @@ FILLED_SHARE = 0.06
 # The last one-step error counts exp(this) times as much as the first.
 RECENCY = 3.0
 # Likelihoods are raised to min(cap, rate * sqrt(n / 50)): one step says little about many.
-SHARPNESS_RATE, SHARPNESS_CAP = 0.13, 1.0
+SHARPNESS_RATE, SHARPNESS_CAP = 0.12, 1.0
 # Times the AICc's penalty.
 PENALTY = 1.3
 # Tempering must not save a model that is plainly wrong: a loss in log-likelihood beyond the
 # first of these for each value counts in full, times the second.
-PLAIN_LOSS = (0.7, 0.5)
+PLAIN_LOSS = (1.3, 1.0)
 # Times the growth in log(mean / median): keeps a light log member from ruling the mean.
 RUNAWAY = 1.0
 # Between tables, a member's weight goes as its quantile loss to the power of minus this.
