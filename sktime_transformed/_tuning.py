@@ -61,7 +61,7 @@ FILLED_SHARE = 0.06
 # The last one-step error counts exp(this) times as much as the first.
 RECENCY = 3.0
 # Likelihoods are raised to min(cap, rate * sqrt(n / 50)): one step says little about many.
-SHARPNESS_RATE, SHARPNESS_CAP = 0.12, 1.0
+SHARPNESS_RATE, SHARPNESS_CAP = 0.12, 0.2
 # Times the AICc's penalty.
 PENALTY = 1.3
 # Tempering must not save a model that is plainly wrong: a loss in log-likelihood beyond the
@@ -70,7 +70,7 @@ PLAIN_LOSS = (1.3, 1.0)
 # Times the growth in log(mean / median): keeps a light log member from ruling the mean.
 RUNAWAY = 1.0
 # Between tables, a member's weight goes as its quantile loss to the power of minus this.
-SKILL_POWER = 6.0
+SKILL_POWER = 10.0
 # That loss is taken from this many origins, within the last so many usual horizons.
 SKILL_ORIGINS, SKILL_SPAN = 48, 20
 # Errors inside the sample flatter a member by about this, times its parameters per value.
@@ -100,6 +100,9 @@ MOST_EPISODES = (3, 0.004)
 PATIENCE = (6, 14, 24)
 # The chance that the last values are a new level, after one of them and after that many.
 LASTING_CHANCES = (0.3, 0.95)
+# Where the variance grows by more than the first with each step, jumps nearly always last, so last
+# values within the second ratio of the level before them are believed at once.
+DRIFTING = (0.3, 2.0)
 # Leading zeros come before a launch if they are this unlikely, and later counts reach this level.
 LAUNCH_CHANCE, LAUNCH_LEVEL = 0.02, 5
 
@@ -132,3 +135,4 @@ NEGLIGIBLE_STATISTIC, SEASON_EVIDENCE = 0.3, 9.0
 # Members get up to the first many regressors as they are, or the second many that are strong;
 # never more than one for so many values. The others are shrunk.
 FEW_REGRESSORS, MOST_REGRESSORS, VALUES_PER_REGRESSOR, STRONG_STATISTIC = 4, 8, 10, 4.0
+TABLE_SKILL = False

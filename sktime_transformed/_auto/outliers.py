@@ -17,7 +17,7 @@ _DAY = 86_400
 
 @stored("episode")
 class Episode(NamedTuple):
-    """The rows from `start` to before `end` are set aside; the level after is factor * old + offset."""
+    """Rows from `start` to before `end` are set aside; then the level is factor * old + offset."""
 
     start: int
     end: int
@@ -71,6 +71,7 @@ def screen_for(y: Array, periods: tuple[float, ...], cycles: Cycles | None) -> S
         max(min(patience, n // 5), 2),
         tuned.WILD_JUMP * (2 if sparse else 1),
         tuned.TAIL_POWER,
+        tuned.DRIFTING,
     )
 
 

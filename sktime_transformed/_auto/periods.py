@@ -41,7 +41,9 @@ def evidence(z: Array, period: float, given: float = 1.0) -> Evidence:
     values = z[times] - z[times].mean()
     values -= centred * (centred @ values) / (centred @ centred)
     changes = _innovations(values, values - _place_means(values, times, period)[0])
-    (fine, n_fine), (coarse, n_coarse) = (_place_means(changes, times[1:], p) for p in (period, given))
+    (fine, n_fine), (coarse, n_coarse) = (
+        _place_means(changes, times[1:], p) for p in (period, given)
+    )
     before, after = (changes - coarse) @ (changes - coarse), (changes - fine) @ (changes - fine)
     added, left = n_fine - n_coarse, len(changes) - n_fine - 1
     if added < 1 or left < 2 or not before > 1e-20 * (z[times] @ z[times]):
@@ -75,7 +77,9 @@ def _peaks(z: Array) -> list[int]:
         covariances = fft.irfft(np.abs(fft.rfft(series - series.mean(), 2 * len(series))) ** 2)
         peaks = lags[covariances[lags] > np.maximum(covariances[lags - 1], covariances[lags + 1])]
         best = peaks[np.argsort(-covariances[peaks])[:6]]
-        found |= {int(lag + k) for lag in (*best, *peaks[:2]) for k in ((-1, 0, 1) if lag > 15 else (0,))}
+        found |= {
+            int(lag + k) for lag in (*best, *peaks[:2]) for k in ((-1, 0, 1) if lag > 15 else (0,))
+        }
     return sorted({d for lag in found for d in range(2, lag + 1) if lag % d == 0})
 
 

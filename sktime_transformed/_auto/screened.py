@@ -9,6 +9,7 @@ from .._copying import changed
 from .._distributions.base import Distribution, stack, undefined
 from .._distributions.mixture import Mixture
 from .._distributions.recorded import Clipped, Rounded, mix
+from .._fitting.intervals import wild_counts
 from .._kernels.episodes import SHIFTED, Screen
 from .._models.base import Model, covariance_from, rows_at
 from .._models.context import Timeline
@@ -73,6 +74,12 @@ class Screening:
             if episode.kind == SHIFTED and not self.observation.is_exact:
                 continue  # Rescaled counts are no counts; their members follow a shift themselves.
             known.append(episode)
+        if (
+            self.observation.counts
+        ):  # However short or sparse the series, no member could take these.
+            taken = {row for e in known + fixed for row in range(e.start, e.end)}
+            wild = set(np.flatnonzero(wild_counts(y)).tolist()) - taken
+            known += [Episode(row, row + 1, RETURNED) for row in wild]
         return changed(self, episodes=tuple(sorted(known + fixed)))
 
     def rescaling(self, n: int) -> Rescaling:

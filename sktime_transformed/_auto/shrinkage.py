@@ -21,7 +21,11 @@ def _lag_filters(period: int) -> Array:
     span = max(period, 6)
     groups = [[1], [2], range(1, span + 1), range(1, 4 * span + 1)]
     if period > 1:
-        groups += [[period], [period + 1], *(range(period + k, 4 * period + 2, period) for k in (0, 1))]
+        groups += [
+            [period],
+            [period + 1],
+            *(range(period + k, 4 * period + 2, period) for k in (0, 1)),
+        ]
     filters = np.zeros((len(groups), 4 * span + 2))
     for row, lags in zip(filters, groups, strict=True):
         row[list(lags)] = 1 / len(lags)
@@ -53,7 +57,9 @@ def _posterior(gram: Array, moments: Array, sizes: Array, groups: Array) -> tupl
     scales = np.bincount(groups, sizes**-2 / information) / np.maximum(np.bincount(groups), 1)
     for _ in range(12):
         root = np.sqrt(variances)
-        covariance = root[:, None] * np.linalg.inv(root[:, None] * gram * root + np.eye(len(root))) * root
+        covariance = (
+            root[:, None] * np.linalg.inv(root[:, None] * gram * root + np.eye(len(root))) * root
+        )
         mean, own = covariance @ moments, np.diag(covariance)
         usual = scales[groups] * sizes**2
         determined = np.bincount(groups, np.maximum(1 - own / variances, 0))
@@ -82,7 +88,9 @@ def shrunk_regression(
         rest = rows[-1] - coefs @ rows[:-1]
         rest = np.interp(times, times[known], rest[known])
         rows[-1] = coefs @ rows[:-1] + rest
-        white = _less_season(signal.lfilter(_whitener(rest, weights, short), 1.0, rows), weights, long)
+        white = _less_season(
+            signal.lfilter(_whitener(rest, weights, short), 1.0, rows), weights, long
+        )
         misfit = white[-1] - coefs @ white[:-1]
         variance = weights @ misfit**2 / max(weights.sum() - long - 1 - spent, 1.0)
         variance = max(variance, 1e-20 * float(np.mean(white[-1] ** 2)), 1e-300)
@@ -93,4 +101,6 @@ def shrunk_regression(
         # Huber's weights, at three standard deviations.
         weights = usable * np.minimum(3 * np.sqrt(variance) / np.maximum(np.abs(misfit), 1e-300), 1)
     leverages = np.minimum(np.sum((covariance @ weighted) * white[:-1], axis=0), 0.5)
-    return Shrunk(coefs, np.sqrt(np.diag(covariance)), usable * misfit * leverages / (1 - leverages))
+    return Shrunk(
+        coefs, np.sqrt(np.diag(covariance)), usable * misfit * leverages / (1 - leverages)
+    )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _tuning as tuned
 from .._fitting.joint import Specification
 from .._maps.map import Map
 from .._models.observation import EXACT, Observation
@@ -84,6 +85,7 @@ class Table:
     window: int | None = None  # They are fitted to this many last values.
     prior: float = 0.0
     suffices: bool = False  # Once it has a member, the later kinds are not searched.
+    optimism: float = tuned.OPTIMISM  # 0 if the members' forecasts of the past allow for it.
 
     @cached_property
     def priors(self) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import _tuning as tuned
 from .._models.base import rows_at
 from .._models.windowed import first_row
 from .._types import Array
@@ -80,5 +81,10 @@ class TableSearch:
         for fitter, own in self.shares(self.rows):
             rows = self.rows[own]
             quantiles = fitter.past_quantiles(rows, footing)
-            skills[own] = footing.scores(quantiles, self.sizes[rows] / self.length)
+            skills[own] = footing.scores(
+                quantiles, self.table.optimism * self.sizes[rows] / self.length
+            )
+        if tuned.TABLE_SKILL:
+            shares = np.exp(self.log_priors() - self.table.prior)
+            return np.full(len(skills), shares @ skills)
         return skills

@@ -53,12 +53,12 @@ class SeveralSteps(NamedTuple):
     steps: Array
     targets: Array  # By origin and step; NaN in gaps.
 
-    def scores(self, quantiles: Array, parameters_per_value: Array) -> Array:
+    def scores(self, quantiles: Array, optimism: Array) -> Array:
         """Minus the log of the loss of `quantiles`, by member, level, origin and step."""
         seen = ~np.isnan(self.targets)
         gaps = self.targets[seen] - quantiles[:, :, seen]
         losses = (gaps * (SKILL_LEVELS[:, None] - (gaps < 0))).sum(axis=(1, 2))
-        return -np.log(losses + 1e-300) - tuned.OPTIMISM * parameters_per_value
+        return -np.log(losses + 1e-300) - optimism
 
     def log_weights(self, priors: Array, scores: Array) -> Array:
         known = np.isfinite(scores)

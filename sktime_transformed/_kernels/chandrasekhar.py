@@ -38,6 +38,11 @@ def whiten_complete(
     change = filled(size + 1, 0.0)
     for i in range(size):
         gain[i] = change[i] = moments[i + 1]
+    # A seasonal polynomial is mostly zeros.
+    places, factors, terms = np.empty(p, np.uint64), np.empty(p), 0
+    for k in range(p):
+        places[terms], factors[terms] = size - 1 - k, ar[k + 1]
+        terms += ar[k + 1] != 0.0
     settled = conditional
     log_determinant, product = 0.0, 1.0
     for t in range(start, n):
@@ -46,8 +51,8 @@ def whiten_complete(
             white[c, t - start] = error * root
             error *= precision
             total = 0.0
-            for k in range(p):
-                total -= ar[k + 1] * means[c, np.uint64(size - 1 - k)]
+            for k in range(terms):
+                total -= factors[k] * means[c, places[k]]
             means[c, size] = total
             for i in range(size):
                 means[c, i] = means[c, i + 1] + gain[i] * error
@@ -59,8 +64,8 @@ def whiten_complete(
         if settled:
             continue
         head, total = change[0], 0.0
-        for k in range(p):
-            total -= ar[k + 1] * change[np.uint64(size - 1 - k)]
+        for k in range(terms):
+            total -= factors[k] * change[places[k]]
         change[size] = total
         into_gain, into_change = weight * head, head * precision
         for i in range(size):

@@ -11,7 +11,7 @@ from .jit import helper, int64, kernel
 # An episode has come back, or has settled on a new level, or was still going at the end.
 RETURNED, SHIFTED, STEADY, UNSTEADY = range(4)
 
-# The size of a jump is a robust standard deviation: this quantile of the jumps over that of |N(0, 1)|.
+# A robust standard deviation: this quantile of the jumps' sizes, over that of |N(0, 1)|.
 _QUANTILE, _NORMAL_QUANTILE = 0.7, 1.036
 _CYCLES = 7  # The season at a time is the median of this many cycles around it.
 _FEWEST_JUMPS = 8
@@ -24,10 +24,12 @@ class Screen(NamedTuple):
     patience: int  # A new level is believed after more than this many values.
     threshold: float  # In standard deviations of the jumps.
     tail_power: float  # The threshold grows as this power of the jumps' excess over normal ones.
+    # Past this `wander`, last values within this ratio of the level before are simply believed.
+    drifting: tuple[float, float]
 
 
 class Episodes(NamedTuple):
-    """Rows from `starts` to before `ends` are off course. Then the level is factor * old + offset."""
+    """Rows from `starts` to before `ends` are off course; then it is at factor * old + offset."""
 
     starts: Array
     ends: Array
@@ -127,7 +129,9 @@ def _wildness(path: _Path, start: int, end: int) -> float:
     for j in range(min(end - start, 3)):
         away = abs(path.values[start + j] - path.values[start - 1])
         peak = max(peak, away / math.sqrt(1.0 + path.wander * j))
-    return peak / (path.limit * max(_unrest(path, start - 10, start), _unrest(path, end + 1, end + 11)))
+    return peak / (
+        path.limit * max(_unrest(path, start - 10, start), _unrest(path, end + 1, end + 11))
+    )
 
 
 @helper
@@ -160,7 +164,7 @@ def _follow(path: _Path, y: Array, start: int, patience: int) -> tuple[int, int]
 
 @helper
 def _recurs(z: Array, t: int, jump: float, screen: Screen) -> bool:
-    """Whether a like jump comes one `echo` before or after; or if unknown, whether that is assumed."""
+    """Whether a like jump comes one `echo` before or after, or must be assumed to."""
     slack, checked = int64(0 if screen.echo < 30 else 1 if screen.echo < 300 else 2), False
     for centre in (t - screen.echo, t + screen.echo):
         for s in range(max(centre - slack, 1), min(centre + slack + 1, len(z))):
@@ -185,7 +189,13 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
     The scales are the plain one and, without negative values, the log. No episode starts at a
     row that is `explained`, or just after one.
     """
-    work, times, count, positives, lowest = np.empty(len(y)), np.empty(len(y), np.int64), 0, int64(0), np.inf
+    work, times, count, positives, lowest = (
+        np.empty(len(y)),
+        np.empty(len(y), np.int64),
+        0,
+        int64(0),
+        np.inf,
+    )
     for t in range(len(y)):
         if not math.isnan(y[t]):
             times[count], work[positives], lowest = t, y[t], min(lowest, y[t])
@@ -228,6 +238,11 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
         table[1, found] = times[end] if kind == SHIFTED else times[end - 1] + 1
         base = _level(observed, start - 12, start, work)
         factor = ((base + pad) * math.exp(shift) - pad) / base if on_logs and base > 0.0 else 1.0
+        if kind > SHIFTED and path.wander > screen.drifting[0]:
+            ratio = observed[-1] / observed[start - 1]
+            modest = abs(np.log(ratio)) < math.log(screen.drifting[1])
+            if modest if has_logs else _wildness(path, start, end) < 3.0:
+                continue
         sizes[0, found], sizes[1, found] = max(factor, 0.01), 0.0 if on_logs else shift
         found += 1
     return Episodes(

@@ -15,7 +15,11 @@ from .wrapper import Wrapper
 
 def slots(timeline: Timeline, first: int, n: int) -> Array:
     """The place of each of n rows in a series of local times that starts with row 0."""
-    times, origin, cycles = timeline.wall_clock(first, n), timeline.wall_clock(0, 1), timeline.cycles()
+    times, origin, cycles = (
+        timeline.wall_clock(first, n),
+        timeline.wall_clock(0, 1),
+        timeline.cycles(),
+    )
     assert times is not None and origin is not None and cycles is not None
     return np.maximum((times - origin).astype(np.int64) // int(cycles.step), 0)
 
@@ -43,7 +47,9 @@ class OnWallClock(Wrapper):
 
     def _ahead(self, steps: Array, X: Array | None) -> tuple[Array, Array | None]:
         """The inner model's steps, and its X."""
-        places = np.maximum(slots(self.timeline, len(self.y), int(steps[-1])) - len(self.inner.y), 0)
+        places = np.maximum(
+            slots(self.timeline, len(self.y), int(steps[-1])) - len(self.inner.y), 0
+        )
         if X is not None:
             # Of two rows for one local time, one may be unknown because it was not asked for.
             order = np.argsort(np.isnan(X).any(axis=1), kind="stable")
@@ -53,7 +59,9 @@ class OnWallClock(Wrapper):
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
         steps, X = self._ahead(steps, X)
         runs = _ascending_runs(steps)
-        return stack([self.inner.forecast(run, None if X is None else X[: run[-1]]) for run in runs])
+        return stack(
+            [self.inner.forecast(run, None if X is None else X[: run[-1]]) for run in runs]
+        )
 
     def in_sample(self, positions: Array) -> Distribution:
         places = slots(self.timeline, 0, len(self.y))[positions]
@@ -78,5 +86,7 @@ class OnWallClock(Wrapper):
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         values, columns = by_slot(slots(self.timeline, 0, len(y)), y, X)
-        inner = self.inner.with_data(values, columns, len(self.inner.y) if kept == len(self.y) else 0)
+        inner = self.inner.with_data(
+            values, columns, len(self.inner.y) if kept == len(self.y) else 0
+        )
         return self.changed(inner=inner, y=y, X=X)

@@ -16,7 +16,8 @@ from .._data.reading import Reading
 from .._fitting.joint import METHODS
 from .._limits import MAX_DIFFERENCES, check_choice, check_count
 from .._maps.abilities import map_label
-from .._models.observation import make_observation
+from .._maps.count_marginal import CountMarginalMap
+from .._models.observation import EXACT, make_observation
 from .._models.wrapper import Wrapper, layers
 from .base import Forecaster
 from .composite import TransformedARIMA
@@ -181,10 +182,10 @@ class AutoTransformedARIMA(Forecaster):
         for model in _listed("candidates", self.candidates) if self.candidates else ():
             if isinstance(model, CoreForecaster):
                 model = TransformedARIMA(MapTransformer(), model)
-            if not isinstance(model, TransformedARIMA) or model.difference_lags:
+            if not isinstance(model, TransformedARIMA) or model.difference_lags or model.window:
                 raise ValueError(
                     "candidates must be GaussianARIMA, NonGaussianARIMA or TransformedARIMA "
-                    f"models without difference_lags, not {model!r}."
+                    f"models without difference_lags or window, not {model!r}."
                 )
             models.append(model)
         return models
@@ -198,13 +199,24 @@ class AutoTransformedARIMA(Forecaster):
         if self.outliers not in ("auto", None):
             raise ValueError(f"outliers must be 'auto' or None, not {self.outliers!r}.")
         space = self._space(min(periods or (1,)))
+        maps = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
+        discrete = any(isinstance(map_, CountMarginalMap) for map_ in maps)
+        observation = make_observation(
+            discrete if guessing else self.counts, self.limits, self.censored
+        )
+        for candidate in space.own.candidates:
+            if candidate.observation not in (EXACT, observation):
+                raise ValueError(
+                    f"A candidate has its own {candidate.observation.label}. All members read the "
+                    "data alike, so give counts, limits and censored to AutoTransformedARIMA."
+                )
         return Automatic(
             space,
             periods,
             bool(self.pool),
             bool(self.allow_negative),
             bool(self.parameter_uncertainty),
-            make_observation(False if guessing else self.counts, self.limits, self.censored),
+            observation,
             guessing and space.is_usual and not self.allow_negative,
             read_holidays(self.holidays),
             self.outliers is not None,
@@ -244,25 +256,28 @@ class AutoTransformedARIMA(Forecaster):
         board = pd.DataFrame(rows, columns=["map", "lmbda", "model", "aicc", "weight"])
         return board.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
 
-    def _estimator_for(self, entry: Entry) -> TransformedARIMA:
+    def _estimator_for(self, entry: Entry, fitted: Any) -> TransformedARIMA:
         transformers, (specification, _, origin, *_) = self._transformers(), entry.candidate
         if origin >= len(transformers):
             return self._candidates()[origin - len(transformers)].clone()
         transformer = transformers[origin] if origin >= 0 else "none"
         if isinstance(transformer, str):
             transformer = transformer_for(specification.map)
+            if isinstance(transformer, BoxCox | YeoJohnson):
+                transformer.set_params(linear_above=fitted.linear_above)
         core = forecaster_for(specification.core)
-        return TransformedARIMA(transformer.clone(), core, method=self.method)
+        return TransformedARIMA(transformer.clone(), core, method=self.method, window=entry.window)
 
     @property
     def best_(self) -> TransformedARIMA:
         """The heaviest member, as a fitted `TransformedARIMA`."""
         pool = self._pool("best_")
-        best = self._estimator_for(pool.entries.listed()[int(np.argmax(pool.weights))]).set_params(
+        entry = pool.entries.listed()[int(np.argmax(pool.weights))]
+        best = self._estimator_for(entry, pool.principal.map).set_params(
             prediction=self.prediction,
             floor=pool.principal.floor,
             **pool.principal.observation.arguments(self.censored),
-            parameter_uncertainty=self.parameter_uncertainty,
+            parameter_uncertainty=pool.principal.latent.inflation is not None,
         )
         best._fh = self._fh
         whole = self._single("best_")
