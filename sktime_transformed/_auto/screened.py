@@ -10,7 +10,7 @@ from .._distributions.base import Distribution, stack, undefined
 from .._distributions.mixture import Mixture
 from .._distributions.recorded import Clipped, Rounded, mix
 from .._fitting.intervals import wild_counts
-from .._kernels.episodes import SHIFTED, Screen
+from .._kernels.episodes import RETURNED, SHIFTED, Screen
 from .._models.base import Model, covariance_from, rows_at
 from .._models.context import Timeline
 from .._models.mixing import mixed_covariance, mixed_paths

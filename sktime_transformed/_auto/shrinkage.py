@@ -17,7 +17,7 @@ class Shrunk(NamedTuple):
 
 
 def _lag_filters(period: int) -> Array:
-    """Averages of past values, a row each: recent ones, and those at the same place in the season."""
+    """Averages of past values, a row each: recent ones, and those a season apart."""
     span = max(period, 6)
     groups = [[1], [2], range(1, span + 1), range(1, 4 * span + 1)]
     if period > 1:
@@ -51,7 +51,7 @@ def _whitener(rest: Array, weights: Array, period: int) -> Array:
 
 
 def _posterior(gram: Array, moments: Array, sizes: Array, groups: Array) -> tuple[Array, Array]:
-    """Mean and covariance, under Student-t priors whose scale each group estimates (MacKay 1992)."""
+    """Mean and covariance under Student-t priors, with a scale for each group (MacKay 1992)."""
     freedom, information = tuned.PRIOR_FREEDOM, np.maximum(np.diag(gram), 1e-300)
     variances = (20 + moments**2 / information) / information
     scales = np.bincount(groups, sizes**-2 / information) / np.maximum(np.bincount(groups), 1)

@@ -24,7 +24,7 @@ from .composite import TransformedARIMA
 from .cores import CoreForecaster
 from .panel import Panel
 from .transformer_base import BaseMapTransformer, MapTransformer, as_transformer
-from .transformers import check_number
+from .transformers import BoxCox, YeoJohnson, check_number
 from .written_cores import forecaster_for
 from .written_maps import transformer_for
 
