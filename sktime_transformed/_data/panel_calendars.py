@@ -11,7 +11,7 @@ from ..exceptions import DataWarning
 from .calendar import Calendar
 from .frequency import CalendarError, infer_calendar
 from .table import Table
-from .trading import TradingCalendar, open_slots, trading_calendar, wall_seconds
+from .trading import DAY, WEEK, TradingCalendar, open_slots, trading_calendar, wall_seconds
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,18 @@ def _steps(table: Table, positions: Array) -> tuple[Array, Array]:
     return single, skips
 
 
+def _may_close(table: Table, times: pd.Index, among: Array) -> Array:
+    """Which of these instances lack some time of the week that `times` have; a quick sieve."""
+    seconds = wall_seconds(times) if among.any() else None
+    if seconds is None or np.diff(seconds).min() > DAY:
+        return np.zeros(len(table), bool)
+    slots, distinct = pd.factorize(seconds % WEEK)
+    slots = slots[times.get_indexer(table.times)]
+    instances = np.repeat(np.arange(len(table)), np.diff(table.bounds))
+    pairs = pd.unique(instances * len(distinct) + slots[table.codes])
+    return among & (np.bincount(pairs // len(distinct), minlength=len(table)) < len(distinct))
+
+
 def _warn_closed(table: Table, instances: list[int], calendar: TradingCalendar) -> None:
     where = "y"
     if table.keys is not None:
@@ -93,6 +105,7 @@ def find_calendars(
         on_common |= isinstance(times, pd.PeriodIndex)
         if all_times is None:
             on_common[:] = on_common.all()
+        skips &= _may_close(table, times, skips & on_common)
 
     calendars: list[Calendar | CalendarError] = []
     by_labels: dict[bytes, _Reading] = {}

@@ -10,9 +10,9 @@ from .._records import stored
 from .._types import Array
 from .calendar import Calendar, in_zone
 
-_DAY, _WEEK = 86_400, 604_800
+DAY, WEEK = 86_400, 604_800
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_MONDAY = 4 * _DAY  # The first after the epoch.
+_MONDAY = 4 * DAY  # The first after the epoch.
 # A time counts as closed if gaps at random would hide it this rarely, in at least so many tries.
 _CHANCE, _TRIES = 0.01, 3
 
@@ -50,7 +50,7 @@ class TradingCalendar(Calendar):
 
     @property
     def weekdays(self) -> list[int]:
-        return sorted({slot // _DAY for slot in self.slots})
+        return sorted({slot // DAY for slot in self.slots})
 
     @property
     def steps_per_week(self) -> int:
@@ -59,7 +59,7 @@ class TradingCalendar(Calendar):
     @property
     def steps_per_day(self) -> int | None:
         """None if the hours differ from day to day."""
-        count = len({slot % _DAY for slot in self.slots})
+        count = len({slot % DAY for slot in self.slots})
         return count if count * len(self.weekdays) == len(self.slots) else None
 
     def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
@@ -70,13 +70,13 @@ class TradingCalendar(Calendar):
         seconds = None if times is None else wall_seconds(times)
         if seconds is None:
             return None
-        weeks, rest = np.divmod(seconds, _WEEK)
+        weeks, rest = np.divmod(seconds, WEEK)
         slots = np.searchsorted(self.slots, rest)
         return weeks * len(self.slots) + slots, np.r_[self.slots, -1][slots] == rest
 
     def _wall(self, positions: Array) -> pd.DatetimeIndex:
         weeks, slots = np.divmod(positions, len(self.slots))
-        seconds = _MONDAY + weeks * _WEEK + np.array(self.slots)[slots]
+        seconds = _MONDAY + weeks * WEEK + np.array(self.slots)[slots]
         return pd.DatetimeIndex(seconds.astype("M8[s]")).as_unit(self.unit)
 
     def labels(self, positions: Array) -> pd.Index:
@@ -106,8 +106,8 @@ class TradingCalendar(Calendar):
     def closed_times(self) -> str:
         """What never occurs, in words."""
         closed = [f"{name}s" for day, name in enumerate(_DAYS) if day not in self.weekdays]
-        clock = sorted({slot % _DAY for slot in self.slots})
-        steps = np.diff([*clock, clock[0] + _DAY])
+        clock = sorted({slot % DAY for slot in self.slots})
+        steps = np.diff([*clock, clock[0] + DAY])
         if self.steps_per_day is None or np.sum(steps > steps.min()) > 1:
             closed.append("certain hours")
         elif steps.max() > steps.min():
@@ -120,7 +120,7 @@ class TradingCalendar(Calendar):
         if self.period is not None or self.steps_per_day is None:
             return None
         days = f"weekmask={' '.join(_DAYS[day][:3] for day in self.weekdays)!r}"
-        clock = sorted({slot % _DAY for slot in self.slots})
+        clock = sorted({slot % DAY for slot in self.slots})
         if len(clock) == 1:
             return f"pd.offsets.CustomBusinessDay({days})"
         if len(clock) == 24 or set(np.diff(clock)) != {3600}:
@@ -145,15 +145,15 @@ def _by_slot(cells: Array, per_week: int) -> tuple[Array, Array]:
 def open_slots(seconds: Array) -> tuple[int, ...] | None:
     """The open times of the week, from ascending `wall_seconds`; None if none is closed."""
     steps = np.diff(seconds)
-    if steps.sum() < 2 * _DAY or steps.min() <= 0 or _DAY % (step := int(np.gcd.reduce(steps))):
+    if steps.sum() < 2 * DAY or steps.min() <= 0 or DAY % (step := int(np.gcd.reduce(steps))):
         return None
-    seen_days, offered_days = _by_slot(np.unique(seconds // _DAY), 7)
+    seen_days, offered_days = _by_slot(np.unique(seconds // DAY), 7)
     closed_days = _is_closed(seen_days, offered_days, seen_days > 0)
     # As for business days, one weekend is evidence enough, if no other day is missing.
     if not seen_days[5:].any() and offered_days[5:].all():
         closed_days[5:] |= (seen_days == offered_days)[:5].all()
-    is_open = np.repeat(~closed_days[:, None], _DAY // step, axis=1)
-    if step < _DAY:
+    is_open = np.repeat(~closed_days[:, None], DAY // step, axis=1)
+    if step < DAY:
         seen, offered = (n.reshape(7, -1) for n in _by_slot(seconds // step, is_open.size))
         daily = seen.sum(axis=0)
         is_open &= ~_is_closed(daily, (offered * is_open).sum(axis=0), daily > 0)

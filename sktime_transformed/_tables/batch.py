@@ -59,7 +59,8 @@ class _Batch:
 
     def _summaries(self, model: Model, steps: Array, X: Array | None) -> Array:
         distribution = model.distribution(steps, X)
-        values = np.insert(distribution.at_score(self.scores), 1, distribution.mean(), axis=0)
+        quantiles = distribution.at_score(self.scores)
+        values = np.concatenate([quantiles[:1], distribution.mean()[None], quantiles[1:]])
         if np.isnan(values).any():
             raise ValueError("The forecast is undefined (NaN); check the inverse of the map.")
         return values
@@ -147,6 +148,22 @@ def _left_out(names: list[Any], usable: Array) -> list[Note]:
     return [(DataWarning, message)]
 
 
+def _lookalikes(ids: pd.DataFrame) -> list[Note]:
+    """A stray space splits a series in two."""
+    notes: list[Note] = []
+    for name, column in ids.items():
+        labels = pd.Series(
+            [label for label in column.unique() if isinstance(label, str)], dtype=object
+        )
+        if (alike := labels[labels.str.strip().duplicated(keep=False)]).size:
+            message = (
+                f"The column {name!r} holds ids that differ only by spaces, {alike[:4].tolist()}. "
+                "They count as different series; strip them if they are not."
+            )
+            notes.append((DataWarning, message))
+    return notes
+
+
 def forecast_rows(
     frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request
 ) -> Outcome:
@@ -183,4 +200,4 @@ def forecast_rows(
         ]
         own = table if len(members) == len(numbers) else batch.table(members)
         batch.fit(members, own, list(group.values()), X[names] if X is not None and names else None)
-    return batch.outcome(_left_out(columns.optional, usable[numbers]))
+    return batch.outcome([*_left_out(columns.optional, usable[numbers]), *_lookalikes(rows.ids)])

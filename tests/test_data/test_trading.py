@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,7 +108,9 @@ def test_each_series_of_a_panel_has_its_own_closed_days():
         {key: series(times)[:-7] for key, times in shops.items()}, names=["unique_id", "ds"]
     )
     found = Trading().fit(panel).predict(7)
-    table = forecast(panel.rename("y").reset_index(), 7, model=Trading()).set_index("unique_id")
+    # With so many partitions, each shop is alone in its own.
+    rows = dd.from_pandas(panel.rename("y").reset_index(), npartitions=20)
+    table = forecast(rows, 7, model=Trading()).compute(scheduler="sync").set_index("unique_id")
     for key, times in shops.items():
         assert found[key].index.equals(times[-7:])
         assert table.loc[key, "ds"].tolist() == times[-7:].tolist()

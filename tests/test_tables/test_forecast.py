@@ -257,6 +257,11 @@ def test_freq_names_the_calendar(library):
     assert_allclose(result[NUMBERS], by_estimator(TABLE))
 
 
+def test_ids_that_differ_by_a_space_are_announced():
+    with pytest.warns(DataWarning, match=r"differ only by spaces, \['a', 'a '\]"):
+        assert len(run(TABLE.replace({"b": "a "}))) == 12
+
+
 def test_threads_and_the_progress_bar(capsys):
     assert_frame_equal(run(TABLE, n_jobs=2, progress=True), run(TABLE), check_exact=True)
     assert "4/4" in capsys.readouterr().err
