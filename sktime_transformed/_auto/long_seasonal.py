@@ -92,16 +92,18 @@ def _periodic(cycle: int, week: int, bends: bool, short: bool, many_regressors: 
 
 def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
     week *= window >= 3 * week
-    if name == "cascade":
-        return _cascade(cycle, week)
+    if name.endswith("cascade"):
+        return _cascade(cycle, week * (name == "cascade"))
     if cycle > MAX_PERIODIC_SEASONS or (name == "bent" and not n_regressors):
         return None
-    week *= week % cycle == 0 and week <= MAX_PERIODIC_CYCLES * cycle
+    week *= window >= 6 * week and week % cycle == 0 and week <= MAX_PERIODIC_CYCLES * cycle
     short, many = window <= SHORT_WINDOW * cycle, n_regressors > FEW_REGRESSORS
     return _periodic(cycle, week, name == "bent", short, many)
 
 
 def _map(name: str, observed: Array) -> Map:
+    if name == "none":
+        return IdentityMap()
     lowest, near_zero = float(observed.min()), NEAR_ZERO * float(observed.mean())
     if name == "log" and lowest >= 0 and near_zero:
         return BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(MILD_POWER, shift=near_zero)
