@@ -12,8 +12,10 @@ import numpy as np
 
 from .._cores.base import Core
 from .._cores.cascade.core import CascadeCore
+from .._cores.gaps import trailing_gaps
 from .._cores.periodic.core import PeriodicCore
 from .._cores.periodic.design import make_design
+from .._cores.seasonal_variance import seasonal_variances
 from .._cores.structure import Structure
 from .._fitting.joint import Specification
 from .._limits import MAX_CASCADE_LAG, MAX_LAG, MAX_PERIODIC_CYCLES, MAX_PERIODIC_SEASONS
@@ -27,48 +29,63 @@ from .table import Candidate, Profile, Table
 
 class Member(NamedTuple):
     core: str
-    weeks: int
+    weeks: int  # Its window.
     map: str
-    # It is used if the series has this many weeks, and fewer than that.
+    # It is used if the series has at least the first of these weeks, and fewer than the second.
     lengths: tuple[float, float] = (0, math.inf)
 
 
-MEMBERS = (
+# ---- Tuned on m4_hourly, the electricity prices, vic_elec and pedestrian
+
+# These replace the ARIMA tables. Each map and window is the best on some series, and none on all.
+SUB_DAILY_MEMBERS = (
     Member("cascade", 8, "arcsinh"),
     Member("cascade", 8, "log"),
-    Member("cascade", 4, "wide arcsinh"),
-    Member("cascade", 3, "log", (0, 12)),
+    Member("cascade", 4, "wide arcsinh", (8, math.inf)),
+    Member("daily cascade", 3, "log", (0, 12)),
+    Member("daily cascade", 3, "none", (0, 12)),
     Member("periodic", 10, "arcsinh"),
     Member("periodic", 27, "wide arcsinh", (12, math.inf)),
     Member("periodic", 53, "arcsinh", (30, math.inf)),
-    Member("bent", 53, "wide arcsinh", (8, math.inf)),
+    Member("bent periodic", 53, "wide arcsinh", (8, math.inf)),
     Member("periodic", 105, "log", (12, math.inf)),
 )
-# Those of fewer cycles, or with a cycle shorter than this and no week, are left to ARIMA.
+# They need this many cycles, and either a week or a cycle of this length.
 LEAST_CYCLES, LEAST_PERIOD = 12, 20
+# These join the ARIMA tables, where a shorter season or a year has been seen this often. The
+# cascade is there for its variance by season, and only if those differ by this factor.
+JOINING_MEMBERS = (Member("periodic", 30, "log"), Member("cascade", 30, "log"))
+JOINING_CYCLES, JOINING_LENGTH, JOINING_PRIOR, VARIANCE_RATIO = 30, 200, 0.0, 2.0
+# The weeks or days of a year make no sub-daily cycle.
+YEARS = (52, 53, 365, 366)
 # The arcsinh is linear over about this many robust standard deviations around the median.
-ARCSINH_WIDTHS = {"arcsinh": 1.0, "wide arcsinh": 2.0}
+# The widest stands in for the log where there are negative values.
+ARCSINH_WIDTHS = {"arcsinh": 1.0, "wide arcsinh": 2.0, "log": 4.0}
 # Values under this share of the mean would be outliers behind a log, and get a mild power.
 NEAR_ZERO, MILD_POWER = 0.01, 0.3
 # The mean profile has this many harmonics; the seasonal factor takes what is finer.
 PROFILE_HARMONICS = 12
-LONGEST_FIT_HORIZON = 100
+# A cascade is fitted to the errors of one cycle ahead, within these limits.
+FIT_HORIZONS = (12, 100)
 # (penalty, smoothing) up to and past so many cycles. Cross-validation chooses too little of
 # either, since it never has to extrapolate.
 SHRINKAGES, SHORT_WINDOW = ((5.0, 0.7), (2.0, 0.5)), 100
 # With more regressors than this, their penalty is cross-validated after all.
 FEW_REGRESSORS = 4
+# A window needs this many weeks for a cascade to learn from them, and a periodic autoregression.
+LEAST_WEEKS = (3, 6)
+# The share of the usual allowance for errors inside the sample.
+CASCADE_OPTIMISM = 0.5
 
 
-def _cycle_and_week(profile: Profile) -> tuple[int, int] | None:
-    """The week is 0 if the data have no longer period, or too little of it."""
+def _cycle_and_week(profile: Profile) -> tuple[int, int]:
+    """Either is 0 if the data have no such period, or too little of it."""
     whole = [int(p) for p in profile.periods if p == int(p) and 2 * p <= profile.length]
     cycles = [p for p in whole if LEAST_CYCLES * p <= profile.length and p <= MAX_LAG]
     if not cycles:
-        return None
+        return 0, 0
     cycle = next((p for p in cycles if p >= LEAST_PERIOD), cycles[0])
-    week = next((p for p in whole if cycle < p <= MAX_CASCADE_LAG - cycle - 2), 0)
-    return (cycle, week) if week or cycle >= LEAST_PERIOD else None
+    return cycle, next((p for p in whole if cycle < p <= MAX_CASCADE_LAG - cycle - 2), 0)
 
 
 @lru_cache(maxsize=64)
@@ -80,7 +97,7 @@ def _cascade(cycle: int, week: int) -> Core:
         fourier=((float(cycle), min(cycle // 2, PROFILE_HARMONICS)),),
         later_seasons=((1, 0, 1, week),) * bool(week),
     )
-    return CascadeCore(structure, None, "recent", cycle, min(cycle, LONGEST_FIT_HORIZON))
+    return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, *FIT_HORIZONS)))
 
 
 @lru_cache(maxsize=64)
@@ -91,14 +108,15 @@ def _periodic(cycle: int, week: int, bends: bool, short: bool, many_regressors: 
 
 
 def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
-    week *= window >= 3 * week
     if name.endswith("cascade"):
-        return _cascade(cycle, week * (name == "cascade"))
-    if cycle > MAX_PERIODIC_SEASONS or (name == "bent" and not n_regressors):
+        weekly = name == "cascade" and window >= LEAST_WEEKS[0] * week
+        return _cascade(cycle, week * weekly)
+    bends = name == "bent periodic"
+    if cycle > MAX_PERIODIC_SEASONS or (bends and not n_regressors):
         return None
-    week *= window >= 6 * week and week % cycle == 0 and week <= MAX_PERIODIC_CYCLES * cycle
+    weekly = week % cycle == 0 and week <= min(MAX_PERIODIC_CYCLES * cycle, window / LEAST_WEEKS[1])
     short, many = window <= SHORT_WINDOW * cycle, n_regressors > FEW_REGRESSORS
-    return _periodic(cycle, week, name == "bent", short, many)
+    return _periodic(cycle, week * weekly, bends, short, many)
 
 
 def _map(name: str, observed: Array) -> Map:
@@ -111,28 +129,47 @@ def _map(name: str, observed: Array) -> Map:
     distances = np.abs(observed - centre)
     # Where most values are alike, as on nights without sun, the median distance is no scale.
     spread = max(1.4826 * float(np.median(distances)), 0.75 * float(distances.mean()))
-    width = ARCSINH_WIDTHS.get(name, 4.0) * spread
+    width = ARCSINH_WIDTHS[name] * spread
     return InverseHyperbolicSineMap(1 / width, centre=centre) if width > 1e-300 else IdentityMap()
 
 
+def _variances_differ(z: Array, cycle: int) -> bool:
+    """Whether the changes from one cycle to the next are larger in some seasons."""
+    changes = np.diff(z[cycle:] - z[:-cycle])
+    if np.isnan(changes).all():
+        return False
+    variances = seasonal_variances(changes, cycle, robust=True)
+    return bool(variances.max() > VARIANCE_RATIO * variances.min())
+
+
 def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
-    periods = _cycle_and_week(profile)
-    if periods is None or not profile.space.is_usual:
+    cycle, week = _cycle_and_week(profile)
+    if not cycle or not profile.space.is_usual:
         return []
-    cycle, week = periods
-    tables, taken, week_length = [], set(), week or 7 * cycle
-    for member in MEMBERS:
-        if not member.lengths[0] <= len(y) / week_length < member.lengths[1]:
-            continue
+    sub_daily = cycle not in YEARS and (cycle >= LEAST_PERIOD or (week > 0 and week not in YEARS))
+    if not sub_daily and profile.n < max(JOINING_CYCLES * cycle, JOINING_LENGTH):
+        return []
+    y = y[: len(y) - trailing_gaps(y)]
+    tables, taken, week_length = [], set(), week if week and sub_daily else 7 * cycle
+    for member in SUB_DAILY_MEMBERS if sub_daily else JOINING_MEMBERS:
         window = min(member.weeks * week_length, len(y) // cycle * cycle)
         core = _core(member.core, cycle, week, window, profile.n_regressors)
-        observed = y[-window:][~np.isnan(y[-window:])]
-        if core is None or (core, window, member.map) in taken or not len(observed):
+        suits = member.lengths[0] <= len(y) / week_length < member.lengths[1]
+        if core is None or not suits or (core, window, member.map) in taken:
             continue
         taken.add((core, window, member.map))
-        # The members' disagreement already widens the pool by more than their estimation error.
-        specification = Specification(
-            _map(member.map, observed), core, floor=profile.floor, observation=profile.observation
+        values = y[-window:]
+        map_, is_cascade = (
+            _map(member.map, values[~np.isnan(values)]),
+            isinstance(core, CascadeCore),
         )
-        tables.append(Table((Candidate(specification),), window, suffices=True))
+        if is_cascade and not sub_daily and not _variances_differ(map_.forward(values), cycle):
+            continue
+        # The members' disagreement already widens the pool by more than their estimation error.
+        row = Candidate(
+            Specification(map_, core, floor=profile.floor, observation=profile.observation)
+        )
+        # A periodic autoregression's past errors are already those of cross-validation.
+        optimism = CASCADE_OPTIMISM * is_cascade
+        tables.append(Table((row,), window, JOINING_PRIOR, sub_daily, optimism))
     return tables

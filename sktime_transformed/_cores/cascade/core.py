@@ -1,5 +1,6 @@
 """The core behind several long seasons, changing variances and multi-step fits."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from .search import Search
 
 _LIKELIHOOD_TOLERANCE, _MULTI_STEP_TOLERANCE = 1e-13, 2e-5
 _MAX_ROUNDS = 10
+# A much longer series has its several starts tried on this many last values only.
+_END_LENGTH = 5_000
 
 
 @stored("cascade_core")
@@ -94,6 +97,12 @@ class CascadeCore(CoreWithScale):
         structure = self.structure
         if self.fit_horizon > 1 or not structure.arma_names:
             return [persistent_angles(structure.factors)]
+        length = max(_END_LENGTH, 10 * structure.reach)
+        if len(z) > 2 * length:
+            with contextlib.suppress(ValueError):  # That stretch may have too little to fit.
+                self.check_length(z[-length:], 0, 0)
+                end = self.fit(z[-length:], None if X is None else X[-length:])
+                return [off_the_boundary(end.angles)]
         if structure.reach <= EXACT_REACH and not np.isnan(z).any():
             return [off_the_boundary(GaussianCore(structure, conditional=True).fit(z, X).angles)]
         return [np.zeros(len(structure.arma_names)), persistent_angles(structure.factors)]
