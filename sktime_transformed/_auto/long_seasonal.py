@@ -42,7 +42,7 @@ SUB_DAILY_MEMBERS = (
     Member("cascade", 8, "arcsinh"),
     Member("cascade", 8, "log"),
     Member("cascade", 4, "wide arcsinh", (8, math.inf)),
-    Member("daily cascade", 3, "log", (0, 12)),
+    Member("cascade", 3, "log", (0, 12)),
     Member("daily cascade", 3, "none", (0, 12)),
     Member("periodic", 10, "arcsinh"),
     Member("periodic", 27, "wide arcsinh", (12, math.inf)),
@@ -50,12 +50,12 @@ SUB_DAILY_MEMBERS = (
     Member("bent periodic", 53, "wide arcsinh", (8, math.inf)),
     Member("periodic", 105, "log", (12, math.inf)),
 )
-# They need this many cycles, and either a week or a cycle of this length.
-LEAST_CYCLES, LEAST_PERIOD = 12, 20
+# They need this many cycles, each of so many steps, or of fewer if there is a week too.
+LEAST_CYCLES, LEAST_PERIOD, LEAST_WITH_WEEK = 12, 20, 8
 # These join the ARIMA tables, where a shorter season or a year has been seen this often. The
 # cascade is there for its variance by season, and only if those differ by this factor.
 JOINING_MEMBERS = (Member("periodic", 30, "log"), Member("cascade", 30, "log"))
-JOINING_CYCLES, JOINING_LENGTH, JOINING_PRIOR, VARIANCE_RATIO = 30, 200, 0.0, 2.0
+JOINING_CYCLES, JOINING_LENGTH, VARIANCE_RATIO = 30, 200, 2.0
 # The weeks or days of a year make no sub-daily cycle.
 YEARS = (52, 53, 365, 366)
 # The arcsinh is linear over about this many robust standard deviations around the median.
@@ -74,8 +74,6 @@ SHRINKAGES, SHORT_WINDOW = ((5.0, 0.7), (2.0, 0.5)), 100
 FEW_REGRESSORS = 4
 # A window needs this many weeks for a cascade to learn from them, and a periodic autoregression.
 LEAST_WEEKS = (3, 6)
-# The share of the usual allowance for errors inside the sample.
-CASCADE_OPTIMISM = 0.5
 
 
 def _cycle_and_week(profile: Profile) -> tuple[int, int]:
@@ -146,7 +144,9 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
         return []
-    sub_daily = cycle not in YEARS and (cycle >= LEAST_PERIOD or (week > 0 and week not in YEARS))
+    sub_daily = cycle not in YEARS and cycle >= (
+        LEAST_WITH_WEEK if week and week not in YEARS else LEAST_PERIOD
+    )
     if not sub_daily and profile.n < max(JOINING_CYCLES * cycle, JOINING_LENGTH):
         return []
     y = y[: len(y) - trailing_gaps(y)]
@@ -169,7 +169,7 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         row = Candidate(
             Specification(map_, core, floor=profile.floor, observation=profile.observation)
         )
-        # A periodic autoregression's past errors are already those of cross-validation.
-        optimism = CASCADE_OPTIMISM * is_cascade
-        tables.append(Table((row,), window, JOINING_PRIOR, sub_daily, optimism))
+        # Their many coefficients are shrunk, and a periodic autoregression's past errors are
+        # already those of cross-validation, so there is no optimism to allow for.
+        tables.append(Table((row,), window, suffices=sub_daily, optimism=0.0))
     return tables
