@@ -43,7 +43,7 @@ SMALL_COUNT = 50
 # Or whatever their size, if this share of the later half is 0.
 MOSTLY_ZERO = 0.5
 # With this share of zeros and a median sale of at most this, no continuous member has a chance.
-SPARSE = (0.25, 6)
+SPARSE = (0.1, 6)
 # A few sales say little about their dynamics, so these are mostly given: a level that moves by
 # about a tenth of each surprise, and fades or does not. The data choose in the loose one.
 DYNAMICS = {
@@ -114,7 +114,7 @@ def interval_tables(profile: Profile, y: Array) -> list[Table]:
     # Members that take every value as exact would be biased, now or after an update.
     bound = observation.censored or profile.n_bound > 0
     if small and space.is_usual:
-        return [_count_table(profile, y, bound)]
+        return _count_tables(_outline(profile, y, bound))
     if profile.n_bound == profile.n and space.is_usual:
         return [
             Table(
@@ -141,7 +141,7 @@ class _Outline(NamedTuple):
     observation: Observation
 
 
-def _count_table(profile: Profile, y: Array, bound: bool) -> Table:
+def _outline(profile: Profile, y: Array, bound: bool) -> _Outline:
     size = max(COUNT_WINDOW[0], int(COUNT_WINDOW[1] * max(profile.periods, default=0)))
     recent = y[~np.isnan(y)][-size:]
     zero_share, sale = _zero_share(recent), _usual_sale(recent)
@@ -149,7 +149,7 @@ def _count_table(profile: Profile, y: Array, bound: bool) -> Table:
     # The zeros hide part of the spread; where sales are single, their intervals' width shows it.
     hidden = -HIDDEN_SPREAD * math.log(max(1 - zero_share, 0.03)) * (1 - 1 / max(sale, 1))
     seen = (period for period in profile.periods if profile.n >= 1.5 * period)
-    outline = _Outline(
+    return _Outline(
         profile.n >= LONG_LENGTH,
         tuple((float(period), min(int(period // 2), HARMONICS)) for period in seen),
         round(zero_share, 1),
@@ -159,7 +159,6 @@ def _count_table(profile: Profile, y: Array, bound: bool) -> Table:
         profile.parameter_uncertainty,
         profile.observation,
     )
-    return _table(outline)
 
 
 def _tail_prior(specification: Specification) -> float:
@@ -189,8 +188,18 @@ def _rows(outline: _Outline) -> Iterator[Candidate]:
 
 
 @lru_cache(maxsize=256)
-def _table(outline: _Outline) -> Table:
-    return Table(tuple(_rows(outline)), outline.window, COUNT_PRIOR, outline.suffices)
+def _count_tables(outline: _Outline) -> list[Table]:
+    groups = [tuple(_rows(outline))]
+    if outline.long and outline.fourier and not outline.observation.censored:
+        # A long series' likelihood would stake all on the season, which need not last. Tables
+        # are weighed on recent forecasts instead, though against values that must be exact.
+        groups = [
+            tuple(
+                row for row in groups[0] if bool(row.specification.core.structure.fourier) is kind
+            )
+            for kind in (False, True)
+        ]
+    return [Table(rows, outline.window, COUNT_PRIOR, outline.suffices) for rows in groups]
 
 
 @lru_cache(maxsize=128)
