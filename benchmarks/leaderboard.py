@@ -101,7 +101,7 @@ def run(name: str, task: pd.Series, settings: dict, args: argparse.Namespace) ->
         if number < cached:
             continue
         if number == cached:  # Keeps most compilation out of the times.
-            first = window.y.index.get_level_values("id")[:1]
+            first = window.truth.index.get_level_values("id")[:1]
             forecast(Window(*(None if part is None else part.loc[first] for part in window)))
         rows.append(measure(forecast, window, task["scale_lag"]))
         with path.open("a") as log:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._cores.gaussian.core import GaussianCore
 from .._cores.interval.core import IntervalCore, Prior
@@ -52,22 +53,28 @@ DYNAMICS = {
     "loose": _Dynamics((1, 0, 1), (1.15, 0.85), (0.3, 0.3)),
     "steady": _Dynamics((0, 0, 0), (), ()),
 }
-# (dynamics, power, deviation of each harmonic or 0 for no season, prior log-weight)
+# (dynamics, power, deviation of the first harmonic or 0 for no season, prior log-weight)
 SHORT_ROWS = (
     ("fading", 0.5, 0.0, 0.0),
     ("walking", 0.5, 0.0, -1.5),
     ("steady", 0.5, 0.0, -2.5),
-    ("fading", 0.5, 0.4, -2.0),
+    ("loose", 0.5, 0.6, 0.0),
 )
 LONG_ROWS = (
     ("loose", 0.0, 0.0, 0.0),
     ("loose", 0.5, 0.0, 0.0),
     ("fading", 0.25, 0.0, 0.0),
     ("steady", 0.5, 0.0, 0.0),
-    ("loose", 0.0, 0.3, 0.0),
-    ("loose", 0.5, 0.3, 0.0),
+    ("loose", 0.0, 0.4, 0.0),
+    ("loose", 0.5, 0.4, 0.0),
 )
-LONG_LENGTH = 80
+LONG_LENGTH = 60
+# In a short series, tempered likelihoods would barely notice a season, so an F test sets its
+# prior: (p-value up to which it applies, log-weight). Past the last, there is no season.
+SEASON_PRIORS = ((1e-3, 3.0), (0.02, 0.0), (0.3, -2.0))
+# From this length on, they would stake all on a season that need not last. It then gets a table
+# of its own, to be weighed on recent forecasts.
+HEDGED_LENGTH = 150
 # The log of the innovations' deviation over the spread of the intervals.
 LOG_SCALE = -0.15
 # It grows by this times minus the log of the share of sales, if they come many at a time.
@@ -133,12 +140,26 @@ class _Outline(NamedTuple):
 
     long: bool
     fourier: tuple[tuple[float, int], ...]
+    season_prior: float
+    hedged: bool
     zero_share: float
     log_scale: float
     window: int | None
     suffices: bool
     parameter_uncertainty: bool
     observation: Observation
+
+
+def _chance_of_no_season(y: Array, fourier: tuple[tuple[float, int], ...]) -> float:
+    """The p-value of harmonics in the square roots of the counts, taken as independent."""
+    seen = ~np.isnan(y)
+    design = Structure(mean=True, fourier=fourier).design(0, len(y), None)[:, seen].T
+    roots = np.sqrt(y[seen])
+    coefs, _, rank, _ = np.linalg.lstsq(design, roots)
+    total, left = roots.var(), (roots - design @ coefs).var()
+    if not total > 0 or not 1 < rank < len(roots):
+        return 1.0
+    return float(special.betainc((len(roots) - rank) / 2, (rank - 1) / 2, min(left / total, 1.0)))
 
 
 def _outline(profile: Profile, y: Array, bound: bool) -> _Outline:
@@ -149,9 +170,17 @@ def _outline(profile: Profile, y: Array, bound: bool) -> _Outline:
     # The zeros hide part of the spread; where sales are single, their intervals' width shows it.
     hidden = -HIDDEN_SPREAD * math.log(max(1 - zero_share, 0.03)) * (1 - 1 / max(sale, 1))
     seen = (period for period in profile.periods if profile.n >= 1.5 * period)
+    fourier = tuple((float(period), min(int(period // 2), HARMONICS)) for period in seen)
+    season_prior: float | None = 0.0
+    if fourier and profile.n < HEDGED_LENGTH:
+        chance = _chance_of_no_season(y, fourier)
+        season_prior = next((prior for most, prior in SEASON_PRIORS if chance <= most), None)
     return _Outline(
         profile.n >= LONG_LENGTH,
-        tuple((float(period), min(int(period // 2), HARMONICS)) for period in seen),
+        () if season_prior is None else fourier,
+        season_prior or 0.0,
+        # Recent forecasts are scored against values that must be exact.
+        profile.n >= HEDGED_LENGTH and not profile.observation.censored,
         round(zero_share, 1),
         round(4 * hidden) / 4,
         size if profile.length > size else None,
@@ -184,15 +213,14 @@ def _rows(outline: _Outline) -> Iterator[Candidate]:
             parameter_uncertainty=outline.parameter_uncertainty,
             observation=outline.observation,
         )
+        weight += outline.season_prior if season else 0.0
         yield Candidate(specification, weight + _tail_prior(specification))
 
 
 @lru_cache(maxsize=256)
 def _count_tables(outline: _Outline) -> list[Table]:
     groups = [tuple(_rows(outline))]
-    if outline.long and outline.fourier and not outline.observation.censored:
-        # A long series' likelihood would stake all on the season, which need not last. Tables
-        # are weighed on recent forecasts instead, though against values that must be exact.
+    if outline.hedged and outline.fourier:
         groups = [
             tuple(
                 row for row in groups[0] if bool(row.specification.core.structure.fourier) is kind

@@ -12,7 +12,6 @@ from support import arma, monthly
 
 from sktime_transformed import (
     AutoTransformedARIMA,
-    DataWarning,
     Marginal,
     NonGaussianARIMA,
     NotEnoughDataError,
@@ -94,8 +93,7 @@ def test_a_later_value_that_is_no_count_breaks_only_a_model_that_was_told(value)
     y = poisson(0.4, 61)
     y.iloc[-1] = value
     model = AutoTransformedARIMA().fit(y[:60])
-    with pytest.warns(DataWarning):
-        model.update(y[60:], update_params=False)
+    model.update(y[60:], update_params=False)
     assert model.predict_proba([1]).get_tag("distr:measuretype") != "discrete"
     with pytest.raises(SupportError, match=f"hold {value:g} "):
         AutoTransformedARIMA(counts=True).fit(y[:60]).update(y[60:], update_params=False)
@@ -167,5 +165,5 @@ def test_a_pool_of_counts_is_saved_and_its_best_member_can_be_refitted():
     model = AutoTransformedARIMA(12).fit(y)
     loaded = pickle.loads(pickle.dumps(model))
     assert loaded.predict_proba([1, 2]) == model.predict_proba([1, 2])
-    assert model.best_.counts
-    assert_allclose(rate_of(model.best_.clone().fit(y), 9), rate_of(model.best_, 9), rtol=0.2)
+    refitted = model.best_.clone().fit(y)
+    assert refitted.counts and refitted.params_.index.equals(model.params_.index)

@@ -44,7 +44,7 @@ class Prior(NamedTuple):
     log_scale_spread: float
     level: float  # From the middle of the intervals.
     level_spread: float
-    term_spread: float  # Of the drift and each harmonic.
+    term_spread: float  # Of the drift and a first harmonic; later ones are smaller.
     effect_spread: float  # Of a usual change in a regressor.
 
 
@@ -66,6 +66,11 @@ def inside(z: Array) -> Array:
     """A point of each interval: its middle, or its only bound."""
     lower, upper = z.T
     return np.where(lower == -np.inf, upper, np.where(upper == np.inf, lower, (lower + upper) / 2))
+
+
+def _harmonic(term: str) -> int:
+    """The k of a term such as "sin2.12", and 1 for any other."""
+    return int(term[3 : term.index(".")]) if "." in term else 1
 
 
 def _two_sided_widths(z: Array) -> Array:
@@ -155,7 +160,8 @@ class IntervalCore(Core):
                 basis[0, terms:] = -np.nanmean(X, axis=0) * scales
         mean = np.array([*prior.angles, prior.log_scale, *[0.0] * len(basis)])
         spreads = [*prior.angle_spreads, prior.log_scale_spread]
-        spreads += [prior.term_spread] * terms + [prior.effect_spread] * effects
+        spreads += [prior.term_spread / math.sqrt(_harmonic(name)) for name in structure.term_names]
+        spreads += [prior.effect_spread] * effects
         if structure.mean:
             mean[first], spreads[first] = prior.level, prior.level_spread
         coordinates = _Coordinates(np.zeros(len(basis)), basis, mean, np.array(spreads) ** -2.0)
