@@ -280,6 +280,8 @@ class TestRegressors:
             "'one'.*constant": X.assign(one=1.0),
             "'price'.*2023-05": X[:40],
         }
+        if isinstance(model, AutoTransformedARIMA):  # It leaves such columns out instead.
+            faulty = {key: faulty[key] for key in ("'heat'.*2020-04", "'price'.*2023-05")}
         for message, bad in faulty.items():
             with pytest.raises(ValueError, match=message):
                 model.fit(self.y, bad)
