@@ -69,22 +69,23 @@ PENALTY = 1.3
 PLAIN_LOSS = (1.3, 1.0)
 # Times the growth in log(mean / median): keeps a light log member from ruling the mean.
 RUNAWAY = 1.0
-# Between tables, a member's weight goes as its quantile loss to the power of minus this.
+# A table's weight goes as its members' quantile loss to the power of minus this.
 SKILL_POWER = 10.0
 # That loss is taken from this many origins, within the last so many usual horizons.
 SKILL_ORIGINS, SKILL_SPAN = 48, 20
 # Errors inside the sample flatter a member by about this, times its parameters per value.
-OPTIMISM = 1.0
+OPTIMISM = 3.0
 # The lightest members, up to this much weight in all, are left out of the pool.
 DROPPED_WEIGHT = 0.04
 
 # ---- Windows
 
-# A series this long also gets tables fitted to recent stretches of (values, seasons), whichever
-# is more, if it has this many times that; the last is the most that any ARIMA member sees.
-WINDOWED_LENGTH = 150
-WINDOWS, WINDOW_RATIO = ((45, 3), (140, 8), (2000, 8)), 1.6
-WINDOW_PRIORS = (0.0, 0.0, 0.0)
+# Sizes are (values, seasons), whichever is more. A series of the first size also gets tables
+# fitted to recent stretches, if it is so many times as long. The last is the most that is used.
+WINDOWED_LENGTH = (100, 12.5)
+WINDOWS, WINDOW_RATIO = ((45, 3), (200, 12), (2000, 8)), 1.6
+# The shortest window pays much where a series has changed, and costs a little elsewhere.
+WINDOW_PRIORS = (-1.0, 0.0, 0.0)
 
 # ---- Outliers
 
@@ -131,8 +132,7 @@ PRIOR_FREEDOM = 2.0
 EVENT_DOUBT = 1.5
 # An effect under the first of these t statistics is dropped, and so is a smooth season whose
 # squared statistics sum to less than the second.
-NEGLIGIBLE_STATISTIC, SEASON_EVIDENCE = 0.3, 9.0
+NEGLIGIBLE_STATISTIC, SEASON_EVIDENCE = 0.3, 16.0
 # Members get up to the first many regressors as they are, or the second many that are strong;
 # never more than one for so many values. The others are shrunk.
 FEW_REGRESSORS, MOST_REGRESSORS, VALUES_PER_REGRESSOR, STRONG_STATISTIC = 4, 8, 10, 4.0
-TABLE_SKILL = False

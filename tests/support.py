@@ -71,3 +71,17 @@ def positive_series(n=60, seed=0):
     """Monthly, with tails heavy enough that t innovations are not at their Gaussian limit."""
     noise = arma(n, [1, -0.6], seed=seed, noise=stats.laplace())
     return monthly(np.exp(3 + 0.25 * noise))
+
+
+YEAR = 1000 * np.array([0.8, 0.8, 0.9, 1, 1.1, 1.2, 1.4, 1.3, 1, 0.9, 0.8, 1.1])
+WEEK = np.array([500, 450, 450, 500, 600, 750, 350.0])  # From Monday.
+
+
+def months_of_sales(n, seed=0, noise=0.04):
+    values = np.resize(YEAR, n) * np.exp(np.random.default_rng(seed).normal(0, noise, n))
+    return pd.Series(values, pd.date_range("2015-01-01", periods=n, freq="MS"))
+
+
+def days_of_sales(n, seed=0, noise=0.08):
+    values = np.resize(WEEK, n) * np.exp(np.random.default_rng(seed).normal(0, noise, n))
+    return pd.Series(values, pd.date_range("2018-01-01", periods=n))

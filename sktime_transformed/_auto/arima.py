@@ -175,7 +175,8 @@ def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
     sizes = [max(values, int(seasons * longest)) for values, seasons in tuned.WINDOWS]
     *recent, (limit, prior) = zip(sizes, tuned.WINDOW_PRIORS, strict=True)
     yield limit if profile.length > limit else None, prior
-    if profile.n >= tuned.WINDOWED_LENGTH and profile.space.is_open:
+    values, seasons = tuned.WINDOWED_LENGTH
+    if profile.n >= max(values, seasons * longest) and profile.space.is_open:
         seen = min(profile.length, limit)
         yield from ((size, prior) for size, prior in recent if tuned.WINDOW_RATIO * size <= seen)
 

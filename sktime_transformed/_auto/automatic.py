@@ -89,8 +89,8 @@ class Automatic:
         cycles = None if timeline is None else timeline.cycles()
         screen = screen_for(y[launch:], (*seasons.short, *seasons.long), cycles)
         special = Events(timeline, tuple(events)).merged() if events and cycles else None
-        screening = Screening(screen, observation, floor, timeline, special, launch, len(y))
-        screening = screening.looked_at(y, X)
+        screening = Screening(screen, observation, floor, timeline, special, launch, 0)
+        screening = screening.looked_at(y, X).anchored()
         inner = self._adjusted(screening.cleaned(y), rows_at(X, slice(launch, None)), series)
         return Screened(inner, y, X, screening)
 

@@ -42,7 +42,8 @@ class Screening:
     timeline: Timeline | None
     holidays: Events | None
     launch: int
-    n_fitted: int  # The inner model works at the level that the series had here.
+    # The inner model works at the level after the shifts that end before this row.
+    anchor: int
     episodes: tuple[Episode, ...] = ()
 
     def explained(self, first: int, y: Array, X: Array | None) -> Array:
@@ -63,7 +64,7 @@ class Screening:
         fixed = [
             e
             for e in self.episodes
-            if e.kind == SHIFTED and settled <= e.start and e.end < self.n_fitted
+            if e.kind == SHIFTED and settled <= e.start and e.end < self.anchor
         ]
         after = max([settled, *(e.end for e in known)])
         for episode in episodes_in(y, self.explained(first, y, X), self.screen, first):
@@ -82,16 +83,21 @@ class Screening:
             known += [Episode(row, row + 1, RETURNED) for row in wild]
         return changed(self, episodes=tuple(sorted(known + fixed)))
 
+    def anchored(self) -> "Screening":
+        """With every shift found so far counted as known to the fit, and any later one as new."""
+        ends = [episode.end + 1 for episode in self.episodes if episode.kind == SHIFTED]
+        return changed(self, anchor=max(ends, default=0))
+
     def rescaling(self, n: int) -> Rescaling:
         factor, offset = np.ones(n), np.zeros(n)
         shifts = [episode for episode in self.episodes if episode.kind == SHIFTED]
         # Outwards from the level at the end of the fit: each shift maps the level before it.
-        for e in reversed([e for e in shifts if e.start < self.n_fitted and e.end < self.n_fitted]):
+        for e in reversed([e for e in shifts if e.end < self.anchor]):
             factor[: e.end], offset[: e.end] = (
                 factor[: e.end] / e.factor,
                 (offset[: e.end] - e.offset) / e.factor,
             )
-        for e in (e for e in shifts if e.end >= self.n_fitted):
+        for e in (e for e in shifts if e.end >= self.anchor):
             factor[e.end :], offset[e.end :] = (
                 factor[e.end :] * e.factor,
                 offset[e.end :] * e.factor + e.offset,

@@ -47,7 +47,8 @@ def search(profile: Profile, y: Array, X: Array | None, pooled: bool) -> Pool:
         if len(searches) > 1:
             footing = several_steps(y, min(found.length for found in searches), profile.periods)
             skills = np.concatenate([found.skills(footing) for found in searches])
-            log_weights = footing.log_weights(log_weights, skills)
+            power = min(found.table.skill_power for found in searches)
+            log_weights = footing.log_weights(log_weights, skills, power)
     return _pool(searches, _kept_weights(log_weights, pooled), y, X)
 
 

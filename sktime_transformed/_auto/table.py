@@ -86,6 +86,7 @@ class Table:
     prior: float = 0.0
     suffices: bool = False  # Once it has a member, the later kinds are not searched.
     optimism: float = tuned.OPTIMISM  # 0 if the members' forecasts of the past allow for it.
+    skill_power: float = tuned.SKILL_POWER  # The least among the searched tables counts.
 
     @cached_property
     def priors(self) -> Array:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._models.base import rows_at
 from .._models.windowed import first_row
 from .._types import Array
@@ -77,6 +76,7 @@ class TableSearch:
         return self.table.prior + relative - np.log(np.exp(relative).sum())
 
     def skills(self, footing: SeveralSteps) -> Array:
+        """For each row, the weighted mean score of all."""
         skills = np.empty(len(self.rows))
         for fitter, own in self.shares(self.rows):
             rows = self.rows[own]
@@ -84,7 +84,5 @@ class TableSearch:
             skills[own] = footing.scores(
                 quantiles, self.table.optimism * self.sizes[rows] / self.length
             )
-        if tuned.TABLE_SKILL:
-            shares = np.exp(self.log_priors() - self.table.prior)
-            return np.full(len(skills), shares @ skills)
-        return skills
+        # Among its own rows, errors in the sample would favour whichever bends most.
+        return np.full(len(skills), np.exp(self.log_priors() - self.table.prior) @ skills)

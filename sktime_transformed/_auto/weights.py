@@ -60,10 +60,10 @@ class SeveralSteps(NamedTuple):
         losses = (gaps * (SKILL_LEVELS[:, None] - (gaps < 0))).sum(axis=(1, 2))
         return -np.log(losses + 1e-300) - optimism
 
-    def log_weights(self, priors: Array, scores: Array) -> Array:
+    def log_weights(self, priors: Array, scores: Array, power: float) -> Array:
         known = np.isfinite(scores)
         scores = np.where(known, scores, scores[known].min() if known.any() else 0.0)
-        return log_weights(priors, scores, tuned.SKILL_POWER, math.inf)
+        return log_weights(priors, scores, power, math.inf)
 
 
 def usual_horizon(periods: tuple[float, ...]) -> int:

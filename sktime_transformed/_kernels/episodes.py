@@ -123,15 +123,20 @@ def _unrest(path: _Path, first: int, last: int) -> float:
 
 
 @helper
-def _wildness(path: _Path, start: int, end: int) -> float:
-    """The furthest of an episode's first values from the one before, over what would be wild."""
+def _furthest(path: _Path, start: int, end: int) -> float:
+    """How far an episode's first values get from the one before, for the steps that they take."""
     peak = 0.0
     for j in range(min(end - start, 3)):
         away = abs(path.values[start + j] - path.values[start - 1])
         peak = max(peak, away / math.sqrt(1.0 + path.wander * j))
-    return peak / (
-        path.limit * max(_unrest(path, start - 10, start), _unrest(path, end + 1, end + 11))
-    )
+    return peak
+
+
+@helper
+def _wildness(path: _Path, start: int, end: int) -> float:
+    """Above 1 if the episode is wild, even beside the jumps around it."""
+    unrest = max(_unrest(path, start - 10, start), _unrest(path, end + 1, end + 11))
+    return _furthest(path, start, end) / (path.limit * unrest)
 
 
 @helper
@@ -182,9 +187,31 @@ def _level(values: Array, first: int, end: int, work: Array) -> float:
     return _median(work, end - first)
 
 
+@helper
+def _change_in_noise(path: _Path, start: int, first: int) -> float:
+    """By what log ratio the jumps after row `first` differ in size from those before `start`."""
+    before = after = 0.0
+    count, earlier = min(len(path.values) - 1 - first, 36), min(start - 1, 36)
+    for k in range(earlier):
+        before += abs(path.values[start - 1 - k] - path.values[start - 2 - k]) / earlier
+    for k in range(count):
+        after += abs(path.values[first + 1 + k] - path.values[first + k]) / count
+    return abs(np.log(after / before)) if count > 2 and earlier > 2 else 0.0
+
+
+@helper
+def _shift(path: _Path, start: int, first: int, work: Array) -> float:
+    """From the level before `start` to that from `first` on."""
+    # A level that does not wander is best told from many values.
+    span = 12 if path.wander < 0.2 else 3 if path.wander < 0.7 else 1
+    return _level(path.values, first, first + span, work) - _level(
+        path.values, start - span, start, work
+    )
+
+
 @kernel
 def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
-    """An episode must be wild on the scale that suits the series, and half so on the other.
+    """An episode must be wild on the scale that suits the series, and unusual on the other.
 
     The scales are the plain one and, without negative values, the log. No episode starts at a
     row that is `explained`, or just after one.
@@ -207,9 +234,9 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
         logs[t] = np.log(y[t] + pad) if has_logs else y[t]
     for i in range(count):
         observed[i], mean_log = y[times[i]], mean_log + logs[times[i]] / count
-    path, other = _path(y, times, screen), _path(logs, times, screen)
-    on_logs = has_logs and other.unit * math.exp(mean_log) < 1.05 * path.unit
-    path, other, z = (other, path, logs) if on_logs else (path, other, y)
+    plain, logged = _path(y, times, screen), _path(logs, times, screen)
+    on_logs = has_logs and logged.limit * math.exp(mean_log) < 1.2 * plain.limit
+    path, other, z = (logged, plain, logs) if on_logs else (plain, logged, y)
 
     table, sizes = np.empty((3, count), np.int64), np.empty((2, count))
     found, i = 0, int64(1)
@@ -220,30 +247,34 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
             continue
         end, kind = _follow(path, observed, start, screen.patience)
         settled = end + screen.patience + 1 if kind == SHIFTED else end
-        wild = min(_wildness(path, start, settled), 2.0 * _wildness(other, start, settled)) > 1.0
+        wild = _wildness(path, start, settled) > 1.0
+        wild = wild and _furthest(other, start, settled) > 3.0 * other.unit
         if wild:
             i = end + 1
         if not wild or kind < 0 or explained[t] or explained[times[start - 1]]:
             continue
         if screen.echo and _recurs(z, t, jump, screen):
             continue
-        # A level that does not wander is best told from many values.
-        span = 12 if path.wander < 0.2 else 3 if path.wander < 0.7 else 1
-        first = end if kind == SHIFTED else max(start, end - 3)
-        shift = _level(path.values, first, first + span, work)
-        shift -= _level(path.values, start - span, start, work)
+        if kind > SHIFTED and path.wander > screen.drifting[0]:
+            modest = abs(np.log(observed[-1] / observed[start - 1])) < math.log(screen.drifting[1])
+            if modest if has_logs else _wildness(path, start, end) < 3.0:
+                continue
+        # The level is multiplied, unless the noise and the season plainly keep their size.
+        first, base = (
+            end if kind == SHIFTED else max(start, end - 3),
+            _level(observed, start - 12, start, work),
+        )
+        lead = _change_in_noise(logged, start, first) - _change_in_noise(plain, start, first)
+        adds = lead > 0.1 + 4.0 / (count - first)
+        if has_logs and base > pad and not (adds and kind == SHIFTED):
+            factor = ((base + pad) * math.exp(_shift(logged, start, first, work)) - pad) / base
+            sizes[0, found], sizes[1, found] = max(factor, 0.01), 0.0
+        else:
+            sizes[0, found], sizes[1, found] = 1.0, _shift(plain, start, first, work)
         if kind == SHIFTED and start < 3:  # Too few values come before to be a level.
             start, kind = int64(0), RETURNED
         table[0, found], table[2, found] = times[start], kind
         table[1, found] = times[end] if kind == SHIFTED else times[end - 1] + 1
-        base = _level(observed, start - 12, start, work)
-        factor = ((base + pad) * math.exp(shift) - pad) / base if on_logs and base > 0.0 else 1.0
-        if kind > SHIFTED and path.wander > screen.drifting[0]:
-            ratio = observed[-1] / observed[start - 1]
-            modest = abs(np.log(ratio)) < math.log(screen.drifting[1])
-            if modest if has_logs else _wildness(path, start, end) < 3.0:
-                continue
-        sizes[0, found], sizes[1, found] = max(factor, 0.01), 0.0 if on_logs else shift
         found += 1
     return Episodes(
         table[0, :found], table[1, :found], table[2, :found], sizes[0, :found], sizes[1, :found]

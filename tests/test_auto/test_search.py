@@ -16,6 +16,11 @@ from sktime_transformed import (
     SupportError,
     TransformedARIMA,
 )
+from sktime_transformed._auto import search
+from sktime_transformed._auto.table import Candidate, Table
+from sktime_transformed._cores.non_gaussian.core import NonGaussianCore
+from sktime_transformed._distributions.mixture import Mixture
+from sktime_transformed._models.wrapper import layers
 
 
 class Logit(Map):
@@ -178,7 +183,7 @@ def test_negative_forecasts_need_permission():
 
 def test_members_that_cannot_take_a_new_zero_drop_out():
     y = 20 + positive_series()
-    model = AutoTransformedARIMA().fit(y + 100)
+    model = AutoTransformedARIMA(outliers=None).fit(y + 100)
     with pytest.warns(DataWarning, match="dropped"):
         model.update(monthly([0], "2025-01"), update_params=False)
     assert set(model.leaderboard_.query("weight > 0")["map"]) == {"Identity"}
@@ -191,3 +196,101 @@ def test_a_light_log_member_does_not_blow_up_the_mean(seed):
     y = pd.Series(300.0 * (1 + np.random.default_rng(seed).negative_binomial(1.5, 0.15, 50)))
     model = AutoTransformedARIMA(sp=12, prediction="optimal").fit(y)
     assert model.predict(24).between(y.mean() / 2.5, y.mean() * 2).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["positive", "signed"])
+@pytest.mark.parametrize("n", [90, 420])
+def test_the_compiled_members_are_the_models_that_they_stand_for(sign, n):
+    X = pd.DataFrame({"x": 1e4 + np.cos(np.arange(n + 20.0) ** 2)})
+    season = np.tile([0.0, 0.3, -0.2, 0.1], n // 4 + 1)[:n]
+    y = np.exp(2 + season + 0.2 * arma(n, [1, -0.7]) + 0.1 * (X["x"][:n] - 1e4)) - 4 + 4 * sign
+    y[[7, 40, 41]] = np.nan
+    model = AutoTransformedARIMA(sp=4).fit(y[:-10], X)
+    model.predict(1, X)
+    pool = layers(model.update(y, X, update_params=False)._panel.models[0])[-1]
+    steps, future = np.array([1, 2, 9]), X[n:].to_numpy()[:9]
+    compiled = pool.forecast(steps, future)
+    plain = Mixture([m.forecast(steps, future) for m in pool.members()], pool.member_weights)
+    scores = np.array([[-5.0], [-1.0], [0.0], [2.0]])
+    assert_allclose(compiled.at_score(scores), plain.at_score(scores), rtol=1e-7)
+    assert_allclose(compiled.mean(), plain.mean(), rtol=1e-7)
+    assert_allclose(compiled.variance(), plain.variance(), rtol=1e-6)
+
+
+def test_a_compiled_fit_has_the_likelihood_of_the_ordinary_one(airline):
+    y = airline.mask(airline.index.isin(airline.index[[5, 70]]))
+    best = AutoTransformedARIMA(sp=12).fit(y).best_
+    assert np.nansum(best._panel.models[0].principal.loglik_terms()) == pytest.approx(best.loglik_)
+    assert best.clone().fit(y).loglik_ == pytest.approx(best.loglik_, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_mean_stays_sensible_at_any_horizon(seed):
+    y = 200 + 12 * arma(60, seed=seed).cumsum().abs()
+    model = AutoTransformedARIMA(prediction="optimal").fit(y)
+    horizon = [100, 1_000, 10_000]
+    assert (model.predict(horizon) < model.predict_quantiles(horizon, alpha=0.95).iloc[:, 0]).all()
+    # Nothing outgrows a straight line.
+    assert model.predict([10_000]).item() < 20 * max(model.predict([1_000]).item(), y.max())
+
+
+def test_a_bug_of_ours_is_not_taken_for_a_failed_member(monkeypatch):
+    def mistaken(*_):
+        return np.ones(2) + np.ones(3)
+
+    monkeypatch.setattr(NonGaussianCore, "fit", mistaken)
+    with pytest.raises(ValueError, match="broadcast"):
+        AutoTransformedARIMA(candidates=[NonGaussianARIMA()]).fit(arma(60))
+
+
+def test_a_new_kind_of_member_is_only_a_table(monkeypatch):
+    row = Candidate(GaussianARIMA((3, 0, 0))._fitter())
+    monkeypatch.setattr(search, "KINDS", (*search.KINDS, lambda *_: [Table((row,), 40, 9.0)]))
+    y = arma(100, [1, -0.5])
+    model = AutoTransformedARIMA().fit(y)
+    assert model.leaderboard_["model"][0] == "ARIMA(3,0,0) with mean, on the last 40"
+    assert_allclose(model.predict(3), GaussianARIMA((3, 0, 0)).fit(y[-40:]).predict(3))
+
+
+def test_a_changed_series_is_forecast_from_its_recent_part():
+    y = 100 + pd.concat([8 * arma(340, [1, -0.9]), arma(60, seed=1)], ignore_index=True)
+    model = AutoTransformedARIMA(outliers=None).fit(y)
+    assert model.best_.window is not None
+    assert np.diff(model.predict_interval([10], coverage=0.8)).item() < 6
+    assert model.predict_residuals()[30:].notna().all()
+    assert_allclose(model.best_.clone().fit(y).predict(3), model.best_.predict(3), rtol=2e-3)
+
+
+def test_the_spread_follows_recent_errors_through_updates():
+    noise, model = arma(260), AutoTransformedARIMA(outliers=None)
+    widths = []
+    for size in (0.3, 1.0, 3.0):
+        y = 100 + noise * np.where(noise.index < 220, 1.0, size)
+        model.fit(y[:220]).update(y, update_params=False)
+        widths.append(np.diff(model.predict_interval([1])).item())
+    assert widths[0] < 0.75 * widths[1] < 0.75**3 * widths[2]
+
+
+@pytest.mark.parametrize(
+    ("values", "low", "high"),
+    [
+        ([100, 88, 79, 66, 58, 45, 37, 24, 15, 6], 0, 15),
+        ([100, 102, 104, 107, 109, 111, 114, 116], 113, 123),
+    ],
+)
+def test_a_short_straight_series_keeps_to_its_line(values, low, high):
+    bounds = (
+        AutoTransformedARIMA()
+        .fit(pd.Series(values, dtype=float))
+        .predict_interval([1], coverage=0.95)
+    )
+    assert ((low <= bounds) & (bounds < high)).all(axis=None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_season_that_was_never_observed_is_forecast_with_caution(seed):
+    week = np.arange(104) % 52
+    shape = 9000 * np.exp(-(((week - 12) / 5) ** 2)) + 900 * np.exp(-(((week - 26) / 3) ** 2))
+    y = pd.Series(shape * np.exp(0.2 * arma(104, seed=seed))).mask(week > 32)
+    for sp in (52, 52.18):
+        assert AutoTransformedARIMA(sp=sp).fit(y).predict(52).max() < 3 * y.max()
