@@ -69,6 +69,9 @@ PENALTY = 1.3
 PLAIN_LOSS = (1.3, 1.0)
 # Times the growth in log(mean / median): keeps a light log member from ruling the mean.
 RUNAWAY = 1.0
+# A first MA coefficient past the first of these is nearly always chance, and goes wrong on later
+# values; it costs the second in log-weight.
+ECHOING_MA = (0.95, 3.0)
 # A table's weight goes as its members' quantile loss to the power of minus this.
 SKILL_POWER = 10.0
 # That loss is taken from this many origins, within the last so many usual horizons.

@@ -79,12 +79,15 @@ class CompiledFitter:
     def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
         fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
         rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
-        lmbdas = fits.lmbdas[rows]
+        lmbdas, orders = fits.lmbdas[rows], self.columns.shapes.orders[rows]
+        runaway = np.fmax((1 - lmbdas) * fits.growths[rows] / 2, 0)
+        limit, cost = tuned.ECHOING_MA
+        echoes = (orders[:, 1] > 0) & (-np.sin(fits.angles[rows, orders[:, 0]]) > limit)
         return Fitted(
             rows,
             fits.log_densities[rows],
             self.columns.n_parameters[rows] + len(self.centres),
-            tuned.RUNAWAY * np.fmax((1 - lmbdas) * fits.growths[rows] / 2, 0),
+            tuned.RUNAWAY * runaway + cost * echoes,
             lmbdas,
         )
 

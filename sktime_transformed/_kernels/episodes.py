@@ -140,17 +140,22 @@ def _wildness(path: _Path, start: int, end: int) -> float:
 
 
 @helper
-def _is_steady(path: _Path, first: int, end: int, size: float) -> bool:
-    low = high = path.values[first]
-    for i in range(first, end):
-        low, high = min(low, path.values[i]), max(high, path.values[i])
-    usual = 0.7 * path.limit * math.sqrt(1.0 + 0.5 * path.wander * (end - first))
-    return high - low < min(usual, 0.8 * abs(size))
+def _is_steady(paths: tuple[_Path, _Path], start: int, first: int, end: int) -> bool:
+    """Whether, on either scale, these values keep a level well away from that before `start`."""
+    for path in paths:
+        low = high = path.values[first]
+        for i in range(first, end):
+            low, high = min(low, path.values[i]), max(high, path.values[i])
+        usual = 0.7 * path.limit * math.sqrt(1.0 + 0.5 * path.wander * (end - first))
+        if high - low < min(usual, 0.8 * abs(path.values[end - 1] - path.values[start - 1])):
+            return True
+    return False
 
 
 @helper
-def _follow(path: _Path, y: Array, start: int, patience: int) -> tuple[int, int]:
+def _follow(paths: tuple[_Path, _Path], y: Array, start: int, patience: int) -> tuple[int, int]:
     """Where the episode from `start` ends, and how; -1 for a long, unsettled one."""
+    path = paths[0]
     before, peak = path.values[start - 1], 0.0
     side = 1.0 if path.values[start] > before else -1.0
     for i in range(start, len(y)):
@@ -159,11 +164,11 @@ def _follow(path: _Path, y: Array, start: int, patience: int) -> tuple[int, int]
             return i, RETURNED
         peak = max(peak, away)
         # Zeros are as likely a stock-out as a new level, so they are given longer.
-        if i - start >= patience and y[i] != 0.0 and _is_steady(path, i - patience, i + 1, away):
+        if i - start >= patience and y[i] != 0.0 and _is_steady(paths, start, i - patience, i + 1):
             return i - patience, SHIFTED
         if i - start >= 3 * patience:
             return i, -1
-    steady = y[-1] != 0.0 and _is_steady(path, start, len(y), path.values[-1] - before)
+    steady = y[-1] != 0.0 and _is_steady(paths, start, start, len(y))
     return len(y), STEADY if steady else UNSTEADY
 
 
@@ -245,7 +250,7 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
         i += 1
         if not abs(jump) > 0.5 * path.limit:
             continue
-        end, kind = _follow(path, observed, start, screen.patience)
+        end, kind = _follow((path, other), observed, start, screen.patience)
         settled = end + screen.patience + 1 if kind == SHIFTED else end
         wild = _wildness(path, start, settled) > 1.0
         wild = wild and _furthest(other, start, settled) > 3.0 * other.unit
