@@ -48,7 +48,7 @@ SPARSE = (0.1, 6)
 # A few sales say little about their dynamics, so these are mostly given: a level that moves by
 # about a tenth of each surprise, and fades or does not. The data choose in the loose one.
 DYNAMICS = {
-    "fading": _Dynamics((1, 0, 1), (1.38, 1.0), (0.04, 0.06), 3.0, 0.4, 0.15),
+    "fading": _Dynamics((1, 0, 1), (1.38, 1.0), (0.07, 0.09), 3.0, 0.4, 0.15),
     "walking": _Dynamics((0, 1, 1), (1.1,), (0.06,), log_scale_spread=0.2),
     "loose": _Dynamics((1, 0, 1), (1.15, 0.85), (0.3, 0.3)),
     "steady": _Dynamics((0, 0, 0), (), ()),
@@ -71,7 +71,7 @@ LONG_ROWS = (
 LONG_LENGTH = 60
 # In a short series, tempered likelihoods would barely notice a season, so an F test sets its
 # prior: (p-value up to which it applies, log-weight). Past the last, there is no season.
-SEASON_PRIORS = ((1e-3, 3.0), (0.02, 0.0), (0.3, -2.0))
+SEASON_PRIORS = ((1e-4, 3.0), (3e-3, 1.0), (0.05, -2.0))
 # From this length on, they would stake all on a season that need not last. It then gets a table
 # of its own, to be weighed on recent forecasts.
 HEDGED_LENGTH = 150
