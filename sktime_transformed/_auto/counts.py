@@ -12,13 +12,14 @@ from scipy import special
 from .._cores.gaussian.core import GaussianCore
 from .._cores.interval.core import IntervalCore, Prior
 from .._cores.structure import Structure
-from .._fitting.intervals import interval_core, refuse_wild_counts
+from .._fitting.intervals import interval_core
 from .._fitting.joint import Specification
 from .._maps.abilities import is_standardising
 from .._maps.count_marginal import CountMarginalMap
 from .._maps.identity import IdentityMap
 from .._maps.power import BoxCoxMap
 from .._models.observation import Observation
+from .._models.wild_counts import refuse_wild_counts
 from .._types import Array
 from .arima import arima_tables
 from .stages import RICH_ORDERS
@@ -121,14 +122,13 @@ def interval_tables(profile: Profile, y: Array) -> list[Table]:
     # Members that take every value as exact would be biased, now or after an update.
     bound = observation.censored or profile.n_bound > 0
     if small and space.is_usual:
-        return _count_tables(_outline(profile, y, bound))
+        outline = _outline(profile, y)
+        # The count members have no trend, which only sparse series can do without.
+        if outline.sparse or not bound:
+            return _count_tables(outline)
     if profile.n_bound == profile.n and space.is_usual:
-        return [
-            Table(
-                (Candidate(Specification(IdentityMap(), _LEVEL, observation=observation)),),
-                suffices=True,
-            )
-        ]
+        level = Specification(IdentityMap(), _LEVEL, observation=observation)
+        return [Table((Candidate(level),), suffices=True)]
     own = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
     if small or bound or any(isinstance(map_, CountMarginalMap) for map_ in own):
         return [_through_intervals(arima_tables(profile, y)[0], profile.space.is_open)]
@@ -145,7 +145,7 @@ class _Outline(NamedTuple):
     zero_share: float
     log_scale: float
     window: int | None
-    suffices: bool
+    sparse: bool
     parameter_uncertainty: bool
     observation: Observation
 
@@ -162,7 +162,7 @@ def _chance_of_no_season(y: Array, fourier: tuple[tuple[float, int], ...]) -> fl
     return float(special.betainc((len(roots) - rank) / 2, (rank - 1) / 2, min(left / total, 1.0)))
 
 
-def _outline(profile: Profile, y: Array, bound: bool) -> _Outline:
+def _outline(profile: Profile, y: Array) -> _Outline:
     size = max(COUNT_WINDOW[0], int(COUNT_WINDOW[1] * max(profile.periods, default=0)))
     recent = y[~np.isnan(y)][-size:]
     zero_share, sale = _zero_share(recent), _usual_sale(recent)
@@ -184,7 +184,7 @@ def _outline(profile: Profile, y: Array, bound: bool) -> _Outline:
         round(zero_share, 1),
         round(4 * hidden) / 4,
         size if profile.length > size else None,
-        sparse or bound,
+        sparse,
         profile.parameter_uncertainty,
         profile.observation,
     )
@@ -195,9 +195,9 @@ def _tail_prior(specification: Specification) -> float:
     return CENSORED_LOG_PRIOR * (is_log and specification.observation.censored)
 
 
-def _rows(outline: _Outline) -> Iterator[Candidate]:
+def _rows(outline: _Outline, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
     for name, power, season, weight in LONG_ROWS if outline.long else SHORT_ROWS:
-        if season and not outline.fourier:
+        if bool(season) not in seasonal or (season and not outline.fourier):
             continue
         order, angles, spreads, level, level_spread, log_scale_spread = DYNAMICS[name]
         structure = Structure(order, mean=not order[1], fourier=outline.fourier if season else ())
@@ -219,15 +219,10 @@ def _rows(outline: _Outline) -> Iterator[Candidate]:
 
 @lru_cache(maxsize=256)
 def _count_tables(outline: _Outline) -> list[Table]:
-    groups = [tuple(_rows(outline))]
+    groups = [tuple(_rows(outline, (False, True)))]
     if outline.hedged and outline.fourier:
-        groups = [
-            tuple(
-                row for row in groups[0] if bool(row.specification.core.structure.fourier) is kind
-            )
-            for kind in (False, True)
-        ]
-    return [Table(rows, outline.window, COUNT_PRIOR, outline.suffices) for rows in groups]
+        groups = [tuple(_rows(outline, (seasonal,))) for seasonal in (False, True)]
+    return [Table(rows, outline.window, COUNT_PRIOR, outline.sparse) for rows in groups]
 
 
 @lru_cache(maxsize=128)

@@ -19,9 +19,6 @@ from .._models.observation import Observation
 from .._types import Array
 from ..exceptions import NotEnoughDataError, SupportError
 
-# A count this many times the usual large one would set the scale of every forecast by itself.
-_WILD_RATIO = 1e4
-
 
 def interval_core(core: Core, observation: Observation) -> Core:
     """The core that reads the values as `observation` says; other kinds are refused."""
@@ -41,25 +38,6 @@ def can_take_intervals(core: Core) -> bool:
     if not isinstance(core, GaussianCore):
         return False
     return core == GaussianCore(core.structure, unit_variance=core.unit_variance, quick=core.quick)
-
-
-def wild_counts(y: Array) -> Array:
-    """Marks the few counts, if any, that dwarf all the others."""
-    if not (y > _WILD_RATIO).any():
-        return np.zeros(len(y), bool)
-    largest = np.r_[np.sort(y[y > 0])[::-1], 1.0][: 2 + len(y) // 50]
-    jumps = np.flatnonzero(largest[:-1] > _WILD_RATIO * largest[1:])
-    few = len(jumps) and 2 * (jumps[-1] + 1) < np.count_nonzero(~np.isnan(y))
-    return y >= (largest[jumps[-1]] if few else math.inf)
-
-
-def refuse_wild_counts(y: Array) -> None:
-    wild = wild_counts(y)
-    if wild.any():
-        raise SupportError(
-            f"The counts hold {some_of(y[wild])}, over {_WILD_RATIO:,.0f} times any other, and no "
-            "one model describes both. Correct that value, or set it to NaN."
-        )
 
 
 def prepared_for_intervals(

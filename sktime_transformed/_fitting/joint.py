@@ -33,11 +33,12 @@ from .._models.context import NO_CONTEXT, Context
 from .._models.differenced import DifferencedModel, changes_of
 from .._models.observation import EXACT, Observation
 from .._models.transformed import TransformedModel, check_floor
+from .._models.wild_counts import refuse_wild_counts
 from .._models.windowed import Windowed, first_row
 from .._records import stored
 from .._types import Array
 from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
-from .intervals import interval_core, prepared_for_intervals, refuse_wild_counts
+from .intervals import interval_core, prepared_for_intervals
 from .map_search import MapSearch
 
 METHODS = ("joint", "alternating", "two-step")

@@ -1,7 +1,7 @@
 """The map that gives a series a Poisson, negative binomial or binomial marginal.
 
 A count k stands for the latent interval between the normal scores of F(k - 1) and F(k) (Jia,
-Kechagias, Livsey, Lund and Pipiras 2023). The map spreads its mass evenly over k - 1/2 to
+Kechagias, Livsey, Lund and Pipiras 2021). The map spreads its mass evenly over k - 1/2 to
 k + 1/2, which makes it continuous, with those ends; its inverse gives whole numbers.
 """
 
@@ -102,19 +102,33 @@ class CountMarginalMap(AdaptsToSample, SetsMarginal):
             return np.where(np.isinf(y), y, np.where(below < above, scores, -scores))
 
     def inverse(self, z: Array) -> Array:
-        """The least count whose upper end reaches z, by doubling and then bisection."""
+        """The least count whose upper end reaches z."""
         z = np.asarray(z + 0.0 * self._shapes[-1], float)
-        top = self.support[1] - 0.5
-        target = np.where(np.isfinite(z), z, 0.0)
+        target, top = np.where(np.isfinite(z), z, 0.0), self.support[1] - 0.5
+        counts = self._from_table(target) if z.ndim == 2 and len(z) > 50 else None
+        counts = self._searched(target) if counts is None else counts
+        return np.where(np.isfinite(z), counts + 0.0, np.minimum(np.maximum(z, 0.0), top))
+
+    def _from_table(self, z: Array) -> Array | None:
+        """For many rows, as of paths, if the counts are fewer than a search would try."""
+        largest = self._searched(z.max(axis=0)).max()
+        if largest > 10 * len(z):
+            return None
+        ends = self.forward(np.arange(largest)[:, None] + np.full(z.shape[1], 0.5))
+        return np.column_stack([*map(np.searchsorted, ends.T, z.T)])
+
+    def _searched(self, z: Array) -> Array:
+        """By widening a bracket, and then bisection."""
+        top = min(self.support[1] - 0.5, 1e150)
         short, enough = np.full(z.shape, -1.0), np.full(z.shape, min(7.0, top))
-        while (low := (self.forward(enough + 0.5) < target) & (enough < min(top, 1e150))).any():
+        while (low := (self.forward(enough + 0.5) < z) & (enough < top)).any():
             short = np.where(low, enough, short)
             enough = np.where(low, np.minimum(4 * enough + 3, top), enough)
         while (enough - short > np.maximum(1.0, 1e-15 * enough)).any():
             middle = np.ceil((short + enough) / 2)
-            low = self.forward(middle + 0.5) < target
+            low = self.forward(middle + 0.5) < z
             short, enough = np.where(low, middle, short), np.where(low, enough, middle)
-        return np.where(np.isfinite(z), enough + 0.0, np.minimum(np.maximum(z, 0.0), top))
+        return enough
 
     def log_derivative(self, y: Array) -> Array:
         return self._log_pmf(np.ceil(y - 0.5)) + (self.forward(y) ** 2 + math.log(2 * math.pi)) / 2

@@ -32,6 +32,7 @@ from .._types import Array, Note
 from ..exceptions import SupportError
 from .base import Model, covariance_from, rows_at
 from .observation import EXACT, Observation
+from .wild_counts import refuse_wild_counts
 
 
 def check_floor(y: Array, floor: float | None) -> None:
@@ -168,6 +169,8 @@ class TransformedModel(Model):
         check_floor(y_new, self.floor)
         map_ = self.map_at(X_new)
         if self.reads_intervals:
+            if observation.counts:
+                refuse_wild_counts(y, len(y) - len(y_new))
             z = checked_intervals(map_, observation.intervals(y_new, X_new), y_new)[0]
         else:
             z = checked_forward(map_, y_new)

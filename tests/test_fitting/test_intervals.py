@@ -256,6 +256,7 @@ def test_series_that_say_little(transformer, uncertain):
         ({"counts": True}, 2.5, "whole numbers from 0, but the data hold 2.5 .*counts=False"),
         ({"counts": True}, -1, "whole numbers from 0, but the data hold -1 "),
         ({"transformer": Marginal("poisson")}, 0.1, "hold 0.1 "),
+        ({"counts": True}, 1e9, "hold 1000000000 .*set it to NaN"),
         ({"limits": (0, 50)}, 51, "hold 51 .* above the limit of 50. Widen"),
         ({"limits": (0, None)}, -0.2, "hold -0.2 .* below the limit of 0"),
         ({"transformer": Marginal("binom", fixed={"n": 20})}, 21, "hold 21 "),
@@ -297,8 +298,6 @@ def test_bad_arguments_and_combinations_are_refused_by_name(given, message):
         TransformedARIMA(**given).fit(COUNTS)
 
 
-def test_series_that_no_model_describes_are_refused():
-    with pytest.raises(SupportError, match=r"hold 1000000000 .*set it to NaN"):
-        TransformedARIMA(counts=True).fit(COUNTS.mask(COUNTS.index == 50, 1e9))
+def test_a_series_that_is_censored_throughout_is_refused():
     with pytest.raises(NotEnoughDataError, match="Every value is censored"):
         TransformedARIMA(censored="out").fit(COUNTS, pd.DataFrame({"out": COUNTS >= 0}))
