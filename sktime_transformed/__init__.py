@@ -8,6 +8,7 @@ from ._sktime.auto import AutoTransformedARIMA
 from ._sktime.composite import TransformedARIMA
 from ._sktime.cores import GaussianARIMA, NonGaussianARIMA
 from ._sktime.distribution import ForecastDistribution
+from ._sktime.marginal import Marginal
 from ._sktime.periodic import PeriodicAR
 from ._sktime.pipeline import TransformedTargetForecaster
 from ._sktime.transformer_base import MapTransformer
@@ -16,7 +17,6 @@ from ._sktime.transformers import (
     InverseHyperbolicSine,
     JohnDraper,
     Johnson,
-    Marginal,
     YeoJohnson,
 )
 from ._tables.forecast import forecast

@@ -1,7 +1,5 @@
 """Fitting a map and a latent model to a series whose values stand for intervals."""
 
-import math
-
 import numpy as np
 
 from .._cores.base import Core
@@ -13,7 +11,6 @@ from .._maps.count_marginal import CountMarginalMap
 from .._maps.map import Map
 from .._maps.marginal import MarginalMap
 from .._maps.marginal_atoms import with_atoms
-from .._maps.support import some_of
 from .._models.base import rows_at
 from .._models.observation import Observation
 from .._types import Array

@@ -80,6 +80,9 @@ class Specification:
         return DifferencedModel(inner, delta, y, X, inner.notes)
 
     def _fit_single(self, y: Array, X: Array | None) -> TransformedModel:
+        counted = self.observation.counts and isinstance(self.core, IntervalCore)
+        if isinstance(self.map, CountMarginalMap) and not counted:
+            raise ValueError(f"{self.map.label} describes counts; pass counts=True.")
         model = fit_model(self.map, self.core, y, X, self.method, self.floor, self.observation)
         return model.with_uncertainty() if self.parameter_uncertainty else model
 
@@ -221,8 +224,6 @@ def fit_model(
 ) -> TransformedModel:
     """Fit one map and one core."""
     intervals = isinstance(core, IntervalCore)
-    if isinstance(map_, CountMarginalMap) and not (intervals and observation.counts):
-        raise ValueError(f"{map_.label} describes counts; pass counts=True.")
     if isinstance(core, IntervalCore):
         if observation.counts:
             refuse_wild_counts(y)
