@@ -102,7 +102,7 @@ def _usual_sale(y: Array) -> float:
 
 
 def _zero_share(y: Array) -> float:
-    return np.count_nonzero(y == 0) / max(np.count_nonzero(~np.isnan(y)), 1)
+    return int(np.count_nonzero(y == 0)) / max(int(np.count_nonzero(~np.isnan(y))), 1)
 
 
 def _are_small(y: Array) -> bool:

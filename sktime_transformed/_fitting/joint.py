@@ -224,19 +224,14 @@ def fit_model(
 ) -> TransformedModel:
     """Fit one map and one core."""
     intervals = isinstance(core, IntervalCore)
-    if isinstance(core, IntervalCore):
-        if observation.counts:
-            refuse_wild_counts(y)
-        elif (
-            not np.isinf(observation.intervals(y, X)).any()
-            and not observation.is_censored(y, X).any()
-        ):
-            exact = fit_model(map_, core.exact, y, X, method, floor, observation)
-            assert isinstance(exact.latent, GaussianFit)
-            fitted_core = interval_core(exact.latent.core, observation)
-            return exact.changed(
-                latent=IntervalFit.of_points(exact.latent, fitted_core), _state=None
-            )
+    if intervals and observation.counts:
+        refuse_wild_counts(y)
+    elif isinstance(core, IntervalCore) and not observation.is_bound(y, X).any():
+        # Until a value is censored or on a limit, the exact fit serves.
+        exact = fit_model(map_, core.exact, y, X, method, floor, observation)
+        assert isinstance(exact.latent, GaussianFit)
+        fit = IntervalFit.of_points(exact.latent, interval_core(exact.latent.core, observation))
+        return exact.changed(latent=fit, _state=None)
     try:
         series = MappedSeries(map_, y, X, core.free_level, floor, observation, intervals)
     except SupportError:

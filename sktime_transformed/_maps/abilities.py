@@ -146,7 +146,7 @@ class PowerForm(NamedTuple):
 
 class HasPowerForm(BuiltInMap):
     @abstractmethod
-    def power_form(self, y: Array) -> PowerForm: ...
+    def power_form(self, y: Array) -> PowerForm | None: ...
 
 
 def power_form(map_: Map, y: Array) -> PowerForm | None:

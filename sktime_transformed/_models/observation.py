@@ -65,6 +65,10 @@ class Observation:
     def is_censored(self, y: Array, X: Array | None) -> Array:
         return X[:, -1] > 0 if self.censored and X is not None else np.zeros(len(y), bool)
 
+    def is_bound(self, y: Array, X: Array | None) -> Array:
+        """Which values are censored, or on a limit."""
+        return (self.is_censored(y, X) & ~np.isnan(y)) | (y <= self.low) | (y >= self.high)
+
     def check(self, y: Array) -> None:
         """Refuse values that cannot have been recorded so; NaN passes."""
         for bad, side, limit in (

@@ -224,6 +224,8 @@ def test_a_function_that_gives_nan_is_refused():
     ("n", "uncertain", "low", "high"),
     [(200, False, 0.935, 0.955), (25, False, 0.88, 0.92), (25, True, 0.935, 0.965)],
 )
+# Under a negative power, a few of the upper bounds are infinite.
+@pytest.mark.filterwarnings("ignore::sktime_transformed.UndefinedMomentWarning")
 def test_coverage_of_the_95_percent_interval(n, uncertain, low, high):
     latent = pd.concat([0.5 * arma(n, [1, -0.6], seed=seed) for seed in range(600)], axis=1)
     model = TransformedARIMA(BoxCox(bounds=(-2, 2)), parameter_uncertainty=uncertain)
