@@ -1,11 +1,13 @@
 """Other libraries' containers as pandas objects, and what to say of a table of the wrong shape."""
 
+from collections.abc import Callable
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from .categories import holds_categories
 from .cleaning import InputTypeError
 
 _PANDAS_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -60,10 +62,9 @@ def refuse_long_table(frame: pd.DataFrame, conversion: str = "") -> None:
     if not dates or len(dates) == frame.shape[1]:
         return
     others = [name for name in frame.columns if name not in dates]
-    ids: list[Any] = []
+    ids = [name for name in others if holds_categories(frame[name])]
     if frame[dates[0]].duplicated().any():
-        texts = [name for name in others if frame[name].dtype.kind not in "fiub"]
-        ids = ["unique_id"] if "unique_id" in others else texts or others[:-1][:1]
+        ids = ["unique_id"] if "unique_id" in others else ids or others[:-1][:1]
     index = [*ids, dates[0]] if ids else dates[0]
     raise InputTypeError(
         f"y is a table with dates in its column {dates[0]!r}, but the forecasters take them from "
@@ -75,18 +76,44 @@ def refuse_long_table(frame: pd.DataFrame, conversion: str = "") -> None:
 def _from_polars(data: Any, what: str) -> pd.DataFrame | None:
     """A frame indexed by its one column of dates; None for one that sktime reads itself."""
     schema = data.collect_schema()
-    dates = [name for name, dtype in schema.items() if dtype.is_temporal()]
-    if not dates or any(name.startswith("__index__") for name in schema):
+    if any(name.startswith("__index__") for name in schema):
         return None
     frame = pandas_frame(nw.from_native(data.lazy().collect(), eager_only=True))
-    if len(dates) == 1 and frame[dates[0]].dropna().is_unique:
+    dates = [name for name in frame if schema[name].is_temporal() or _holds_dates(frame[name])]
+    others = frame.drop(columns=dates)
+    labels = [name for name in others if what == "y" and holds_categories(others[name])]
+    if not dates and not labels:
+        return None
+    if len(dates) == 1 and not labels and frame[dates[0]].dropna().is_unique:
         return frame.set_index(dates[0])
     if what == "y":
         refuse_long_table(frame, ".to_pandas()")
     raise InputTypeError(
-        f"{what} is a polars frame without a single column of distinct dates. Pass "
-        f"{what}.to_pandas().set_index([...]), naming the id columns and then the dates."
+        f"{what} is a polars frame, but not one of numbers with a single column of distinct dates. "
+        f"Pass {what}.to_pandas().set_index([...]), naming the id columns and then the time."
     )
+
+
+def is_plain_polars(data: Any) -> bool:
+    """A polars series or frame, other than sktime's frames with "__index__" columns."""
+    if nw.dependencies.is_polars_dataframe(data):
+        return not any(name.startswith("__index__") for name in data.columns)
+    return nw.dependencies.is_polars_series(data)
+
+
+def value_by_value(method: Callable[[pd.DataFrame], Any], data: Any) -> Any:
+    """Apply a method for pandas to polars data; columns of dates pass through."""
+    is_series = nw.dependencies.is_polars_series(data)
+    frame = nw.from_native(data.to_frame() if is_series else data, eager_only=True)
+    names = [name for name, dtype in frame.schema.items() if not dtype.is_temporal()]
+    result = method(pandas_frame(frame[:, names]))
+    if not isinstance(result, pd.DataFrame):
+        return result
+    columns = {
+        name: nw.new_series(name, result[name].to_numpy(), backend="polars") for name in names
+    }
+    native = frame.with_columns(**columns).to_native()
+    return native.to_series() if is_series else native
 
 
 def to_pandas(data: Any, what: str) -> tuple[Any, str | None]:

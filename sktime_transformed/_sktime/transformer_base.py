@@ -10,7 +10,7 @@ import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from .._data.cleaning import InputTypeError, to_floats
-from .._data.containers import is_plain_pandas
+from .._data.containers import is_plain_pandas, is_plain_polars, value_by_value
 from .._data.table import column_labels
 from .._fitting.joint import fit_model, independent_core
 from .._limits import MAX_MAGNITUDE, check_choice
@@ -175,6 +175,8 @@ class BaseMapTransformer(Storable, BaseTransformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the map's free parameters for each series in `X`; `y` is ignored."""
+        if is_plain_polars(X):
+            return value_by_value(self.fit, X)
         self._through_sktime(super().fit, X)
         self._input_names = _feature_names(X)
         return self
@@ -182,16 +184,19 @@ class BaseMapTransformer(Storable, BaseTransformer):
     def transform(self, X: Any, y: Any = None) -> Any:
         """The latent values; NaN passes through."""
         self.check_is_fitted("transform")
-        if self._is_vectorized and is_plain_pandas(X):
-            return self._as_set_output(self._by_series(_forward, X), X)
-        return self._as_set_output(self._through_sktime(super().transform, X), X)
+        return self._as_set_output(self._mapped(_forward, super().transform, X), X)
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
         """The observed values; past the map's range, the edge of the support."""
         self.check_is_fitted("inverse_transform")
+        return self._mapped(invert, super().inverse_transform, X)
+
+    def _mapped(self, function: Callable[[Map, Array], Array], sktimes: Any, X: Any) -> Any:
+        if is_plain_polars(X):
+            return value_by_value(lambda frame: self._mapped(function, sktimes, frame), X)
         if self._is_vectorized and is_plain_pandas(X):
-            return self._by_series(invert, X)
-        return self._through_sktime(super().inverse_transform, X)
+            return self._by_series(function, X)
+        return self._through_sktime(sktimes, X)
 
     def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
         """Keep the map, so that the latent values already handed on stay valid."""
@@ -201,6 +206,8 @@ class BaseMapTransformer(Storable, BaseTransformer):
     def log_jacobian(self, X: Any) -> Any:
         """The log of the map's derivative at each value; their sum is the log-Jacobian."""
         self.check_is_fitted("log_jacobian")
+        if is_plain_polars(X):
+            return value_by_value(self.log_jacobian, X)
         return self._by_series(_log_jacobian, X)
 
     def _by_series(self, function: Callable[[Map, Array], Array], X: Any) -> Any:

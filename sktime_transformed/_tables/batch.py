@@ -13,7 +13,7 @@ from .._data.frames import result_index
 from .._data.history import History
 from .._data.reading import read_series
 from .._data.table import Table
-from .._limits import MAX_MAGNITUDE
+from .._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
 from .._models.base import Model
 from .._sktime.forecasts import Forecasts, check_bounded
 from .._sktime.moments import warn_undefined
@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
 class _Batch:
     def __init__(self, rows: Rows, request: Request) -> None:
         self.rows, self.request, self.keys = rows, request, rows.keys()
+        check_count("The horizon times the series", request.horizon * len(rows), 0, MAX_PATH_VALUES)
         self.steps = np.arange(1, request.horizon + 1)
         self.scores = special.ndtri([0.5, *request.probabilities.values()])[:, None]
         self.values = np.full((len(rows), len(request.outputs), request.horizon), np.nan)

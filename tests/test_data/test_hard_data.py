@@ -77,11 +77,12 @@ def test_units_do_not_matter(model, unit):
     "values", [[0, 3, 1, 0, 7, 2, 0, 12, 4, 1], [5, -2, 8, 0.5, -0.4, 11, 3, 7]]
 )
 def test_zeros_and_negatives(values, unit):
-    y = pd.Series(values)
-    quantiles = AutoTransformedARIMA().fit(y).predict_quantiles(4, alpha=LEVELS)
+    # Counts would cease to be whole in other units.
+    y, model = pd.Series(values), AutoTransformedARIMA(counts=False)
+    quantiles = model.fit(y).predict_quantiles(4, alpha=LEVELS)
     assert (quantiles.min(axis=None) >= 0) == (min(values) >= 0)
     assert quantiles.iloc[:, 2].between(min(values), max(values)).all()
-    scaled = AutoTransformedARIMA().fit(y * unit).predict_quantiles(4, alpha=LEVELS)
+    scaled = model.fit(y * unit).predict_quantiles(4, alpha=LEVELS)
     assert_allclose(scaled / unit, quantiles, rtol=1e-3)
     with pytest.raises(SupportError, match=f"{min(values)}.*shift"):
         TransformedARIMA(BoxCox()).fit(y)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_series_equal
 from support import positive_series
 
-from sktime_transformed import GaussianARIMA
+from sktime_transformed import BoxCox, GaussianARIMA
 
 MONTHS = pd.date_range("2015-01-01", periods=39, freq="MS", unit="us", name="ds")
 Y = pd.Series(positive_series(36).to_numpy(), MONTHS[:36], name="y")
@@ -33,6 +33,7 @@ def read(separator=",", written=None, **options):
         (Y.set_axis(SERIALS), "serial numbers.*1899-12-30"),
         (Y.set_axis(SERIALS + 0.5), "serial numbers"),
         (Y.set_axis(Y.index.as_unit("s").asi8), "Unix times.*unit='s'"),
+        (pl.from_pandas(NAMED.assign(ds=np.arange(108))), r"polars.*to_pandas\(\)"),
         (pl.from_pandas(LONG.assign(end=LONG["ds"])), r"to_pandas\(\)"),
     ],
 )
@@ -49,6 +50,7 @@ def test_the_cause_is_named(y, message):
         NAMED.astype({"ds": str}),
         LONG.rename(columns={"store": "unique_id"}).assign(ds=np.tile(np.arange(36), 3)),
         pl.from_pandas(NAMED),
+        pl.from_pandas(NAMED.astype({"ds": str})),
         LONG.set_index(["ds", "store"]),
         NAMED.set_index(["ds", "store"]),
         LONG.astype({"ds": str}).set_index(["ds", "store"]).rename_axis([None, None]),
@@ -74,7 +76,9 @@ def test_dates_may_be_keys_if_the_last_level_is_named_as_time():
 
 
 @pytest.mark.parametrize("lazy", [False, True])
-@pytest.mark.parametrize("dtype", [pl.Date, pl.Datetime("ms"), pl.Datetime("us", "Asia/Tokyo")])
+@pytest.mark.parametrize(
+    "dtype", [pl.Date, pl.String, pl.Datetime("ms"), pl.Datetime("us", "Asia/Tokyo")]
+)
 def test_a_polars_frame_with_one_column_of_dates_is_read(dtype, lazy):
     X = pd.DataFrame({"x": np.cos(np.arange(39.0) ** 2)}, MONTHS)
 
@@ -97,3 +101,17 @@ def test_sktimes_polars_form_is_still_given_back():
     frame = pl.DataFrame({"__index__step": np.arange(36), "y": Y.to_numpy()})
     found = GaussianARIMA().fit(frame).predict(3).to_pandas()["y"]
     assert_series_equal(found, GaussianARIMA().fit(Y).predict(3).reset_index(drop=True))
+
+
+def test_transformers_take_polars_and_give_it_back():
+    wide = pd.DataFrame({"a": Y, "b": Y**2 + 500})
+    frame, expected = pl.from_pandas(wide.reset_index()), BoxCox().fit_transform(wide)
+    transformer = BoxCox().fit(frame)
+    latent = transformer.transform(frame["b", "ds", "a"])
+    assert latent["ds"].equals(frame["ds"])
+    assert_allclose(latent["a", "b"], expected)
+    assert_allclose(transformer.inverse_transform(latent)["a", "b"], wide)
+    assert_allclose(
+        transformer.log_jacobian(frame)["b"], BoxCox().fit(wide).log_jacobian(wide)["b"]
+    )
+    assert BoxCox().fit_transform(frame["a"]).equals(latent["a"])

@@ -128,7 +128,7 @@ def test_values_outside_the_support_are_named():
 
 @pytest.mark.parametrize(
     "transformer",
-    [BoxCox("log"), BoxCox(bounds=(1, 0)), YeoJohnson(scale=0), Johnson("SN"), Marginal("poisson")],
+    [BoxCox("log"), BoxCox(bounds=(1, 0)), YeoJohnson(scale=0), Johnson("SN"), Marginal("geom")],
     ids=repr,
 )
 def test_bad_arguments_are_refused(transformer, lynx):

@@ -315,6 +315,7 @@ def test_tables_as_people_save_them(table):
         (TABLE, {"quantiles": [50]}, "between 0 and 1"),
         (TABLE, {"horizon": 0}, "horizon must be at least 1"),
         (TABLE, {"horizon": 10**9}, "past the limit"),
+        (TABLE.assign(unique_id=range(160)), {"horizon": 10**6}, "past the limit"),
         (TABLE, {"freq": "W"}, "not on the calendar"),
         (TABLE, {"model": GaussianARIMA((1, 0))}, "order"),
         (TABLE[:0], {}, "empty"),
