@@ -13,10 +13,11 @@ from .._data.gaps import RegressorGaps
 from .._data.history import History, merge
 from .._data.reading import Batch
 from .._data.timeline import CalendarTimeline
-from .._fitting.batches import Job
+from .._fitting.batches import Fitter, Job
 from .._fitting.random_walk import random_walk
 from .._models.base import Model
 from .._models.context import Context
+from .._models.observation import EXACT
 from .._records import stored
 from ..exceptions import DataWarning, FallbackWarning, NotEnoughDataError, SupportError
 from .runner import Runner
@@ -76,7 +77,7 @@ class Panel:
                     raise self._explained(number, result, True)
                 failed.append(number)
                 panel.failures[number] = str(self._explained(number, result, False))
-                panel.models[number] = fallback(history.y)
+                panel.models[number] = fallback(history.y, runner.fitter)
                 continue
             panel.models[number] = result
             if job.model is None:
@@ -157,7 +158,9 @@ class Panel:
         return panel
 
 
-def fallback(y: Any) -> Model | None:
+def fallback(y: Any, fitter: Fitter) -> Model | None:
+    """A random walk that keeps to the limits and whole numbers that were asked for."""
     if np.isnan(y).all():
         return None
-    return random_walk(y, 0.0 if np.nanmin(y) >= 0 else None)
+    observation = replace(getattr(fitter, "observation", EXACT), censored=False)
+    return random_walk(y, 0.0 if np.nanmin(y) >= 0 else None).changed(observation=observation)

@@ -38,6 +38,7 @@ class _Batch:
     def __init__(self, rows: Rows, request: Request) -> None:
         self.rows, self.request, self.keys = rows, request, rows.keys()
         check_count("The horizon times the series", request.horizon * len(rows), 0, MAX_PATH_VALUES)
+        self.runner = replace(request.model._runner(), fall_back=True, warns_of_failures=False)
         self.steps = np.arange(1, request.horizon + 1)
         self.scores = special.ndtri([0.5, *request.probabilities.values()])[:, None]
         self.values = np.full((len(rows), len(request.outputs), request.horizon), np.nan)
@@ -67,7 +68,7 @@ class _Batch:
         return values
 
     def _fall_back(self, number: int, y: Array) -> None:
-        if (model := fallback(y)) is not None:
+        if (model := fallback(y, self.runner.fitter)) is not None:
             self.values[number] = self._summaries(model, self.steps, None)
 
     def fit(self, numbers: Array, table: Table, own: list[Calendar], X: Any) -> None:
@@ -78,9 +79,8 @@ class _Batch:
         layout, histories = read_series(table, X, model._reading(), own)
         for number, history in zip(numbers.tolist(), histories, strict=True):
             history.fault = self.faults.get(number, history.fault)
-        runner = replace(model._runner(), fall_back=True, warns_of_failures=False)
-        panel = Panel.fitted(runner, layout, histories, model._gaps(layout))
-        forecasts = Forecasts(panel, steps, X, runner.threads)
+        panel = Panel.fitted(self.runner, layout, histories, model._gaps(layout))
+        forecasts = Forecasts(panel, steps, X, self.runner.threads)
         outcomes = forecasts.outcomes(self._summaries, lambda _: np.nan)
         for place, (number, outcome) in enumerate(zip(numbers.tolist(), outcomes, strict=True)):
             if fault := panel.histories[place].fault:

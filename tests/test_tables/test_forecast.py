@@ -351,3 +351,14 @@ def test_the_censoring_column_needs_no_future(library):
     )
     expected = model.fit(indexed["y"], indexed[["sold_out"]]).predict(3)
     assert_allclose(run(table, library, model)["mean"], expected)
+
+
+@pytest.mark.parametrize("model", [MODEL, AutoTransformedARIMA()])
+def test_the_fallback_keeps_to_limits_and_whole_numbers(model):
+    table = TABLE[:80].assign(y=TABLE["y"].round().clip(upper=26).astype(object))
+    table.loc[[5, 39], "y"] = ["closed", 26]
+    with pytest.warns(FallbackWarning):
+        result = run(table, model=model.clone().set_params(counts=True, limits=(None, 26)))
+    bounds = result[["median", "lower_95", "upper_95"]][:3]
+    assert bounds.max(axis=None) == 26
+    assert (bounds % 1 == 0).all(axis=None)
