@@ -146,6 +146,8 @@ class _Outline(NamedTuple):
     log_scale: float
     window: int | None
     sparse: bool
+    # Continuous members on short windows would give a rare regressor any effect, unshrunk.
+    wary: bool
     parameter_uncertainty: bool
     observation: Observation
 
@@ -185,6 +187,7 @@ def _outline(profile: Profile, y: Array) -> _Outline:
         round(4 * hidden) / 4,
         size if profile.length > size else None,
         sparse,
+        profile.n_regressors > 0 and profile.n >= HEDGED_LENGTH,
         profile.parameter_uncertainty,
         profile.observation,
     )
@@ -222,7 +225,8 @@ def _count_tables(outline: _Outline) -> list[Table]:
     groups = [tuple(_rows(outline, (False, True)))]
     if outline.hedged and outline.fourier:
         groups = [tuple(_rows(outline, (seasonal,))) for seasonal in (False, True)]
-    return [Table(rows, outline.window, COUNT_PRIOR, outline.sparse) for rows in groups]
+    suffices = outline.sparse or outline.wary
+    return [Table(rows, outline.window, COUNT_PRIOR, suffices) for rows in groups]
 
 
 @lru_cache(maxsize=128)

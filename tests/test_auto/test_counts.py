@@ -167,3 +167,12 @@ def test_a_pool_of_counts_is_saved_and_its_best_member_can_be_refitted():
     assert loaded.predict_proba([1, 2]) == model.predict_proba([1, 2])
     refitted = model.best_.clone().fit(y)
     assert refitted.counts and refitted.params_.index.equals(model.params_.index)
+
+
+def test_a_regressor_that_has_lately_been_calm_gets_no_wild_effect():
+    x = 1e-3 * arma(701, seed=2)
+    x[[150, 700]] = 1.0
+    y, X = pd.Series(poisson(8, 700).to_numpy()), x.to_frame("x")
+    y[150] = 30
+    forecast = AutoTransformedARIMA().fit(y, X[:700]).predict_quantiles([1], X, [0.1, 0.9])
+    assert forecast.iat[0, 0] > 3 and forecast.iat[0, 1] < 60
