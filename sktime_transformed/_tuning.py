@@ -52,7 +52,7 @@ REFINED_PAIRS, REFINED_REACH = 16, 3.5
 # The best pairs of this many degrees of differencing try rich orders, which must gain this AICc.
 RICH_PAIRS, RICH_GAIN = 2, 6.0
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.
-TOLERANCE = 1e-3
+TOLERANCE = 5e-3
 # Up to this share of gaps is filled while the coefficients are searched for.
 FILLED_SHARE = 0.06
 
@@ -69,8 +69,8 @@ PENALTY = 1.3
 PLAIN_LOSS = (1.3, 1.0)
 # Times the growth in log(mean / median): keeps a light log member from ruling the mean.
 RUNAWAY = 1.0
-# A first MA coefficient past the first of these is nearly always chance, and goes wrong on later
-# values; it costs the second in log-weight.
+# A first MA coefficient past the first of these, against a negative AR one, is nearly always
+# chance and goes wrong on later values; it costs the second in log-weight.
 ECHOING_MA = (0.95, 3.0)
 # A table's weight goes as its members' quantile loss to the power of minus this.
 SKILL_POWER = 10.0

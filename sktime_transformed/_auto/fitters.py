@@ -82,7 +82,8 @@ class CompiledFitter:
         lmbdas, orders = fits.lmbdas[rows], self.columns.shapes.orders[rows]
         runaway = np.fmax((1 - lmbdas) * fits.growths[rows] / 2, 0)
         limit, cost = tuned.ECHOING_MA
-        echoes = (orders[:, 1] > 0) & (-np.sin(fits.angles[rows, orders[:, 0]]) > limit)
+        first_ar, first_ma = (np.sin(fits.angles[rows, k]) for k in (0, orders[:, 0]))
+        echoes = (orders[:, :2] > 0).all(axis=1) & (first_ar < 0) & (-first_ma > limit)
         return Fitted(
             rows,
             fits.log_densities[rows],

@@ -45,7 +45,7 @@ class OnWallClock(Wrapper):
     X: Array | None
     timeline: Timeline
 
-    def _ahead(self, steps: Array, X: Array | None) -> tuple[Array, Array | None]:
+    def inner_steps(self, steps: Array, X: Array | None) -> tuple[Array, Array | None]:
         """The inner model's steps, and its X."""
         places = np.maximum(
             slots(self.timeline, len(self.y), int(steps[-1])) - len(self.inner.y), 0
@@ -57,7 +57,7 @@ class OnWallClock(Wrapper):
         return places[steps - 1] + 1, X
 
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
-        steps, X = self._ahead(steps, X)
+        steps, X = self.inner_steps(steps, X)
         runs = _ascending_runs(steps)
         return stack(
             [self.inner.forecast(run, None if X is None else X[: run[-1]]) for run in runs]
@@ -72,7 +72,7 @@ class OnWallClock(Wrapper):
         return self.inner.n_scores(max(int(places.max()) + 1, 1))
 
     def _distinct(self, steps: Array, X: Array | None) -> tuple[Array, Array | None, Array]:
-        steps, X = self._ahead(steps, X)
+        steps, X = self.inner_steps(steps, X)
         distinct, back = np.unique(steps, return_inverse=True)
         return distinct, None if X is None else X[: distinct[-1]], back
 

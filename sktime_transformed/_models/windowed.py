@@ -45,24 +45,26 @@ class Windowed(Wrapper):
         inner = self.inner.with_data(y[own], rows_at(X, own), max(kept - self.first, 0))
         return self.changed(inner=inner, y=y, X=X)
 
-    def in_sample(self, positions: Array) -> Distribution:
-        """Before the window has got going, the same parameters filter the earlier values."""
-        core = self.principal.latent.core
-        settled = self.first + 2 * core.n_conditioned
-        early, late = positions[positions < settled], positions[positions >= settled]
-        parts = [self.inner.in_sample(late - self.first)] if len(late) else []
-        if len(early):
-            start = self._earlier_start()
-            y = self.y[start:].copy()
-            low, high = self.principal.map.support
-            y[(y <= np.min(low)) | (y >= np.max(high))] = np.nan
-            longer = self.inner.with_data(y, rows_at(self.X, slice(start, None)))
-            before = [undefined(int((early < start).sum()))] if early[0] < start else []
-            inside = [longer.in_sample(early[early >= start] - start)] if early[-1] >= start else []
-            parts = [*before, *inside, *parts]
-        return stack(parts)
+    @property
+    def settled(self) -> int:
+        """The row by which the window's filter has got going."""
+        return self.first + 2 * self.principal.latent.core.n_conditioned
 
-    def _earlier_start(self) -> int:
+    def extended(self) -> Model:
+        """The same parameters, on the series from `earlier_start` on."""
+        y, (low, high) = self.y[self.earlier_start :].copy(), self.principal.map.support
+        y[(y <= np.min(low)) | (y >= np.max(high))] = np.nan
+        return self.inner.with_data(y, rows_at(self.X, slice(self.earlier_start, None)))
+
+    def in_sample(self, positions: Array) -> Distribution:
+        start = self.earlier_start
+        before, early, late = np.split(positions, np.searchsorted(positions, [start, self.settled]))
+        parts = [undefined(len(before))] if len(before) else []
+        parts += [self.extended().in_sample(early - start)] if len(early) else []
+        return stack([*parts, self.inner.in_sample(late - self.first)] if len(late) else parts)
+
+    @property
+    def earlier_start(self) -> int:
         """A row near the start of the series that is at the window's place in every season."""
         periods = np.array(self.principal.latent.core.periods or [1.0])[:, None]
         shifts = self.first - np.arange(min(int(periods.max()), self.first) + 1)

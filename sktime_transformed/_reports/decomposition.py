@@ -1,0 +1,139 @@
+"""One map and core's forecasts, split into level, seasons and regressors."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+
+from .._distributions.base import Normal
+from .._maps.abilities import takes_regressors
+from .._models.transformed import TransformedModel
+from .._types import Array
+
+LEVEL, HOLIDAYS = "level", "holidays"
+# By LEVEL, HOLIDAYS, a season's period (a float) or a regressor's column (an int, in a tuple).
+Key = str | float | tuple[int]
+Parts = dict[Key, Array]
+
+# In the sample, a season is averaged over this many cycles.
+_CYCLES = 7
+
+
+def references(X: Array) -> Array:
+    """The value of each regressor that counts as no effect: 0 if it occurs, else the mean."""
+    return np.where((X == 0).any(axis=0), 0.0, np.nanmean(X, axis=0))
+
+
+def _centred_mean(values: Array, period: int) -> Array:
+    """Over one period; near the ends, the nearest whole one."""
+    weights = np.convolve(np.ones(period), np.ones(2 - period % 2))
+    if len(weights) > len(values):
+        return np.full(len(values), values.mean())
+    return np.pad(np.convolve(values, weights / weights.sum(), "valid"), len(weights) // 2, "edge")
+
+
+def moving_parts(path: Array, n: int, periods: list[int]) -> Parts:
+    """Seasons and level by moving averages, of n values and the forecasts that follow them."""
+    parts: Parts = {}
+    for period in sorted(periods):
+        smooth = _centred_mean(path, period)
+        season = path - smooth
+        cycles = np.r_[season, season[-period:]][: -(-len(path) // period) * period]
+        if len(path) >= period:
+            steady = ndimage.uniform_filter1d(
+                cycles.reshape(-1, period), _CYCLES, 0, mode="reflect"
+            )
+            season[:n] = steady.ravel()[:n]
+        parts[float(period)], path = season, smooth
+    return {LEVEL: path} | parts
+
+
+def _latent_path(model: TransformedModel, X: Array | None, horizon: int) -> Array:
+    """One-step means, then forecasts; X covers both."""
+    n = len(model.y)
+    model = model if X is None else model.changed(X=X[:n], _state=None)
+    future = model.latent_forecast(np.arange(1, horizon + 1), None if X is None else X[n:])
+    return np.r_[model.changed().latent_in_sample(slice(None)).mean(), future.mean()]
+
+
+def _regression_parts(model: TransformedModel, X: Array | None, path: Array) -> tuple[Parts, Array]:
+    """The waves by period and the regressors by column; and the part that no one of them owns."""
+    structure, beta = model.latent.core.structure, model.latent.beta
+    given = model.latent_regressors(X)
+    usual = np.empty(0) if given is None else references(given[: len(model.y)])
+    parts: Parts = {}
+    if not len(beta):  # A core that has no coefficient for each regressor is asked for its effect.
+        for column, value in enumerate(usual):
+            other = np.array(X)
+            other[:, column] = value
+            parts[column,] = np.nan_to_num(
+                path - _latent_path(model, other, len(path) - len(model.y))
+            )
+        return parts, np.zeros(len(path))
+    terms = beta[:, None] * structure.design(0, len(path), given)
+    first, count = structure.mean + structure.drift, len(structure.term_names)
+    for name, term in zip(structure.term_names[first:], terms[first:], strict=False):
+        period = next(p for p, _ in structure.fourier if name.split(".", 1)[1] == f"{p:g}")
+        parts[period] = parts.get(period, 0.0) + term
+    for column, value in enumerate(usual):
+        parts[column,] = np.nan_to_num(terms[count + column] - beta[count + column] * value)
+    return parts, terms[:first].sum(axis=0) + beta[count:] @ usual
+
+
+def _latent_parts(model: TransformedModel, X: Array | None, horizon: int) -> Parts:
+    n, core = len(model.y), model.latent.core
+    path = _latent_path(model, X, horizon)
+    parts, line = _regression_parts(model, X, path)
+    effects = sum(parts.values(), np.zeros(len(path)))
+    periods = [season[3] for season in core.structure.seasons]
+    periods = periods or ([] if len(model.latent.beta) else [int(p) for p in core.periods])
+    if not periods:
+        # Without a season, a stationary model has a level of its own; another's is its forecast.
+        return {LEVEL: path - effects if core.structure.n_differences else line} | parts
+    if not model.reads_intervals:
+        path[:n] = np.where(np.isnan(model.y), path[:n], model.z)
+    known = np.flatnonzero(np.isfinite(path))
+    moving = moving_parts(
+        np.interp(np.arange(len(path)), known, (path - effects)[known]), n, periods
+    )
+    return {key: moving.get(key, 0.0) + parts.get(key, 0.0) for key in moving | parts}
+
+
+def in_turn(observe: Callable[[Array], Array], base: Array, latent: Parts) -> Parts:
+    """What each latent part adds on the observed scale, on top of `base` and those before it."""
+    parts, before = {}, observe(base)
+    for key, part in latent.items():
+        base = base + part
+        parts[key], before = observe(base) - before, observe(base)
+    return parts
+
+
+def transformed_parts(model: TransformedModel, steps: Array, X: Array | None) -> Parts:
+    """On the observed scale, at these steps."""
+    n, rows = len(model.y), len(model.y) - 1 + steps
+    # The moving averages reach a season past the last step.
+    horizon = max(int(steps[-1]), 0) + int(max(model.latent.core.periods, default=0)) + 1
+    whole = None
+    if model.X is not None:
+        whole = np.vstack([model.X, np.tile(references(model.X), (horizon, 1))])
+        if X is not None:
+            whole[n : n + len(X)] = np.where(np.isnan(X), whole[-1], X)
+    latent = {key: part[rows] for key, part in _latent_parts(model, whole, horizon).items()}
+    level = latent.pop(LEVEL)
+    in_map = whole is not None and takes_regressors(model.map)
+    at = np.tile(whole[-1], (len(rows), 1)) if whole is not None else None
+
+    def observe(z: Array) -> Array:
+        values = model.unrecorded(Normal(z, z), at).observe(z)
+        return np.clip(values, model.observation.least, model.observation.high)
+
+    parts = {LEVEL: observe(level)} | in_turn(observe, level, latent)
+    if in_map and at is not None and whole is not None:
+        z = level + sum(latent.values())
+        for column in range(at.shape[1] - model.observation.censored):
+            before, at[:, column] = (
+                observe(z),
+                np.nan_to_num(whole[rows, column], nan=at[0, column]),
+            )
+            parts[column,] = observe(z) - before
+    return parts

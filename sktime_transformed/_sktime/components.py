@@ -1,0 +1,50 @@
+"""The components of a panel's forecasts, as a frame."""
+
+import numpy as np
+import pandas as pd
+
+from .._data.dataset import Layout
+from .._data.frames import arrange, nested_columns
+from .._models.base import Model
+from .._reports.components import components
+from .._reports.decomposition import HOLIDAYS, LEVEL, Key, Parts
+from .._types import Array
+from .forecasts import Forecasts
+
+REST = "rest"
+
+
+def _of_series(model: Model, steps: Array, X: Array | None) -> Parts:
+    inside = steps > -len(model.y)
+    found = components(model, steps[inside], X) if inside.any() else {}
+    return {key: np.r_[np.zeros((~inside).sum()), part] for key, part in found.items()}
+
+
+def _name(layout: Layout, key: Key) -> str:
+    if isinstance(key, tuple):
+        name = str(layout.source_of(key[0]))
+        taken = name in (LEVEL, HOLIDAYS, REST) or name.startswith("season_")
+        return f"X.{name}" if taken else name
+    return key if isinstance(key, str) else f"season_{key:g}"
+
+
+def components_frame(forecasts: Forecasts, prediction: str) -> pd.DataFrame:
+    layout = forecasts.panel.layout
+    points, index = forecasts.points(prediction)
+    found = forecasts.each(_of_series, lambda _: {})
+    keys = {key for parts in found for key in parts}
+    ordered: list[Key] = [LEVEL, *sorted(key for key in keys if isinstance(key, float))]
+    ordered += [HOLIDAYS] * (HOLIDAYS in keys)
+    ordered += [(column,) for column in range(len(layout.regressor_names))]
+    names = [*dict.fromkeys(_name(layout, key) for key in ordered), REST]
+    blocks = []
+    for number, parts in enumerate(found):
+        block = np.zeros((len(forecasts.steps[number // len(layout.columns)]), len(names)))
+        for key, part in parts.items():
+            block[:, names.index(_name(layout, key))] += part
+        blocks.append(block)
+    values = arrange(layout, blocks).reshape(len(index), len(layout.columns), len(names))
+    values[..., -1] = points - values.sum(axis=-1)
+    values[np.isnan(points)] = np.nan
+    columns = pd.Index(names) if len(layout.columns) == 1 else nested_columns(layout, names)
+    return pd.DataFrame(values.reshape(len(index), -1), index, columns)
