@@ -1,16 +1,32 @@
-"""Redraw the pictures in docs/images."""
+"""Redraw the manual's pictures, by running each page and saving its figures to its images."""
 
+import re
+import sys
+import warnings
 from pathlib import Path
 
-from sktime.datasets import load_lynx
+from matplotlib import pyplot
 
-from sktime_transformed import BoxCox, GaussianARIMA, TransformedARIMA
+ROOT = Path(__file__).parent.parent
+
+
+def redraw(page: Path) -> None:
+    """An image shows the first figure that the code block before it drew."""
+    namespace, figure = {"__name__": "__main__"}, None
+    pattern = r"```python\n(.*?)```|!\[[^\]]*\]\(([^)]+\.png)\)"
+    for code, image in re.findall(pattern, page.read_text("utf-8"), re.DOTALL):
+        if code:
+            pyplot.close("all")
+            exec(compile(code, page.name, "exec"), namespace)
+            figure = next(map(pyplot.figure, pyplot.get_fignums()), None)
+        elif figure is not None:
+            figure.savefig(page.parent / image, dpi=80, bbox_inches="tight")
+
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent.parent / "docs" / "images"
-    model = TransformedARIMA(BoxCox(), GaussianARIMA((2, 0, 1)))
-    model.fit(load_lynx().rename("lynx trapped"))
-    fan = model.plot_forecast(15).figure
-    fan.set_figheight(3)
-    fan.savefig(folder / "fan_chart.png", dpi=90)
-    model.plot_diagnostics().savefig(folder / "diagnostics.png", dpi=80)
+    pyplot.switch_backend("Agg")
+    warnings.simplefilter("ignore")
+    pages = [Path(name) for name in sys.argv[1:]] or [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    for page in pages:
+        if ".png)" in page.read_text("utf-8"):
+            redraw(page)

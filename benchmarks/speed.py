@@ -5,12 +5,14 @@ that they do not count towards our memory.
 """
 
 import argparse
+import gc
 import os
 import pickle
 import shutil
 import subprocess
 import sys
 import tempfile
+import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -32,6 +34,7 @@ from sktime_transformed import (
 )
 
 Task = Callable[[], object]
+LEADERBOARD: Path | None = None
 AIRLINE = (0, 1, 1), (0, 1, 1, 12)
 
 
@@ -118,7 +121,36 @@ def auto() -> None:
     show(dict(zip(names, np.mean(times[1:], axis=0), strict=True)))
 
 
-def monthly_fleet(count: int) -> pd.DataFrame:
+def hospital() -> None:
+    """Auto with 95% intervals on the 767 hospital series: threads, and memory held by the fit."""
+    if LEADERBOARD is None:
+        print("  skipped: pass --leaderboard FOLDER")
+        return
+    path = LEADERBOARD / "data" / "hospital.csv.gz"
+    y = pd.read_csv(path, parse_dates=["time"], index_col=[0, 1])
+
+    def task(n_jobs: int) -> object:
+        model = AutoTransformedARIMA(sp=12, n_jobs=n_jobs).fit(y)
+        model.predict_interval(12, coverage=0.95)
+        return model
+
+    show(in_turns({f"n_jobs={n}": partial(task, n) for n in (2, 1)}, 3))
+    tracemalloc.start()
+    model = task(1)
+    gc.collect()
+    print(f"  {tracemalloc.get_traced_memory()[0] / len(model.params_) / 1000:.1f} kB a series")
+    tracemalloc.stop()
+
+
+def saving() -> None:
+    """Pickling 10,000 fitted series of 120 values, and loading them."""
+    model = TransformedARIMA(BoxCox(), GaussianARIMA(*AIRLINE)).fit(monthly_panel(10_000))
+    content = pickle.dumps(model)
+    tasks = {"save": partial(pickle.dumps, model), "load": partial(pickle.loads, content)}
+    show(in_turns(tasks, 7), f"{len(content) / 1e6:.2f} MB")
+
+
+def monthly_panel(count: int) -> pd.DataFrame:
     ar, ma = (np.convolve([1, a], seasonal_factor(12, b)) for a, b in ((-1, -1), (-0.4, -0.6)))
     logs = 0.04 * simulate((count, 120), ar, ma) + 0.2 * np.sin(np.arange(120) * np.pi / 6)
     months = pd.date_range("2010-01-01", periods=120, freq="MS")
@@ -126,25 +158,25 @@ def monthly_fleet(count: int) -> pd.DataFrame:
     return pd.DataFrame({"y": 100 * np.exp(logs).ravel()}, index)
 
 
-def fleet_task(count: int, n_jobs: int) -> Task:
+def panel_task(count: int, n_jobs: int) -> Task:
     y, model = (
-        monthly_fleet(count),
+        monthly_panel(count),
         TransformedARIMA(BoxCox(), GaussianARIMA(*AIRLINE), n_jobs=n_jobs),
     )
     model.fit(y[:240]).predict(1)
     return lambda: model.clone().fit(y).predict_interval(12, coverage=0.95)
 
 
-def fleet() -> None:
+def panel() -> None:
     """Fit and 95% intervals, per series: ours on 10,000 series, StatsForecast on 400."""
     from statsforecast import StatsForecast
 
-    sample = monthly_fleet(400).reset_index()
+    sample = monthly_panel(400).reset_index()
     for n_jobs in (1, 2):
         peer = StatsForecast([peer_arima(*AIRLINE)], "MS", n_jobs)
         times = in_turns(
             {
-                "ours": fleet_task(10_000, n_jobs),
+                "ours": panel_task(10_000, n_jobs),
                 "peer": partial(peer.forecast, 12, sample, level=[95]),
             },
             1,
@@ -155,12 +187,12 @@ def fleet() -> None:
                 f"StatsForecast, n_jobs={n_jobs}": times["peer"] / 400,
             }
         )
-    show(in_turns({f"10,000 series, n_jobs={n}": fleet_task(10_000, n) for n in (2, 1)}, 5))
+    show(in_turns({f"10,000 series, n_jobs={n}": panel_task(10_000, n) for n in (2, 1)}, 5))
 
 
-def large_fleet() -> None:
+def large_panel() -> None:
     """The same on two threads, each size in a process of its own."""
-    runs = [apart(fleet_task, count, 2) for count in (10_000, 10_000, 100_000, 10_000, 10_000)]
+    runs = [apart(panel_task, count, 2) for count in (10_000, 10_000, 100_000, 10_000, 10_000)]
     large = runs.pop(2)
     times = {
         "10,000 series": np.mean([run["seconds"] for run in runs]),
@@ -239,6 +271,13 @@ TransformedARIMA(BoxCox(), GaussianARIMA((0, 1, 1), (0, 1, 1, 12))).fit(y).predi
 """
 
 
+FIRST_AUTO = """
+from sktime.datasets import load_airline
+from sktime_transformed import AutoTransformedARIMA
+AutoTransformedARIMA(sp=12).fit(load_airline()).predict(12)
+"""
+
+
 def start_up() -> None:
     """Whole processes: importing sktime's forecasting base, against import, fit and predict."""
     with tempfile.TemporaryDirectory() as folder:
@@ -251,17 +290,18 @@ def start_up() -> None:
                 [sys.executable, "-c", code], cwd=folder, env=os.environ | variables, check=True
             )
 
-        def first() -> None:
+        def first(code: str) -> None:
             for path in package.rglob("*.nb?"):
                 path.unlink()
-            run(FIRST_FORECAST)
+            run(code)
 
         tasks = {
             "import of sktime": partial(run, "import sktime.forecasting.base"),
-            "first forecast": first,
+            "first forecast of Auto": partial(first, FIRST_AUTO),
+            "first forecast": partial(first, FIRST_FORECAST),
             "later forecast": partial(run, FIRST_FORECAST),
         }
-        times = in_turns(tasks, 3)
+        times = in_turns(tasks, 1)
         # Files in the way of the cache folders stop even a user who may write anywhere.
         for cache in list(package.rglob("__pycache__")):
             shutil.rmtree(cache)
@@ -281,8 +321,10 @@ PARTS = {
         marginal,
         innovations,
         auto,
-        fleet,
-        large_fleet,
+        hospital,
+        saving,
+        panel,
+        large_panel,
         long_series,
         long_seasons,
         start_up,
@@ -293,7 +335,11 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    for name in parser.parse_args().only:
+    parser.add_argument("--leaderboard", type=Path, help="the folder that leaderboard.py takes")
+    args = parser.parse_args()
+    global LEADERBOARD
+    LEADERBOARD = args.leaderboard
+    for name in args.only:
         print(f"{name}: {PARTS[name].__doc__}", flush=True)
         with warnings.catch_warnings(action="ignore"):
             PARTS[name]()

@@ -1,14 +1,19 @@
-"""Every example in the manual runs, and the reference names everything public."""
+"""Every example in the manual runs, and the site reaches every page and public name."""
 
 import re
 from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
-from test_public_interface import public_interface
+
+import sktime_transformed
+from sktime_transformed import exceptions
 
 ROOT = Path(__file__).parent.parent
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {
+    str(path.relative_to(ROOT)): path
+    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+}
 
 
 def examples(name):
@@ -35,6 +40,9 @@ def test_links_lead_somewhere(name):
         assert (PAGES[name].parent / target).exists(), target
 
 
-def test_the_reference_is_complete():
-    words = set(re.findall(r"\w+", PAGES["reference.md"].read_text("utf-8")))
-    assert {name.split(".")[-1] for name in public_interface()} <= words
+def test_the_site_lists_every_page_and_public_name():
+    site = (ROOT / "mkdocs.yml").read_text("utf-8")
+    assert all(name.removeprefix("docs/") in site for name in PAGES if name != "README.md")
+    reference = "".join(path.read_text("utf-8") for path in ROOT.glob("docs/reference/*.md"))
+    listed = set(re.findall(r"::: sktime_transformed\.(\w+)", reference))
+    assert set(sktime_transformed.__all__) - set(exceptions.__all__) <= listed

@@ -1,0 +1,70 @@
+site_name: sktime_transformed
+site_description: Forecast skewed, bounded, sparse and seasonal series as transformed ARIMA processes
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+markdown_extensions:
+  - tables
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false, ignore_init_summary: true }
+            filters: ["!^_", "!^get_test_params$"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - index.md
+  - Worked cases:
+      - cases/reorder_point.md
+      - cases/hourly_load.md
+      - cases/threshold.md
+      - cases/grid_search.md
+  - Guide:
+      - auto.md
+      - tables.md
+      - choosing.md
+      - predictions.md
+      - counts.md
+      - seasons.md
+      - volatility.md
+      - data.md
+      - backtests.md
+      - panels.md
+      - migrating.md
+      - extending.md
+      - limits.md
+  - Background:
+      - mathematics.md
+      - benchmarks.md
+      - papers.md
+      - architecture.md
+  - Reference:
+      - reference/forecasters.md
+      - reference/methods.md
+      - reference/transformers.md
+      - reference/other.md
+      - reference/theory.md
