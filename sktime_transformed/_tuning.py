@@ -9,8 +9,6 @@ from ._kernels.recent_scale import ScaleRule
 
 # Calm and wild spells last days to months; the weights sum to less than 1 to shrink the scale.
 RECENT_SCALE = ScaleRule(np.array([5.0, 25.0, 125.0]), np.array([0.2, 0.35, 0.3]), 6.0, 4.0)
-# In a shorter series, the errors say too little about a changing scale.
-RECENT_SCALE_LENGTH = 60
 
 # ---- Prior log-weights of the ARIMA candidates
 
@@ -48,7 +46,7 @@ LINEAR_ABOVE = 4.0
 # Maps with a parameter cost more, so they try only the best structures.
 STRUCTURES_PER_FREE_MAP = 3
 # This many pairs of map and structure get their other orders, if within reach of the best.
-REFINED_PAIRS, REFINED_REACH = 16, 3.5
+REFINED_PAIRS, REFINED_REACH = 10, 2.5
 # The best pairs of this many degrees of differencing try rich orders, which must gain this AICc.
 RICH_PAIRS, RICH_GAIN = 2, 6.0
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.

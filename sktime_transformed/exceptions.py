@@ -19,7 +19,7 @@ class ConvergenceWarning(UserWarning):
 
 
 class UndefinedMomentWarning(UserWarning):
-    """A mean or variance of the forecast does not exist.
+    """A mean or variance of the forecast does not exist, or a quantile or path is infinite.
 
     A point forecast then falls back to the median, and the moment is reported as infinite.
     """

@@ -203,7 +203,7 @@ def _tables(profile: Profile) -> tuple[Table, ...]:
             profile.floor,
             profile.parameter_uncertainty,
             profile.observation,
-            "recent" if profile.n >= tuned.RECENT_SCALE_LENGTH else "constant",
+            "recent" if profile.space.orders is None else "constant",
             not tables,
             window,
             prior,

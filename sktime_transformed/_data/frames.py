@@ -45,6 +45,10 @@ def arrange(layout: Layout, blocks: Sequence[Array]) -> Array:
 def nested_columns(layout: Layout, *inner: Sequence[Any]) -> pd.MultiIndex:
     """Each variable over the product of the `inner` labels, which are distinct."""
     levels = [layout.columns.to_flat_index(), *(pd.Index(labels) for labels in inner)]
+    if all(len(level) < 2 or level.is_monotonic_increasing for level in levels):
+        # pandas would spend longer on sorting them than Auto does on the quantiles.
+        codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+        return pd.MultiIndex(levels, codes, names=[None] * len(levels), verify_integrity=False)
     return pd.MultiIndex.from_product(levels, names=[None] * len(levels))
 
 

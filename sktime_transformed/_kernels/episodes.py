@@ -15,6 +15,8 @@ RETURNED, SHIFTED, STEADY, UNSTEADY = range(4)
 _QUANTILE, _NORMAL_QUANTILE = 0.7, 1.036
 _CYCLES = 7  # The season at a time is the median of this many cycles around it.
 _FEWEST_JUMPS = 8
+# Across a longer gap the course is lost, and as many values are needed to find it again.
+_SHORT_GAP = 3
 
 
 class Screen(NamedTuple):
@@ -96,6 +98,8 @@ def _path(z: Array, times: Array, screen: Screen) -> _Path:
             usual = _median(work, count)
         season += usual
         if not math.isnan(z[t]):
+            if seen and t - times[seen - 1] > _SHORT_GAP:
+                season = z[t] - values[seen - 1]
             values[seen], seen, largest = z[t] - season, seen + 1, max(largest, abs(season))
     least = 1e-12 * (largest + abs(values[0]))
     count = _sizes(values, int64(1), least, work)
@@ -248,6 +252,8 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
     while i < count:
         jump, start, t = path.values[i] - path.values[i - 1], i, times[i]
         i += 1
+        if t - times[start - 1] > _SHORT_GAP:
+            i += _SHORT_GAP
         if not abs(jump) > 0.5 * path.limit:
             continue
         end, kind = _follow((path, other), observed, start, screen.patience)

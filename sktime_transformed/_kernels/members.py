@@ -115,12 +115,10 @@ def forecast_members(
             left = filtered.n_diffuse
             if future:
                 break
-            scores = filtered.variances
+            scores, stated = filtered.variances, variance * members.inflations[i]
             for t in range(n):
                 error = data[size, t] - filtered.predictions[size, t]
-                scores[t] = (
-                    error / math.sqrt(variance * scores[t]) if scores[t] < np.inf else np.nan
-                )
+                scores[t] = error / math.sqrt(stated * scores[t]) if scores[t] < np.inf else np.nan
             follow_errors(scores, rule, memory.levels[i])
             if len(memory.states):
                 place = _store_state(state, memory.states, place)
@@ -159,7 +157,8 @@ def past_quantiles(
     quantiles = np.empty((count, len(scores), len(origins), len(steps)))
     standard = np.empty(len(y))
     for i in range(count):
-        row, lmbda, deviation = members.rows[i], members.lmbdas[i], math.sqrt(members.variances[i])
+        row, lmbda = members.rows[i], members.lmbdas[i]
+        deviation = math.sqrt(members.variances[i] * members.inflations[i])
         orders, line = orders_of(shapes, row), tangent(family, members.lmbdas[i])
         ar, ma = lag_polynomials(coefficients(members.angles[i], orders), orders)
         psi = psi_weights(multiply(shapes.deltas[row, : shapes.n_deltas[row]], ar), ma, steps[-1])
@@ -174,7 +173,7 @@ def past_quantiles(
                     total += psi[j] ** 2
                     if not math.isnan(errors[row, t - j]):
                         centre -= psi[j] * errors[row, t - j]
-                spread = deviation * scales[origins[o]] * math.sqrt(members.inflations[i] * total)
+                spread = deviation * scales[origins[o]] * math.sqrt(total)
                 for q in range(len(scores)):
                     quantiles[i, q, o, k] = inverse(
                         family, lmbda, centre + scores[q] * spread, line

@@ -30,6 +30,7 @@ from .._models.point import FUNCTION_PREDICTIONS
 from .._storage.state import Storable
 from ..exceptions import DataWarning
 from .attributes import fitted_by_series, guard_fitted_attributes, remembered
+from .components import components_figure, components_frame
 from .forecasts import Forecasts, check_levels, residuals
 from .panel import Panel
 from .pipeline import as_pipeline
@@ -325,6 +326,23 @@ class Forecaster(Storable, Reports, BaseForecaster):
         """
         forecasts = self._forecasts(fh, X, "predict_total", future_only=True)
         return forecasts.totals(check_levels("alpha", alpha))
+
+    def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """The point forecasts by level, season, holidays, regressor and rest, a column each.
+
+        They are on the scale of the data and add up to `predict`, in the sample too. Behind a
+        map, each is what it adds on top of those to its left.
+        """
+        return components_frame(self._forecasts(fh, X, "predict_components"), self._prediction)
+
+    def plot_components(self, fh: Any = None, X: Any = None) -> Any:
+        """Draw `predict_components` under the series; returns the figure.
+
+        A horizon that only looks ahead is drawn after the past, up to 1,000 steps of it.
+        """
+        self._single("plot_components")
+        forecasts = self._forecasts(fh, X, "plot_components")
+        return components_figure(forecasts, self._prediction, self._name)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """`y` less its point forecasts; by default, the one-step errors on all data so far."""

@@ -1,4 +1,7 @@
-"""The components of a panel's forecasts, as a frame."""
+"""The components of a panel's forecasts, as a frame and as a figure."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -6,12 +9,15 @@ import pandas as pd
 from .._data.dataset import Layout
 from .._data.frames import arrange, nested_columns
 from .._models.base import Model
+from .._reports.component_plot import components_panel
 from .._reports.components import components
 from .._reports.decomposition import HOLIDAYS, LEVEL, Key, Parts
 from .._types import Array
 from .forecasts import Forecasts
+from .reports import _plottable as plottable
 
 REST = "rest"
+_DRAWN_PAST = 1_000
 
 
 def _of_series(model: Model, steps: Array, X: Array | None) -> Parts:
@@ -48,3 +54,14 @@ def components_frame(forecasts: Forecasts, prediction: str) -> pd.DataFrame:
     values[np.isnan(points)] = np.nan
     columns = pd.Index(names) if len(layout.columns) == 1 else nested_columns(layout, names)
     return pd.DataFrame(values.reshape(len(index), -1), index, columns)
+
+
+def components_figure(forecasts: Forecasts, prediction: str, name: str) -> Any:
+    """For one series."""
+    (history,), (steps,) = forecasts.panel.histories, forecasts.steps
+    if steps[0] > 0:
+        steps = np.r_[np.arange(1 - min(len(history.y), _DRAWN_PAST), 1), steps]
+    frame = components_frame(replace(forecasts, steps=[steps]), prediction)
+    observed = np.where(steps > 0, np.nan, history.at(history.end + np.minimum(steps, 0)))
+    parts = {str(column): part.to_numpy() for column, part in frame.items()}
+    return components_panel(plottable(frame.index), observed, parts, steps > 0, name)

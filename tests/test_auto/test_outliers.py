@@ -116,6 +116,14 @@ def test_a_stock_out_is_not_the_end():
     assert (high > WEEK).all()
 
 
+def test_an_outage_is_no_level_shift():
+    times = np.arange(3356)
+    course = 100 + 20 * np.sin(2 * np.pi * times / 24) - 15 * (times % 168 >= 120)
+    y = (course + arma(3356, [1, -0.7])).mask((times > 2932) & (times < 3302))
+    model = AutoTransformedARIMA(sp=[24, 168]).fit(y[:-24])
+    assert_allclose(model.predict(24), course[-24:], atol=5)
+
+
 def spiky_series():
     rng = np.random.default_rng(1)
     december = months_of_sales(60) * np.resize([1] * 11 + [6], 60)

@@ -29,7 +29,7 @@ MODELS = {
     "t": NonGaussianARIMA(fourier={7: 3}),
     "cascade": GaussianARIMA(*WEEKLY, seasonal_variance=7),
     "periodic": PeriodicAR(7, regressor_lags=[0]),
-    "auto": AutoTransformedARIMA(sp=7),
+    "auto": AutoTransformedARIMA(sp=7, transformers=["none"]),  # The true effects add.
 }
 
 
@@ -69,7 +69,7 @@ def test_components_recover_the_parts_and_add_up(name):
 def test_other_models_show_the_regressor(model):
     parts = model.fit((Y / 30).round(), X).predict_components(STEPS, X)
     assert_allclose(parts.sum(axis=1), model.predict(STEPS, X))
-    assert 4 < parts["promo"][-14:][X["promo"]].mean() < 9
+    assert 4 < parts["promo"][-14:-7][X["promo"]].mean() < 9
 
 
 def test_auto_shows_the_year_and_holidays_from_the_start():

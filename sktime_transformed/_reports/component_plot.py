@@ -1,0 +1,32 @@
+"""The picture of a forecast's components."""
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from .plots import _BLUE, _GREY, _INK, _axes, _subplots
+
+
+def components_panel(
+    times: Any, observed: Array, parts: dict[str, Array], ahead: Array, name: str
+) -> Any:
+    """The series with the sum of the `parts`, and each of them below."""
+    rows = {name: np.sum(list(parts.values()), axis=0)}, parts
+    figure, grid = _subplots(1 + len(parts), 1, size=(9.0, 1.0 + 1.15 * (1 + len(parts))))
+    grid[0].plot(times, observed, color=_INK, linewidth=0.8, label="observed")
+    for ax, (label, values) in zip(grid, (*rows[0].items(), *rows[1].items()), strict=True):
+        _axes(ax).plot(
+            times, values, color=_BLUE, linewidth=1, label="forecast: the sum of the parts"
+        )
+        ax.set_ylabel(label)
+        if ahead.any() and not ahead.all():
+            ax.axvspan(times[np.argmax(ahead) - 1], times[-1], color=_GREY, alpha=0.3, linewidth=0)
+        if ax is not grid[0]:
+            ax.sharex(grid[0])
+        ax.tick_params(labelbottom=ax is grid[-1])
+    grid[0].legend(
+        frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small"
+    )
+    figure.align_ylabels()
+    return figure
