@@ -23,6 +23,7 @@ from .._maps.arcsinh import InverseHyperbolicSineMap
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._maps.power import BoxCoxMap
+from .._tuning import SKILL_POWER
 from .._types import Array
 from .table import Candidate, Profile, Table
 
@@ -37,18 +38,22 @@ class Member(NamedTuple):
 
 # ---- Tuned on m4_hourly, the electricity prices, vic_elec and pedestrian
 
+# In fewer weeks than this, past errors say little about which member is best, so they count less.
+SHORT_WEEKS, SHORT_SKILL_POWER = 12, 3.0
 # These replace the ARIMA tables. Each map and window is the best on some series, and none on all.
 SUB_DAILY_MEMBERS = (
     Member("cascade", 8, "arcsinh"),
     Member("cascade", 8, "log"),
     Member("cascade", 4, "wide arcsinh", (8, math.inf)),
-    Member("cascade", 3, "log", (0, 12)),
-    Member("daily cascade", 3, "none", (0, 12)),
+    Member("cascade", 3, "log", (0, SHORT_WEEKS)),
+    Member("daily cascade", 3, "log", (0, SHORT_WEEKS)),
+    Member("daily cascade", 3, "none", (0, SHORT_WEEKS)),
+    Member("drifting cascade", 8, "log"),
     Member("periodic", 10, "arcsinh"),
-    Member("periodic", 27, "wide arcsinh", (12, math.inf)),
+    Member("periodic", 27, "wide arcsinh", (SHORT_WEEKS, math.inf)),
     Member("periodic", 53, "arcsinh", (30, math.inf)),
     Member("bent periodic", 53, "wide arcsinh", (8, math.inf)),
-    Member("periodic", 105, "log", (12, math.inf)),
+    Member("periodic", 105, "log", (SHORT_WEEKS, math.inf)),
 )
 # They need this many cycles, each of so many steps, or of fewer if there is a week too.
 LEAST_CYCLES, LEAST_PERIOD, LEAST_WITH_WEEK = 12, 20, 8
@@ -87,14 +92,10 @@ def _cycle_and_week(profile: Profile) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=64)
-def _cascade(cycle: int, week: int) -> Core:
-    structure = Structure(
-        (2, 0, 2),
-        (1, 0, 1, cycle),
-        mean=True,
-        fourier=((float(cycle), min(cycle // 2, PROFILE_HARMONICS)),),
-        later_seasons=((1, 0, 1, week),) * bool(week),
-    )
+def _cascade(cycle: int, week: int, drifts: bool) -> Core:
+    waves = ((float(cycle), min(cycle // 2, PROFILE_HARMONICS)),)
+    order, later = (1, 1, 1) if drifts else (2, 0, 2), ((1, 0, 1, week),) * bool(week)
+    structure = Structure(order, (1, 0, 1, cycle), not drifts, drifts, waves, later)
     return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, *FIT_HORIZONS)))
 
 
@@ -107,8 +108,8 @@ def _periodic(cycle: int, week: int, bends: bool, short: bool, many_regressors: 
 
 def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
     if name.endswith("cascade"):
-        weekly = name == "cascade" and window >= LEAST_WEEKS[0] * week
-        return _cascade(cycle, week * weekly)
+        weekly = name != "daily cascade" and window >= LEAST_WEEKS[0] * week
+        return _cascade(cycle, week * weekly, name == "drifting cascade")
     bends = name == "bent periodic"
     if cycle > MAX_PERIODIC_SEASONS or (bends and not n_regressors):
         return None
@@ -151,6 +152,7 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         return []
     y = y[: len(y) - trailing_gaps(y)]
     tables, taken, week_length = [], set(), week if week and sub_daily else 7 * cycle
+    power = SHORT_SKILL_POWER if sub_daily and len(y) < SHORT_WEEKS * week_length else SKILL_POWER
     for member in SUB_DAILY_MEMBERS if sub_daily else JOINING_MEMBERS:
         window = min(member.weeks * week_length, len(y) // cycle * cycle)
         core = _core(member.core, cycle, week, window, profile.n_regressors)
@@ -171,5 +173,5 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         )
         # Their many coefficients are shrunk, and a periodic autoregression's past errors are
         # already those of cross-validation, so there is no optimism to allow for.
-        tables.append(Table((row,), window, suffices=sub_daily, optimism=0.0))
+        tables.append(Table((row,), window, suffices=sub_daily, optimism=0.0, skill_power=power))
     return tables

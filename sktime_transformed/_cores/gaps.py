@@ -32,7 +32,10 @@ def with_earlier_scores(scores: Array, count: int) -> Array:
 
 
 def seasonally_filled(values: Array, period: int) -> Array:
-    """Gaps filled by the mean of their season, plus the deviations from it on either side."""
+    """Gaps filled by the mean of their season, plus what is left of the last deviation.
+
+    Later values are not used, since a regression on the filled ones would then see the future.
+    """
     gaps = np.isnan(values)
     if not gaps.any():
         return values
@@ -40,4 +43,10 @@ def seasonally_filled(values: Array, period: int) -> Array:
     counts = np.bincount(seasons[~gaps], minlength=period)
     totals = np.bincount(seasons[~gaps], values[~gaps], period)
     profile = interpolated(np.where(counts > 0, totals, np.nan) / np.maximum(counts, 1))[seasons]
-    return np.where(gaps, profile + interpolated(values - profile), values)
+    deviations, times = values - profile, np.arange(len(values))
+    persistence = np.nansum(deviations[1:] * deviations[:-1]) / (
+        np.nansum(deviations[1:] ** 2 + deviations[:-1] ** 2) / 2 + 1e-300
+    )
+    last = np.maximum.accumulate(np.where(gaps, 0, times))
+    left = np.nan_to_num(deviations[last]) * persistence ** (times - last)
+    return np.where(gaps, profile + left, values)

@@ -5,7 +5,7 @@ ahead. What the season shares with earlier ones of its own cycle is in the error
 Cycles are counted back from the end of the series, where the first forecast starts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ _JACKKNIFE_GROUPS = 41
 
 
 class _Sample(NamedTuple):
+    design: Design
     ridge: SeasonalRidge
     observed: Array  # (season, cycle)
     typical: Array  # Observed, and after no worse a gap than most cycles.
@@ -117,6 +118,9 @@ class PeriodicCore(CoreWithDesign):
     def _sample(self, z: Array, X: Array | None) -> _Sample:
         design, offset = self.design, len(z) % self.design.period
         memory, z = design.memory, z[offset:]
+        seen = ~np.isnan(z).reshape(-1, design.period)
+        if len(unseen := np.flatnonzero(~seen[memory:].any(axis=0))):
+            design = replace(design, unseen=tuple(unseen.tolist()))
         cycles = seasonally_filled(z, design.period).reshape(-1, design.period)
         X = None if X is None else X[offset:]
         knots = np.empty(0) if X is None else np.array([np.median(interpolated(x)) for x in X.T])
@@ -124,11 +128,10 @@ class PeriodicCore(CoreWithDesign):
         terms = np.hstack([past, design.known_terms(memory, len(past), X, knots)]).transpose(
             2, 0, 1
         )
-        seen = ~np.isnan(z).reshape(cycles.shape)
         # A cycle says little about the slopes if the one before it had to be filled in.
-        importance = seen.mean(axis=0) * 2.0 ** np.linspace(-design.period, 0, design.period)
-        importance = importance / importance.sum() + seen.mean(axis=0) / seen.mean(axis=0).sum()
-        before = seen[memory - 1 : -1] @ importance / 2
+        shares = seen.mean(axis=0)
+        latest = shares * 2.0 ** np.arange(design.period)
+        before = seen[memory - 1 : -1] @ (shares / shares.sum() + latest / latest.sum()) / 2
         observed = seen[memory:].T
         # A term that hardly moves in a season, or only rarely, must not get a huge slope there.
         low, high = terms.min(axis=(0, 1)), terms.max(axis=(0, 1))
@@ -144,7 +147,7 @@ class PeriodicCore(CoreWithDesign):
             ridge.discount_outliers()
         typical = observed & (before >= min(0.75, np.median(before[observed.any(axis=0)])))
         typical |= observed & (typical.sum(axis=1) < _LEAST_CYCLES)[:, None]
-        return _Sample(ridge, observed, typical, past.mean(axis=0).T, knots)
+        return _Sample(design, ridge, observed, typical, past.mean(axis=0).T, knots)
 
     def _candidates(self, has_X: bool) -> list[Shrinkage]:
         given = {"penalty": self.penalty, "smoothing": self.smoothing}
@@ -158,7 +161,7 @@ class PeriodicCore(CoreWithDesign):
         intercepts, weights = solution.intercepts.copy(), solution.weights.copy()
         past, limit = weights[:, : self.design.n_past_terms], 1 + 1 / sample.observed.shape[1]
         for _ in range(20):
-            growth = Dynamics(self.design, weights).growth()
+            growth = Dynamics(sample.design, weights).growth()
             if growth <= limit * (1 + 1e-4):
                 break
             kept = max(limit / growth, 0.5)
@@ -185,7 +188,16 @@ class PeriodicCore(CoreWithDesign):
         covariance = self._covariance(errors, sample.typical, z)
         used = self.used(z)
         fit = PeriodicFit(
-            self, *solution, sample.knots, covariance, shrinkage, len(z), 1.0, 0.0, int(used.sum())
+            self,
+            sample.design,
+            *solution,
+            sample.knots,
+            covariance,
+            shrinkage,
+            len(z),
+            1.0,
+            0.0,
+            int(used.sum()),
         )
         return fit.assessed(z, X, float(np.abs(errors[sample.observed]).mean()))
 

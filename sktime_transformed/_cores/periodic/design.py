@@ -27,6 +27,7 @@ class Design:
     n_lags: int  # The cycles back at which a season's own value enters.
     regressor_lags: tuple[int, ...]
     bends: bool = False  # Whether each regressor also enters as its distance from a knot.
+    unseen: tuple[int, ...] = ()  # Seasons that were never observed, which no term reads.
 
     @property
     def memory(self) -> int:
@@ -44,20 +45,22 @@ class Design:
     @cached_property
     def _shared(self) -> dict[str, Array]:
         """Terms that all seasons of a cycle share, as weights on all remembered values."""
-        period, size = self.period, self.period * self.memory
+        seen = np.tile(~np.isin(np.arange(self.period), self.unseen), self.memory)
+        places = np.flatnonzero(seen)[::-1]
+        period, size = len(places) // self.memory, len(places)
 
         def mean(first: int, last: int, step: int = 1) -> Array:
-            weights, chosen = np.zeros(size), size - np.arange(first, last + 1, step)
+            weights, chosen = np.zeros(len(seen)), places[min(first, size) - 1 : last : step]
             weights[chosen] = 1 / len(chosen)
             return weights
 
         terms = {"last.1": mean(1, 1), "last.2": mean(2, 2)}
-        if period > 2:
+        if self.period > 2:
             terms["mean.cycle"] = mean(1, period)
-        if period >= 12:
-            terms["mean.quarter"] = mean(1, period // 4)
+        if self.period >= 12:
+            terms["mean.quarter"] = mean(1, max(period // 4, 1))
         if self.memory > 1:
-            terms[f"last.{period + 1}"] = mean(period + 1, period + 1)
+            terms[f"last.{self.period + 1}"] = mean(period + 1, period + 1)
             terms["mean.all"] = mean(1, size)
         if self.memory > 2:
             terms["mean.oldest"] = mean(size - period + 1, size)

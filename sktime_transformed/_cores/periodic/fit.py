@@ -57,6 +57,7 @@ class PeriodicFit(FittedCore):
     """Arrays by season start at the season after the last of the `n_fitted` values."""
 
     core: CoreWithDesign
+    design: Design  # The core's, with the seasons that were never observed.
     intercepts: Array
     weights: Array  # (season, term)
     knots: Array  # The median of each regressor.
@@ -82,11 +83,11 @@ class PeriodicFit(FittedCore):
 
     @property
     def _offset(self) -> int:
-        return self.n_fitted % self.core.design.period
+        return self.n_fitted % self.design.period
 
     @property
     def _dynamics(self) -> Dynamics:
-        return Dynamics(self.core.design, self.weights)
+        return Dynamics(self.design, self.weights)
 
     def _conditioned(self, seen: Array) -> _Conditioned:
         root = np.linalg.cholesky(self.error_covariance[np.ix_(seen, seen)])
@@ -94,7 +95,7 @@ class PeriodicFit(FittedCore):
 
     def _extended(self, state: PeriodicState | None, z: Array, X: Array | None) -> PeriodicState:
         """The state with these values added to its tail."""
-        design = self.core.design
+        design = self.design
         if state is not None:
             X = None if state.X is None or X is None else np.vstack([state.X, X])
             return state._replace(tail=np.r_[state.tail, z], X=X)
@@ -108,7 +109,7 @@ class PeriodicFit(FittedCore):
         return PeriodicState(design.memory, past, z[start:], X, recent)
 
     def _run(self, state: PeriodicState) -> _Pass:
-        design, dynamics = self.core.design, self._dynamics
+        design, dynamics = self.design, self._dynamics
         memory, period = design.memory, design.period
         padding = -len(state.tail) % period
         values = np.r_[state.tail, np.full(padding, np.nan)].reshape(-1, period)
@@ -134,7 +135,7 @@ class PeriodicFit(FittedCore):
     def _scores(self, state: PeriodicState, errors: Array) -> Array:
         """The errors of the tail in units of their seasons' spreads, as if all were new."""
         scores = (errors / np.sqrt(np.diag(self.error_covariance))).ravel()
-        fitted = self.n_fitted - self._offset - state.cycle * self.core.design.period
+        fitted = self.n_fitted - self._offset - state.cycle * self.design.period
         scores[: max(fitted, 0)] *= self.optimism
         return scores
 
@@ -293,7 +294,7 @@ class PeriodicFit(FittedCore):
         return factor.T @ factor
 
     def parameters(self, regressor_names: list[str]) -> dict[str, float]:
-        names = ["const", *self.core.design.names(regressor_names), "sigma2"]
+        names = ["const", *self.design.names(regressor_names), "sigma2"]
         table = np.c_[self.intercepts, self.weights, np.diag(self.error_covariance)]
         return {
             f"season{season}.{name}": value
@@ -302,7 +303,7 @@ class PeriodicFit(FittedCore):
         }
 
     def rescaled(self, offset: float, scale: float) -> Self:
-        weights, n_past = self.weights.copy(), self.core.design.n_past_terms
+        weights, n_past = self.weights.copy(), self.design.n_past_terms
         weights[:, n_past:] *= scale
         # Every past term is a mean, and so moves with the level.
         intercepts = scale * self.intercepts + offset * (1 - weights[:, :n_past].sum(axis=1))
