@@ -12,7 +12,7 @@ import numpy as np
 
 from .._cores.base import Core
 from .._cores.cascade.core import CascadeCore
-from .._cores.gaps import trailing_gaps
+from .._cores.gaps import seasonally_filled, trailing_gaps
 from .._cores.periodic.core import PeriodicCore
 from .._cores.periodic.design import make_design
 from .._cores.seasonal_variance import seasonal_variances
@@ -55,6 +55,8 @@ SUB_DAILY_MEMBERS = (
     Member("bent periodic", 53, "wide arcsinh", (8, math.inf)),
     Member("periodic", 105, "log", (SHORT_WEEKS, math.inf)),
 )
+# The drifting one is used if the means of consecutive cycles have this correlation.
+WANDERING = 0.75
 # They need this many cycles, each of so many steps, or of fewer if there is a week too.
 LEAST_CYCLES, LEAST_PERIOD, LEAST_WITH_WEEK = 12, 20, 8
 # These join the ARIMA tables, where a shorter season or a year has been seen this often. The
@@ -141,6 +143,14 @@ def _variances_differ(z: Array, cycle: int) -> bool:
     return bool(variances.max() > VARIANCE_RATIO * variances.min())
 
 
+def _level_wanders(z: Array, cycle: int, week: int) -> bool:
+    """Whether the mean of one cycle is much like that of the next, weekdays apart."""
+    means = seasonally_filled(z, cycle).reshape(-1, cycle).mean(axis=1)
+    weekdays = np.arange(len(means)) % max(week // cycle, 1)
+    means -= (np.bincount(weekdays, means) / np.bincount(weekdays))[weekdays]
+    return bool(np.mean(np.diff(means) ** 2) < 2 * (1 - WANDERING) * means.var())
+
+
 def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
@@ -166,6 +176,10 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
             isinstance(core, CascadeCore),
         )
         if is_cascade and not sub_daily and not _variances_differ(map_.forward(values), cycle):
+            continue
+        if member.core == "drifting cascade" and not _level_wanders(
+            map_.forward(values), cycle, week
+        ):
             continue
         # The members' disagreement already widens the pool by more than their estimation error.
         row = Candidate(

@@ -106,6 +106,25 @@ def test_a_season_that_was_never_seen_gets_a_cautious_forecast():
     assert model.predict_var([2]).iloc[0, 0] >= y.var(ddof=0) * 0.99
 
 
+def test_closed_hours_do_not_spoil_the_open_ones():
+    y = arma(16_000, [1, -0.9]).mask(np.arange(16_000) % 8 >= 5)
+    model = PeriodicAR(8).fit(y)
+    assert model.predict([1]).item() == pytest.approx(0.9**4 * y[15_996], abs=0.2)
+    exact = (1 - 0.81 ** np.array([4, 12])) / 0.19
+    np.testing.assert_allclose(model.predict_var([1, 9]).squeeze(), exact, rtol=0.12)
+
+
+def test_means_that_vary_only_by_rounding_get_no_slope():
+    t = np.arange(3360)
+    X = pd.DataFrame({"wave": np.sin(2 * np.pi * t / 24)})
+    y = 20 * X["wave"] - 15 * (t % 168 >= 120) + 30 / 7
+    for noise in (0, 1):
+        model = PeriodicAR([24, 168], penalty=2, smoothing=0.5)
+        model.fit((y + noise * arma(3360))[:-24], X[:-24])
+        errors = model.predict(range(1, 25), X[-24:] + 0.01) - y[-24:]
+        assert errors.abs().max() < 1
+
+
 def test_regressors_act_by_season_with_lags_and_bends():
     x = arma(2404, seed=3)
     effect = np.resize([2.0, -1.0, 0.0, 1.0], 2404) * x + 1.5 * x.shift(4).fillna(0) + 2 * x.abs()

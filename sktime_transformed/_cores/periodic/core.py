@@ -133,14 +133,17 @@ class PeriodicCore(CoreWithDesign):
         latest = shares * 2.0 ** np.arange(design.period)
         before = seen[memory - 1 : -1] @ (shares / shares.sum() + latest / latest.sum()) / 2
         observed = seen[memory:].T
-        # A term that hardly moves in a season, or only rarely, must not get a huge slope there.
+        in_X = np.zeros(terms.shape[-1], bool)
+        in_X[design.n_past_terms :][: len(in_X) - len(design.names([]))] = True
         low, high = terms.min(axis=(0, 1)), terms.max(axis=(0, 1))
         terms[..., high - low <= 1e-13 * np.abs(high)] = 0.0  # Constant but for rounding.
-        least = np.maximum(terms.var(axis=(0, 1)), (high - low) ** 2 / 36)
-        least[: design.n_past_terms] *= 1e-4
-        least[design.n_past_terms :] *= 0.1
-        in_X = np.zeros(len(least), bool)
-        in_X[design.n_past_terms :][: len(least) - len(design.names([]))] = True
+        # A term that hardly moves in a season, or only rarely, must not get a huge slope there.
+        # Nor must a mean over whole cycles, which can vary far less than what it averages.
+        least = 0.1 * np.maximum(terms.var(axis=(0, 1)), (high - low) ** 2 / 36)
+        least[: design.n_past_terms] = 1e-3 * least[: design.n_past_terms] + 1e-7 * cycles.var()
+        if X is not None:
+            by_column = least[in_X].reshape(-1, X.shape[1])
+            least[in_X] = np.maximum(by_column, 1e-2 * by_column.max(axis=0)).ravel()
         trust = observed * np.maximum(before**2, 0.05)
         ridge = SeasonalRidge(terms, cycles[memory:].T, trust, least, in_X)
         if self.robust:

@@ -1,5 +1,6 @@
 """What each season is regressed on. A cycle is one pass through all seasons, such as a day."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -144,14 +145,16 @@ class Dynamics:
 
     def growth(self) -> float:
         """The factor by which a disturbance grows in a cycle, in the long run."""
-        pasts, sizes = self.at_rest(2), []
+        pasts, log_growth = self.at_rest(2), 0.0
         pasts[0], pasts[1] = 1.0, np.random.default_rng(0).standard_normal(pasts.shape[1:])
         count = max(24, 4 * self.design.memory)
-        for _ in range(2):
-            for _ in range(count):
-                pasts = self.step(pasts, 0.0)
-            sizes.append(float(np.abs(pasts).mean()))
-        return (sizes[1] / sizes[0]) ** (1 / count) if sizes[0] else 0.0
+        for cycle in range(2 * count):
+            pasts = self.step(pasts, 0.0)
+            if not (size := float(np.abs(pasts).sum())):
+                return 0.0
+            pasts /= size
+            log_growth += math.log(size) * (cycle >= count)
+        return math.exp(log_growth / count)
 
 
 def _check_periods(sp: Any) -> tuple[int, int]:
