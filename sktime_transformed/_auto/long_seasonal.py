@@ -12,7 +12,7 @@ import numpy as np
 
 from .._cores.base import Core
 from .._cores.cascade.core import CascadeCore
-from .._cores.gaps import seasonally_filled, trailing_gaps
+from .._cores.gaps import trailing_gaps
 from .._cores.periodic.core import PeriodicCore
 from .._cores.periodic.design import make_design
 from .._cores.seasonal_variance import seasonal_variances
@@ -39,7 +39,7 @@ class Member(NamedTuple):
 # ---- Tuned on m4_hourly, the electricity prices, vic_elec and pedestrian
 
 # In fewer weeks than this, past errors say little about which member is best, so they count less.
-SHORT_WEEKS, SHORT_SKILL_POWER = 12, 3.0
+SHORT_WEEKS, SHORT_SKILL_POWER = 12, 5.0
 # These replace the ARIMA tables. Each map and window is the best on some series, and none on all.
 SUB_DAILY_MEMBERS = (
     Member("cascade", 8, "arcsinh"),
@@ -48,15 +48,12 @@ SUB_DAILY_MEMBERS = (
     Member("cascade", 3, "log", (0, SHORT_WEEKS)),
     Member("daily cascade", 3, "log", (0, SHORT_WEEKS)),
     Member("daily cascade", 3, "none", (0, SHORT_WEEKS)),
-    Member("drifting cascade", 8, "log"),
     Member("periodic", 10, "arcsinh"),
     Member("periodic", 27, "wide arcsinh", (SHORT_WEEKS, math.inf)),
     Member("periodic", 53, "arcsinh", (30, math.inf)),
     Member("bent periodic", 53, "wide arcsinh", (8, math.inf)),
     Member("periodic", 105, "log", (SHORT_WEEKS, math.inf)),
 )
-# The drifting one is used if the means of consecutive cycles have this correlation.
-WANDERING = 0.75
 # They need this many cycles, each of so many steps, or of fewer if there is a week too.
 LEAST_CYCLES, LEAST_PERIOD, LEAST_WITH_WEEK = 12, 20, 8
 # These join the ARIMA tables, where a shorter season or a year has been seen this often. The
@@ -94,10 +91,10 @@ def _cycle_and_week(profile: Profile) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=64)
-def _cascade(cycle: int, week: int, drifts: bool) -> Core:
+def _cascade(cycle: int, week: int) -> Core:
     waves = ((float(cycle), min(cycle // 2, PROFILE_HARMONICS)),)
-    order, later = (1, 1, 1) if drifts else (2, 0, 2), ((1, 0, 1, week),) * bool(week)
-    structure = Structure(order, (1, 0, 1, cycle), not drifts, drifts, waves, later)
+    later = ((1, 0, 1, week),) * bool(week)
+    structure = Structure((2, 0, 2), (1, 0, 1, cycle), True, False, waves, later)
     return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, *FIT_HORIZONS)))
 
 
@@ -110,8 +107,8 @@ def _periodic(cycle: int, week: int, bends: bool, short: bool, many_regressors: 
 
 def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
     if name.endswith("cascade"):
-        weekly = name != "daily cascade" and window >= LEAST_WEEKS[0] * week
-        return _cascade(cycle, week * weekly, name == "drifting cascade")
+        weekly = name == "cascade" and window >= LEAST_WEEKS[0] * week
+        return _cascade(cycle, week * weekly)
     bends = name == "bent periodic"
     if cycle > MAX_PERIODIC_SEASONS or (bends and not n_regressors):
         return None
@@ -143,21 +140,12 @@ def _variances_differ(z: Array, cycle: int) -> bool:
     return bool(variances.max() > VARIANCE_RATIO * variances.min())
 
 
-def _level_wanders(z: Array, cycle: int, week: int) -> bool:
-    """Whether the mean of one cycle is much like that of the next, weekdays apart."""
-    means = seasonally_filled(z, cycle).reshape(-1, cycle).mean(axis=1)
-    weekdays = np.arange(len(means)) % max(week // cycle, 1)
-    means -= (np.bincount(weekdays, means) / np.bincount(weekdays))[weekdays]
-    return bool(np.mean(np.diff(means) ** 2) < 2 * (1 - WANDERING) * means.var())
-
-
 def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
         return []
-    sub_daily = cycle not in YEARS and cycle >= (
-        LEAST_WITH_WEEK if week and week not in YEARS else LEAST_PERIOD
-    )
+    least = LEAST_WITH_WEEK if week and week not in YEARS else LEAST_PERIOD
+    sub_daily = cycle >= least and cycle not in YEARS
     if not sub_daily and profile.n < max(JOINING_CYCLES * cycle, JOINING_LENGTH):
         return []
     y = y[: len(y) - trailing_gaps(y)]
@@ -167,25 +155,18 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         window = min(member.weeks * week_length, len(y) // cycle * cycle)
         core = _core(member.core, cycle, week, window, profile.n_regressors)
         suits = member.lengths[0] <= len(y) / week_length < member.lengths[1]
-        if core is None or not suits or (core, window, member.map) in taken:
+        if core is None or not window or not suits or (core, window, member.map) in taken:
             continue
         taken.add((core, window, member.map))
         values = y[-window:]
-        map_, is_cascade = (
-            _map(member.map, values[~np.isnan(values)]),
-            isinstance(core, CascadeCore),
-        )
-        if is_cascade and not sub_daily and not _variances_differ(map_.forward(values), cycle):
-            continue
-        if member.core == "drifting cascade" and not _level_wanders(
-            map_.forward(values), cycle, week
-        ):
+        map_ = _map(member.map, values[~np.isnan(values)])
+        needs_evidence = member.core == "cascade" and not sub_daily
+        if needs_evidence and not _variances_differ(map_.forward(values), cycle):
             continue
         # The members' disagreement already widens the pool by more than their estimation error.
-        row = Candidate(
-            Specification(map_, core, floor=profile.floor, observation=profile.observation)
-        )
+        model = Specification(map_, core, floor=profile.floor, observation=profile.observation)
         # Their many coefficients are shrunk, and a periodic autoregression's past errors are
         # already those of cross-validation, so there is no optimism to allow for.
-        tables.append(Table((row,), window, suffices=sub_daily, optimism=0.0, skill_power=power))
+        rows = (Candidate(model),)
+        tables.append(Table(rows, window, suffices=sub_daily, optimism=0.0, skill_power=power))
     return tables

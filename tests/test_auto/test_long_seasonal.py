@@ -64,12 +64,6 @@ def test_a_bent_effect_of_temperature_is_found_and_survives_saving():
     assert (forecasts - effect[2400:]).abs().mean() < 2
 
 
-def test_a_wandering_level_gets_a_differenced_member():
-    walk = pattern(1008) + 1000 + arma(1008).cumsum() + 0.05 * np.arange(1008)
-    assert "ARIMA(1,1,1)" in models(auto().fit(walk))
-    assert "ARIMA(1,1,1)" not in models(auto().fit(load(1008)))
-
-
 @pytest.mark.parametrize("kind", ["solar", "closed", "gaps", "exact"])
 def test_awkward_series_get_forecasts_in_proportion(kind):
     y, hours = load(24 * 100), np.arange(24 * 100) % 24

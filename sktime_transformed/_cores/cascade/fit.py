@@ -10,6 +10,7 @@ from ..._distributions.base import Distribution, Normal, Tails, stack
 from ..._distributions.quadrature import log_normal_density
 from ..._distributions.tabulated import SUM_SCORES, Tabulated
 from ..._records import stored
+from ..._tuning import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..base import Core, FittedCore
@@ -20,6 +21,9 @@ from ..recent_scale import RecentScale
 from .filter import Cascade, gap_inflation, make_cascade
 from .scale import Scale
 from .shocks import Shocks, ShockSums, convolved
+
+# A multi-step fit discounts lone spikes, and so does its recent scale: in mean absolute errors.
+_MULTI_STEP_CAP = 3.0
 
 
 class CoreWithScale(Core):
@@ -105,6 +109,10 @@ class CascadeFit(FittedCore):
             distribution.tails = Tails(family.moment_limit(*self.shapes), (lower, upper))
         return distribution
 
+    def _recent_at_rest(self) -> RecentScale:
+        cap = _MULTI_STEP_CAP if self.core.fit_horizon > 1 else RECENT_SCALE.cap
+        return RecentScale.at_rest(self.core.volatility, RECENT_SCALE._replace(cap=cap))
+
     def _filter(
         self, state: CascadeState | None, z: Array, X: Array | None
     ) -> tuple[CascadeState, Array, Array]:
@@ -132,11 +140,11 @@ class CascadeFit(FittedCore):
         spreads = np.r_[np.full(skipped, np.nan), np.sqrt(variances[earlier:-1])] * relative
         means[:skipped] = np.nan
         unseen = min(unseen + earlier * (unseen == len(z)), len(shocks))
-        recent = state.recent if state else RecentScale.at_rest(self.core.volatility)
+        recent = state.recent if state else self._recent_at_rest()
         memories = [cascade.memory(own).copy() for own in signals]
         state = CascadeState(
             time + len(z), memories, runs, unseen, float(variances[-1 - unseen]),
-            recent.after((z - means) / spreads),
+            recent.after((z - means) / (spreads * math.sqrt(self.inflation or 1.0))),
         )  # fmt: skip
         return state, means, spreads
 
@@ -193,9 +201,10 @@ class CascadeFit(FittedCore):
         times, psi = origins[:, None] + np.arange(horizon), cascade.output(cascade.impulse(horizon))
         centres = (means + errors)[times] - convolved(errors[times], psi)
         variances = convolved(self.scale.omega * self.scale.factors(0, len(z))[times], psi**2)
-        recent = RecentScale.at_rest(self.core.volatility)
-        scales = recent.from_origins((z - means) / spreads, origins, steps)
-        spreads = scales * np.sqrt((self.inflation or 1.0) * variances[:, steps - 1])
+        recent = self._recent_at_rest()
+        widening = math.sqrt(self.inflation or 1.0)
+        scales = recent.from_origins((z - means) / (spreads * widening), origins, steps)
+        spreads = scales * widening * np.sqrt(variances[:, steps - 1])
         return Normal(centres[:, steps - 1].ravel(), spreads.ravel())
 
     def paths(self, state: CascadeState, steps: Array, X: Array | None, scores: Array) -> Array:

@@ -55,7 +55,8 @@ class GaussianFit(FittedCore):
         predictions, variances, left = run_filter(rows, max(start, 0), kalman, False)
         recent = state.recent if state else RecentScale.at_rest(self.core.volatility)
         if recent.rule is not None:
-            spreads = np.sqrt(self.variance * np.where(variances < np.inf, variances, np.nan))
+            variance = (self.inflation or 1.0) * self.variance
+            spreads = np.sqrt(variance * np.where(variances < np.inf, variances, np.nan))
             recent = recent.after((rows[-1] - predictions[-1]) / spreads)
         kalman = kalman._replace(diffuse=kalman.diffuse[:left].copy())
         state = FilterState(time + len(z), kalman, recent)
