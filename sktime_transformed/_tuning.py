@@ -125,15 +125,19 @@ MOST_HARMONICS, MOST_RECURRING = 20, 40
 RECURRING_STATISTIC, SURPRISE_CAP = 4.2, 6.0
 # The days around Easter are few, so less is asked of them.
 EASTER_STATISTIC = 3.0
-# Effects are estimated on this many last values.
-EFFECTS_LENGTH = 25_000
+# Effects are estimated on this many last values. They may drift, so a correction is then
+# estimated on this many last years or long cycles.
+EFFECTS_LENGTH, DRIFT_CYCLES = 25_000, 7
 # Of their Student-t priors: few enough that one large effect does not lift the rest.
 PRIOR_FREEDOM = 2.0
 # An event seen m times keeps 1 / (1 + this / m^2) of its effect.
 EVENT_DOUBT = 1.5
-# An effect under the first of these t statistics is dropped, and so is a smooth season whose
-# squared statistics sum to less than the second.
-NEGLIGIBLE_STATISTIC, SEASON_EVIDENCE = 0.3, 16.0
+# An effect under this t statistic is dropped.
+NEGLIGIBLE_STATISTIC = 0.3
+# The log Bayes factor that a smooth season, or a correction, needs; chance reaches it once in 200.
+EVIDENCE = 3.0
+# A regressor is calm while it keeps within this share of its range.
+CALM_SHARE = 0.25
 # Members get up to the first many regressors as they are, or the second many that are strong;
 # never more than one for so many values. The others are shrunk.
 FEW_REGRESSORS, MOST_REGRESSORS, VALUES_PER_REGRESSOR, STRONG_STATISTIC = 4, 8, 10, 4.0

@@ -178,7 +178,9 @@ def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
     values, seasons = tuned.WINDOWED_LENGTH
     if profile.n >= max(values, seasons * longest) and profile.space.is_open:
         seen = min(profile.length, limit)
-        yield from ((size, prior) for size, prior in recent if tuned.WINDOW_RATIO * size <= seen)
+        for size, prior in recent:
+            if 2 * profile.calm_length < size <= seen / tuned.WINDOW_RATIO:
+                yield size, prior
 
 
 def arima_tables(profile: Profile, y: Array) -> tuple[Table, ...]:

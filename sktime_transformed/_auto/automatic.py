@@ -18,7 +18,7 @@ from .._types import Array, Note
 from ..exceptions import DataWarning
 from .adjusted import Adjusted, Adjustment
 from .counts import guess_counts
-from .effects import estimate_effects, usable_columns
+from .effects import calm_lengths, estimate_effects, usable_columns
 from .events import DAY, Event, Events
 from .outliers import launch_row, screen_for
 from .scales import working_scale
@@ -106,7 +106,7 @@ class Automatic:
             notes += _left_out([name for name, own in zip(names, usable, strict=False) if not own])
         scale = working_scale(y)
         effects, passed, past = estimate_effects(
-            scale.of(y), given, columns, seasons, series.timeline, series.events
+            scale.of(y), given, columns, seasons, Events(series.timeline, tuple(series.events))
         )
         adjustment = Adjustment(
             effects, passed, past, scale, series.observation, series.floor, names
@@ -121,7 +121,7 @@ class Automatic:
         if observation.censored or observation.has_limits:
             bound = observation.is_censored(y, X) | (y <= observation.low) | (y >= observation.high)
             n_bound = int((bound & ~np.isnan(y)).sum())
-        lowest = float(observed.min())
+        lowest, regressors = float(observed.min()), observation.regressors(X)
         profile = Profile(
             self.space,
             len(y),
@@ -129,11 +129,12 @@ class Automatic:
             periods,
             lowest > 0,
             series.floor if lowest >= 0 else None,
-            0 if X is None else X.shape[1] - observation.censored,
+            0 if regressors is None else regressors.shape[1],
             self.parameter_uncertainty,
             _unseen(y, periods[0]) if periods and len(observed) < len(y) else 0,
             observation,
             n_bound,
+            0 if regressors is None else int(calm_lengths(regressors).max()),
         )
         pool = search(profile, y, X, self.pooled)
         return pool.changed(periods=periods, notes=(*notes, *pool.notes))

@@ -4,19 +4,20 @@ They are those of long seasons, of holidays and recurring dates, and of weak reg
 """
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _tuning as tuned
-from .._copying import changed
 from .._cores.structure import Structure
-from .._models.context import Timeline
 from .._records import stored
 from .._types import Array
-from .events import Event, Events
-from .seasons import Seasons
+from .events import Events
+from .seasons import Seasons, drift_length
 from .shrinkage import shrunk_regression
+
+_WAVES, _EVENTS, _REGRESSORS = range(3)
 
 
 @stored("column_use")
@@ -83,6 +84,13 @@ def usable_columns(X: Array) -> Array:
     return usable
 
 
+def calm_lengths(X: Array) -> Array:
+    """For each column, over how many last rows it kept to a small part of its range."""
+    back = X[::-1]
+    ranges = np.fmax.accumulate(back) - np.fmin.accumulate(back)
+    return np.count_nonzero(ranges < tuned.CALM_SHARE * ranges[-1], axis=0)
+
+
 def _use(X: Array, columns: Array, trusted: Array) -> ColumnUse:
     lows, highs = X[:, columns].min(axis=0), X[:, columns].max(axis=0)
     margins = np.where(trusted, np.inf, highs - lows)
@@ -96,63 +104,73 @@ def _passed(X: Array, statistics: Array) -> Array:
     # One that stirs in a few rows only gives a member's coefficient nothing to go on.
     varied = (np.median(X, axis=0) != X).sum(axis=0) >= min(3, n // 4)
     wanted = strong | (varied & (X.shape[1] <= min(room, tuned.FEW_REGRESSORS)))
+    # Nor could a member that sees only recent values learn from one that has since been calm.
+    wanted &= calm_lengths(X) < tuned.WINDOWS[-1][0] / 2
     ranks = np.argsort(np.argsort(-np.where(wanted, statistics, -1.0)))
     return wanted & (ranks < room)
 
 
+def _every_term(
+    known: Array, columns: Array, seasons: Seasons, events: Events
+) -> tuple[Effects, Array, Array]:
+    """Without coefficients; and each term's group and the size of its prior within it."""
+    harmonics = tuple((p, min(int(p / 2), tuned.MOST_HARMONICS)) for p in seasons.long)
+    waves, X = Structure(fourier=harmonics), known[:, columns]
+    use = _use(known, columns, np.zeros(len(columns), bool))
+    # Finer waves are expected to be smaller.
+    orders = np.array([float(name[3:].split(".")[0]) for name in waves.term_names])
+    sizes = np.r_[1 / orders, np.ones(len(events.events)), 1 / np.maximum(X.std(axis=0), 1e-300)]
+    groups = np.repeat(
+        [_WAVES, _EVENTS, _REGRESSORS], [len(orders), len(events.events), X.shape[1]]
+    )
+    return Effects(waves, events, use, X.mean(axis=0), np.empty(0)), groups, sizes
+
+
+def _only(every: Effects, groups: Array, kept: Array, coefs: Array) -> Effects:
+    events, weak = every.events.events, kept[groups == _REGRESSORS]
+    return Effects(
+        every.waves if kept[groups == _WAVES].any() else Structure(),
+        every.events._replace(events=tuple(compress(events, kept[groups == _EVENTS]))),
+        ColumnUse(*(field[weak] for field in every.weak)),
+        every.centres[weak],
+        coefs[kept],
+    )
+
+
+def _trust(design: Array, groups: Array) -> Array:
+    """An event that was seen once may have been chance, however large."""
+    times_seen = (np.diff(design > 0, prepend=False).sum(axis=1) + 1) // 2
+    doubts = tuned.EVENT_DOUBT / np.maximum(times_seen, 1) ** 2
+    return np.where(groups == _EVENTS, 1 / (1 + doubts), 1.0)
+
+
 def estimate_effects(
-    z: Array,
-    X: Array | None,
-    columns: Array,
-    seasons: Seasons,
-    timeline: Timeline | None,
-    events: list[Event],
+    z: Array, X: Array | None, columns: Array, seasons: Seasons, events: Events
 ) -> Estimated:
     """`columns` are those of X to use."""
     first = max(len(z) - tuned.EFFECTS_LENGTH, 0)
-    n, seen = len(z) - first, ~np.isnan(z[first:])
-    known = np.empty((1, 0)) if X is None else X[first:][seen]
-    harmonics = tuple((p, min(int(p / 2), tuned.MOST_HARMONICS)) for p in seasons.long)
-    waves = Structure(fourier=harmonics)
-    every = _use(known, columns, np.zeros(len(columns), bool))
-    centres = known[:, columns].mean(axis=0)
-    trial = Effects(waves, Events(timeline, tuple(events)), every, centres, np.empty(0))
-    design = trial.design(first, n, None if X is None else X[first:])
+    own, periods = z[first:], tuple(map(int, seasons.short))
+    known = np.empty((1, 0)) if X is None else X[first:][~np.isnan(own)]
+    every, groups, sizes = _every_term(known, columns, seasons, events)
+    design = every.design(first, len(own), None if X is None else X[first:])
+    coefs, errors, hindsight, evidence = shrunk_regression(own, design, sizes, groups, periods)
 
-    orders = [k for period, count in harmonics for k in range(1, count + 1) for _ in range(2)]
-    spreads = np.maximum(known[:, columns].std(axis=0), 1e-300)
-    n_waves = len(waves.term_names)
-    sizes = np.r_[1 / np.array(orders[:n_waves], float), np.ones(len(events)), 1 / spreads]
-    groups = np.repeat([0, 1, 2], [n_waves, len(events), len(columns)])
-    coefs, errors, hindsight = np.zeros(len(design)), np.ones(len(design)), np.zeros(n)
-    if (active := np.ptp(design[:, seen], axis=1) > 0).any():
-        coefs[active], errors[active], hindsight = shrunk_regression(
-            z[first:], design[active], sizes[active], groups[active], tuple(map(int, seasons.short))
-        )
-
-    statistics = np.abs(coefs / errors)[groups == 2]
+    statistics = np.abs(coefs / errors)[groups == _REGRESSORS]
     passed = _passed(known[:, columns], statistics) if len(columns) else np.zeros(0, bool)
-    kept = np.abs(coefs) > tuned.NEGLIGIBLE_STATISTIC * errors
-    kept[groups == 0] = np.sum((coefs / errors)[groups == 0] ** 2) > tuned.SEASON_EVIDENCE
-    kept[groups == 2] &= ~passed
-    weak = kept[groups == 2]
-    effects = Effects(
-        waves if kept[groups == 0].any() else Structure(),
-        Events(timeline, tuple(e for e, own in zip(events, kept[groups == 1], strict=True) if own)),
-        _use(known, columns[weak], np.zeros(weak.sum(), bool)),
-        centres[weak],
-        coefs[kept],
-    )
-    past = effects.total(0, len(z), X)
-    past[first:] -= hindsight if kept.any() else 0.0
-    # An event that was seen once may have been chance, however large.
-    times_seen = np.ones(len(design)) * np.inf
-    times_seen[groups == 1] = (
-        np.diff(design[groups == 1] * seen > 0, prepend=False).sum(axis=1) + 1
-    ) // 2
-    trust = 1 / (1 + tuned.EVENT_DOUBT / np.maximum(times_seen, 1) ** 2)
-    return Estimated(
-        changed(effects, coefs=(coefs * trust)[kept]),
-        _use(known, columns[passed], statistics[passed] > tuned.STRONG_STATISTIC),
-        past,
-    )
+    noticed = np.abs(coefs) > tuned.NEGLIGIBLE_STATISTIC * errors
+    kept = np.where(groups == _WAVES, evidence > tuned.EVIDENCE, noticed)
+    kept[groups == _REGRESSORS] &= ~passed
+    past = _only(every, groups, kept, coefs).total(0, len(z), X)
+    past[first:] -= hindsight * kept.any()
+
+    length = drift_length(events.timeline, seasons)
+    if kept.any() and len(own) > 1.5 * length:
+        recent = slice(-int(length), None)
+        rest, terms = (own - coefs @ design)[recent], design[kept, recent]
+        drift = shrunk_regression(rest, terms, sizes[kept], groups[kept], periods)
+        if (drifted := drift.evidence > tuned.EVIDENCE).any():
+            coefs[kept] += drifted * drift.coefs
+            past[recent] += (drifted * drift.coefs) @ terms - drift.hindsight
+    coefs *= _trust(design * ~np.isnan(own), groups)
+    use = _use(known, columns[passed], statistics[passed] > tuned.STRONG_STATISTIC)
+    return Estimated(_only(every, groups, kept, coefs), use, past)

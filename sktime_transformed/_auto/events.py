@@ -98,7 +98,7 @@ def _days_around(name: str, days: Array, by_hour: bool, shared: bool) -> Iterato
     for offset in (0,) if by_hour and shared else (-1, 0, 1) if by_hour or shared else range(-2, 3):
         # A day off changes little on a day that is off already.
         at_weekend = weekdays(days + offset) > 4
-        for part in (days[~at_weekend] + offset, days[at_weekend] + offset):
+        for part in (days + offset, days[at_weekend] + offset):
             for hour in range(0, 24, 3) if by_hour and shared else ():
                 yield Event(name, part, hours=(hour, hour + 3))
             if not (by_hour and shared):

@@ -30,7 +30,9 @@ def working_scale(y: Array) -> WorkingScale:
     lowest, mean = observed.min(), observed.mean()
     if lowest < 0 or not mean or len(observed) < 3:
         return WorkingScale(False)
-    scale = WorkingScale(True, 0.0 if lowest > 0.02 * mean else 0.1 * float(mean))
+    # Near zero a log would stretch the noise; where zeros are usual, it is padded nearly to a root.
+    share = 0.0 if lowest > 0.02 * mean else 1.0 if np.mean(observed == 0) > 0.03 else 0.1
+    scale = WorkingScale(True, share * float(mean))
     logs = scale.of(observed)
     on_logs = np.abs(np.diff(logs)).mean() * np.exp(logs.mean())
     return scale if on_logs <= 1.02 * np.abs(np.diff(observed)).mean() else WorkingScale(False)

@@ -1,5 +1,6 @@
 """The seasons and special days of one series, from the user, the dates and the data."""
 
+import math
 from typing import NamedTuple
 
 from .. import _tuning as tuned
@@ -65,6 +66,13 @@ def seasons_of(y: Array, given: tuple[float, ...] | None, timeline: Timeline | N
     return Seasons(short, long, notes)
 
 
+def drift_length(timeline: Timeline | None, seasons: Seasons) -> float:
+    """Over how many last values effects are taken to hold: some years, or long cycles."""
+    cycles = None if timeline is None else timeline.cycles()
+    year = [365.25 * DAY / cycles.step] if cycles else []
+    return max(tuned.DRIFT_CYCLES * max([*seasons.long, *year], default=math.inf), 100)
+
+
 def special_days(
     y: Array, seasons: Seasons, timeline: Timeline | None, holidays: HolidaySource | None
 ) -> list[Event]:
@@ -92,7 +100,7 @@ def special_days(
         events += holiday_events(named, cycles) if named else []
     if learns:
         z, period = working_scale(y).of(y), int(min(seasons.short, default=1))
-        recent = slice(-tuned.EFFECTS_LENGTH, None)
+        recent = slice(-int(min(tuned.EFFECTS_LENGTH, 2 * drift_length(timeline, seasons))), None)
         events += recurring_events(
             z[recent], days[recent], period, None if dated else UNDATED_STEP * cycle
         )

@@ -14,6 +14,7 @@ class Shrunk(NamedTuple):
     errors: Array  # Their posterior standard deviations.
     # How much each row's own value moved its fit, which a forecast of it would not have had.
     hindsight: Array
+    evidence: Array  # For each term, the log Bayes factor of its group against no effect.
 
 
 def _lag_filters(period: int) -> Array:
@@ -69,13 +70,23 @@ def _posterior(gram: Array, moments: Array, sizes: Array, groups: Array) -> tupl
     return mean, covariance
 
 
-def shrunk_regression(
+def _evidence(gram: Array, moments: Array, coefs: Array, sizes: Array, groups: Array) -> Array:
+    """Under the best normal prior in proportion to `sizes`, the other groups being held."""
+    evidence = np.empty(len(groups))
+    for own in (groups == group for group in np.unique(groups)):
+        information, axes = np.linalg.eigh(
+            gram[np.ix_(own, own)] * np.outer(sizes[own], sizes[own])
+        )
+        pulls = (sizes[own] * (moments[own] - gram[np.ix_(own, ~own)] @ coefs[~own])) @ axes
+        scales = np.geomspace(1e-2, 1e6, 33)[:, None] / max(information.max(), 1e-300)
+        growth = 1 + scales * np.maximum(information, 0)
+        evidence[own] = np.max(np.sum(scales * pulls**2 / growth - np.log(growth), axis=1)) / 2
+    return evidence
+
+
+def _regression(
     z: Array, design: Array, sizes: Array, groups: Array, periods: tuple[int, ...]
 ) -> Shrunk:
-    """`design` has a row per term. Within a group, prior scales are in proportion to `sizes`.
-
-    The errors have a level, the seasons `periods` and an autoregression, none of which is shrunk.
-    """
     known, times = ~np.isnan(z), np.arange(len(z))
     short = min(periods, default=1)
     long = max((period for period in periods if len(z) > 3 * period), default=1)
@@ -95,12 +106,28 @@ def shrunk_regression(
         variance = weights @ misfit**2 / max(weights.sum() - long - 1 - spent, 1.0)
         variance = max(variance, 1e-20 * float(np.mean(white[-1] ** 2)), 1e-300)
         weighted = white[:-1] * (weights / variance)
-        gram = weighted @ white[:-1].T
-        coefs, covariance = _posterior(gram, weighted @ white[-1], sizes, groups)
+        gram, moments = weighted @ white[:-1].T, weighted @ white[-1]
+        coefs, covariance = _posterior(gram, moments, sizes, groups)
         misfit, spent = white[-1] - coefs @ white[:-1], float(np.sum(covariance * gram))
         # Huber's weights, at three standard deviations.
         weights = usable * np.minimum(3 * np.sqrt(variance) / np.maximum(np.abs(misfit), 1e-300), 1)
     leverages = np.minimum(np.sum((covariance @ weighted) * white[:-1], axis=0), 0.5)
-    return Shrunk(
-        coefs, np.sqrt(np.diag(covariance)), usable * misfit * leverages / (1 - leverages)
-    )
+    hindsight = usable * misfit * leverages / (1 - leverages)
+    evidence = _evidence(gram, moments, coefs, sizes, groups)
+    return Shrunk(coefs, np.sqrt(np.diag(covariance)), hindsight, evidence)
+
+
+def shrunk_regression(
+    z: Array, design: Array, sizes: Array, groups: Array, periods: tuple[int, ...]
+) -> Shrunk:
+    """`design` has a row per term. Within a group, prior scales are in proportion to `sizes`.
+
+    The errors have a level, the seasons `periods` and an autoregression, none of which is shrunk.
+    A term that never varies gets no effect.
+    """
+    coefs, errors, evidence = np.zeros(len(design)), np.ones(len(design)), np.zeros(len(design))
+    known, hindsight = ~np.isnan(z), np.zeros(len(z))
+    if known.sum() > 2 and (own := np.ptp(design[:, known], axis=1) > 0).any():
+        found = _regression(z, design[own], sizes[own], groups[own], periods)
+        coefs[own], errors[own], hindsight, evidence[own] = found
+    return Shrunk(coefs, errors, hindsight, evidence)

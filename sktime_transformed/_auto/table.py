@@ -62,6 +62,7 @@ class Profile(NamedTuple):
     unseen: int = 0
     observation: Observation = EXACT
     n_bound: int = 0  # Values that are censored, or on a limit.
+    calm_length: int = 0  # A window this short would show too little of some regressor.
 
 
 @stored("candidate")

@@ -198,3 +198,19 @@ def test_many_weak_regressors_do_not_wreck_a_short_series(n_columns):
 def test_a_nearly_constant_regressor_is_not_extrapolated():
     X = pd.DataFrame({"price": np.r_[9.99 + 1e-4 * arma(60, seed=3), np.full(10, 12.0)]})
     assert_allclose(AutoTransformedARIMA().fit(100 + arma(60), X).predict(10, X), 100, atol=2)
+
+
+@pytest.mark.parametrize("n", [400, 2600])
+def test_a_regressor_that_has_long_been_calm_keeps_its_effect(n):
+    X = pd.DataFrame({"price": np.r_[arma(150, seed=3), 1e-3 * arma(n - 150, seed=4), 2.0]})
+    y = 100 - 10 * X["price"][:n] + arma(n)
+    assert AutoTransformedARIMA().fit(y, X).predict(1, X).item() == pytest.approx(80, abs=2)
+
+
+def test_a_holiday_shows_in_small_counts():
+    days = pd.date_range("2020-01-01", "2023-12-20")
+    rates = np.where((days.month == 12) & (days.day == 25), 12, 2)
+    y = pd.Series(np.random.default_rng(0).poisson(rates), days)
+    forecast = found(y, holidays="US", prediction="optimal").predict(6)
+    assert forecast["2023-12-25"] > 6
+    assert (forecast[:3] < 3).all()
