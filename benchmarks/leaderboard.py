@@ -53,6 +53,7 @@ def windows(folder: Path, task: pd.Series, regressors: bool, every: int = 1) -> 
     home = folder / "data" if (folder / "data").is_dir() else folder
     table = pd.read_csv(home / f"{task['data']}.csv.gz", parse_dates=["time"])
     table = table[table["id"].isin(table["id"].unique()[::every])].set_index(["id", "time"])
+    table = table.fillna({"promotion": 0})  # It is blank on the days when the shop was shut.
     left = table.groupby("id").cumcount(ascending=False).to_numpy()
     for number in range(task["windows"], 0, -1):
         past, known = left >= number * task["horizon"], left >= (number - 1) * task["horizon"]

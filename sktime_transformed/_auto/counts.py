@@ -110,8 +110,9 @@ def _are_small(y: Array) -> bool:
 
 
 def guess_counts(y: Array) -> bool:
-    """Whether the values are small whole numbers from 0."""
-    return not ((y < 0) | (np.floor(y) < y)).any() and _are_small(y)
+    """Whether the values are small whole numbers from 0; a positive constant is left as one."""
+    whole = not ((y < 0) | (np.floor(y) < y)).any()
+    return whole and _are_small(y) and not 0 < np.fmin.reduce(y) == np.fmax.reduce(y)
 
 
 def interval_tables(profile: Profile, y: Array) -> list[Table]:
@@ -203,6 +204,8 @@ def _rows(outline: _Outline, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
         if bool(season) not in seasonal or (season and not outline.fourier):
             continue
         order, angles, spreads, level, level_spread, log_scale_spread = DYNAMICS[name]
+        if order[1] and outline.zero_share == 1:
+            continue  # Zeros give a walk no level to start from.
         structure = Structure(order, mean=not order[1], fourier=outline.fourier if season else ())
         scale = math.exp(outline.log_scale)
         prior = Prior(

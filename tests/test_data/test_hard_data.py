@@ -154,7 +154,7 @@ def test_a_pattern_without_noise_is_continued(model, pattern):
 
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 15, 23])
 def test_auto_takes_any_length(n):
-    y = wave()[:n]
+    y = wave()[:n] + 0.5  # Counts would have tied quantiles.
     model = AutoTransformedARIMA(sp=12).fit(y)
     assert "sigma2" in str(model.summary())
     quantiles = model.predict_quantiles(3, alpha=LEVELS)
