@@ -14,6 +14,7 @@ class RecentScale(NamedTuple):
 
     rule: ScaleRule | None = None
     levels: Array = np.empty(0)
+    factor: float = 1.0  # Multiplies every scale.
 
     @classmethod
     def at_rest(cls, volatility: str, rule: ScaleRule = RECENT_SCALE) -> Self:
@@ -35,9 +36,9 @@ class RecentScale(NamedTuple):
         for part in np.split(scores, origins)[:-1]:
             follow_errors(part, self.rule, levels)
             rows.append(levels.copy())
-        return scales_ahead(self.rule, np.array(rows), steps)
+        return self.factor * scales_ahead(self.rule, np.array(rows), steps)
 
     def ahead(self, steps: Array) -> Array:
         if self.rule is None:
             return np.ones(len(steps))
-        return scales_ahead(self.rule, self.levels, steps)
+        return self.factor * scales_ahead(self.rule, self.levels, steps)

@@ -10,7 +10,6 @@ from ..._distributions.base import Distribution, Normal, Tails, stack
 from ..._distributions.quadrature import log_normal_density
 from ..._distributions.tabulated import SUM_SCORES, Tabulated
 from ..._records import stored
-from ..._tuning import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..base import Core, FittedCore
@@ -22,8 +21,9 @@ from .filter import Cascade, gap_inflation, make_cascade
 from .scale import Scale
 from .shocks import Shocks, ShockSums, convolved
 
-# A multi-step fit discounts lone spikes, and so does its recent scale: in mean absolute errors.
-_MULTI_STEP_CAP = 3.0
+# Hourly errors are more peaked than a normal with their mean absolute size, whose central
+# intervals then cover too much. This narrows the recent scale of a multi-step fit.
+_MULTI_STEP_NARROWING = 0.9
 
 
 class CoreWithScale(Core):
@@ -110,8 +110,10 @@ class CascadeFit(FittedCore):
         return distribution
 
     def _recent_at_rest(self) -> RecentScale:
-        cap = _MULTI_STEP_CAP if self.core.fit_horizon > 1 else RECENT_SCALE.cap
-        return RecentScale.at_rest(self.core.volatility, RECENT_SCALE._replace(cap=cap))
+        recent = RecentScale.at_rest(self.core.volatility)
+        return (
+            recent._replace(factor=_MULTI_STEP_NARROWING) if self.core.fit_horizon > 1 else recent
+        )
 
     def _filter(
         self, state: CascadeState | None, z: Array, X: Array | None
