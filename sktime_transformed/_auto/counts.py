@@ -84,6 +84,8 @@ EFFECT_SPREAD = 0.5
 HARMONICS = 6
 # The count members see this many values or seasons, whichever is more.
 COUNT_WINDOW = (600, 4)
+# And this many calm spells of a regressor, up to this length, to see a rare event several times.
+CALM_WINDOW = (6, 2500)
 # Against 0 for each table of continuous members.
 COUNT_PRIOR = 2.0
 # Stands in for an estimated power, which would cost thirty fits.
@@ -167,6 +169,7 @@ def _chance_of_no_season(y: Array, fourier: tuple[tuple[float, int], ...]) -> fl
 
 def _outline(profile: Profile, y: Array) -> _Outline:
     size = max(COUNT_WINDOW[0], int(COUNT_WINDOW[1] * max(profile.periods, default=0)))
+    size = max(size, min(CALM_WINDOW[0] * profile.calm_length, CALM_WINDOW[1]))
     recent = y[~np.isnan(y)][-size:]
     zero_share, sale = _zero_share(recent), _usual_sale(recent)
     sparse = _zero_share(recent[len(recent) // 2 :]) >= SPARSE[0] and sale <= SPARSE[1]
