@@ -25,6 +25,9 @@ RICH_LENGTH = (30, 7)
 # By the number of differences: stationarity is favoured, and a drift where there is one.
 DIFFERENCE_PRIORS = (1.25, 0.0, -0.4)
 DRIFT_PRIOR = 1.5
+# In fewer values than the first of these, a rise passes for noise around a mean, since no ARMA
+# terms can be afforded; so the second is added for a stationary model.
+SHORT_STATIONARY = (12, -1.0)
 SEASON_PRIORS = {"differenced": 0.1, "stationary": -0.1, "harmonics": 0.6}
 # By map: its prior, and what is added with a trend, which the map would make exponential.
 MAP_PRIORS = {"none": (0.0, 0.0), "log": (0.3, -1.4), "boxcox": (-1.4, -0.7)}
@@ -141,3 +144,4 @@ CALM_SHARE = 0.25
 # Members get up to the first many regressors as they are, or the second many that are strong;
 # never more than one for so many values. The others are shrunk.
 FEW_REGRESSORS, MOST_REGRESSORS, VALUES_PER_REGRESSOR, STRONG_STATISTIC = 4, 8, 10, 4.0
+WANDERING = (42, 1.5, 1.0)

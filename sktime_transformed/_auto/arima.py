@@ -79,6 +79,9 @@ def _structures(profile: Profile, n: int, may_trend: bool) -> _Priors:
             for drift in (False, True) if may_drift else (False,):
                 structure = replace(season, order=(0, d, 0), mean=not total, drift=drift)
                 found[structure] = prior + tuned.DIFFERENCE_PRIORS[min(total, 2)]
+                found[structure] += tuned.SHORT_STATIONARY[1] * (
+                    not total and n < tuned.SHORT_STATIONARY[0]
+                )
                 found[structure] += tuned.DRIFT_PRIOR * (drift and total == 1)
     return tuple(found.items())
 

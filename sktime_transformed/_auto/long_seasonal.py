@@ -5,11 +5,13 @@ Their likelihoods cannot be compared, so each member is a table of its own.
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _tuning as tuned
 from .._cores.base import Core
 from .._cores.cascade.core import CascadeCore
 from .._cores.gaps import trailing_gaps
@@ -25,7 +27,10 @@ from .._maps.map import Map
 from .._maps.power import BoxCoxMap
 from .._tuning import SKILL_POWER
 from .._types import Array
-from .table import Candidate, Profile, Table
+from .arima import arima_tables
+from .table import Candidate, OwnChoices, Profile, Space, Table
+
+_FIXED_MAPS = OwnChoices(("none", "log"))
 
 
 class Member(NamedTuple):
@@ -140,6 +145,29 @@ def _variances_differ(z: Array, cycle: int) -> bool:
     return bool(variances.max() > VARIANCE_RATIO * variances.min())
 
 
+def _wanders(y: Array, cycle: int, week: int) -> bool:
+    """Whether the means of whole cycles, less their place in the week, keep to their last value."""
+    cycles = y[len(y) % cycle :].reshape(-1, cycle)[-tuned.WANDERING[0] :]
+    if np.isnan(cycles).all(axis=1).any():
+        return False
+    means, span = np.nanmean(cycles, axis=1), max(week // cycle, 1)
+    places = np.arange(len(means)) % span
+    changes = np.diff(means)
+    changes -= (np.bincount(places[1:], changes) / np.maximum(np.bincount(places[1:]), 1))[
+        places[1:]
+    ]
+    level = np.convolve(means, np.ones(span) / span, "valid")
+    return bool(level.var() > tuned.WANDERING[1] * changes.var())
+
+
+def _wandering_table(profile: Profile, y: Array, window: int) -> Table:
+    """Differenced ARIMA models, which alone follow a trend or a random walk."""
+    space = Space((1,), ((1, 1),), ((1, 0, 1),), _FIXED_MAPS)
+    return replace(
+        arima_tables(profile._replace(space=space), y)[0], window=window, prior=tuned.WANDERING[2]
+    )
+
+
 def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
@@ -169,4 +197,6 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         # already those of cross-validation, so there is no optimism to allow for.
         rows = (Candidate(model),)
         tables.append(Table(rows, window, suffices=sub_daily, optimism=0.0, skill_power=power))
+    if sub_daily and cycle <= tuned.LONG_PERIOD and _wanders(y, cycle, week):
+        tables.append(_wandering_table(profile, y, 4 * week_length))
     return tables
