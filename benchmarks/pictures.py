@@ -26,7 +26,10 @@ def redraw(page: Path) -> None:
 if __name__ == "__main__":
     pyplot.switch_backend("Agg")
     warnings.simplefilter("ignore")
-    pages = [Path(name) for name in sys.argv[1:]] or [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    pages = [Path(name) for name in sys.argv[1:]] or [
+        ROOT / "README.md",
+        *ROOT.glob("docs/**/*.md"),
+    ]
     for page in pages:
         if ".png)" in page.read_text("utf-8"):
             redraw(page)

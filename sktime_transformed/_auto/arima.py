@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._cores.gaussian.core import GaussianCore
 from .._cores.structure import Structure
 from .._fitting.joint import Specification
@@ -15,6 +14,7 @@ from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._maps.power import BoxCoxMap, YeoJohnsonMap
 from .._models.observation import Observation
+from .._tuning import search as tuned
 from .._types import Array
 from .stages import FREE_MAPS, OTHER_ORDERS, RICH_ORDERS, SCREENING
 from .table import Candidate, Profile, Space, Table
@@ -192,7 +192,7 @@ def arima_tables(profile: Profile, y: Array) -> tuple[Table, ...]:
 
 @lru_cache(maxsize=1024)
 def _tables(profile: Profile) -> tuple[Table, ...]:
-    tables = []
+    tables: list[Table] = []
     for window, prior in _windows(profile):
         n = profile.n if window is None else profile.n * window // profile.length
         base, each = tuned.RICH_LENGTH

@@ -106,7 +106,12 @@ class Automatic:
             notes += _left_out([name for name, own in zip(names, usable, strict=False) if not own])
         scale = working_scale(y)
         effects, passed, past = estimate_effects(
-            scale.of(y), given, columns, seasons, Events(series.timeline, tuple(series.events))
+            scale.of(y),
+            given,
+            columns,
+            seasons,
+            Events(series.timeline, tuple(series.events)),
+            series.observation.is_exact,
         )
         adjustment = Adjustment(
             effects, passed, past, scale, series.observation, series.floor, names

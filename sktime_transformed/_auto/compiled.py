@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._copying import changed
 from .._cores.gaussian.fit import GaussianFit
 from .._distributions.base import Distribution
@@ -18,6 +17,7 @@ from .._models.base import rows_at
 from .._models.observation import Observation
 from .._models.transformed import TransformedModel, check_floor
 from .._records import stored
+from .._tuning import search as tuned
 from .._types import Array
 from ..exceptions import NotEnoughDataError
 from .shapes import Columns, columns_of

@@ -20,80 +20,11 @@ from .._maps.identity import IdentityMap
 from .._maps.power import BoxCoxMap
 from .._models.observation import Observation
 from .._models.wild_counts import refuse_wild_counts
+from .._tuning import counts as tuned
 from .._types import Array
 from .arima import arima_tables
 from .stages import RICH_ORDERS
 from .table import Candidate, Profile, Table
-
-
-class _Dynamics(NamedTuple):
-    order: tuple[int, int, int]
-    # The prior on the angles, whose sines are the AR and minus the MA coefficient.
-    angles: tuple[float, ...]
-    spreads: tuple[float, ...]
-    # The latent level lies below the intervals' middle by this times the share of zeros.
-    level: float = 1.2
-    level_spread: float = 1.0
-    log_scale_spread: float = 0.4
-
-
-# ---- Tuned constants
-
-# Whole numbers are taken for counts if the median of those above 0 is at most this. Past it,
-# rounding is lost in the noise.
-SMALL_COUNT = 50
-# Or whatever their size, if this share of the later half is 0.
-MOSTLY_ZERO = 0.5
-# With this share of zeros and a median sale of at most this, no continuous member has a chance.
-SPARSE = (0.1, 6)
-# A few sales say little about their dynamics, so these are mostly given: a level that moves by
-# about a tenth of each surprise, and fades or does not. The data choose in the loose one.
-DYNAMICS = {
-    "fading": _Dynamics((1, 0, 1), (1.38, 1.0), (0.07, 0.09), 3.0, 0.4, 0.15),
-    "walking": _Dynamics((0, 1, 1), (1.1,), (0.06,), log_scale_spread=0.2),
-    "loose": _Dynamics((1, 0, 1), (1.15, 0.85), (0.3, 0.3)),
-    "steady": _Dynamics((0, 0, 0), (), ()),
-}
-# (dynamics, power, deviation of the first harmonic or 0 for no season, prior log-weight)
-SHORT_ROWS = (
-    ("fading", 0.5, 0.0, 0.0),
-    ("walking", 0.5, 0.0, -1.5),
-    ("steady", 0.5, 0.0, -2.5),
-    ("loose", 0.5, 0.6, 0.0),
-)
-LONG_ROWS = (
-    ("loose", 0.0, 0.0, 0.0),
-    ("loose", 0.5, 0.0, 0.0),
-    ("fading", 0.25, 0.0, 0.0),
-    ("steady", 0.5, 0.0, 0.0),
-    ("loose", 0.0, 0.4, 0.0),
-    ("loose", 0.5, 0.4, 0.0),
-)
-LONG_LENGTH = 60
-# In a short series, tempered likelihoods would barely notice a season, so an F test sets its
-# prior: (p-value up to which it applies, log-weight). Past the last, there is no season.
-SEASON_PRIORS = ((1e-4, 3.0), (3e-3, 1.0), (0.05, -2.0))
-# From this length on, they would stake all on a season that need not last. It then gets a table
-# of its own, to be weighed on recent forecasts.
-HEDGED_LENGTH = 150
-# The log of the innovations' deviation over the spread of the intervals.
-LOG_SCALE = -0.15
-# It grows by this times minus the log of the share of sales, if they come many at a time.
-HIDDEN_SPREAD = 0.5
-EFFECT_SPREAD = 0.5
-HARMONICS = 6
-# The count members see this many values or seasons, whichever is more.
-COUNT_WINDOW = (600, 4)
-# And this many calm spells of a regressor, up to this length, to see a rare event several times.
-CALM_WINDOW = (6, 2500)
-# Against 0 for each table of continuous members.
-COUNT_PRIOR = 2.0
-# Stands in for an estimated power, which would cost thirty fits.
-MIDDLE_POWER = 0.4
-# The interval filter's cost grows with the square of the longest lag.
-LONGEST_LAG = 60
-# Censored values say nothing of the upper tail, which a log would stretch on their word.
-CENSORED_LOG_PRIOR = -1.5
 
 _LEVEL = IntervalCore(Structure(mean=True))
 
@@ -108,7 +39,7 @@ def _zero_share(y: Array) -> float:
 
 
 def _are_small(y: Array) -> bool:
-    return _usual_sale(y) <= SMALL_COUNT or _zero_share(y[len(y) // 2 :]) >= MOSTLY_ZERO
+    return _usual_sale(y) <= tuned.SMALL_COUNT or _zero_share(y[len(y) // 2 :]) >= tuned.MOSTLY_ZERO
 
 
 def guess_counts(y: Array) -> bool:
@@ -120,7 +51,7 @@ def guess_counts(y: Array) -> bool:
 def interval_tables(profile: Profile, y: Array) -> list[Table]:
     observation, space = profile.observation, profile.space
     small = observation.counts and _are_small(y)
-    if small and _usual_sale(y) <= SMALL_COUNT:
+    if small and _usual_sale(y) <= tuned.SMALL_COUNT:
         refuse_wild_counts(y)  # Or the continuous members would be left to make nonsense of them.
     # Members that take every value as exact would be biased, now or after an update.
     bound = observation.censored or profile.n_bound > 0
@@ -168,30 +99,30 @@ def _chance_of_no_season(y: Array, fourier: tuple[tuple[float, int], ...]) -> fl
 
 
 def _outline(profile: Profile, y: Array) -> _Outline:
-    size = max(COUNT_WINDOW[0], int(COUNT_WINDOW[1] * max(profile.periods, default=0)))
-    size = max(size, min(CALM_WINDOW[0] * profile.calm_length, CALM_WINDOW[1]))
+    size = max(tuned.COUNT_WINDOW[0], int(tuned.COUNT_WINDOW[1] * max(profile.periods, default=0)))
+    size = max(size, min(tuned.CALM_WINDOW[0] * profile.calm_length, tuned.CALM_WINDOW[1]))
     recent = y[~np.isnan(y)][-size:]
     zero_share, sale = _zero_share(recent), _usual_sale(recent)
-    sparse = _zero_share(recent[len(recent) // 2 :]) >= SPARSE[0] and sale <= SPARSE[1]
+    sparse = _zero_share(recent[len(recent) // 2 :]) >= tuned.SPARSE[0] and sale <= tuned.SPARSE[1]
     # The zeros hide part of the spread; where sales are single, their intervals' width shows it.
-    hidden = -HIDDEN_SPREAD * math.log(max(1 - zero_share, 0.03)) * (1 - 1 / max(sale, 1))
+    hidden = -tuned.HIDDEN_SPREAD * math.log(max(1 - zero_share, 0.03)) * (1 - 1 / max(sale, 1))
     seen = (period for period in profile.periods if profile.n >= 1.5 * period)
-    fourier = tuple((float(period), min(int(period // 2), HARMONICS)) for period in seen)
+    fourier = tuple((float(period), min(int(period // 2), tuned.HARMONICS)) for period in seen)
     season_prior: float | None = 0.0
-    if fourier and profile.n < HEDGED_LENGTH:
+    if fourier and profile.n < tuned.HEDGED_LENGTH:
         chance = _chance_of_no_season(y, fourier)
-        season_prior = next((prior for most, prior in SEASON_PRIORS if chance <= most), None)
+        season_prior = next((prior for most, prior in tuned.SEASON_PRIORS if chance <= most), None)
     return _Outline(
-        profile.n >= LONG_LENGTH,
+        profile.n >= tuned.LONG_LENGTH,
         () if season_prior is None else fourier,
         season_prior or 0.0,
         # Recent forecasts are scored against values that must be exact.
-        profile.n >= HEDGED_LENGTH and not profile.observation.censored,
+        profile.n >= tuned.HEDGED_LENGTH and not profile.observation.censored,
         round(zero_share, 1),
         round(4 * hidden) / 4,
         size if profile.length > size else None,
         sparse,
-        profile.n_regressors > 0 and profile.n >= HEDGED_LENGTH,
+        profile.n_regressors > 0 and profile.n >= tuned.HEDGED_LENGTH,
         profile.parameter_uncertainty,
         profile.observation,
     )
@@ -199,22 +130,22 @@ def _outline(profile: Profile, y: Array) -> _Outline:
 
 def _tail_prior(specification: Specification) -> float:
     is_log = getattr(specification.map, "lmbda", None) == 0
-    return CENSORED_LOG_PRIOR * (is_log and specification.observation.censored)
+    return tuned.CENSORED_LOG_PRIOR * (is_log and specification.observation.censored)
 
 
 def _rows(outline: _Outline, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
-    for name, power, season, weight in LONG_ROWS if outline.long else SHORT_ROWS:
+    for name, power, season, weight in tuned.LONG_ROWS if outline.long else tuned.SHORT_ROWS:
         if bool(season) not in seasonal or (season and not outline.fourier):
             continue
-        order, angles, spreads, level, level_spread, log_scale_spread = DYNAMICS[name]
+        order, angles, spreads, level, level_spread, log_scale_spread = tuned.DYNAMICS[name]
         if order[1] and outline.zero_share == 1:
             continue  # Zeros give a walk no level to start from.
         structure = Structure(order, mean=not order[1], fourier=outline.fourier if season else ())
         scale = math.exp(outline.log_scale)
         prior = Prior(
-            angles, spreads, LOG_SCALE + outline.log_scale, log_scale_spread,
+            angles, spreads, tuned.LOG_SCALE + outline.log_scale, log_scale_spread,
             -level * outline.zero_share * scale, level_spread * scale, season * scale,
-            EFFECT_SPREAD * scale,
+            tuned.EFFECT_SPREAD * scale,
         )  # fmt: skip
         specification = Specification(
             BoxCoxMap(power, shift=0.5),
@@ -232,7 +163,7 @@ def _count_tables(outline: _Outline) -> list[Table]:
     if outline.hedged and outline.fourier:
         groups = [tuple(_rows(outline, (seasonal,))) for seasonal in (False, True)]
     suffices = outline.sparse or outline.wary
-    return [Table(rows, outline.window, COUNT_PRIOR, suffices) for rows in groups]
+    return [Table(rows, outline.window, tuned.COUNT_PRIOR, suffices) for rows in groups]
 
 
 @lru_cache(maxsize=128)
@@ -243,7 +174,7 @@ def _through_intervals(table: Table, is_open: bool) -> Table:
         specification = row.specification
         map_, core = specification.map, specification.core
         if isinstance(core, GaussianCore) and core.quick:  # The search's own.
-            costly = core.structure.reach > LONGEST_LAG or (
+            costly = core.structure.reach > tuned.LONGEST_LAG or (
                 row.stage == RICH_ORDERS and core.structure.reach > 4
             )
             moves = core.structure.n_differences or core.structure.drift
@@ -251,7 +182,7 @@ def _through_intervals(table: Table, is_open: bool) -> Table:
                 continue
             core = replace(core, volatility="constant")
         if row.compiled and getattr(map_, "bounds", None) is not None:
-            map_ = BoxCoxMap(MIDDLE_POWER, shift=None)
+            map_ = BoxCoxMap(tuned.MIDDLE_POWER, shift=None)
         core = interval_core(core, specification.observation)
         specification = replace(specification, map=map_, core=core)
         prior = row.prior + row.compiled * _tail_prior(specification)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._cores.structure import Structure
 from .._records import stored
+from .._tuning import preparation as tuned
+from .._tuning.search import WINDOWS
 from .._types import Array
 from .events import Events
 from .seasons import Seasons, drift_length
@@ -105,7 +106,7 @@ def _passed(X: Array, statistics: Array) -> Array:
     varied = (np.median(X, axis=0) != X).sum(axis=0) >= min(3, n // 4)
     wanted = strong | (varied & (X.shape[1] <= min(room, tuned.FEW_REGRESSORS)))
     # Nor could a member that sees only recent values learn from one that has since been calm.
-    wanted &= calm_lengths(X) < tuned.WINDOWS[-1][0] / 2
+    wanted &= calm_lengths(X) < WINDOWS[-1][0] / 2
     ranks = np.argsort(np.argsort(-np.where(wanted, statistics, -1.0)))
     return wanted & (ranks < room)
 
@@ -145,23 +146,24 @@ def _trust(design: Array, groups: Array) -> Array:
 
 
 def estimate_effects(
-    z: Array, X: Array | None, columns: Array, seasons: Seasons, events: Events
+    z: Array, X: Array | None, columns: Array, seasons: Seasons, events: Events, rescales: bool
 ) -> Estimated:
-    """`columns` are those of X to use."""
+    """`columns` are those of X to use. Unless the effects rescale y, they become a regressor."""
     first = max(len(z) - tuned.EFFECTS_LENGTH, 0)
     own, periods = z[first:], tuple(map(int, seasons.short))
     known = np.empty((1, 0)) if X is None else X[first:][~np.isnan(own)]
     every, groups, sizes = _every_term(known, columns, seasons, events)
     design = every.design(first, len(own), None if X is None else X[first:])
-    coefs, errors, hindsight, evidence = shrunk_regression(own, design, sizes, groups, periods)
+    found = shrunk_regression(own, design, sizes, groups, periods)
+    coefs, errors, evidence, deviation = found[:4]
 
     statistics = np.abs(coefs / errors)[groups == _REGRESSORS]
     passed = _passed(known[:, columns], statistics) if len(columns) else np.zeros(0, bool)
-    noticed = np.abs(coefs) > tuned.NEGLIGIBLE_STATISTIC * errors
+    noticed = np.abs(coefs) / sizes > tuned.NEGLIGIBLE_EFFECTS[not rescales] * deviation
     kept = np.where(groups == _WAVES, evidence > tuned.EVIDENCE, noticed)
     kept[groups == _REGRESSORS] &= ~passed
     past = _only(every, groups, kept, coefs).total(0, len(z), X)
-    past[first:] -= hindsight * kept.any()
+    past[first:] -= found.hindsight(kept) * rescales
 
     length = drift_length(events.timeline, seasons)
     if kept.any() and len(own) > 1.5 * length:
@@ -170,7 +172,7 @@ def estimate_effects(
         drift = shrunk_regression(rest, terms, sizes[kept], groups[kept], periods)
         if (drifted := drift.evidence > tuned.EVIDENCE).any():
             coefs[kept] += drifted * drift.coefs
-            past[recent] += (drifted * drift.coefs) @ terms - drift.hindsight
+            past[recent] += (drifted * drift.coefs) @ terms - drift.hindsight(drifted) * rescales
     coefs *= _trust(design * ~np.isnan(own), groups)
     use = _use(known, columns[passed], statistics[passed] > tuned.STRONG_STATISTIC)
     return Estimated(_only(every, groups, kept, coefs), use, past)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _tuning as tuned
+from .._tuning import search as tuned
 from .._types import Array
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._cores.non_gaussian.families import Innovations
 from .._failures import is_expected
 from .._kernels.candidates import Fits, Sample, fit_candidates
@@ -14,6 +13,7 @@ from .._kernels.members import Members, past_quantiles
 from .._kernels.power_maps import PowerFamily
 from .._maps.map import Map
 from .._models.base import Model
+from .._tuning import search as tuned
 from .._types import Array
 from ..exceptions import NotEnoughDataError
 from .compiled import CompiledMembers
@@ -67,13 +67,16 @@ class CompiledFitter:
         # Only the rows that are fitted ever take memory.
         count, terms = len(table.rows), self.columns.shapes.terms.shape[1] + len(self.centres)
         self.fits = Fits(
-            np.empty((count, int(self.columns.n_parameters.max()))),
-            np.empty((count, terms * (terms + 3) // 2)),
-            *np.empty((3, count)),
-            np.empty((count, 2)),
-            np.empty(count, np.int64),
-            np.empty(count),
-            *np.empty((2, count, len(y))),
+            angles=np.empty((count, int(self.columns.n_parameters.max()))),
+            regression=np.empty((count, terms * (terms + 3) // 2)),
+            lmbdas=np.empty(count),
+            variances=np.empty(count),
+            inflations=np.empty(count),
+            logliks=np.empty((count, 2)),
+            nobs=np.empty(count, np.int64),
+            growths=np.empty(count),
+            errors=np.empty((count, len(y))),
+            log_densities=np.empty((count, len(y))),
         )
 
     def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:

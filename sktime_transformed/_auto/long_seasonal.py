@@ -4,14 +4,11 @@ A cycle is the main period, as a day is in hourly data, and a week the longer on
 Their likelihoods cannot be compared, so each member is a table of its own.
 """
 
-import math
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._cores.base import Core
 from .._cores.cascade.core import CascadeCore
 from .._cores.gaps import trailing_gaps
@@ -25,7 +22,8 @@ from .._maps.arcsinh import InverseHyperbolicSineMap
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._maps.power import BoxCoxMap
-from .._tuning import SKILL_POWER
+from .._tuning import long_seasonal as tuned
+from .._tuning.search import LONG_PERIOD, SKILL_POWER
 from .._types import Array
 from .arima import arima_tables
 from .table import Candidate, OwnChoices, Profile, Space, Table
@@ -33,106 +31,58 @@ from .table import Candidate, OwnChoices, Profile, Space, Table
 _FIXED_MAPS = OwnChoices(("none", "log"))
 
 
-class Member(NamedTuple):
-    core: str
-    weeks: int  # Its window.
-    map: str
-    # It is used if the series has at least the first of these weeks, and fewer than the second.
-    lengths: tuple[float, float] = (0, math.inf)
-
-
-# ---- Tuned on m4_hourly, the electricity prices, vic_elec and pedestrian
-
-# In fewer weeks than this, past errors say little about which member is best, so they count less.
-SHORT_WEEKS, SHORT_SKILL_POWER = 12, 5.0
-# These replace the ARIMA tables. Each map and window is the best on some series, and none on all.
-SUB_DAILY_MEMBERS = (
-    Member("cascade", 8, "arcsinh"),
-    Member("cascade", 8, "log"),
-    Member("cascade", 4, "wide arcsinh", (8, math.inf)),
-    Member("cascade", 3, "log", (0, SHORT_WEEKS)),
-    Member("daily cascade", 3, "log", (0, SHORT_WEEKS)),
-    Member("daily cascade", 3, "none", (0, SHORT_WEEKS)),
-    Member("periodic", 10, "arcsinh"),
-    Member("periodic", 27, "wide arcsinh", (SHORT_WEEKS, math.inf)),
-    Member("periodic", 53, "arcsinh", (30, math.inf)),
-    Member("bent periodic", 53, "wide arcsinh", (8, math.inf)),
-    Member("periodic", 105, "log", (SHORT_WEEKS, math.inf)),
-)
-# They need this many cycles, each of so many steps, or of fewer if there is a week too.
-LEAST_CYCLES, LEAST_PERIOD, LEAST_WITH_WEEK = 12, 20, 8
-# These join the ARIMA tables, where a shorter season or a year has been seen this often. The
-# cascade is there for its variance by season, and only if those differ by this factor.
-JOINING_MEMBERS = (Member("periodic", 30, "log"), Member("cascade", 30, "log"))
-JOINING_CYCLES, JOINING_LENGTH, VARIANCE_RATIO = 30, 200, 2.0
-# The weeks or days of a year make no sub-daily cycle.
-YEARS = (52, 53, 365, 366)
-# The arcsinh is linear over about this many robust standard deviations around the median.
-# The widest stands in for the log where there are negative values.
-ARCSINH_WIDTHS = {"arcsinh": 1.0, "wide arcsinh": 2.0, "log": 4.0}
-# Values under this share of the mean would be outliers behind a log, and get a mild power.
-NEAR_ZERO, MILD_POWER = 0.01, 0.3
-# The mean profile has this many harmonics; the seasonal factor takes what is finer.
-PROFILE_HARMONICS = 12
-# A cascade is fitted to the errors of one cycle ahead, within these limits.
-FIT_HORIZONS = (12, 100)
-# (penalty, smoothing) up to and past so many cycles. Cross-validation chooses too little of
-# either, since it never has to extrapolate.
-SHRINKAGES, SHORT_WINDOW = ((5.0, 0.7), (2.0, 0.5)), 100
-# With more regressors than this, their penalty is cross-validated after all.
-FEW_REGRESSORS = 4
-# A window needs this many weeks for a cascade to learn from them, and a periodic autoregression.
-LEAST_WEEKS = (3, 6)
-
-
 def _cycle_and_week(profile: Profile) -> tuple[int, int]:
     """Either is 0 if the data have no such period, or too little of it."""
     whole = [int(p) for p in profile.periods if p == int(p) and 2 * p <= profile.length]
-    cycles = [p for p in whole if LEAST_CYCLES * p <= profile.length and p <= MAX_LAG]
+    cycles = [p for p in whole if tuned.LEAST_CYCLES * p <= profile.length and p <= MAX_LAG]
     if not cycles:
         return 0, 0
-    cycle = next((p for p in cycles if p >= LEAST_PERIOD), cycles[0])
+    cycle = next((p for p in cycles if p >= tuned.LEAST_PERIOD), cycles[0])
     return cycle, next((p for p in whole if cycle < p <= MAX_CASCADE_LAG - cycle - 2), 0)
 
 
 @lru_cache(maxsize=64)
 def _cascade(cycle: int, week: int) -> Core:
-    waves = ((float(cycle), min(cycle // 2, PROFILE_HARMONICS)),)
+    waves = ((float(cycle), min(cycle // 2, tuned.PROFILE_HARMONICS)),)
     later = ((1, 0, 1, week),) * bool(week)
     structure = Structure((2, 0, 2), (1, 0, 1, cycle), True, False, waves, later)
-    return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, *FIT_HORIZONS)))
+    return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, *tuned.FIT_HORIZONS)))
 
 
 @lru_cache(maxsize=64)
 def _periodic(cycle: int, week: int, bends: bool, short: bool, many_regressors: bool) -> Core:
-    penalty, smoothing = SHRINKAGES[not short]
+    penalty, smoothing = tuned.SHRINKAGES[not short]
     design = make_design([cycle, week] if week else cycle, 3, bends=bends)
     return PeriodicCore(design, None if many_regressors else penalty, smoothing, True, "recent")
 
 
 def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
     if name.endswith("cascade"):
-        weekly = name == "cascade" and window >= LEAST_WEEKS[0] * week
+        weekly = name == "cascade" and window >= tuned.LEAST_WEEKS[0] * week
         return _cascade(cycle, week * weekly)
     bends = name == "bent periodic"
     if cycle > MAX_PERIODIC_SEASONS or (bends and not n_regressors):
         return None
-    weekly = week % cycle == 0 and week <= min(MAX_PERIODIC_CYCLES * cycle, window / LEAST_WEEKS[1])
-    short, many = window <= SHORT_WINDOW * cycle, n_regressors > FEW_REGRESSORS
+    weekly = week % cycle == 0 and week <= min(
+        MAX_PERIODIC_CYCLES * cycle, window / tuned.LEAST_WEEKS[1]
+    )
+    short, many = window <= tuned.SHORT_WINDOW * cycle, n_regressors > tuned.FEW_REGRESSORS
     return _periodic(cycle, week * weekly, bends, short, many)
 
 
 def _map(name: str, observed: Array) -> Map:
     if name == "none":
         return IdentityMap()
-    lowest, near_zero = float(observed.min()), NEAR_ZERO * float(observed.mean())
+    lowest, near_zero = float(observed.min()), tuned.NEAR_ZERO * float(observed.mean())
     if name == "log" and lowest >= 0 and near_zero:
-        return BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(MILD_POWER, shift=near_zero)
+        return (
+            BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(tuned.MILD_POWER, shift=near_zero)
+        )
     centre = float(np.median(observed))
     distances = np.abs(observed - centre)
     # Where most values are alike, as on nights without sun, the median distance is no scale.
     spread = max(1.4826 * float(np.median(distances)), 0.75 * float(distances.mean()))
-    width = ARCSINH_WIDTHS[name] * spread
+    width = tuned.ARCSINH_WIDTHS[name] * spread
     return InverseHyperbolicSineMap(1 / width, centre=centre) if width > 1e-300 else IdentityMap()
 
 
@@ -142,7 +92,7 @@ def _variances_differ(z: Array, cycle: int) -> bool:
     if np.isnan(changes).all():
         return False
     variances = seasonal_variances(changes, cycle, robust=True)
-    return bool(variances.max() > VARIANCE_RATIO * variances.min())
+    return bool(variances.max() > tuned.VARIANCE_RATIO * variances.min())
 
 
 def _wanders(y: Array, cycle: int, week: int) -> bool:
@@ -163,23 +113,25 @@ def _wanders(y: Array, cycle: int, week: int) -> bool:
 def _wandering_table(profile: Profile, y: Array, window: int) -> Table:
     """Differenced ARIMA models, which alone follow a trend or a random walk."""
     space = Space((1,), ((1, 1),), ((1, 0, 1),), _FIXED_MAPS)
-    return replace(
-        arima_tables(profile._replace(space=space), y)[0], window=window, prior=tuned.WANDERING[2]
-    )
+    return replace(arima_tables(profile._replace(space=space), y)[0], window=window)
 
 
 def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
         return []
-    least = LEAST_WITH_WEEK if week and week not in YEARS else LEAST_PERIOD
-    sub_daily = cycle >= least and cycle not in YEARS
-    if not sub_daily and profile.n < max(JOINING_CYCLES * cycle, JOINING_LENGTH):
+    least = tuned.LEAST_WITH_WEEK if week and week not in tuned.YEARS else tuned.LEAST_PERIOD
+    sub_daily = cycle >= least and cycle not in tuned.YEARS
+    if not sub_daily and profile.n < max(tuned.JOINING_CYCLES * cycle, tuned.JOINING_LENGTH):
         return []
     y = y[: len(y) - trailing_gaps(y)]
     tables, taken, week_length = [], set(), week if week and sub_daily else 7 * cycle
-    power = SHORT_SKILL_POWER if sub_daily and len(y) < SHORT_WEEKS * week_length else SKILL_POWER
-    for member in SUB_DAILY_MEMBERS if sub_daily else JOINING_MEMBERS:
+    power = (
+        tuned.SHORT_SKILL_POWER
+        if sub_daily and len(y) < tuned.SHORT_WEEKS * week_length
+        else SKILL_POWER
+    )
+    for member in tuned.SUB_DAILY_MEMBERS if sub_daily else tuned.JOINING_MEMBERS:
         window = min(member.weeks * week_length, len(y) // cycle * cycle)
         core = _core(member.core, cycle, week, window, profile.n_regressors)
         suits = member.lengths[0] <= len(y) / week_length < member.lengths[1]
@@ -197,6 +149,6 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         # already those of cross-validation, so there is no optimism to allow for.
         rows = (Candidate(model),)
         tables.append(Table(rows, window, suffices=sub_daily, optimism=0.0, skill_power=power))
-    if sub_daily and cycle <= tuned.LONG_PERIOD and _wanders(y, cycle, week):
-        tables.append(_wandering_table(profile, y, 4 * week_length))
+    if sub_daily and cycle <= LONG_PERIOD and _wanders(y, cycle, week):
+        tables.append(_wandering_table(profile, y, tuned.WANDERING[2] * week_length))
     return tables

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._kernels.episodes import RETURNED, SHIFTED, STEADY, Screen, find_episodes
 from .._models.context import Cycles
 from .._records import stored
+from .._tuning import preparation as tuned
+from .._tuning.search import LONG_PERIOD
 from .._types import Array
 
 stored("screen")(Screen)
@@ -67,7 +68,7 @@ def screen_for(y: Array, periods: tuple[float, ...], cycles: Cycles | None) -> S
     return Screen(
         period,
         round((longer or year or [0])[0]),
-        bool(longer) and longer[0] <= tuned.LONG_PERIOD,
+        bool(longer) and longer[0] <= LONG_PERIOD,
         max(min(patience, n // 5), 2),
         tuned.WILD_JUMP * (2 if sparse else 1),
         tuned.TAIL_POWER,

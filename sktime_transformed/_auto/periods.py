@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from .. import _tuning as tuned
+from .._tuning import preparation as tuned
+from .._tuning.search import LONGEST_PERIOD
 from .._types import Array
 
 # Seasons are judged on this many last values, and on at least six cycles.
@@ -21,7 +22,9 @@ def _place_means(values: Array, times: Array, period: float) -> tuple[Array, int
     """The mean at each value's place in the season, and how many places there are."""
     places = (times % period).astype(np.int64)
     counts = np.bincount(places)
-    return (np.bincount(places, values) / np.maximum(counts, 1))[places], np.count_nonzero(counts)
+    return (np.bincount(places, values) / np.maximum(counts, 1))[places], int(
+        np.count_nonzero(counts)
+    )
 
 
 def _innovations(values: Array, rest: Array) -> Array:
@@ -72,7 +75,7 @@ def _peaks(z: Array) -> list[int]:
     times = np.arange(known[0], known[-1] + 1)
     values = np.interp(times, known, z[-_LENGTH:][known])
     values -= np.polyval(np.polyfit(times, values, 1), times)
-    lags, found = np.arange(2, min(len(values) // 3, tuned.LONGEST_PERIOD) + 1), set()
+    lags, found = np.arange(2, min(len(values) // 3, LONGEST_PERIOD) + 1), set()
     for series in (values, np.diff(values)):
         covariances = fft.irfft(np.abs(fft.rfft(series - series.mean(), 2 * len(series))) ** 2)
         peaks = lags[covariances[lags] > np.maximum(covariances[lags - 1], covariances[lags + 1])]

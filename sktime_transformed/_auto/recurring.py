@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from .. import _tuning as tuned
+from .._tuning import preparation as tuned
 from .._types import Array
 from .events import UNDATED_STEP, YEARS_AHEAD, Event, weekdays
 

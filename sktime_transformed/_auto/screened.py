@@ -10,11 +10,11 @@ from .._distributions.base import Distribution, stack, undefined
 from .._distributions.mixture import Mixture
 from .._distributions.recorded import Clipped, Rounded, mix
 from .._kernels.episodes import RETURNED, SHIFTED, Screen
-from .._models.base import Model, covariance_from, rows_at
+from .._models.base import Model, correlation_of, covariance_from, rows_at
 from .._models.context import Timeline
 from .._models.mixing import mixed_covariance, mixed_paths
 from .._models.observation import Observation
-from .._models.rescaling import Rescaling, correlation_of
+from .._models.rescaling import Rescaling
 from .._models.transformed import check_floor
 from .._models.wild_counts import wild_counts
 from .._models.windowed import Windowed

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._fitting.joint import Specification
 from .._fitting.random_walk import RANDOM_WALK, random_walk
 from .._maps.identity import IdentityMap
+from .._tuning import search as tuned
 from .._types import Array, Note
 from ..exceptions import DataWarning, NotEnoughDataError
 from .arima import arima_tables

@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
-from .. import _tuning as tuned
 from .._models.context import Cycles, HolidaySource, Timeline
+from .._tuning import preparation as tuned
+from .._tuning.search import SHORT_PERIOD
 from .._types import Array, Note
 from ..exceptions import SeasonWarning
 from .events import DAY, UNDATED_STEP, YEARS_AHEAD, Event, holiday_events, row_days
@@ -56,7 +57,7 @@ def seasons_of(y: Array, given: tuple[float, ...] | None, timeline: Timeline | N
         return Seasons(notes=() if cycles is None else _forgotten(y, cycles), wanted=False)
     notes: tuple[Note, ...] = ()
     # A short series in a panel of monthly ones is no mistake.
-    if given[-1] > max(len(y), tuned.SHORT_PERIOD):
+    if given[-1] > max(len(y), SHORT_PERIOD):
         message = (
             f"The period {given[-1]:g} in sp is longer than the series, which has {len(y)} steps, "
             "so it is left out. Supply more data, or drop that period."
@@ -93,7 +94,8 @@ def special_days(
     learns = len(y) >= tuned.RECURRING_CYCLES * cycle > 0 and (dated or cycles is None)
     if not (learns or holidays):
         return []
-    days, events = row_days(timeline, 0, len(y)).first, []
+    days = row_days(timeline, 0, len(y)).first
+    events: list[Event] = []
     if holidays is not None and cycles is not None:
         first, last = (1970 + days[[0, -1]] // 365.25).astype(int).tolist()
         named = holidays.between(first - 1, last + YEARS_AHEAD)

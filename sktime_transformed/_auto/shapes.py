@@ -26,7 +26,7 @@ class Columns(NamedTuple):
 
 
 def _padded(rows: list[Any], dtype: type) -> Array:
-    matrix = np.zeros((len(rows), max(map(len, rows))), dtype)
+    matrix: Array = np.zeros((len(rows), max(map(len, rows))), dtype)
     for target, row in zip(matrix, rows, strict=True):
         target[: len(row)] = row
     return matrix

@@ -5,16 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from .. import _tuning as tuned
+from .._tuning import preparation as tuned
 from .._types import Array
 
 
 class Shrunk(NamedTuple):
     coefs: Array
     errors: Array  # Their posterior standard deviations.
-    # How much each row's own value moved its fit, which a forecast of it would not have had.
-    hindsight: Array
     evidence: Array  # For each term, the log Bayes factor of its group against no effect.
+    deviation: float  # Of the innovations.
+    residuals: Array
+    leverages: Array  # By term and row.
+
+    def hindsight(self, terms: Array) -> Array:
+        """How far each row's own value moved the fit of these terms, as no forecast could."""
+        leverages = np.clip(self.leverages[terms].sum(axis=0), 0.0, 0.5)
+        return self.residuals * leverages / (1 - leverages)
 
 
 def _lag_filters(period: int) -> Array:
@@ -111,10 +117,9 @@ def _regression(
         misfit, spent = white[-1] - coefs @ white[:-1], float(np.sum(covariance * gram))
         # Huber's weights, at three standard deviations.
         weights = usable * np.minimum(3 * np.sqrt(variance) / np.maximum(np.abs(misfit), 1e-300), 1)
-    leverages = np.minimum(np.sum((covariance @ weighted) * white[:-1], axis=0), 0.5)
-    hindsight = usable * misfit * leverages / (1 - leverages)
-    evidence = _evidence(gram, moments, coefs, sizes, groups)
-    return Shrunk(coefs, np.sqrt(np.diag(covariance)), hindsight, evidence)
+    errors, evidence = np.sqrt(np.diag(covariance)), _evidence(gram, moments, coefs, sizes, groups)
+    leverages = (covariance @ weighted) * white[:-1]
+    return Shrunk(coefs, errors, evidence, float(np.sqrt(variance)), usable * misfit, leverages)
 
 
 def shrunk_regression(
@@ -126,8 +131,8 @@ def shrunk_regression(
     A term that never varies gets no effect.
     """
     coefs, errors, evidence = np.zeros(len(design)), np.ones(len(design)), np.zeros(len(design))
-    known, hindsight = ~np.isnan(z), np.zeros(len(z))
+    known, residuals, leverages, deviation = ~np.isnan(z), np.zeros(len(z)), 0 * design, 0.0
     if known.sum() > 2 and (own := np.ptp(design[:, known], axis=1) > 0).any():
         found = _regression(z, design[own], sizes[own], groups[own], periods)
-        coefs[own], errors[own], hindsight, evidence[own] = found
-    return Shrunk(coefs, errors, hindsight, evidence)
+        coefs[own], errors[own], evidence[own], deviation, residuals, leverages[own] = found
+    return Shrunk(coefs, errors, evidence, deviation, residuals, leverages)

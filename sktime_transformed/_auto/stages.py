@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _tuning as tuned
+from .._tuning import search as tuned
 from .._types import Array
 from .table import Table
 
@@ -14,14 +14,14 @@ SCREENING, FREE_MAPS, OTHER_ORDERS, RICH_ORDERS = range(4)
 
 
 class Stage(NamedTuple):
-    """Fits its rows in the `count` best groups; before anything is fitted, in all of them.
+    """Fits its rows in the `size` best groups; before anything is fitted, in all of them.
 
     A group is the rows that share a "structure" (season, differencing and trend), or a "pair" of
     map and structure. It is as good as its best row, from whose estimates the new ones start.
     """
 
     group: str
-    count: int = 0
+    size: int = 0
     reach: float = math.inf  # In log-weight, from the best group.
     one_per: str | None = None  # Takes only the best group of each of these.
     gain: float = -math.inf  # A new row is kept only if it betters its group's AICc by this.
@@ -79,6 +79,6 @@ def select(plan: Plan, fitted: Array, log_weights: Array) -> tuple[Array, Array]
     best: dict[int, int] = {}
     for row, key in zip(near.tolist(), plan.classes[near].tolist(), strict=True):
         best.setdefault(key, row)
-    chosen = list(best.values())[: plan.stage.count]
+    chosen = list(best.values())[: plan.stage.size]
     leaders[plan.groups[chosen]] = chosen
     return plan.rows[leaders[plan.groups[plan.rows]] >= 0], leaders

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _tuning as tuned
 from .._fitting.joint import Specification
 from .._maps.map import Map
 from .._models.observation import EXACT, Observation
 from .._records import stored
+from .._tuning import search as tuned
 from .._types import Array
 
 MAP_NAMES = ("none", "log", "boxcox")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .. import _tuning as tuned
+from .._tuning import search as tuned
 from .._types import Array
 
 SKILL_LEVELS = np.array([0.15, 0.5, 0.85])

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -29,13 +28,9 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _sources_digest(file: str) -> str:
-    """A digest of a kernel's file and of all kernel sources that it can reach."""
-    folder, paths = Path(__file__).parent, [Path(file)]
-    for path in paths:
-        names = re.findall(r"^from \.(\w+) import", path.read_text("utf-8"), re.MULTILINE)
-        paths += [folder / f"{name}.py" for name in names if folder / f"{name}.py" not in paths]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+def _sources_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 class _SourcesCache(FunctionCache):
@@ -46,10 +41,12 @@ class _SourcesCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._digest = _sources_digest(function.__code__.co_filename)[:16]
+        self._digest = _sources_digest()
         self._stem = self._impl.filename_base.rsplit("-", 1)[0]
         name = f"{self._impl.filename_base}.{self._digest}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._digest)
+        self._cache_file = IndexDataCacheFile(
+            self.cache_path, name, self._impl.locator.get_source_stamp()
+        )
 
     def save_overload(self, signature: Any, data: Any) -> None:
         super().save_overload(signature, data)

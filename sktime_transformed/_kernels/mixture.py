@@ -97,8 +97,8 @@ def member_moments(parts: Components, nodes: Array, weights: Array) -> tuple[Arr
             if start > -9.0:
                 mass = 0.5 * math.erfc(-_ROOT_HALF * start)
                 first, second = mass * (lowest - median), mass * (lowest - median) ** 2
-            for piece in range(3):
-                end = min((kinks[piece] - centre) / spread, last) if piece < 2 else last
+            for kink in (*kinks, np.inf):
+                end = min((kink - centre) / spread, last)
                 for k in range(len(nodes) if end > start else 0):
                     score = start + (end - start) * nodes[k]
                     mass = (end - start) * weights[k] * _PEAK * math.exp(-0.5 * score**2)

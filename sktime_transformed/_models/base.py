@@ -79,3 +79,10 @@ def covariance_from(correlation: Array, variances: Array) -> Array:
     with np.errstate(invalid="ignore"):
         scale = np.outer(spreads, spreads)
         return np.where(np.isfinite(scale), scale * correlation, np.inf)
+
+
+def correlation_of(covariance: Array) -> Array:
+    spreads = np.sqrt(np.diag(covariance))
+    correlation = np.nan_to_num(covariance / spreads / spreads[:, None], posinf=0, neginf=0)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation

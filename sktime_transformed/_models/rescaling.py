@@ -9,8 +9,7 @@ from .._distributions.affine import Affine
 from .._distributions.base import Distribution
 from .._distributions.recorded import Clipped
 from .._types import Array
-from .base import covariance_from
-from .transformed import _correlation as correlation_of
+from .base import correlation_of, covariance_from
 
 
 class Rescaling(NamedTuple):

@@ -30,7 +30,7 @@ from .._parameter import Parameter
 from .._records import stored
 from .._types import Array, Note
 from ..exceptions import SupportError
-from .base import Model, covariance_from, rows_at
+from .base import Model, correlation_of, covariance_from, rows_at
 from .observation import EXACT, Observation
 from .wild_counts import refuse_wild_counts
 
@@ -152,14 +152,14 @@ class TransformedModel(Model):
             ):
                 breaks = None if self.observation.counts else distribution.breaks()
                 series = expand(partial(self.observe, rows), marginal, HERMITE_ORDER, breaks)
-                joint = hermite_covariance(*series, _correlation(latent))
+                joint = hermite_covariance(*series, correlation_of(latent))
             else:
                 paths = self.quasi_paths(steps, X)[:, np.isfinite(variances)]
                 joint = np.eye(len(steps))
                 if paths.size:
                     finite = np.ix_(np.isfinite(variances), np.isfinite(variances))
                     joint[finite] = np.cov(paths[np.isfinite(paths).all(axis=1)].T)
-            return covariance_from(_correlation(joint), variances)
+            return covariance_from(correlation_of(joint), variances)
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         grown = kept == len(self.y)
@@ -261,10 +261,3 @@ class TransformedModel(Model):
 
     def with_uncertainty(self) -> Self:
         return self.changed(latent=self.latent.with_uncertainty(self.n_map_parameters), _state=None)
-
-
-def _correlation(covariance: Array) -> Array:
-    spreads = np.sqrt(np.diag(covariance))
-    correlation = np.nan_to_num(covariance / spreads / spreads[:, None], posinf=0, neginf=0)
-    np.fill_diagonal(correlation, 1.0)
-    return correlation

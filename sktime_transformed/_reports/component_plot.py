@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .plots import _BLUE, _GREY, _INK, _axes, _subplots
+from .plots import BLUE, GREY, INK, new_figure, tidy_axes
 
 
 def components_panel(
@@ -13,15 +13,15 @@ def components_panel(
 ) -> Any:
     """The series with the sum of the `parts`, and each of them below."""
     rows = {name: np.sum(list(parts.values()), axis=0)}, parts
-    figure, grid = _subplots(1 + len(parts), 1, size=(9.0, 1.0 + 1.15 * (1 + len(parts))))
-    grid[0].plot(times, observed, color=_INK, linewidth=0.8, label="observed")
+    figure, grid = new_figure(1 + len(parts), 1, size=(9.0, 1.0 + 1.15 * (1 + len(parts))))
+    grid[0].plot(times, observed, color=INK, linewidth=0.8, label="observed")
     for ax, (label, values) in zip(grid, (*rows[0].items(), *rows[1].items()), strict=True):
-        _axes(ax).plot(
-            times, values, color=_BLUE, linewidth=1, label="forecast: the sum of the parts"
+        tidy_axes(ax).plot(
+            times, values, color=BLUE, linewidth=1, label="forecast: the sum of the parts"
         )
         ax.set_ylabel(label)
         if ahead.any() and not ahead.all():
-            ax.axvspan(times[np.argmax(ahead) - 1], times[-1], color=_GREY, alpha=0.3, linewidth=0)
+            ax.axvspan(times[np.argmax(ahead) - 1], times[-1], color=GREY, alpha=0.3, linewidth=0)
         if ax is not grid[0]:
             ax.sharex(grid[0])
         ax.tick_params(labelbottom=ax is grid[-1])

@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterable
 from functools import singledispatch
 
 import numpy as np
+from scipy import signal
 
 from .._auto.adjusted import Adjusted
 from .._auto.effects import Effects
 from .._auto.pool import Pool
 from .._auto.screened import Screened
+from .._cores.structure import differencing_polynomial
 from .._models.base import Model
 from .._models.differenced import DifferencedModel
 from .._models.transformed import TransformedModel
@@ -148,6 +150,6 @@ def _lags(delta: Array) -> set[int]:
     lags = set()
     while len(delta) > 1:
         lag = int(np.flatnonzero(delta)[1])
-        delta = np.polydiv(delta, np.r_[1.0, np.zeros(lag - 1), -1.0])[0].round()
+        delta = signal.deconvolve(delta, differencing_polynomial((lag,)))[0].round()
         lags.add(lag)
     return lags

@@ -96,7 +96,8 @@ def _latent_parts(model: TransformedModel, X: Array | None, horizon: int) -> Par
     moving = moving_parts(
         np.interp(np.arange(len(path)), known, (path - effects)[known]), n, periods
     )
-    return {key: moving.get(key, 0.0) + parts.get(key, 0.0) for key in moving | parts}
+    none = np.zeros(len(path))
+    return {key: moving.get(key, none) + parts.get(key, none) for key in moving | parts}
 
 
 def in_turn(observe: Callable[[Array], Array], base: Array, latent: Parts) -> Parts:

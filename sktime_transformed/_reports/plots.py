@@ -23,10 +23,10 @@ from .diagnostics import (
     residual_covariance,
 )
 
-_INK, _BLUE, _ORANGE, _GREY = "#222222", "#2a6fbb", "#d9730d", "#c4c4c4"
+INK, BLUE, ORANGE, GREY = "#222222", "#2a6fbb", "#d9730d", "#c4c4c4"
 
 
-def _subplots(*shape: int, size: tuple[float, float]) -> tuple[Any, Any]:
+def new_figure(*shape: int, size: tuple[float, float]) -> tuple[Any, Any]:
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -34,8 +34,8 @@ def _subplots(*shape: int, size: tuple[float, float]) -> tuple[Any, Any]:
     return pyplot.subplots(*shape, figsize=size, layout="constrained")
 
 
-def _axes(ax: Any, size: tuple[float, float] = (6.5, 4.0)) -> Any:
-    ax = _subplots(size=size)[1] if ax is None else ax
+def tidy_axes(ax: Any, size: tuple[float, float] = (6.5, 4.0)) -> Any:
+    ax = new_figure(size=size)[1] if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -51,8 +51,8 @@ def fan_chart(
 ) -> Any:
     """`bands` holds, by coverage, a row of lower and a row of upper bounds; counts get `steps`."""
     drawstyle = "steps-mid" if steps else "default"
-    ax = _axes(ax, (9.0, 4.0))
-    ax.plot(*history, color=_INK, linewidth=1.2, drawstyle=drawstyle, label="observed")
+    ax = tidy_axes(ax, (9.0, 4.0))
+    ax.plot(*history, color=INK, linewidth=1.2, drawstyle=drawstyle, label="observed")
     for rank, coverage in enumerate(sorted(bands, reverse=True), 1):
         shade = 1 - 0.6 * rank / len(bands) * (1 - np.array([0.16, 0.44, 0.73]))
         style = {"color": shade, "label": f"{100 * coverage:g}% interval"}
@@ -62,7 +62,7 @@ def fan_chart(
             )
         else:
             ax.vlines(times, *bands[coverage], linewidth=8, **style)
-    for (label, values), colour in zip(lines.items(), ("#123a66", _ORANGE), strict=False):
+    for (label, values), colour in zip(lines.items(), ("#123a66", ORANGE), strict=False):
         style = {"marker": "." if len(times) == 1 else "", "drawstyle": drawstyle}
         ax.plot(times, values, color=colour, label=label, **style)
     ax.set_ylabel(name)
@@ -71,14 +71,24 @@ def fan_chart(
     return ax
 
 
-def mark_observation(ax: Any, observation: Observation, times: Any, censored: Array) -> Any:
-    """Finish a fan chart: the limits in view, the `censored` values (else NaN), the legend."""
+def mark_observation(
+    ax: Any, observation: Observation, times: Any, censored: Array, aside: Array
+) -> Any:
+    """Finish a fan chart: limits in view, values `censored` or set `aside` (else NaN), legend."""
     bottom, top = ax.get_ylim()
     limits = [end for end in (observation.low, observation.high) if bottom <= end <= top]
     for limit, label in zip(limits, ("limit", None), strict=False):
-        ax.axhline(limit, color=_GREY, linestyle="--", linewidth=1, zorder=0, label=label)
+        ax.axhline(limit, color=GREY, linestyle="--", linewidth=1, zorder=0, label=label)
     if not np.isnan(censored).all():
         ax.plot(times, censored, "^", color="#b3261e", markersize=4, label="censored")
+    if not np.isnan(aside).all():
+        ax.plot(
+            times[~np.isnan(aside)],
+            aside[~np.isnan(aside)],
+            "x",
+            color="#b3261e",
+            label="set aside",
+        )
     ax.legend(
         frameon=False,
         ncols=8,
@@ -95,24 +105,24 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
     single = model.principal
     residuals = latent_residuals(single)
     correlations, n = residual_autocorrelation(single, None)
-    figure, grid = _subplots(2, 2, size=(10.0, 6.5))
-    series, quantiles, correlogram, histogram = map(_axes, grid.flat)
+    figure, grid = new_figure(2, 2, size=(10.0, 6.5))
+    series, quantiles, correlogram, histogram = map(tidy_axes, grid.flat)
 
-    series.axhline(0, color=_GREY)
-    series.plot(times, residuals[-len(times) :], color=_BLUE, linewidth=1)
+    series.axhline(0, color=GREY)
+    series.plot(times, residuals[-len(times) :], color=BLUE, linewidth=1)
     series.set(title="Latent residuals", ylabel="standard deviations")
 
     scores = np.sort(special.ndtri(pit[~np.isnan(pit)]))
     expected = special.ndtri((np.arange(len(scores)) + 0.5) / len(scores))
-    quantiles.axline((0, 0), slope=1, color=_GREY)
-    quantiles.plot(expected, scores, ".", color=_BLUE)
+    quantiles.axline((0, 0), slope=1, color=GREY)
+    quantiles.plot(expected, scores, ".", color=BLUE)
     quantiles.set(title="Normal scores of the PIT", xlabel="expected", ylabel="observed")
 
     lags = np.arange(1, len(correlations) + 1)
     variances = np.diag(residual_covariance(single, len(lags), n))
     reach = 1.96 * np.sqrt(np.maximum(np.nan_to_num(variances, nan=1 / n), 0))
-    correlogram.bar(lags, 2 * reach, 1.0, -reach, color=_GREY, alpha=0.5, label="95% band")
-    correlogram.bar(lags, correlations, 0.35, color=_BLUE)
+    correlogram.bar(lags, 2 * reach, 1.0, -reach, color=GREY, alpha=0.5, label="95% band")
+    correlogram.bar(lags, correlations, 0.35, color=BLUE)
     non_gaussian = isinstance(single.latent, NonGaussianFit)
     label, run = ("$Q_m$", li_mcleod) if non_gaussian else ("Ljung-Box", ljung_box)
     title = "Residual autocorrelation"
@@ -125,9 +135,9 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
     correlogram.legend(frameon=False, loc="lower right")
 
     histogram.hist(
-        pit[~np.isnan(pit)], 10, range=(0, 1), density=True, color=_BLUE, edgecolor="white"
+        pit[~np.isnan(pit)], 10, range=(0, 1), density=True, color=BLUE, edgecolor="white"
     )
-    histogram.axhline(1, color=_INK, linestyle="--", linewidth=1)
+    histogram.axhline(1, color=INK, linestyle="--", linewidth=1)
     histogram.set(title="PIT histogram (flat if calibrated)", xlabel="PIT", ylabel="density")
     return figure
 
@@ -146,7 +156,7 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
     distribution = single.observed(
         Normal(whole.centre[times], whole.spread[times]), rows_at(single.X, times)
     )
-    ax = _axes(ax)
+    ax = tidy_axes(ax)
     if single.observation.counts:
         _draw_counts(ax, distribution, values, label)
     else:
@@ -159,9 +169,9 @@ def _draw_counts(ax: Any, distribution: Distribution, values: Array, label: str)
     width = 1 + np.ptp(values) // 60
     edges = np.arange(values.min(), values.max() + 2 * width, width) - 0.5
     shares = np.histogram(values, edges)[0] / len(values)
-    ax.bar(edges[:-1], shares, width, align="edge", color=_GREY, edgecolor="white", label=label)
+    ax.bar(edges[:-1], shares, width, align="edge", color=GREY, edgecolor="white", label=label)
     masses = np.exp(distribution.log_between(edges[:-1, None], edges[1:, None])).mean(axis=1)
-    ax.stairs(masses, edges, color=_BLUE, linewidth=1.5, label="model")
+    ax.stairs(masses, edges, color=BLUE, linewidth=1.5, label="model")
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.set_ylabel("probability")
     ax.legend(frameon=False)
@@ -174,14 +184,14 @@ def _draw_density(ax: Any, distribution: Distribution, values: Array, label: str
     rest = values[~np.isin(values, ends[masses > 0])]
     edges = np.histogram_bin_edges(values, int(np.clip(2 * np.sqrt(len(rest)), 5, 60)))
     weights = np.full(len(rest), 1 / len(values) / (edges[1] - edges[0]))
-    heights = ax.hist(rest, edges, weights=weights, color=_GREY, edgecolor="white", label=label)[0]
+    heights = ax.hist(rest, edges, weights=weights, color=GREY, edgecolor="white", label=label)[0]
     grid = np.linspace(ends[0], ends[1], 400)[int(masses[0] > 0) : 400 - int(masses[1] > 0)]
     density = np.exp(distribution.log_density(grid[:, None])).mean(axis=1)
-    ax.plot(grid, density, color=_BLUE, label="model")
+    ax.plot(grid, density, color=BLUE, label="model")
     for end, mass, dashes in zip(ends, masses, ("-", "--"), strict=True):
         if mass > 0:
             text = f"at {end:g}: model {mass:.0%}, data {np.mean(values == end):.0%}"
-            ax.axvline(end, color=_ORANGE, linestyle=dashes, label=text)
+            ax.axvline(end, color=ORANGE, linestyle=dashes, label=text)
     ax.set_ylabel("density")
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights.max() or np.inf))
     ax.legend(frameon=False)
@@ -191,11 +201,11 @@ def profile_plot(
     name: str, values: Array, logliks: Array, fit: tuple[float, float], ax: Any
 ) -> Any:
     """`fit` is the estimate and its log-likelihood."""
-    ax = _axes(ax)
-    ax.plot(values, logliks, color=_BLUE)
-    ax.plot(*fit, "o", color=_ORANGE, label=f"estimate {fit[0]:.3g}")
+    ax = tidy_axes(ax)
+    ax.plot(values, logliks, color=BLUE)
+    ax.plot(*fit, "o", color=ORANGE, label=f"estimate {fit[0]:.3g}")
     limit = max(fit[1], logliks.max()) - stats.chi2.ppf(0.95, 1) / 2
-    ax.axhline(limit, color=_INK, linestyle="--", linewidth=1, label="95% confidence level")
+    ax.axhline(limit, color=INK, linestyle="--", linewidth=1, label="95% confidence level")
     near = np.flatnonzero(logliks > limit - 25)
     if len(near) > 5:
         ax.set(xlim=values[near[[0, -1]]], ylim=(logliks[near].min(), limit + 4))

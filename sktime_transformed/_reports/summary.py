@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._auto.pool import Pool
 from .._cores.non_gaussian.fit import NonGaussianFit
 from .._fitting.inference import parameter_covariance
 from .._fitting.profiles import baseline_logliks
@@ -21,6 +20,7 @@ from .._models.wrapper import layers
 from .._types import Array
 from ..theory import lomnicki_test
 from .diagnostics import li_mcleod, ljung_box, stationary_latent
+from .findings import findings
 
 _Rows = list[tuple[str, str]]
 
@@ -125,18 +125,13 @@ def summarise(
     notes = [message for _, message in single.notes]
     if np.isnan(errors).any():
         notes.append("nan: on a bound of its range, matched to moments, or not identified.")
-    model = layers(model)[-1]
-    if isinstance(model, Pool):
-        notes.append(
-            f"This is the heaviest of {len(model.member_weights)} pooled members, with weight "
-            f"{model.weights.max():.3f}; leaderboard_ lists all."
-        )
     if single.reads_intervals:
         notes.append(
             "With intervals, the likelihood is approximate and the residuals are randomised."
         )
-    if isinstance(model, DifferencedModel):
+    if isinstance(layers(model)[-1], DifferencedModel):
         notes.append("The map and the model describe the differences of the series.")
-    if notes:
-        summary.add_extra_txt([textwrap.fill(note, 78) for note in notes])
+    lines = [textwrap.fill(line, 78, subsequent_indent="    ") for line in notes + findings(model)]
+    if lines:
+        summary.add_extra_txt(lines)
     return summary

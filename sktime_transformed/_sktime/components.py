@@ -14,7 +14,7 @@ from .._reports.components import components
 from .._reports.decomposition import HOLIDAYS, LEVEL, Key, Parts
 from .._types import Array
 from .forecasts import Forecasts
-from .reports import _plottable as plottable
+from .reports import plottable
 
 REST = "rest"
 _DRAWN_PAST = 1_000

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._auto.findings import set_aside
 from .._fitting import inference, profiles
 from .._limits import check_choice
 from .._maps.abilities import value_of
@@ -239,19 +240,19 @@ class Reports:
         bands = {c: forecasts.quantiles([0.5 - c / 2, 0.5 + c / 2])[0].T for c in levels}
         (median, index), mean = forecasts.quantiles([0.5]), forecasts.means()[0]
         lines = {"median": median[:, 0]} | ({} if np.isinf(mean).any() else {"mean": mean[:, 0]})
-        past = _plottable(history.index), history.to_numpy()
+        past = plottable(history.index), history.to_numpy()
         ax = plots.fan_chart(
-            past, _plottable(index), bands, lines, self._name, ax, observation.counts
+            past, plottable(index), bands, lines, self._name, ax, observation.counts
         )
-        censored = self._history(
-            np.where(observation.is_censored(model.y, model.X), model.y, np.nan)
-        )
-        return plots.mark_observation(ax, observation, past[0], censored.to_numpy())
+        marked = observation.is_censored(model.y, model.X), np.zeros(len(model.y), bool)
+        marked[1][set_aside(model)[0]] = True
+        marks = (self._history(np.where(rows, model.y, np.nan)).to_numpy() for rows in marked)
+        return plots.mark_observation(ax, observation, past[0], *marks)
 
     def plot_diagnostics(self) -> Any:
         """Draw the residuals, their autocorrelations and the PIT; returns the figure."""
         model, pit = self._single("plot_diagnostics"), self.pit()
-        times = _plottable(pit.index)[-len(model.principal.y) :]
+        times = plottable(pit.index)[-len(model.principal.y) :]
         return plots.diagnostics_panel(model, times, pit.to_numpy())
 
     def plot_marginal(self, ax: Any = None) -> Any:
@@ -270,5 +271,5 @@ class Reports:
         )
 
 
-def _plottable(index: pd.Index) -> pd.Index:
+def plottable(index: pd.Index) -> pd.Index:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index

@@ -35,7 +35,11 @@ MODELS = {
 
 def test_a_regression_is_its_terms():
     model = GaussianARIMA(drift=True, fourier={7: 1}).fit(Y, X)
-    parts, estimates, times = model.predict_components(STEPS, X), model.params_, 300 + np.array(STEPS)
+    parts, estimates, times = (
+        model.predict_components(STEPS, X),
+        model.params_,
+        300 + np.array(STEPS),
+    )
     angles = 2 * np.pi * times / 7
     assert list(parts) == ["level", "season_7", "promo", "rest"]
     assert_allclose(parts["level"], estimates["const"] + estimates["drift"] * times)

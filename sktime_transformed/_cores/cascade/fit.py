@@ -10,6 +10,7 @@ from ..._distributions.base import Distribution, Normal, Tails, stack
 from ..._distributions.quadrature import log_normal_density
 from ..._distributions.tabulated import SUM_SCORES, Tabulated
 from ..._records import stored
+from ..._tuning import long_seasonal as tuned
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..base import Core, FittedCore
@@ -20,10 +21,6 @@ from ..recent_scale import RecentScale
 from .filter import Cascade, gap_inflation, make_cascade
 from .scale import Scale
 from .shocks import Shocks, ShockSums, convolved
-
-# Hourly errors are more peaked than a normal with their mean absolute size, whose central
-# intervals then cover too much. This narrows the recent scale of a multi-step fit.
-_MULTI_STEP_NARROWING = 0.9
 
 
 class CoreWithScale(Core):
@@ -112,7 +109,9 @@ class CascadeFit(FittedCore):
     def _recent_at_rest(self) -> RecentScale:
         recent = RecentScale.at_rest(self.core.volatility)
         return (
-            recent._replace(factor=_MULTI_STEP_NARROWING) if self.core.fit_horizon > 1 else recent
+            recent._replace(factor=tuned.MULTI_STEP_NARROWING)
+            if self.core.fit_horizon > 1
+            else recent
         )
 
     def _filter(

@@ -14,6 +14,7 @@ from scipy import linalg, optimize
 
 from ..._kernels.cascade import angle_slopes, multi_step_loss
 from ..._kernels.polynomials import coefficients
+from ..._tuning import long_seasonal as tuned
 from ..._types import Array
 from ..regressors import orthonormalise
 from ..seasonal_variance import seasonal_variances
@@ -21,24 +22,19 @@ from .filter import gap_inflation
 from .fit import CascadeFit
 from .likelihood import Likelihood
 
-# The weight of the first step in the multi-step loss, and how many steps share the rest.
-_FIRST_SHARE, _CHECKED_STEPS = 0.3, 6
-# That loss is quadratic up to about this multiple of the errors' variance, and linear beyond.
-_SOFTNESS = 0.3
-
-# In a multi-step fit, the prior effect of a regressor's range, in the series' standard deviations.
-_PRIOR_EFFECT = 2.0
-
-_Objective = Callable[[Array], tuple[float, Array]]
-
 
 @lru_cache(maxsize=16)
 def _step_shares(horizon: int) -> Array:
-    steps = np.unique(np.ceil(np.arange(1, _CHECKED_STEPS + 1) * horizon / _CHECKED_STEPS))
+    steps = np.unique(
+        np.ceil(np.arange(1, tuned.CHECKED_STEPS + 1) * horizon / tuned.CHECKED_STEPS)
+    )
     shares = np.zeros(horizon)
-    shares[steps.astype(int) - 1] = (1 - _FIRST_SHARE) / len(steps)
-    shares[0] += _FIRST_SHARE
+    shares[steps.astype(int) - 1] = (1 - tuned.FIRST_SHARE) / len(steps)
+    shares[0] += tuned.FIRST_SHARE
     return shares
+
+
+_Objective = Callable[[Array], tuple[float, Array]]
 
 
 def _minimise(
@@ -111,7 +107,7 @@ class Search:
         diagonal = np.diag(products)[:-1]
         ridge = 1e-13 * diagonal + 1e-20 * diagonal.max() + 1e-300
         if self.is_shrunk:
-            prior = _PRIOR_EFFECT**2 * np.nanvar(self.z) + self.floor
+            prior = tuned.PRIOR_EFFECT**2 * np.nanvar(self.z) + self.floor
             ridge[int(self.core.structure.mean) :] += products[-1, -1] / self.nobs / prior + 1e-12
         square = products[:-1, :-1] + np.diag(ridge)
         root = linalg.solve_triangular(np.linalg.cholesky(square).T, np.eye(len(square)))
@@ -166,7 +162,7 @@ class Search:
             cascade = resting.with_coefs(coefficients(x[:n_arma], orders))
             signals, impulse = cascade.run(series - x[n_arma:] @ effects), cascade.impulse(horizon)
             errors, psi = cascade.output(signals), cascade.output(impulse)
-            loss = multi_step_loss(errors, counted, psi, shares, _SOFTNESS)
+            loss = multi_step_loss(errors, counted, psi, shares, tuned.SOFTNESS)
             by_series, by_coef = cascade.reverse(signals, self.gaps, loss.by_error)
             by_coef -= cascade.inverse().reverse(impulse, no_gaps, loss.by_psi)[1]
             slopes = np.concatenate(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._records import stored
+from ..._tuning.long_seasonal import PERIODIC_SHRINKAGES
 from ..._types import Array
 
 _ROBUST_ROUNDS = 2
@@ -18,10 +19,7 @@ class Shrinkage(NamedTuple):
     regressor_factor: float = 1.0  # Multiplies the penalty of the terms in X.
 
 
-CANDIDATES = tuple(
-    Shrinkage(*pair)
-    for pair in ((0.03, 0.0), (2.0, 0.0), (1.0, 0.3), (2.0, 0.55), (6.0, 0.8), (300.0, 0.8))
-)
+CANDIDATES = tuple(Shrinkage(*pair) for pair in PERIODIC_SHRINKAGES)
 REGRESSOR_FACTORS = (1.0, 100.0)
 
 

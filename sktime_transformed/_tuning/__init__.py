@@ -1,0 +1,4 @@
+"""Every constant that was tuned, with its reason.
+
+They were set on the even-numbered M3 series and on the leaderboard data of docs/benchmarks.md.
+"""
