@@ -19,6 +19,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_transformed import AutoTransformedARIMA
+from sktime_transformed import _tuning as tuned
+from sktime_transformed._auto import search, weights
 
 DECILES = np.arange(1, 10) / 10
 PUBLISHED = ["tirex", "timesfm25", "auto_arima", "auto_ets", "seasonal_naive"]
@@ -29,6 +31,19 @@ PERIODS = {
     "us_births_D": [7, 365.25], "us_births_W": 52.18, "us_births_M": 12, "saugeen_D": 365.25,
     "saugeen_W": 52.18, "saugeen_M": 12,
 }  # fmt: skip
+
+# For ablations: a mechanism, and what turns it off.
+ABLATIONS = {
+    "recent-scale": lambda: tuned.search.RECENT_SCALE.weights.fill(0.0),
+    "windows": lambda: setattr(tuned.search, "WINDOWED_LENGTH", (np.inf, 0)),
+    "skill": lambda: setattr(weights.SeveralSteps, "scores", lambda _, q, __: np.zeros(len(q))),
+    "long-members": lambda: setattr(
+        search, "KINDS", tuple(k for k in search.KINDS if k is not search.long_seasonal_tables)
+    ),
+    "special-days": lambda: setattr(tuned.preparation, "RECURRING_CYCLES", np.inf),
+    "drift": lambda: setattr(tuned.preparation, "DRIFT_CYCLES", 1e9),
+    "year": lambda: setattr(tuned.preparation, "AUTO_CYCLES", np.inf),
+}
 
 
 class Window(NamedTuple):
@@ -86,7 +101,7 @@ def measure(forecast: Callable[[Window], pd.DataFrame], window: Window, lag: int
 def run(name: str, task: pd.Series, settings: dict, args: argparse.Namespace) -> dict:
     """One task's scores, computing the windows that are not yet cached."""
     regressors = bool(task["regressors"]) or args.promotions
-    key = repr((sorted(settings.items()), regressors, args.every))
+    key = repr((sorted(settings.items()), regressors, args.every, args.without))
     path = args.cache / f"leaderboard.{name}.{hashlib.sha256(key.encode()).hexdigest()[:12]}.jsonl"
     if args.fresh:
         path.unlink(missing_ok=True)
@@ -135,6 +150,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="any other argument"
     )
+    parser.add_argument("--without", choices=ABLATIONS, help="turn one mechanism off")
     parser.add_argument("--every", type=int, default=1, help="take every k-th series of a task")
     parser.add_argument("--fresh", action="store_true", help="forget what was cached")
     parser.add_argument("--cache", type=Path, default=Path(__file__).parent / ".cache")
@@ -149,6 +165,8 @@ def main() -> None:
     tasks = tasks.loc[args.tasks] if args.tasks else tasks
     given = {name: literal(value) for name, _, value in (pair.partition("=") for pair in args.set)}
     given |= {"holidays": args.holidays} if args.holidays else {}
+    if args.without:
+        ABLATIONS[args.without]()
     args.cache.mkdir(exist_ok=True)
     warnings.simplefilter("ignore")
     print(f"{'':20}{'loss':>10}{'over Chronos-2':>16}{'80% cover':>11}{'CPU s':>9}")

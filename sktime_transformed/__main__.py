@@ -8,13 +8,15 @@ from sktime.datasets import load_airline, load_lynx, load_shampoo_sales
 
 from . import BoxCox, GaussianARIMA, TransformedARIMA, forecast
 
+_ONE_DECIMAL = "{:.1f}".format
+
 
 def show_table_call() -> None:
     series = {"airline": load_airline(), "shampoo": load_shampoo_sales()}
     table = pd.concat(series, names=["unique_id", "ds"]).rename("y").reset_index()
     print("A long table of unique_id, ds and y, through forecast(table, 3, level=80):\n")
     result = forecast(table, 3, level=80).drop(columns="failure")
-    print(f"{result.round(1).to_string(index=False)}\n")
+    print(f"{result.to_string(index=False, float_format=_ONE_DECIMAL)}\n")
 
 
 def main() -> None:

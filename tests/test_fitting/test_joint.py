@@ -1,5 +1,7 @@
 """Estimation of the composite."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +21,7 @@ from sktime_transformed import (
     Parameter,
     SupportError,
     TransformedARIMA,
+    UndefinedMomentWarning,
     YeoJohnson,
 )
 
@@ -83,7 +86,8 @@ def test_yeos_conditional_likelihood(inputs, value, lynx):
     expected = [value["nu"], *value["phi"], value["sigma2"]]
     assert_allclose(model.params_[-4:], expected, rtol=5e-4)
     bounds = [np.inf if bound is None else bound for bound in value["interval95"]]
-    assert_allclose(model.predict_interval(1, coverage=0.95).iloc[0], bounds, rtol=1e-4)
+    with pytest.warns(UndefinedMomentWarning) if np.inf in bounds else contextlib.nullcontext():
+        assert_allclose(model.predict_interval(1, coverage=0.95).iloc[0], bounds, rtol=1e-4)
 
 
 @pytest.mark.parametrize(
