@@ -1,7 +1,7 @@
 """What the saved fixtures hold, written against the public interface of every release.
 
 To add fixtures, run this file with the release's own package on the path, under the oldest
-pandas supported: `python tests/saved_cases.py format_1`. It writes only those that are missing.
+pandas supported: `python tests/saved_cases.py format_2`. It writes only those that are missing.
 """
 
 import gzip
@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import stats
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.split import SingleWindowSplitter
-from support import DATA, positive_series
+from support import DATA, arma, days_of_sales, positive_series
 
 import sktime_transformed as st
 
@@ -107,6 +107,30 @@ def forecaster_cases():
         "pipeline": (st.YeoJohnson() * gaussian((1, 0, 1)), Y, None),
         "regressor_pipeline": (st.InverseHyperbolicSine(1.0) ** log_ar.clone(), Y, X[["x"]]),
         "grid_search": (search, Y, None),
+    } | (format_2_cases() if hasattr(st, "PeriodicAR") else {})
+
+
+def format_2_cases():
+    auto, mapped = st.AutoTransformedARIMA, st.TransformedARIMA
+    counts, sold_out = (Y / 12).round(), X.assign(out=Y > 35)
+    days = days_of_sales(1150) * (1 + 0.2 * np.sin(np.arange(1150) / 58.1))
+    days.iloc[:9], days.iloc[700] = 0, 9e4
+    days.iloc[900:] *= 3
+    kinds = pd.DataFrame({"kind": np.resize(["a", "b", "c"], 1150), "none": 0}, days.index)
+    times = pd.date_range("2021-03-05", periods=600, freq="h", tz="Europe/Berlin")
+    hours = pd.Series(50 + 9 * np.sin(times.hour / 3.82) + arma(600).to_numpy(), times)
+    shop = days_of_sales(120)
+    return {
+        "count_pool": (auto(sp=4, censored="out"), counts, sold_out),
+        "count_marginal": (mapped(st.Marginal("nbinom")), counts, X),
+        "limits": (mapped(st.Marginal("gamma"), limits=(None, 35)), Y.clip(upper=35), None),
+        "window": (mapped(st.BoxCox(0, linear_above=200), window=30), Y, X),
+        "periodic": (st.PeriodicAR([2, 4], bends=True), Y, X[["x"]]),
+        "garch": (st.NonGaussianARIMA(volatility="garch"), Y, None),
+        "calendar": (auto(sp="auto", holidays="US"), days, kinds),
+        "wall_clock": (auto(sp="auto"), hours, None),
+        "six_days": (auto(sp="auto"), shop[shop.index.dayofweek < 6].rename_axis("day"), None),
+        "undecided": (auto(), Y.where(Y.index != Y.index[47], 9e4), None),
     }
 
 
@@ -134,6 +158,10 @@ def distribution_cases():
         "innovations": (skewed, Y, None, steps),
         "summed": (st.TransformedARIMA(st.YeoJohnson(), difference_lags=(1,)), Y, None, steps),
         "scaled": (st.TransformedARIMA(st.Marginal("gamma")), Y, X, [1, 2]),
+    } | {
+        name: (*cases[name], [0, 1, 3])
+        for name in ("count_pool", "limits", "garch", "calendar", "undecided", "pipeline")
+        if "garch" in cases
     }
 
 
@@ -197,7 +225,10 @@ def built():
 
 
 def unfitted():
-    return [case[0] for cases in (forecaster_cases, transformer_cases) for case in cases().values()]
+    """New cases go last, so that older lists are the start of this one."""
+    cases, later = forecaster_cases(), format_2_cases() if hasattr(st, "PeriodicAR") else {}
+    first = [case for name, case in cases.items() if name not in later]
+    return [case[0] for case in (*first, *transformer_cases().values(), *later.values())]
 
 
 def write_missing(folder):

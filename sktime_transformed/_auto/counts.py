@@ -42,6 +42,11 @@ def _are_small(y: Array) -> bool:
     return _usual_sale(y) <= tuned.SMALL_COUNT or _zero_share(y[len(y) // 2 :]) >= tuned.MOSTLY_ZERO
 
 
+def _come_near_zero(y: Array) -> bool:
+    share, level = tuned.NEAR_ZERO_COUNTS
+    return bool(np.count_nonzero(y <= level) >= share * np.count_nonzero(~np.isnan(y)))
+
+
 def guess_counts(y: Array) -> bool:
     """Whether the values are small whole numbers from 0; a positive constant is left as one."""
     whole = not ((y < 0) | (np.floor(y) < y)).any()
@@ -55,6 +60,8 @@ def interval_tables(profile: Profile, y: Array) -> list[Table]:
         refuse_wild_counts(y)  # Or the continuous members would be left to make nonsense of them.
     # Members that take every value as exact would be biased, now or after an update.
     bound = observation.censored or profile.n_bound > 0
+    if small and not bound and space.is_usual and not _come_near_zero(y):
+        return []  # The continuous members, rounded, do as well.
     if small and space.is_usual:
         outline = _outline(profile, y)
         # The count members have no trend, which only sparse series can do without.

@@ -1,13 +1,14 @@
 """The forecast of compiled members: normal variables behind power maps, mixed."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._kernels.mixture import Components, member_moments, mixture_quantiles
+from .._kernels.mixture import Components, member_moments, mixture_quantiles, mixture_tails
 from .._kernels.power_maps import PowerFamily
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
@@ -38,7 +39,7 @@ def floor_of(family: PowerFamily) -> float | None:
 
 @stored("power_mixture")
 class PowerMixture(Mixture):
-    """Quantiles and moments are compiled; the other methods build the members when first asked."""
+    """Quantiles, cdf and moments are compiled; other methods build the members on demand."""
 
     def __init__(
         self, centres: Array, spreads: Array, lmbdas: Array, weights: Array, family: PowerFamily
@@ -68,10 +69,17 @@ class PowerMixture(Mixture):
     def _components(self) -> Components:
         return Components(self.centres, self.spreads, self.lmbdas, self.weights, self.family)
 
+    def _by_rows(self, function: Callable[[Components, Array], Array], values: Array) -> Array:
+        rows = np.empty((*np.shape(values)[:-1], self.size))
+        rows[...] = values
+        return function(self._components, rows.reshape(-1, self.size)).reshape(rows.shape)
+
     def at_score(self, scores: Array) -> Array:
-        rows = np.empty((*np.shape(scores)[:-1], self.size))
-        rows[...] = scores
-        return mixture_quantiles(self._components, rows.reshape(-1, self.size)).reshape(rows.shape)
+        return self._by_rows(mixture_quantiles, scores)
+
+    def score(self, x: Array) -> Array:
+        tails = self._by_rows(mixture_tails, x)
+        return np.copysign(1.0, tails) * special.ndtri(np.abs(tails))
 
     def mean(self) -> Array:
         return self.weights @ member_moments(self._components, _NODES, _WEIGHTS)[0]

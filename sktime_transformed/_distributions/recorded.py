@@ -91,7 +91,7 @@ class Rounded(Distribution):
         self.base, self.size = base, base.size
 
     def at_score(self, scores: Array) -> Array:
-        if isinstance(self.base.base, Mixture) and np.size(scores) <= 100 * self.size:
+        if type(self.base.base) is Mixture and np.size(scores) <= 100 * self.size:
             reached = self.base.score(_FEW + self.base.low)
             if (reached[-1] >= scores).all():
                 short = reached < np.expand_dims(np.atleast_1d(scores), -2) - 1e-9

@@ -77,6 +77,26 @@ def mixture_quantiles(parts: Components, scores: Array) -> Array:
 
 
 @kernel
+def mixture_tails(parts: Components, x: Array) -> Array:
+    """At values with a column per step: the probability up to each, or minus that above it.
+
+    The second is given where the first would lose its digits.
+    """
+    tails = np.empty(x.shape)
+    for row in range(x.shape[0]):
+        for step in range(x.shape[1]):
+            below = (
+                0.0
+                if x[row, step] < parts.family.floor
+                else _tail(parts, step, x[row, step], 1.0)[0]
+            )
+            tails[row, step] = (
+                -_tail(parts, step, x[row, step], -1.0)[0] if below > 0.999 else below
+            )
+    return tails
+
+
+@kernel
 def member_moments(parts: Components, nodes: Array, weights: Array) -> tuple[Array, Array]:
     """Each member's means and variances, by a rule on (0, 1) between the kinks of its map."""
     family = parts.family

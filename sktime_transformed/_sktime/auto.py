@@ -42,12 +42,13 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 
 class AutoTransformedARIMA(Forecaster):
-    """Searches maps, differencing, trend, season and orders, and pools the forecasts.
+    """Searches maps, seasons, windows and dynamics, and pools the forecasts.
 
     Parameters
     ----------
-    sp : int or float, default 1
-        The seasonal period; 1 for none. A fraction, such as 365.25, is met with Fourier terms.
+    sp : number, list of numbers or "auto", default 1
+        The seasonal periods; 1 for none. They may be fractions, such as 365.25. "auto" takes them
+        from the dates, or else from the data, and keeps those that the data support.
     prediction : {"naive", "optimal"}, default "naive"
         What `predict` gives: the pool's median or its mean.
     pool : bool, default True
@@ -67,11 +68,13 @@ class AutoTransformedARIMA(Forecaster):
         Allow negative forecasts for a series that was never negative.
     parameter_uncertainty : bool, default True
     n_jobs, on_error, progress : as for `GaussianARIMA`
-
-    Attributes
-    ----------
-    leaderboard_ : pd.DataFrame
-    best_ : TransformedARIMA
+    counts : "auto" or bool, default "auto"
+        Whether the values are whole numbers from 0. "auto" takes small whole numbers for counts.
+    limits, censored : as for `TransformedARIMA`
+    holidays : str, calendar, dict, frame or list, optional
+        A country code such as "US", a calendar of the `holidays` package, or named dates.
+    outliers : "auto" or None, default "auto"
+        Set aside wild values, short shocks and the zeros before a launch; see `outliers_`.
 
     Examples
     --------

@@ -7,7 +7,7 @@ arrays however many series it has. A column is a dict whose "type" says how to r
 import zlib
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import accumulate, chain, pairwise
+from itertools import accumulate, chain, pairwise, starmap
 from operator import attrgetter
 from typing import Any
 
@@ -184,6 +184,8 @@ class _Reader:
                 raise UnknownFieldError(f"{kind}.{name}")
         columns = [self.column(field) for field in column["fields"].values()]
         rows = zip(*columns, strict=True) if names else [()] * column["count"]
+        if kind in CLASSES and tuple(names) == stored_fields(CLASSES[kind])[: len(names)]:
+            return list(starmap(build, rows))
         return [build(**dict(zip(names, row, strict=True))) for row in rows]
 
 

@@ -19,6 +19,8 @@ class Dynamics(NamedTuple):
 SMALL_COUNT = 50
 # Or whatever their size, if this share of the later half is 0.
 MOSTLY_ZERO = 0.5
+# Count members join only if the first of these shares of the values is at most the second.
+NEAR_ZERO_COUNTS = (0.1, 3)
 # With this share of zeros and a median sale of at most this, no continuous member has a chance.
 SPARSE = (0.1, 6)
 # A few sales say little about their dynamics, so these are mostly given: a level that moves by

@@ -49,7 +49,7 @@ def test_large_counts_are_left_to_the_continuous_members():
 
 
 def test_a_pool_of_count_and_continuous_members_is_one_discrete_distribution():
-    model = AutoTransformedARIMA().fit(poisson(9, 70))
+    model = AutoTransformedARIMA().fit(poisson(5, 70))
     kept = model.leaderboard_.query("weight > 0")
     assert (kept["lmbda"] == 0.5).any() and (kept["map"] == "Identity").any()
     forecast, counts = model.predict_proba([3]), np.arange(80)

@@ -213,6 +213,8 @@ def test_the_compiled_members_are_the_models_that_they_stand_for(sign, n):
     plain = Mixture([m.forecast(steps, future) for m in pool.members()], pool.member_weights)
     scores = np.array([[-5.0], [-1.0], [0.0], [2.0]])
     assert_allclose(compiled.at_score(scores), plain.at_score(scores), rtol=1e-7)
+    values = np.r_[plain.at_score(scores), np.full((1, 3), -1e3), np.full((1, 3), np.inf)]
+    assert_allclose(compiled.score(values), plain.score(values), atol=1e-7)
     assert_allclose(compiled.mean(), plain.mean(), rtol=1e-7)
     assert_allclose(compiled.variance(), plain.variance(), rtol=1e-6)
 
