@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from .._distributions.base import Normal
 from .._maps.abilities import takes_regressors
+from .._models.base import rows_at
 from .._models.transformed import TransformedModel
 from .._types import Array
 
@@ -50,10 +51,28 @@ def moving_parts(path: Array, n: int, periods: list[int]) -> Parts:
 
 def _latent_path(model: TransformedModel, X: Array | None, horizon: int) -> Array:
     """One-step means, then forecasts; X covers both."""
-    n = len(model.y)
-    model = model if X is None else model.changed(X=X[:n], _state=None)
-    future = model.latent_forecast(np.arange(1, horizon + 1), None if X is None else X[n:])
+    future = model.latent_forecast(np.arange(1, horizon + 1), rows_at(X, slice(len(model.y), None)))
     return np.r_[model.changed().latent_in_sample(slice(None)).mean(), future.mean()]
+
+
+def _responses(model: TransformedModel, X: Array, usual: Array) -> Parts:
+    """Each regressor's effect, lags and feedback included: how it moves a path without shocks."""
+    latent = model.latent
+    start = min(latent.core.n_conditioned + int(max(latent.core.periods)), len(model.y))
+    state, steps = (
+        latent.advance(None, model.z[:start], X[:start]),
+        np.arange(1, len(X) - start + 1),
+    )
+    calm, known = (
+        np.zeros((1, latent.n_scores(len(steps)))),
+        np.where(np.isnan(X), usual, X)[start:],
+    )
+    whole = latent.paths(state, steps, known, calm)[0]
+    parts: Parts = {}
+    for column in range(len(usual)):
+        other = np.where(np.arange(len(usual)) == column, usual, known)
+        parts[column,] = np.r_[np.zeros(start), whole - latent.paths(state, steps, other, calm)[0]]
+    return parts
 
 
 def _regression_parts(model: TransformedModel, X: Array | None, path: Array) -> tuple[Parts, Array]:
@@ -62,14 +81,8 @@ def _regression_parts(model: TransformedModel, X: Array | None, path: Array) -> 
     given = model.latent_regressors(X)
     usual = np.empty(0) if given is None else references(given[: len(model.y)])
     parts: Parts = {}
-    if not len(beta):  # A core that has no coefficient for each regressor is asked for its effect.
-        for column, value in enumerate(usual):
-            other = np.array(X)
-            other[:, column] = value
-            parts[column,] = np.nan_to_num(
-                path - _latent_path(model, other, len(path) - len(model.y))
-            )
-        return parts, np.zeros(len(path))
+    if not len(beta):  # No regression, or one whose coefficients vary.
+        return parts if given is None else _responses(model, given, usual), np.zeros(len(path))
     terms = beta[:, None] * structure.design(0, len(path), given)
     first, count = structure.mean + structure.drift, len(structure.term_names)
     for name, term in zip(structure.term_names[first:], terms[first:], strict=False):

@@ -58,10 +58,11 @@ def _outliers(screened: Screened | None) -> str:
 def _effects(adjusted: Adjusted) -> list[str]:
     effects, names = adjusted.adjustment.effects, adjusted.adjustment.names
     sizes = np.abs(effects.coefs[len(effects.waves.term_names) :][: len(effects.events.events)])
-    days = list(dict.fromkeys(effects.events.events[i].name for i in np.argsort(-sizes)))
+    large = [i for i in np.argsort(-sizes) if sizes[i] > 0.15 * sizes.max()]
+    days = list(dict.fromkeys(effects.events.events[i].name for i in large))
     passed = [names[column] for column in adjusted.adjustment.passed.columns]
     shrunk = [f"{names[column]} (shrunk)" for column in effects.weak.columns]
-    lines = [f"Special days: {_some(days)}."] if days else []
+    lines = [f"Special days, the largest first: {_some(days)}."] if days else []
     return lines + [f"Regressors: {_some(passed + shrunk) or 'none has an effect'}."] * bool(names)
 
 

@@ -24,6 +24,7 @@ from .diagnostics import (
 )
 
 INK, BLUE, ORANGE, GREY = "#222222", "#2a6fbb", "#d9730d", "#c4c4c4"
+RED = "#b3261e"
 
 
 def new_figure(*shape: int, size: tuple[float, float]) -> tuple[Any, Any]:
@@ -80,13 +81,13 @@ def mark_observation(
     for limit, label in zip(limits, ("limit", None), strict=False):
         ax.axhline(limit, color=GREY, linestyle="--", linewidth=1, zorder=0, label=label)
     if not np.isnan(censored).all():
-        ax.plot(times, censored, "^", color="#b3261e", markersize=4, label="censored")
+        ax.plot(times, censored, "^", color=RED, markersize=4, label="censored")
     if not np.isnan(aside).all():
         ax.plot(
             times[~np.isnan(aside)],
             aside[~np.isnan(aside)],
             "x",
-            color="#b3261e",
+            color=RED,
             label="set aside",
         )
     ax.legend(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._auto.findings import set_aside
 from .._data.dataset import Layout
 from .._data.frames import arrange, nested_columns
 from .._models.base import Model
@@ -64,4 +65,5 @@ def components_figure(forecasts: Forecasts, prediction: str, name: str) -> Any:
     frame = components_frame(replace(forecasts, steps=[steps]), prediction)
     observed = np.where(steps > 0, np.nan, history.at(history.end + np.minimum(steps, 0)))
     parts = {str(column): part.to_numpy() for column, part in frame.items()}
-    return components_panel(plottable(frame.index), observed, parts, steps > 0, name)
+    aside = np.isin(len(history.y) - 1 + steps, set_aside(forecasts.panel.models[0])[0])
+    return components_panel(plottable(frame.index), observed, aside, parts, steps > 0, name)
