@@ -9,7 +9,14 @@ from scipy import special
 
 from .._records import stored
 from .._types import Array, ArrayFunction
-from .base import Distribution, Measure, common_measure, log_mass_at_ends, measure_with_ends
+from .base import (
+    Distribution,
+    Measure,
+    Stacked,
+    common_measure,
+    log_mass_at_ends,
+    measure_with_ends,
+)
 from .mixture import Mixture
 from .quadrature import moment, reach, rule
 
@@ -191,20 +198,27 @@ class Rounded(Distribution):
         return sum((block.sum(axis=0) for block in terms), np.zeros(self.size))
 
 
+def _pieces(part: Distribution) -> Sequence[Distribution]:
+    """A member's predictions in the sample may come in stretches."""
+    return part.parts if isinstance(part, Stacked) else [part]
+
+
+def _unrecorded(part: Distribution) -> Distribution:
+    if isinstance(part, Stacked):
+        return Stacked([*map(_unrecorded, part.parts)])
+    return _unrecorded(part.base) if isinstance(part, Rounded | Clipped) else part
+
+
 def mix(parts: Sequence[Distribution], weights: Array) -> Distribution:
     """The mixture, with the members' common rounding and limits taken outside it.
 
     A search for its quantiles then meets no steps.
     """
-    head = parts[0]
     if len(parts) == 1:
-        return head
-    if isinstance(head, Rounded | Clipped):
-        bases = [part.base for part in parts if isinstance(part, type(head))]
-        assert len(bases) == len(parts), "The members of a pool share one observation."
-        inner = mix(bases, weights)
-        if isinstance(head, Clipped):
-            return Clipped(inner, head.low, head.high)
-        assert isinstance(inner, Clipped)
-        return Rounded(inner)
+        return parts[0]
+    for piece in _pieces(parts[0]):
+        limits = piece.base if isinstance(piece, Rounded) else piece
+        if isinstance(limits, Clipped):
+            clipped = Clipped(Mixture([*map(_unrecorded, parts)], weights), limits.low, limits.high)
+            return Rounded(clipped) if isinstance(piece, Rounded) else clipped
     return Mixture(parts, weights)

@@ -56,23 +56,30 @@ def _latent_path(model: TransformedModel, X: Array | None, horizon: int) -> Arra
 
 
 def _responses(model: TransformedModel, X: Array, usual: Array) -> Parts:
-    """Each regressor's effect, lags and feedback included: how it moves a path without shocks."""
-    latent = model.latent
-    start = min(latent.core.n_conditioned + int(max(latent.core.periods)), len(model.y))
-    state, steps = (
-        latent.advance(None, model.z[:start], X[:start]),
-        np.arange(1, len(X) - start + 1),
-    )
-    calm, known = (
-        np.zeros((1, latent.n_scores(len(steps)))),
-        np.where(np.isnan(X), usual, X)[start:],
-    )
-    whole = latent.paths(state, steps, known, calm)[0]
-    parts: Parts = {}
-    for column in range(len(usual)):
-        other = np.where(np.arange(len(usual)) == column, usual, known)
-        parts[column,] = np.r_[np.zeros(start), whole - latent.paths(state, steps, other, calm)[0]]
-    return parts
+    """Each regressor's effect, lags and feedback included: how it moves a path without shocks.
+
+    Only its last one or two short seasons count. Near a unit root, older effects never fade, and
+    have become part of the level and the seasons.
+    """
+    latent, periods = model.latent, [int(period) for period in model.latent.core.periods]
+    start = min(latent.core.n_conditioned + max(periods), len(model.y))
+    state = latent.advance(None, model.z[:start], X[:start])
+    known, block, cycle = np.where(np.isnan(X), usual, X), max(min(periods), 7), max(periods)
+
+    def path(rows: Array) -> Array:
+        calm = np.zeros((1, latent.n_scores(len(rows))))
+        return latent.paths(state, np.arange(1, len(rows) + 1), rows, calm)[0]
+
+    effects = np.zeros_like(known)
+    for first in range(block, len(X), block):
+        recent = known[first - block : first + block]
+        # Usual values lead from the state to the same place in the season.
+        rows = np.vstack([np.tile(usual, ((first - block - start) % cycle, 1)), recent])
+        whole, count = path(rows), len(recent) - block
+        for column in range(len(usual)):
+            without = path(np.where(np.arange(len(usual)) == column, usual, rows))
+            effects[first : first + count, column] = (whole - without)[-count:]
+    return {(column,): effect for column, effect in enumerate(effects.T)}
 
 
 def _regression_parts(model: TransformedModel, X: Array | None, path: Array) -> tuple[Parts, Array]:
