@@ -108,7 +108,7 @@ def member_moments(parts: Components, nodes: Array, weights: Array) -> tuple[Arr
         edge = forward(family, lmbda, lowest, logarithm(family, lowest))[0]
         edge = edge if lowest > -np.inf else -np.inf
         kinks = (-np.inf if plain or not family.signed else 0.0, -np.inf if plain else line[0])
-        for step in range(means.shape[1]):
+        for step in range(parts.centres.shape[1]):
             centre, spread = parts.centres[i, step], parts.spreads[i, step]
             median = inverse(family, lmbda, centre, line)
             last = 9.0 if plain else 9.0 + min(2.0 * spread, 3.0)

@@ -79,7 +79,10 @@ def forecast(
         The number of steps after the last value of each series.
     id_col : name, list of names or None, default "unique_id"
         What tells the series apart. A table without the default column is one series.
-    time_col, target_col : name, default "ds" and "y"
+    time_col : name, default "ds"
+        The column of dates, or of whole steps.
+    target_col : name, default "y"
+        The column to forecast.
     level : number, list or None, default (80, 95)
         The coverage of each interval, in percent.
     quantiles : number or list, optional
