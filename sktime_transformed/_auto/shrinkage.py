@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+import scipy  # Loads scipy.signal, which is slow to import, on first use.
 
 from .._tuning import preparation as tuned
 from .._types import Array
@@ -106,7 +106,7 @@ def _regression(
         rest = np.interp(times, times[known], rest[known])
         rows[-1] = coefs @ rows[:-1] + rest
         white = _less_season(
-            signal.lfilter(_whitener(rest, weights, short), 1.0, rows), weights, long
+            scipy.signal.lfilter(_whitener(rest, weights, short), 1.0, rows), weights, long
         )
         misfit = white[-1] - coefs @ white[:-1]
         variance = weights @ misfit**2 / max(weights.sum() - long - 1 - spent, 1.0)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from functools import singledispatch
 
 import numpy as np
-from scipy import signal
+import scipy  # Loads scipy.signal, which is slow to import, on first use.
 
 from .._auto.adjusted import Adjusted
 from .._auto.effects import Effects
@@ -150,6 +150,6 @@ def _lags(delta: Array) -> set[int]:
     lags = set()
     while len(delta) > 1:
         lag = int(np.flatnonzero(delta)[1])
-        delta = signal.deconvolve(delta, differencing_polynomial((lag,)))[0].round()
+        delta = scipy.signal.deconvolve(delta, differencing_polynomial((lag,)))[0].round()
         lags.add(lag)
     return lags

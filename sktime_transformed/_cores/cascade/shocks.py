@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal, special
+import scipy  # Loads scipy.signal, which is slow to import, on first use.
+from scipy import special
 
 from ..._distributions.sampling import quasi_scores
 from ..._distributions.tabulated import SUM_SCORES, resample
@@ -23,9 +24,9 @@ _DIRECT_STEPS = 128
 def convolved(shocks: Array, weights: Array) -> Array:
     """At each time along the last axis, the sum of weights[j] times the shock j steps before."""
     if len(weights) <= _DIRECT_STEPS:
-        return signal.lfilter(weights, [1.0, 0.0], shocks)
+        return scipy.signal.lfilter(weights, [1.0, 0.0], shocks)
     kernel = weights.reshape((1,) * (shocks.ndim - 1) + (-1,))
-    sums = signal.fftconvolve(shocks, kernel, axes=-1)[..., : len(weights)]
+    sums = scipy.signal.fftconvolve(shocks, kernel, axes=-1)[..., : len(weights)]
     # The transform's rounding error is relative to the largest sum, and early ones can be small.
     early = max(len(weights) // 8, _DIRECT_STEPS)
     sums[..., :early] = convolved(shocks[..., :early], weights[:early])
