@@ -1,7 +1,7 @@
 """Filtering, forecasting and simulating a fitted Gaussian ARIMA model."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -61,10 +61,6 @@ class GaussianFit(FittedCore):
         kalman = kalman._replace(diffuse=kalman.diffuse[:left].copy())
         state = FilterState(time + len(z), kalman, recent)
         return state, predictions[-1] + regression, variances, rows[:-1] - predictions[:-1]
-
-    def with_recent_scale(self) -> Self:
-        """The fit that volatility="recent" gives. States of this one cannot be carried over."""
-        return self.changed(core=replace(self.core, volatility="recent"))  # type: ignore[type-var]
 
     def advance(self, state: FilterState | None, z: Array, X: Array | None) -> FilterState:
         return self.filter(state, z, X)[0]
