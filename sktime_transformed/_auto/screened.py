@@ -8,7 +8,7 @@ import numpy as np
 from .._copying import changed
 from .._distributions.base import Distribution, stack, undefined
 from .._distributions.mixture import Mixture
-from .._distributions.recorded import Clipped, Rounded, mix
+from .._distributions.recorded import mix, unrecorded
 from .._kernels.episodes import RETURNED, SHIFTED, Screen
 from .._models.base import Model, correlation_of, covariance_from, rows_at
 from .._models.context import Timeline
@@ -136,10 +136,8 @@ class _Scenario(NamedTuple):
         if rescaling.changes_nothing:
             return inner
         observation = self.screening.observation
-        while (observation.counts or observation.has_limits) and isinstance(
-            inner, Rounded | Clipped
-        ):
-            inner = inner.base
+        if observation.counts or observation.has_limits:
+            inner = unrecorded(inner)
         return observation.recorded(rescaling.of_distribution(inner))
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:

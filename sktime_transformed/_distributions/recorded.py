@@ -203,10 +203,11 @@ def _pieces(part: Distribution) -> Sequence[Distribution]:
     return part.parts if isinstance(part, Stacked) else [part]
 
 
-def _unrecorded(part: Distribution) -> Distribution:
+def unrecorded(part: Distribution) -> Distribution:
+    """Without its rounding and limits."""
     if isinstance(part, Stacked):
-        return Stacked([*map(_unrecorded, part.parts)])
-    return _unrecorded(part.base) if isinstance(part, Rounded | Clipped) else part
+        return Stacked([*map(unrecorded, part.parts)])
+    return unrecorded(part.base) if isinstance(part, Rounded | Clipped) else part
 
 
 def mix(parts: Sequence[Distribution], weights: Array) -> Distribution:
@@ -219,6 +220,6 @@ def mix(parts: Sequence[Distribution], weights: Array) -> Distribution:
     for piece in _pieces(parts[0]):
         limits = piece.base if isinstance(piece, Rounded) else piece
         if isinstance(limits, Clipped):
-            clipped = Clipped(Mixture([*map(_unrecorded, parts)], weights), limits.low, limits.high)
+            clipped = Clipped(Mixture([*map(unrecorded, parts)], weights), limits.low, limits.high)
             return Rounded(clipped) if isinstance(piece, Rounded) else clipped
     return Mixture(parts, weights)
