@@ -1,41 +1,38 @@
 """Reading Auto's `holidays=` as named days."""
 
-import copy
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from numbers import Number
+from typing import Any, NamedTuple
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 
 from .._limits import check_count
 from .._types import Array
+from .public_holidays import calendar_of, is_calendar, named_days, without_estimate
 
 _MAX_NAMES = 200
+_MAX_WINDOW = 100
+_EPOCH = datetime.date(1970, 1, 1)
 _FORMS = (
     "a country code such as 'US' or 'DE-BY', a calendar of the holidays package, a dict of "
     "name: dates, a frame with the columns 'holiday' and 'ds', or a list of these"
 )
 
 
-def _country(code: str) -> Any:
-    import holidays
-
-    country, _, region = code.partition("-")
-    try:
-        return holidays.country_holidays(country.upper(), region.upper() or None, language="en_US")
-    except (NotImplementedError, AttributeError, TypeError):
-        raise ValueError(
-            f"holidays={code!r} is no country or region that the holidays package knows. Use an "
-            "ISO 3166 code such as 'US' or 'DE-BY'; holidays.list_supported_countries() has all."
-        ) from None
+class _OwnDays(NamedTuple):
+    name: str
+    dates: Any
+    offsets: range = range(1)  # In days from each date.
 
 
 def _days(dates: Any, name: str) -> Array:
     listed = list(dates) if pd.api.types.is_list_like(dates) else [dates]
     try:
-        if any(isinstance(date, int | float) for date in listed):
+        if any(isinstance(date, Number) for date in listed):
             raise ValueError("a number is no date")
         index = pd.DatetimeIndex(
             pd.to_datetime(
@@ -57,22 +54,56 @@ def _is_date(value: Any) -> bool:
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
 
 
-def _pairs(given: Any) -> list[tuple[str, Any]]:
-    """(name, dates) of a user's own days."""
+def _window(frame: pd.DataFrame, column: str, lowest: int, highest: int) -> Array:
+    """Each row's reach in days; 0 where none is given."""
+    if column not in frame.columns:
+        return np.zeros(len(frame), np.int64)
+    given = frame[column]
+    days = pd.to_numeric(given.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    days = np.where(given.isna(), 0, days)
+    valid = (lowest <= days) & (days <= highest) & (days == np.round(days))
+    if not valid.all():
+        raise ValueError(
+            f"{column} in holidays must be a whole number of days from {lowest} to {highest}, not "
+            f"{given[~valid].tolist()[0]!r}. For the day before to two days after, give "
+            "lower_window=-1 and upper_window=2."
+        )
+    return days.astype(np.int64)
+
+
+def _from_frame(frame: pd.DataFrame) -> Iterator[_OwnDays]:
+    if frame.shape[1] == 2 and not {"holiday", "ds"} <= set(frame.columns):
+        dates_first = len(frame) > 0 and _is_date(frame.iloc[0, 0])
+        frame = frame.set_axis(["ds", "holiday"] if dates_first else ["holiday", "ds"], axis=1)
+    if not {"holiday", "ds"} <= set(frame.columns):
+        raise ValueError(f"holidays must be {_FORMS}; this frame has {list(frame.columns)}.")
+    frame = frame.assign(
+        lower_window=_window(frame, "lower_window", -_MAX_WINDOW, 0),
+        upper_window=_window(frame, "upper_window", 0, _MAX_WINDOW),
+    )
+    alike = frame.groupby(["holiday", "lower_window", "upper_window"], observed=True)["ds"]
+    for (name, lower, upper), dates in alike:
+        yield _OwnDays(str(name), dates, range(lower, upper + 1))
+
+
+def _own_days(given: Any) -> list[_OwnDays]:
+    if nw.dependencies.is_polars_dataframe(given):
+        given = pd.DataFrame(given.to_dict(as_series=False))
     if isinstance(given, pd.DataFrame):
-        if given.shape[1] == 2 and not {"holiday", "ds"} <= set(given.columns):
-            dated = [_is_date(value) for value in given.iloc[0]] if len(given) else []
-            given = given.set_axis(
-                ["ds", "holiday"] if dated[:1] == [True] else ["holiday", "ds"], axis=1
-            )
-        if not {"holiday", "ds"} <= set(given.columns):
-            raise ValueError(f"holidays must be {_FORMS}; this frame has {list(given.columns)}.")
-        return [(str(name), rows) for name, rows in given.groupby("holiday")["ds"]]
+        return list(_from_frame(given))
     if isinstance(given, Mapping | pd.Series):
-        return [(str(v), k) if _is_date(k) else (str(k), v) for k, v in given.items()]
+        return [
+            _OwnDays(str(value), key) if _is_date(key) else _OwnDays(str(key), value)
+            for key, value in given.items()
+        ]
     if pd.api.types.is_list_like(given) and all(map(_is_date, given)):
-        return [("holiday", given)]
+        return [_OwnDays("holiday", given)]
     raise ValueError(f"holidays must be {_FORMS}, not {given!r}.")
+
+
+def _key(name: str, offset: int) -> str:
+    name = without_estimate(name).replace("\t", " ")
+    return f"{name}\t{offset:+d}" if offset else name
 
 
 @dataclass(eq=False)
@@ -82,17 +113,18 @@ class Holidays:
     _known: dict[tuple[int, int], dict[str, Array]] = field(default_factory=dict)
 
     def between(self, first_year: int, last_year: int) -> dict[str, Array]:
-        """By name, the days since 1970."""
+        """By name, the days since 1970.
+
+        Each other day of a holiday's window has a key of its own: the name, a tab and the signed
+        offset, such as "+2".
+        """
         if (first_year, last_year) not in self._known:
             found: dict[str, list[Any]] = {}
             for name, days in self.own:
                 found.setdefault(name, []).extend(days)
-            for calendar in map(copy.deepcopy, self.calendars):
-                for year in range(max(first_year, 1), min(last_year, 9999) + 1):
-                    calendar.get(datetime.date(year, 1, 1))
-                for date in calendar:
-                    for name in calendar.get_list(date):
-                        found.setdefault(name, []).append(np.datetime64(date).astype(np.int64))
+            for calendar in self.calendars:
+                for name, date in named_days(calendar, first_year, last_year):
+                    found.setdefault(_key(name, 0), []).append((date - _EPOCH).days)
             named = {name: np.unique(days) for name, days in sorted(found.items()) if days}
             self._known[first_year, last_year] = named
         return self._known[first_year, last_year]
@@ -103,10 +135,13 @@ def read_holidays(given: Any) -> Holidays | None:
         return None
     several = isinstance(given, list | tuple) and not all(map(_is_date, given))
     parts = [
-        _country(part) if isinstance(part, str) else part
+        calendar_of(part) if isinstance(part, str) else part
         for part in (given if several else [given])
     ]
-    calendars = [part for part in parts if hasattr(part, "get_list")]
-    pairs = [pair for part in parts if not hasattr(part, "get_list") for pair in _pairs(part)]
-    check_count("The number of names in holidays", len({name for name, _ in pairs}), 0, _MAX_NAMES)
-    return Holidays(calendars, [(name, _days(dates, name)) for name, dates in pairs])
+    own = [days for part in parts if not is_calendar(part) for days in _own_days(part)]
+    check_count("The number of names in holidays", len({days.name for days in own}), 0, _MAX_NAMES)
+    keyed = []
+    for name, dates, offsets in own:
+        days = _days(dates, name)
+        keyed += [(_key(name, offset), days + offset) for offset in offsets]
+    return Holidays([part for part in parts if is_calendar(part)], keyed)

@@ -20,6 +20,7 @@ from .._maps.count_marginal import CountMarginalMap
 from .._models.observation import EXACT, make_observation
 from .._models.wrapper import Wrapper, layers
 from .base import Forecaster
+from .cloning import keep_calendars_in_clones
 from .composite import TransformedARIMA
 from .cores import CoreForecaster
 from .panel import Panel
@@ -32,6 +33,8 @@ from .written_maps import transformer_for
 _MAX_PERIOD = 1_000_000
 _MAX_PERIODS = 5
 _MAX_CHOICES = 200
+
+keep_calendars_in_clones()
 
 
 def _listed(name: str, values: Any) -> list[Any]:
