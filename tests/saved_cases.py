@@ -12,6 +12,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import saved_pools
 from scipy import stats
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.split import SingleWindowSplitter
@@ -233,7 +234,8 @@ def unfitted():
 
 def write_missing(folder):
     folder.mkdir(exist_ok=True)
-    for name, build, behaviour in [*built(), ("unfitted", unfitted, lambda _: {})]:
+    pools = saved_pools.built() if hasattr(st, "PeriodicAR") else ()
+    for name, build, behaviour in [*built(), *pools, ("unfitted", unfitted, lambda _: {})]:
         path = folder / f"{name}.pickle.gz"
         if not path.exists():
             saved = build()

@@ -1,0 +1,28 @@
+"""Automatic forecasters saved by a release give every result that they gave then."""
+
+import pickle
+
+import pytest
+import saved_pools
+from numpy.testing import assert_allclose
+from saved_cases import SAVED, read
+
+BEHAVIOURS = {name: behaviour for name, _, behaviour in saved_pools.built()}
+# Undecided outliers warn by design.
+pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
+
+
+@pytest.mark.parametrize("saved_again", [False, True], ids=["as_released", "saved_again"])
+@pytest.mark.parametrize("name", BEHAVIOURS)
+def test_a_pool_in_format_2_gives_what_it_gave(name, saved_again):
+    content, expected = read(SAVED / "format_2", name)
+    if saved_again:
+        content = pickle.dumps(pickle.loads(content))
+    found = BEHAVIOURS[name](pickle.loads(content))
+    for result, table in expected.items():
+        assert found[result]["index"] == table["index"], result
+        assert found[result]["columns"] == table["columns"], result
+        # Components that are 0 but for rounding need the absolute tolerance.
+        assert_allclose(
+            found[result]["values"], table["values"], rtol=1e-6, atol=1e-8, err_msg=result
+        )
