@@ -1,0 +1,94 @@
+"""Compiled kernels on disk. Whatever goes wrong here costs a compilation, and nothing else."""
+
+import contextlib
+import hashlib
+import pickle
+import uuid
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+_CHECKSUM_SIZE = hashlib.sha256().digest_size
+
+
+def _short_digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+@cache
+def _sources_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return _short_digest(b"".join(sources))
+
+
+class _CheckedFiles:
+    """A file for each signature and processor, which starts with a checksum of the rest.
+
+    numba's own files carry no checksum, so damaged machine code would be run. They also share
+    an index, which after a failed write can point to the code for another signature.
+    """
+
+    def __init__(self, folder: Path, name: str, source_stamp: Any) -> None:
+        self.folder, self.name, self.source_stamp = folder, name, source_stamp
+
+    def _path(self, key: Any) -> Path:
+        variant = _short_digest(repr((numba.__version__, key)).encode())
+        return self.folder / f"{self.name}.{variant}.nbc"
+
+    def load(self, key: Any) -> Any:
+        """None if the file is damaged, or was written for something else."""
+        whole = self._path(key).read_bytes()
+        checksum, content = whole[:_CHECKSUM_SIZE], whole[_CHECKSUM_SIZE:]
+        if hashlib.sha256(content).digest() != checksum:
+            return None
+        source_stamp, saved_key, compiled = pickle.loads(content)
+        return compiled if (source_stamp, saved_key) == (self.source_stamp, key) else None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        content = dumps((self.source_stamp, key, compiled))
+        # Other processes must never see half a file.
+        unfinished = self.folder / f"{uuid.uuid4().hex}.tmp"
+        try:
+            unfinished.write_bytes(hashlib.sha256(content).digest() + content)
+            unfinished.replace(self._path(key))
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self.folder.glob(f"{self.name}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+
+class KernelCache(FunctionCache):
+    """Keyed on all kernel sources: numba checks a kernel's own file, and would miss a helper."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(
+            Path(self.cache_path),
+            name=f"{self._impl.filename_base}.{_sources_digest()}",
+            source_stamp=self._impl.locator.get_source_stamp(),
+        )
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """None has the kernel compiled."""
+        try:
+            return super().load_overload(signature, target_context)
+        except Exception:  # Unpickling can raise nearly anything.
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._remove_outdated()
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, data)
+
+    def _remove_outdated(self) -> None:
+        function_name = self._impl.filename_base.rsplit("-", 1)[0]
+        for path in Path(self.cache_path).glob(f"{function_name}-*.nb[ic]"):
+            if _sources_digest() not in path.name:
+                path.unlink(missing_ok=True)
