@@ -106,7 +106,6 @@ def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Arr
         "For quantiles of non-Gaussian sums, the horizon", wanted[-1] + 1, 1, MAX_CONVOLUTIONS
     )
     fine, nodes = at_score(SUM_SCORES), at_score(_INNOVATION_SCORES)
-    rows = {int(j): row for row, j in enumerate(wanted)}
     tables = np.empty((len(wanted), len(SUM_SCORES)))
     table, total = weights[0] * fine, weights[0] ** 2
     side = np.where(SUM_SCORES > 0, -1.0, 1.0)
@@ -119,8 +118,7 @@ def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Arr
             tail = special.ndtr(side[:, None] * scores) @ _INNOVATION_WEIGHTS
             reached = side * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16))
             table = resample(grid, reached)
-        if j in rows:
-            tables[rows[j]] = table
+        tables[wanted == j] = table
     return tables
 
 

@@ -250,3 +250,18 @@ def test_absurd_arguments_are_refused(arguments, message):
 def test_a_period_longer_than_the_data_is_refused():
     with pytest.raises(NotEnoughDataError, match="240 values"):
         PeriodicAR([24, 168]).fit(periodic_series(200))
+
+
+def test_a_model_without_known_terms_reads_no_unset_memory(monkeypatch):
+    y, einsum = periodic_series(61), np.einsum
+    expected = PeriodicAR(4).fit(y).predict_interval([-1, 1, 9])
+
+    def at_its_worst(subscripts, *operands):
+        """Over an empty axis, einsum gives 0 times whatever the memory held."""
+        is_empty = any(operand.size == 0 for operand in operands)
+        return einsum(subscripts, *operands) * (np.nan if is_empty else 1.0)
+
+    monkeypatch.setattr(np, "einsum", at_its_worst)
+    found = PeriodicAR(4).fit(y).predict_interval([-1, 1, 9])
+    assert np.isfinite(found).all(axis=None)
+    np.testing.assert_array_equal(found, expected)

@@ -117,9 +117,9 @@ class PeriodicFit(FittedCore):
             return _Pass(state.past, values)
         X = None if state.X is None else np.vstack([state.X, np.zeros((padding, len(self.knots)))])
         terms = design.known_terms(state.cycle, len(values), X, self.knots)
-        known = self.intercepts + np.einsum(
-            "cts,st->cs", terms, self.weights[:, design.n_past_terms :]
-        )
+        known = np.tile(self.intercepts, (len(values), 1))
+        if terms.size:  # Summed over an empty axis, einsum can give NaN from unset memory.
+            known += np.einsum("cts,st->cs", terms, self.weights[:, design.n_past_terms :])
         cycles, gaps = np.vstack([state.past, values]), np.isnan(values)
         for index in np.flatnonzero(gaps.any(axis=1)):
             filled, seen = (
