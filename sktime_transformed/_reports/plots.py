@@ -25,6 +25,8 @@ from .diagnostics import (
 
 INK, BLUE, ORANGE, GREY = "#222222", "#2a6fbb", "#d9730d", "#c4c4c4"
 RED = "#b3261e"
+# For any text that holds a user's name, which matplotlib might otherwise read as a formula.
+AS_TYPED = {"parse_math": False, "usetex": False}
 
 
 def new_figure(*shape: int, size: tuple[float, float]) -> tuple[Any, Any]:
@@ -66,7 +68,7 @@ def fan_chart(
     for (label, values), colour in zip(lines.items(), ("#123a66", ORANGE), strict=False):
         style = {"marker": "." if len(times) == 1 else "", "drawstyle": drawstyle}
         ax.plot(times, values, color=colour, label=label, **style)
-    ax.set_ylabel(name)
+    ax.set_ylabel(name, **AS_TYPED)
     if steps:
         ax.yaxis.get_major_locator().set_params(integer=True)
     return ax
@@ -162,7 +164,8 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
         _draw_counts(ax, distribution, values, label)
     else:
         _draw_density(ax, distribution, values, label)
-    ax.set_xlabel(f"change in {name}" if isinstance(layers(model)[-1], DifferencedModel) else name)
+    is_differenced = isinstance(layers(model)[-1], DifferencedModel)
+    ax.set_xlabel(f"change in {name}" if is_differenced else name, **AS_TYPED)
     return ax
 
 
@@ -210,6 +213,7 @@ def profile_plot(
     near = np.flatnonzero(logliks > limit - 25)
     if len(near) > 5:
         ax.set(xlim=values[near[[0, -1]]], ylim=(logliks[near].min(), limit + 4))
-    ax.set(xlabel="λ" if name == "lmbda" else name, ylabel="profile log-likelihood")
+    ax.set_xlabel("λ" if name == "lmbda" else name, **AS_TYPED)
+    ax.set_ylabel("profile log-likelihood")
     ax.legend(frameon=False)
     return ax

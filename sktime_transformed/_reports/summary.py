@@ -30,15 +30,19 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if plain else f"{value:.3e}"
 
 
-def _side_by_side(left: _Rows, right: _Rows, title: str | None = None) -> Any:
+def _table(rows: list[list[str]], **options: Any) -> Any:
     from statsmodels.iolib.table import SimpleTable
 
+    from .escaping import TextCell
+
+    return SimpleTable(rows, celltype=TextCell, **options)
+
+
+def _side_by_side(left: _Rows, right: _Rows, title: str | None = None) -> Any:
     height = max(len(left), len(right))
     left, right = (rows + [("", "")] * (height - len(rows)) for rows in (left, right))
     data = [[a, b, "  " + c, d] for (a, b), (c, d) in zip(left, right, strict=True)]
-    return SimpleTable(
-        data, title=title, txt_fmt={"data_aligns": "lrlr", "colwidths": [22, 17, 24, 12]}
-    )
+    return _table(data, title=title, txt_fmt={"data_aligns": "lrlr", "colwidths": [22, 17, 24, 12]})
 
 
 def _header(model: Model, title: str, name: object, kind: str) -> Any:
@@ -64,8 +68,6 @@ def _header(model: Model, title: str, name: object, kind: str) -> Any:
 
 
 def _coefficients(parameters: dict[str, float], errors: Array, alpha: float) -> Any:
-    from statsmodels.iolib.table import SimpleTable
-
     reach, rows = -special.ndtri(alpha / 2), []
     for (name, value), error in zip(parameters.items(), errors, strict=True):
         ratio = value / error if error > 0 else math.nan
@@ -78,7 +80,7 @@ def _coefficients(parameters: dict[str, float], errors: Array, alpha: float) -> 
         "header_align": "r",
         "colwidths": [12, 11, 11, 8, 8, 11, 11],
     }
-    return SimpleTable(rows, headers, txt_fmt=formats)
+    return _table(rows, headers=headers, txt_fmt=formats)
 
 
 def _checks(model: TransformedModel) -> Any:
@@ -113,7 +115,7 @@ def summarise(
     model: Model, title: str, name: object, regressor_names: list[str], kind: str, alpha: float
 ) -> Any:
     """A statsmodels `Summary`, which prints as text and shows as HTML."""
-    from statsmodels.iolib.summary import Summary
+    from .escaping import Summary
 
     single = model.principal
     errors = np.sqrt(np.diag(parameter_covariance(single, regressor_names, kind, quiet=True)))
