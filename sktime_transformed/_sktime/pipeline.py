@@ -1,14 +1,16 @@
-"""The pipeline that `transformer * model` builds."""
+"""Pipelines of transformers and one of our models, such as `transformer * model`."""
 
 import warnings
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting import compose
+from sktime.forecasting.base import BaseForecaster
 
 from .._distributions.remapped import KNOTS, from_knots
+from .._storage.state import Storable
 from .._types import Array
 from .distribution import ForecastDistribution
 from .forecasts import check_bounded
@@ -73,11 +75,67 @@ class _Mapping:
         return ForecastDistribution((mapped,), 0 * cells, cells, inner.index, inner.columns)
 
 
+def _holds_our_model(forecaster: Any) -> bool:
+    parts = [forecaster, *forecaster.get_params(deep=True).values()]
+    return any(isinstance(part, Storable) and isinstance(part, BaseForecaster) for part in parts)
+
+
+def _mapping_of(pipeline: Any, fh: Any, X: Any, marginal: bool = True) -> _Mapping | None:
+    """None for another package's forecaster, or transformers that reshape the forecast."""
+    forecaster = pipeline.forecaster_
+    if not (forecaster._has_implementation_of("_predict_proba") and _holds_our_model(forecaster)):
+        return None
+    inner = forecaster.predict_proba(fh, X, marginal)
+    if not isinstance(inner, ForecastDistribution):
+        return None
+    mapping = _Mapping(inner, pipeline.transformers_pre_, X)
+    return mapping if mapping.keeps_cells() else None
+
+
+_sktimes_predict_proba = compose.TransformedTargetForecaster._predict_proba
+_sktimes_predict_var = compose.TransformedTargetForecaster._predict_var
+
+
+@wraps(_sktimes_predict_proba)
+def _predict_proba(self: Any, fh: Any, X: Any, marginal: bool = True) -> Any:
+    mapping = _mapping_of(self, fh, X, marginal)
+    if mapping is None:
+        return _sktimes_predict_proba(self, fh, X, marginal)
+    return mapping.distribution()
+
+
+@wraps(_sktimes_predict_var)
+def _predict_var(self: Any, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
+    mapping = _mapping_of(self, fh, X)
+    if mapping is None:
+        return _sktimes_predict_var(self, fh, X, cov)
+    if cov and mapping.line is not None:
+        # A row is a step of an instance, and a column a step of a variable.
+        covariances, slope = self.forecaster_.predict_var(fh, X, cov=True), mapping.line[1]
+        steps, width = covariances.shape[1] // slope.shape[1], slope.shape[1]
+        across = slope.reshape(-1, steps, width).transpose(0, 2, 1).reshape(-1, width * steps)
+        return covariances * slope.repeat(steps, axis=1) * across.repeat(steps, axis=0)
+    if cov:
+        warnings.warn(
+            "Behind a transformer that is not linear, cov=True gives variances only. For "
+            "covariances, put the map into a TransformedARIMA.",
+            stacklevel=3,
+        )
+    return mapping.distribution().var()
+
+
+# sktime's own class gives a forecaster no say in its distribution: it either puts a normal one in
+# its place, or wraps it in one with a wrong density and rough moments that cannot be pickled.
+# Programs and saved models hold that class, so it is mended in place, for our models alone.
+compose.TransformedTargetForecaster._predict_proba = _predict_proba
+compose.TransformedTargetForecaster._predict_var = _predict_var
+
+
 class TransformedTargetForecaster(compose.TransformedTargetForecaster):
     """sktime's pipeline of that name, whose distribution and variance follow the model's.
 
-    `transformer * model` builds it. sktime's own class hands these to skpro, whose densities
-    are wrong and whose moments miss the tails. The name is kept, as nested parameters use it.
+    `transformer * model` builds it. Unlike sktime's, it warns of quantiles that have overflowed.
+    The name is kept, as nested parameters use it.
 
     Parameters
     ----------
@@ -99,38 +157,6 @@ class TransformedTargetForecaster(compose.TransformedTargetForecaster):
 
     def __rmul__(self, other: Any) -> Any:
         return as_pipeline(super().__rmul__(other))
-
-    def _mapping(self, fh: Any, X: Any, marginal: bool = True) -> _Mapping | None:
-        """None for another package's forecaster, or transformers that reshape the forecast."""
-        if not self.forecaster_._has_implementation_of("_predict_proba"):
-            return None
-        inner = self.forecaster_.predict_proba(fh, X, marginal)
-        if not isinstance(inner, ForecastDistribution):
-            return None
-        mapping = _Mapping(inner, self.transformers_pre_, X)
-        return mapping if mapping.keeps_cells() else None
-
-    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
-        mapping = self._mapping(fh, X, marginal)
-        return mapping.distribution() if mapping else super()._predict_proba(fh, X, marginal)
-
-    def _predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
-        mapping = self._mapping(fh, X)
-        if mapping is None:
-            return super()._predict_var(fh, X, cov)
-        if cov and mapping.line is not None:
-            # A row is a step of an instance, and a column a step of a variable.
-            covariances, slope = self.forecaster_.predict_var(fh, X, cov=True), mapping.line[1]
-            steps, width = covariances.shape[1] // slope.shape[1], slope.shape[1]
-            across = slope.reshape(-1, steps, width).transpose(0, 2, 1).reshape(-1, width * steps)
-            return covariances * slope.repeat(steps, axis=1) * across.repeat(steps, axis=0)
-        if cov:
-            warnings.warn(
-                "Behind a transformer that is not linear, cov=True gives variances only. For "
-                "covariances, put the map into a TransformedARIMA.",
-                stacklevel=3,
-            )
-        return mapping.distribution().var()
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: Any) -> pd.DataFrame:
         return check_bounded(super()._predict_quantiles(fh, X, alpha))

@@ -1,5 +1,6 @@
 """Inside sktime's wrappers, each forecaster gives what it gives alone."""
 
+import inspect
 import pickle
 
 import numpy as np
@@ -217,3 +218,30 @@ def test_sktimes_own_pipeline_class_gets_the_models_quantiles(lynx):
 def test_nested_parameters_keep_their_names():
     nested = Id() ** (LogTransformer() * GaussianARIMA())
     assert nested.get_params()["TransformedTargetForecaster__GaussianARIMA__order"] == (1, 0, 0)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_sktimes_own_pipeline_class_gives_a_distribution_that_pickles(nested):
+    y, steps = positive_series(), [1, 5]
+    model = compose.ForecastingPipeline([Id(), GaussianARIMA()]) if nested else GaussianARIMA()
+    pipeline = compose.TransformedTargetForecaster([BoxCox(0), model]).fit(y)
+    exact = TransformedARIMA(BoxCox(0), GaussianARIMA()).fit(y).predict_proba(steps)
+    assert_allclose(pipeline.predict_var(steps), exact.var(), rtol=1e-3)
+    loaded = pickle.loads(pickle.dumps(pipeline.predict_proba(steps)))
+    assert_allclose(loaded.ppf(0.05), exact.ppf(0.05), rtol=1e-4)
+    assert_allclose(loaded.pdf(20.0), exact.pdf(20.0), rtol=1e-3)
+
+
+def test_sktimes_own_pipeline_class_is_unchanged_around_other_forecasters():
+    pipeline = compose.TransformedTargetForecaster([BoxCox(0), NaiveForecaster()])
+    pipeline.fit(positive_series(), fh=[1, 5])
+    sktimes = type(pipeline)._predict_var.__wrapped__
+    assert_frame_equal(pipeline.predict_var(), sktimes(pipeline, pipeline.fh))
+    assert type(pipeline.predict_proba()).__name__ == "Normal"
+
+
+@pytest.mark.parametrize("name", ["_predict_proba", "_predict_var"])
+def test_the_replaced_methods_take_the_arguments_that_sktimes_take(name):
+    method = vars(compose.TransformedTargetForecaster)[name]
+    ours, sktimes = (inspect.signature(method, follow_wrapped=flag) for flag in (False, True))
+    assert list(ours.parameters) == list(sktimes.parameters)
