@@ -1,7 +1,6 @@
 """Start values and ranges for the parameters of a marginal distribution."""
 
 import math
-import warnings
 from itertools import product
 from typing import Any
 
@@ -45,8 +44,7 @@ def _by_scipy(distribution: Any, y: Array, known: dict[str, float]) -> dict[str,
     origin, unit = known.get("loc", float(np.median(y))), known.get("scale", float(y.std()))
     held = {f"f{name}": value for name, value in known.items()}
     held |= {f"f{name}": value for name, value in (("loc", 0), ("scale", 1)) if name in known}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"):
         *shapes, loc, scale = distribution.fit((y - origin) / unit, **held)
     found = dict(zip(shape_names(distribution), shapes, strict=True))
     return _off_the_edge(

@@ -1,7 +1,5 @@
 """Finding a scipy distribution by name, and passing between it and normal scores."""
 
-import contextlib
-import warnings
 from typing import Any
 
 import numpy as np
@@ -48,6 +46,8 @@ _ALIASES = {
     "lognormal": "lognorm",
     "normal": "norm",
 }
+# Their quantile functions raise or warn there, past the reach of `np.errstate`.
+_FAILING_IN_FAR_TAILS = ("invgauss", "wald", "ncf")
 
 
 def find_distribution(distribution: Any) -> Any:
@@ -99,16 +99,31 @@ def normal_scores(distribution: Any, shapes: tuple[float, ...], x: Array) -> Arr
     return scores
 
 
+def _by_bisection(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
+    """`at_normal_scores` for a positive variable, from its cdf."""
+    low, high = np.full(scores.shape, -700.0), np.full(scores.shape, 700.0)
+    for _ in range(60):
+        middle = (low + high) / 2
+        reached = normal_scores(distribution, shapes, np.exp(middle))
+        # Far enough out in either tail, the cdf gives NaN.
+        too_high = np.where(np.isnan(reached), middle > 0, reached > scores)
+        low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)
+    return np.exp(high)
+
+
 def at_normal_scores(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
     """The inverse of `normal_scores`."""
     scores = np.asarray(scores)
-    tail, upper = special.ndtr(-np.abs(scores)), scores > 0
+    tail, upper = np.asarray(special.ndtr(-np.abs(scores))), scores > 0
     x = np.empty(scores.shape)
-    far = np.asarray(tail < 1e-15)
     # Quadrature probes the far tails, where some of scipy's root finders warn or go astray.
-    with warnings.catch_warnings(action="ignore") if far.any() else contextlib.nullcontext():
-        x[upper] = distribution.isf(np.asarray(tail)[upper], *shapes)
-        x[~upper] = distribution.ppf(np.asarray(tail)[~upper], *shapes)
+    far = np.asarray(tail < 1e-15)
+    bisected = far & (tail > 0) & (distribution.name in _FAILING_IN_FAR_TAILS)
+    with np.errstate(all="ignore"):
+        x[upper & ~bisected] = distribution.isf(tail[upper & ~bisected], *shapes)
+        x[~upper & ~bisected] = distribution.ppf(tail[~upper & ~bisected], *shapes)
+        if bisected.any():
+            x[bisected] = _by_bisection(distribution, shapes, scores[bisected])
         if far.any():
             low, high = distribution.support(*shapes)
             far &= np.isfinite(x) & np.isinf(np.where(upper, high, low))

@@ -16,6 +16,7 @@ from sktime_transformed import (
     SupportError,
     TransformedARIMA,
 )
+from sktime_transformed._maps.scipy_families import at_normal_scores
 
 
 def with_marginal(distribution, n, seed=0):
@@ -191,3 +192,13 @@ def test_heavy_tailed_changes_return_as_levels():
     assert_allclose(below.mean(axis=1), 0.9, atol=0.005)
     with pytest.raises(SupportError, match="After differencing"):
         TransformedARIMA(BoxCox(), difference_lags=(1,)).fit(y)
+
+
+@pytest.mark.parametrize(
+    ("name", "shapes"), [("invgauss", (0.15,)), ("invgauss", (3,)), ("wald", ())]
+)
+def test_far_tails_are_inverted_without_a_warning(name, shapes):
+    distribution, scores = getattr(stats, name), np.array([-30.0, -9.0, 0.5, 9.0, 30.0])
+    values = at_normal_scores(distribution, shapes, scores)
+    assert_allclose(distribution.logcdf(values, *shapes)[:3], stats.norm.logcdf(scores[:3]))
+    assert_allclose(distribution.logsf(values, *shapes)[3:], stats.norm.logsf(scores[3:]))
