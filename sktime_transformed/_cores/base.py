@@ -62,6 +62,9 @@ class Core(ABC):
     def fit(self, z: Array, X: Array | None, start: Any = None) -> "FittedCore":
         """Maximise the likelihood, from the fit `start` alone if one is given."""
 
+    def fit_precisely(self, z: Array, X: Array | None, start: Any) -> "FittedCore":
+        return self.fit(z, X, start)
+
     @abstractmethod
     def loglik_near(self, z: Array, X: Array | None, fit: Any) -> float:
         """The log-likelihood of another series, at least the ARMA coefficients held at `fit`."""

@@ -1,6 +1,7 @@
 """Maximising the joint likelihood over a map's parameters, with the core fitted inside."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,6 +22,10 @@ from .._types import Array
 
 _STEP = 1e-4
 _TOLERANCE = 1e-7
+# Per observation, a gain that rounding error would soon hide.
+_FINEST_TOLERANCE = 1e-12
+# The likelihood has a ridge if a point this far from its maximum loses less than this in log.
+_RIDGE_LENGTH, _RIDGE_DROP = 0.1, 0.005
 
 
 def _log_prior(fit: FittedCore) -> float:
@@ -48,8 +53,11 @@ class MapSearch:
         self.X_latent = None if takes_regressors(map_) else X
         self.used, self.observed = core.used(y if bounds is None else bounds), ~np.isnan(y)
         self.count = len(y[self.used])
+        self.tolerance = max(_TOLERANCE / self.count, _FINEST_TOLERANCE)
+        self.fit_core: Callable[..., FittedCore] = core.fit
         self.best: FittedCore | None = None
         self.best_x, self.best_value = np.empty(0), math.inf
+        self.visited: list[tuple[Array, float]] = []
 
     def origin(self) -> Array:
         return np.array([p._coordinate(p.start) for p in self.free.values()])
@@ -90,12 +98,13 @@ class MapSearch:
         if series is None:
             return math.inf
         try:
-            fit = self.core.fit(series[0], self.X_latent, None if afresh else self.best)
+            fit = self.fit_core(series[0], self.X_latent, None if afresh else self.best)
         except ValueError:
             if self.best is None:
                 raise
             return math.inf
         value = self._per_observation(fit.loglik + _log_prior(fit) + series[1])
+        self.visited.append((x.copy(), value))
         if value <= self.best_value:
             self.best, self.best_x, self.best_value = fit, x.copy(), value
         return value
@@ -111,12 +120,10 @@ class MapSearch:
         rise = np.where(np.isinf(up), value, up) - np.where(np.isinf(down), value, down)
         return rise / np.where(one_sided, _STEP, 2 * _STEP)
 
-    def _minimise(self, x: Array, held: bool) -> bool:
+    def _minimise(self, x: Array, objective: Callable[..., float], tolerance: float) -> bool:
         up, down = self._neighbours(x)
         curvature = (up + down - 2 * self._held(x)) / _STEP**2
         inverse = np.diag(1 / np.where(np.isfinite(curvature), np.maximum(curvature, 0.01), 100))
-        objective = self._held if held else self._profile
-        tolerance = max(_TOLERANCE / self.count, 1e-12)
         return bool(
             minimise_uncompiled(objective, self._gradient, None, x, inverse, tolerance, 300)[1]
         )
@@ -137,18 +144,38 @@ class MapSearch:
         """Search the profile likelihood; return whether that converged."""
         self._begin(x)
         for _ in range(3):
-            converged = self._minimise(x, held=False)
+            converged = self._minimise(x, self._profile, self.tolerance)
             x[:] = self.best_x
             if not self._found_better_core(x):
                 break
+        if converged and self._is_on_ridge():
+            self._polish(x)
         return converged
+
+    def _is_on_ridge(self) -> bool:
+        return any(
+            np.abs(x - self.best_x).max() > _RIDGE_LENGTH
+            and (value - self.best_value) * self.count < _RIDGE_DROP
+            for x, value in self.visited
+        )
+
+    def _polish(self, x: Array) -> None:
+        """Go on as far as rounding allows.
+
+        On a ridge, a gain too small to count still moves the estimates, and so the forecasts.
+        The gradient is only as good as the core's fit, so that must go further too.
+        """
+        self.fit_core = self.core.fit_precisely
+        self._profile(x)
+        self._minimise(x, self._profile, _FINEST_TOLERANCE)
+        x[:] = self.best_x
 
     def alternate(self, x: Array) -> bool:
         """Fit the map and the core in turn until they settle; return whether they did."""
         self._begin(x)
         for _ in range(300):
             before, reached = x.copy(), self.best_value
-            self._minimise(x, held=True)
+            self._minimise(x, self._held, self.tolerance)
             self._profile(x)
             # Turns zigzag along a ridge, so carry on along their net direction while it pays.
             move = x - before

@@ -218,3 +218,11 @@ def test_a_power_map_can_follow_its_tangent(kind):
     assert_allclose(np.diff(z[2:]) / 2, (z[2] - z[1]) / 0.001, rtol=1e-3)
     with pytest.raises(ValueError, match="linear_above"):
         BoxCox(linear_above=-1).fit(y)
+
+
+def test_a_fit_on_a_ridge_ends_in_one_place_however_it_is_rounded():
+    # Here the Weibull's scale has a standard error of several times its size.
+    y, model = positive_series(), TransformedARIMA(Marginal("weibull"))
+    units = 10 ** np.random.default_rng(0).uniform(-9, 12, 15)
+    bounds = np.array([model.fit(y * unit).predict_interval(5) / unit for unit in units])
+    assert (np.ptp(bounds, axis=0) / bounds[0]).max() < 5e-5

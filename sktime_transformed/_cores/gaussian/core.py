@@ -72,6 +72,9 @@ class GaussianCore(Core):
     def fit(self, z: Array, X: Array | None, start: GaussianFit | None = None) -> GaussianFit:
         return self._maximise(z, X, NO_POWER, None if start is None else start.angles)[0]
 
+    def fit_precisely(self, z: Array, X: Array | None, start: GaussianFit) -> GaussianFit:
+        return self._maximise(z, X, NO_POWER, start.angles, tolerance=0.0)[0]
+
     def loglik_near(self, z: Array, X: Array | None, fit: GaussianFit) -> float:
         return self._maximise(z, X, NO_POWER, fit.angles, 0)[0].loglik
 
@@ -108,6 +111,7 @@ class GaussianCore(Core):
         power: Power,
         angles: Array | None,
         max_iterations: int = _MAX_ITERATIONS,
+        tolerance: float | None = None,
     ) -> tuple[GaussianFit, float]:
         structure = self.structure
         if angles is None and len(z) > _END_LENGTH:
@@ -135,7 +139,9 @@ class GaussianCore(Core):
             rows, structure.orders, structure.delta, start, 0, self.free_level,
             self.unit_variance, power,
         )  # fmt: skip
-        tolerance, settled = 1e-3 if self.quick else 1e-7, False
+        if tolerance is None:
+            tolerance = 1e-3 if self.quick else 1e-7
+        settled = False
         if max_iterations and self._has_few_gaps(rows):
             # A filled gap with a dummy regressor has the same likelihood up to a constant
             # (Gomez, Maravall and Pena 1999), and spares a long season the full Kalman filter.
