@@ -9,6 +9,7 @@ import pandas as pd
 
 from .categories import holds_categories
 from .cleaning import InputTypeError
+from .columns import pandas_frame
 
 _PANDAS_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 _SEPARATORS = (";", "\t", "|", ",")
@@ -19,22 +20,6 @@ def is_plain_pandas(data: Any) -> bool:
     if isinstance(data, pd.DataFrame):
         return not data.size or not isinstance(data.iat[0, 0], pd.Series)
     return isinstance(data, pd.Series)
-
-
-def pandas_frame(frame: nw.DataFrame[Any]) -> pd.DataFrame:
-    """The frame with its rows numbered. It goes through numpy, so polars needs no pyarrow."""
-    if frame.implementation.is_pandas():
-        return frame.to_native().reset_index(drop=True)
-    columns = {}
-    for name, dtype in frame.schema.items():
-        if zone := getattr(dtype, "time_zone", None):
-            utc = frame[name].dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-            columns[name] = pd.DatetimeIndex(utc.to_numpy(), tz="UTC").tz_convert(zone)
-        elif dtype in (nw.Categorical, nw.Enum):
-            columns[name] = pd.Categorical(frame[name].cast(nw.String).to_numpy())
-        else:
-            columns[name] = frame[name].to_numpy()
-    return pd.DataFrame(columns)
 
 
 def separator_advice(names: list[Any]) -> str:

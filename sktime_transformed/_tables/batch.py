@@ -23,6 +23,7 @@ from ..exceptions import DataWarning, FallbackWarning
 from .dates import Dates, about_column, calendars, rough_calendar
 from .request import FAILURE, Request
 from .rows import Rows
+from .times import within_bounds, written
 
 
 class Outcome(NamedTuple):
@@ -90,12 +91,13 @@ class _Batch:
             if not isinstance(outcome, ValueError):
                 self.values[number] = outcome
                 continue
-            self.faults[number] = self.failures[number] = str(outcome)
+            self.faults[number] = self.failures[number] = self.rows.explained(number, outcome)
             self._fall_back(number, panel.histories[place].y)
         self._date(numbers, layout, histories)
 
     def _date(self, numbers: Array, layout: Layout, histories: list[History]) -> None:
-        index = result_index(layout, histories, [self.steps] * len(numbers))
+        with within_bounds(self.rows):
+            index = result_index(layout, histories, [self.steps] * len(numbers))
         self.dated.append((numbers.repeat(len(self.steps)), index.get_level_values(-1)))
 
     def walk(self, number: int, times: pd.Index, y: Array, cause: str) -> None:
@@ -104,7 +106,8 @@ class _Batch:
         if (calendar := rough_calendar(times, self.request.freq)) is not None:
             y = y[np.abs(y) <= MAX_MAGNITUDE]
             self._fall_back(number, y)
-            self.dated.append((np.full(len(self.steps), number), calendar.labels(self.steps)))
+            with within_bounds(self.rows):
+                self.dated.append((np.full(len(self.steps), number), calendar.labels(self.steps)))
 
     def outcome(self, notes: list[Note]) -> Outcome:
         """A series whose future dates cannot be told gets one row, without a date."""
@@ -112,7 +115,9 @@ class _Batch:
         numbers = np.concatenate([np.empty(0, int), *(own for own, _ in self.dated)])
         undated = np.setdiff1d(np.arange(len(rows)), numbers)
         times = rows.dates.times[:0].append([own for _, own in self.dated])
-        times = rows.dates.written(times).reindex(range(len(numbers) + len(undated)))
+        times = written(times, numbers, rows, request.freq).reindex(
+            range(len(numbers) + len(undated))
+        )
         steps = np.r_[np.arange(len(numbers)) % request.horizon, 0 * undated]
         numbers = np.r_[numbers, undated]
         order = np.argsort(numbers, kind="stable")
@@ -142,9 +147,9 @@ def _left_out(names: list[Any], usable: Array) -> list[Note]:
     where = "some series" if usable[:, ~usable.all(axis=0)].any() else "the forecast"
     message = (
         f"The columns {[n for n, own in zip(names, usable.T, strict=True) if not own.all()]} have "
-        f"no future values, or are mere labels, so they are left out of {where}. Give their "
-        "values in future=, or in rows whose target is empty; or name the columns to use with "
-        "regressors=, which may be []."
+        "no future values, or are mere labels, dates or lists, so they are left out of "
+        f"{where}. Give their values in future=, or in rows whose target is empty; or name the "
+        "columns to use with regressors=, which may be []."
     )
     return [(DataWarning, message)]
 

@@ -7,15 +7,15 @@ import narwhals.stable.v2 as nw
 import pandas as pd
 
 from .._data.cleaning import InputTypeError, check_distinct_columns
-from .._data.containers import pandas_frame
+from .._data.columns import pandas_frame
 from .._limits import MAX_HORIZON, check_count
 from .._sktime.auto import AutoTransformedARIMA
 from .._sktime.base import Forecaster
 from .batch import forecast_rows
-from .dates import Dates
-from .frames import result_like, second_table
+from .frames import result_like
 from .partitions import forecast_partitions
-from .request import DEFAULT_ID, FAILURE, Request, find_columns, probabilities
+from .request import DEFAULT_ID, FAILURE, Columns, Request, find_columns, probabilities
+from .rows import read_dates
 
 
 def _opened(table: Any, what: str) -> Any:
@@ -39,6 +39,20 @@ def _opened(table: Any, what: str) -> Any:
             f"{type(table).__name__}. Read a file first, as with pd.read_csv."
         )
     return frame
+
+
+def _selected(frame: Any, names: list[Any]) -> Any:
+    """These columns of an opened table: in pandas, unless it is a Dask frame."""
+    if not isinstance(frame, nw.DataFrame):
+        return frame[names]
+    return pandas_frame(frame[:, [frame.columns.index(name) for name in names]])
+
+
+def _future_columns(future: Any, columns: Columns) -> Any:
+    """Those that are used, under the table's names for them; None if none is."""
+    if not columns.future:
+        return None
+    return _selected(future, list(columns.future)).rename(columns=columns.future)
 
 
 def _prepared(model: Any, n_jobs: int | None, progress: bool | None) -> Forecaster:
@@ -132,15 +146,14 @@ def forecast(
     request = Request(columns, horizon, probabilities(level, quantiles), model, offset)
     for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
         raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")
+    rows, ahead = _selected(frame, columns.used_of(names)), _future_columns(second, columns)
     if not isinstance(frame, nw.DataFrame):
         model.set_config(**{"backend:parallel": None})  # The partitions are the tasks.
-        return forecast_partitions(frame, second, request)
+        return forecast_partitions(rows, ahead, request)
 
-    if second is not None and not isinstance(second, nw.DataFrame):
-        second = nw.from_native(second.compute(), eager_only=True)
-    rows = pandas_frame(frame[:, [names.index(name) for name in columns.used_of(names)]])
-    dates = Dates.read(rows[columns.time])
-    outcome = forecast_rows(rows, second_table(second, columns), dates, request)
+    if nw.dependencies.is_dask_dataframe(ahead):
+        ahead = pandas_frame(nw.from_native(ahead.compute(), eager_only=True))
+    outcome = forecast_rows(rows, ahead, read_dates(rows[columns.time]), request)
     if outcome.common_fault:
         hint = " If the table holds several series, name their column with id_col=."
         hint = hint if not columns.ids and "repeated" in outcome.common_fault else ""

@@ -1,55 +1,129 @@
-"""Any eager frame in, by way of pandas, and the result in the same library and types."""
+"""The result in the library of the table, with its ids and times in the table's own types."""
 
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import pandas as pd
 
-from .._data.containers import pandas_frame
+from .._data.columns import arrow_behind, from_arrow, from_pandas, from_polars
+from .._types import Array
 from .batch import Outcome
 from .request import FAILURE, Columns
+from .times import check_held, too_narrow
 
 
-def second_table(future: nw.DataFrame[Any] | None, columns: Columns) -> pd.DataFrame | None:
-    if future is None or not columns.future:
-        return None
-    return pandas_frame(future[:, list(map(future.columns.index, columns.future))]).rename(
-        columns=columns.future
-    )
+def _arrow_ids(column: Any, rows: Array) -> Any:
+    import pyarrow as pa
+
+    try:
+        return column.take(rows)
+    except pa.ArrowNotImplementedError:  # Arrow cannot pick from views or runs.
+        return _in_arrow_type(pa.array([column[row].as_py() for row in rows]), column.type)
 
 
-def pandas_result(
-    table: pd.DataFrame, columns: Columns, rows: Any, times: pd.Series, values: pd.DataFrame
-) -> pd.DataFrame:
-    result, dtype = table[columns.ids].iloc[rows].reset_index(drop=True), table[columns.time].dtype
-    # New dates are not among the categories of the old.
-    if isinstance(dtype, pd.CategoricalDtype):
-        dtype = dtype.categories.dtype
-    result[columns.time] = times.astype(dtype)
-    return pd.concat([result, values], axis=1)
+def _in_arrow_type(values: Any, kind: Any) -> Any:
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(kind):
+        encoded = values.dictionary_encode()
+        dictionary = encoded.dictionary.cast(kind.value_type, safe=False)
+        # A narrow index may have no room for the new times.
+        has_room = len(dictionary) < 2 ** (kind.index_type.bit_width - 1)
+        indices = encoded.indices.cast(kind.index_type) if has_room else encoded.indices
+        return pa.DictionaryArray.from_arrays(indices, dictionary, ordered=kind.ordered)
+    if pa.types.is_run_end_encoded(kind):
+        return pa.array(_in_arrow_type(values, kind.value_type).to_pylist(), kind)
+    return values.cast(kind, safe=False)
 
 
-def _series(column: pd.Series, name: str, dtype: Any, backend: Any) -> nw.Series[Any]:
-    if column.dtype.kind not in "iufmM":
-        entries = column.astype(object).where(column.notna(), None).tolist()
-        dtype = nw.String if dtype in (nw.Categorical, nw.Enum) else dtype
-        return nw.new_series(name, entries, dtype, backend=backend)
-    zone = getattr(dtype, "time_zone", None)
-    column = column.dt.tz_convert(None) if zone else column
-    if column.dtype.kind in "mM":
-        column = column.dt.as_unit("ns" if getattr(dtype, "time_unit", None) == "ns" else "us")
-    series = nw.new_series(name, column.to_numpy(), backend=backend)
-    series = series.dt.replace_time_zone("UTC").dt.convert_time_zone(zone) if zone else series
-    return series.cast(dtype)
+def _arrow_times(times: pd.Series, name: Any, kind: Any) -> Any:
+    import pyarrow as pa
+
+    if times.isna().all():
+        return pa.nulls(len(times), kind)
+    column = pa.chunked_array([_in_arrow_type(pa.array(times, from_pandas=True), kind)])
+    check_held(times, from_arrow(column), name, kind)
+    return column
+
+
+def _arrow_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
+    import pyarrow as pa
+
+    parts = {name: _arrow_ids(table[name], outcome.rows) for name in columns.ids}
+    parts[columns.time] = _arrow_times(outcome.times, columns.time, table[columns.time].type)
+    for name, values in outcome.values.items():
+        is_text = name == FAILURE
+        parts[name] = pa.array(_entries(values), pa.string()) if is_text else values.to_numpy()
+    return pa.table(parts)
+
+
+def _entries(column: pd.Series) -> list[Any]:
+    return column.astype(object).where(column.notna(), None).tolist()
+
+
+def _polars_times(times: pd.Series, name: str, dtype: Any) -> Any:
+    import polars as pl
+
+    if dtype == pl.Enum:  # New dates are not among its categories.
+        dtype = pl.String
+    if times.dtype.kind not in "mM":
+        column = pl.Series(name, _entries(times))
+    elif zone := getattr(dtype, "time_zone", None):
+        utc = times.dt.tz_convert(None).dt.as_unit(dtype.time_unit).to_numpy()
+        column = pl.Series(name, utc).dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+    else:
+        column = pl.Series(name, times.dt.as_unit(getattr(dtype, "time_unit", "us")).to_numpy())
+    column = column.cast(dtype, strict=False)
+    check_held(times, from_polars(column), name, dtype)
+    return column
+
+
+def _polars_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
+    import polars as pl
+
+    parts = [table[name].gather(outcome.rows) for name in columns.ids]
+    parts.append(_polars_times(outcome.times, columns.time, table[columns.time].dtype))
+    for name, values in outcome.values.items():
+        if name == FAILURE:
+            parts.append(pl.Series(name, _entries(values), pl.String))
+        else:
+            parts.append(pl.Series(name, values.to_numpy()))
+    return pl.DataFrame(parts)
+
+
+def _pandas_ids(column: pd.Series, rows: Array) -> pd.Series:
+    if isinstance(column.dtype, pd.ArrowDtype):
+        return pd.Series(pd.arrays.ArrowExtensionArray(_arrow_ids(arrow_behind(column), rows)))
+    return column.iloc[rows].reset_index(drop=True)
+
+
+def _pandas_times(times: pd.Series, name: Any, dtype: Any) -> pd.Series:
+    if isinstance(dtype, pd.ArrowDtype):
+        column = _arrow_times(times, name, dtype.pyarrow_dtype)
+        return pd.Series(pd.arrays.ArrowExtensionArray(column))
+    if isinstance(dtype, pd.CategoricalDtype):  # New dates are not among its categories.
+        return _pandas_times(times, name, dtype.categories.dtype)
+    if dtype.kind in "iu" and times.hasnans:  # The same integers, with room for a null.
+        dtype = pd.array(pd.Series([], dtype=dtype).to_numpy()).dtype
+    try:
+        column = times.astype(dtype)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise too_narrow(name, dtype, f"the forecast's time {times.dropna().max()}") from error
+    check_held(times, from_pandas(column), name, dtype)
+    return column
+
+
+def pandas_result(table: pd.DataFrame, columns: Columns, outcome: Outcome) -> pd.DataFrame:
+    parts = {name: _pandas_ids(table[name], outcome.rows) for name in columns.ids}
+    parts[columns.time] = _pandas_times(outcome.times, columns.time, table[columns.time].dtype)
+    return pd.DataFrame(parts | dict(outcome.values.items()))
 
 
 def result_like(table: nw.DataFrame[Any], columns: Columns, outcome: Outcome) -> Any:
-    if table.implementation.is_pandas():
-        return pandas_result(table.to_native(), columns, *outcome[:3])
-    types: dict[Any, Any] = dict.fromkeys(outcome.values, nw.Float64) | {FAILURE: nw.String}
-    types[columns.time] = table.schema[columns.time]
-    new = {columns.time: outcome.times, **dict(outcome.values.items())}
-    backend = table.implementation
-    parts = {name: table[name][outcome.rows] for name in columns.ids}
-    parts |= {name: _series(own, name, types[name], backend) for name, own in new.items()}
-    return nw.from_dict(parts, backend=backend).to_native()
+    native = table.to_native()
+    if table.implementation.is_polars():
+        return _polars_result(native, columns, outcome)
+    if table.implementation.is_pyarrow():
+        return _arrow_result(native, columns, outcome)
+    result = pandas_result(table.to_pandas(), columns, outcome)
+    return result if table.implementation.is_pandas() else type(native)(result)

@@ -5,56 +5,94 @@ import warnings
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 import pandas as pd
 
-from .batch import forecast_rows
-from .dates import Dates
-from .frames import pandas_result, second_table
-from .request import FAILURE, Request
+from .._data.columns import pandas_frame
+from .batch import Outcome, forecast_rows
+from .frames import pandas_result
+from .ids import id_hashes
+from .request import FAILURE, Columns, Request
+from .rows import read_dates
+
+_HASH = "__hash_of_ids"
+
+
+def _categorical_columns(table: Any) -> list[Any]:
+    return [name for name, dtype in table.dtypes.items() if isinstance(dtype, pd.CategoricalDtype)]
+
+
+def _restored(part: pd.DataFrame, categorical: list[Any]) -> pd.DataFrame:
+    """A shuffle on disk decodes the categories that Dask does not know in advance."""
+    part = part.drop(columns=_HASH, errors="ignore")
+    return part.astype(dict.fromkeys(categorical, "category"))
+
+
+def _plain(part: pd.DataFrame) -> pd.DataFrame:
+    return pandas_frame(nw.from_native(part, eager_only=True))
 
 
 class _Partitions:
     """What each partition runs; as one object, Dask does not search it for tasks."""
 
-    def __init__(self, request: Request, future: pd.DataFrame | None) -> None:
-        self.request, self.future = request, future
+    def __init__(self, request: Request, table: Any, future: Any) -> None:
+        self.request = request
+        self.categorical = _categorical_columns(table)
+        self.categorical_ahead = [] if future is None else _categorical_columns(future)
+        self.future = future if isinstance(future, pd.DataFrame) else None
 
     def __call__(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Any:
-        columns = self.request.columns
-        future = self.future if future is None else future
-        part = part.reset_index(drop=True)
-        outcome = forecast_rows(part, future, Dates.read(all_times[columns.time]), self.request)
+        columns, part = self.request.columns, _restored(part, self.categorical)
+        if future is not None:
+            future = _plain(_restored(future, self.categorical_ahead))
+        dates = read_dates(_plain(all_times)[columns.time])
+        outcome = forecast_rows(
+            _plain(part), self.future if future is None else future, dates, self.request
+        )
         # On a worker of a cluster, this hands the warning to the client.
         warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
         for category, message in outcome.notes:
             warn(message, category)
-        return pandas_result(part, columns, *outcome[:3])
+        return pandas_result(part, columns, outcome)
+
+
+def _with_hashes(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """Empty rows go first: beside them, a shuffle can turn whole-number ids into floats."""
+    essential = [name for name in (*columns.ids, columns.time, columns.target) if name in part]
+    part = part[_plain(part[essential]).notna().any(axis=1).to_numpy()]
+    return part.assign(**{_HASH: id_hashes(_plain(part[columns.ids]))})
+
+
+def _by_ids(table: Any, columns: Columns, count: int) -> Any:
+    """Dask's own hash of an id depends on its type, which may differ between the two tables."""
+    meta = table._meta.assign(**{_HASH: np.empty(0, np.uint64)})
+    hashed = table.map_partitions(_with_hashes, columns, meta=meta, enforce_metadata=False)
+    return hashed.shuffle(_HASH, npartitions=count)
+
+
+def _empty_result(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    values = pd.DataFrame(columns=request.outputs, dtype=float)
+    values[FAILURE] = pd.array([], "string")
+    outcome = Outcome(np.empty(0, int), pd.Series([], dtype=object), values, [], None)
+    return pandas_result(table, request.columns, outcome)
 
 
 def forecast_partitions(table: Any, future: Any, request: Request) -> Any:
-    columns = request.columns
-    table = table[columns.used_of(list(table.columns))]
+    """`future` is a Dask or a pandas frame with the table's names for its columns, or None."""
+    columns, ids, count = request.columns, request.columns.ids, table.npartitions
     # Every partition reads its dates, and finds its calendars, in the light of the whole table.
     inputs = [table[[columns.time]].drop_duplicates(split_out=1)]
-    count = table.npartitions if columns.ids else 1
-    gathered = table.shuffle(columns.ids) if columns.ids else table.repartition(npartitions=1)
-    if columns.future and not isinstance(future, nw.DataFrame):
-        future = future[list(columns.future)].rename(columns=columns.future)
-        if columns.ids and set(columns.ids) <= set(future.columns):
-            # The same id must hash to the same partition in both.
-            future = future.astype({name: _plain(table[name].dtype) for name in columns.ids})
-            inputs.append(future.shuffle(columns.ids, npartitions=count))
-        else:
-            inputs.append(future.repartition(npartitions=1))
-    small = second_table(future, columns) if isinstance(future, nw.DataFrame) else None
-    values = pd.DataFrame(columns=request.outputs, dtype=float)
-    values[FAILURE] = pd.array([], "string")
-    meta = pandas_result(table._meta, columns, [], table._meta[columns.time].astype(object), values)
+    gathered = _by_ids(table, columns, count) if ids else table.repartition(npartitions=1)
+    if nw.dependencies.is_dask_dataframe(future):
+        has_all_ids = bool(ids) and set(ids) <= set(future.columns)
+        inputs.append(
+            _by_ids(future, columns, count) if has_all_ids else future.repartition(npartitions=1)
+        )
     return gathered.map_partitions(
-        _Partitions(request, small), *inputs, meta=meta, enforce_metadata=False,
-        clear_divisions=True, token="forecast",
-    )  # fmt: skip
-
-
-def _plain(dtype: Any) -> Any:
-    return dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
+        _Partitions(request, table, future),
+        *inputs,
+        meta=_empty_result(table._meta, request),
+        enforce_metadata=False,
+        clear_divisions=True,
+        token="forecast",
+    )

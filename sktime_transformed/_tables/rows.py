@@ -6,10 +6,34 @@ import numpy as np
 import pandas as pd
 
 from .._data.categories import holds_categories
-from .._data.cleaning import read_numbers
+from .._data.cleaning import InputTypeError, read_numbers
+from .._data.columns import holds_collections
 from .._types import Array
 from .dates import EMPTY, UNREADABLE, Dates
+from .ids import check_single_values, matching_rows
 from .request import Columns
+
+
+def read_dates(column: pd.Series) -> Dates:
+    check_single_values(column)
+    return Dates.read(column)
+
+
+def _can_regress(column: pd.Series) -> bool:
+    """Whether a column holds numbers or labels, as opposed to dates, durations or lists."""
+    if column.dtype.kind in "mMc" or holds_collections(column):
+        return False
+    kind = pd.api.types.infer_dtype(column) if column.dtype == object else None
+    return kind not in ("date", "datetime", "timedelta")
+
+
+def _check_regressor(column: pd.Series, where: str = "") -> None:
+    if not _can_regress(column):
+        raise InputTypeError(
+            f"The column {column.name!r}{where} holds values such as {column.dropna()[:1].tolist()}"
+            ", but a regressor must hold numbers or labels. Convert it, or leave it out with "
+            "regressors=."
+        )
 
 
 class Rows:
@@ -19,9 +43,14 @@ class Rows:
         self.columns, self.dates = columns, dates
         self.faults: dict[int, str] = {}
         self._unread: dict[Any, Array] = {}
+        for name in columns.used_of(list(frame.columns)):
+            if name not in columns.regressors:
+                check_single_values(frame[name])
         target, codes = frame[columns.target], dates.codes(frame[columns.time])
         if target.dtype.kind in "mMc":
-            raise TypeError(f"The column {columns.target!r} must hold numbers, not {target.dtype}.")
+            raise InputTypeError(
+                f"The column {columns.target!r} must hold numbers, not {target.dtype}."
+            )
         y, unread = read_numbers(target)
         filled = unread | ~np.isnan(y)
         kept = np.flatnonzero(filled | (codes != EMPTY))
@@ -35,6 +64,7 @@ class Rows:
         firsts = np.unique(self.series, return_index=True)[1]
         self.first_rows = kept[firsts]  # In the table as it came.
         self.ids = self.frame[columns.ids].iloc[firsts]
+        self._absent_from_future = np.zeros(len(self), bool)
         self._note_text(unread[kept], target.iloc[kept], "a number")
         self._note_text(self.codes == UNREADABLE, self.frame[columns.time], "a date")
         self._note_text(self.codes == EMPTY, self.frame[columns.time], "a date")
@@ -95,29 +125,47 @@ class Rows:
         self._unread[column.name] = unread
         return pd.Series(numbers, column.index, name=column.name)
 
+    def _regressor(self, name: Any, takes_categories: bool) -> pd.Series:
+        """One that is optional and can be no regressor is empty, and so is left out."""
+        column = self.frame[name]
+        if name in self.columns.required:
+            _check_regressor(column)
+        elif not _can_regress(column):
+            return pd.Series(np.nan, column.index)
+        return self._numeric(column, takes_categories)
+
     def regressors(self, future: pd.DataFrame | None, takes_categories: bool) -> pd.DataFrame:
         """The regressors and censoring flags of both tables, indexed by series and time."""
         columns, dated = self.columns, self.codes >= 0
-        X = self.frame[[name for name in columns.regressors if name in self.frame.columns]]
-        X = pd.DataFrame({n: self._numeric(own, takes_categories) for n, own in X.items()}, X.index)
+        names = [name for name in columns.regressors if name in self.frame.columns]
+        X = pd.DataFrame({n: self._regressor(n, takes_categories) for n in names}, self.frame.index)
         if columns.censored is not None:
             X[columns.censored] = self.frame[columns.censored]
         levels: list[Any] = [pd.RangeIndex(len(self)), self.dates.times]
         X = X[dated].set_axis(pd.MultiIndex(levels, [self.series[dated], self.codes[dated]]))
-        if future is None:
-            return X
+        return X if future is None else self._joined(X, self._ahead(future))
+
+    def _ahead(self, future: pd.DataFrame) -> pd.DataFrame:
+        """The regressors of the second table, indexed by series and time."""
+        columns = self.columns
+        names = [name for name in future.columns if name in columns.regressors]
+        for name, column in future.items():
+            check = _check_regressor if name in names else check_single_values
+            check(column, " of future")
         future = future.dropna(subset=[columns.time])
-        shared = [name for name in columns.ids if name in future.columns]
-        number = object()
-        numbered = self.ids[shared].copy()
-        numbered[number] = np.arange(len(self))
-        ahead = future.merge(numbered, **({"on": shared} if shared else {"how": "cross"}))
+        rows, series = matching_rows(self.ids, future)
+        self._absent_from_future[:] = ~np.isin(np.arange(len(self)), series)
+        future = future.iloc[rows]
         times = (
-            self.dates.of_second_table(ahead[columns.time]) if len(ahead) else self.dates.times[:0]
+            self.dates.of_second_table(future[columns.time]) if len(rows) else self.dates.times[:0]
         )
-        index = pd.MultiIndex.from_arrays([ahead[number].to_numpy(), times])
-        ahead = ahead.drop(columns=[*shared, columns.time, number]).set_axis(index)
-        return self._joined(X, ahead)
+        return future[names].set_axis(pd.MultiIndex.from_arrays([series, times]))
+
+    def explained(self, number: int, error: Exception) -> str:
+        """Why a series could not be forecast, with the likely cause if `future` lacks it."""
+        if not self._absent_from_future[number]:
+            return str(error)
+        return f"{error} future has no row with this id; add some, or write it as the table does."
 
     def _joined(self, X: pd.DataFrame, ahead: pd.DataFrame) -> pd.DataFrame:
         """Where both tables have a value, the first one's counts."""

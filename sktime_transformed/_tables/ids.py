@@ -1,0 +1,79 @@
+"""Ids across two tables, which may hold the same ids in different types."""
+
+import math
+import re
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.cleaning import InputTypeError
+from .._data.columns import holds_collections
+from .._types import Array
+
+_WHOLE_NUMBER = re.compile(r"([+-]?\d+)(\.0*)?")
+
+
+def check_single_values(column: pd.Series, where: str = "") -> None:
+    if holds_collections(column):
+        raise InputTypeError(
+            f"The column {column.name!r}{where} holds lists or records, but must hold single "
+            "values. Split it into columns, or name another."
+        )
+
+
+def _label(value: Any) -> str:
+    """The same text for 7, 7.0 and "007", and for a date in any type."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    if isinstance(value, str):
+        whole = _WHOLE_NUMBER.fullmatch(value)
+        return str(int(whole[1])) if whole else value
+    if isinstance(value, Number | np.bool_):
+        number: Any = value
+        is_whole = math.isfinite(number) and number == int(number)
+        return str(int(number)) if is_whole else str(float(number))
+    return str(value).removesuffix(" 00:00:00")
+
+
+def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
+    """Each row's place among the distinct ids, -1 if it has none, and those ids."""
+    codes, values = pd.factorize(column)
+    return codes, values.tolist()
+
+
+def _common_codes(own: pd.Series, other: pd.Series) -> tuple[Array, Array]:
+    """A number for each id of the table and of `future`, equal where the ids are."""
+    (own_codes, own_ids), (other_codes, other_ids) = _distinct(own), _distinct(other)
+    if not all(any(isinstance(value, str) for value in ids) for ids in (own_ids, other_ids)):
+        own_ids, other_ids = [*map(_label, own_ids)], [*map(_label, other_ids)]
+    places = {value: place for place, value in enumerate(own_ids)}
+    if len(places) < len(own_ids) and other_ids:
+        raise ValueError(
+            f"The column {own.name!r} holds {other.dtype} in future, which cannot tell apart ids "
+            "of the table such as '07' and '007'. Read both as text, as with dtype=str."
+        )
+    return own_codes, np.array([*(places.get(value, -1) for value in other_ids), -1])[other_codes]
+
+
+def matching_rows(ids: pd.DataFrame, future: pd.DataFrame) -> tuple[Array, Array]:
+    """Pairs of a row of `future` and a series that it is about; `ids` has a row a series."""
+    series = pd.DataFrame({"series": np.arange(len(ids))})
+    rows = pd.DataFrame({"row": np.arange(len(future))})
+    shared = [name for name in ids.columns if name in future.columns]
+    for level, name in enumerate(shared):
+        series[level], rows[level] = _common_codes(ids[name], future[name])
+    pairs = rows.merge(series, on=[*range(len(shared))]) if shared else rows.merge(series, "cross")
+    return pairs["row"].to_numpy(), pairs["series"].to_numpy()
+
+
+def id_hashes(ids: pd.DataFrame) -> Array:
+    """A number for each row, the same for ids that could match, whatever their types."""
+    hashes = {}
+    for name, column in ids.items():
+        check_single_values(column)
+        codes, values = _distinct(column)
+        labels = np.array([*map(_label, values), ""], object)
+        hashes[name] = pd.util.hash_array(labels, categorize=False)[codes]
+    return pd.util.hash_pandas_object(pd.DataFrame(hashes), index=False).to_numpy()
