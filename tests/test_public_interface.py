@@ -30,7 +30,7 @@ LAYERS = [
         "_kernels",
     ),
     *("_tuning", "_maps", "_distributions", "_cores", "_models", "_fitting", "_auto", "theory"),
-    *("_reports", "_data", "_storage", "_sktime", "_tables"),
+    *("_reports", "_data", "_storage", "_engine", "_sktime", "_tables"),
 ]
 PACKAGE = Path(sktime_transformed.__file__).parent
 

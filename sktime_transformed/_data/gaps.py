@@ -1,11 +1,10 @@
 """What a series loses where its regressors are unknown."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Note
 from ..exceptions import DataWarning
 from .dataset import Layout
 from .history import History
@@ -22,7 +21,7 @@ def _hopeless(unknown: Array, n_observed: int) -> Array:
 
 
 class RegressorGaps:
-    """Turns the values of y whose regressors are unknown into gaps, and warns of it once."""
+    """Turns the values of y whose regressors are unknown into gaps, and counts them."""
 
     def __init__(self, layout: Layout, takes_gaps: bool, gives_up_columns: bool) -> None:
         self.layout, self.takes_gaps, self.gives_up_columns = layout, takes_gaps, gives_up_columns
@@ -59,11 +58,11 @@ class RegressorGaps:
             self.first = self.first or f"column {name!r} at {history.label(row)}"
         return replace(history, y=np.where(lost, np.nan, history.y)).trimmed()
 
-    def warn(self) -> None:
-        if self.count:
-            warnings.warn(
-                f"X is missing or NaN for {self.count} values of y, first in {self.first}. They "
-                "count as gaps; fill X to use them.",
-                DataWarning,
-                stacklevel=5,
-            )
+    def notes(self) -> list[Note]:
+        if not self.count:
+            return []
+        message = (
+            f"X is missing or NaN for {self.count} values of y, first in {self.first}. They "
+            "count as gaps; fill X to use them."
+        )
+        return [(DataWarning, message)]

@@ -13,6 +13,7 @@ from .._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from .._cores.structure import make_structure
 from .._data.holidays import read_holidays
 from .._data.reading import Reading
+from .._engine.panel import Panel
 from .._fitting.joint import METHODS
 from .._limits import MAX_DIFFERENCES, check_choice, check_count
 from .._maps.abilities import map_label
@@ -23,7 +24,6 @@ from .base import Forecaster
 from .cloning import keep_calendars_in_clones
 from .composite import TransformedARIMA
 from .cores import CoreForecaster
-from .panel import Panel
 from .transformer_base import BaseMapTransformer, MapTransformer, as_transformer
 from .transformers import BoxCox, YeoJohnson, check_number
 from .written_cores import forecaster_for

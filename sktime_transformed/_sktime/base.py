@@ -1,4 +1,4 @@
-"""The public methods that all forecasters share, each a thin call into `Panel` or `Forecasts`.
+"""The public methods that all forecasters share, each a thin call into `_engine`.
 
 sktime's public methods are replaced, not just their private hooks: its input checks refuse
 data that can be read safely, its panels cost milliseconds a series, and its `update` moves the
@@ -8,22 +8,27 @@ cutoff before the data are accepted.
 import warnings
 from collections.abc import Sized
 from copy import copy
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from .._data.dataset import Layout
 from .._data.frames import like_input, nested_columns
-from .._data.gaps import RegressorGaps
 from .._data.history import History
 from .._data.horizon import as_horizon, steps_by_instance
-from .._data.reading import Reading, read_batch, read_series
+from .._data.reading import Reading, read_batch
 from .._data.table import Table
 from .._distributions.functions import as_function
-from .._fitting.batches import Fitter
+from .._engine.checks import check_levels
+from .._engine.engine import Engine, Fitted
+from .._engine.failures import fallback_note
+from .._engine.forecasts import Forecasts
+from .._engine.jobs import Fitter
+from .._engine.notes import warn_of
+from .._engine.origins import looks_back, origin_after
+from .._engine.panel import Panel
+from .._engine.workers import Workers, count_threads
 from .._limits import check_choice
 from .._models.base import Model
 from .._models.point import FUNCTION_PREDICTIONS
@@ -31,12 +36,17 @@ from .._storage.state import Storable
 from ..exceptions import DataWarning
 from .attributes import fitted_by_series, guard_fitted_attributes, remembered
 from .components import components_figure, components_frame
-from .forecasts import Forecasts, check_levels, residuals
-from .panel import Panel
+from .frames import covariances_frame, paths_frame, residuals, skpro_distribution
 from .pipeline import as_pipeline
 from .reports import Reports
 from .rolling import inside_wrappers_roll, roll
-from .runner import Runner, count_threads
+
+
+def _warn_after(fitted: Fitted, stacklevel: int) -> None:
+    warn_of(fitted.notes, stacklevel + 1)
+    if fitted.failures:
+        keys = fitted.panel.layout.series_index()
+        warn_of([fallback_note(fitted.failures, keys, "failures_")], stacklevel + 1)
 
 
 class Forecaster(Storable, Reports, BaseForecaster):
@@ -64,7 +74,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
     _fh: ForecastingHorizon | None
     _y: Any
     _X: Any
-    # Where the latest window ended for each series, in a wrapper's `update_predict`.
+    # In a wrapper's `update_predict`: where its window ends, for series that run past it.
     _window_ends: dict[int, int] | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -79,10 +89,6 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
     def _reading(self) -> Reading:
         return Reading()
-
-    def _gaps(self, layout: Layout) -> RegressorGaps:
-        takes_gaps = self.get_tag("capability:missing_values")
-        return RegressorGaps(layout, takes_gaps, self._reading().any_regressors)
 
     def _fitter(self) -> Fitter:
         raise NotImplementedError
@@ -102,16 +108,21 @@ class Forecaster(Storable, Reports, BaseForecaster):
             return self
         return super().set_params(**params)
 
-    def _runner(self) -> Runner:
+    def _engine(self) -> Engine:
+        """All that is needed to fit as this forecaster does. Bad arguments are refused here."""
         config = self.get_config()
         backend = config["backend:parallel"]
-        return Runner(
-            self._fitter(),
-            check_choice("on_error", self.on_error, ("raise", "fallback")) == "fallback",
-            count_threads(self.n_jobs),
-            self.progress,
-            {"None": None, "dask_lazy": "dask"}.get(backend, backend),
-            config["backend:parallel:params"],
+        return Engine(
+            fitter=self._fitter(),
+            reading=self._reading(),
+            takes_gaps=self.get_tag("capability:missing_values"),
+            falls_back=check_choice("on_error", self.on_error, ("raise", "fallback")) == "fallback",
+            workers=Workers(
+                threads=count_threads(self.n_jobs),
+                progress=self.progress,
+                backend={"None": None, "dask_lazy": "dask"}.get(backend, backend),
+                backend_params=config["backend:parallel:params"],
+            ),
         )
 
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
@@ -128,9 +139,10 @@ class Forecaster(Storable, Reports, BaseForecaster):
             The default horizon of the predict methods.
         """
         horizon = None if fh is None else as_horizon(fh)
-        runner = self._runner()
-        layout, histories = read_series(Table(y, "y"), X, self._reading())
-        self._adopt(Panel.fitted(runner, layout, histories, self._gaps(layout)))
+        engine = self._engine()
+        fitted = engine.fit(*engine.read(Table(y, "y"), X))
+        _warn_after(fitted, stacklevel=2)
+        self._adopt(fitted.panel)
         self._fh = horizon
         if self.get_config()["remember_data"]:
             self._y, self._X = y, X
@@ -173,26 +185,24 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return self
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
-        rolling = inside_wrappers_roll()
-        ends = self._take(y, X, update_params, rolling)
-        if rolling:
-            self._window_ends = ends
+        engine, panel = self._engine(), self._panel
+        self._note_unused(X)
+        batch = read_batch(panel.layout, panel.histories, y, X, update_params)
+        if looks_back(batch) and inside_wrappers_roll():
+            origin = origin_after(engine, panel, y, X, update_params)
+            self._accept(origin.seen, y, X)
+            self._window_ends = origin.ends
+        else:
+            self._accept(engine.update(panel, batch, update_params), y, X)
         return self
 
-    def _take(self, y: Any, X: Any, refit: bool, rolling: bool) -> dict[int, int]:
-        """Update, and say where the data end. A rolling window refits only if it is news."""
-        panel = self._panel
-        self._note_unused(X)
-        batch = read_batch(panel.layout, panel.histories, y, X, refit)
-        ends = {number: history.end for number, history in batch.new.items()}
-        if rolling and refit and all(end <= batch.old[n].end for n, end in ends.items()):
-            return self._take(y, X, False, rolling)
-        panel = panel.updated(self._runner(), batch, refit, self._gaps(batch.layout))
+    def _accept(self, updated: Fitted, y: Any, X: Any) -> None:
+        """Adopt the outcome of an update with these data, unless a warning of it is raised."""
+        _warn_after(updated, stacklevel=4)
         if self.get_config()["remember_data"]:
             old_y, old_X = getattr(self, "_y", None), getattr(self, "_X", None)
             self._y, self._X = remembered(old_y, y), remembered(old_X, X)
-        self._adopt(panel)
-        return ends
+        self._adopt(updated.panel)
 
     def _note_unused(self, X: Any) -> None:
         if X is not None and self._panel.layout.regressors is None:
@@ -295,14 +305,16 @@ class Forecaster(Storable, Reports, BaseForecaster):
     def predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
         """Variances, or with `cov` the covariances between the steps of each series."""
         forecasts = self._forecasts(fh, X, "predict_var")
-        return forecasts.covariances(self.fh.to_pandas()) if cov else forecasts.variances()
+        if cov:
+            return covariances_frame(forecasts, self.fh.to_pandas())
+        return pd.DataFrame(*forecasts.variances(), self._panel.layout.columns)
 
     def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
         """The distribution at each step, as an skpro distribution."""
         forecasts = self._forecasts(fh, X, "predict_proba")
         if not marginal:
             raise NotImplementedError("skpro has no joint law over time; use sample_paths.")
-        return forecasts.distribution()
+        return skpro_distribution(forecasts)
 
     def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
         # sktime's pipelines put a normal distribution in the place of one without this method.
@@ -315,7 +327,8 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
         The series of a panel are simulated independently of each other.
         """
-        return self._forecasts(fh, X, "sample_paths", future_only=True).paths(n_paths, random_state)
+        forecasts = self._forecasts(fh, X, "sample_paths", future_only=True)
+        return paths_frame(forecasts, n_paths, random_state)
 
     def predict_total(
         self, fh: Any = None, X: Any = None, alpha: Any = (0.05, 0.5, 0.95)
@@ -325,7 +338,8 @@ class Forecaster(Storable, Reports, BaseForecaster):
         The mean is exact; the quantiles come from 16,384 seeded quasi-random joint paths.
         """
         forecasts = self._forecasts(fh, X, "predict_total", future_only=True)
-        return forecasts.totals(check_levels("alpha", alpha))
+        levels, series = check_levels("alpha", alpha), self._panel.layout.series_index()
+        return pd.DataFrame(forecasts.totals(levels), series, ["mean", *levels])
 
     def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """The point forecasts by level, season, holidays, regressor and rest, a column each.
@@ -378,11 +392,4 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return self._only(int(number))
 
     def _only(self, number: int) -> Self:
-        panel, layout = self._panel, self._panel.layout
-        columns = layout.columns[[number % len(layout.columns)]]
-        single = replace(layout, keys=None, index_names=layout.index_names[-1:], mtype=None)
-        single = replace(single, columns=columns, is_series=True, name=columns[0])
-        failures = {0: panel.failures[number]} if number in panel.failures else {}
-        return copy(self)._adopt(
-            Panel(single, [panel.histories[number]], [panel.models[number]], failures)
-        )
+        return copy(self)._adopt(self._panel.only(number))

@@ -9,12 +9,12 @@ import pandas as pd
 from .._auto.findings import set_aside
 from .._data.dataset import Layout
 from .._data.frames import arrange, nested_columns
+from .._engine.forecasts import Forecasts
 from .._models.base import Model
 from .._reports.component_plot import components_panel
 from .._reports.components import components
 from .._reports.decomposition import HOLIDAYS, LEVEL, Key, Parts
 from .._types import Array
-from .forecasts import Forecasts
 from .reports import plottable
 
 REST = "rest"

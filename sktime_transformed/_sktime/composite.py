@@ -10,6 +10,7 @@ import numpy as np
 from .._cores.interval.core import inside
 from .._data.history import History
 from .._data.reading import Reading
+from .._engine.panel import Panel
 from .._fitting.intervals import interval_core
 from .._fitting.joint import METHODS, Specification
 from .._limits import MAX_DIFFERENCES, MAX_LAG, check_choice, check_count
@@ -22,7 +23,6 @@ from .._models.point import PREDICTIONS, check_exact, check_stationary
 from .._models.transformed import TransformedModel
 from .base import Forecaster
 from .cores import CoreForecaster, GaussianARIMA
-from .panel import Panel
 from .transformer_base import BaseMapTransformer, as_transformer
 from .transformers import BoxCox, YeoJohnson, check_number
 

@@ -10,10 +10,10 @@ from skpro.distributions.base import BaseDistribution
 
 from .._distributions.base import Distribution, common_measure
 from .._distributions.quadrature import moment
+from .._engine.checks import warn_undefined
 from .._storage.state import Storable
 from .._types import Array
 from .equality import same_content
-from .moments import warn_undefined
 
 
 class ForecastDistribution(Storable, BaseDistribution):

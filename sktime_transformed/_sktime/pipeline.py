@@ -10,10 +10,10 @@ from sktime.forecasting import compose
 from sktime.forecasting.base import BaseForecaster
 
 from .._distributions.remapped import KNOTS, from_knots
+from .._engine.checks import check_bounded
 from .._storage.state import Storable
 from .._types import Array
 from .distribution import ForecastDistribution
-from .forecasts import check_bounded
 
 
 class _Mapping:

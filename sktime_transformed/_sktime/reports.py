@@ -13,6 +13,9 @@ import pandas as pd
 from scipy import special
 
 from .._auto.findings import set_aside
+from .._engine.checks import check_levels
+from .._engine.forecasts import Forecasts
+from .._engine.panel import Panel
 from .._fitting import inference, profiles
 from .._limits import check_choice
 from .._maps.abilities import value_of
@@ -23,8 +26,6 @@ from .._reports import diagnostics, plots
 from .._reports.summary import summarise
 from .._types import Array
 from ..theory import LomnickiResult, TransformedProcess, lomnicki_test
-from .forecasts import Forecasts, check_levels
-from .panel import Panel
 
 
 class Reports:

@@ -1,7 +1,8 @@
-"""Forecasts from a moving origin, in `update_predict`: our own, and that of a wrapper around us."""
+"""`update_predict`: our own, and that of one of sktime's wrappers around us."""
 
 import inspect
 from copy import copy
+from itertools import tee
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from .._data.cleaning import in_time_order
 from .._data.containers import is_unlabelled, to_pandas
 from .._data.frames import like_input
 from .._data.reading import labelled
+from .._engine.origins import origins
 
 
 def inside_wrappers_roll() -> bool:
@@ -18,7 +20,7 @@ def inside_wrappers_roll() -> bool:
 
     A wrapper moves its origin back by calling `update` with old data, and tells the forecaster
     in it nothing else. A user's own call with old data must leave the origin where it is, so
-    only the call stack can tell the two apart.
+    only the call stack can tell the two apart. Ask only about data that are old.
     """
     frame = inspect.currentframe()
     while frame is not None and frame.f_code is not BaseForecaster.update_predict.__code__:
@@ -33,16 +35,16 @@ def roll(forecaster: Any, y: Any, cv: Any, X: Any, refit: bool) -> tuple[Any, An
     y = in_time_order(to_pandas(y, "y")[0])
     if is_unlabelled(X) and len(X) == len(y) and panel.layout.regressors:
         X = pd.DataFrame(X, y.index, list(panel.layout.column_spans()))
+    windows, for_engine = tee(y.iloc[rows] for rows, _ in cv.split(y))
     moving, forecasts, cutoffs = copy(forecaster), [], []
-    for window, _ in cv.split(y):
-        origin = moving
-        if len(window):
-            ends = moving._take(y.iloc[window], X, refit, rolling=True)
-            origin = copy(moving)._adopt(moving._panel.rewound(ends))
-        ahead = origin._forecasts(cv.get_fh(), X, "update_predict")
-        values, index = ahead.points(origin._prediction)
+    found = origins(forecaster._engine(), panel, for_engine, X, refit)
+    for window, origin in zip(windows, found, strict=True):
+        moving._accept(origin.seen, window, X)
+        standing = copy(moving)._adopt(origin.panel)
+        ahead = standing._forecasts(cv.get_fh(), X, "update_predict")
+        values, index = ahead.points(standing._prediction)
         forecasts.append(like_input(panel.layout, values, index, convert=False))
-        cutoffs.append(origin.cutoff[0])
+        cutoffs.append(standing.cutoff[0])
     if not forecasts:
         raise ValueError("cv cuts no window from y; pass more data or a shorter horizon.")
     if len(cv.get_fh()) == 1:

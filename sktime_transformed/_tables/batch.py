@@ -1,6 +1,5 @@
 """Fitting and forecasting the series of a table that is in memory; no series stops another."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +8,15 @@ from scipy import special
 
 from .._data.calendar import Calendar
 from .._data.dataset import Layout
-from .._data.frames import result_index
 from .._data.history import History
-from .._data.reading import read_series
 from .._data.table import Table
+from .._engine.checks import check_bounded, warn_undefined
+from .._engine.failures import fallback_note
+from .._engine.forecasts import Forecasts
 from .._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
 from .._models.base import Model
-from .._sktime.forecasts import Forecasts, check_bounded
-from .._sktime.moments import warn_undefined
-from .._sktime.panel import Panel, fallback
 from .._types import Array, Note
-from ..exceptions import DataWarning, FallbackWarning
+from ..exceptions import DataWarning
 from .dates import Dates, about_column, calendars, rough_calendar
 from .request import FAILURE, Request
 from .rows import Rows
@@ -35,17 +32,24 @@ class Outcome(NamedTuple):
     common_fault: str | None
 
 
+class _Irregular(NamedTuple):
+    number: int
+    times: pd.Index
+    y: Array
+    cause: str
+
+
 class _Batch:
     def __init__(self, rows: Rows, request: Request) -> None:
         self.rows, self.request, self.keys = rows, request, rows.keys()
         check_count("The horizon times the series", request.horizon * len(rows), 0, MAX_PATH_VALUES)
-        self.runner = replace(request.model._runner(), fall_back=True, warns_of_failures=False)
         self.steps = np.arange(1, request.horizon + 1)
         self.scores = special.ndtri([0.5, *request.probabilities.values()])[:, None]
         self.values = np.full((len(rows), len(request.outputs), request.horizon), np.nan)
         self.faults = dict(rows.faults)  # In the data.
-        self.failures: dict[int, str] = {}  # Those, and the models' own.
+        self.failures: dict[int, str] = {}  # Of the models, on data without a fault.
         self.dated: list[tuple[Array, pd.Index]] = []
+        self.notes: list[Note] = []
 
     def _labelled(self, series: Array, times: pd.Index, codes: Array) -> pd.MultiIndex:
         return pd.MultiIndex(
@@ -68,46 +72,53 @@ class _Batch:
             raise ValueError("The forecast is undefined (NaN); check the inverse of the map.")
         return values
 
-    def _fall_back(self, number: int, y: Array) -> None:
-        if (model := fallback(y, self.runner.fitter)) is not None:
-            self.values[number] = self._summaries(model, self.steps, None)
-
     def fit(self, numbers: Array, table: Table, own: list[Calendar], X: Any) -> None:
-        model, steps = self.request.model, [self.steps] * len(numbers)
         if X is not None:
             X = X[np.isin(X.index.codes[0], numbers)]
             X = X.set_axis(self._labelled(X.index.codes[0], X.index.levels[1], X.index.codes[1]))
-        layout, histories = read_series(table, X, model._reading(), own)
+        self._forecast(numbers, *self.request.engine.read(table, X, own), X)
+
+    def fail_irregular(self, series: list[_Irregular]) -> None:
+        """Series without a calendar fall back, with their rows counted as steps."""
+        histories = {}
+        for number, times, y, cause in series:
+            self.faults.setdefault(number, about_column(cause))
+            if (calendar := rough_calendar(times, self.request.freq)) is not None:
+                known = y[np.abs(y) <= MAX_MAGNITUDE]
+                known = known if len(known) else np.array([np.nan])
+                histories[number] = History(calendar, 1 - len(known), 1 - len(known), known, None)
+        if histories:
+            numbers = np.array(list(histories))
+            layout = Layout(
+                keys=self.keys[numbers],
+                columns=pd.Index(["y"]),
+                index_names=["series", "time"],
+                is_series=True,
+                name="y",
+                mtype=None,
+                regressors=None,
+            )
+            self._forecast(numbers, layout, list(histories.values()), None)
+
+    def _forecast(self, numbers: Array, layout: Layout, histories: list[History], X: Any) -> None:
+        engine = self.request.engine
         for number, history in zip(numbers.tolist(), histories, strict=True):
             history.fault = self.faults.get(number, history.fault)
-        panel = Panel.fitted(self.runner, layout, histories, model._gaps(layout))
-        forecasts = Forecasts(panel, steps, X, self.runner.threads)
-        outcomes = forecasts.outcomes(self._summaries, lambda _: np.nan)
-        for place, (number, outcome) in enumerate(zip(numbers.tolist(), outcomes, strict=True)):
-            if fault := panel.histories[place].fault:
-                self.faults[number] = fault
-            if place in panel.failures:
-                self.failures[number] = panel.failures[place]
-            if not isinstance(outcome, ValueError):
-                self.values[number] = outcome
-                continue
-            self.faults[number] = self.failures[number] = self.rows.explained(number, outcome)
-            self._fall_back(number, panel.histories[place].y)
-        self._date(numbers, layout, histories)
-
-    def _date(self, numbers: Array, layout: Layout, histories: list[History]) -> None:
+        panel, notes, _ = engine.fit(layout, histories)
+        forecasts = Forecasts(panel, [self.steps] * len(numbers), X, engine.workers.threads)
         with within_bounds(self.rows):
-            index = result_index(layout, histories, [self.steps] * len(numbers))
-        self.dated.append((numbers.repeat(len(self.steps)), index.get_level_values(-1)))
-
-    def walk(self, number: int, times: pd.Index, y: Array, cause: str) -> None:
-        """The fallback of a series without a calendar, whose rows count as steps."""
-        self.failures[number] = self.faults.setdefault(number, about_column(cause))
-        if (calendar := rough_calendar(times, self.request.freq)) is not None:
-            y = y[np.abs(y) <= MAX_MAGNITUDE]
-            self._fall_back(number, y)
-            with within_bounds(self.rows):
-                self.dated.append((np.full(len(self.steps), number), calendar.labels(self.steps)))
+            times = forecasts.index().get_level_values(-1)
+        self.dated.append((numbers.repeat(len(self.steps)), times))
+        results, errors = engine.or_fallback(forecasts, self._summaries, lambda _: np.nan)
+        self.notes += notes
+        for place, number in enumerate(numbers.tolist()):
+            self.values[number] = results[place]
+            if place in errors:
+                self.faults[number] = self.rows.explained(number, errors[place])
+            elif fault := panel.histories[place].fault:
+                self.faults[number] = fault
+            elif place in panel.failures:
+                self.failures[number] = panel.failures[place]
 
     def outcome(self, notes: list[Note]) -> Outcome:
         """A series whose future dates cannot be told gets one row, without a date."""
@@ -128,15 +139,9 @@ class _Batch:
         check_bounded(values.drop(columns="mean"))
         failures = self.faults | self.failures
         values[FAILURE] = pd.array([failures.get(n) for n in range(len(rows))], "string")[numbers]
-        common = None
+        notes, common = [*self.notes, *notes], None
         if failures:
-            first = sorted(failures)[:5]
-            message = (
-                f"{len(failures)} of {len(rows)} series could not be fitted and got a random walk, "
-                f"or no forecast if they have no observations: {self.keys[first].tolist()}. The "
-                f"column {FAILURE!r} gives each cause. The first: {failures[first[0]]}"
-            )
-            notes = [*notes, (FallbackWarning, message)]
+            notes.append(fallback_note(failures, self.keys, f"The column {FAILURE!r}"))
             common = self.faults[0] if len(self.faults) == len(rows) else None
         return Outcome(rows.first_rows[numbers], times, values, notes, common)
 
@@ -173,7 +178,7 @@ def _lookalikes(ids: pd.DataFrame) -> list[Note]:
 def forecast_rows(
     frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request
 ) -> Outcome:
-    columns, reading = request.columns, request.model._reading()
+    columns, reading = request.columns, request.engine.reading
     rows = Rows(frame, columns, dates)
     X, usable = None, np.zeros((len(rows), 0), bool)
     if len(rows) and (columns.regressors or columns.censored is not None):
@@ -186,13 +191,15 @@ def forecast_rows(
 
     table = batch.table(numbers)
     groups: dict[bytes, dict[int, Calendar]] = {}
+    irregular = []
     found = calendars(table, dates, request.freq, reading.trading_calendars)
     for instance, (number, calendar) in enumerate(zip(numbers.tolist(), found, strict=True)):
         if isinstance(calendar, Calendar):
             groups.setdefault(usable[number].tobytes(), {})[number] = calendar
         else:
             y = table.values[table.bounds[instance] : table.bounds[instance + 1], 0]
-            batch.walk(number, table.own_times(instance), y, str(calendar))
+            irregular.append(_Irregular(number, table.own_times(instance), y, str(calendar)))
+    batch.fail_irregular(irregular)
     # A panel has one set of regressors, so series that can use the same ones go together.
     for group in groups.values():
         members = np.array(list(group))

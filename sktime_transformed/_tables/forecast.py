@@ -1,6 +1,6 @@
 """A long table in, a long table out."""
 
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -8,6 +8,8 @@ import pandas as pd
 
 from .._data.cleaning import InputTypeError, check_distinct_columns
 from .._data.columns import pandas_frame
+from .._engine.engine import Engine
+from .._engine.notes import warn_of
 from .._limits import MAX_HORIZON, check_count
 from .._sktime.auto import AutoTransformedARIMA
 from .._sktime.base import Forecaster
@@ -55,7 +57,7 @@ def _future_columns(future: Any, columns: Columns) -> Any:
     return _selected(future, list(columns.future)).rename(columns=columns.future)
 
 
-def _prepared(model: Any, n_jobs: int | None, progress: bool | None) -> Forecaster:
+def _engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
     if model is not None and not isinstance(model, Forecaster):
         raise TypeError(
             f"model must be a forecaster of this package, such as GaussianARIMA(), not {model!r}."
@@ -63,8 +65,7 @@ def _prepared(model: Any, n_jobs: int | None, progress: bool | None) -> Forecast
     model = AutoTransformedARIMA(sp="auto") if model is None else model.clone()
     options = {"n_jobs": n_jobs, "progress": progress}
     model.set_params(**{name: value for name, value in options.items() if value is not None})
-    model._runner()  # Bad arguments are refused here, and not once for each series.
-    return model
+    return replace(model._engine(), falls_back=True)
 
 
 def forecast(
@@ -129,26 +130,31 @@ def forecast(
     >>> forecast(table, 2, level=90).columns.tolist()
     ['unique_id', 'ds', 'median', 'mean', 'lower_90', 'upper_90', 'failure']
     """
-    horizon, model = (
-        check_count("horizon", horizon, 1, MAX_HORIZON),
-        _prepared(model, n_jobs, progress),
-    )
-    frame, second = (
-        _opened(table, "The table"),
-        None if future is None else _opened(future, "future"),
-    )
+    horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
+    engine = _engine_of(model, n_jobs, progress)
+    frame = _opened(table, "The table")
+    second = None if future is None else _opened(future, "future")
     names = list(frame.columns)
     columns = find_columns(
-        names, None if second is None else list(second.columns), id_col, time_col, target_col,
-        regressors, model._reading().censored,
-    )  # fmt: skip
-    offset = None if freq is None else pd.tseries.frequencies.to_offset(freq)
-    request = Request(columns, horizon, probabilities(level, quantiles), model, offset)
+        names,
+        None if second is None else list(second.columns),
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        regressors=regressors,
+        censored=engine.reading.censored,
+    )
+    request = Request(
+        columns=columns,
+        horizon=horizon,
+        probabilities=probabilities(level, quantiles),
+        engine=engine,
+        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+    )
     for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
         raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")
     rows, ahead = _selected(frame, columns.used_of(names)), _future_columns(second, columns)
     if not isinstance(frame, nw.DataFrame):
-        model.set_config(**{"backend:parallel": None})  # The partitions are the tasks.
         return forecast_partitions(rows, ahead, request)
 
     if nw.dependencies.is_dask_dataframe(ahead):
@@ -158,7 +164,6 @@ def forecast(
         hint = " If the table holds several series, name their column with id_col=."
         hint = hint if not columns.ids and "repeated" in outcome.common_fault else ""
         raise ValueError(f"No series of the table can be forecast. {outcome.common_fault}{hint}")
-    for category, message in outcome.notes:
-        warnings.warn(message, category, stacklevel=2)
+    warn_of(outcome.notes, stacklevel=2)
     result = result_like(frame, columns, outcome)
     return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result

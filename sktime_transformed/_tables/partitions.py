@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -36,7 +37,9 @@ class _Partitions:
     """What each partition runs; as one object, Dask does not search it for tasks."""
 
     def __init__(self, request: Request, table: Any, future: Any) -> None:
-        self.request = request
+        # The partitions are the tasks, so each fits its series where it runs.
+        engine = replace(request.engine, workers=request.engine.workers.in_this_process())
+        self.request = replace(request, engine=engine)
         self.categorical = _categorical_columns(table)
         self.categorical_ahead = [] if future is None else _categorical_columns(future)
         self.future = future if isinstance(future, pd.DataFrame) else None

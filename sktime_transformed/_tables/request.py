@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._data.containers import separator_advice
-from .._sktime.base import Forecaster
-from .._sktime.forecasts import check_levels
+from .._engine.checks import check_levels
+from .._engine.engine import Engine
 
 FAILURE = "failure"
 DEFAULT_ID = "unique_id"
@@ -37,12 +37,12 @@ class Columns:
         return [name for name in names if name in used]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     columns: Columns
     horizon: int
     probabilities: dict[str, float]  # By the name of their column in the result.
-    model: Forecaster
+    engine: Engine
     freq: Any
 
     @property
@@ -92,6 +92,7 @@ def _listed(names: Any) -> list[Any]:
 def find_columns(
     names: list[Any],
     future_names: list[Any] | None,
+    *,
     id_col: Any,
     time_col: Any,
     target_col: Any,

@@ -1,6 +1,5 @@
 """The forecasts of a panel over one horizon. Each is a summary of the same distributions."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -10,13 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from .._data.frames import arrange, like_input, nested_columns, result_index
+from .._data.frames import arrange, result_index
 from .._data.horizon import future_regressors
-from .._data.reading import read_values
-from .._distributions.base import undefined
+from .._distributions.base import Distribution, undefined
 from .._limits import (
     MAX_COVARIANCE_STEPS,
-    MAX_HORIZON,
     MAX_PATH_VALUES,
     check_count,
     check_path_values,
@@ -24,36 +21,12 @@ from .._limits import (
 from .._models.base import Model
 from .._models.point import point_forecast
 from .._types import Array, ArrayFunction
-from ..exceptions import UndefinedMomentWarning
-from .distribution import ForecastDistribution
-from .moments import warn_undefined
+from .checks import check_bounded, warn_undefined
 from .panel import Panel
-from .runner import in_batches, on_threads
+from .workers import in_batches, on_threads
 
 # What to work out for one series, from its model, steps and future regressors.
-_Task = Callable[[Model, Array, Array | None], Any]
-
-
-def check_levels(name: str, levels: Any) -> list[float]:
-    values = [float(level) for level in np.atleast_1d(levels)]
-    if not values or not all(0 < v < 1 for v in values) or len(set(values)) < len(values):
-        raise ValueError(
-            f"{name} must hold distinct numbers strictly between 0 and 1, not {levels}."
-        )
-    return values
-
-
-def check_bounded(values: Any) -> Any:
-    """The quantiles or paths, with a warning if any is infinite."""
-    if np.isinf(np.asarray(values, float)).any():
-        warnings.warn(
-            "Some quantiles or paths of the forecast are infinite: the latent distribution "
-            "reaches past the range of the map, as with a negative lambda, or the inverse map "
-            "overflows. Keep lambda at 0 or above, or ask for a lower level or fewer steps.",
-            UndefinedMomentWarning,
-            stacklevel=4,
-        )
-    return values
+Task = Callable[[Model, Array, Array | None], Any]
 
 
 @dataclass(frozen=True)
@@ -63,8 +36,14 @@ class Forecasts:
     X: Any
     threads: int = 1
 
+    def steps_of(self, number: int) -> Array:
+        return self.steps[number // len(self.panel.layout.columns)]
+
+    def index(self) -> pd.Index:
+        return result_index(self.panel.layout, self.panel.histories, self.steps)
+
     def outcomes(
-        self, task: _Task, blank: Callable[[Array], Any], in_order: bool = False
+        self, task: Task, blank: Callable[[Array], Any], in_order: bool = False
     ) -> list[Any]:
         """The task's result for each series, or the ValueError that it met.
 
@@ -78,7 +57,7 @@ class Forecasts:
         ]
 
         def outcome(number: int) -> Any:
-            model, own = panel.models[number], self.steps[number // width]
+            model, own = panel.models[number], self.steps_of(number)
             if model is None:
                 return blank(own)
             future = None if model.X is None else futures[number // width]
@@ -91,7 +70,7 @@ class Forecasts:
         batches = in_batches(range(len(panel.models)), threads)
         return [*chain(*on_threads(lambda batch: [*map(outcome, batch)], batches, threads))]
 
-    def each(self, task: _Task, blank: Callable[[Array], Any], in_order: bool = False) -> list[Any]:
+    def each(self, task: Task, blank: Callable[[Array], Any], in_order: bool = False) -> list[Any]:
         """As `outcomes`, but the first error is raised, naming its series."""
         results, layout = self.outcomes(task, blank, in_order), self.panel.layout
         for number, error in enumerate(results):
@@ -102,20 +81,20 @@ class Forecasts:
                 raise ValueError(f"Series {key!r}: {error}") from error
         return results
 
-    def table(self, task: _Task, width: int = 1, in_order: bool = False) -> tuple[Array, pd.Index]:
+    def table(self, task: Task, width: int = 1, in_order: bool = False) -> tuple[Array, pd.Index]:
         """The values of a task that gives each series `width` rows of steps, and their index."""
         panel = self.panel
         blocks = self.each(task, lambda own: np.full((width, len(own)), np.nan), in_order)
         values = arrange(panel.layout, [block.reshape(width, -1).T for block in blocks])
         if np.isnan(values).any():
             for number, (model, block) in enumerate(zip(panel.models, blocks, strict=True)):
-                ahead = self.steps[number // len(panel.layout.columns)] > 0
+                ahead = self.steps_of(number) > 0
                 if model is not None and np.isnan(block[..., ahead]).any():
                     raise ValueError(
                         "The forecast is undefined (NaN). A map's inverse, or a function of the "
                         "series, must give a number for every value that the series can take."
                     )
-        return values, result_index(panel.layout, panel.histories, self.steps)
+        return values, self.index()
 
     def points(
         self, prediction: str, function: ArrayFunction | None = None
@@ -144,32 +123,22 @@ class Forecasts:
         check_bounded(table[0])
         return table
 
-    def variances(self) -> pd.DataFrame:
+    def variances(self) -> tuple[Array, pd.Index]:
         table = self.table(lambda model, own, future: model.distribution(own, future).variance())
-        return _checked_variances(*table, self.panel.layout.columns)
+        return _checked_variances(*table)
 
-    def covariances(self, horizon: pd.Index) -> pd.DataFrame:
-        """`horizon` labels the columns of a panel, whose instances may end at different times."""
-        layout = self.panel.layout
+    def covariances(self) -> tuple[Array, pd.Index]:
         reach = max(max(len(own), int(own[-1])) for own in self.steps)
         check_count("With cov=True, the horizon", reach, 1, MAX_COVARIANCE_STEPS)
-        values, index = self.table(_covariance, len(self.steps[0]))
-        columns = index if layout.keys is None else horizon
-        columns = columns if len(layout.columns) == 1 else nested_columns(layout, columns)
-        return _checked_variances(values, index, columns)
+        return _checked_variances(*self.table(_covariance, len(self.steps[0])))
 
-    def distribution(self) -> ForecastDistribution:
-        layout = self.panel.layout
-        parts = self.each(
+    def distributions(self) -> list[Distribution]:
+        return self.each(
             lambda model, own, future: model.distribution(own, future),
             lambda own: undefined(len(own)),
         )
-        series = arrange(layout, [np.full((part.size, 1), i) for i, part in enumerate(parts)])
-        cells = arrange(layout, [np.arange(part.size)[:, None] for part in parts])
-        index = result_index(layout, self.panel.histories, self.steps)
-        return ForecastDistribution(tuple(parts), series, cells, index, layout.columns)
 
-    def paths(self, n_paths: int, random_state: Any) -> pd.DataFrame:
+    def paths(self, n_paths: int, random_state: Any) -> tuple[Array, pd.Index]:
         layout = self.panel.layout
         n_paths = check_count("n_paths", n_paths, 1, MAX_PATH_VALUES)
         check_path_values(n_paths, len(layout.columns) * sum(int(own[-1]) for own in self.steps))
@@ -179,12 +148,12 @@ class Forecasts:
             scores = generator.standard_normal((n_paths, model.n_scores(int(own[-1]))))
             return model.paths(own, future, scores)
 
-        columns = pd.RangeIndex(n_paths)
-        columns = columns if len(layout.columns) == 1 else nested_columns(layout, columns)
         values, index = self.table(task, n_paths, in_order=True)
-        return pd.DataFrame(check_bounded(values), index, columns)
+        return check_bounded(values), index
 
-    def totals(self, levels: list[float]) -> pd.DataFrame:
+    def totals(self, levels: list[float]) -> Array:
+        """For each series, the mean of its sum over the steps, and then these quantiles."""
+
         def task(model: Model, own: Array, future: Array | None) -> Array:
             totals = model.quasi_paths(own, future).sum(axis=1)
             quantiles = np.quantile(totals, levels, method="inverted_cdf")
@@ -194,29 +163,13 @@ class Forecasts:
         if np.isinf(values[:, 0]).any():
             warn_undefined("mean", "it is reported as infinite")
         check_bounded(values[:, 1:])
-        return pd.DataFrame(values, self.panel.layout.series_index(), ["mean", *levels])
+        return values
 
 
-def residuals(panel: Panel, y: Any, X: Any, prediction: str) -> Any:
-    """`y` less its point forecasts; if it is None, the one-step errors on all data so far."""
-    width = len(panel.layout.columns)
-    if y is None:
-        given = dict(enumerate(panel.histories))
-        labelled = [np.arange(own.first, own.end + 1) for own in panel.histories[::width]]
-    else:
-        given, labelled = read_values(panel.layout, panel.histories, y)
-    part = panel.part([number // width for number in list(given)[::width]])
-    steps = [own - head.end for own, head in zip(labelled, part.histories[::width], strict=True)]
-    check_count("The horizon", max(0, *(int(own[-1]) for own in steps)), 0, MAX_HORIZON)
-    actual = [own.at(labelled[i // width])[:, None] for i, own in enumerate(given.values())]
-    forecasts, index = Forecasts(part, steps, X).points(prediction)
-    return like_input(part.layout, arrange(part.layout, actual) - forecasts, index)
-
-
-def _checked_variances(values: Array, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
+def _checked_variances(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:
     if np.isinf(values).any():
         warn_undefined("variance", "it is reported as infinite")
-    return pd.DataFrame(values, index, columns)
+    return values, index
 
 
 def _covariance(model: Model, steps: Array, X: Array | None) -> Array:

@@ -1,10 +1,12 @@
-"""Fitting many series in batches, one failure never stopping the others."""
+"""The work on one series, as plain arrays that any thread or process can take."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._data.dataset import Layout
+from .._data.history import History
+from .._data.timeline import CalendarTimeline
 from .._failures import RefitNeededError
 from .._models.base import Model
 from .._models.context import Context
@@ -22,12 +24,18 @@ class Job(NamedTuple):
     y: Array
     X: Array | None
     context: Context
-    fault: str | None = None
-    model: Model | None = None
-    kept: int = 0
+    fault: str | None
+    model: Model | None
+    kept: int
 
 
-def _run(job: Job, fitter: Fitter) -> Model:
+def job_for(history: History, layout: Layout, *, model: Model | None = None, kept: int = 0) -> Job:
+    timeline = CalendarTimeline(history.calendar, history.start)
+    context = Context(timeline, tuple(layout.regressor_names))
+    return Job(history.y, history.model_X, context, history.fault, model, kept)
+
+
+def run_job(job: Job, fitter: Fitter) -> Model:
     if job.fault is not None:
         raise ValueError(job.fault)
     if job.model is not None:
@@ -39,14 +47,3 @@ def _run(job: Job, fitter: Fitter) -> Model:
     if np.isnan(job.y[0]):
         raise NotEnoughDataError("y holds only NaN; a model needs at least one observation.")
     return fitter.fit(job.y, job.X, job.context)
-
-
-def run_batch(jobs: Sequence[Job], meta: dict[str, Any]) -> list[Model | Exception]:
-    """Each job's model, or the error that it raised; the signature is that of sktime's backends."""
-    results: list[Model | Exception] = []
-    for job in jobs:
-        try:
-            results.append(_run(job, meta["fitter"]))
-        except Exception as error:  # A user's own map may raise anything.
-            results.append(error)
-    return results
