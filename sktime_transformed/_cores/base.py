@@ -1,4 +1,7 @@
-"""The two sides of a latent model: a `Core` to fit, and the `FittedCore` that results."""
+"""The two sides of a latent model: a `Core` to fit, and the `FittedCore` that results.
+
+This is all that a core must offer; `abilities` has what it may add.
+"""
 
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Self
@@ -8,7 +11,6 @@ import numpy as np
 from .._copying import changed
 from .._distributions.base import Distribution, stack
 from .._failures import FitError
-from .._maps.abilities import PowerForm
 from .._types import Array, Note
 from ..exceptions import NotEnoughDataError
 from .structure import Structure
@@ -20,18 +22,6 @@ class RegressorError(FitError):
     def __init__(self, message: str, column: int = 0) -> None:
         super().__init__(message)
         self.column = column
-
-
-def _conditional_start(z: Array, run: int) -> int:
-    """The position after the first `run` consecutive observations."""
-    counts = np.r_[0, np.cumsum(~np.isnan(z))]
-    complete = np.flatnonzero(counts[run:] - counts[: max(len(counts) - run, 0)] == run)
-    if not len(complete):
-        raise NotEnoughDataError(
-            f"The conditional likelihood needs {run} observations in a row to start from; "
-            "use likelihood='exact'."
-        )
-    return int(complete[0]) + run
 
 
 class Core(ABC):
@@ -62,9 +52,6 @@ class Core(ABC):
     def fit(self, z: Array, X: Array | None, start: Any = None) -> "FittedCore":
         """Maximise the likelihood, from the fit `start` alone if one is given."""
 
-    def fit_precisely(self, z: Array, X: Array | None, start: Any) -> "FittedCore":
-        return self.fit(z, X, start)
-
     @abstractmethod
     def loglik_near(self, z: Array, X: Array | None, fit: Any) -> float:
         """The log-likelihood of another series, at least the ARMA coefficients held at `fit`."""
@@ -72,10 +59,6 @@ class Core(ABC):
     @abstractmethod
     def with_unit_variance(self) -> "Core":
         """The core for a latent series of mean 0 and variance 1."""
-
-    def first_filtered(self, z: Array) -> int:
-        """The `start` that the Kalman filter takes."""
-        return _conditional_start(z, self.structure.ar_degree) if self.conditional else -1
 
     def __str__(self) -> str:
         return str(self.structure)
@@ -85,20 +68,6 @@ class Core(ABC):
         """Every period that the core's terms depend on."""
         structure = self.structure
         return (*(season[3] for season in structure.seasons), *(p for p, _ in structure.fourier))
-
-    def map_judge(self, standardising: bool) -> "Core | None":
-        """The core whose likelihood chooses the map's parameters; None for independent values."""
-        return self
-
-    def linear_gaussian(self) -> "Core | None":
-        """The baseline on the same observations, if that is not the plain Gaussian ARIMA."""
-        return None
-
-    def fit_with_power(
-        self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
-    ) -> "tuple[FittedCore, float] | None":
-        """The joint fit with a power map, and its lambda, if the core can do that itself."""
-        return None
 
     def least_length(self) -> int:
         """The observations that the seasons need, whatever the number of parameters."""
@@ -187,16 +156,9 @@ class FittedCore(ABC):
     def rescaled(self, offset: float, scale: float) -> Self:
         """The same model for offset + scale * z."""
 
-    @abstractmethod
-    def moved(self, move: Array) -> Self:
-        """The model with its parameters displaced, each by about `move` standard errors."""
-
     def is_determined(self, state: Any) -> bool:
         """Whether the series so far pins down a forecast for every step."""
         return True
-
-    def parameters_on_bounds(self) -> list[str]:
-        return []
 
     def notes(self) -> list[Note]:
         return []
@@ -204,42 +166,5 @@ class FittedCore(ABC):
     changed = changed
 
     def with_uncertainty(self, n_other: int) -> Self:
-        """Allow for the error in this model's parameters and in `n_other` more.
-
-        The variance is corrected for the degrees of freedom, widened to that of Student's t,
-        and raised by 1/n for each dynamic parameter, their average effect on one step.
-        The error in the regression coefficients is added exactly, when forecasting.
-        """
-        dynamic = len(self.coefs) + n_other
-        freedom = self.nobs - dynamic - len(self.beta)
-        return self.changed(inflation=(self.nobs + dynamic) / max(freedom - 2, 1))
-
-    def _regression(self, regressor_names: list[str]) -> dict[str, float]:
-        names = self.core.structure.term_names + regressor_names + self.core.structure.arma_names
-        return dict(zip(names, [*self.beta.tolist(), *self.coefs.tolist()], strict=True))
-
-    def _rescaled_regression(self, offset: float, scale: float) -> dict[str, Any]:
-        beta = self.beta * scale
-        if self.core.structure.mean:
-            beta[0] += offset
-        loglik = self.loglik - self.nobs * np.log(scale)
-        return {"beta": beta, "spread": self.spread * scale, "loglik": loglik}
-
-    def _moved_regression(self, move: Array) -> dict[str, Array]:
-        k, m = len(self.beta), len(self.coefs)
-        return {
-            "beta": self.beta + self.spread @ move[:k],
-            "coefs": self.coefs + move[k : k + m] / np.sqrt(self.nobs),
-        }
-
-    def _filter_rows(self, first: int, z: Array, X: Array | None) -> tuple[Array, Array | float]:
-        """The rows to filter, the last being z less the regression; and the regression.
-
-        The regressors' own rows are needed only to allow for the error in their coefficients.
-        """
-        if not len(self.beta):
-            return z[None].copy(), 0.0
-        rows = self.core.structure.design(first, len(z), X, 1)
-        regression = self.beta @ rows[:-1]
-        rows[-1] = z - regression
-        return (rows[-1:] if self.inflation is None else rows), regression
+        """Allow for the error in this model's parameters and in `n_other` more, if it does not."""
+        return self

@@ -115,7 +115,10 @@ class Structure:
     @cached_property
     def term_names(self) -> list[str]:
         """The deterministic regressors, which come before the user's."""
-        return ["const"] * self.mean + ["drift"] * self.drift + list(self._waves)
+        return [*self._trend_names("const"), *self._waves]
+
+    def _trend_names(self, mean_name: str) -> list[str]:
+        return [name for name, used in ((mean_name, self.mean), ("drift", self.drift)) if used]
 
     def design(self, first: int, n: int, X: Array | None, spare_rows: int = 0) -> Array:
         """A row per regressor, for the n times from `first` on, and rows left to fill."""
@@ -124,10 +127,10 @@ class Structure:
         if self.mean:
             rows[0] = 1.0
         if self.drift:
-            rows[int(self.mean)] = np.arange(first + 1.0, first + n + 1.0)
+            rows[1 if self.mean else 0] = np.arange(first + 1.0, first + n + 1.0)
         if self.fourier:
             waves = _remembered_waves if n <= 2000 else _wave_rows
-            rows[self.mean + self.drift : count] = waves(tuple(self._waves.values()), first, n)
+            rows[count - len(self._waves) : count] = waves(tuple(self._waves.values()), first, n)
         if X is not None:
             rows[count : count + X.shape[1]] = X.T
         return rows
@@ -156,7 +159,7 @@ class Structure:
     def __str__(self) -> str:
         text = "ARIMA({},{},{})".format(*self.order)
         text += "".join("({},{},{})[{}]".format(*season) for season in self.seasons)
-        terms = ["mean"] * self.mean + ["drift"] * self.drift
+        terms = self._trend_names("mean")
         terms += [f"{k} harmonics of {period:g}" for period, k in self.fourier]
         return f"{text} with {' and '.join(terms)}" if terms else text
 
@@ -217,7 +220,14 @@ def make_structure(
     """A structure from a user's arguments, which are checked."""
     p, d, q = _check_orders("order", order, "pdq", _ORDER_LIMITS)
     first, *later = _check_seasons(seasonal_order, max_lag) or [(0, 0, 0, 0)]
-    structure = Structure((p, d, q), first, False, bool(drift), _check_fourier(fourier), (*later,))
+    structure = Structure(
+        order=(p, d, q),
+        seasonal_order=first,
+        mean=False,
+        drift=bool(drift),
+        fourier=_check_fourier(fourier),
+        later_seasons=tuple(later),
+    )
     if structure.reach > max_lag:
         raise ValueError(
             f"The model reaches back {structure.reach:,} steps, past the limit of {max_lag:,}. "

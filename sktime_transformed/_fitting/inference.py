@@ -5,11 +5,13 @@ import warnings
 
 import numpy as np
 
-from .._cores.cascade.core import CascadeCore
-from .._cores.non_gaussian.fit import NonGaussianFit
-from .._cores.non_gaussian.information import expected_information
-from .._cores.periodic.core import PeriodicCore
-from .._cores.periodic.fit import PeriodicFit
+from .._cores.abilities import (
+    Displaceable,
+    HasExpectedInformation,
+    HasJackknife,
+    core_for_map,
+    maximises_likelihood,
+)
 from .._limits import check_choice
 from .._maps.abilities import (
     is_standardising,
@@ -31,17 +33,18 @@ def _moved(model: TransformedModel, move: Array) -> TransformedModel:
     for (name, parameter), step in zip(model.free.items(), move, strict=False):
         value = value_of(model.map, name)
         values[name] = value + step * parameter._unit(value) / root
+    assert isinstance(model.latent, Displaceable)
     latent = model.latent.moved(move[len(values) :])
     return model.changed(map=with_values(model.map, values), latent=latent)
 
 
 def _has_expected_information(model: TransformedModel) -> bool:
-    return isinstance(model.latent, NonGaussianFit) and not model.free
+    return isinstance(model.latent, HasExpectedInformation) and not model.free
 
 
 def default_kind(model: TransformedModel) -> str:
     """Li and McLeod's expected information wherever it is defined, else the observed."""
-    if isinstance(model.latent, PeriodicFit):
+    if isinstance(model.latent, HasJackknife):
         return "sandwich"  # The jackknife is of that kind.
     if _has_expected_information(model):
         try:
@@ -61,8 +64,8 @@ def _information(model: TransformedModel, size: int, kind: str) -> Array:
                 "kind='expected' is for NonGaussianARIMA without estimated map parameters; "
                 "use 'observed' or 'sandwich'."
             )
-        assert isinstance(model.latent, NonGaussianFit)
-        return expected_information(model.latent, model.z, model.latent_regressors(model.X), size)
+        assert isinstance(model.latent, HasExpectedInformation)
+        return model.latent.expected_information(model.z, model.latent_regressors(model.X), size)
     base = model.loglik_terms()
     used = ~np.isnan(base)
 
@@ -77,10 +80,9 @@ def _information(model: TransformedModel, size: int, kind: str) -> Array:
     return information
 
 
-def _jackknife_covariance(model: TransformedModel, core: PeriodicCore, names: list[str]) -> Array:
-    """That of a periodic autoregression's estimates, which are shrunk, given the map."""
-    assert isinstance(model.latent, PeriodicFit)
-    fits = core.jackknife(model.z, model.latent_regressors(model.X), model.latent)
+def _jackknife_covariance(model: TransformedModel, latent: HasJackknife, names: list[str]) -> Array:
+    """That of the core's estimates, given the map."""
+    fits = latent.jackknife(model.z, model.latent_regressors(model.X))
     values = np.array([[*model.changed(latent=fit).parameters(names).values()] for fit in fits])
     deviations = (values - values.mean(axis=0))[:, model.n_map_parameters :]
     return (1 - 1 / len(fits)) * deviations.T @ deviations
@@ -104,16 +106,16 @@ def parameter_covariance(
     if not size or not model.latent.nobs:
         return covariance
     core, first = model.latent.core, model.n_map_parameters
-    if isinstance(core, CascadeCore) and core.fit_horizon > 1:
+    if isinstance(model.latent, HasJackknife):
+        covariance[first:, first:] = _jackknife_covariance(model, model.latent, regressor_names)
+        return covariance
+    if not (isinstance(model.latent, Displaceable) and maximises_likelihood(core)):
         warn(
             "Estimates from the errors of several steps do not maximise the likelihood, so their "
             "standard errors are NaN; fit with fit_horizon=1 to have them."
         )
         return covariance
-    if isinstance(core, PeriodicCore):
-        covariance[first:, first:] = _jackknife_covariance(model, core, regressor_names)
-        return covariance
-    if core.map_judge(is_standardising(model.map)) is None:
+    if core_for_map(core, is_standardising(model.map)) is None:
         # The map was fitted first, as if the values were independent.
         latent = model.changed(map=IdentityMap(), y=model.z, free={})
         latent.X, names = model.latent_regressors(model.X), regressor_names

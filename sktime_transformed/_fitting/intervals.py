@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._cores.abilities import ExactlyGaussian, ReadsIntervals
 from .._cores.base import Core
-from .._cores.gaussian.core import GaussianCore
 from .._cores.interval.core import IntervalCore
 from .._cores.structure import EXACT_REACH
 from .._maps.abilities import prepared
@@ -19,22 +19,15 @@ from ..exceptions import NotEnoughDataError, SupportError
 
 def interval_core(core: Core, observation: Observation) -> Core:
     """The core that reads the values as `observation` says; other kinds are refused."""
-    if observation.is_exact or isinstance(core, IntervalCore):
+    if observation.is_exact or isinstance(core, ReadsIntervals):
         return core
-    if not can_take_intervals(core):
+    if not (isinstance(core, ExactlyGaussian) and core.can_read_intervals):
         raise ValueError(
             f"{observation.label} cannot be combined with this forecaster ({core}): the interval "
             "filter needs a GaussianARIMA with likelihood='exact', a constant volatility, no "
             f"seasonal_variance or fit_horizon, and several seasons only up to lag {EXACT_REACH}."
         )
-    assert isinstance(core, GaussianCore)
     return IntervalCore(core.structure, core.unit_variance, quick=core.quick)
-
-
-def can_take_intervals(core: Core) -> bool:
-    if not isinstance(core, GaussianCore):
-        return False
-    return core == GaussianCore(core.structure, unit_variance=core.unit_variance, quick=core.quick)
 
 
 def prepared_for_intervals(

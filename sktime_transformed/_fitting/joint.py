@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._cores.abilities import FitsPower, ReadsIntervals, core_for_map
 from .._cores.base import Core, FittedCore
 from .._cores.gaussian.core import GaussianCore
-from .._cores.gaussian.fit import GaussianFit
 from .._cores.interval.core import IntervalCore
-from .._cores.interval.fit import IntervalFit
 from .._cores.regressors import orthonormalise
 from .._cores.structure import Structure, differencing_polynomial
 from .._failures import FitError
@@ -38,7 +37,7 @@ from .._models.windowed import Windowed, first_row
 from .._records import stored
 from .._types import Array
 from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
-from .intervals import interval_core, prepared_for_intervals
+from .intervals import prepared_for_intervals
 from .map_search import MapSearch
 
 METHODS = ("joint", "alternating", "two-step")
@@ -49,8 +48,8 @@ METHODS = ("joint", "alternating", "two-step")
 class Specification:
     """All that is needed to fit one model to any series.
 
-    An `IntervalCore` reads the values as `observation` says. Any other core takes them as exact,
-    and only its forecasts are rounded and kept within the limits.
+    A core that `ReadsIntervals` reads the values as `observation` says. Any other takes them as
+    exact, and only its forecasts are rounded and kept within the limits.
     """
 
     map: Map
@@ -80,10 +79,18 @@ class Specification:
         return DifferencedModel(inner, delta, y, X, inner.notes)
 
     def _fit_single(self, y: Array, X: Array | None) -> TransformedModel:
-        counted = self.observation.counts and isinstance(self.core, IntervalCore)
+        counted = self.observation.counts and isinstance(self.core, ReadsIntervals)
         if isinstance(self.map, CountMarginalMap) and not counted:
             raise ValueError(f"{self.map.label} describes counts; pass counts=True.")
-        model = fit_model(self.map, self.core, y, X, self.method, self.floor, self.observation)
+        model = fit_model(
+            self.map,
+            self.core,
+            y,
+            X,
+            method=self.method,
+            floor=self.floor,
+            observation=self.observation,
+        )
         return model.with_uncertainty() if self.parameter_uncertainty else model
 
 
@@ -103,12 +110,13 @@ class MappedSeries:
         map_: Map,
         y: Array,
         X: Array | None,
+        *,
         free_level: bool,
         floor: float | None = None,
         observation: Observation = EXACT,
         intervals: bool = False,
     ) -> None:
-        """With `intervals`, the values are read as `observation` says, for an `IntervalCore`."""
+        """With `intervals`, the values are read as `observation` says."""
         observation.check(y)
         check_floor(y, floor)
         self.y, self.X, self.floor, self.observation = y, X, floor, observation
@@ -174,41 +182,50 @@ class MappedSeries:
             )
             notes.append((ConvergenceWarning, message))
         return TransformedModel(
-            map_, latent, self.y, self.X, self.free, loglik, len(self.y), self.floor, tuple(notes),
-            self.observation,
-        )  # fmt: skip
+            map=map_,
+            latent=latent,
+            y=self.y,
+            X=self.X,
+            free=self.free,
+            loglik=loglik,
+            n_fitted=len(self.y),
+            floor=self.floor,
+            notes=tuple(notes),
+            observation=self.observation,
+        )
 
     def _fit_power(self, core: Core) -> _Fitted | None:
         """The whole joint fit in one compiled call, where both the map and the core allow it."""
         form = power_form(self.map, self.y)
-        if form is None:
+        if form is None or not isinstance(core, FitsPower):
             return None
         power = self.free["lmbda"]
-        result = core.fit_with_power(form, self.X_latent, (power.lower, power.upper))
-        if result is None:
-            return None
-        latent, lmbda = result
+        latent, lmbda = core.fit_with_power(form, self.X_latent, (power.lower, power.upper))
         map_ = with_values(self.map, {"lmbda": lmbda})
         log_jacobian = float(map_.log_derivative(self.y[core.used(self.y)]).sum())
         return map_, latent, latent.loglik + log_jacobian, latent.converged
 
     def _search(self, core: Core, method: str) -> _Fitted:
         self.mapped()  # Names any values that the map cannot take.
-        search = MapSearch(self.map, core, self.y, self.regressors, self.free, self.bounds)
+        search = MapSearch(
+            self.map, core, self.y, self.regressors, free=self.free, bounds=self.bounds
+        )
         x, converged = search.origin(), True
-        judge = core.map_judge(is_standardising(self.map))
-        if judge is None:
+        map_core = core_for_map(core, is_standardising(self.map))
+        if map_core is None:
             method = "two-step"
-        chooser = search
-        if judge is not None and judge is not core:
-            chooser = MapSearch(self.map, judge, self.y, self.regressors, self.free)
+        map_search = search
+        if map_core is not None and map_core is not core:
+            map_search = MapSearch(self.map, map_core, self.y, self.regressors, free=self.free)
         if method != "joint":
             X_map = self.regressors if self.X_latent is None else None
             plain = independent_core(self.map, self.bounds is not None)
-            independent = MapSearch(self.map, plain, self.y, X_map, self.free, self.bounds)
+            independent = MapSearch(
+                self.map, plain, self.y, X_map, free=self.free, bounds=self.bounds
+            )
             converged = independent.maximise(x)
         if method != "two-step":
-            converged = chooser.maximise(x) if method == "joint" else chooser.alternate(x)
+            converged = map_search.maximise(x) if method == "joint" else map_search.alternate(x)
         latent, loglik = search.final(x)
         return search.map_at(x), latent, loglik, converged and latent.converged
 
@@ -223,20 +240,28 @@ def fit_model(
     observation: Observation = EXACT,
 ) -> TransformedModel:
     """Fit one map and one core."""
-    intervals = isinstance(core, IntervalCore)
+    intervals = isinstance(core, ReadsIntervals)
     if intervals and observation.counts:
         refuse_wild_counts(y)
-    elif isinstance(core, IntervalCore) and not observation.is_bound(y, X).any():
+    elif isinstance(core, ReadsIntervals) and not observation.is_bound(y, X).any():
         # Until a value is censored or on a limit, the exact fit serves.
-        exact = fit_model(map_, core.exact, y, X, method, floor, observation)
-        assert isinstance(exact.latent, GaussianFit)
-        fit = IntervalFit.of_points(exact.latent, interval_core(exact.latent.core, observation))
-        return exact.changed(latent=fit, _state=None)
+        exact = fit_model(
+            map_, core.exact, y, X, method=method, floor=floor, observation=observation
+        )
+        return exact.changed(latent=core.from_exact(exact.latent), _state=None)
     try:
-        series = MappedSeries(map_, y, X, core.free_level, floor, observation, intervals)
+        series = MappedSeries(
+            map_,
+            y,
+            X,
+            free_level=core.free_level,
+            floor=floor,
+            observation=observation,
+            intervals=intervals,
+        )
     except SupportError:
         raise
     except ValueError:
-        core.check_length(y, 0, 0)  # Too few values is the likelier cause.
+        core.check_length(y, n_regressors=0, n_other=0)  # Too few values is the likelier cause.
         raise
     return series.fit(core, method)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from .._cores.abilities import fit_precisely, log_prior
 from .._cores.base import Core, FittedCore
-from .._cores.interval.fit import IntervalFit
 from .._failures import FitError
 from .._kernels.optimiser import minimise_uncompiled
 from .._maps.abilities import (
@@ -28,10 +29,6 @@ _FINEST_TOLERANCE = 1e-12
 _RIDGE_LENGTH, _RIDGE_DROP = 0.1, 0.005
 
 
-def _log_prior(fit: FittedCore) -> float:
-    return fit.log_prior if isinstance(fit, IntervalFit) else 0.0
-
-
 class MapSearch:
     """Objectives are minus the log-likelihood per observation; searches move x in place.
 
@@ -45,6 +42,7 @@ class MapSearch:
         core: Core,
         y: Array,
         X: Array | None,
+        *,
         free: dict[str, Parameter],
         bounds: Array | None = None,
     ) -> None:
@@ -103,7 +101,7 @@ class MapSearch:
             if self.best is None:
                 raise
             return math.inf
-        value = self._per_observation(fit.loglik + _log_prior(fit) + series[1])
+        value = self._per_observation(fit.loglik + log_prior(fit) + series[1])
         self.visited.append((x.copy(), value))
         if value <= self.best_value:
             self.best, self.best_x, self.best_value = fit, x.copy(), value
@@ -124,9 +122,16 @@ class MapSearch:
         up, down = self._neighbours(x)
         curvature = (up + down - 2 * self._held(x)) / _STEP**2
         inverse = np.diag(1 / np.where(np.isfinite(curvature), np.maximum(curvature, 0.01), 100))
-        return bool(
-            minimise_uncompiled(objective, self._gradient, None, x, inverse, tolerance, 300)[1]
+        _, converged = minimise_uncompiled(
+            objective,
+            self._gradient,
+            context=None,
+            x=x,
+            initial=inverse,
+            tolerance=tolerance,
+            max_iterations=300,
         )
+        return bool(converged)
 
     def _begin(self, x: Array) -> None:
         if not math.isfinite(self._profile(x)):
@@ -165,7 +170,7 @@ class MapSearch:
         On a ridge, a gain too small to count still moves the estimates, and so the forecasts.
         The gradient is only as good as the core's fit, so that must go further too.
         """
-        self.fit_core = self.core.fit_precisely
+        self.fit_core = partial(fit_precisely, self.core)
         self._profile(x)
         self._minimise(x, self._profile, _FINEST_TOLERANCE)
         x[:] = self.best_x
@@ -194,4 +199,4 @@ class MapSearch:
         if self.best is None:
             self._begin(x)
         assert self.best is not None
-        return self.best, -self.best_value * self.count - _log_prior(self.best)
+        return self.best, -self.best_value * self.count - log_prior(self.best)

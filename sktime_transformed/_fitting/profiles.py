@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._cores.abilities import NeedsStandIns
 from .._cores.base import Core
 from .._cores.gaussian.core import GaussianCore
 from .._maps.abilities import takes_regressors, value_of, with_values
@@ -35,7 +36,7 @@ def _maximum(
     """The greatest log-likelihood over the map parameters other than `held`, and its map."""
     free = {n: replace(p, start=value_of(map_, n)) for n, p in model.free.items() if n != held}
     bounds = model.observation.intervals(y, model.X) if model.reads_intervals else None
-    search = MapSearch(map_, core, y, X, free, bounds)
+    search = MapSearch(map_, core, y, X, free=free, bounds=bounds)
     x = search.origin()
     if free:
         search.maximise(x)
@@ -53,8 +54,18 @@ def profile_loglik(model: TransformedModel, name: str, values: Array) -> Array:
         side = bool(distances[i] > 0)
         map_ = with_values(nearest[side], {name: float(values[i])})
         with contextlib.suppress(ValueError):  # The data lie outside the support at this value.
-            logliks[i], nearest[side] = _maximum(model, map_, model.latent.core, model.y, X, name)
+            logliks[i], nearest[side] = _maximum(
+                model, map_, model.latent.core, model.y, X, held=name
+            )
     return logliks
+
+
+def _linear_gaussian(core: Core) -> Core:
+    """The Gaussian model whose likelihood covers the same observations."""
+    if isinstance(core, NeedsStandIns):
+        return core.linear_gaussian()
+    structure = replace(core.structure, mean=not core.structure.n_differences)
+    return GaussianCore(structure, conditional=core.n_conditioned >= len(structure.delta))
 
 
 def baseline_logliks(model: TransformedModel) -> dict[str, float]:
@@ -67,10 +78,7 @@ def baseline_logliks(model: TransformedModel) -> dict[str, float]:
     covered = np.full(len(model.y), np.nan)
     covered[core.used(model.y)] = model.y[core.used(model.y)]
     X_map = model.observation.regressors(model.X) if takes_regressors(map_) else None
-    structure = replace(core.structure, mean=not core.structure.n_differences)
-    linear = core.linear_gaussian() or GaussianCore(
-        structure, conditional=core.n_conditioned >= len(structure.delta)
-    )
+    linear = _linear_gaussian(core)
     if model.reads_intervals:
         linear = interval_core(linear, model.observation)
     plain = independent_core(map_, model.reads_intervals)

@@ -23,7 +23,24 @@ def random_walk(y: Array, floor: float | None) -> TransformedModel:
     else:
         none, variance = np.empty(0), (observed[0] / 2) ** 2 or 1.0
         latent = GaussianFit(
-            RANDOM_WALK, none, none, np.empty((0, 0)), variance, 0.0, 0, True, none
+            core=RANDOM_WALK,
+            coefs=none,
+            beta=none,
+            spread=np.empty((0, 0)),
+            variance=variance,
+            loglik=0.0,
+            nobs=0,
+            converged=True,
+            angles=none,
         )
-    model = TransformedModel(IdentityMap(), latent, y, None, {}, latent.loglik, len(y), floor)
+    model = TransformedModel(
+        map=IdentityMap(),
+        latent=latent,
+        y=y,
+        X=None,
+        free={},
+        loglik=latent.loglik,
+        n_fitted=len(y),
+        floor=floor,
+    )
     return model.with_uncertainty() if len(observed) > 1 else model

@@ -54,5 +54,10 @@ def with_atoms(map_: MarginalMap, low: float, high: float, y: Array) -> Marginal
         return map_
     values = map_.values | {name: parameter.start for name, parameter in free.items()}
     return MarginalWithAtoms(
-        map_.distribution, map_.fixed, map_.regressors, values, map_.free | free, map_.centres
+        distribution=map_.distribution,
+        fixed=map_.fixed,
+        regressors=map_.regressors,
+        values=values,
+        free=map_.free | free,
+        centres=map_.centres,
     )

@@ -30,7 +30,9 @@ def invert(map_: Map, z: Array) -> Array:
 def some_of(values: Array) -> str:
     """The first few distinct values, and how many there are, for a message."""
     distinct = np.unique(values)
-    shown = ", ".join(f"{value:.10g}" for value in distinct[:6]) + ", ..." * (len(distinct) > 6)
+    shown = ", ".join(f"{value:.10g}" for value in distinct[:6])
+    if len(distinct) > 6:
+        shown += ", ..."
     return f"{shown} ({len(values)} in all)"
 
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._cores.abilities import ExactlyGaussian
 from .._cores.base import Core
-from .._cores.gaussian.core import GaussianCore
 from .._cores.gaussian.fit import GaussianFit
-from .._cores.interval.core import IntervalCore
 from .._distributions.back_transformed import BackTransformed
 from .._distributions.base import Normal
 from .._distributions.linear import (
@@ -34,7 +33,7 @@ def check_stationary(what: str, core: Core | None) -> None:
     """Refuse `what` unless the core, None for a pool or a model of changes, allows it."""
     if core is None:
         reason = "this model is a pool or a member of one, or sums forecasts of differences"
-    elif not isinstance(core, GaussianCore | IntervalCore):
+    elif not isinstance(core, ExactlyGaussian):
         reason = f"this one is {core}"
     elif core.structure.n_differences:
         reason = f"{core.structure} is differenced and has no unconditional mean or variance"

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._cores.abilities import FittedToIntervals
 from .._cores.base import FittedCore
-from .._cores.interval.fit import IntervalFit
 from .._distributions.back_transformed import BackTransformed, observe
 from .._distributions.base import Distribution, Normal
 from .._distributions.linear import HERMITE_ORDER, expand
@@ -81,7 +81,7 @@ class TransformedModel(Model):
     @property
     def reads_intervals(self) -> bool:
         """Otherwise the values are read as exact, and `observation` shapes the forecasts alone."""
-        return isinstance(self.latent, IntervalFit)
+        return isinstance(self.latent, FittedToIntervals)
 
     def _intervals(self) -> tuple[Array, Array]:
         return forward_intervals(self.map_at(self.X), self.observation.intervals(self.y, self.X))
@@ -184,7 +184,7 @@ class TransformedModel(Model):
 
         `mapped` is the latent series with its log-derivatives, if the caller has them.
         """
-        if isinstance(self.latent, IntervalFit):
+        if isinstance(self.latent, FittedToIntervals):
             z, log_derivative = mapped or self._intervals()
             masses, self._state = self.latent.log_masses(z, self.latent_regressors(self.X))
             return (masses + log_derivative)[positions]
@@ -248,7 +248,7 @@ class TransformedModel(Model):
     @property
     def n_effective_parameters(self) -> float:
         """Fewer than `n_parameters` where a prior settles some."""
-        settled = self.latent.n_settled if isinstance(self.latent, IntervalFit) else 0.0
+        settled = self.latent.n_settled if isinstance(self.latent, FittedToIntervals) else 0.0
         return self.n_parameters - settled
 
     def criteria(self) -> dict[str, float]:

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from .._cores.non_gaussian.fit import NonGaussianFit
+from .._cores.abilities import HasExpectedInformation, HasStationaryPart
 from .._cores.non_gaussian.information import autocorrelation_covariance, sensitivity_products
-from .._cores.periodic.fit import PeriodicFit
 from .._cores.regressors import differences
 from .._fitting.inference import default_kind, parameter_covariance
 from .._limits import check_count
@@ -58,7 +57,7 @@ def latent_residuals(model: TransformedModel, random_state: Any = 0) -> Array:
 
 def stationary_latent(model: TransformedModel) -> Array:
     """The latent series less its regression, differenced; NaN where that is undefined."""
-    if isinstance(model.latent, PeriodicFit):
+    if isinstance(model.latent, HasStationaryPart):
         return model.latent.stationary_part(model.z, model.latent_regressors(model.X))
     if model.reads_intervals:
         raise ValueError(
@@ -115,7 +114,7 @@ def residual_covariance(model: TransformedModel, lags: int, n: int) -> Array:
     if model.reads_intervals:
         return np.eye(lags) / n
     structure, coefs = model.latent.core.structure, model.latent.coefs
-    if isinstance(model.latent, NonGaussianFit):
+    if isinstance(model.latent, HasExpectedInformation):
         names = [f"x{j}" for j in range(0 if model.X is None else model.X.shape[1])]
         arma = [list(model.parameters(names)).index(name) for name in structure.arma_names]
         covariance = parameter_covariance(model, names, default_kind(model), quiet=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._cores.non_gaussian.fit import NonGaussianFit
+from .._cores.abilities import HasExpectedInformation
 from .._distributions.base import Distribution, Normal
 from .._models.base import Model, rows_at
 from .._models.differenced import DifferencedModel
@@ -126,7 +126,7 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
     reach = 1.96 * np.sqrt(np.maximum(np.nan_to_num(variances, nan=1 / n), 0))
     correlogram.bar(lags, 2 * reach, 1.0, -reach, color=GREY, alpha=0.5, label="95% band")
     correlogram.bar(lags, correlations, 0.35, color=BLUE)
-    non_gaussian = isinstance(single.latent, NonGaussianFit)
+    non_gaussian = isinstance(single.latent, HasExpectedInformation)
     label, run = ("$Q_m$", li_mcleod) if non_gaussian else ("Ljung-Box", ljung_box)
     title = "Residual autocorrelation"
     with contextlib.suppress(ValueError):

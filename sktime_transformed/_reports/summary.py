@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._cores.non_gaussian.fit import NonGaussianFit
+from .._cores.abilities import HasExpectedInformation
 from .._fitting.inference import parameter_covariance
 from .._fitting.profiles import baseline_logliks
 from .._maps.abilities import map_label
@@ -88,7 +88,7 @@ def _checks(model: TransformedModel) -> Any:
     left: _Rows = []
     right: _Rows = []
     tests = {"Ljung-Box": ljung_box}
-    if isinstance(model.latent, NonGaussianFit):
+    if isinstance(model.latent, HasExpectedInformation):
         tests = {"Li-McLeod Q_m": li_mcleod} | tests
     for label, run in tests.items():
         with contextlib.suppress(ValueError):
@@ -103,7 +103,7 @@ def _checks(model: TransformedModel) -> Any:
             ("Lomnicki (latent):", f"{normality.statistic:.2f}"),
             ("Prob(Lomnicki):", f"{normality.pvalue:.3f}"),
         ]
-    if not isinstance(model.map, IdentityMap) or isinstance(model.latent, NonGaussianFit):
+    if not isinstance(model.map, IdentityMap) or isinstance(model.latent, HasExpectedInformation):
         with contextlib.suppress(ValueError):
             baselines = baseline_logliks(model)
             left.append(("Loglik, independent:", f"{baselines['independent']:.3f}"))

@@ -8,13 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from .._cores.abilities import HasInnovations
 from .._cores.base import Core
 from .._cores.cascade.core import CascadeCore
-from .._cores.cascade.fit import CascadeFit
 from .._cores.gaussian.core import GaussianCore
 from .._cores.non_gaussian.core import NonGaussianCore
 from .._cores.non_gaussian.families import FAMILIES, Innovations
-from .._cores.non_gaussian.fit import NonGaussianFit
 from .._cores.structure import Season, is_list_of_seasons, make_structure
 from .._fitting.joint import Specification
 from .._limits import MAX_CASCADE_LAG, MAX_FIT_HORIZON, MAX_LAG, check_choice, check_count
@@ -248,7 +247,7 @@ class NonGaussianARIMA(CoreForecaster):
     def innovations_(self) -> Any:
         """The fitted innovations, as a frozen scipy distribution; at their long-run variance."""
         latent = self._single("innovations_").principal.latent
-        if not isinstance(latent, NonGaussianFit | CascadeFit):
+        if not isinstance(latent, HasInnovations):
             raise ValueError("This series fell back to a Gaussian random walk; see failures_.")
         return latent.distribution()
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._kernels.polynomials import coefficients
 from ..._records import stored
 from ..._types import Array
+from ..abilities import NeedsStandIns
 from ..base import Core
 from ..gaussian.core import GaussianCore
 from ..non_gaussian.families import Innovations
@@ -25,7 +26,7 @@ _END_LENGTH = 5_000
 
 @stored("cascade_core")
 @dataclass(frozen=True)
-class CascadeCore(CoreWithScale):
+class CascadeCore(CoreWithScale, NeedsStandIns):
     structure: Structure
     family: Innovations | None = None  # None is Gaussian.
     volatility: str = "constant"
@@ -53,11 +54,13 @@ class CascadeCore(CoreWithScale):
 
     @property
     def periods(self) -> tuple[float, ...]:
-        return super().periods + (self.seasonal_variance,) * bool(self.seasonal_variance)
+        if self.seasonal_variance:
+            return (*super().periods, self.seasonal_variance)
+        return super().periods
 
     def n_parameters(self, n_regressors: int) -> int:
         shapes = len(self.family.shapes) if self.family else 0
-        scales = max(self.seasonal_variance - 1, 0) + 2 * self.garch
+        scales = max(self.seasonal_variance - 1, 0) + (2 if self.garch else 0)
         return GaussianCore(self.structure).n_parameters(n_regressors) + shapes + scales
 
     def least_length(self) -> int:
@@ -65,19 +68,27 @@ class CascadeCore(CoreWithScale):
 
     def __str__(self) -> str:
         parts = [str(self.structure)]
-        parts += [f"{type(self.family).__name__} innovations"] if self.family else []
-        parts += {"garch": ["GARCH(1,1)"], "recent": ["recent scale"]}.get(self.volatility, [])
-        parts += [f"a variance for each of {self.seasonal_variance} seasons"] * bool(
-            self.seasonal_variance
-        )
-        parts += [f"fitted to {self.fit_horizon} steps"] * (self.fit_horizon > 1)
+        if self.family:
+            parts.append(f"{type(self.family).__name__} innovations")
+        if self.garch:
+            parts.append("GARCH(1,1)")
+        if self.volatility == "recent":
+            parts.append("recent scale")
+        if self.seasonal_variance:
+            parts.append(f"a variance for each of {self.seasonal_variance} seasons")
+        if self.fit_horizon > 1:
+            parts.append(f"fitted to {self.fit_horizon} steps")
         return ", ".join(parts)
 
     def with_unit_variance(self) -> Core:
         GaussianCore(self.structure).with_unit_variance()  # Refuses a trend.
         return self
 
-    def map_judge(self, standardising: bool) -> Core | None:
+    @property
+    def maximises_likelihood(self) -> bool:
+        return self.fit_horizon == 1
+
+    def core_for_map(self, standardising: bool) -> Core | None:
         if standardising:
             return None
         return replace(self, fit_horizon=1) if self.fit_horizon > 1 else self
@@ -108,10 +119,26 @@ class CascadeCore(CoreWithScale):
         return [np.zeros(len(structure.arma_names)), persistent_angles(structure.factors)]
 
     def _unfitted(self, angles: Array) -> CascadeFit:
-        scale = Scale(1.0, 0.0, 0.0, 1.0, np.ones(self.seasonal_variance or 1))
+        scale = Scale(
+            omega=1.0,
+            alpha=0.0,
+            beta=0.0,
+            presample=1.0,
+            seasonal=np.ones(self.seasonal_variance or 1),
+        )
         shapes = self.family._starts()[0] if self.family else ()
-        coefs, beta = coefficients(angles, self.structure.orders), np.empty(0)
-        return CascadeFit(self, coefs, beta, np.eye(0), scale, shapes, 0.0, 0, True, angles)
+        return CascadeFit(
+            core=self,
+            coefs=coefficients(angles, self.structure.orders),
+            beta=np.empty(0),
+            spread=np.eye(0),
+            scale=scale,
+            shapes=shapes,
+            loglik=0.0,
+            nobs=0,
+            converged=True,
+            angles=angles,
+        )
 
     def fit(self, z: Array, X: Array | None, start: CascadeFit | None = None) -> CascadeFit:
         if start is not None:

@@ -79,23 +79,25 @@ def make_cascade(structure: Structure, from_rest: bool) -> Cascade:
     differences, ar, ma, first = [], [], [], 0
     for p, d, q, period in structure.factors:
         differences += [(period, [-1], False)] * d
-        ar += [(period, list(range(first, first + p)), False)] * (p > 0)
-        ma += [(period, list(range(first + p, first + p + q)), True)] * (q > 0)
+        if p:
+            ar.append((period, list(range(first, first + p)), False))
+        if q:
+            ma.append((period, list(range(first + p, first + p + q)), True))
         first += p + q
     # A last factor of 1 zeroes the errors of the given values, if there is no MA factor to.
     periods, indices, recursive = zip(*differences, *ar, *(ma or [(1, [], True)]), strict=True)
-    lengths = np.array([len(own) for own in indices])
+    lengths = np.array([len(of_factor) for of_factor in indices])
     past = int((lengths * periods).max())
     waits = np.array(recursive)
     waits[max(len(differences) - 1, 0) :] |= from_rest
     factors = Factors(
-        np.array(periods, np.int64),
-        np.r_[0, np.cumsum(lengths)].astype(np.int64),
-        np.r_[np.full(len(differences), -1.0), np.zeros(first)],
-        np.array(recursive),
-        np.where(waits, past + n_given, 0).astype(np.int64),
+        periods=np.array(periods, np.int64),
+        bounds=np.r_[0, np.cumsum(lengths)].astype(np.int64),
+        weights=np.r_[np.full(len(differences), -1.0), np.zeros(first)],
+        recursive=np.array(recursive),
+        starts=np.where(waits, past + n_given, 0).astype(np.int64),
     )
-    order = [index for own in indices for index in own]
+    order = [index for of_factor in indices for index in of_factor]
     return Cascade(factors, np.argsort(order, kind="stable")[len(differences) :], past, n_given)
 
 

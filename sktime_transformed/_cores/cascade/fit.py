@@ -13,7 +13,9 @@ from ..._records import stored
 from ..._tuning import long_seasonal as tuned
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..base import Core, FittedCore
+from ..abilities import HasInnovations
+from ..arima_fit import ArimaFit
+from ..base import Core
 from ..gaps import trailing_gaps, with_earlier_scores
 from ..non_gaussian.families import Innovations
 from ..non_gaussian.fit import OneInnovation
@@ -57,7 +59,7 @@ class _Ahead(NamedTuple):
 
 @stored("cascade_fit")
 @dataclass(eq=False)
-class CascadeFit(FittedCore):
+class CascadeFit(ArimaFit, HasInnovations):
     core: CoreWithScale
     coefs: Array
     beta: Array
@@ -140,13 +142,19 @@ class CascadeFit(FittedCore):
         variances = self.scale.variances(shocks, state.variance if state else self.scale.first)
         spreads = np.r_[np.full(skipped, np.nan), np.sqrt(variances[earlier:-1])] * relative
         means[:skipped] = np.nan
-        unseen = min(unseen + earlier * (unseen == len(z)), len(shocks))
+        if unseen == len(z):
+            unseen += earlier
+        unseen = min(unseen, len(shocks))
         recent = state.recent if state else self._recent_at_rest()
-        memories = [cascade.memory(own).copy() for own in signals]
+        memories = [cascade.memory(of_row).copy() for of_row in signals]
         state = CascadeState(
-            time + len(z), memories, runs, unseen, float(variances[-1 - unseen]),
-            recent.after((z - means) / (spreads * math.sqrt(self.inflation or 1.0))),
-        )  # fmt: skip
+            time=time + len(z),
+            memories=memories,
+            gap_runs=runs,
+            unseen=unseen,
+            variance=float(variances[-1 - unseen]),
+            recent=recent.after((z - means) / (spreads * math.sqrt(self.inflation or 1.0))),
+        )
         return state, means, spreads
 
     def advance(self, state: CascadeState | None, z: Array, X: Array | None) -> CascadeState:
@@ -177,17 +185,25 @@ class CascadeFit(FittedCore):
             widening = widening * np.sqrt(self.inflation * (1 + extra / variances))
         shocks = Shocks(self.scale, state.variance, first, self.core.family, self.shapes)
         means = (continued[-1] + regression)[steps - 1]
-        return _Ahead(means, shocks, psi, last, variances * widening**2, widening)
+        return _Ahead(
+            means=means,
+            shocks=shocks,
+            psi=psi,
+            rows=last,
+            variances=variances * widening**2,
+            widening=widening,
+        )
 
     def forecast(self, state: CascadeState, steps: Array, X: Array | None) -> Distribution:
         means, shocks, psi, rows, variances, widening = self._ahead(state, steps, X)
         if self.core.family is None and not self.scale.alpha:
             return Normal(means, np.sqrt(variances))
-        exact = int(rows[0] == 0)
-        parts = [self._one_innovation(means[:1], np.sqrt(variances[:1]))] * exact
-        if len(steps) > exact:
-            sums = ShockSums(shocks, psi, rows[exact:], widening[exact:], variances[exact:])
-            parts.append(Tabulated(means[exact:], SUM_SCORES, sums, means[exact:]))
+        n_exact = 1 if rows[0] == 0 else 0  # The first step has one shock only.
+        parts = [self._one_innovation(means[:1], np.sqrt(variances[:1]))] if n_exact else []
+        if len(steps) > n_exact:
+            later = slice(n_exact, None)
+            sums = ShockSums(shocks, psi, rows[later], widening[later], variances[later])
+            parts.append(Tabulated(means[later], SUM_SCORES, sums, means[later]))
         return self._with_tails(stack(parts))
 
     def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Distribution:

@@ -48,7 +48,8 @@ class Likelihood:
         self.angles, self.regression, self.shapes = map(slice, ends[:-1], ends[1:])
         self.omega = ends[-1]
         self.bounds = [(None, None)] * self.omega + [(-30.0, 30.0)]
-        self.bounds += [(0.0, _MAX_PERSISTENCE)] * (2 * self.core.garch)
+        if self.core.garch:
+            self.bounds += [(0.0, _MAX_PERSISTENCE)] * 2
 
     def origin(self) -> Array:
         start, scale = self.start, self.start.scale
@@ -80,7 +81,14 @@ class Likelihood:
         signals = self.cascade.run(self.z - np.dot(beta, self.design))
         errors = self.cascade.output(signals)[self.first :] * self.weights
         garch = math.exp(log_omega), alpha, share * (1 - alpha)
-        return _Point(coefs, beta, self._shapes(x[self.shapes]), garch, signals, errors)
+        return _Point(
+            coefs=coefs,
+            beta=beta,
+            shapes=self._shapes(x[self.shapes]),
+            garch=garch,
+            signals=signals,
+            errors=errors,
+        )
 
     def fit_at(self, x: Array) -> CascadeFit:
         point = self._at(x)
@@ -88,9 +96,12 @@ class Likelihood:
         presample = standardise(point.errors, *point.garch).presample
         scale = replace(self.start.scale, omega=omega, alpha=alpha, beta=beta, presample=presample)
         return self.start.changed(
-            angles=x[self.angles], coefs=point.coefs, beta=point.beta, shapes=point.shapes,
+            angles=x[self.angles],
+            coefs=point.coefs,
+            beta=point.beta,
+            shapes=point.shapes,
             scale=scale.times(self.unit**2),
-        )  # fmt: skip
+        )
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         point, slopes = self._at(x), np.empty(len(x))

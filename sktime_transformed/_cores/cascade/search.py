@@ -73,10 +73,10 @@ class Search:
             self.change = orthonormalise(structure, rows)
 
     def _to_unit_ranges(self, first: int) -> None:
-        """Put the regressors from `first` on on the footing that their common prior needs."""
+        """Put the regressors from `first` on on the scale that their common prior needs."""
         rows = self.design[first:]
         observed = rows[:, ~self.gaps]
-        centres = observed.mean(axis=1) * self.core.free_level
+        centres = observed.mean(axis=1) if self.core.free_level else np.zeros(len(rows))
         ranges = np.ptp(np.c_[observed, centres], axis=1)
         units = np.where(ranges > 1e-12 * np.abs(observed).max(axis=1, initial=0), ranges, np.inf)
         rows[:] = (rows - centres[:, None]) / units[:, None]
@@ -102,7 +102,7 @@ class Search:
         rows = np.array(
             [cascade.output(cascade.run(row + holes)) for row in (*self.design, self.z)]
         )
-        rows *= ~self.gaps / self._relative(fit)
+        rows *= np.where(self.gaps, 0.0, 1 / self._relative(fit))
         products = rows @ rows.T
         diagonal = np.diag(products)[:-1]
         ridge = 1e-13 * diagonal + 1e-20 * diagonal.max() + 1e-300
@@ -120,8 +120,8 @@ class Search:
         """
         errors, scale, robust = self._errors(fit), fit.scale, self.core.fit_horizon > 1
         if period := self.core.seasonal_variance:
-            own = errors / self._relative(fit) * np.sqrt(scale.factors(0, len(errors)))
-            variances = seasonal_variances(own, period, robust) + self.floor
+            adjusted = errors / self._relative(fit) * np.sqrt(scale.factors(0, len(errors)))
+            variances = seasonal_variances(adjusted, period, robust) + self.floor
             scale = replace(scale, seasonal=variances / variances.mean())
         sizes = np.abs(errors / self._relative(fit.changed(scale=scale)))[self.used]
         variance = float(math.pi / 2 * sizes.mean() ** 2 if robust else sizes @ sizes / len(sizes))

@@ -10,13 +10,20 @@ from ..._maps.abilities import PowerForm
 from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..base import Core
+from ..abilities import ExactlyGaussian, FitsPower, FitsPrecisely
 from ..regressors import differences, orthonormalise
 from ..starts import off_the_boundary, persistent_angles, starting_angles
 from ..structure import Structure
-from .fit import GaussianFit
+from .fit import GaussianFit, first_filtered
 
-NO_POWER = Power(np.empty(0), np.empty(0), False, 0.0, 0.0, 0.0)
+NO_POWER = Power(
+    logs=np.empty(0),
+    signs=np.empty(0),
+    mirrored=False,
+    lower=0.0,
+    upper=0.0,
+    log_jacobian_slope=0.0,
+)
 _MAX_ITERATIONS = 400
 
 # A longer series has its many starts tried on this many last values only.
@@ -30,7 +37,7 @@ def power_to_fit(form: PowerForm, bounds: tuple[float, float], used: Array | sli
 
 @stored("gaussian_core")
 @dataclass(frozen=True)
-class GaussianCore(Core):
+class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
     structure: Structure
     conditional: bool = False
     unit_variance: bool = False
@@ -46,12 +53,18 @@ class GaussianCore(Core):
     def n_conditioned(self) -> int:
         return self.structure.ar_degree if self.conditional else len(self.structure.delta) - 1
 
+    @property
+    def can_read_intervals(self) -> bool:
+        return not self.conditional and self.volatility == "constant"
+
     def n_parameters(self, n_regressors: int) -> int:
         terms = len(self.structure.term_names) + len(self.structure.arma_names)
-        return terms + n_regressors + (not self.unit_variance)
+        return terms + n_regressors + (0 if self.unit_variance else 1)
 
     def __str__(self) -> str:
-        return str(self.structure) + ", recent scale" * (self.volatility == "recent")
+        if self.volatility == "recent":
+            return f"{self.structure}, recent scale"
+        return str(self.structure)
 
     def with_unit_variance(self) -> "GaussianCore":
         if self.structure.n_differences or self.structure.drift:
@@ -66,7 +79,7 @@ class GaussianCore(Core):
         if not math.isnan(z.sum()):
             return slice(self.n_conditioned, None)
         if self.conditional:
-            return ~np.isnan(z) & (np.arange(len(z)) >= self.first_filtered(z))
+            return ~np.isnan(z) & (np.arange(len(z)) >= first_filtered(self, z))
         return differences(self.structure, z[None].copy())[1]
 
     def fit(self, z: Array, X: Array | None, start: GaussianFit | None = None) -> GaussianFit:
@@ -76,7 +89,7 @@ class GaussianCore(Core):
         return self._maximise(z, X, NO_POWER, start.angles, tolerance=0.0)[0]
 
     def loglik_near(self, z: Array, X: Array | None, fit: GaussianFit) -> float:
-        return self._maximise(z, X, NO_POWER, fit.angles, 0)[0].loglik
+        return self._maximise(z, X, NO_POWER, fit.angles, max_iterations=0)[0].loglik
 
     def fit_with_power(
         self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
@@ -126,7 +139,7 @@ class GaussianCore(Core):
             starts = angles[None]
         rows = structure.design(0, len(z), X, 1)
         rows[-1] = z
-        start = self.first_filtered(z)
+        start = first_filtered(self, z)
         if start > 0 and np.count_nonzero(~np.isnan(z[start:])) <= self.n_parameters(0):
             raise NotEnoughDataError(
                 f"Too few observations follow the first {structure.ar_degree} in a row, on which "
@@ -136,9 +149,15 @@ class GaussianCore(Core):
         doubtful = structure.fourier and (not self.quick or math.isnan(z.sum()))
         change = orthonormalise(structure, rows) if X is not None or doubtful else None
         problem = Problem(
-            rows, structure.orders, structure.delta, start, 0, self.free_level,
-            self.unit_variance, power,
-        )  # fmt: skip
+            data=rows,
+            orders=structure.orders,
+            delta=structure.delta,
+            start=start,
+            n_dummies=0,
+            free_level=self.free_level,
+            unit_variance=self.unit_variance,
+            power=power,
+        )
         if tolerance is None:
             tolerance = 1e-3 if self.quick else 1e-7
         settled = False
@@ -165,6 +184,13 @@ class GaussianCore(Core):
             beta[0] += found.level
         spread = spread * (math.sqrt(found.variance) if found.variance > 0 else math.nan)
         return GaussianFit(
-            self, found.coefs, beta, spread, found.variance, found.loglik, found.nobs,
-            found.converged, found.angles[: len(found.coefs)],
-        )  # fmt: skip
+            core=self,
+            coefs=found.coefs,
+            beta=beta,
+            spread=spread,
+            variance=found.variance,
+            loglik=found.loglik,
+            nobs=found.nobs,
+            converged=found.converged,
+            angles=found.angles[: len(found.coefs)],
+        )

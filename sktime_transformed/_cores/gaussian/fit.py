@@ -12,7 +12,8 @@ from ..._kernels.polynomials import autocovariance, lag_polynomials
 from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..base import Core, FittedCore
+from ..arima_fit import ArimaFit
+from ..base import Core
 from ..recent_scale import RecentScale
 
 
@@ -22,6 +23,23 @@ class FilterState(NamedTuple):
     recent: RecentScale = RecentScale()
 
 
+def _conditional_start(z: Array, run: int) -> int:
+    """The position after the first `run` consecutive observations."""
+    counts = np.r_[0, np.cumsum(~np.isnan(z))]
+    complete = np.flatnonzero(counts[run:] - counts[: max(len(counts) - run, 0)] == run)
+    if not len(complete):
+        raise NotEnoughDataError(
+            f"The conditional likelihood needs {run} observations in a row to start from; "
+            "use likelihood='exact'."
+        )
+    return int(complete[0]) + run
+
+
+def first_filtered(core: Core, z: Array) -> int:
+    """The `start` that the Kalman filter takes."""
+    return _conditional_start(z, core.structure.ar_degree) if core.conditional else -1
+
+
 def _copy(state: State, means: Array) -> State:
     """For the filter, which works in place."""
     return State(state.ar, state.psi, means, state.cov.copy(), state.diffuse.copy())
@@ -29,7 +47,7 @@ def _copy(state: State, means: Array) -> State:
 
 @stored("gaussian_fit")
 @dataclass(eq=False)
-class GaussianFit(FittedCore):
+class GaussianFit(ArimaFit):
     core: Core
     coefs: Array
     beta: Array
@@ -48,7 +66,7 @@ class GaussianFit(FittedCore):
         time = state.time if state else 0
         rows, regression = self._filter_rows(time, z, X)
         if state is None:
-            structure, start = self.core.structure, self.core.first_filtered(z)
+            structure, start = self.core.structure, first_filtered(self.core, z)
             kalman = initial_state(self.coefs, structure.orders, structure.delta, rows, start)
         else:
             start, kalman = 0, _copy(state.kalman, state.kalman.means.copy())

@@ -6,7 +6,7 @@ and weighs a ninth of one observation: it vanishes as the intervals shrink.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +22,9 @@ from ..._kernels.interval_likelihood import (
 from ..._kernels.polynomials import coefficients
 from ..._records import stored
 from ..._types import Array
-from ..base import Core
+from ..abilities import ExactlyGaussian, ReadsIntervals
 from ..gaussian.core import GaussianCore
+from ..gaussian.fit import GaussianFit
 from ..starts import off_the_boundary
 from ..structure import Structure
 from .fit import IntervalFit, as_intervals, blank_state, traced
@@ -80,7 +81,7 @@ def _two_sided_widths(z: Array) -> Array:
 
 @stored("interval_core")
 @dataclass(frozen=True)
-class IntervalCore(Core):
+class IntervalCore(ExactlyGaussian, ReadsIntervals):
     structure: Structure
     unit_variance: bool = False
     prior: Prior | None = None
@@ -90,6 +91,16 @@ class IntervalCore(Core):
     def exact(self) -> GaussianCore:
         """The same model for a series of points."""
         return GaussianCore(self.structure, unit_variance=self.unit_variance, quick=self.quick)
+
+    def from_exact(self, fit: GaussianFit) -> IntervalFit:
+        # A marginal map has changed the core on the way, so it is taken from the fit.
+        core = IntervalCore(fit.core.structure, fit.core.unit_variance, quick=self.quick)
+        values = {field.name: getattr(fit, field.name) for field in fields(fit)}
+        return IntervalFit(**values).changed(core=core)
+
+    @property
+    def can_read_intervals(self) -> bool:
+        return True
 
     @property
     def free_level(self) -> bool:
@@ -118,7 +129,7 @@ class IntervalCore(Core):
         return self._maximise(z, X, None if start is None else start._search, _MAX_ITERATIONS)
 
     def loglik_near(self, z: Array, X: Array | None, fit: IntervalFit) -> float:
-        held = self._maximise(z, X, fit._search, 0)
+        held = self._maximise(z, X, fit._search, max_iterations=0)
         return held.loglik + held.log_prior
 
     def _units(self, z: Array) -> tuple[float, float]:
@@ -131,7 +142,9 @@ class IntervalCore(Core):
         deviations = points - centre
         spread = math.sqrt(deviations @ deviations / len(points))
         unit = math.hypot(spread, widths.sum() / max(len(widths), 1))
-        return centre * self.free_level, unit if unit > 1e-13 * abs(centre) else abs(centre) or 1.0
+        if not unit > 1e-13 * abs(centre):
+            unit = abs(centre) or 1.0
+        return (centre if self.free_level else 0.0), unit
 
     def _vague_search(self, z: Array, X: Array | None) -> _Search:
         fit = self.exact.fit(inside(z), X)
@@ -140,8 +153,8 @@ class IntervalCore(Core):
         share = max(len(widths), 1) / np.count_nonzero(~np.isnan(z[:, 0]))
         scale = math.hypot(deviation / math.sqrt(share), widths.sum() / max(2 * len(widths), 1))
         scale = 1.0 if self.unit_variance or scale < 100 * SMALLEST_SCALE else scale
-        own = [] if self.unit_variance else [math.log(scale)]
-        point = np.r_[off_the_boundary(fit.angles), own, np.zeros(len(fit.beta))]
+        log_scales = [] if self.unit_variance else [math.log(scale)]
+        point = np.r_[off_the_boundary(fit.angles), log_scales, np.zeros(len(fit.beta))]
         basis = fit.spread * (math.sqrt(n) * scale / deviation)
         precision = np.full(len(point), _VAGUE_SPREAD**-2)
         return _Search(_Coordinates(fit.beta, basis, point, precision), point)
@@ -154,7 +167,7 @@ class IntervalCore(Core):
             usual = np.maximum(np.nanstd(X, axis=0), (np.nanmax(X, 0) - np.nanmin(X, 0)) / 4)
             # What never changed has no effect.
             changes = usual > 1e-12 * np.nanmax(np.abs(X), axis=0)
-            scales = changes / np.where(changes, usual, 1.0)
+            scales = 1 / np.where(changes, usual, np.inf)
             basis[terms:, terms:] *= scales
             if structure.mean:
                 basis[0, terms:] = -np.nanmean(X, axis=0) * scales
@@ -179,7 +192,8 @@ class IntervalCore(Core):
         surprises = design - trace.predictions[:-1]
         # At the maximum for a run of zeros the likelihood is flat, yet it falls steeply on one
         # side; so together the values count for at least two.
-        least = 2.0 * ~np.isnan(problem.bounds.lower) / len(trace.variances) / trace.variances
+        shares = np.where(np.isnan(problem.bounds.lower), 0.0, 2.0 / len(trace.variances))
+        least = shares / trace.variances
         weights = np.maximum(-trace.derivatives[:, 1], least) / scale**2
         information = (surprises * weights) @ surprises.T
         return coefs, scale, trace, information + np.diag(problem.prior_precision[first:])
@@ -198,9 +212,14 @@ class IntervalCore(Core):
         design = np.where(seen, structure.design(0, len(z), X), 0.0)
         bounds = as_intervals(z - (origin @ design)[:, None])
         problem = IntervalProblem(
-            structure.orders, structure.delta, bounds, basis.T @ design, self.unit_variance,
-            prior_mean, precision,
-        )  # fmt: skip
+            orders=structure.orders,
+            delta=structure.delta,
+            bounds=bounds,
+            design=basis.T @ design,
+            unit_variance=self.unit_variance,
+            prior_mean=prior_mean,
+            prior_precision=precision,
+        )
         first, converged = len(point) - len(design), True
         if max_iterations:
             inverse = np.diag(1 / (precision + _INFORMATION * len(z)))
@@ -222,13 +241,19 @@ class IntervalCore(Core):
         used = seen & (trace.variances < np.inf)
         n_points = np.count_nonzero(used & (bounds.lower == bounds.upper))
         return IntervalFit(
-            self, coefs, beta, spread, (unit * scale) ** 2,
-            float(trace.log_masses.sum()) - n_points * math.log(unit), int(np.count_nonzero(used)),
-            converged, point[: len(coefs)],
+            core=self,
+            coefs=coefs,
+            beta=beta,
+            spread=spread,
+            variance=(unit * scale) ** 2,
+            loglik=float(trace.log_masses.sum()) - n_points * math.log(unit),
+            nobs=int(np.count_nonzero(used)),
+            converged=converged,
+            angles=point[: len(coefs)],
             log_prior=-0.5 * float(precision @ (point - prior_mean) ** 2),
             n_settled=float(precision @ variances) if self.prior else 0.0,
             _search=_Search(search.coordinates, point),
-        )  # fmt: skip
+        )
 
 
 def _inverse_root(information: Array) -> Array:

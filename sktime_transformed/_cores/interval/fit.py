@@ -5,7 +5,7 @@ a Gaussian one, so forecasts and paths are those of `GaussianFit`.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..._kernels.interval_filter import (
 from ..._kernels.kalman import State, initial_state
 from ..._records import stored
 from ..._types import Array
-from ..base import Core
+from ..abilities import FittedToIntervals
 from ..gaussian.fit import FilterState, GaussianFit
 from ..structure import Structure
 
@@ -46,18 +46,11 @@ def traced(
 
 @stored("interval_fit")
 @dataclass(eq=False)
-class IntervalFit(GaussianFit):
+class IntervalFit(GaussianFit, FittedToIntervals):
     log_prior: float = 0.0
-    # How many parameters' worth the prior settled.
     n_settled: float = 0.0
     # Where a fit to nearby intervals would start.
     _search: Any = None
-
-    @classmethod
-    def of_points(cls, fit: GaussianFit, core: Core) -> Self:
-        """The exact fit to a series without intervals, ready to be updated with some."""
-        values = {field.name: getattr(fit, field.name) for field in fields(fit)}
-        return cls(**values).changed(core=core)
 
     def _traced(
         self, state: FilterState | None, z: Array, X: Array | None
@@ -86,7 +79,6 @@ class IntervalFit(GaussianFit):
         return state, trace.predictions[-1] + regression, trace.variances, surprises
 
     def log_masses(self, z: Array, X: Array | None) -> tuple[Array, FilterState]:
-        """Of each interval given those before, NaN outside the likelihood; the end state."""
         state, trace, _, _ = self._traced(None, z, X)
         outside = np.isnan(z[:, 0]) | np.isinf(trace.variances)
         return np.where(outside, np.nan, trace.log_masses), state

@@ -74,15 +74,24 @@ class NonGaussianCore(CoreWithInnovations):
         borrows_mean = self.threshold is not None and not self.structure.n_differences
         structure = replace(self.structure, mean=True) if borrows_mean else self.structure
         gaussian = GaussianCore(structure, conditional=True).fit(z, X)
-        own = slice(int(borrows_mean), None)
-        spread = gaussian.spread[own, own]
+        kept = slice(1 if borrows_mean else 0, None)
+        spread = gaussian.spread[kept, kept]
         deviation = math.sqrt(gaussian.variance)
         noiseless = self.threshold is None and deviation <= 1e-10 * (np.abs(z).max() or 1.0)
         angles = gaussian.angles if noiseless else off_the_boundary(gaussian.angles)
         start = NonGaussianFit(
-            self, coefficients(angles, structure.orders), gaussian.beta[own], spread, deviation,
-            (), gaussian.loglik, gaussian.nobs, True, angles, gaussian.loglik,
-        )  # fmt: skip
+            core=self,
+            coefs=coefficients(angles, structure.orders),
+            beta=gaussian.beta[kept],
+            spread=spread,
+            scale=deviation,
+            shapes=(),
+            loglik=gaussian.loglik,
+            nobs=gaussian.nobs,
+            converged=True,
+            angles=angles,
+            gaussian_loglik=gaussian.loglik,
+        )
         search = _Search(start, z, X)
         level = None
         if self.threshold is not None:
@@ -120,7 +129,7 @@ class _Search:
         structure = self.core.structure
         series = self.z - beta @ self.design
         return conditional_residuals(
-            series, coefs, structure.orders, structure.delta, mean, _NO_PAST
+            series, coefs, structure.orders, structure.delta, mean=mean, past=_NO_PAST
         )
 
     def _terms(self, coefs: Array, beta: Array, scale: float, shapes: tuple[float, ...]) -> Array:
@@ -184,7 +193,13 @@ class _Search:
             reached, inverse = value, self._inverse_information(x)
             self.steps = 3e-7 * np.minimum(np.sqrt(np.abs(np.diag(inverse))), 10.0)
             value, converged = minimise_uncompiled(
-                self.objective, self.gradient, None, x, inverse, max(1e-7 / nobs, 1e-12), 60
+                self.objective,
+                self.gradient,
+                context=None,
+                x=x,
+                initial=inverse,
+                tolerance=max(1e-7 / nobs, 1e-12),
+                max_iterations=60,
             )
             # At a kink of the density the gradient never vanishes, but nothing more is gained.
             converged = converged or (reached - value) * nobs < 1e-4
@@ -192,9 +207,14 @@ class _Search:
                 break
         coefs, beta, scale, shapes = self._unpack(x)
         return self.start.changed(
-            coefs=coefs, beta=beta, scale=scale, shapes=shapes, loglik=-value * nobs,
-            converged=converged, angles=x[: self.n_arma],
-        )  # fmt: skip
+            coefs=coefs,
+            beta=beta,
+            scale=scale,
+            shapes=shapes,
+            loglik=-value * nobs,
+            converged=converged,
+            angles=x[: self.n_arma],
+        )
 
     def above_threshold(self, threshold: float) -> tuple[NonGaussianFit, float]:
         """A nearby fit whose innovations all exceed the threshold, and their mean excess."""

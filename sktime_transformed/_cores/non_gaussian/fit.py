@@ -15,8 +15,11 @@ from ..._maps.scipy_families import at_normal_scores, normal_scores
 from ..._records import stored
 from ..._types import Array, Note
 from ...exceptions import GaussianLimitWarning, NotEnoughDataError
-from ..base import Core, FittedCore
+from ..abilities import HasExpectedInformation, HasInnovations
+from ..arima_fit import ArimaFit
+from ..base import Core
 from .families import Innovations
+from .information import innovation_information, sensitivity_products
 
 
 class CoreWithInnovations(Core):
@@ -76,7 +79,7 @@ class OneInnovation(Distribution):
 
 @stored("non_gaussian_fit")
 @dataclass(eq=False)
-class NonGaussianFit(FittedCore):
+class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
     """Innovations are scale * (W - E W), plus the mean that a fixed threshold implies."""
 
     core: CoreWithInnovations
@@ -156,10 +159,12 @@ class NonGaussianFit(FittedCore):
         horizon, (ar, ma) = int(steps[-1]), self._polynomials()
         rows, regression = self._filter_rows(state.time, np.zeros(horizon), X)
         means, calm = [0.0] * (len(rows) - 1) + [self._mean], np.zeros((1, horizon))
-        continued = np.array([
-            continue_series(ar, ma, mean, values, past, calm)[0]
-            for mean, values, past in zip(means, state.values, state.residuals, strict=True)
-        ])  # fmt: skip
+        continued = np.array(
+            [
+                continue_series(ar, ma, mean, values, past, calm)[0]
+                for mean, values, past in zip(means, state.values, state.residuals, strict=True)
+            ]
+        )
         psi, widening = psi_weights(ar, ma, horizon), np.ones(horizon)
         if self.inflation is not None:
             extra = ((self.spread.T @ (rows - continued)[:-1]) ** 2).sum(axis=0)
@@ -170,9 +175,9 @@ class NonGaussianFit(FittedCore):
         family = self.core.family
         lower, upper = family.tail_rates(*self.shapes)
 
-        def rate(own: float, sign: int) -> Array:
+        def rate(unscaled: float, sign: int) -> Array:
             largest = np.maximum.accumulate(np.maximum(sign * psi, 0))[rows] * scales
-            return np.where(largest > 0, own / np.where(largest > 0, largest, 1), np.inf)
+            return np.where(largest > 0, unscaled / np.where(largest > 0, largest, 1), np.inf)
 
         rates = (
             np.minimum(rate(lower, 1), rate(upper, -1)),
@@ -184,12 +189,12 @@ class NonGaussianFit(FittedCore):
         family, rows = self.core.family, steps - 1
         means, psi, scales = self._ahead(state, steps, X)
         origins = means - scales * self.centre * np.cumsum(psi)[rows]
-        exact = int(steps[0] == 1)
+        n_exact = 1 if steps[0] == 1 else 0  # The first step has one innovation only.
         parts: list[Distribution] = []
-        if exact:
+        if n_exact:
             parts.append(OneInnovation(family, self.shapes, origins[:1], scales[0]))
-        if len(steps) > exact:
-            later = slice(exact, None)
+        if len(steps) > n_exact:
+            later = slice(n_exact, None)
             variances = self.variance * (scales / self.scale) ** 2 * np.cumsum(psi**2)[rows]
             bounded = family._has_threshold & (np.minimum.accumulate(psi)[rows] >= 0)
             lowest = np.where(bounded, origins, -np.inf)[later]
@@ -208,7 +213,9 @@ class NonGaussianFit(FittedCore):
     def _errors(self, shocks: Array, steps: Array) -> Array:
         ar, ma = self._polynomials()
         shocks = np.array(shocks, order="C")
-        return continue_series(ar, ma, 0.0, np.zeros(len(ar)), np.empty(0), shocks)[:, steps - 1]
+        at_rest = np.zeros(len(ar))
+        errors = continue_series(ar, ma, mean=0.0, values=at_rest, past=np.empty(0), shocks=shocks)
+        return errors[:, steps - 1]
 
     def paths(self, state: RecursionState, steps: Array, X: Array | None, scores: Array) -> Array:
         means, _, scales = self._ahead(state, steps, X)
@@ -248,6 +255,27 @@ class NonGaussianFit(FittedCore):
         shapes = family._moved(self.shapes, rest)
         scale = math.sqrt(self.variance) * math.exp(log_deviation) / family.moments(*shapes)[1]
         return self.changed(scale=scale, shapes=shapes, **self._moved_regression(move))
+
+    def expected_information(self, z: Array, X: Array | None, size: int) -> Array:
+        fisher = innovation_information(self.core.family.distribution, self.shapes)
+
+        def parts(move: Array) -> Array:
+            """For each time, the location of the next value, then log scale and shapes."""
+            other = self.moved(move)
+            location = -(other.residuals(z, X) + other.scale * other.centre) / self.scale
+            constants = np.r_[np.log(other.scale), other.shapes]
+            return np.vstack([location, constants[:, None] * np.ones(len(location))])
+
+        slopes = np.array([(parts(move) - parts(-move)) / 2e-4 for move in 1e-4 * np.eye(size)])
+        # The ARMA terms vary with past innovations, whose second moments the model gives.
+        arma = slice(len(self.beta), len(self.beta) + len(self.coefs))
+        slopes[arma, 0] = slopes[arma, 0].mean(axis=1, keepdims=True)
+        information = np.einsum("iat,ab,jbt->ij", slopes, fisher, slopes, optimize=True)
+        products = (
+            sensitivity_products(self.core.structure, self.coefs) * slopes.shape[2] / self.nobs
+        )
+        information[arma, arma] += fisher[0, 0] * self.variance / self.scale**2 * products
+        return information
 
     def parameters_on_bounds(self) -> list[str]:
         return self.core.family._on_bounds(self.shapes)

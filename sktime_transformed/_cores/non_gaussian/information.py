@@ -8,7 +8,6 @@ from ..._distributions.quadrature import reach, rule
 from ..._maps.scipy_families import at_normal_scores
 from ..._types import Array
 from ..structure import Structure
-from .fit import NonGaussianFit
 
 
 def innovation_information(distribution: Any, shapes: tuple[float, ...]) -> Array:
@@ -41,27 +40,6 @@ def sensitivity_products(structure: Structure, coefs: Array) -> Array:
     lags = 2000 * max(1, structure.seasonal_order[3])
     matrix = structure.sensitivities(coefs, min(lags, 200_000))
     return matrix.T @ matrix
-
-
-def expected_information(fit: NonGaussianFit, z: Array, X: Array | None, size: int) -> Array:
-    """The information of the sample in the `size` coordinates of `NonGaussianFit.moved`."""
-    fisher = innovation_information(fit.core.family.distribution, fit.shapes)
-
-    def parts(move: Array) -> Array:
-        """For each time, the location of the next value, then log scale and shapes."""
-        other = fit.moved(move)
-        location = -(other.residuals(z, X) + other.scale * other.centre) / fit.scale
-        constants = np.r_[np.log(other.scale), other.shapes]
-        return np.vstack([location, constants[:, None] * np.ones(len(location))])
-
-    slopes = np.array([(parts(move) - parts(-move)) / 2e-4 for move in 1e-4 * np.eye(size)])
-    # The ARMA terms vary with past innovations, whose second moments the model gives.
-    arma = slice(len(fit.beta), len(fit.beta) + len(fit.coefs))
-    slopes[arma, 0] = slopes[arma, 0].mean(axis=1, keepdims=True)
-    information = np.einsum("iat,ab,jbt->ij", slopes, fisher, slopes, optimize=True)
-    products = sensitivity_products(fit.core.structure, fit.coefs) * slopes.shape[2] / fit.nobs
-    information[arma, arma] += fisher[0, 0] * fit.variance / fit.scale**2 * products
-    return information
 
 
 def autocorrelation_covariance(

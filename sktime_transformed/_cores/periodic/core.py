@@ -13,6 +13,7 @@ import numpy as np
 from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
+from ..abilities import NeedsStandIns
 from ..base import Core
 from ..gaps import interpolated, seasonally_filled
 from ..seasonal_variance import seasonal_variances
@@ -53,7 +54,7 @@ def _correlation(scores: Array) -> Array:
 
 @stored("periodic_core")
 @dataclass(frozen=True)
-class PeriodicCore(CoreWithDesign):
+class PeriodicCore(CoreWithDesign, NeedsStandIns):
     design: Design
     penalty: float | None = None
     smoothing: float | None = None
@@ -81,15 +82,21 @@ class PeriodicCore(CoreWithDesign):
     def __str__(self) -> str:
         period, n_groups = self.design.period, self.design.n_groups
         periods = f"{period}, {period * n_groups}" if n_groups > 1 else period
-        notes = [" with bends"] * self.design.bends + [", recent scale"] * (
-            self.volatility == "recent"
-        )
-        return "".join([f"PeriodicAR[{periods}]", *notes])
+        text = f"PeriodicAR[{periods}]"
+        if self.design.bends:
+            text += " with bends"
+        if self.volatility == "recent":
+            text += ", recent scale"
+        return text
 
     def with_unit_variance(self) -> Core:
         return self
 
-    def map_judge(self, standardising: bool) -> Core | None:
+    @property
+    def maximises_likelihood(self) -> bool:
+        return False
+
+    def core_for_map(self, standardising: bool) -> Core | None:
         return None if standardising else self
 
     def linear_gaussian(self) -> Core:
@@ -144,13 +151,20 @@ class PeriodicCore(CoreWithDesign):
         if X is not None:
             by_column = least[in_X].reshape(-1, X.shape[1])
             least[in_X] = np.maximum(by_column, 1e-2 * by_column.max(axis=0)).ravel()
-        trust = observed * np.maximum(before**2, 0.05)
+        trust = np.where(observed, np.maximum(before**2, 0.05), 0.0)
         ridge = SeasonalRidge(terms, cycles[memory:].T, trust, least, in_X)
         if self.robust:
             ridge.discount_outliers()
         typical = observed & (before >= min(0.75, np.median(before[observed.any(axis=0)])))
         typical |= observed & (typical.sum(axis=1) < _LEAST_CYCLES)[:, None]
-        return _Sample(design, ridge, observed, typical, past.mean(axis=0).T, knots)
+        return _Sample(
+            design=design,
+            ridge=ridge,
+            observed=observed,
+            typical=typical,
+            mean_terms=past.mean(axis=0).T,
+            knots=knots,
+        )
 
     def _candidates(self, has_X: bool) -> list[Shrinkage]:
         given = {"penalty": self.penalty, "smoothing": self.smoothing}
@@ -191,21 +205,21 @@ class PeriodicCore(CoreWithDesign):
         covariance = self._covariance(errors, sample.typical, z)
         used = self.used(z)
         fit = PeriodicFit(
-            self,
-            sample.design,
-            *solution,
-            sample.knots,
-            covariance,
-            shrinkage,
-            len(z),
-            1.0,
-            0.0,
-            int(used.sum()),
+            core=self,
+            design=sample.design,
+            intercepts=solution.intercepts,
+            weights=solution.weights,
+            knots=sample.knots,
+            error_covariance=covariance,
+            shrinkage=shrinkage,
+            n_fitted=len(z),
+            optimism=1.0,
+            loglik=0.0,
+            nobs=int(used.sum()),
         )
         return fit.assessed(z, X, float(np.abs(errors[sample.observed]).mean()))
 
     def jackknife(self, z: Array, X: Array | None, fit: PeriodicFit) -> list[PeriodicFit]:
-        """The fit without each of some groups of cycles in turn."""
         sample = self._sample(z, X)
         errors = sample.ridge.cross_validate([fit.shrinkage], self.design.n_groups)[1]
         groups, fits = np.arange(errors.shape[1]) % _JACKKNIFE_GROUPS, []

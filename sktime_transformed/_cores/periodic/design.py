@@ -36,7 +36,7 @@ class Design:
         return max(self.n_lags, self.n_groups, -(-max(self.regressor_lags) // self.period))
 
     @cached_property
-    def _own(self) -> dict[str, Array]:
+    def _same_season(self) -> dict[str, Array]:
         """Terms in the same season of earlier cycles, as weights on those cycles."""
         back = np.eye(self.memory)[::-1]
         lags = sorted({*range(1, self.n_lags + 1), self.n_groups})
@@ -69,8 +69,8 @@ class Design:
         return terms
 
     @cached_property
-    def own(self) -> Array:
-        return np.array([*self._own.values()])
+    def same_season(self) -> Array:
+        return np.array([*self._same_season.values()])
 
     @cached_property
     def shared(self) -> Array:
@@ -78,16 +78,17 @@ class Design:
 
     @property
     def n_past_terms(self) -> int:
-        return len(self.own) + len(self.shared)
+        return len(self.same_season) + len(self.shared)
 
     def names(self, regressor_names: list[str]) -> list[str]:
         """The terms in the past of the series, then the known ones."""
         endings = [f".L{lag}" if lag else "" for lag in self.regressor_lags]
         endings += [".so_far", ".last.1", ".mean.cycle"] if any(self.regressor_lags) else []
         groups = [f"cycle{j}" for j in range(self.n_groups)] if self.n_groups > 1 else []
-        columns = regressor_names + [f"{name}.bend" for name in regressor_names] * self.bends
+        bends = [f"{name}.bend" for name in regressor_names] if self.bends else []
+        columns = regressor_names + bends
         known = [f"{name}{ending}" for ending in endings for name in columns]
-        return [*self._own, *self._shared, *known, *groups]
+        return [*self._same_season, *self._shared, *known, *groups]
 
     def pasts(self, cycles: Array) -> Array:
         """For each cycle from `memory` on, the cycles before it: (cycle, memory, season)."""
@@ -96,7 +97,9 @@ class Design:
     def past_terms(self, pasts: Array) -> Array:
         """(cycle, term, season)."""
         shared = pasts.reshape(len(pasts), -1) @ self.shared.T
-        return np.hstack([self.own @ pasts, np.repeat(shared[..., None], self.period, axis=-1)])
+        return np.hstack(
+            [self.same_season @ pasts, np.repeat(shared[..., None], self.period, axis=-1)]
+        )
 
     def known_terms(self, first: int, n: int, X: Array | None, knots: Array) -> Array:
         """(cycle, term, season) for the n cycles from `first`; X starts `memory` cycles sooner."""
@@ -127,14 +130,14 @@ class Dynamics:
 
     def __init__(self, design: Design, weights: Array) -> None:
         """`weights` has a row for each season."""
-        self.design, n_own = design, len(design.own)
-        self._own = (weights[:, :n_own] @ design.own).T
-        self._shared = weights[:, n_own : design.n_past_terms].T
+        self.design, n_same_season = design, len(design.same_season)
+        self._same_season = (weights[:, :n_same_season] @ design.same_season).T
+        self._shared = weights[:, n_same_season : design.n_past_terms].T
 
     def __call__(self, pasts: Array) -> Array:
         """From (rows, memory, season), the next cycle of each row."""
         shared = pasts.reshape(len(pasts), -1) @ self.design.shared.T
-        return np.einsum("rms,ms->rs", pasts, self._own) + shared @ self._shared
+        return np.einsum("rms,ms->rs", pasts, self._same_season) + shared @ self._shared
 
     def step(self, pasts: Array, shocks: Array | float) -> Array:
         """The pasts one cycle later."""
@@ -153,7 +156,8 @@ class Dynamics:
             if not (size := float(np.abs(pasts).sum())):
                 return 0.0
             pasts /= size
-            log_growth += math.log(size) * (cycle >= count)
+            if cycle >= count:
+                log_growth += math.log(size)
         return math.exp(log_growth / count)
 
 

@@ -1,6 +1,7 @@
 """Filtering, forecasting and simulating a fitted periodic autoregression."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -14,7 +15,8 @@ from ..._records import stored
 from ..._tuning.search import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..base import Core, FittedCore
+from ..abilities import HasJackknife, HasStationaryPart
+from ..base import Core
 from ..gaps import seasonally_filled, trailing_gaps, with_earlier_scores
 from ..recent_scale import RecentScale
 from .design import Design, Dynamics
@@ -25,6 +27,10 @@ class CoreWithDesign(Core):
     """What a fit needs to know of its core."""
 
     design: Design
+
+    @abstractmethod
+    def jackknife(self, z: Array, X: Array | None, fit: "PeriodicFit") -> list["PeriodicFit"]:
+        """The fit without each of some groups of cycles in turn."""
 
 
 class PeriodicState(NamedTuple):
@@ -53,8 +59,11 @@ class _Conditioned(NamedTuple):
 
 @stored("periodic_fit")
 @dataclass(eq=False)
-class PeriodicFit(FittedCore):
-    """Arrays by season start at the season after the last of the `n_fitted` values."""
+class PeriodicFit(HasJackknife, HasStationaryPart):
+    """Arrays by season start at the season after the last of the `n_fitted` values.
+
+    Its errors come from cross-validation, and so already hold that of the estimates.
+    """
 
     core: CoreWithDesign
     design: Design  # The core's, with the seasons that were never observed.
@@ -188,14 +197,16 @@ class PeriodicFit(FittedCore):
         state = self._extended(None, z, X)
         run = self._run(state)
         loglik = float(np.nansum(self._one_step(state, run, len(z)).log_density(z)))
-        own = float(np.nanmean(np.abs(run.errors)))
-        return self.changed(loglik=loglik, optimism=mean_error / own if own else 1.0)
+        in_sample = float(np.nanmean(np.abs(run.errors)))
+        return self.changed(loglik=loglik, optimism=mean_error / in_sample if in_sample else 1.0)
 
     def _open_root(self, seen: Array) -> Array:
         """Takes a score for each season after `seen` to the errors still to come."""
         period, count = len(self.error_covariance), len(seen)
         if seen.all():
-            return np.linalg.cholesky(self.error_covariance) * (np.arange(period) >= count)
+            root = np.linalg.cholesky(self.error_covariance)
+            root[:, :count] = 0.0
+            return root
         loadings = self._conditioned(np.r_[seen, np.zeros(period - count, bool)]).loadings[
             :, count:
         ]
@@ -218,7 +229,7 @@ class PeriodicFit(FittedCore):
         count = -(-horizon // period)
 
         def squares(root: Array, count: int) -> Array:
-            pulse = (root.T * (cycle == 0) for cycle in range(count))
+            pulse = (root.T if cycle == 0 else np.zeros(root.shape) for cycle in range(count))
             sums = [(response**2).sum(axis=0) for response in self._responses(pulse, period)]
             return np.reshape(sums, (count, period))
 
@@ -249,7 +260,7 @@ class PeriodicFit(FittedCore):
         padding = len(seen), -(len(seen) + scores.shape[1]) % period
         cycles = np.pad(scores, ((0, 0), padding)).reshape(n_rows, -1, period).transpose(1, 0, 2)
         first, later = self._open_root(seen), self._open_root(seen[:0])
-        shocks = (own @ (later if index else first).T for index, own in enumerate(cycles))
+        shocks = (cycle @ (later if index else first).T for index, cycle in enumerate(cycles))
         return np.hstack([response.copy() for response in self._responses(shocks, n_rows)])
 
     def paths(self, state: PeriodicState, steps: Array, X: Array | None, scores: Array) -> Array:
@@ -272,7 +283,9 @@ class PeriodicFit(FittedCore):
         seasons, places = starts[:, None] % period, np.arange(period + steps[-1] - 1)
         times = np.minimum(starts[:, None] - seasons + places, len(innovations) - 1)
         rows = seasons + steps - 1
-        misses = self._errors(np.empty(0, bool), innovations[times] * (places >= seasons))
+        misses = self._errors(
+            np.empty(0, bool), np.where(places >= seasons, innovations[times], 0.0)
+        )
         misses = np.take_along_axis(misses, rows, axis=1)
         misses[origins < self.n_fitted] *= self.optimism
         values = run.cycles[memory:].ravel()
@@ -314,11 +327,8 @@ class PeriodicFit(FittedCore):
             loglik=self.loglik - self.nobs * math.log(scale),
         )
 
-    def moved(self, move: Array) -> Self:
-        raise NotImplementedError("The estimates are not those of a likelihood; see `jackknife`.")
-
-    def with_uncertainty(self, n_other: int) -> Self:
-        return self  # Errors from cross-validation already hold that of the estimates.
+    def jackknife(self, z: Array, X: Array | None) -> list["PeriodicFit"]:
+        return self.core.jackknife(z, X, self)
 
 
 def _solve(lower: Array, values: Array) -> Array:

@@ -66,7 +66,7 @@ class SeasonalRidge:
         square[..., range(size), range(size)] += ridge
         slopes = np.linalg.solve(square, scatter[..., :-1, -1:])[..., 0]
         # A season that was never observed has nothing to anchor its slopes.
-        slopes *= products[..., :1, 0] > 1e-9
+        slopes = np.where(products[..., :1, 0] > 1e-9, slopes, 0.0)
         intercepts = means[..., -1:] - (slopes * means[..., :-1]).sum(axis=-1, keepdims=True)
         return np.concatenate([-intercepts, -slopes, np.ones_like(intercepts)], axis=-1)
 
@@ -91,9 +91,9 @@ class SeasonalRidge:
         held_out = np.array([self._products(fold) for fold in folds])
         rest = held_out.sum(axis=0) - held_out
         errors = np.empty((len(candidates), *self.trust.shape))
-        for own, candidate in zip(errors, candidates, strict=True):
+        for of_candidate, candidate in zip(errors, candidates, strict=True):
             for fold, coefs in zip(folds, self._solve(rest, candidate), strict=True):
-                own[:, fold] = (self.table[:, fold] @ coefs[..., None])[..., 0]
+                of_candidate[:, fold] = (self.table[:, fold] @ coefs[..., None])[..., 0]
         losses = (np.abs(errors) * self.trust).sum(axis=2)
         best = int(np.argmin(np.log(losses + 1e-3 * losses.mean() + 1e-300).sum(axis=1)))
         return candidates[best], errors[best]
