@@ -1,7 +1,8 @@
 """Loading format 1, which pickled the private classes of its day by path and attribute.
 
-An import hook stands in for the modules that have since gone. Their objects, like those of
-any class that kept its path, are read only as bags of attributes and built again by kind.
+Once such a file is loaded, an import hook stands in for the modules that have since gone. Their
+objects, like those of any class that kept its path, are read only as bags of attributes and built
+again by kind.
 """
 
 import importlib
@@ -174,7 +175,9 @@ class _GoneModules(MetaPathFinder, Loader):
             setattr(module, name, type(name, (_Bag,), {"__module__": module.__name__}))
 
 
-sys.meta_path.append(_GoneModules())
+def stand_in_for_gone_modules() -> None:
+    """Called by `_estimators`, which is the first module that a file in format 1 asks for."""
+    sys.meta_path.append(_GoneModules())
 
 
 def version_of(state: dict[str, Any]) -> Any:
