@@ -100,15 +100,16 @@ def normal_scores(distribution: Any, shapes: tuple[float, ...], x: Array) -> Arr
 
 
 def _by_bisection(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
-    """`at_normal_scores` for a positive variable, from its cdf."""
+    """`at_normal_scores` for a variable with a lower bound, from its cdf."""
     low, high = np.full(scores.shape, -700.0), np.full(scores.shape, 700.0)
+    start = distribution.support(*shapes)[0]
     for _ in range(60):
         middle = (low + high) / 2
-        reached = normal_scores(distribution, shapes, np.exp(middle))
+        reached = normal_scores(distribution, shapes, start + np.exp(middle))
         # Far enough out in either tail, the cdf gives NaN.
         too_high = np.where(np.isnan(reached), middle > 0, reached > scores)
         low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)
-    return np.exp(high)
+    return start + np.exp(high)
 
 
 def at_normal_scores(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
@@ -118,7 +119,8 @@ def at_normal_scores(distribution: Any, shapes: tuple[float, ...], scores: Array
     x = np.empty(scores.shape)
     # Quadrature probes the far tails, where some of scipy's root finders warn or go astray.
     far = np.asarray(tail < 1e-15)
-    bisected = far & (tail > 0) & (distribution.name in _FAILING_IN_FAR_TAILS)
+    family = getattr(distribution, "dist", distribution)  # It may be frozen.
+    bisected = far & (tail > 0) & (getattr(family, "name", None) in _FAILING_IN_FAR_TAILS)
     with np.errstate(all="ignore"):
         x[upper & ~bisected] = distribution.isf(tail[upper & ~bisected], *shapes)
         x[~upper & ~bisected] = distribution.ppf(tail[~upper & ~bisected], *shapes)
