@@ -1,6 +1,5 @@
-"""A forecasting horizon as steps from the end of each series, with the regressors there."""
+"""A forecasting horizon as steps from the end of each series."""
 
-from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +11,6 @@ from .._limits import MAX_HORIZON, check_count
 from .._types import Array
 from .dataset import Layout
 from .history import History
-from .regressors import Regressors
 
 
 def as_horizon(fh: Any) -> ForecastingHorizon:
@@ -65,45 +63,3 @@ def steps_by_instance(
         return known[key]
 
     return [steps_of(history) for history in histories[::width]]
-
-
-def _future_rows(
-    regressors: Regressors, instance: int, layout: Layout, history: History, needed: Array
-) -> Array:
-    rows = regressors.window(
-        instance, history.calendar, history.end + 1, int(needed[-1]), history.end + needed
-    )[0]
-    rows = regressors.encode(np.where(np.isfinite(rows), rows, np.nan), layout, history)
-    if np.isnan(rows[needed - 1]).any() and history.X is not None:
-        rows[:, history.unknown_cells()[:, : rows.shape[1]].any(axis=0)] = 0.0
-    for row, column in np.argwhere(np.isnan(rows[needed - 1]))[:1]:
-        raise ValueError(
-            f"Column {layout.source_of(column)!r} of X is missing, NaN or infinite at "
-            f"{history.label(len(history.y) - 1 + needed[row])}. X must cover the horizon."
-        )
-    return rows
-
-
-def future_regressors(
-    X: Any, layout: Layout, histories: list[History], steps: list[Array], every_step: bool
-) -> Iterator[Array | ValueError | None]:
-    """For each instance, the rows of X from step 1 to its last, or why those needed are lacking."""
-    regressors = None
-    if layout.regressors and any(own[-1] > 0 for own in steps):
-        regressors = Regressors(X, layout, layout.keys, past=False)
-    heads = histories[:: len(layout.columns)]
-    for instance, (history, own) in enumerate(zip(heads, steps, strict=True)):
-        if layout.regressors is None or own[-1] <= 0:
-            yield None
-            continue
-        rows = np.empty((own[-1], 0))
-        if regressors is not None:
-            needed = np.arange(1, own[-1] + 1) if every_step else own[own > 0]
-            try:
-                rows = _future_rows(regressors, instance, layout, history, needed)
-            except ValueError as error:
-                yield error
-                continue
-        yield rows if layout.censored is None else np.c_[rows, np.zeros(len(rows))]
-    if regressors is not None:
-        regressors.warn_unseen()

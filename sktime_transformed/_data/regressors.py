@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import Array, Note
 from ..exceptions import DataWarning
 from .calendar import Calendar
 from .categories import (
@@ -66,7 +66,7 @@ class Regressors:
 
     def __init__(self, X: Any, layout: Layout, keys: pd.Index | None, past: bool = True) -> None:
         self.names = list(layout.regressors or ())
-        self.censored = layout.censored if past else None
+        self.past, self.censored = past, layout.censored if past else None
         if X is None:
             if not self.names:
                 raise _lacks_flags(layout.censored)
@@ -125,6 +125,13 @@ class Regressors:
         reach = positions[-1] if len(positions) else -np.inf
         return spread_out(positions, values, start, length), reach
 
+    def has_any_row(self, instance: int, calendar: Calendar, positions: Array) -> bool:
+        """Whether X lists any of these positions, if only with empty cells."""
+        number = 0 if self.numbers is None else int(self.numbers[instance])
+        if self.is_array or number < 0:
+            return self.is_array
+        return bool(np.isin(positions, self.table.rows(number, calendar)[0]).any())
+
     def learn(self, layout: Layout, histories: list[History]) -> Layout:
         """The layout with the categories too that these hold, as codes, where y is observed."""
         categories = dict(layout.categories or {})
@@ -142,6 +149,7 @@ class Regressors:
         """The rows with dummies in the place of codes.
 
         Given a `history`, a category that it has not met gets the average of those that it has.
+        But in the future, an empty cell that it has not met is a gap.
         """
         if not layout.categories:
             return rows
@@ -158,24 +166,31 @@ class Regressors:
             codes = np.unique(codes_behind(past, levels))
             met = {levels[int(code)] for code in codes[~np.isnan(codes)]}
             for code in np.unique(column[~np.isnan(column)]).astype(int):
-                if met and labels[code] not in met:
+                if not met or labels[code] in met:
+                    continue
+                if not labels[code] and not self.past:
+                    block[column == code] = np.nan
+                else:
                     self.unseen[name, labels[code]] = None
                     block[column == code] = np.nanmean(past, axis=0)
         return np.hstack(blocks)
 
+    def unseen_notes(self) -> list[Note]:
+        if not self.unseen:
+            return []
+        named = ", ".join(
+            f"{label!r} in column {name!r}" if label else f"a missing value in column {name!r}"
+            for name, label in list(self.unseen)[:5]
+        )
+        message = (
+            f"X holds a category that the series was not fitted with: {named}. It gets the "
+            "average effect of the known ones. Check its spelling, or refit on data that show it."
+        )
+        return [(DataWarning, message)]
+
     def warn_unseen(self) -> None:
-        if self.unseen:
-            named = ", ".join(
-                f"{label!r} in column {name!r}" if label else f"a missing value in column {name!r}"
-                for name, label in list(self.unseen)[:5]
-            )
-            warnings.warn(
-                f"X holds a category that the series was not fitted with: {named}. It gets the "
-                "average effect of the known ones. Check its spelling, or refit on data that "
-                "show it.",
-                DataWarning,
-                stacklevel=6,
-            )
+        for category, message in self.unseen_notes():
+            warnings.warn(message, category, stacklevel=5)
 
 
 def recoded(history: History, old: Layout, new: Layout) -> History:

@@ -17,6 +17,7 @@ from .failures import fallback, naming_regressor, naming_series
 from .forecasts import Forecasts, Task
 from .jobs import Fitter, Job, job_for, run_job
 from .notes import one_of_each_kind
+from .outlook import Outlook
 from .panel import Panel
 from .workers import Workers
 
@@ -84,7 +85,7 @@ class Engine:
         for number in errors:
             model = fallback(forecasts.panel.histories[number].y, self.fitter)
             steps = forecasts.steps_of(number)
-            results[number] = blank(steps) if model is None else task(model, steps, None)
+            results[number] = blank(steps) if model is None else task(Outlook(model, steps))
         return results, errors
 
     def _gaps(self, layout: Layout) -> RegressorGaps:

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from .._data.frames import arrange, result_index
-from .._data.horizon import future_regressors
 from .._distributions.base import Distribution, undefined
 from .._limits import (
     MAX_COVARIANCE_STEPS,
@@ -18,15 +18,15 @@ from .._limits import (
     check_count,
     check_path_values,
 )
-from .._models.base import Model
-from .._models.point import point_forecast
-from .._types import Array, ArrayFunction
+from .._types import Array, ArrayFunction, Note
 from .checks import check_bounded, warn_undefined
+from .future import Futures
+from .outlook import Outlook
 from .panel import Panel
 from .workers import in_batches, on_threads
 
-# What to work out for one series, from its model, steps and future regressors.
-Task = Callable[[Model, Array, Array | None], Any]
+# What to work out for one series.
+Task = Callable[[Outlook], Any]
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,14 @@ class Forecasts:
     steps: list[Array]  # Those of each instance.
     X: Any
     threads: int = 1
+
+    @cached_property
+    def _futures(self) -> Futures:
+        return Futures(self.panel, self.steps, self.X)
+
+    def notes(self) -> list[Note]:
+        """What there is to say of X."""
+        return self._futures.notes()
 
     def steps_of(self, number: int) -> Array:
         return self.steps[number // len(self.panel.layout.columns)]
@@ -50,24 +58,19 @@ class Forecasts:
         `blank` gives the result of a series without a model. With `in_order`, one thread works
         through them all.
         """
-        panel, width = self.panel, len(self.panel.layout.columns)
-        every_step = any(model is not None and model.needs_every_step for model in panel.models)
-        futures = [
-            *future_regressors(self.X, panel.layout, panel.histories, self.steps, every_step)
-        ]
+        outlooks = self._futures.outlooks
 
         def outcome(number: int) -> Any:
-            model, own = panel.models[number], self.steps_of(number)
-            if model is None:
-                return blank(own)
-            future = None if model.X is None else futures[number // width]
+            outlook = outlooks[number]
+            if outlook is None:
+                return blank(self.steps_of(number))
             try:
-                return future if isinstance(future, ValueError) else task(model, own, future)
+                return outlook if isinstance(outlook, ValueError) else task(outlook)
             except ValueError as error:
                 return error
 
         threads = 1 if in_order else self.threads
-        batches = in_batches(range(len(panel.models)), threads)
+        batches = in_batches(range(len(outlooks)), threads)
         return [*chain(*on_threads(lambda batch: [*map(outcome, batch)], batches, threads))]
 
     def each(self, task: Task, blank: Callable[[Array], Any], in_order: bool = False) -> list[Any]:
@@ -101,8 +104,8 @@ class Forecasts:
     ) -> tuple[Array, pd.Index]:
         replaced = []
 
-        def task(model: Model, own: Array, future: Array | None) -> Array:
-            values, by_median = point_forecast(model, own, future, prediction, function)
+        def task(outlook: Outlook) -> Array:
+            values, by_median = outlook.points(prediction, function)
             replaced.append(by_median)
             return values
 
@@ -113,30 +116,25 @@ class Forecasts:
         return table
 
     def means(self) -> tuple[Array, pd.Index]:
-        return self.table(lambda model, own, future: model.distribution(own, future).mean())
+        return self.table(lambda outlook: outlook.distribution().mean())
 
     def quantiles(self, levels: Sequence[float]) -> tuple[Array, pd.Index]:
         scores = special.ndtri(levels)[:, None]
-        table = self.table(
-            lambda model, own, future: model.distribution(own, future).at_score(scores), len(levels)
-        )
+        table = self.table(lambda outlook: outlook.distribution().at_score(scores), len(levels))
         check_bounded(table[0])
         return table
 
     def variances(self) -> tuple[Array, pd.Index]:
-        table = self.table(lambda model, own, future: model.distribution(own, future).variance())
+        table = self.table(lambda outlook: outlook.distribution().variance())
         return _checked_variances(*table)
 
     def covariances(self) -> tuple[Array, pd.Index]:
         reach = max(max(len(own), int(own[-1])) for own in self.steps)
         check_count("With cov=True, the horizon", reach, 1, MAX_COVARIANCE_STEPS)
-        return _checked_variances(*self.table(_covariance, len(self.steps[0])))
+        return _checked_variances(*self.table(Outlook.covariance, len(self.steps[0])))
 
     def distributions(self) -> list[Distribution]:
-        return self.each(
-            lambda model, own, future: model.distribution(own, future),
-            lambda own: undefined(len(own)),
-        )
+        return self.each(Outlook.distribution, lambda own: undefined(len(own)))
 
     def paths(self, n_paths: int, random_state: Any) -> tuple[Array, pd.Index]:
         layout = self.panel.layout
@@ -144,9 +142,8 @@ class Forecasts:
         check_path_values(n_paths, len(layout.columns) * sum(int(own[-1]) for own in self.steps))
         generator = np.random.default_rng(random_state)
 
-        def task(model: Model, own: Array, future: Array | None) -> Array:
-            scores = generator.standard_normal((n_paths, model.n_scores(int(own[-1]))))
-            return model.paths(own, future, scores)
+        def task(outlook: Outlook) -> Array:
+            return outlook.paths(generator.standard_normal((n_paths, outlook.n_scores)))
 
         values, index = self.table(task, n_paths, in_order=True)
         return check_bounded(values), index
@@ -154,10 +151,10 @@ class Forecasts:
     def totals(self, levels: list[float]) -> Array:
         """For each series, the mean of its sum over the steps, and then these quantiles."""
 
-        def task(model: Model, own: Array, future: Array | None) -> Array:
-            totals = model.quasi_paths(own, future).sum(axis=1)
+        def task(outlook: Outlook) -> Array:
+            totals = outlook.quasi_paths().sum(axis=1)
             quantiles = np.quantile(totals, levels, method="inverted_cdf")
-            return np.r_[model.forecast(own, future).mean().sum(), quantiles]
+            return np.r_[outlook.distribution().mean().sum(), quantiles]
 
         values = np.array(self.each(task, lambda _: np.full(1 + len(levels), np.nan)))
         if np.isinf(values[:, 0]).any():
@@ -170,10 +167,3 @@ def _checked_variances(values: Array, index: pd.Index) -> tuple[Array, pd.Index]
     if np.isinf(values).any():
         warn_undefined("variance", "it is reported as infinite")
     return values, index
-
-
-def _covariance(model: Model, steps: Array, X: Array | None) -> Array:
-    """One-step errors in the sample are uncorrelated with each other and with the future."""
-    past, future = steps[steps <= 0], steps[steps > 0]
-    blocks = [np.diag(model.distribution(past, None).variance())] if len(past) else []
-    return linalg.block_diag(*blocks, *([model.covariance(future, X)] if len(future) else []))

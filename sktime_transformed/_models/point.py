@@ -8,7 +8,7 @@ from .._cores.abilities import ExactlyGaussian
 from .._cores.base import Core
 from .._cores.gaussian.fit import GaussianFit
 from .._distributions.back_transformed import BackTransformed
-from .._distributions.base import Normal
+from .._distributions.base import Distribution, Normal
 from .._distributions.linear import (
     HERMITE_ORDER,
     adjusted_forecast,
@@ -60,6 +60,20 @@ def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, Gaussia
     return model, model.latent
 
 
+def point_of(
+    distribution: Distribution, prediction: str, function: ArrayFunction | None
+) -> tuple[Array, bool]:
+    """As `point_forecast`, for "optimal" and "naive", which need the distribution alone."""
+    if prediction == "optimal":
+        values = distribution.mean() if function is None else distribution.expect(function)
+        if not np.isinf(values).any():
+            return values, False
+    median = distribution.median() if function is None else function(distribution.median())
+    if prediction == "naive":
+        return median, False
+    return np.where(np.isinf(values), median, values), True
+
+
 def point_forecast(
     model: Model,
     steps: Array,
@@ -69,15 +83,7 @@ def point_forecast(
 ) -> tuple[Array, bool]:
     """The forecasts, and whether the median had to stand in for a mean that does not exist."""
     if prediction in ("optimal", "naive"):
-        distribution = model.distribution(steps, X)
-        if prediction == "optimal":
-            values = distribution.mean() if function is None else distribution.expect(function)
-            if not np.isinf(values).any():
-                return values, False
-        median = distribution.median() if function is None else function(distribution.median())
-        if prediction == "naive":
-            return median, False
-        return np.where(np.isinf(values), median, values), True
+        return point_of(model.distribution(steps, X), prediction, function)
 
     check_exact(f"prediction={prediction!r}", model.principal.observation)
     single, latent = stationary_parts(f"prediction={prediction!r}", model)

@@ -254,7 +254,9 @@ class Forecaster(Storable, Reports, BaseForecaster):
             raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")
         self._fh = horizon
         self._note_unused(X)
-        return Forecasts(panel, steps, X, count_threads(self.n_jobs))
+        forecasts = Forecasts(panel, steps, X, count_threads(self.n_jobs))
+        warn_of(forecasts.notes(), stacklevel=3)
+        return forecasts
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Point forecasts, of the kind that `prediction` names; the mean if there is no choice.

@@ -10,21 +10,24 @@ from .._auto.findings import set_aside
 from .._data.dataset import Layout
 from .._data.frames import arrange, nested_columns
 from .._engine.forecasts import Forecasts
-from .._models.base import Model
+from .._engine.outlook import Outlook
 from .._reports.component_plot import components_panel
 from .._reports.components import components
 from .._reports.decomposition import HOLIDAYS, LEVEL, Key, Parts
-from .._types import Array
 from .reports import plottable
 
 REST = "rest"
 _DRAWN_PAST = 1_000
 
 
-def _of_series(model: Model, steps: Array, X: Array | None) -> Parts:
+def _of_series(outlook: Outlook) -> Parts:
+    model, steps = outlook.model, outlook.steps
     inside = steps > -len(model.y)
-    found = components(model, steps[inside], X) if inside.any() else {}
-    return {key: np.r_[np.zeros((~inside).sum()), part] for key, part in found.items()}
+    parts: Parts = {}
+    for weight, X in outlook.cases() if inside.any() else ():
+        for key, part in components(model, steps[inside], X).items():
+            parts.setdefault(key, np.zeros(len(steps)))[inside] += weight * part
+    return parts
 
 
 def _name(layout: Layout, key: Key) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from .._data.frames import arrange, like_input, nested_columns
 from .._data.reading import read_values
 from .._engine.forecasts import Forecasts
+from .._engine.notes import warn_of
 from .._engine.panel import Panel
 from .._limits import MAX_HORIZON, check_count
 from .distribution import ForecastDistribution
@@ -50,5 +51,6 @@ def residuals(panel: Panel, y: Any, X: Any, prediction: str) -> Any:
     check_count("The horizon", max(0, *(int(own[-1]) for own in steps)), 0, MAX_HORIZON)
     actual = [own.at(labelled[i // width])[:, None] for i, own in enumerate(given.values())]
     forecasts = Forecasts(part, steps, X)
+    warn_of(forecasts.notes(), stacklevel=3)
     points, index = forecasts.points(prediction)
     return like_input(part.layout, arrange(part.layout, actual) - points, index)

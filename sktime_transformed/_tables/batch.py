@@ -13,8 +13,8 @@ from .._data.table import Table
 from .._engine.checks import check_bounded, warn_undefined
 from .._engine.failures import fallback_note
 from .._engine.forecasts import Forecasts
+from .._engine.outlook import Outlook
 from .._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
-from .._models.base import Model
 from .._types import Array, Note
 from ..exceptions import DataWarning
 from .dates import Dates, about_column, calendars, rough_calendar
@@ -64,8 +64,8 @@ class _Batch:
         index = self._labelled(rows.series[chosen], rows.dates.times, rows.codes[chosen])
         return Table(pd.Series(rows.y[chosen], index), "y")
 
-    def _summaries(self, model: Model, steps: Array, X: Array | None) -> Array:
-        distribution = model.distribution(steps, X)
+    def _summaries(self, outlook: Outlook) -> Array:
+        distribution = outlook.distribution()
         quantiles = distribution.at_score(self.scores)
         values = np.concatenate([quantiles[:1], distribution.mean()[None], quantiles[1:]])
         if np.isnan(values).any():
@@ -110,7 +110,7 @@ class _Batch:
             times = forecasts.index().get_level_values(-1)
         self.dated.append((numbers.repeat(len(self.steps)), times))
         results, errors = engine.or_fallback(forecasts, self._summaries, lambda _: np.nan)
-        self.notes += notes
+        self.notes += [*notes, *forecasts.notes()]
         for place, number in enumerate(numbers.tolist()):
             self.values[number] = results[place]
             if place in errors:

@@ -197,7 +197,8 @@ def test_many_weak_regressors_do_not_wreck_a_short_series(n_columns):
 
 def test_a_nearly_constant_regressor_is_not_extrapolated():
     X = pd.DataFrame({"price": np.r_[9.99 + 1e-4 * arma(60, seed=3), np.full(10, 12.0)]})
-    assert_allclose(AutoTransformedARIMA().fit(100 + arma(60), X).predict(10, X), 100, atol=2)
+    with pytest.warns(DataWarning, match="'price'.*far outside"):
+        assert_allclose(AutoTransformedARIMA().fit(100 + arma(60), X).predict(10, X), 100, atol=2)
 
 
 @pytest.mark.parametrize("n", [400, 2600])

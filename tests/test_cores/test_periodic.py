@@ -10,6 +10,7 @@ from support import arma, condition
 
 from sktime_transformed import (
     BoxCox,
+    DataWarning,
     Johnson,
     Marginal,
     NotEnoughDataError,
@@ -136,7 +137,7 @@ def test_regressors_act_by_season_with_lags_and_bends():
     assert errors[True] < 0.1 < errors[False]
     names = ["season0.x", "season1.x", "season1.x.L4", "season2.x.bend"]
     np.testing.assert_allclose(model.params_[names], [2, -1, 1.5, 2], atol=0.1)
-    with pytest.raises(ValueError, match="X"):
+    with pytest.warns(DataWarning, match="'x'.* at 2400, 2401"):
         model.predict([3], X[2402:2403])
 
 

@@ -191,7 +191,7 @@ def test_a_named_regressor_without_future_values_is_refused():
 def test_one_series_without_its_future_regressors(library):
     whole = long_table(ahead=3)
     with pytest.warns(FallbackWarning):
-        result = run(whole[:-1], library)
+        result = run(whole[:-3], library, regressors="price")
     assert result["failure"].notna().tolist() == [False] * 9 + [True] * 3
     assert "'price'" in result["failure"].iloc[-1]
     assert_allclose(result[NUMBERS][:9], run(whole)[NUMBERS][:9])

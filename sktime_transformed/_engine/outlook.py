@@ -1,0 +1,109 @@
+"""One series over its horizon. Where X has gaps, it is a mixture over what X may be there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from scipy import linalg
+
+from .._distributions.base import Distribution
+from .._distributions.interleaved import Interleaved
+from .._distributions.recorded import mix
+from .._distributions.sampling import quasi_scores
+from .._models.base import Model, correlation_of, covariance_from
+from .._models.point import point_forecast, point_of
+from .._types import Array, ArrayFunction
+from .scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class Outlook:
+    model: Model
+    steps: Array
+    X: Array | None = None  # A row for each step from 1 to the last.
+    scenarios: Scenarios | None = None  # For the gaps of X, if the steps meet any.
+
+    def cases(self) -> Iterator[tuple[float, Array | None]]:
+        """Each X that may come about, after its probability."""
+        if self.X is None or self.scenarios is None:
+            return iter([(1.0, self.X)])
+        return zip(self.scenarios.weights.tolist(), self.scenarios.filled(self.X), strict=True)
+
+    def distribution(self) -> Distribution:
+        model, steps, scenarios = self.model, self.steps, self.scenarios
+        if self.X is None or scenarios is None:
+            return model.distribution(steps, self.X)
+        if model.needs_every_step:
+            is_unsure = steps > scenarios.rows.min()
+        else:
+            is_unsure = np.isin(steps, scenarios.rows + 1)
+        parts = [self._at(steps[is_unsure], X) for X in scenarios.filled(self.X)]
+        unsure = mix(parts, scenarios.weights)
+        if is_unsure.all():
+            return unsure
+        sure = self._at(steps[~is_unsure], next(scenarios.filled(self.X)))
+        return Interleaved(sure, unsure, is_unsure)
+
+    def _at(self, steps: Array, X: Array) -> Distribution:
+        return self.model.distribution(steps, X[: steps[-1]] if steps[-1] > 0 else None)
+
+    def points(self, prediction: str, function: ArrayFunction | None) -> tuple[Array, bool]:
+        """The forecasts, and whether the median had to stand in for a mean that does not exist."""
+        if prediction in ("optimal", "naive"):
+            return point_of(self.distribution(), prediction, function)
+        weighted = [
+            weight * point_forecast(self.model, self.steps, X, prediction, function)[0]
+            for weight, X in self.cases()
+        ]
+        return np.sum(weighted, axis=0), False
+
+    def covariance(self) -> Array:
+        """One-step errors in the sample are uncorrelated with each other and with the future."""
+        past, future = self.steps[self.steps <= 0], self.steps[self.steps > 0]
+        blocks = [np.diag(self.model.distribution(past, None).variance())] if len(past) else []
+        if len(future):
+            blocks.append(self._covariance_ahead(future))
+        return linalg.block_diag(*blocks)
+
+    def _covariance_ahead(self, steps: Array) -> Array:
+        """The mean of the cases' covariances, plus the covariance of their means.
+
+        A correlation may need a simulation, so all cases share that of the most central one.
+        """
+        if self.scenarios is None:
+            return self.model.covariance(steps, self.X)
+        weights = self.scenarios.weights
+        parts = [self.model.forecast(steps, X) for _, X in self.cases()]
+        means = np.array([part.mean() for part in parts])
+        with np.errstate(invalid="ignore"):
+            deviations = means - weights @ means
+            total = (weights * deviations.T) @ deviations
+            central = int(np.argmin(np.nansum(deviations**2, axis=1)))
+            _, X = next(islice(self.cases(), central, None))
+            correlation = correlation_of(self.model.covariance(steps, X))
+            for weight, part in zip(weights, parts, strict=True):
+                total += weight * covariance_from(correlation, part.variance())
+        return np.where(np.isfinite(total), total, np.inf)
+
+    @property
+    def n_scores(self) -> int:
+        return self.model.n_scores(int(self.steps[-1]))
+
+    def paths(self, scores: Array) -> Array:
+        """A joint path for each row of `n_scores` independent standard normal scores."""
+        if self.scenarios is None:
+            return self.model.paths(self.steps, self.X, scores)
+        # The scores seed the choice of a case. It takes none of its own, so that the steps and
+        # series without a gap keep their paths.
+        generator = np.random.default_rng(np.ascontiguousarray(scores[0]).view(np.uint64))
+        weights = self.scenarios.weights
+        chosen = generator.choice(len(weights), len(scores), p=weights)
+        paths = np.empty((len(scores), len(self.steps)))
+        for case, (_, X) in enumerate(self.cases()):
+            if (rows := chosen == case).any():
+                paths[rows] = self.model.paths(self.steps, X, scores[rows])
+        return paths
+
+    def quasi_paths(self) -> Array:
+        return self.paths(quasi_scores(self.n_scores))

@@ -1,0 +1,122 @@
+"""What future regressors may be where they are unknown, by analogy with their own past.
+
+A gap is filled with stretches of the past whose neighbouring values resemble its own. Each is
+then moved by b'(neighbours of the gap - neighbours of the stretch), where b regresses all past
+stretches on their neighbours. So a column that wanders or rises is continued, one without memory
+keeps its whole spread, and flags and dummies keep to 0 and 1.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._types import Array
+
+# Each costs a forecast. With this many, the outermost stand for the 1.25% and 98.75% points.
+_SCENARIOS = 40
+_LATEST_STRETCHES = 1_000
+# Stretches overlap, so fewer analogues than these would understate the spread.
+_FEWEST_EQUAL, _FEWEST_ALIKE = 20, 150
+
+
+class Scenarios(NamedTuple):
+    """With probability weights[k], the cells X[rows, columns] hold values[k]."""
+
+    rows: Array
+    columns: Array
+    values: Array
+    weights: Array
+
+    def filled(self, X: Array) -> Iterator[Array]:
+        for values in self.values:
+            complete = X.copy()
+            complete[self.rows, self.columns] = values
+            yield complete
+
+
+def _gaps(unknown: Array) -> dict[tuple[int, int], list[int]]:
+    """By the start and stop of each run of unknown rows, the columns that have that run."""
+    gaps = defaultdict(list)
+    for column in np.flatnonzero(unknown.any(axis=0)).tolist():
+        edges = np.flatnonzero(np.diff(np.r_[False, unknown[:, column], False]))
+        for start, stop in edges.reshape(-1, 2).tolist():
+            gaps[start, stop].append(column)
+    return gaps
+
+
+def _carried_forward(past: Array) -> Array:
+    """Each unknown cell takes the last value before it, or else the first."""
+    known = ~np.isnan(past)
+    rows = np.where(known, np.arange(len(past))[:, None], known.argmax(axis=0))
+    return np.take_along_axis(past, np.maximum.accumulate(rows), axis=0)
+
+
+def _closest(distances: Array) -> Array:
+    """The stretches with the very same neighbours if there are enough, or else the most alike."""
+    if (distances == 0).sum() >= _FEWEST_EQUAL:
+        return distances == 0
+    return distances <= np.sort(distances)[:_FEWEST_ALIKE][-1]
+
+
+def _moved(stretches: Array, offsets: Array, closest: Array) -> Array:
+    """One column's closest stretches, moved by their regression on the neighbours.
+
+    Its p terms are estimated, so the spread is widened by sqrt(1 + 2p / n). Stretches whose errors
+    have the autocorrelation r count for (1 - r) / (1 + r) each in n.
+    """
+    slopes = np.linalg.lstsq(offsets - offsets.mean(axis=0), stretches, rcond=1e-6)[0]
+    moved = stretches - offsets @ slopes
+    errors, terms = moved - moved.mean(axis=0), 1 + offsets.shape[1]
+    r = max((errors[1:] * errors[:-1]).sum() / ((errors**2).sum() or 1.0), 0.0)
+    count = max(len(errors) * (1 - r) / (1 + r), terms)
+    centre = moved[closest].mean(axis=0)
+    return centre + np.sqrt(1 + 2 * terms / count) * (moved[closest] - centre)
+
+
+def _analogues(past: Array, neighbours: Array, length: int) -> Array:
+    """Values for a gap, of shape (scenarios, columns, length), from the lowest to the highest.
+
+    `neighbours` has a row for each column: its value before the gap and, if known, that after.
+    """
+    width = length + neighbours.shape[1]
+    past = past[-(_LATEST_STRETCHES + width) :]
+    # A past that is short for the gap is lengthened by its mirror image.
+    past = np.pad(past, ((max(2 * width - len(past), 0), 0), (0, 0)), mode="symmetric")
+    stretches = sliding_window_view(past, width, axis=0)
+    inside = stretches[..., 1 : length + 1]
+    spreads = past.std(axis=0)[:, None]
+    spreads[spreads == 0] = 1.0
+    offsets = (neighbours - stretches[..., [0, -1][: neighbours.shape[1]]]) / spreads
+
+    closest = _closest((offsets**2).sum(axis=(1, 2)))
+    values = inside[closest]
+    for column in np.flatnonzero(~np.isin(past, (0, 1)).all(axis=0)):
+        values[:, column] = _moved(inside[:, column], offsets[:, column], closest)
+        if past[:, column].min() >= 0 and neighbours[column].min() >= 0:
+            values[:, column] = np.maximum(values[:, column], 0)
+    order = np.argsort((values / spreads).sum(axis=(1, 2)), kind="stable")
+    middles = (np.arange(_SCENARIOS) + 0.5) / _SCENARIOS
+    return values[order[(middles * len(order)).astype(int)]]
+
+
+def scenarios_for(past: Array, ahead: Array, needed: Array) -> Scenarios:
+    """For the gaps of `ahead` in the `needed` rows; it has a row for each step after `past`."""
+    rows, columns, values = [], [], []
+    for (start, stop), lacking in _gaps(np.isnan(ahead)).items():
+        wanted = needed[(start <= needed) & (needed < stop)]
+        if not len(wanted):
+            continue
+        known = _carried_forward(past[:, lacking])
+        before = ahead[start - 1, lacking] if start else known[-1]
+        neighbours = np.array([before, *ahead[stop : stop + 1, lacking]]).T
+        drawn = _analogues(known, neighbours, stop - start)[..., wanted - start]
+        # Shuffled, so that one gap says nothing of another.
+        drawn = np.random.default_rng([start, lacking[0]]).permutation(drawn)
+        rows.append(np.tile(wanted, len(lacking)))
+        columns.append(np.repeat(lacking, len(wanted)))
+        values.append(drawn.reshape(_SCENARIOS, -1))
+    distinct, counts = np.unique(np.hstack(values), axis=0, return_counts=True)
+    return Scenarios(np.concatenate(rows), np.concatenate(columns), distinct, counts / _SCENARIOS)
