@@ -46,8 +46,7 @@ _ALIASES = {
     "lognormal": "lognorm",
     "normal": "norm",
 }
-# Their quantile functions raise or warn there, past the reach of `np.errstate`.
-_FAILING_IN_FAR_TAILS = ("invgauss", "wald", "ncf")
+_FAR_SCORE = -special.ndtri(1e-15)
 
 
 def find_distribution(distribution: Any) -> Any:
@@ -68,8 +67,7 @@ def find_distribution(distribution: Any) -> Any:
 def storable(distribution: Any) -> Any:
     """The name of a distribution that scipy ships, which pickles across its versions."""
     found = find_distribution(distribution)
-    shipped = found is _GB2 or type(found) is type(getattr(stats, str(found.name), None))
-    return found.name if shipped else found
+    return found.name if found is _GB2 or _shipped_name(found) else found
 
 
 def shape_names(distribution: Any) -> list[str]:
@@ -99,36 +97,71 @@ def normal_scores(distribution: Any, shapes: tuple[float, ...], x: Array) -> Arr
     return scores
 
 
-def _by_bisection(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
-    """`at_normal_scores` for a variable with a lower bound, from its cdf."""
-    low, high = np.full(scores.shape, -700.0), np.full(scores.shape, 700.0)
-    start = distribution.support(*shapes)[0]
-    for _ in range(60):
+def _by_scipy(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
+    """Each tail from the function that is accurate in it."""
+    tail, upper, x = np.asarray(special.ndtr(-np.abs(scores))), scores > 0, np.empty(scores.shape)
+    x[upper] = distribution.isf(tail[upper], *shapes)
+    x[~upper] = distribution.ppf(tail[~upper], *shapes)
+    return x
+
+
+def _beta_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:
+    (a, b), tail = shapes, np.asarray(special.ndtr(-np.abs(scores)))
+    upper, x = scores > 0, np.empty(scores.shape)
+    x[upper] = special.betainccinv(a, b, tail[upper])
+    x[~upper] = special.betaincinv(a, b, tail[~upper])
+    return x
+
+
+def _beta_prime_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:
+    return _by_scipy(_GB2, (1.0, *shapes), scores)
+
+
+def _bisected_in_far_tails(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
+    """For a positive variable."""
+    far = (np.abs(scores) > _FAR_SCORE) & np.isfinite(scores)
+    x, wanted = _by_scipy(distribution, shapes, np.where(far, 0.0, scores)), scores[far]
+    low, high = np.full(len(wanted), -700.0), np.full(len(wanted), 700.0)
+    for _ in range(60 if len(wanted) else 0):
         middle = (low + high) / 2
-        reached = normal_scores(distribution, shapes, start + np.exp(middle))
+        reached = normal_scores(distribution, shapes, np.exp(middle))
         # Far enough out in either tail, the cdf gives NaN.
-        too_high = np.where(np.isnan(reached), middle > 0, reached > scores)
+        too_high = np.where(np.isnan(reached), middle > 0, reached > wanted)
         low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)
-    return start + np.exp(high)
+    x[far] = np.exp(high)
+    return x
+
+
+# In the tails, scipy's quantiles of these warn or raise, past the reach of `np.errstate`.
+_QUIET_QUANTILES = {
+    "beta": _beta_quantiles,
+    "betaprime": _beta_prime_quantiles,
+    "invgauss": _bisected_in_far_tails,
+    "ncf": _bisected_in_far_tails,
+    "wald": _bisected_in_far_tails,
+}
+
+
+def _shipped_name(distribution: Any) -> str | None:
+    """None for a frozen distribution, or a user's own."""
+    name = getattr(distribution, "name", None)
+    return name if type(distribution) is type(getattr(stats, str(name), None)) else None
 
 
 def at_normal_scores(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
     """The inverse of `normal_scores`."""
     scores = np.asarray(scores)
-    tail, upper = np.asarray(special.ndtr(-np.abs(scores))), scores > 0
-    x = np.empty(scores.shape)
-    # Quadrature probes the far tails, where some of scipy's root finders warn or go astray.
-    far = np.asarray(tail < 1e-15)
-    family = getattr(distribution, "dist", distribution)  # It may be frozen.
-    bisected = far & (tail > 0) & (getattr(family, "name", None) in _FAILING_IN_FAR_TAILS)
+    if _shipped_name(getattr(distribution, "dist", None)) in _QUIET_QUANTILES:
+        *values, loc, scale = frozen_parameters(distribution).values()
+        return loc + scale * at_normal_scores(distribution.dist, tuple(values), scores)
+    quantiles = _QUIET_QUANTILES.get(str(_shipped_name(distribution)), _by_scipy)
     with np.errstate(all="ignore"):
-        x[upper & ~bisected] = distribution.isf(tail[upper & ~bisected], *shapes)
-        x[~upper & ~bisected] = distribution.ppf(tail[~upper & ~bisected], *shapes)
-        if bisected.any():
-            x[bisected] = _by_bisection(distribution, shapes, scores[bisected])
+        x = quantiles(distribution, shapes, scores)
+        # Quadrature probes the far tails, where some of scipy's root finders go astray.
+        far = np.asarray(np.abs(scores) > _FAR_SCORE)
         if far.any():
             low, high = distribution.support(*shapes)
-            far &= np.isfinite(x) & np.isinf(np.where(upper, high, low))
+            far &= np.isfinite(x) & np.isinf(np.where(scores > 0, high, low))
             missed = np.abs(normal_scores(distribution, shapes, x[far]) - scores[far]) > 0.1
             x[far] = np.where(missed, np.copysign(np.inf, scores[far]), x[far])
     return x

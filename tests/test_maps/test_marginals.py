@@ -195,10 +195,16 @@ def test_heavy_tailed_changes_return_as_levels():
 
 
 @pytest.mark.parametrize(
-    ("name", "shapes"), [("invgauss", (0.15,)), ("invgauss", (3,)), ("wald", ())]
+    ("name", "shapes"),
+    [("invgauss", (0.15,)), ("invgauss", (3,)), ("wald", ()), ("betaprime", (0.7, 3))],
 )
 def test_far_tails_are_inverted_without_a_warning(name, shapes):
     distribution, scores = getattr(stats, name), np.array([-30.0, -9.0, 0.5, 9.0, 30.0])
     values = at_normal_scores(distribution, shapes, scores)
     assert_allclose(distribution.logcdf(values, *shapes)[:3], stats.norm.logcdf(scores[:3]))
     assert_allclose(distribution.logsf(values, *shapes)[3:], stats.norm.logsf(scores[3:]))
+
+
+def test_a_frozen_beta_is_inverted_without_a_warning():
+    frozen, scores = stats.beta(0.5, 2, scale=3), np.array([-9.0, -5.7, 0.0, 2.0])
+    assert_allclose(frozen.cdf(at_normal_scores(frozen, (), scores)), stats.norm.cdf(scores))
