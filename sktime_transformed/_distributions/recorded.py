@@ -98,10 +98,12 @@ class Rounded(Distribution):
         self.base, self.size = base, base.size
 
     def at_score(self, scores: Array) -> Array:
+        # The score of k may come back from its probability a little larger, and must still give k.
+        scores = scores - 1e-9
         if type(self.base.base) is Mixture and np.size(scores) <= 100 * self.size:
             reached = self.base.score(_FEW + self.base.low)
             if (reached[-1] >= scores).all():
-                short = reached < np.expand_dims(np.atleast_1d(scores), -2) - 1e-9
+                short = reached < np.expand_dims(np.atleast_1d(scores), -2)
                 return self.base.low + short.sum(axis=-2)
         return nearest_whole(self.base.at_score(scores))
 

@@ -186,3 +186,10 @@ def test_subsets_follow_pandas(forecast):
 def test_the_norm_of_the_density_in_closed_form():
     forecast = GaussianARIMA().fit(arma(50)).predict_proba([1, 2])
     assert_allclose(forecast.pdfnorm(), 1 / np.sqrt(4 * np.pi * forecast.var()))
+
+
+def test_the_quantile_at_the_cdf_of_a_count_is_that_count():
+    y = pd.Series(np.random.default_rng(0).poisson(6, 80).astype(float))
+    forecast = TransformedARIMA(Marginal("nbinom")).fit(y).predict_proba([1, 2, 3])
+    for count in range(16):
+        assert_array_equal(forecast.ppf(forecast.cdf(count)), count)
