@@ -130,7 +130,7 @@ def format_2_cases():
         "garch": (st.NonGaussianARIMA(volatility="garch"), Y, None),
         "calendar": (auto(sp="auto", holidays="US"), days, kinds),
         "wall_clock": (auto(sp="auto"), hours, None),
-        "six_days": (auto(sp="auto"), shop[shop.index.dayofweek < 6].rename_axis("day"), None),
+        "six_days": (auto(sp="auto"), shop[shop.index.day_of_week < 6].rename_axis("day"), None),
         "undecided": (auto(), Y.where(Y.index != Y.index[47], 9e4), None),
     }
 

@@ -98,7 +98,7 @@ def screening_cases():
 def member_cases():
     auto, days = st.AutoTransformedARIMA, days_of_sales(200)
     times = pd.date_range("2021-03-01", periods=720, freq="h")
-    cycle = 9 * np.sin(times.hour.to_numpy() / 3.82) - 5 * (times.dayofweek.to_numpy() > 4)
+    cycle = 9 * np.sin(times.hour.to_numpy() / 3.82) - 5 * (times.day_of_week.to_numpy() > 4)
     hours = pd.Series(50 + cycle + arma(720, [1, -0.7]).to_numpy(), times)
     heat = pd.DataFrame({"heat": arma(720, [1, -0.9], seed=9).to_numpy()}, times)
     # The clock goes forward among the values of the update, or back among those of the fit.

@@ -36,6 +36,8 @@ class RowDays(NamedTuple):
 
 
 def row_days(timeline: Timeline | None, first: int, n: int) -> RowDays:
+    if timeline is not None and (spans := timeline.spans(first, n)) is not None:
+        return RowDays(*spans, hour=np.zeros(n, int))
     times = None if timeline is None else timeline.wall_clock(first, n)
     cycles = None if timeline is None else timeline.cycles()
     if times is None or cycles is None:

@@ -2,15 +2,19 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytz
 
 from .._limits import MAX_HORIZON
 from .._records import stored
 from .._types import Array
+from .clock import in_zone, localised, time_of_day, wall_times
+
+_OVERFLOWS = (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError)
 
 
 class Calendar(ABC):
@@ -23,6 +27,18 @@ class Calendar(ABC):
 
     @abstractmethod
     def labels(self, positions: Array) -> pd.Index: ...
+
+    def nominal(self) -> "Calendar":
+        """The same steps as the regular dates that they stand for, by which seasons are told."""
+        return self
+
+    def admitting(self, times: pd.Index) -> "Calendar":
+        """With the same steps, in the light of further ascending labels."""
+        return self
+
+    def doubt(self, positions: Array) -> str | None:
+        """Why the labels at these positions may be wrong, if they may."""
+        return None
 
     def positions(self, times: pd.Index, what: str) -> Array:
         """The positions of the labels; one that is not on the calendar is refused."""
@@ -76,6 +92,13 @@ class IntegerCalendar(Calendar):
         return positions, rest == 0
 
     def labels(self, positions: Array) -> pd.Index:
+        ends = (positions.min(), positions.max()) if len(positions) else ()
+        for label in (self.origin + self.step * int(end) for end in ends):
+            if not -(2**63) <= label < 2**63:
+                raise ValueError(
+                    f"The time {label} is past the range of 64-bit integers. Count the steps from "
+                    "a smaller number, or forecast fewer."
+                )
         return pd.Index(self.origin + self.step * positions)
 
 
@@ -95,10 +118,28 @@ class PeriodCalendar(Calendar):
         return pd.PeriodIndex.from_ordinals(ordinals, freq=self.origin.freq)
 
 
-def in_zone(times: pd.Index, zone: Any) -> pd.DatetimeIndex | None:
-    if not isinstance(times, pd.DatetimeIndex) or (times.tz is None) != (zone is None):
-        return None
-    return times if zone is None else times.tz_convert(zone)
+def _roomy(time: Any) -> Any:
+    """In microseconds if that loses nothing, as nanoseconds span only the years 1677 to 2262."""
+    return time.as_unit("us") if time.unit == "ns" and time.value % 1000 == 0 else time
+
+
+def _out_of_range(unit: str) -> ValueError:
+    if unit == "ns":
+        return ValueError(
+            "The times asked for are past the range of nanoseconds, which ends in the year 2262, "
+            "or at 292 years for durations. Convert the times with as_unit('us'), or use periods."
+        )
+    return ValueError(
+        "The times asked for are past the last date that pandas can hold. Forecast fewer steps, "
+        "or use periods or whole numbers."
+    )
+
+
+def in_unit(labels: Any, unit: str) -> Any:
+    try:
+        return labels.as_unit(unit)
+    except _OVERFLOWS:
+        raise _out_of_range(unit) from None
 
 
 def _is_run(positions: Array) -> bool:
@@ -121,14 +162,23 @@ class ElapsedCalendar(Calendar):
         if times is None:
             return None
         positions, rest = np.divmod((times - self.origin).to_numpy(), self.step.to_timedelta64())
-        return positions, rest == np.timedelta64(0)
+        return positions, rest == np.timedelta64(0, "s")
 
     def labels(self, positions: Array) -> pd.Index:
-        labels = self.origin + pd.TimedeltaIndex(positions * self.step.to_timedelta64())
+        step = _roomy(self.step).to_timedelta64()
+        try:
+            # numpy would wrap around in silence.
+            np.int64(int(np.abs(positions).max(initial=0)) * int(step.astype(np.int64)))
+            labels = _roomy(self.origin) + pd.TimedeltaIndex(positions * step)
+        except _OVERFLOWS:
+            raise _out_of_range(self.origin.unit) from None
         freq = self.step if _is_run(positions) else None
         if self.step.total_seconds() % 86400 == 0 and getattr(self.origin, "tz", None) is not None:
             freq = None  # pandas would take it for calendar days.
-        return type(labels)(labels.as_unit(self.origin.unit), freq=freq)
+        return type(labels)(in_unit(labels, self.origin.unit), freq=freq)
+
+    def nominal(self) -> Calendar:
+        return replace(self, origin=_roomy(self.origin))
 
 
 @stored("offset_calendar")
@@ -141,12 +191,13 @@ class OffsetCalendar(Calendar):
     zone: Any = None
 
     def _at(self, position: int) -> pd.Timestamp:
-        return self.origin + int(position) * self.offset if position else self.origin
+        origin = _roomy(self.origin)
+        return origin + int(position) * self.offset if position else origin
 
-    def _first_from(self, time: pd.Timestamp) -> int:
+    def first_from(self, time: pd.Timestamp) -> int:
         """The first position at or after this time."""
-        stride = (self._at(12) - self.origin) / 12
-        position = 0
+        stride = (self._at(12) - self._at(0)) / 12
+        time, position = _roomy(time), 0
         for _ in range(20):
             jump = int((time - self._at(position)) / stride)
             position += jump
@@ -162,21 +213,30 @@ class OffsetCalendar(Calendar):
         local = in_zone(times, self.zone)
         if local is None:
             return None
-        wall = local.tz_localize(None)
-        first = 0 if wall.min() == self.origin else self._first_from(wall.min())
+        wall = wall_times(local, time_of_day(self.origin))
+        first = 0 if wall.min() == self.origin else self.first_from(wall.min())
         if times.freq == self.offset and self._at(first) == wall[0]:
             return first + np.arange(len(times)), np.ones(len(times), bool)
-        grid = pd.date_range(self._at(first), wall.max(), freq=self.offset)
+        start = self._at(first)
+        grid = pd.date_range(start, _roomy(wall.max()), freq=self.offset, unit=start.unit)
         found = grid.get_indexer(wall)
         return first + np.maximum(found, 0), found >= 0
 
     def labels(self, positions: Array) -> pd.Index:
         first, count = int(positions.min()), int(np.ptp(positions)) + 1
-        grid = pd.date_range(
-            self._at(first), periods=count, freq=self.offset, unit=self.origin.unit
-        )
+        try:
+            start = self._at(first)
+            # Some offsets cannot make a range of one.
+            grid = pd.date_range(start, periods=max(count, 2), freq=self.offset, unit=start.unit)
+        except (*_OVERFLOWS, NotImplementedError) as error:
+            raise _out_of_range(self.origin.unit) from error
+        grid = in_unit(grid[:count], self.origin.unit)
         if self.zone is not None:
-            grid = grid.tz_localize(self.zone, np.ones(count, bool), nonexistent="shift_forward")
-            with contextlib.suppress(ValueError):
+            grid = localised(grid, self.zone)
+            # pandas refuses the frequency if a clock change touches one of the labels.
+            with contextlib.suppress(ValueError, pytz.InvalidTimeError):
                 grid = pd.DatetimeIndex(grid, freq=self.offset)
         return grid if _is_run(positions) else grid[positions - first]
+
+    def nominal(self) -> Calendar:
+        return replace(self, origin=_roomy(self.origin), zone=None)

@@ -1,7 +1,7 @@
 """Turning columns and time labels, as files and users leave them, into numbers and times."""
 
 import datetime
-import warnings
+import re
 from numbers import Real
 from typing import Any
 
@@ -21,6 +21,10 @@ _SHORT_YEARS = (
     "%m/%Y",
     "%b %Y",
 )
+ISO_WEEK = r"(\d{4})([-_/ ]?[Ww])(\d\d?)(-?[1-7])?"
+_UTC_OFFSET = r"[:T]\d[\d:.]*\s*(?:[AP]M\s*)?(Z|UTC|GMT|[+-]\d[\d:]*)"
+_YEAR_LAST = re.compile(r"(?<![\d:])(\d\d?)[-/. ]+(\d\d?)[-/., ]+\d{4}")
+_YEAR_FIRST = re.compile(r"\d{4}[-/. ]+(\d\d?)[-/. ]+\d\d?(?![\d:])")
 
 
 class InputTypeError(TypeError, ValueError):
@@ -80,36 +84,68 @@ def to_floats(data: pd.Series | pd.DataFrame, what: str) -> Array:
     return np.column_stack(columns)
 
 
-def _parse(text: pd.Index, **options: Any) -> pd.DatetimeIndex | None:
-    """The dates under one reading, or None; differing UTC offsets give UTC."""
-    for utc in (False, True):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                dates = pd.to_datetime(text, utc=utc, **options)
-            except (ValueError, TypeError, OverflowError):
-                continue
-        if isinstance(dates, pd.DatetimeIndex):
-            return dates
-    return None
+def _parse(labels: pd.Index, form: str | None = None) -> pd.DatetimeIndex | None:
+    """Text in this format, or objects, as dates; None if they are not. Mixed zones give UTC."""
+    try:
+        in_utc = pd.to_datetime(labels, format=form, utc=True)
+        # pandas 2 warns of mixed zones, and no warning can be silenced safely on threads.
+        if form is None:
+            zones = {getattr(label, "tzinfo", None) is None for label in labels.dropna()}
+        elif form == "ISO8601" or "%z" in form.lower():
+            zones = set(labels.dropna().str.extract(_UTC_OFFSET, expand=False).fillna(""))
+        else:
+            return in_utc.tz_localize(None)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    try:
+        return pd.to_datetime(labels, format=form) if len(zones) < 2 else in_utc
+    except ValueError:
+        return in_utc
+
+
+def _orders(date: str) -> list[bool]:
+    """The values of `dayfirst` that this date allows; pandas warns if it is told another."""
+    if numbers := _YEAR_LAST.search(date):
+        return [dayfirst for dayfirst in (False, True) if 1 <= int(numbers[1 + dayfirst]) <= 12]
+    numbers = _YEAR_FIRST.search(date)
+    return [] if numbers and int(numbers[1]) > 12 else [False]
 
 
 def guess_formats(text: pd.Index) -> list[str]:
     """The formats that the first and the last of these dates could be in."""
     from pandas.tseries.api import guess_datetime_format
 
-    with warnings.catch_warnings(action="ignore"):
-        guesses = [
-            guess_datetime_format(sample, dayfirst=dayfirst)
-            for sample in (text[0], text[-1])
-            for dayfirst in (False, True)
-        ]
+    guesses = [
+        guess_datetime_format(sample, dayfirst=dayfirst)
+        for sample in (text[0], text[-1])
+        for dayfirst in _orders(sample)
+    ]
     formats = {
         form for form in guesses if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))
     }
     # "May" is both a month's name and its abbreviation.
     formats |= {form.replace("%B", "%b") for form in formats}
-    return sorted(formats) or [f for f in _SHORT_YEARS if _parse(text[:1], format=f) is not None]
+    return sorted(formats) or [f for f in _SHORT_YEARS if _parse(text[:1], f) is not None]
+
+
+def _iso_weeks(text: pd.Index, what: str) -> pd.DatetimeIndex:
+    """The Monday of each week, unless it names another day."""
+    dates = []
+    for label in text:
+        parts = re.fullmatch(ISO_WEEK, label) if isinstance(label, str) else None
+        try:
+            dates.append(
+                parts
+                and datetime.date.fromisocalendar(
+                    int(parts[1]), int(parts[3]), int((parts[4] or "1")[-1])
+                )
+            )
+        except ValueError:
+            raise InputTypeError(
+                f"The index of {what} holds {label!r}, but that year has no such ISO week. If the "
+                "weeks are numbered in another way, convert them to the dates on which they start."
+            ) from None
+    return pd.DatetimeIndex(dates)
 
 
 def _parse_text(text: pd.Index, what: str) -> pd.Index:
@@ -120,11 +156,13 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
         return _whole_numbers(pd.Index(pd.to_numeric(text)), what)
     if present.str.fullmatch(r"\d{4}[- ]?Q[1-4]").all():
         return pd.PeriodIndex(text.str.replace(r"[- ]", "", regex=True), freq="Q")
-    dates = _parse(text, format="ISO8601")
+    if re.fullmatch(ISO_WEEK, present[0]) and present.str.fullmatch(ISO_WEEK).all():
+        return _iso_weeks(text, what)
+    dates = _parse(text, "ISO8601")
     if dates is not None:
         return dates
     usable = guess_formats(present)
-    readings = [r for r in (_parse(text, format=form) for form in usable) if r is not None]
+    readings = [r for r in (_parse(text, form) for form in usable) if r is not None]
     if not readings:
         odd = present[
             pd.to_datetime(
@@ -162,6 +200,11 @@ def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
             f"The index of {what} holds fractions, such as {values[fractional][0]:g}. "
             "Use dates, periods or whole numbers, for instance with reset_index(drop=True)."
             + serial_advice(values[~np.isnan(values)])
+        )
+    if index.dropna().size and not -(2**63) <= int(index.min()) <= int(index.max()) < 2**63:
+        raise InputTypeError(
+            f"The index of {what} holds numbers past the range of 64-bit integers. Count the steps "
+            "from a smaller number, as with index - index.min()."
         )
     return pd.Index(values) if index.hasnans else pd.Index(index.to_numpy(dtype=np.int64))
 

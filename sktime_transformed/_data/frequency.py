@@ -1,79 +1,44 @@
 """Finding the calendar of a set of time labels, some of which may be absent."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 from pandas import offsets
 
 from .._types import Array
+from . import fiscal
+from .ambiguous import one_of
 from .calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar, PeriodCalendar
 from .cleaning import serial_advice
+from .clock import wall_times
+from .coded import CodedCalendar, decodings, look_like_dates
+from .moved import MovedCalendar, admitting
+from .offsets import common_step, exact_offsets, usual_offsets
+from .trading import closing_slots
 
 # A calendar that was inferred must have a label in at least this share of its places.
 _FILLED = 0.2
+# No calendar is filled if the mean gap is this many usual ones. A placeholder such as 9999-12-31
+# makes it so, and counting the business days up to it would take minutes.
+_HOPELESS_GAP = 100
+# Fewer dates than this could lie near a regular calendar by chance.
+_FEWEST_MOVED = 5
+_CODED_ADVICE = (
+    "They are read as a year followed by a month, week or day, but could count something else. "
+    "Convert them to dates with pd.to_datetime, or count plain steps from 0."
+)
 
 
 class CalendarError(ValueError):
     """No calendar fits the labels."""
 
 
-def _unit(values: Array) -> int:
-    return int(np.gcd.reduce(np.diff(values))) or 1
-
-
-def _offset_calendar(times: pd.DatetimeIndex, offset: pd.DateOffset) -> Calendar:
+def _offset_calendar(
+    times: pd.DatetimeIndex, origin: pd.Timestamp, offset: pd.DateOffset
+) -> Calendar:
+    """`origin` is a label, on the wall clock."""
     if isinstance(offset, offsets.Tick) and not isinstance(offset, offsets.Day):
         return ElapsedCalendar(times[0], pd.Timedelta(offset))
-    return OffsetCalendar(times[0].tz_localize(None), offset, times.tz)
-
-
-def _monthly_offsets(wall: pd.DatetimeIndex) -> Iterator[pd.DateOffset]:
-    months = (wall.year * 12 + wall.month).to_numpy()
-    if not (np.diff(months) > 0).all():
-        return
-    count, month = _unit(months), wall[0].month
-    for by_month, by_quarter, by_year, anchor in (
-        (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin, (month - 1) % 3 + 1),
-        (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd, (month - 1) % 3 + 10),
-        (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin, (month - 1) % 3 + 1),
-        (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd, (month - 1) % 3 + 10),
-    ):
-        if (
-            by_month is offsets.BMonthBegin
-            and (wall.day == wall[0].day).all()
-            and wall[0].day <= 28
-        ):
-            yield pd.DateOffset(months=count)
-        if count % 12 == 0:
-            yield by_year(count // 12, month=month)
-        elif count % 3 == 0:
-            yield by_quarter(count // 3, startingMonth=anchor)
-        else:
-            yield by_month(count)
-
-
-def _candidate_offsets(times: pd.DatetimeIndex) -> Iterator[pd.DateOffset]:
-    """Offsets that could have made the sorted labels, the coarsest first."""
-    wall = times.tz_localize(None)
-    clock = wall - wall.normalize()
-    if (clock == clock[0]).all() and wall.is_unique:
-        yield from _monthly_offsets(wall)
-        days = (wall - wall[0]).days.to_numpy()
-        step = _unit(days)
-        if step % 7 == 0:
-            yield offsets.Week(step // 7, weekday=wall[0].weekday())
-        elif step == 1 and (np.diff(days) > 1).any():
-            yield offsets.BusinessDay()
-        yield offsets.Day(step)
-        yield offsets.SemiMonthBegin()
-        yield offsets.SemiMonthEnd()
-    if len(times) > 2 and (name := pd.infer_freq(times)):
-        yield pd.tseries.frequencies.to_offset(name)
-    step = pd.Timedelta(_unit(times.asi8), times.unit)
-    yield (
-        offsets.Hour(24 * step.days) if step.days and not step.seconds else offsets.Nano(step.value)
-    )
+    return OffsetCalendar(origin, offset, times.tz)
 
 
 def _is_plausible(positions: Array) -> bool:
@@ -83,51 +48,103 @@ def _is_plausible(positions: Array) -> bool:
     return not len(steps) or bool(steps[np.argmax(counts)] == 1 and dense)
 
 
-def _refuse_coded_dates(values: Array, what: str) -> None:
-    """202412 is followed by 202501, which must not pass for a gap of 88."""
-    if values[0] < 100001 or values[-1] > 29991231 or values[-1] - values[0] < len(values):
-        return
-    for form, digits in (("%Y%m", 6), ("%Y%m%d", 8)):
-        if len(str(values[0])) == digits and len(values) < 200_000:
-            dates = pd.to_datetime(values.astype(str), format=form, errors="coerce")
-            if not dates.hasnans:
-                raise CalendarError(
-                    f"The index of {what} holds numbers that look like dates, such as {values[0]}. "
-                    f"Convert it with pd.to_datetime(index.astype(str), format={form!r})."
-                )
+def _fits(calendar: Calendar, times: pd.Index) -> bool:
+    positions = calendar.exact_positions(times)
+    return positions is not None and _is_plausible(positions)
 
 
-def _regular_calendar(times: pd.Index, what: str) -> Calendar | None:
+def _moved_calendar(times: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Calendar | None:
+    """The regular calendar from which the fewest dates were moved, if a third at most were."""
+    if len(times) < _FEWEST_MOVED:
+        return None
+    found = []
+    for origin, offset in usual_offsets(wall):
+        regular = OffsetCalendar(origin, offset, times.tz)
+        for roll in (None, "forward", "backward"):
+            calendar = MovedCalendar(regular, roll).with_labels(times)
+            if calendar is None:
+                break
+            if 3 * len(calendar.moved) <= len(times):
+                found.append(calendar)
+    found.sort(key=lambda calendar: (len(calendar.moved), calendar.roll is not None))
+    return next((calendar for calendar in found if _fits(calendar, times)), None)
+
+
+def _date_calendar(times: pd.DatetimeIndex) -> Calendar | None:
+    """A regular calendar, else a fiscal one, else a regular one with some dates moved."""
+    wall = wall_times(times)
+    gaps = np.diff(times.asi8.astype(float))
+    if gaps.mean() > _HOPELESS_GAP * np.median(gaps):
+        return None
+    candidates = (
+        _offset_calendar(times, wall[0], offset)
+        for offset in exact_offsets(times, wall)
+        if offset.is_on_offset(wall[0])
+    )
+    regular = next((calendar for calendar in candidates if _fits(calendar, times)), None)
+    # The last Friday of each month comes after four or five weeks, as fiscal months do.
+    by_weekday = (offsets.WeekOfMonth, offsets.LastWeekOfMonth)
+    if regular is not None and not isinstance(getattr(regular, "offset", None), by_weekday):
+        return regular
+    readings = fiscal.fiscal_readings(times, usual_only=regular is not None)
+    readings = [reading for reading in readings if _fits(reading, times)]
+    if regular is not None:
+        readings.insert(0, regular)
+    return one_of(readings, times, fiscal.ADVICE) if readings else _moved_calendar(times, wall)
+
+
+def _number_calendar(times: pd.Index, what: str) -> Calendar | None:
+    """That of the dates which the numbers spell, if they do; else steps of their difference."""
+    numbers = times.to_numpy()
+    readings: list[Calendar] = []
+    forms = []
+    for form, dates in decodings(numbers):
+        forms.append(form)
+        calendar = _date_calendar(dates)
+        if calendar is not None and closing_slots(dates, calendar) is None:
+            readings.append(CodedCalendar(calendar, form))
+    plain = IntegerCalendar(int(numbers[0]), common_step(numbers))
+    has_gaps = (np.diff(numbers) > plain.step).any()
+    if not readings and has_gaps and (forms or look_like_dates(numbers)):
+        form = repr(forms[0]) if forms and "%q" not in forms[0] and "%V" not in forms[0] else "..."
+        raise CalendarError(
+            f"The index of {what} holds numbers that look like dates, such as {numbers[0]}, but "
+            "follow no regular calendar of days, ISO weeks, months or quarters. Convert it with "
+            f"pd.to_datetime(index.astype(str), format={form}), or count plain steps from 0."
+        )
+    if _fits(plain, times):
+        # A count from a round number, such as 200001, is likelier than dates in the year 2000.
+        is_round = str(numbers[0])[2:4] == "00"
+        readings.insert(0 if is_round else len(readings), plain)
+    if len(readings) < 2:
+        return readings[0] if readings else None
+    readings.sort(key=lambda reading: np.ptp(reading.positions(times, what)))
+    return one_of(readings, times, _CODED_ADVICE)
+
+
+def regular_calendar(times: pd.Index, what: str) -> Calendar | None:
+    """As `infer_calendar`, without the search for why there is none."""
     if isinstance(times, pd.PeriodIndex):
         return PeriodCalendar(times[0])
     if isinstance(times, pd.RangeIndex):
         return IntegerCalendar(times.start, times.step)
-    if isinstance(times, pd.DatetimeIndex) and times.freq is not None:
-        return _offset_calendar(times, times.freq)
-    candidates: list[Calendar] | Iterator[Calendar]
     if times.dtype.kind == "i":
-        _refuse_coded_dates(times.to_numpy(), what)
-        candidates = [IntegerCalendar(int(times[0]), _unit(times.to_numpy()))]
-    elif len(times) == 1 and times.freq is None:
+        return _number_calendar(times, what)
+    if isinstance(times, pd.DatetimeIndex) and times.freq is not None:
+        calendar = _offset_calendar(times, times[0].tz_localize(None), times.freq)
+        # Added one by one, plain months slip from the 30th to the 28th in February, for good.
+        may_slip = type(times.freq) is pd.DateOffset and times[0].day > 28
+        return (may_slip and len(times) > 1 and _date_calendar(times)) or calendar
+    if len(times) == 1 and times.freq is None:
         raise CalendarError(
             f"{what} has a single date, which shows no frequency. Give it one, as in "
             "y.asfreq('MS'), or use a PeriodIndex."
         )
-    elif isinstance(times, pd.TimedeltaIndex):
-        step = pd.Timedelta(times.freq or pd.Timedelta(_unit(times.asi8), times.unit))
-        candidates = [ElapsedCalendar(times[0], step)]
-    else:
-        first = times[0].tz_localize(None)
-        candidates = (
-            _offset_calendar(times, offset)
-            for offset in _candidate_offsets(times)
-            if offset.is_on_offset(first)
-        )
-    for calendar in candidates:
-        positions = calendar.exact_positions(times)
-        if positions is not None and _is_plausible(positions):
-            return calendar
-    return None
+    if isinstance(times, pd.DatetimeIndex):
+        return _date_calendar(times)
+    step = pd.Timedelta(times.freq or pd.Timedelta(common_step(times.asi8), times.unit))
+    calendar = ElapsedCalendar(times[0], step)
+    return calendar if _fits(calendar, times) else None
 
 
 def _misread_dates(times: pd.Index, what: str) -> str | None:
@@ -135,10 +152,10 @@ def _misread_dates(times: pd.Index, what: str) -> str | None:
     if times.dtype.kind == "i":
         readings = {"s": 10**8, "ms": 10**11}
         advice = serial_advice(times.to_numpy())
-        if advice and _regular_calendar(pd.to_datetime(times, unit="D", origin="1899-12-30"), what):
+        if advice and regular_calendar(pd.to_datetime(times, unit="D", origin="1899-12-30"), what):
             return f"holds numbers such as {times[0]}, at uneven steps.{advice}"
         for unit in (u for u, low in readings.items() if low < times[0] < times[-1] < 40 * low):
-            if _regular_calendar(pd.to_datetime(times, unit=unit), what):
+            if regular_calendar(pd.to_datetime(times, unit=unit), what):
                 return (
                     f"holds numbers such as {times[0]} that look like Unix times. Convert it with "
                     f"pd.to_datetime(index, unit={unit!r})."
@@ -148,7 +165,7 @@ def _misread_dates(times: pd.Index, what: str) -> str | None:
         parts = {"month": np.where(day <= 12, day, month), "day": np.where(day <= 12, month, day)}
         days = pd.DatetimeIndex(pd.to_datetime({"year": times.year, **parts}))
         swapped = (days + (wall - wall.normalize())).unique().sort_values()
-        if len(swapped) > 2 and _regular_calendar(swapped, what):
+        if len(swapped) > 2 and regular_calendar(swapped, what):
             return (
                 "is irregular, but would be regular with day and month swapped. Read the dates "
                 "again with dayfirst=True, or with date_format= in read_csv."
@@ -158,7 +175,7 @@ def _misread_dates(times: pd.Index, what: str) -> str | None:
 
 def infer_calendar(times: pd.Index, what: str) -> Calendar:
     """The calendar of sorted, distinct labels."""
-    if calendar := _regular_calendar(times, what):
+    if calendar := regular_calendar(times, what):
         return calendar
     if cause := _misread_dates(times, what):
         raise CalendarError(f"The index of {what} {cause}")
@@ -173,8 +190,14 @@ def infer_calendar(times: pd.Index, what: str) -> Calendar:
 
 def named_calendar(times: pd.DatetimeIndex, offset: pd.DateOffset) -> Calendar | CalendarError:
     """The calendar of this offset, if the sorted dates lie on it."""
-    calendar, stray = _offset_calendar(times, offset), times[0]
-    if offset.is_on_offset(times[0].tz_localize(None)) and (located := calendar.locate(times)):
+    wall = wall_times(times)
+    on_offset = np.array([offset.is_on_offset(time) for time in wall[:_FEWEST_MOVED]])
+    first = int(np.argmax(on_offset))
+    calendar, stray = _offset_calendar(times, wall[first], offset), times[0]
+    if on_offset.any():
+        calendar = admitting(calendar, times)
+        located = calendar.locate(times)
+        assert located is not None
         if located[1].all():
             return calendar
         stray = times[int(np.argmin(located[1]))]

@@ -1,13 +1,15 @@
 """One series on its calendar, and how new data are merged into it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from .._limits import MAX_LENGTH, MAX_MAGNITUDE
 from .._records import stored
 from .._types import Array
 from .calendar import Calendar
+from .moved import admitting
 
 
 @stored("history")
@@ -105,6 +107,18 @@ class History:
         y = spread_out(positions, self.y[rows], start, length)
         X = None if self.X is None else spread_out(positions, self.X[rows], start, length)
         return History(calendar, start, start, y, X, self.fault)
+
+
+def with_labels(histories: list[History], times: list[pd.Index]) -> list[History]:
+    """Each history on its calendar as its further labels show it; the positions stay."""
+    known: dict[tuple[int, int], Calendar] = {}
+    result = []
+    for history, own in zip(histories, times, strict=True):
+        if (key := (id(history.calendar), id(own))) not in known:
+            known[key] = admitting(history.calendar, own)
+        same = known[key] is history.calendar
+        result.append(history if same else replace(history, calendar=known[key]))
+    return result
 
 
 def _check_span(length: int) -> None:

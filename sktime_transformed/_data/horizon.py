@@ -10,7 +10,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from .._limits import MAX_HORIZON, check_count
 from .._types import Array
 from .dataset import Layout
-from .history import History
+from .history import History, with_labels
 
 
 def as_horizon(fh: Any) -> ForecastingHorizon:
@@ -36,6 +36,13 @@ def _positions(values: pd.Index, is_relative: bool, history: History) -> Array:
         periods = values.tz_localize(None).to_period(end.freq)
         values = periods if periods.is_unique else values
     return calendar.positions(values, "fh")
+
+
+def labelled_as_asked(fh: ForecastingHorizon, histories: list[History]) -> list[History]:
+    """The histories on calendars that have the horizon's own labels, such as a moved date."""
+    if fh.is_relative:
+        return histories
+    return with_labels(histories, [fh.to_pandas()] * len(histories))
 
 
 def steps_by_instance(

@@ -1,17 +1,22 @@
 """The calendar of each series of a table: the table's own, its own, or one with closed times."""
 
+import contextlib
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from .._types import Array
 from ..exceptions import DataWarning
-from .calendar import Calendar
-from .frequency import CalendarError, infer_calendar
+from .calendar import Calendar, ElapsedCalendar, OffsetCalendar
+from .frequency import CalendarError, infer_calendar, regular_calendar
+from .moved import MovedCalendar
 from .table import Table
-from .trading import DAY, WEEK, TradingCalendar, open_slots, trading_calendar, wall_seconds
+from .trading import DAY, WEEK, TradingCalendar, closing_slots, trading_calendar, wall_seconds
+
+# A series shows a wider step than the table's if gaps at random would fake it this rarely.
+_CHANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class _Reading:
 
     calendar: Calendar | CalendarError
     slots: tuple[int, ...] | None
+    is_guess: bool = False  # The labels are too few to tell their own step from the table's.
 
 
 def _read(times: pd.Index, what: str) -> _Reading:
@@ -31,25 +37,8 @@ def _read(times: pd.Index, what: str) -> _Reading:
     return _Reading(calendar, _open_slots(times, calendar))
 
 
-def _span(calendar: Calendar, times: pd.Index) -> int:
-    first, last = calendar.positions(times[[0, -1]], "y")
-    return int(last - first) + 1
-
-
 def _open_slots(times: pd.Index, calendar: Calendar | CalendarError) -> tuple[int, ...] | None:
-    """The open times of the week, if the calendar has others."""
-    seconds = (
-        None if getattr(times, "freq", None) and times.dtype.kind == "M" else wall_seconds(times)
-    )
-    slots = None if seconds is None else open_slots(seconds)
-    if slots is None:
-        return None
-    trading = trading_calendar(slots, times)
-    if trading.meets_clock_change(times):
-        return None
-    if isinstance(calendar, Calendar) and _span(calendar, times) <= _span(trading, times):
-        return None
-    return slots
+    return closing_slots(times, calendar if isinstance(calendar, Calendar) else None)
 
 
 def _steps(table: Table, positions: Array) -> tuple[Array, Array]:
@@ -58,6 +47,12 @@ def _steps(table: Table, positions: Array) -> tuple[Array, Array]:
     steps[np.array(table.bounds[1:]) - 1] = np.diff(table.bounds) == 1
     single, skips = (np.logical_or.reduceat(s, table.bounds[:-1]) for s in (steps == 1, steps > 1))
     return single, skips
+
+
+def _mostly_regular(table: Table, calendar: MovedCalendar) -> Array:
+    """For each instance, whether at most half of its dates are moved; else it has its own day."""
+    moved = np.isin(calendar.positions(table.times, table.what), calendar.moved)[table.codes]
+    return 2 * np.add.reduceat(moved.astype(int), table.bounds[:-1]) <= np.diff(table.bounds)
 
 
 def _may_close(table: Table, times: pd.Index, among: Array) -> Array:
@@ -88,6 +83,20 @@ def _warn_closed(table: Table, instances: list[int], calendar: TradingCalendar) 
     )
 
 
+def _warn_guessed(table: Table, instances: list[int], calendar: Calendar) -> None:
+    assert table.keys is not None
+    last = calendar.positions(table.own_times(instances[0])[-1:], table.what)[0]
+    ahead = ", ".join(map(str, calendar.labels(last + np.arange(1, 3))))
+    warnings.warn(
+        f"{len(instances)} of the series have too few rows to show whether they have a step of "
+        f"their own, or the table's with gaps. The first, {table.keys[instances[0]]!r}, is taken "
+        f"to go on with {ahead.replace(' 00:00:00', '')}. To settle it, add the absent rows, with "
+        "0 if nothing was sold or else NaN, or pass freq= to forecast.",
+        DataWarning,
+        stacklevel=5,
+    )
+
+
 def find_calendars(
     table: Table, trading: bool, all_times: pd.Index | None = None
 ) -> list[Calendar | CalendarError]:
@@ -103,7 +112,9 @@ def find_calendars(
     if isinstance(whole.calendar, Calendar) and table.keys is not None:
         on_common, skips = _steps(table, whole.calendar.positions(table.times, table.what))
         on_common |= isinstance(times, pd.PeriodIndex)
-        if all_times is None:
+        if isinstance(whole.calendar, MovedCalendar):
+            on_common &= _mostly_regular(table, whole.calendar)
+        elif all_times is None and isinstance(whole.calendar, OffsetCalendar | ElapsedCalendar):
             on_common[:] = on_common.all()
         skips &= _may_close(table, times, skips & on_common)
 
@@ -111,6 +122,7 @@ def find_calendars(
     by_labels: dict[bytes, _Reading] = {}
     distinct: dict[object, TradingCalendar] = {}
     closed: dict[int, TradingCalendar] = {}
+    guessed: dict[int, Calendar] = {}
     for instance in range(len(table)):
         reading = whole
         if skips[instance] or not on_common[instance]:
@@ -126,24 +138,57 @@ def find_calendars(
                 calendar = distinct[reading.slots]
             else:
                 closed[instance] = distinct[reading.slots]
+        if reading.is_guess and isinstance(calendar, Calendar):
+            guessed[instance] = calendar
         calendars.append(calendar)
+    if guessed:
+        _warn_guessed(table, list(guessed), next(iter(guessed.values())))
     if closed:
         _warn_closed(table, list(closed), next(iter(closed.values())))
     return calendars
 
 
-def _own_reading(times: pd.Index, whole: _Reading, on_common: bool) -> _Reading:
-    if not on_common:
-        own = _read(times, "the series")
-        # A series too sparse to show its own frequency can still lie on the table's.
-        if isinstance(own.calendar, Calendar):
-            return own
-        if isinstance(whole.calendar, CalendarError):
-            return own if own.slots or not whole.slots else whole
+def _on_whole(times: pd.Index, whole: _Reading) -> _Reading:
+    if isinstance(whole.calendar, CalendarError):
+        return whole
     slots = _open_slots(times, whole.calendar)
     if slots and whole.slots:
         slots = tuple(sorted(set(slots) & set(whole.slots)))
     return _Reading(whole.calendar, slots or whole.slots)
+
+
+def _own_or_whole(times: pd.Index, own: _Reading, whole: _Reading) -> _Reading:
+    """Any two rows are one step of some calendar, so a wider step than the table's needs proof."""
+    common = whole.calendar
+    if isinstance(common, CalendarError):
+        if not whole.slots:
+            return replace(own, is_guess=len(times) == 2)
+        common = trading_calendar(whole.slots, times)
+    assert isinstance(own.calendar, Calendar)
+    own_steps, steps = (np.diff(each.positions(times, "y")) for each in (own.calendar, common))
+    if not len(steps) or steps.min() == 1:
+        return own
+    # The first gap sets the step. Each other is a multiple of it by chance once in so many tries.
+    width = steps.sum() / own_steps.sum()
+    if width < 1.5 or (1 / width) ** (len(steps) - 1) < _CHANCE:
+        return own
+    is_even = len(steps) > 1 and own_steps.max() == 1
+    return replace(own if is_even else _on_whole(times, whole), is_guess=True)
+
+
+def _own_reading(times: pd.Index, whole: _Reading, on_common: bool) -> _Reading:
+    if not on_common and isinstance(whole.calendar, CalendarError):
+        own = _read(times, "the series")
+        if isinstance(own.calendar, Calendar):
+            return _own_or_whole(times, own, whole)
+        return own if own.slots or not whole.slots else whole
+    if not on_common:
+        with contextlib.suppress(CalendarError):
+            if calendar := regular_calendar(times, "the series"):
+                own = _Reading(calendar, _open_slots(times, calendar))
+                return _own_or_whole(times, own, whole)
+    # A series too sparse to show its own frequency can still lie on the table's.
+    return _on_whole(times, whole)
 
 
 def calendars_of(table: Table, trading: bool) -> list[Calendar]:

@@ -14,7 +14,7 @@ from ..exceptions import DataWarning
 from .calendar import Calendar
 from .containers import is_unlabelled, to_pandas
 from .dataset import Layout
-from .history import History, spread_out
+from .history import History, spread_out, with_labels
 from .panel_calendars import calendars_of
 from .regressors import Regressors, recoded, with_regressors
 from .table import Table, select_columns
@@ -163,10 +163,28 @@ def _reopened(layout: Layout, histories: list[History], table: Table, refit: boo
     return histories
 
 
+def _relabelled(layout: Layout, histories: list[History], table: Table) -> list[History]:
+    """The histories on calendars that know the table's moved dates, and which reading is right."""
+    histories, width = list(histories), len(layout.columns)
+    distinct: dict[bytes, pd.Index] = {}
+    numbers: list[int] = []
+    times: list[pd.Index] = []
+    for row, instance in enumerate(layout.instances(table).tolist()):
+        codes = table.codes[table.bounds[row] : table.bounds[row + 1]].tobytes()
+        if codes not in distinct:
+            distinct[codes] = table.own_times(row)
+        numbers += range(instance * width, (instance + 1) * width)
+        times += [distinct[codes]] * width
+    relabelled = with_labels([histories[number] for number in numbers], times)
+    for number, history in zip(numbers, relabelled, strict=True):
+        histories[number] = history
+    return histories
+
+
 def read_batch(layout: Layout, histories: list[History], y: Any, X: Any, refit: bool) -> Batch:
     y = labelled(layout, histories, y)
     table = Table(y, "y")
-    histories = _reopened(layout, histories, table, refit)
+    histories = _reopened(layout, _relabelled(layout, histories, table), table, refit)
     regressors = None if layout.regressors is None else Regressors(X, layout, table.keys)
     new = _match(layout, histories, table, y, regressors)
     if regressors is None or not layout.categories:

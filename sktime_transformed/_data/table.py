@@ -11,11 +11,14 @@ from .calendar import Calendar
 from .cleaning import to_floats, to_times
 from .containers import refuse_long_table, separator_advice, to_pandas
 from .frequency import infer_calendar
+from .moved import admitting
 
-_TIME_NAME = re.compile(
-    r"(?<![a-z])(ds|t|h|date|datetime|time|timestamp|timepoint|period|step|lag|age|horizon"
-    r"|year|quarter|month|week|day|hour|minute|second)s?(?![a-z])"
+_TIME_WORD = re.compile(
+    r"ds|t|h|(date|datetime|time|timestamp|timepoint|period|step|lag|age|horizon"
+    r"|year|quarter|month|week|day|hour|minute|second)s?"
 )
+_COUNTER_WORDS = {"index", "idx", "i", "k", "n", "no", "nr", "num", "number"}
+_COUNTER_WORDS |= {"obs", "observation", "position", "seq", "sequence", "slot", "tick", "doy"}
 # Each remembered calendar costs an array as long as the table's distinct labels.
 _REMEMBERED_CALENDARS = 32
 
@@ -42,8 +45,23 @@ def select_columns(frame: Any, mtype: str | None, names: list[Any], what: str) -
     return columns.get_indexer_for(names)
 
 
+def _words(name: Any) -> list[str]:
+    return re.findall(r"[a-z]+", str(name).lower())
+
+
 def _names_time(name: Any) -> bool:
-    return bool(_TIME_NAME.search(str(name).lower()))
+    return any(map(_TIME_WORD.fullmatch, _words(name)))
+
+
+def _named_the_wrong_way_round(name: Any, last_name: Any) -> bool:
+    """For whole numbers, as in (week, store); not (time_series_id, store) or (day, slot)."""
+    words, last_words = _words(name), _words(last_name)
+    if last_name is None or set(last_words) <= _COUNTER_WORDS:
+        return False
+    # In (date_id, store_id), "id" says nothing about either.
+    neutral = _COUNTER_WORDS | ({"id", "key"} & set(last_words))
+    telling = [word for word in words if word not in neutral]
+    return bool(telling and _TIME_WORD.fullmatch(telling[-1]))
 
 
 def _holds_dates(level: pd.Index) -> bool:
@@ -64,7 +82,7 @@ def _refuse_swapped_levels(index: pd.MultiIndex, what: str) -> None:
     if last.dtype.kind not in "iuf" and _holds_dates(last):
         return
     for number, level in enumerate(index.levels[:-1]):
-        by_name = last.name is not None and level.dtype.kind == "i" and _names_time(level.name)
+        by_name = level.dtype.kind == "i" and _named_the_wrong_way_round(level.name, last.name)
         if by_name or (level.dtype.kind not in "iuf" and _holds_dates(level)):
             order = [*(n for n in range(index.nlevels) if n != number), number]
             raise ValueError(
@@ -194,6 +212,7 @@ class Table:
         if not exact.all():
             if calendar.has_closed_times and calendar.locate(self.times[:1]) is not None:
                 codes, values = codes[exact], values[exact]
+            calendar = admitting(calendar, self.own_times(instance))
             positions = calendar.positions(self.times[codes], self.what)
         if not self.has_repeats or not len(codes):
             return positions, values, None

@@ -10,6 +10,7 @@ from .._models.context import Cycles
 from .._records import stored
 from .._types import Array
 from .calendar import Calendar, ElapsedCalendar
+from .fiscal import FiscalCalendar
 from .trading import TradingCalendar
 
 _DAY = 86_400
@@ -22,15 +23,22 @@ class CalendarTimeline(NamedTuple):
     start: int  # The position of row 0.
 
     def wall_clock(self, first: int, n: int) -> Array | None:
-        labels = self.calendar.labels(self.start + first + np.arange(n))
+        labels = self.calendar.nominal().labels(self.start + first + np.arange(n))
         if isinstance(labels, pd.PeriodIndex):
             return labels.asfreq("s", "start").asi8.astype("datetime64[s]")
         if isinstance(labels, pd.DatetimeIndex):
             return labels.tz_localize(None).to_numpy().astype("datetime64[s]")
         return None
 
+    def spans(self, first: int, n: int) -> tuple[Array, Array] | None:
+        calendar = self.calendar.nominal()
+        if not isinstance(calendar, FiscalCalendar):
+            return None
+        starts, ends = calendar.spans(self.start + first + np.arange(n))
+        return starts.astype(np.int64), ends.astype(np.int64)
+
     def cycles(self) -> Cycles | None:
-        return _cycles(self.calendar)
+        return _cycles(self.calendar.nominal())
 
     def label(self, row: int) -> str:
         return str(self.calendar.labels(np.array([self.start + row]))[0]).removesuffix(" 00:00:00")
@@ -40,7 +48,7 @@ class CalendarTimeline(NamedTuple):
 
     def on_wall_clock(self) -> "CalendarTimeline":
         assert isinstance(self.calendar, ElapsedCalendar)
-        origin = self.calendar.labels(np.array([self.start]))[0].tz_localize(None)
+        origin = self.calendar.nominal().labels(np.array([self.start]))[0].tz_localize(None)
         return CalendarTimeline(ElapsedCalendar(origin, self.calendar.step), 0)
 
 
@@ -59,6 +67,10 @@ def _week(calendar: Calendar, seconds: Array) -> tuple[float, float]:
 
 @lru_cache(maxsize=256)
 def _cycles(calendar: Calendar) -> Cycles | None:
+    if isinstance(calendar, FiscalCalendar):
+        periods_a_year = len(calendar.weeks)
+        yearly = (float(periods_a_year),) if periods_a_year > 1 else ()
+        return Cycles(_YEAR / periods_a_year, yearly, False)
     times = CalendarTimeline(calendar, 0).wall_clock(0, 13)
     if times is None:
         return None

@@ -1,6 +1,6 @@
 """Calendars with closed weekdays or opening hours, and how to tell them from chance gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._records import stored
 from .._types import Array
-from .calendar import Calendar, in_zone
+from .calendar import Calendar, in_unit
+from .clock import in_zone, localised, wall_times
 
 DAY, WEEK = 86_400, 604_800
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -17,13 +18,13 @@ _MONDAY = 4 * DAY  # The first after the epoch.
 _CHANCE, _TRIES = 0.01, 3
 
 
-def wall_seconds(times: pd.Index) -> Array | None:
+def wall_seconds(times: pd.Index, clock: pd.Timedelta | None = None) -> Array | None:
     """Seconds on the wall clock since a Monday's midnight; None if the labels have no weekday."""
-    if isinstance(times, pd.PeriodIndex) and times.freq.name in ("D", "h", "min", "s"):
+    if isinstance(times, pd.PeriodIndex) and times.freq.rule_code in ("D", "h", "min", "s"):
         times = times.to_timestamp()
     if not isinstance(times, pd.DatetimeIndex):
         return None
-    wall = times.tz_localize(None).to_numpy()
+    wall = wall_times(times, clock).to_numpy()
     seconds = wall.astype("M8[s]")
     return seconds.astype(np.int64) - _MONDAY if (seconds == wall).all() else None
 
@@ -67,7 +68,8 @@ class TradingCalendar(Calendar):
             times = in_zone(times, self.zone)
         elif not isinstance(times, pd.PeriodIndex) or times.freqstr != self.period:
             return None
-        seconds = None if times is None else wall_seconds(times)
+        clock = pd.Timedelta(seconds=self.slots[0] % DAY) if self.steps_per_day == 1 else None
+        seconds = None if times is None else wall_seconds(times, clock)
         if seconds is None:
             return None
         weeks, rest = np.divmod(seconds, WEEK)
@@ -77,19 +79,21 @@ class TradingCalendar(Calendar):
     def _wall(self, positions: Array) -> pd.DatetimeIndex:
         weeks, slots = np.divmod(positions, len(self.slots))
         seconds = _MONDAY + weeks * WEEK + np.array(self.slots)[slots]
-        return pd.DatetimeIndex(seconds.astype("M8[s]")).as_unit(self.unit)
+        return in_unit(pd.DatetimeIndex(seconds.astype("M8[s]")), self.unit)
 
     def labels(self, positions: Array) -> pd.Index:
         labels = self._wall(positions)
         if self.period is not None:
             return labels.to_period(self.period)
         if self.zone is not None:
-            summer = np.ones(len(labels), bool)
-            return labels.tz_localize(self.zone, summer, nonexistent="shift_forward")
+            return localised(labels, self.zone)
         if self.steps_per_day == 1 and len(labels) == 1:
             # sktime counts a relative horizon from the cutoff by its frequency.
             return pd.DatetimeIndex(labels, freq=pd.offsets.CDay(weekmask=self._weekmask))
         return labels
+
+    def nominal(self) -> Calendar:
+        return replace(self, unit="s", zone=None)
 
     def meets_clock_change(self, times: pd.Index) -> bool:
         """Whether an open time is skipped or repeated, among these times or a year on."""
@@ -170,3 +174,29 @@ def trading_calendar(slots: tuple[int, ...], like: pd.Index) -> TradingCalendar:
     if isinstance(like, pd.PeriodIndex):
         return TradingCalendar(slots, "s", None, like.freqstr)
     return TradingCalendar(slots, like.unit, like.tz)
+
+
+def _keeps_a_wider_step(positions: Array) -> bool:
+    """Whether the labels are about evenly spaced, at several steps; chance gaps vary far more."""
+    steps = np.diff(positions)
+    usual = np.median(steps)
+    if usual < 2 or np.sum(steps == 1) >= np.sum(steps == round(usual)):
+        return False
+    return bool(np.mean(np.abs(steps - usual) <= usual / 2) >= 0.75)
+
+
+def closing_slots(times: pd.Index, regular: Calendar | None) -> tuple[int, ...] | None:
+    """The open times of the week, if the labels' regular calendar has others, or there is none."""
+    has_freq = getattr(times, "freq", None) and times.dtype.kind == "M"
+    seconds = None if has_freq else wall_seconds(times)
+    slots = None if seconds is None else open_slots(seconds)
+    if slots is None:
+        return None
+    trading = trading_calendar(slots, times)
+    if trading.meets_clock_change(times):
+        return None
+    positions = trading.positions(times, "y")
+    if regular is None:
+        # Dates about a month apart, all on weekdays, are no daily series with many gaps.
+        return None if _keeps_a_wider_step(positions) else slots
+    return slots if np.ptp(regular.positions(times[[0, -1]], "y")) > np.ptp(positions) else None

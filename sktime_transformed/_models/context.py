@@ -17,6 +17,9 @@ class Timeline(Protocol):
     def wall_clock(self, first: int, n: int) -> Array | None:
         """The local times of n rows as datetime64[s]; None if the labels are not dates."""
 
+    def spans(self, first: int, n: int) -> tuple[Array, Array] | None:
+        """Each row's first and last day since 1970, if the rows are fiscal periods; else None."""
+
     def cycles(self) -> Cycles | None:
         """None if the labels are not dates."""
 

@@ -8,6 +8,7 @@ cutoff before the data are accepted.
 import warnings
 from collections.abc import Sized
 from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from .._data.frames import like_input, nested_columns
 from .._data.history import History
-from .._data.horizon import as_horizon, steps_by_instance
+from .._data.horizon import as_horizon, labelled_as_asked, steps_by_instance
 from .._data.reading import Reading, read_batch
 from .._data.table import Table
 from .._distributions.functions import as_function
@@ -249,6 +250,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         panel = self._panel
         if self._window_ends and inside_wrappers_roll():
             panel = panel.rewound(self._window_ends)
+        panel = replace(panel, histories=labelled_as_asked(horizon, panel.histories))
         steps = steps_by_instance(horizon, panel.layout, panel.histories)
         if future_only and any(own[0] < 1 for own in steps):
             raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")

@@ -74,7 +74,8 @@ def _in_zone(utc: Any, zone: Any) -> Any:
 
 def _times_fields(index: pd.Index) -> dict[str, Any]:
     zone = getattr(index, "tz", None)
-    return {"values": index.values, "zone": zone, "freq": index.freq, "name": index.name}
+    values = (index if zone is None else index.tz_convert(None)).to_numpy()
+    return {"values": values, "zone": zone, "freq": index.freq, "name": index.name}
 
 
 def _times(values: Any, zone: Any, freq: Any, name: Any) -> pd.Index:

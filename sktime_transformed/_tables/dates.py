@@ -1,7 +1,7 @@
 """A table's time column: reading it, finding its calendars, and writing dates in its own form."""
 
 import datetime
-import warnings
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
-from .._data.cleaning import guess_formats, to_times
+from .._data.cleaning import ISO_WEEK, guess_formats, to_times
 from .._data.frequency import CalendarError, named_calendar
 from .._data.panel_calendars import find_calendars
 from .._data.table import Table
@@ -33,7 +33,10 @@ def _text_format(text: pd.Index, times: pd.Index) -> str | None:
         return f"%Y{text[0].strip()[4:-1]}%q"
     if not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
         return None
-    for form in guess_formats(text := text.str.strip()):
+    text = text.str.strip()
+    if week := re.fullmatch(ISO_WEEK, text[0]):
+        return f"%G{week[2]}%V" + (f"{week[4][:-1]}%u" if week[4] else "")
+    for form in guess_formats(text):
         if (pd.to_datetime(text, format=form, errors="coerce") == times).all():
             return form
     return None
@@ -76,6 +79,10 @@ class Dates:
         places = np.where(places == 0, self.places[self.entries.get_indexer(entries)], places)
         return Dates(entries, places, self.times, self.text_format)
 
+    @property
+    def are_weeks(self) -> bool:
+        return "%V" in (self.text_format or "")
+
     def codes(self, column: pd.Series) -> Array:
         """Each row's place among `times`, or EMPTY or UNREADABLE."""
         return np.r_[self.places, EMPTY][self.entries.get_indexer(_values(column))]
@@ -83,7 +90,8 @@ class Dates:
     def of_second_table(self, column: pd.Series) -> pd.Index:
         """Its dates, which may be too few to show by themselves whether the day comes first."""
         values = _values(column)
-        if self.text_format and _is_text(values) and isinstance(self.times, pd.DatetimeIndex):
+        has_format = self.text_format and not self.are_weeks
+        if has_format and _is_text(values) and isinstance(self.times, pd.DatetimeIndex):
             times = pd.to_datetime(values.str.strip(), format=self.text_format, errors="coerce")
             if not times.hasnans:
                 return times
@@ -98,6 +106,12 @@ class Dates:
 
     def written(self, times: pd.Index) -> pd.Series:
         """These times as the column would hold them, but for the exact dtype."""
+        is_python = _is_text(self.entries) or self.entries.dtype == object
+        if is_python and isinstance(times, pd.DatetimeIndex) and (times.year > 9999).any():
+            raise ValueError(
+                "The forecast runs past the year 9999, which the time column cannot hold. Forecast "
+                "fewer steps, or count whole steps instead."
+            )
         if _is_text(self.entries):
             text = times.strftime(self.text_format) if self.text_format else times.astype(str)
             return pd.Series(np.where(times.isna(), None, text), dtype=object)
@@ -112,8 +126,10 @@ def _odd_ones(entries: pd.Index, among: Array) -> Array:
     shapes = shapes.str.replace(r"[^\W\d]+", "a", regex=True)
     odd = among & np.asarray(shapes != shapes[among].value_counts().index[0], bool)
     if not odd.any():
-        with warnings.catch_warnings(action="ignore"):
-            odd = among & pd.to_datetime(entries, format="mixed", errors="coerce", utc=True).isna()
+        text = entries.str.strip()
+        forms = ["ISO8601", *guess_formats(text[among])]
+        readings = (pd.to_datetime(text, format=form, errors="coerce", utc=True) for form in forms)
+        odd = min((among & dates.isna() for dates in readings), key=np.count_nonzero)
     return odd & (10 * odd.sum() <= among.sum())
 
 
@@ -136,15 +152,23 @@ def calendars(
         return find_calendars(table, trading, dates.times)
     if not isinstance(dates.times, pd.DatetimeIndex):
         raise ValueError(f"freq needs dates, but the time column holds {dates.times.dtype}.")
+    if dates.are_weeks and isinstance(freq, pd.offsets.Week):  # They name no weekday.
+        freq = pd.offsets.Week(freq.n, weekday=dates.times[0].weekday())
     whole = named_calendar(dates.times, freq)
     if isinstance(whole, Calendar):
         return [whole] * len(table)
     return [named_calendar(table.own_times(instance), freq) for instance in range(len(table))]
 
 
+def _last_year(unit: str) -> int:
+    return int(pd.Timestamp.max.year if unit == "ns" else datetime.MAXYEAR)
+
+
 def rough_calendar(times: pd.Index, freq: Any) -> Calendar | None:
     """For irregular times: their usual step, from the last of them at position 0."""
     last = times[-1]
+    if isinstance(last, pd.Timestamp) and last.year >= _last_year(last.unit):
+        return None  # A placeholder such as 9999-12-31, after which nothing can come.
     if isinstance(times, pd.DatetimeIndex) and freq is not None:
         return OffsetCalendar(freq.rollback(last.tz_localize(None)), freq, times.tz)
     if len(times) < 2:

@@ -18,7 +18,7 @@ def found(y, X=None, **settings):
 
 def load(times, weekend=0.8, seed=0):
     shape = 1 + 0.5 * np.exp(-(((times.hour + times.minute / 60 - 8) / 1.5) ** 2))
-    values = 100 * shape * np.where(times.dayofweek > 4, weekend, 1)
+    values = 100 * shape * np.where(times.day_of_week > 4, weekend, 1)
     return pd.Series(values * np.exp(0.02 * arma(len(times), seed=seed).to_numpy()), times)
 
 

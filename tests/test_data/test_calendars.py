@@ -115,7 +115,6 @@ def test_years_as_numbers_or_text():
     ("y", "message"),
     [
         (read(CLEAN, written="%d/%m/%Y"), "ambiguous.*format="),
-        (read(CLEAN, written="%Y%m"), "look like dates.*%Y%m"),
         (pd.concat([CLEAN, CLEAN[5:6] + 1]), "2020-06-01.*repeated.*aggregate"),
         (CLEAN.replace(CLEAN.iloc[0], np.inf), "inf at 2020-01-01.*NaN"),
         (CLEAN.map("{:.1f}".format).str.replace(".", ","), "not plain numbers.*decimal="),

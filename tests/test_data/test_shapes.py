@@ -115,3 +115,23 @@ def test_transformers_take_polars_and_give_it_back():
         transformer.log_jacobian(frame)["b"], BoxCox().fit(wide).log_jacobian(wide)["b"]
     )
     assert BoxCox().fit_transform(frame["a"]).equals(latent["a"])
+
+
+def numbered_panel(names):
+    index = pd.MultiIndex.from_product([[1, 2], range(36)], names=names)
+    return pd.Series(np.tile(Y, 2), index)
+
+
+@pytest.mark.parametrize("last", ["index", "idx", "obs", "row", None])
+@pytest.mark.parametrize("key", ["ts", "ts_id", "time_series_id", "age_group", "timeseries"])
+def test_an_id_may_have_a_word_of_time_in_its_name(key, last):
+    model = GaussianARIMA().fit(numbered_panel([key, last]))
+    assert model.predict(1).index.tolist() == [(1, 36), (2, 36)]
+
+
+@pytest.mark.parametrize(
+    "names", [["week", "store"], ["time_idx", "store"], ["date_id", "store_id"]]
+)
+def test_whole_numbers_that_are_named_as_time_must_come_last(names):
+    with pytest.raises(ValueError, match="reorder_levels"):
+        GaussianARIMA().fit(numbered_panel(names))

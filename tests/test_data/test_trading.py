@@ -17,18 +17,18 @@ from sktime_transformed._data.trading import open_slots, wall_seconds
 DAYS = pd.date_range("2023-01-04", periods=210)
 HOURS = pd.date_range("2023-02-20", periods=24 * 49, freq="h", tz="Europe/Berlin")
 HALF_HOURS = pd.date_range("2023-01-02", periods=48 * 35, freq="30min")
-SIX_DAYS = DAYS[DAYS.dayofweek < 6]
+SIX_DAYS = DAYS[DAYS.day_of_week < 6]
 CALENDARS = {
     "Sundays": SIX_DAYS,
-    "Fridays and Saturdays": DAYS[~DAYS.dayofweek.isin([4, 5])],
-    "Fridays, Saturdays and Sundays": DAYS[DAYS.dayofweek < 4],
-    "Mondays": DAYS[DAYS.dayofweek > 0].to_period("D"),
+    "Fridays and Saturdays": DAYS[~DAYS.day_of_week.isin([4, 5])],
+    "Fridays, Saturdays and Sundays": DAYS[DAYS.day_of_week < 4],
+    "Mondays": DAYS[DAYS.day_of_week > 0].to_period("D"),
     "between 19:00 and 08:00": HOURS[(HOURS.hour >= 8) & (HOURS.hour < 20)],
     "Sundays and the hours between 17:30 and 09:00": HALF_HOURS[
-        (HALF_HOURS.hour >= 9) & (HALF_HOURS.hour < 18) & (HALF_HOURS.dayofweek < 6)
+        (HALF_HOURS.hour >= 9) & (HALF_HOURS.hour < 18) & (HALF_HOURS.day_of_week < 6)
     ],
     "certain hours": HOURS[
-        (HOURS.hour >= 9) & (HOURS.hour < np.where(HOURS.dayofweek > 4, 13, 18))
+        (HOURS.hour >= 9) & (HOURS.hour < np.where(HOURS.day_of_week > 4, 13, 18))
     ],
 }
 every_calendar = pytest.mark.parametrize(("closed", "times"), CALENDARS.items(), ids=CALENDARS)
@@ -98,7 +98,7 @@ def test_a_shop_that_starts_to_open_on_sundays():
     model = Trading().fit(y[:150])
     with pytest.warns(DataWarning, match="never occurred.*update_params=True"):
         model.update(y[150:], update_params=False)
-    assert 6 not in model.predict(7).index.dayofweek
+    assert 6 not in model.predict(7).index.day_of_week
     assert_series_equal(model.update(y[150:]).predict(7), Trading().fit(y).predict(7))
 
 
@@ -125,7 +125,7 @@ def test_a_new_shop_takes_the_closed_days_of_the_others():
 
 
 def test_times_that_no_regular_calendar_fits_need_no_option():
-    times = DAYS[DAYS.dayofweek.isin([0, 2, 4])]
+    times = DAYS[DAYS.day_of_week.isin([0, 2, 4])]
     assert GaussianARIMA().fit(series(times)[:-5]).predict(5).index.equals(times[-5:])
 
 
@@ -137,20 +137,20 @@ def test_chance_gaps_rarely_pass_for_closing(times):
 
 
 def test_business_days_and_explicit_gaps_bring_no_warning():
-    weekdays = DAYS[DAYS.dayofweek < 5]
+    weekdays = DAYS[DAYS.day_of_week < 5]
     assert GaussianARIMA().fit(series(weekdays)[:-6]).predict(6).index.equals(weekdays[-6:])
-    assert 6 in Trading().fit(series(SIX_DAYS).asfreq("D")).predict(7).index.dayofweek
+    assert 6 in Trading().fit(series(SIX_DAYS).asfreq("D")).predict(7).index.day_of_week
 
 
 WEEK = np.array([500, 450, 450, 500, 600, 750, 350])
 
 
 def test_auto_forecasts_a_six_day_shop_on_its_own_days():
-    y = WEEK[SIX_DAYS.dayofweek] * series(SIX_DAYS) / 50
+    y = WEEK[SIX_DAYS.day_of_week] * series(SIX_DAYS) / 50
     model = AutoTransformedARIMA(sp="auto").fit(y[:-20]).update(y[:-8], update_params=False)
     found = pickle.loads(pickle.dumps(model)).predict(8)
     assert found.index.equals(SIX_DAYS[-8:])
-    assert_allclose(found, WEEK[found.index.dayofweek], rtol=0.06)
+    assert_allclose(found, WEEK[found.index.day_of_week], rtol=0.06)
     with pytest.warns(DataWarning, match="Sundays never occur"):
         AutoTransformedARIMA(sp=7).fit(y)
 

@@ -55,7 +55,7 @@ def test_components_recover_the_parts_and_add_up(name):
     parts = model.predict_components(STEPS, X)
     assert_allclose(parts.sum(axis=1), model.predict(STEPS, X))
     assert_allclose(parts["level"], WEEK.mean(), rtol=0.08)
-    assert_allclose(parts["season_7"], (WEEK - WEEK.mean())[parts.index.dayofweek], atol=60)
+    assert_allclose(parts["season_7"], (WEEK - WEEK.mean())[parts.index.day_of_week], atol=60)
     assert_allclose(parts["promo"], 200 * X["promo"][parts.index], atol=60)
     assert parts["rest"].abs().max() < 60
 

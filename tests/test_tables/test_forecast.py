@@ -304,7 +304,6 @@ def test_tables_as_people_save_them(table):
         (read("Sales,,\n" + TEXT), {}, "title"),
         (read(TABLE.to_csv(index=False, date_format="%d/%m/%Y")), {}, "ambiguous.*format="),
         (read(TABLE.to_csv(index=False, date_format="%d/%m/%Y"), parse_dates=[1]), {}, "dayfirst"),
-        (read(TABLE.to_csv(index=False, date_format="%Y%m")), {}, "look like dates"),
         (TABLE.assign(ds=(TABLE["ds"] - datetime.datetime(1899, 12, 30)).dt.days), {}, "serial"),
         (read(TEXT.replace("\na,", "\nNA,")), {}, "keep_default_na"),
         (TABLE.rename(columns={"unique_id": "shop"}), {}, "repeated.*id_col="),
