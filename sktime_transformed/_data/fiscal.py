@@ -14,7 +14,7 @@ from .clock import in_zone, localised, time_of_day, wall_times
 
 ADVICE = (
     "They are read as fiscal periods of whole weeks, but do not show which years have 53 weeks. "
-    "The values do not depend on it much; check the dates against your fiscal calendar."
+    "Check the dates against your fiscal calendar, or give the horizon as dates."
 )
 
 _DAY = np.timedelta64(1, "D")

@@ -1,6 +1,5 @@
 """Results, as the pandas objects that sktime's users expect."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,26 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._types import Array
-from ..exceptions import DataWarning
 from .dataset import Layout
 from .history import History
-
-
-def _warn_of_doubt(histories: list[History], steps: list[Array]) -> None:
-    asked = {
-        (id(history.calendar), history.end, id(own)): (history, own)
-        for history, own in zip(histories, steps, strict=True)
-    }
-    for history, own in asked.values():
-        if doubt := history.calendar.doubt(history.end + own):
-            warnings.warn(doubt, DataWarning, stacklevel=5)
-            return
 
 
 def result_index(layout: Layout, histories: list[History], steps: list[Array]) -> pd.Index:
     """The labels of each instance's steps, behind its key if there are keys."""
     heads = histories[:: len(layout.columns)]
-    _warn_of_doubt(heads, steps)
     calendar = heads[0].calendar
     if layout.keys is None:
         return calendar.labels(heads[0].end + steps[0]).rename(layout.index_names[-1])

@@ -8,7 +8,8 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from .._limits import MAX_HORIZON, check_count
-from .._types import Array
+from .._types import Array, Note
+from ..exceptions import DataWarning
 from .dataset import Layout
 from .history import History, with_labels
 
@@ -43,6 +44,18 @@ def labelled_as_asked(fh: ForecastingHorizon, histories: list[History]) -> list[
     if fh.is_relative:
         return histories
     return with_labels(histories, [fh.to_pandas()] * len(histories))
+
+
+def doubtful_labels(layout: Layout, histories: list[History], steps: list[Array]) -> list[Note]:
+    """A note on the first series whose labels at these steps could be others."""
+    asked = {
+        (id(history.calendar), history.end, id(own)): (history, own)
+        for history, own in zip(histories[:: len(layout.columns)], steps, strict=True)
+    }
+    for history, own in asked.values():
+        if doubt := history.calendar.doubt(history.end + own):
+            return [(DataWarning, doubt)]
+    return []
 
 
 def steps_by_instance(

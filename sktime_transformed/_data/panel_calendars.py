@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .._types import Array
+from .._types import Array, Note
 from ..exceptions import DataWarning
 from .calendar import Calendar, ElapsedCalendar, OffsetCalendar
 from .frequency import CalendarError, infer_calendar, regular_calendar
@@ -67,40 +67,36 @@ def _may_close(table: Table, times: pd.Index, among: Array) -> Array:
     return among & (np.bincount(pairs // len(distinct), minlength=len(table)) < len(distinct))
 
 
-def _warn_closed(table: Table, instances: list[int], calendar: TradingCalendar) -> None:
+def _closed_note(table: Table, instances: list[int], calendar: TradingCalendar) -> Note:
     where = "y"
     if table.keys is not None:
         where = f"{len(instances)} of the series, first {table.keys[instances[0]]!r}"
     cure = ""
     if offset := calendar.as_offset():
         cure = f", or name the calendar: y.asfreq({offset}) for a series, freq= in forecast"
-    warnings.warn(
+    return DataWarning, (
         f"{calendar.closed_times()} never occur in {where}, but count as gaps and will be forecast "
         f"as if open. To forecast the open times only, use AutoTransformedARIMA(sp='auto'){cure}. "
-        f"A week then has {calendar.steps_per_week} steps. To keep the gaps, give them as NaN.",
-        DataWarning,
-        stacklevel=5,
+        f"A week then has {calendar.steps_per_week} steps. To keep the gaps, give them as NaN."
     )
 
 
-def _warn_guessed(table: Table, instances: list[int], calendar: Calendar) -> None:
+def _guess_note(table: Table, instances: list[int], calendar: Calendar) -> Note:
     assert table.keys is not None
     last = calendar.positions(table.own_times(instances[0])[-1:], table.what)[0]
     ahead = ", ".join(map(str, calendar.labels(last + np.arange(1, 3))))
-    warnings.warn(
+    return DataWarning, (
         f"{len(instances)} of the series have too few rows to show whether they have a step of "
         f"their own, or the table's with gaps. The first, {table.keys[instances[0]]!r}, is taken "
         f"to go on with {ahead.replace(' 00:00:00', '')}. To settle it, add the absent rows, with "
-        "0 if nothing was sold or else NaN, or pass freq= to forecast.",
-        DataWarning,
-        stacklevel=5,
+        "0 if nothing was sold or else NaN, or pass freq= to forecast."
     )
 
 
 def find_calendars(
     table: Table, trading: bool, all_times: pd.Index | None = None
-) -> list[Calendar | CalendarError]:
-    """A calendar for each instance, or the reason why it has none.
+) -> tuple[list[Calendar | CalendarError], list[Note]]:
+    """A calendar for each instance, or the reason why it has none; and what to warn of.
 
     Times that never occur are closed if `trading`, or if no regular calendar fits; otherwise
     they bring a warning. A table that is part of a larger one gives `all_times`, the labels of
@@ -141,11 +137,12 @@ def find_calendars(
         if reading.is_guess and isinstance(calendar, Calendar):
             guessed[instance] = calendar
         calendars.append(calendar)
+    notes = []
     if guessed:
-        _warn_guessed(table, list(guessed), next(iter(guessed.values())))
+        notes.append(_guess_note(table, list(guessed), next(iter(guessed.values()))))
     if closed:
-        _warn_closed(table, list(closed), next(iter(closed.values())))
-    return calendars
+        notes.append(_closed_note(table, list(closed), next(iter(closed.values()))))
+    return calendars, notes
 
 
 def _on_whole(times: pd.Index, whole: _Reading) -> _Reading:
@@ -193,8 +190,11 @@ def _own_reading(times: pd.Index, whole: _Reading, on_common: bool) -> _Reading:
 
 def calendars_of(table: Table, trading: bool) -> list[Calendar]:
     """A calendar for each instance; one without is refused."""
+    found, notes = find_calendars(table, trading)
+    for category, message in notes:
+        warnings.warn(message, category, stacklevel=4)
     calendars = []
-    for instance, calendar in enumerate(find_calendars(table, trading)):
+    for instance, calendar in enumerate(found):
         if isinstance(calendar, CalendarError):
             if table.keys is None:
                 raise calendar

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from .._data.frames import arrange, result_index
+from .._data.horizon import doubtful_labels
 from .._distributions.base import Distribution, undefined
 from .._limits import (
     MAX_COVARIANCE_STEPS,
@@ -41,8 +42,9 @@ class Forecasts:
         return Futures(self.panel, self.steps, self.X)
 
     def notes(self) -> list[Note]:
-        """What there is to say of X."""
-        return self._futures.notes()
+        """What there is to say of X, and of the labels."""
+        doubts = doubtful_labels(self.panel.layout, self.panel.histories, self.steps)
+        return [*self._futures.notes(), *doubts]
 
     def steps_of(self, number: int) -> Array:
         return self.steps[number // len(self.panel.layout.columns)]

@@ -192,7 +192,8 @@ def forecast_rows(
     table = batch.table(numbers)
     groups: dict[bytes, dict[int, Calendar]] = {}
     irregular = []
-    found = calendars(table, dates, request.freq, reading.trading_calendars)
+    found, notes = calendars(table, dates, request.freq, reading.trading_calendars)
+    batch.notes += notes
     for instance, (number, calendar) in enumerate(zip(numbers.tolist(), found, strict=True)):
         if isinstance(calendar, Calendar):
             groups.setdefault(usable[number].tobytes(), {})[number] = calendar

@@ -13,7 +13,7 @@ from .._data.cleaning import ISO_WEEK, guess_formats, to_times
 from .._data.frequency import CalendarError, named_calendar
 from .._data.panel_calendars import find_calendars
 from .._data.table import Table
-from .._types import Array
+from .._types import Array, Note
 
 EMPTY, UNREADABLE = -1, -2
 
@@ -147,7 +147,7 @@ def about_column(message: str) -> str:
 
 def calendars(
     table: Table, dates: Dates, freq: Any, trading: bool
-) -> list[Calendar | CalendarError]:
+) -> tuple[list[Calendar | CalendarError], list[Note]]:
     if freq is None:
         return find_calendars(table, trading, dates.times)
     if not isinstance(dates.times, pd.DatetimeIndex):
@@ -156,8 +156,8 @@ def calendars(
         freq = pd.offsets.Week(freq.n, weekday=dates.times[0].weekday())
     whole = named_calendar(dates.times, freq)
     if isinstance(whole, Calendar):
-        return [whole] * len(table)
-    return [named_calendar(table.own_times(instance), freq) for instance in range(len(table))]
+        return [whole] * len(table), []
+    return [named_calendar(table.own_times(instance), freq) for instance in range(len(table))], []
 
 
 def _last_year(unit: str) -> int:
