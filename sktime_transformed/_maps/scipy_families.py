@@ -110,7 +110,8 @@ def _beta_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:
     upper, x = scores > 0, np.empty(scores.shape)
     x[upper] = special.betainccinv(a, b, tail[upper])
     x[~upper] = special.betaincinv(a, b, tail[~upper])
-    return x
+    # They give up where the quantile is as good as an end of the support.
+    return np.where(np.isnan(x) & (np.abs(scores) > _FAR_SCORE), upper, x)
 
 
 def _beta_prime_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy import stats
 
 import sktime_transformed
 from sktime_transformed._data.cleaning import to_times
-from sktime_transformed._maps.scipy_families import at_normal_scores, normal_scores
+from sktime_transformed._maps.scipy_families import at_normal_scores
 
 
 @pytest.mark.parametrize(
@@ -46,6 +46,7 @@ def test_one_offset_is_kept_and_several_give_utc(form, start, hours_ahead):
 
 
 def test_far_quantiles_of_a_beta_distribution_are_found_in_silence():
-    scores = np.array([-30, -9, 0.5, 9])
-    quantiles = at_normal_scores(stats.beta, (2.0, 5.0), scores)
-    assert_allclose(normal_scores(stats.beta, (2.0, 5.0), quantiles), scores, rtol=1e-8)
+    quantiles = at_normal_scores(stats.beta, (2.0, 5.0), np.array([-30.0, -9.0, 30.0]))
+    # Near 0 the cdf is 15 x^2.
+    near_zero = np.sqrt(stats.norm.cdf([-30, -9]) / 15)
+    assert_allclose(quantiles, [*near_zero, 1], atol=1e-90)
