@@ -29,6 +29,7 @@ from .exceptions import (
     NotEnoughDataError,
     OutlierWarning,
     SeasonWarning,
+    SkippedStepWarning,
     SupportError,
     UndefinedMomentWarning,
 )
@@ -58,6 +59,7 @@ __all__ = [
     "Parameter",
     "PeriodicAR",
     "SeasonWarning",
+    "SkippedStepWarning",
     "SupportError",
     "TransformedARIMA",
     "TransformedTargetForecaster",

@@ -15,7 +15,8 @@ class RefitNeededError(FitError):
     """New data contradict what a model only guessed, so that filtering them cannot serve."""
 
 
-_EXPECTED = (FitError, NotEnoughDataError, SupportError, np.linalg.LinAlgError, ArithmeticError)
+NUMERICAL = (FitError, np.linalg.LinAlgError, ArithmeticError)
+_EXPECTED = (*NUMERICAL, NotEnoughDataError, SupportError)
 
 
 def is_expected(error: Exception, extensible: tuple[type, ...]) -> bool:

@@ -9,6 +9,7 @@ __all__ = [
     "NotEnoughDataError",
     "OutlierWarning",
     "SeasonWarning",
+    "SkippedStepWarning",
     "SupportError",
     "UndefinedMomentWarning",
 ]
@@ -35,6 +36,10 @@ class InformationWarning(UserWarning):
 
 class FallbackWarning(UserWarning):
     """Some series could not be fitted and were given a random walk instead."""
+
+
+class SkippedStepWarning(UserWarning):
+    """An optional step of Auto failed numerically, and the forecast was made without it."""
 
 
 class DataWarning(UserWarning):

@@ -14,13 +14,21 @@ from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._maps.power import BoxCoxMap, YeoJohnsonMap
 from .._models.observation import Observation
-from .._tuning import search as tuned
+from .._tuning.settings import Settings
 from .._types import Array
+from .filling import FILLED_SHARE
+from .periods import LONG_PERIOD, LONGEST_PERIOD, SHORT_PERIOD
 from .stages import FREE_MAPS, OTHER_ORDERS, RICH_ORDERS, SCREENING
 from .table import Candidate, Profile, Space, Table
 
 Order = tuple[int, int]
 _Priors = tuple[tuple[Structure, float], ...]
+
+_HARMONICS = (2, 5, 12)
+# In fewer values a rise passes for noise around a mean, since no ARMA terms can be afforded.
+_SHORT_LENGTH, _SHORT_STATIONARY_PRIOR = 12, -1.0
+# A shorter window is tried if the series is this many times as long.
+_WINDOW_RATIO = 1.6
 
 
 def named_map(name: str, positive: bool) -> Map:
@@ -35,16 +43,16 @@ def _harmonics(period: float, n: int, unseen: int) -> list[int]:
     whole = int(period)
     # Across places that were never observed, finer waves would swing freely.
     finest = (whole - 2) // 2 if unseen == 1 else whole // (2 * max(unseen, 1))
-    if period <= tuned.SHORT_PERIOD:
+    if period <= SHORT_PERIOD:
         return [finest] if finest and n >= 2 * period else []
-    ladder = {min(k, finest) for k in tuned.HARMONICS}
+    ladder = {min(k, finest) for k in _HARMONICS}
     return sorted(k for k in ladder if k and n >= max(1.25 * period, 8 * k))
 
 
 def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
     """The shortest period is described in every way, and any others by harmonics."""
     period, *others = profile.periods or (1.0,)
-    whole, priors = int(period), tuned.SEASON_PRIORS
+    whole = int(period)
     waves = tuple((p, ladder[-1]) for p in others if (ladder := _harmonics(p, n, 0)))
     if profile.space.seasonal_orders is not None:
         for order in profile.space.seasonal_orders:
@@ -54,22 +62,22 @@ def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
     if period < 2:
         return
     if period == whole and n >= max(2 * period, period + 8):
-        has_gaps = profile.n < (1 - tuned.FILLED_SHARE) * profile.length
-        if period <= (tuned.LONG_PERIOD if has_gaps else tuned.LONGEST_PERIOD):
+        has_gaps = profile.n < (1 - FILLED_SHARE) * profile.length
+        if period <= (LONG_PERIOD if has_gaps else LONGEST_PERIOD):
             # The difference would remove any harmonic that the two periods share.
             kept = tuple(
                 (p, min(k, int(p / period) - 1) if p % period == 0 else k) for p, k in waves
             )
-            yield Structure(seasonal_order=(0, 1, 1, whole), fourier=kept), priors["differenced"]
-        if period <= tuned.LONG_PERIOD:
-            yield Structure(seasonal_order=(1, 0, 1, whole), fourier=waves), priors["stationary"]
+            yield Structure(seasonal_order=(0, 1, 1, whole), fourier=kept), 0.1
+        if period <= LONG_PERIOD:
+            yield Structure(seasonal_order=(1, 0, 1, whole), fourier=waves), -0.1
     for k in _harmonics(period, n, profile.unseen):
-        yield Structure(fourier=((float(period), k), *waves)), priors["harmonics"]
+        yield Structure(fourier=((float(period), k), *waves)), profile.settings.harmonics_prior
 
 
 def _structures(profile: Profile, n: int, may_trend: bool) -> _Priors:
     """Each way to describe season, differencing and trend, without ARMA orders; its prior."""
-    named, found = profile.space.differences, {}
+    named, settings, found = profile.space.differences, profile.settings, {}
     for season, prior in _seasons(profile, n):
         for d in named or ((0, 1, 2) if n >= 10 else (0, 1)):
             total = d + season.seasonal_order[1]
@@ -78,11 +86,11 @@ def _structures(profile: Profile, n: int, may_trend: bool) -> _Priors:
             may_drift = total == 1 or (total == 0 and (may_trend or named))
             for drift in (False, True) if may_drift else (False,):
                 structure = replace(season, order=(0, d, 0), mean=not total, drift=drift)
-                found[structure] = prior + tuned.DIFFERENCE_PRIORS[min(total, 2)]
-                found[structure] += tuned.SHORT_STATIONARY[1] * (
-                    not total and n < tuned.SHORT_STATIONARY[0]
-                )
-                found[structure] += tuned.DRIFT_PRIOR * (drift and total == 1)
+                found[structure] = prior + settings.difference_priors[min(total, 2)]
+                if not total and n < _SHORT_LENGTH:
+                    found[structure] += _SHORT_STATIONARY_PRIOR
+                if drift and total == 1:
+                    found[structure] += settings.drift_prior
     return tuple(found.items())
 
 
@@ -93,10 +101,11 @@ def _core(structure: Structure, order: Order, volatility: str) -> GaussianCore:
     return GaussianCore(structure, quick=True, volatility=volatility)
 
 
-class _Outline(NamedTuple):
+class _Recipe(NamedTuple):
     """All that a table depends on; series of many lengths share one."""
 
     space: Space
+    settings: Settings
     structures: _Priors
     rich_orders: tuple[Order, ...]
     # How many parameters and lost values the series has room for; None if for any.
@@ -111,45 +120,52 @@ class _Outline(NamedTuple):
     prior: float
 
 
-def _orders(outline: _Outline, structure: Structure) -> Iterator[tuple[Order, float, int]]:
+def _orders(recipe: _Recipe, structure: Structure) -> Iterator[tuple[Order, float, int]]:
     """(order, prior, stage)."""
-    if outline.space.orders is not None:
-        yield from ((order, 0.0, SCREENING) for order in outline.space.orders)
+    if recipe.space.orders is not None:
+        yield from ((order, 0.0, SCREENING) for order in recipe.space.orders)
         return
     twice = structure.order[1] > 1
-    usual = tuned.TWICE_DIFFERENCED_PRIORS if twice else tuned.ORDER_PRIORS
-    yield from ((order, prior, OTHER_ORDERS) for order, prior in usual.items())
+    settings = recipe.settings
+    usual = settings.twice_differenced_orders if twice else settings.orders
+    yield from ((order, prior, OTHER_ORDERS) for order, prior in usual)
     seasonal = any(structure.seasonal_order) or structure.fourier
-    for order in () if twice else outline.rich_orders:
-        if order in tuned.RICH_ORDERS or not seasonal:
-            yield order, tuned.RICH_PRIOR, RICH_ORDERS
+    for order in () if twice else recipe.rich_orders:
+        if order in settings.rich_orders or not seasonal:
+            yield order, settings.rich_prior, RICH_ORDERS
 
 
-def _rows(outline: _Outline, origin: int, choice: str | Map) -> Iterator[Candidate]:
+def _rows(recipe: _Recipe, origin: int, choice: str | Map) -> Iterator[Candidate]:
     """Those of one map. Of each structure's orders, the first that fits screens it."""
-    space, name = outline.space, choice if isinstance(choice, str) else None
-    map_ = named_map(choice, outline.positive) if isinstance(choice, str) else choice
+    space, name = recipe.space, choice if isinstance(choice, str) else None
+    map_ = named_map(choice, recipe.positive) if isinstance(choice, str) else choice
     free = name == "boxcox" if name else _has_parameters(map_)
-    map_prior, trend_prior = tuned.MAP_PRIORS[name or "none"]
+    priors = {row[0]: row[1:] for row in recipe.settings.map_priors}
+    map_prior, trend_prior = priors[name or "none"]
     compiled = name is not None and (space.method == "joint" or not free)
-    for structure, prior in outline.structures:
+    for structure, prior in recipe.structures:
         if structure.order[1] > 1 and name in ("log", "boxcox") and not space.differences:
             continue  # Its spread would explode, however light its weight.
-        prior += map_prior + trend_prior * (structure.drift or structure.n_differences > 1)
+        has_trend = structure.drift or structure.n_differences > 1
+        prior += map_prior + (trend_prior if has_trend else 0.0)
         screened = False
-        for order, order_prior, stage in _orders(outline, structure):
-            core = _core(structure, order, outline.volatility)
+        for order, order_prior, stage in _orders(recipe, structure):
+            core = _core(structure, order, recipe.volatility)
             if (
-                outline.room is not None
-                and core.n_conditioned + core.n_parameters(0) + free > outline.room
+                recipe.room is not None
+                and core.n_conditioned + core.n_parameters(0) + free > recipe.room
             ):
                 continue
             if stage == SCREENING or not screened:
                 stage, screened = FREE_MAPS if free else SCREENING, True
             specification = Specification(
-                map_, core, space.method, (), outline.floor, outline.parameter_uncertainty,
-                outline.observation,
-            )  # fmt: skip
+                map_,
+                core,
+                method=space.method,
+                floor=recipe.floor,
+                parameter_uncertainty=recipe.parameter_uncertainty,
+                observation=recipe.observation,
+            )
             yield Candidate(specification, prior + order_prior, origin, stage, compiled)
 
 
@@ -162,28 +178,29 @@ def _has_parameters(map_: Map) -> bool:
 
 
 @lru_cache(maxsize=128)
-def _table(outline: _Outline) -> Table:
-    own = outline.space.own
-    rows = [row for origin, choice in enumerate(own.maps) for row in _rows(outline, origin, choice)]
-    for origin, given in enumerate(own.candidates * outline.with_own_candidates, len(own.maps)):
+def _table(recipe: _Recipe) -> Table:
+    own = recipe.space.own
+    rows = [row for origin, choice in enumerate(own.maps) for row in _rows(recipe, origin, choice)]
+    for origin, given in enumerate(
+        own.candidates if recipe.with_own_candidates else (), len(own.maps)
+    ):
         shared = ("floor", "parameter_uncertainty", "observation")
-        given = replace(given, **{name: getattr(outline, name) for name in shared})
-        rows.append(Candidate(given, tuned.RICH_PRIOR, origin))
-    return Table(tuple(rows), outline.window, outline.prior)
+        given = replace(given, **{name: getattr(recipe, name) for name in shared})
+        rows.append(Candidate(given, recipe.settings.rich_prior, origin))
+    return Table(tuple(rows), recipe.window, recipe.prior, optimism=recipe.settings.optimism)
 
 
 def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
     """(window, prior), the longest first."""
-    longest = max(profile.periods, default=1.0)
-    sizes = [max(values, int(seasons * longest)) for values, seasons in tuned.WINDOWS]
-    *recent, (limit, prior) = zip(sizes, tuned.WINDOW_PRIORS, strict=True)
-    yield limit if profile.length > limit else None, prior
-    values, seasons = tuned.WINDOWED_LENGTH
-    if profile.n >= max(values, seasons * longest) and profile.space.is_open:
-        seen = min(profile.length, limit)
-        for size, prior in recent:
-            if 2 * profile.calm_length < size <= seen / tuned.WINDOW_RATIO:
-                yield size, prior
+    period, settings = max(profile.periods, default=1.0), profile.settings
+    *recent, longest = settings.windows
+    limit = longest.size(period)
+    yield limit if profile.length > limit else None, longest.prior
+    if profile.n >= settings.windowed_length.size(period) and profile.space.is_open:
+        for window in recent:
+            size = window.size(period)
+            if 2 * profile.calm_length < size <= min(profile.length, limit) / _WINDOW_RATIO:
+                yield size, window.prior
 
 
 def arima_tables(profile: Profile, y: Array) -> tuple[Table, ...]:
@@ -195,23 +212,24 @@ def _tables(profile: Profile) -> tuple[Table, ...]:
     tables: list[Table] = []
     for window, prior in _windows(profile):
         n = profile.n if window is None else profile.n * window // profile.length
-        base, each = tuned.RICH_LENGTH
-        rich = (*tuned.RICH_ORDERS, *tuned.LONG_AUTOREGRESSIONS)
-        room = n - 1 - profile.n_regressors
+        settings, room = profile.settings, n - 1 - profile.n_regressors
+        rich = (*settings.rich_orders, *settings.cycle_orders)
         ample = room > 2 * max(profile.periods, default=0) + 20 and profile.space.is_open
-        outline = _Outline(
-            profile.space,
-            _structures(profile, n, window is None and n <= tuned.FIXED_TREND_LENGTH),
-            tuple(order for order in rich if n >= base + each * sum(order)),
-            None if ample else room,
-            profile.positive,
-            profile.floor,
-            profile.parameter_uncertainty,
-            profile.observation,
-            "recent" if profile.space.orders is None else "constant",
-            not tables,
-            window,
-            prior,
+        may_trend = window is None and n <= settings.fixed_trend_length
+        recipe = _Recipe(
+            space=profile.space,
+            settings=settings,
+            structures=_structures(profile, n, may_trend),
+            rich_orders=tuple(order for order in rich if n >= 30 + 7 * sum(order)),
+            room=None if ample else room,
+            positive=profile.positive,
+            floor=profile.floor,
+            parameter_uncertainty=profile.parameter_uncertainty,
+            observation=profile.observation,
+            volatility="recent" if profile.space.orders is None else "constant",
+            with_own_candidates=not tables,
+            window=window,
+            prior=prior,
         )
-        tables.append(_table(outline))
+        tables.append(_table(recipe))
     return tuple(tables)

@@ -1,156 +1,86 @@
-"""What `AutoTransformedARIMA` does with one series.
+"""What `AutoTransformedARIMA` does with one series: analyse it, then fit effects and members."""
 
-Each step shows the next a simpler series, and wraps the model that it gets back: local time,
-then outliers and shifts of level, then calendar effects and regressors, then the search.
-"""
-
-import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from .._models.base import Model, rows_at
-from .._models.context import NO_CONTEXT, Context, Cycles, HolidaySource, Timeline
-from .._models.observation import EXACT, Observation
-from .._models.wall_clock import OnWallClock, by_slot, slots
+from .._failures import NUMERICAL
+from .._models.base import Model
+from .._models.context import NO_CONTEXT, Context
+from .._models.observation import Observation
+from .._models.stepped import SteppedModel
+from .._models.steps import Series, Step
 from .._types import Array, Note
-from ..exceptions import DataWarning
-from .adjusted import Adjusted, Adjustment
-from .counts import guess_counts
-from .effects import calm_lengths, estimate_effects, usable_columns
-from .events import DAY, Event, Events
-from .outliers import launch_row, screen_for
-from .scales import working_scale
-from .screened import Screened, Screening
+from .adjustment import Adjustment
+from .analysis import Analysis, analyse, rows_of
+from .columns import calm_lengths, unlimited
+from .dropped_rows import open_places
+from .effects import NEGLIGIBLE, Effects, Estimate, estimate_effects
+from .events import Event
+from .options import Options, skipped
+from .screening import Screening
 from .search import search
-from .seasons import Seasons, seasons_of, special_days
-from .table import Profile, Space
+from .table import Profile
+from .terms import Bend, Slope
 
-
-class _Series(NamedTuple):
-    """What the steps know beside the values."""
-
-    observation: Observation
-    floor: float | None
-    seasons: Seasons
-    events: list[Event]
-    timeline: Timeline | None
-    names: tuple[str, ...]
+# If the regression fails, it is tried without these kinds of terms, in turn.
+_OPTIONAL_TERMS = {
+    "holidays": (Event,),
+    "regressors": (Slope, Bend),
+    "holidays and regressors": (Event, Slope, Bend),
+}
 
 
 @dataclass(frozen=True)
 class Automatic:
-    space: Space
-    periods: tuple[float, ...] | None  # None to find them.
-    pooled: bool = True
-    allow_negative: bool = False
-    parameter_uncertainty: bool = True
-    observation: Observation = EXACT
-    guesses_counts: bool = False
-    holidays: HolidaySource | None = None
-    screens: bool = True
+    options: Options
+
+    @property
+    def observation(self) -> Observation:
+        return self.options.observation
 
     def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
-        timeline = context.timeline
-        cycles = None if timeline is None else timeline.cycles()
-        if timeline is not None and cycles is not None and self._follows_wall_clock(cycles):
-            local = context._replace(timeline=timeline.on_wall_clock())
-            inner = self._screened(*by_slot(slots(timeline, 0, len(y)), y, X), local)
-            return OnWallClock(inner, y, X, timeline)
-        return self._screened(y, X, context)
-
-    def _follows_wall_clock(self, cycles: Cycles) -> bool:
-        daily = self.periods is None or any(p * cycles.step % DAY == 0 for p in self.periods)
-        return cycles.changes_clock and daily
-
-    def _observation(self, y: Array, X: Array | None, launch: int) -> Observation:
-        observation = self.observation
-        if not observation.is_exact:
-            observation.check(y)
-            observation.check_informative(y, X)
-        limits = [end for end in (observation.low, observation.high) if math.isfinite(end)]
-        if self.guesses_counts and not any(end % 1 for end in limits) and guess_counts(y[launch:]):
-            return replace(observation, counts=True, guessed=True)
-        return observation
-
-    def _screened(self, y: Array, X: Array | None, context: Context) -> Model:
-        # Zeros that lie on a limit are values like any other.
-        launch = launch_row(y) if self.screens and self.observation.low != 0 else 0
-        observation, timeline = self._observation(y, X, launch), context.timeline
-        unbounded = self.allow_negative or observation.least > -math.inf or np.fmin.reduce(y) < 0
-        later = None if timeline is None else timeline.from_row(launch)
-        seasons = seasons_of(y[launch:], self.periods, later)
-        events = special_days(y[launch:], seasons, later, self.holidays)
-        floor = None if unbounded else 0.0
-        series = _Series(observation, floor, seasons, events, later, context.regressor_names)
-        if not self.screens:
-            return self._adjusted(y, X, series)
-        cycles = None if timeline is None else timeline.cycles()
-        screen = screen_for(y[launch:], (*seasons.short, *seasons.long), cycles)
-        special = Events(timeline, tuple(events)).merged() if events and cycles else None
-        screening = Screening(screen, observation, floor, timeline, special, launch, 0)
-        screening = screening.looked_at(y, X).anchored()
-        inner = self._adjusted(screening.cleaned(y), rows_at(X, slice(launch, None)), series)
-        return Screened(inner, y, X, screening)
-
-    def _adjusted(self, y: Array, X: Array | None, series: _Series) -> Model:
-        given, seasons = series.observation.regressors(X), series.seasons
-        notes, columns = list(seasons.notes), np.empty(0, np.int64)
-        if given is None and not (seasons.long or series.events):
-            return self._searched(y, X, series, notes)
-        names = series.names or tuple(f"x{j}" for j in range(0 if X is None else X.shape[1]))
-        if given is not None:
-            usable = usable_columns(given[~np.isnan(y)])
-            columns = np.flatnonzero(usable)
-            notes += _left_out([name for name, own in zip(names, usable, strict=False) if not own])
-        scale = working_scale(y)
-        effects, passed, past = estimate_effects(
-            scale.of(y),
-            given,
-            columns,
-            seasons,
-            Events(series.timeline, tuple(series.events)),
-            series.observation.is_exact,
-        )
-        adjustment = Adjustment(
-            effects, passed, past, scale, series.observation, series.floor, names
-        )
-        adjustment = adjustment.keeping_support(y, X)
-        values, regressors = adjustment.values(0, y, X), adjustment.regressors(0, len(y), X)
-        return Adjusted(self._searched(values, regressors, series, notes), y, X, adjustment)
-
-    def _searched(self, y: Array, X: Array | None, series: _Series, notes: list[Note]) -> Model:
-        observation, periods = series.observation, series.seasons.short
-        observed, n_bound = y[~np.isnan(y)], 0
-        if observation.censored or observation.has_limits:
-            bound = observation.is_censored(y, X) | (y <= observation.low) | (y >= observation.high)
-            n_bound = int((bound & ~np.isnan(y)).sum())
-        lowest, regressors = float(observed.min()), observation.regressors(X)
-        profile = Profile(
-            self.space,
-            len(y),
-            len(observed),
-            periods,
-            lowest > 0,
-            series.floor if lowest >= 0 else None,
-            0 if regressors is None else regressors.shape[1],
-            self.parameter_uncertainty,
-            _unseen(y, periods[0]) if periods and len(observed) < len(y) else 0,
-            observation,
-            n_bound,
-            0 if regressors is None else int(calm_lengths(regressors).max()),
-        )
-        pool = search(profile, y, X, self.pooled)
-        return pool.changed(periods=periods, notes=(*notes, *pool.notes))
+        with np.errstate(all="ignore"):
+            return fit_analysed(analyse(Series(y, X), context, self.options), self.options)
 
 
-def _left_out(names: list[str]) -> list[Note]:
-    message = (
-        f"The columns {names} of X are constant, collinear or mostly unknown here, so they say "
-        "nothing and are left out. Drop them to silence this."
+def _estimate(analysis: Analysis, options: Options, notes: list[Note]) -> Estimate:
+    z, rows = analysis.scale.of(analysis.series.y), rows_of(analysis)
+    periods, failure = tuple(map(int, analysis.seasons.short)), None
+    # Count members estimate a factor for the sum of the effects, which small ones would drag down.
+    least = NEGLIGIBLE if analysis.observation.is_exact else 0.4
+    for name, kinds in {"": (), **_OPTIONAL_TERMS}.items():
+        terms = [term for term in analysis.terms if not isinstance(term, kinds)]
+        if not terms or (kinds and len(terms) == len(analysis.terms)):
+            continue
+        try:
+            estimate = estimate_effects(z, rows, terms, periods, options.settings, negligible=least)
+        except NUMERICAL as error:
+            failure = error
+        else:
+            notes += [] if failure is None else [skipped(name, failure)]
+            return estimate
+    if failure is not None:
+        notes.append(skipped("long seasons, holidays and regressors", failure))
+    return Estimate(Effects(), np.zeros(len(z)), np.zeros(len(z)), np.empty(0, np.int64))
+
+
+def _adjustment(analysis: Analysis, options: Options, notes: list[Note]) -> Adjustment | None:
+    effects, past, hindsight, passed, slopes = _estimate(analysis, options, notes)
+    if not effects.terms and analysis.observation.regressors(analysis.series.X) is None:
+        return None
+    adjustment = Adjustment(
+        effects=effects,
+        timeline=analysis.timeline,
+        passed=unlimited(passed),
+        past=past - hindsight if analysis.observation.is_exact else past,
+        scale=analysis.scale,
+        observation=analysis.observation,
+        floor=analysis.floor,
+        names=analysis.names,
+        slopes=slopes,
     )
-    return [(DataWarning, message)] if names else []
+    return adjustment.keeping_support(analysis.series)
 
 
 def _unseen(y: Array, period: float) -> int:
@@ -159,3 +89,52 @@ def _unseen(y: Array, period: float) -> int:
         return 0
     seen = np.unique((np.flatnonzero(~np.isnan(y)) % period).astype(np.int64))
     return int(np.diff(seen, append=seen[0] + int(period)).max(initial=1)) - 1
+
+
+def _profile(
+    series: Series, periods: tuple[float, ...], analysis: Analysis, options: Options
+) -> Profile:
+    (y, X), observation = series, analysis.observation
+    observed, regressors = y[~np.isnan(y)], observation.regressors(X)
+    lowest = float(observed.min())
+    return Profile(
+        space=options.space,
+        settings=options.settings,
+        length=len(y),
+        n=len(observed),
+        periods=periods,
+        positive=lowest > 0,
+        floor=analysis.floor if lowest >= 0 else None,
+        n_regressors=0 if regressors is None else regressors.shape[1],
+        parameter_uncertainty=options.parameter_uncertainty,
+        unseen=_unseen(y, periods[0]) if periods and len(observed) < len(y) else 0,
+        observation=observation,
+        n_bound=0 if observation.is_exact else int(observation.is_bound(y, X).sum()),
+        calm_length=0 if regressors is None else int(calm_lengths(regressors).max()),
+    )
+
+
+def _keeping_only_effective_events(step: Step, adjustment: Adjustment | None) -> Step:
+    """An update need not excuse jumps on the days that had no effect, nor a model keep them."""
+    if not isinstance(step, Screening) or not step.events:
+        return step
+    terms = () if adjustment is None else adjustment.effects.terms
+    return replace(step, events=tuple(term for term in terms if isinstance(term, Event)))
+
+
+def fit_analysed(analysis: Analysis, options: Options) -> SteppedModel:
+    notes, series, periods = list(analysis.notes), analysis.series, analysis.seasons.short
+    adjustment = _adjustment(analysis, options, notes)
+    steps = [_keeping_only_effective_events(step, adjustment) for step in analysis.steps]
+    if adjustment is not None:
+        steps.append(adjustment)
+        series = adjustment.shown(series)
+    # A user's own candidates have their periods written in.
+    if not options.space.own.candidates and (kept := open_places(analysis.always_shut, periods)):
+        steps.append(kept)
+        series = kept.shown(series)
+        periods = tuple(sorted({period for period in kept.inner_periods if period >= 2}))
+    pool = search(_profile(series, periods, analysis, options), *series, options.pooled)
+    return SteppedModel(
+        tuple(steps), pool, *analysis.given, fit_notes=tuple(notes), settings=options.settings
+    )

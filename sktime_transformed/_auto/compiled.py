@@ -14,10 +14,11 @@ from .._kernels.members import Members, Memory, forecast_members
 from .._kernels.polynomials import coefficients
 from .._kernels.recent_scale import scales_ahead
 from .._models.base import rows_at
+from .._models.mean_error import MeanError
 from .._models.observation import Observation
 from .._models.transformed import TransformedModel, check_floor
 from .._records import stored
-from .._tuning import search as tuned
+from .._tuning.named import RECENT_SCALE
 from .._types import Array
 from ..exceptions import NotEnoughDataError
 from .shapes import Columns, columns_of
@@ -63,11 +64,13 @@ class CompiledMembers:
         if len(self.y) > _REFILTERED_LENGTH:
             widths, heights = columns.state_sizes[rows] + 1, columns.shapes.n_terms[rows] + 1
             size = int(widths @ (widths + heights + len(self.centres)))
-        levels = np.ones((len(rows), len(tuned.RECENT_SCALE.memories)))
+        levels = np.ones((len(rows), len(RECENT_SCALE.memories)))
         return _Filtered(0, Memory(np.empty(size), levels, False))
 
-    def forecast(self, steps: Array, X: Array | None, weights: Array) -> Distribution:
-        columns, n, rule = columns_of(self.table), len(self.y), tuned.RECENT_SCALE
+    def forecast(
+        self, steps: Array, X: Array | None, weights: Array, error: MeanError | None = None
+    ) -> Distribution:
+        columns, n, rule = columns_of(self.table), len(self.y), RECENT_SCALE
         done, memory = self._memory(columns)
         past = self.observation.regressors(rows_at(self.X, slice(done, None)))
         future = None if past is None else self.observation.regressors(X)
@@ -88,7 +91,22 @@ class CompiledMembers:
             self._filtered = _Filtered(n, memory)
         if columns.follows_errors:
             spreads *= scales_ahead(rule, memory.levels, steps)
-        mixture = PowerMixture(centres, spreads, self.arrays.lmbdas, weights, self.arrays.family)
+        family, lmbdas = self.arrays.family, self.arrays.lmbdas
+        if error is not None:
+            slopes = {
+                own: error.slope(power_map(family, own), 1)[0] for own in set(lmbdas.tolist())
+            }
+            of_members = np.array([slopes.get(own, 1.0) for own in lmbdas.tolist()])
+            spreads = np.hypot(
+                spreads, np.outer(of_members, np.linalg.norm(error.loadings, axis=0))
+            )
+        # A member without a forecast is left out, unless none has one.
+        sound = np.isfinite(centres + spreads).all(axis=1)
+        if sound.any() and not sound.all():
+            centres, spreads, lmbdas, weights = (
+                v[sound] for v in (centres, spreads, lmbdas, weights)
+            )
+        mixture = PowerMixture(centres, spreads, lmbdas, weights / weights.sum(), family)
         return self.observation.recorded(mixture)
 
     def takes(self, y: Array) -> Array:

@@ -20,13 +20,27 @@ from .._maps.identity import IdentityMap
 from .._maps.power import BoxCoxMap
 from .._models.observation import Observation
 from .._models.wild_counts import refuse_wild_counts
-from .._tuning import counts as tuned
+from .._tuning.settings import Settings
 from .._types import Array
 from .arima import arima_tables
+from .options import Options
 from .stages import RICH_ORDERS
 from .table import Candidate, Profile, Table
 
 _LEVEL = IntervalCore(Structure(mean=True))
+_LONG_LENGTH = 60
+_HARMONICS = 6
+# In a short series, tempered likelihoods would barely notice a season, so an F test sets its
+# prior: (p-value up to which it applies, log-weight). Past the last, there is no season.
+_SEASON_PRIORS = ((1e-4, 3.0), (3e-3, 1.0), (0.05, -2.0))
+# The members see this many calm spells of a regressor, so as to see a rare event several times.
+_CALM_SPELLS, _LONGEST_WINDOW = 6, 2500
+# Stands in for an estimated power, which would cost thirty fits.
+_MIDDLE_POWER = 0.4
+# The interval filter's cost grows with the square of the longest lag.
+_LONGEST_LAG = 60
+# Censored values say nothing of the upper tail, which a log would stretch on their word.
+_CENSORED_LOG_PRIOR = -1.5
 
 
 def _usual_sale(y: Array) -> float:
@@ -38,47 +52,59 @@ def _zero_share(y: Array) -> float:
     return int(np.count_nonzero(y == 0)) / max(int(np.count_nonzero(~np.isnan(y))), 1)
 
 
-def _are_small(y: Array) -> bool:
-    return _usual_sale(y) <= tuned.SMALL_COUNT or _zero_share(y[len(y) // 2 :]) >= tuned.MOSTLY_ZERO
+def _are_small(y: Array, settings: Settings) -> bool:
+    """Past `small_count`, rounding is lost in the noise; unless most of the later values are 0."""
+    return _usual_sale(y) <= settings.small_count or _zero_share(y[len(y) // 2 :]) >= 0.5
 
 
-def _come_near_zero(y: Array) -> bool:
-    share, level = tuned.NEAR_ZERO_COUNTS
-    return bool(np.count_nonzero(y <= level) >= share * np.count_nonzero(~np.isnan(y)))
+def _come_near_zero(y: Array, settings: Settings) -> bool:
+    near = np.count_nonzero(y <= settings.near_zero_count)
+    return bool(near >= 0.1 * np.count_nonzero(~np.isnan(y)))
 
 
-def guess_counts(y: Array) -> bool:
+def guess_counts(y: Array, settings: Settings) -> bool:
     """Whether the values are small whole numbers from 0; a positive constant is left as one."""
     whole = not ((y < 0) | (np.floor(y) < y)).any()
-    return whole and _are_small(y) and not 0 < np.fmin.reduce(y) == np.fmax.reduce(y)
+    return whole and _are_small(y, settings) and not 0 < np.fmin.reduce(y) == np.fmax.reduce(y)
+
+
+def needs_intervals(y: Array, X: Array | None, observation: Observation, options: Options) -> bool:
+    """Whether members that take every value as exact would be biased, now or after an update.
+
+    If not, it is enough to round their forecasts and keep them within the limits.
+    """
+    space, settings = options.space, options.settings
+    maps = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
+    if observation.censored or observation.is_bound(y, X).any():
+        return True
+    if any(isinstance(map_, CountMarginalMap) for map_ in maps):
+        return True
+    small = observation.counts and _are_small(y, settings)
+    return small and (_come_near_zero(y, settings) or not space.is_usual)
 
 
 def interval_tables(profile: Profile, y: Array) -> list[Table]:
-    observation, space = profile.observation, profile.space
-    small = observation.counts and _are_small(y)
-    if small and _usual_sale(y) <= tuned.SMALL_COUNT:
+    observation, space, settings = profile.observation, profile.space, profile.settings
+    if observation.is_exact:
+        return []
+    small = observation.counts and _are_small(y, settings)
+    if small and _usual_sale(y) <= settings.small_count:
         refuse_wild_counts(y)  # Or the continuous members would be left to make nonsense of them.
-    # Members that take every value as exact would be biased, now or after an update.
-    bound = observation.censored or profile.n_bound > 0
-    if small and not bound and space.is_usual and not _come_near_zero(y):
-        return []  # The continuous members, rounded, do as well.
     if small and space.is_usual:
-        outline = _outline(profile, y)
+        recipe = _recipe(profile, y)
         # The count members have no trend, which only sparse series can do without.
-        if outline.sparse or not bound:
-            return _count_tables(outline)
+        if recipe.sparse or not (observation.censored or profile.n_bound):
+            return _count_tables(recipe)
     if profile.n_bound == profile.n and space.is_usual:
         level = Specification(IdentityMap(), _LEVEL, observation=observation)
         return [Table((Candidate(level),), suffices=True)]
-    own = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
-    if small or bound or any(isinstance(map_, CountMarginalMap) for map_ in own):
-        return [_through_intervals(arima_tables(profile, y)[0], profile.space.is_open)]
-    return []
+    return [_through_intervals(arima_tables(profile, y)[0], space.is_open)]
 
 
-class _Outline(NamedTuple):
+class _Recipe(NamedTuple):
     """All that a table of count members depends on; many series share one."""
 
+    settings: Settings
     long: bool
     fourier: tuple[tuple[float, int], ...]
     season_prior: float
@@ -88,7 +114,7 @@ class _Outline(NamedTuple):
     window: int | None
     sparse: bool
     # Continuous members on short windows would give a rare regressor any effect, unshrunk.
-    wary: bool
+    shrinks_regressors: bool
     parameter_uncertainty: bool
     observation: Observation
 
@@ -105,72 +131,83 @@ def _chance_of_no_season(y: Array, fourier: tuple[tuple[float, int], ...]) -> fl
     return float(special.betainc((len(roots) - rank) / 2, (rank - 1) / 2, min(left / total, 1.0)))
 
 
-def _outline(profile: Profile, y: Array) -> _Outline:
-    size = max(tuned.COUNT_WINDOW[0], int(tuned.COUNT_WINDOW[1] * max(profile.periods, default=0)))
-    size = max(size, min(tuned.CALM_WINDOW[0] * profile.calm_length, tuned.CALM_WINDOW[1]))
+def _recipe(profile: Profile, y: Array) -> _Recipe:
+    settings = profile.settings
+    size = settings.count_window.size(max(profile.periods, default=0))
+    size = max(size, min(_CALM_SPELLS * profile.calm_length, _LONGEST_WINDOW))
     recent = y[~np.isnan(y)][-size:]
     zero_share, sale = _zero_share(recent), _usual_sale(recent)
-    sparse = _zero_share(recent[len(recent) // 2 :]) >= tuned.SPARSE[0] and sale <= tuned.SPARSE[1]
     # The zeros hide part of the spread; where sales are single, their intervals' width shows it.
-    hidden = -tuned.HIDDEN_SPREAD * math.log(max(1 - zero_share, 0.03)) * (1 - 1 / max(sale, 1))
+    hidden = -settings.hidden_spread * math.log(max(1 - zero_share, 0.03)) * (1 - 1 / max(sale, 1))
     seen = (period for period in profile.periods if profile.n >= 1.5 * period)
-    fourier = tuple((float(period), min(int(period // 2), tuned.HARMONICS)) for period in seen)
+    fourier = tuple((float(period), min(int(period // 2), _HARMONICS)) for period in seen)
     season_prior: float | None = 0.0
-    if fourier and profile.n < tuned.HEDGED_LENGTH:
+    is_long = profile.n >= settings.hedged_length
+    if fourier and not is_long:
         chance = _chance_of_no_season(y, fourier)
-        season_prior = next((prior for most, prior in tuned.SEASON_PRIORS if chance <= most), None)
-    return _Outline(
-        profile.n >= tuned.LONG_LENGTH,
-        () if season_prior is None else fourier,
-        season_prior or 0.0,
+        season_prior = next((prior for most, prior in _SEASON_PRIORS if chance <= most), None)
+    return _Recipe(
+        settings=settings,
+        long=profile.n >= _LONG_LENGTH,
+        fourier=() if season_prior is None else fourier,
+        season_prior=season_prior or 0.0,
         # Recent forecasts are scored against values that must be exact.
-        profile.n >= tuned.HEDGED_LENGTH and not profile.observation.censored,
-        round(zero_share, 1),
-        round(4 * hidden) / 4,
-        size if profile.length > size else None,
-        sparse,
-        profile.n_regressors > 0 and profile.n >= tuned.HEDGED_LENGTH,
-        profile.parameter_uncertainty,
-        profile.observation,
+        hedged=is_long and not profile.observation.censored,
+        zero_share=round(zero_share, 1),
+        log_scale=round(4 * hidden) / 4,
+        window=size if profile.length > size else None,
+        sparse=_zero_share(recent[len(recent) // 2 :]) >= 0.1 and sale <= settings.sparse_sale,
+        shrinks_regressors=profile.n_regressors > 0 and is_long,
+        parameter_uncertainty=profile.parameter_uncertainty,
+        observation=profile.observation,
     )
 
 
 def _tail_prior(specification: Specification) -> float:
     is_log = getattr(specification.map, "lmbda", None) == 0
-    return tuned.CENSORED_LOG_PRIOR * (is_log and specification.observation.censored)
+    return _CENSORED_LOG_PRIOR if is_log and specification.observation.censored else 0.0
 
 
-def _rows(outline: _Outline, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
-    for name, power, season, weight in tuned.LONG_ROWS if outline.long else tuned.SHORT_ROWS:
-        if bool(season) not in seasonal or (season and not outline.fourier):
+def _rows(recipe: _Recipe, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
+    settings = recipe.settings
+    members = settings.long_count_members if recipe.long else settings.short_count_members
+    for dynamics, power, season, weight in members:
+        if bool(season) not in seasonal or (season and not recipe.fourier):
             continue
-        order, angles, spreads, level, level_spread, log_scale_spread = tuned.DYNAMICS[name]
-        if order[1] and outline.zero_share == 1:
+        walks = dynamics.order[1] > 0
+        if walks and recipe.zero_share == 1:
             continue  # Zeros give a walk no level to start from.
-        structure = Structure(order, mean=not order[1], fourier=outline.fourier if season else ())
-        scale = math.exp(outline.log_scale)
+        fourier = recipe.fourier if season else ()
+        structure = Structure(dynamics.order, mean=not walks, fourier=fourier)
+        scale = math.exp(recipe.log_scale)
         prior = Prior(
-            angles, spreads, tuned.LOG_SCALE + outline.log_scale, log_scale_spread,
-            -level * outline.zero_share * scale, level_spread * scale, season * scale,
-            tuned.EFFECT_SPREAD * scale,
-        )  # fmt: skip
+            angles=dynamics.angles,
+            angle_spreads=dynamics.spreads,
+            log_scale=recipe.log_scale - 0.15,
+            log_scale_spread=dynamics.log_scale_spread,
+            level=-dynamics.level * recipe.zero_share * scale,
+            level_spread=dynamics.level_spread * scale,
+            term_spread=season * scale,
+            effect_spread=0.5 * scale,
+        )
         specification = Specification(
             BoxCoxMap(power, shift=0.5),
             IntervalCore(structure, prior=prior, quick=True),
-            parameter_uncertainty=outline.parameter_uncertainty,
-            observation=outline.observation,
+            parameter_uncertainty=recipe.parameter_uncertainty,
+            observation=recipe.observation,
         )
-        weight += outline.season_prior if season else 0.0
+        weight += recipe.season_prior if season else 0.0
         yield Candidate(specification, weight + _tail_prior(specification))
 
 
 @lru_cache(maxsize=256)
-def _count_tables(outline: _Outline) -> list[Table]:
-    groups = [tuple(_rows(outline, (False, True)))]
-    if outline.hedged and outline.fourier:
-        groups = [tuple(_rows(outline, (seasonal,))) for seasonal in (False, True)]
-    suffices = outline.sparse or outline.wary
-    return [Table(rows, outline.window, tuned.COUNT_PRIOR, suffices) for rows in groups]
+def _count_tables(recipe: _Recipe) -> list[Table]:
+    groups = [tuple(_rows(recipe, (False, True)))]
+    if recipe.hedged and recipe.fourier:
+        groups = [tuple(_rows(recipe, (seasonal,))) for seasonal in (False, True)]
+    suffices = recipe.sparse or recipe.shrinks_regressors
+    prior, optimism = recipe.settings.count_prior, recipe.settings.optimism
+    return [Table(rows, recipe.window, prior, suffices, optimism) for rows in groups]
 
 
 @lru_cache(maxsize=128)
@@ -181,7 +218,7 @@ def _through_intervals(table: Table, is_open: bool) -> Table:
         specification = row.specification
         map_, core = specification.map, specification.core
         if isinstance(core, GaussianCore) and core.quick:  # The search's own.
-            costly = core.structure.reach > tuned.LONGEST_LAG or (
+            costly = core.structure.reach > _LONGEST_LAG or (
                 row.stage == RICH_ORDERS and core.structure.reach > 4
             )
             moves = core.structure.n_differences or core.structure.drift
@@ -189,9 +226,9 @@ def _through_intervals(table: Table, is_open: bool) -> Table:
                 continue
             core = replace(core, volatility="constant")
         if row.compiled and getattr(map_, "bounds", None) is not None:
-            map_ = BoxCoxMap(tuned.MIDDLE_POWER, shift=None)
+            map_ = BoxCoxMap(_MIDDLE_POWER, shift=None)
         core = interval_core(core, specification.observation)
         specification = replace(specification, map=map_, core=core)
-        prior = row.prior + row.compiled * _tail_prior(specification)
+        prior = row.prior + (_tail_prior(specification) if row.compiled else 0.0)
         rows.append(row._replace(specification=specification, prior=prior, compiled=False))
-    return Table(tuple(rows), table.window, suffices=True)
+    return Table(tuple(rows), table.window, suffices=True, optimism=table.optimism)

@@ -1,178 +1,200 @@
-"""The effects that are estimated once, shrunk, and taken off a series before the search.
+"""The effects of long seasons, special days, the month and X, from one penalised regression."""
 
-They are those of long seasons, of holidays and recurring dates, and of weak regressors.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from .._cores.structure import Structure
+from .._models.parts import Parts, summed
 from .._records import stored
-from .._tuning import preparation as tuned
-from .._tuning.search import WINDOWS
+from .._tuning.settings import Settings
 from .._types import Array
-from .events import Events
-from .seasons import Seasons, drift_length
-from .shrinkage import shrunk_regression
+from .columns import for_members, independent_columns
+from .events import Event
+from .regression import Design, Posterior, less_season, longest_season, shrunk_regression
+from .rows import DAYS_A_YEAR, Rows
+from .runs import runs
+from .terms import Slope, Term, Wave, design_of
 
-_WAVES, _EVENTS, _REGRESSORS = range(3)
-
-
-@stored("column_use")
-class ColumnUse(NamedTuple):
-    """Some columns of X, each held within a range, so that a weak one is not extrapolated."""
-
-    columns: Array
-    lows: Array
-    highs: Array
-
-    def of(self, X: Array) -> Array:
-        return np.clip(X[:, self.columns], self.lows, self.highs)
+# Effects are estimated on this many last values, which bounds the memory.
+EFFECTS_LENGTH = 25_000
+# An effect under this share of the noise is dropped.
+NEGLIGIBLE = 0.05
 
 
-@stored("effects")
-@dataclass(frozen=True)
+@stored("regression")
+@dataclass(frozen=True, eq=False)
 class Effects:
-    """Terms on a latent scale, in this order: waves, events, regressors."""
+    """The sum of `coefs` times `terms`, on a working scale."""
 
-    waves: Structure
-    events: Events
-    weak: ColumnUse
-    centres: Array  # Of the weak regressors.
-    coefs: Array
+    terms: tuple[Term, ...] = ()
+    coefs: Array = field(default_factory=lambda: np.empty(0))
+    # The error of the coefficients is root @ (standard normal scores).
+    root: Array = field(default_factory=lambda: np.empty((0, 0)))
+    # How much of an error in the latest effects passes for the level, and so is carried forward.
+    persistence: float = 0.0
 
     @property
     def periods(self) -> tuple[float, ...]:
-        return tuple(period for period, _ in self.waves.fourier)
+        return tuple({term.period: None for term in self.terms if isinstance(term, Wave)})
 
-    def design(self, first: int, n: int, X: Array | None) -> Array:
-        rows = [self.waves.design(first, n, None)]
-        if self.events.events:
-            rows.append(self.events.matrix(first, n))
-        if X is not None and len(self.centres):
-            rows.append(np.nan_to_num(self.weak.of(X) - self.centres).T)
-        return np.vstack(rows)
+    def total(self, rows: Rows) -> Array:
+        total = np.zeros(len(rows))
+        for coef, term in zip(self.coefs.tolist(), self.terms, strict=True):
+            total += coef * term.values(rows)
+        return total
 
-    def total(self, first: int, n: int, X: Array | None) -> Array:
-        """In blocks, as the design of a long series would be large."""
-        blocks = [(start, min(20_000, n - start)) for start in range(0, n, 20_000)]
-        parts = (self.design(first + a, k, None if X is None else X[a : a + k]) for a, k in blocks)
-        return np.concatenate([np.empty(0), *(self.coefs @ design for design in parts)])
+    def parts(self, rows: Rows) -> Parts:
+        pairs = zip(self.coefs.tolist(), self.terms, strict=True)
+        return summed((coef, {term.part: term.values(rows)}) for coef, term in pairs)
+
+    def error_loadings(self, rows: Rows, latest: Rows) -> Array:
+        """L such that L'L is the covariance of the error at these rows, with the fewest rows."""
+        carried = self.persistence * design_of(self.terms, latest).mean(axis=1, keepdims=True)
+        loadings = self.root.T @ (design_of(self.terms, rows) - carried)
+        return (
+            np.asarray(np.linalg.qr(loadings, mode="r")) if len(loadings) > len(rows) else loadings
+        )
 
 
-class Estimated(NamedTuple):
+@stored("slope_estimate")
+class SlopeEstimate(NamedTuple):
+    """On the working scale, whether the effect was then kept, dropped or left to the members."""
+
+    column: int
+    coef: float
+    error: float
+
+
+class Estimate(NamedTuple):
     effects: Effects
-    passed: ColumnUse  # The regressors that the members estimate for themselves.
-    past: Array  # The effects in the sample, each as if its own value had not been seen.
+    past: Array  # The effects in the sample.
+    hindsight: Array  # The part of `past` that each value gave to its own fit.
+    passed: Array  # The columns of X that are left to the members.
+    slopes: tuple[SlopeEstimate, ...] = ()
 
 
-def usable_columns(X: Array) -> Array:
-    """A mask of the columns that vary, and are no combination of those before them."""
-    centred = X - X.mean(axis=0)
-    noise = np.maximum(1e-7 * np.linalg.norm(centred, axis=0), 1e-11 * np.abs(X).max(axis=0))
-    usable, basis = np.zeros(X.shape[1], bool), np.empty((len(X), 0))
-    for number, column in enumerate(centred.T):
-        rest = column - basis @ (basis.T @ column)
-        size = np.linalg.norm(rest)
-        # Past as many columns as rows, all are combinations, and shrinkage must tell them apart.
-        crowded = basis.shape[1] >= len(X) - 1 and np.linalg.norm(column) > noise[number]
-        usable[number] = crowded or size > max(noise[number], 1e-11)
-        if usable[number] and not crowded:
-            basis = np.column_stack([basis, rest / size])
-    return usable
+def _design(terms: Sequence[Term], rows: Rows) -> Design:
+    numbers: dict[str, int] = {}
+    groups = [numbers.setdefault(term.group, len(numbers)) for term in terms]
+    return Design(design_of(terms, rows), np.array([t.size for t in terms]), np.array(groups))
 
 
-def calm_lengths(X: Array) -> Array:
-    """For each column, over how many last rows it kept to a small part of its range."""
-    back = X[::-1]
-    ranges = np.fmax.accumulate(back) - np.fmin.accumulate(back)
-    return np.count_nonzero(ranges < tuned.CALM_SHARE * ranges[-1], axis=0)
+def _marks(terms: Sequence[Term], *kinds: type) -> Array:
+    return np.array([isinstance(term, kinds) for term in terms], bool)
 
 
-def _use(X: Array, columns: Array, trusted: Array) -> ColumnUse:
-    lows, highs = X[:, columns].min(axis=0), X[:, columns].max(axis=0)
-    margins = np.where(trusted, np.inf, highs - lows)
-    return ColumnUse(columns, lows - margins, highs + margins)
+def _passed(
+    terms: Sequence[Term],
+    design: Design,
+    found: Posterior,
+    known: Array,
+    periods: tuple[int, ...],
+    settings: Settings,
+) -> Array:
+    """A mask of the slopes that are plain enough for each member to estimate on its own scale."""
+    slopes, passed = np.flatnonzero(_marks(terms, Slope)), np.zeros(len(terms), bool)
+    if len(slopes):
+        errors = np.sqrt(np.maximum(np.diag(found.covariance)[slopes], 1e-300))
+        statistics, values = np.abs(found.coefs[slopes]) / errors, design.values[slopes]
+        window = settings.windows[-1].values
+        chosen = for_members(values.T[known], statistics, settings.strong_statistic, window)
+        beyond_season = less_season(values[chosen], known, longest_season(periods, len(known)))
+        passed[slopes[chosen]] = independent_columns(beyond_season.T[known])
+    return passed
 
 
-def _passed(X: Array, statistics: Array) -> Array:
-    """Which columns go to the members: all if they are few, else the strong ones."""
-    n, room = len(X), min(max(len(X) // tuned.VALUES_PER_REGRESSOR, 1), tuned.MOST_REGRESSORS)
-    strong = statistics > tuned.STRONG_STATISTIC
-    # One that stirs in a few rows only gives a member's coefficient nothing to go on.
-    varied = (np.median(X, axis=0) != X).sum(axis=0) >= min(3, n // 4)
-    wanted = strong | (varied & (X.shape[1] <= min(room, tuned.FEW_REGRESSORS)))
-    # Nor could a member that sees only recent values learn from one that has since been calm.
-    wanted &= calm_lengths(X) < WINDOWS[-1][0] / 2
-    ranks = np.argsort(np.argsort(-np.where(wanted, statistics, -1.0)))
-    return wanted & (ranks < room)
+def _occasions(term: Term, values: Array, n_known: int) -> float:
+    """How often a term has shown itself; infinite for one that is always there."""
+    if isinstance(term, Wave):
+        return n_known / term.period
+    if isinstance(term, Event):
+        return max(len(runs(values > 0)), 1)
+    return np.inf
 
 
-def _every_term(
-    known: Array, columns: Array, seasons: Seasons, events: Events
-) -> tuple[Effects, Array, Array]:
-    """Without coefficients; and each term's group and the size of its prior within it."""
-    harmonics = tuple((p, min(int(p / 2), tuned.MOST_HARMONICS)) for p in seasons.long)
-    waves, X = Structure(fourier=harmonics), known[:, columns]
-    use = _use(known, columns, np.zeros(len(columns), bool))
-    # Finer waves are expected to be smaller.
-    orders = np.array([float(name[3:].split(".")[0]) for name in waves.term_names])
-    sizes = np.r_[1 / orders, np.ones(len(events.events)), 1 / np.maximum(X.std(axis=0), 1e-300)]
-    groups = np.repeat(
-        [_WAVES, _EVENTS, _REGRESSORS], [len(orders), len(events.events), X.shape[1]]
+def _scatter(values: Array, found: Posterior) -> Array:
+    """By how much each event's effect varied from one time to the next, as a variance."""
+    counts = np.count_nonzero(values, axis=1)
+    excess = (values > 0) @ found.residuals**2 - (counts + 3 * np.sqrt(2 * counts)) * (
+        found.deviation**2
     )
-    return Effects(waves, events, use, X.mean(axis=0), np.empty(0)), groups, sizes
+    return np.maximum(excess, 0.0) / np.maximum(counts, 1)
 
 
-def _only(every: Effects, groups: Array, kept: Array, coefs: Array) -> Effects:
-    events, weak = every.events.events, kept[groups == _REGRESSORS]
-    return Effects(
-        every.waves if kept[groups == _WAVES].any() else Structure(),
-        every.events._replace(events=tuple(compress(events, kept[groups == _EVENTS]))),
-        ColumnUse(*(field[weak] for field in every.weak)),
-        every.centres[weak],
-        coefs[kept],
-    )
+def _root(covariance: Array) -> Array:
+    if not len(covariance):
+        return covariance
+    spreads = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / np.outer(spreads, spreads))
+    return spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 
 
-def _trust(design: Array, groups: Array) -> Array:
-    """An event that was seen once may have been chance, however large."""
-    times_seen = (np.diff(design > 0, prepend=False).sum(axis=1) + 1) // 2
-    doubts = tuned.EVENT_DOUBT / np.maximum(times_seen, 1) ** 2
-    return np.where(groups == _EVENTS, 1 / (1 + doubts), 1.0)
+def drift_length(rows: Rows, long_periods: Sequence[float], settings: Settings) -> float:
+    """Over how many last values effects are taken to hold: some years, or long cycles."""
+    year = [DAYS_A_YEAR / rows.step_in_days] if rows.step_in_days else []
+    return max(settings.drift_years * max([*long_periods, *year], default=np.inf), 100)
 
 
 def estimate_effects(
-    z: Array, X: Array | None, columns: Array, seasons: Seasons, events: Events, rescales: bool
-) -> Estimated:
-    """`columns` are those of X to use. Unless the effects rescale y, they become a regressor."""
-    first = max(len(z) - tuned.EFFECTS_LENGTH, 0)
-    own, periods = z[first:], tuple(map(int, seasons.short))
-    known = np.empty((1, 0)) if X is None else X[first:][~np.isnan(own)]
-    every, groups, sizes = _every_term(known, columns, seasons, events)
-    design = every.design(first, len(own), None if X is None else X[first:])
-    found = shrunk_regression(own, design, sizes, groups, periods)
-    coefs, errors, evidence, deviation = found[:4]
+    z: Array,
+    rows: Rows,
+    terms: Sequence[Term],
+    periods: tuple[int, ...],
+    settings: Settings,
+    *,
+    may_pass: bool = True,
+    negligible: float = NEGLIGIBLE,
+) -> Estimate:
+    """`periods` are the short seasons, which are allowed for but left to the members."""
+    recent = slice(-EFFECTS_LENGTH, None)
+    sample, design = z[recent], _design(terms, rows.part(recent))
+    known, freedom = ~np.isnan(sample), settings.prior_freedom
+    found = shrunk_regression(sample, design, periods, freedom)
+    passed = _passed(terms, design, found, known, periods, settings) & may_pass
 
-    statistics = np.abs(coefs / errors)[groups == _REGRESSORS]
-    passed = _passed(known[:, columns], statistics) if len(columns) else np.zeros(0, bool)
-    noticed = np.abs(coefs) / sizes > tuned.NEGLIGIBLE_EFFECTS[not rescales] * deviation
-    kept = np.where(groups == _WAVES, evidence > tuned.EVIDENCE, noticed)
-    kept[groups == _REGRESSORS] &= ~passed
-    past = _only(every, groups, kept, coefs).total(0, len(z), X)
-    past[first:] -= found.hindsight(kept) * rescales
+    # Events and slopes stand alone, and are merely shrunk; the other groups need evidence.
+    noticed = np.abs(found.coefs) / design.sizes > negligible * found.deviation
+    needed = np.where(_marks(terms, Wave), settings.evidence, settings.rare_evidence)
+    kept = np.where(_marks(terms, Event, Slope), noticed, found.evidence > needed)
+    kept &= ~passed & (found.coefs != 0)
+    chosen, values = tuple(compress(terms, kept)), design.values[kept]
+    coefs, covariance = found.coefs[kept], found.covariance[np.ix_(kept, kept)]
+    is_event, is_wave = _marks(chosen, Event), _marks(chosen, Wave)
 
-    length = drift_length(events.timeline, seasons)
-    if kept.any() and len(own) > 1.5 * length:
-        recent = slice(-int(length), None)
-        rest, terms = (own - coefs @ design)[recent], design[kept, recent]
-        drift = shrunk_regression(rest, terms, sizes[kept], groups[kept], periods)
-        if (drifted := drift.evidence > tuned.EVIDENCE).any():
-            coefs[kept] += drifted * drift.coefs
-            past[recent] += (drifted * drift.coefs) @ terms - drift.hindsight(drifted) * rescales
-    coefs *= _trust(design * ~np.isnan(own), groups)
-    use = _use(known, columns[passed], statistics[passed] > tuned.STRONG_STATISTIC)
-    return Estimated(_only(every, groups, kept, coefs), use, past)
+    pairs = zip(chosen, values * known, strict=True)
+    occasions = np.array([_occasions(term, own, len(sample)) for term, own in pairs], float)
+    trust = 1 / (1 + settings.doubt / occasions**4)
+    # An event's own past is known. A season's is not cut loose from its future, or the level jumps.
+    past = Effects(chosen, np.where(is_wave, trust * coefs, coefs)).total(rows)
+    hindsight = np.zeros(len(z))
+    hindsight[recent] = found.hindsight(kept)
+
+    length = drift_length(rows, Effects(chosen).periods, settings)
+    if kept.any() and len(sample) > 1.5 * length:
+        late = slice(-int(length), None)
+        rest = (sample - found.coefs @ design.values)[late]
+        again = design.only(kept)._replace(values=values[:, late])
+        drift = shrunk_regression(rest, again, periods, freedom)
+        drifted = drift.evidence > settings.evidence
+        coefs = coefs + drifted * drift.coefs
+        past[late] += (drifted * drift.coefs) @ again.values
+        hindsight[late] += drift.hindsight(drifted)
+
+    # With the chance 1 - trust an effect is not there at all; a season's waves go together.
+    doubts = np.sqrt(trust * (1 - trust)) * coefs
+    together = np.equal.outer(*[design.groups[kept]] * 2) & np.outer(is_wave, is_wave)
+    covariance = covariance + np.outer(doubts, doubts) * (together | np.eye(len(coefs), dtype=bool))
+    covariance += np.diag(is_event * _scatter(values, found))
+    root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
+    columns = [term.column for term in compress(terms, passed) if isinstance(term, Slope)]
+    effects = Effects(chosen, trust * coefs, root, found.persistence)
+    errors = np.sqrt(np.diag(found.covariance))
+    slopes = tuple(
+        SlopeEstimate(term.column, float(coef), float(error))
+        for term, coef, error in zip(terms, found.coefs, errors, strict=True)
+        if isinstance(term, Slope)
+    )
+    return Estimate(effects, past, hindsight, np.array(columns, np.int64), slopes)

@@ -1,23 +1,23 @@
-"""Days that recur, as regressors: holidays, and dates that a series shows to be special."""
+"""Days that recur, as terms: holidays, and dates that a series shows to be special."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._models.context import Cycles, Timeline
+from .._models.parts import HOLIDAYS
 from .._records import stored
 from .._types import Array
+from .rows import Rows, weekdays
 
-DAY = 86_400
 # Dates are written out this far past the data, so that a saved model needs no calendar.
 YEARS_AHEAD = 50
-# Without dates, a step counts as this many days, which places a peak to a fraction of a step.
-UNDATED_STEP = 7
+ANY_HOLIDAY = "any holiday"
 
 
 @stored("event")
-class Event(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Event:
     """For each row, counts the `days` from `before` days before it to `after` days after."""
 
     name: str
@@ -26,82 +26,57 @@ class Event(NamedTuple):
     after: int = 0
     hours: tuple[int, int] = (0, 24)
 
+    group = "events"
+    part = HOLIDAYS
+    size = 1.0
 
-class RowDays(NamedTuple):
-    """The first and last day that each row covers, and its hour."""
-
-    first: Array
-    last: Array
-    hour: Array
-
-
-def row_days(timeline: Timeline | None, first: int, n: int) -> RowDays:
-    if timeline is not None and (spans := timeline.spans(first, n)) is not None:
-        return RowDays(*spans, hour=np.zeros(n, int))
-    times = None if timeline is None else timeline.wall_clock(first, n)
-    cycles = None if timeline is None else timeline.cycles()
-    if times is None or cycles is None:
-        days = UNDATED_STEP * np.arange(first, first + n)
-        return RowDays(days, days, 0 * days)
-    days, seconds = np.divmod(times.astype(np.int64), DAY)
-    if cycles.step < 28 * DAY:
-        return RowDays(days, days, seconds // 3600)
-    # A label may mark the start or the end of its months.
-    months, count = times.astype("datetime64[M]"), round(cycles.step / (30.44 * DAY))
-    months -= (count - 1) * (days - months.astype("datetime64[D]").astype(np.int64) > 20)
-    starts, ends = ((months + k).astype("datetime64[D]").astype(np.int64) for k in (0, count))
-    return RowDays(starts, ends - 1, 0 * days)
+    def values(self, rows: Rows) -> Array:
+        counts = np.searchsorted(self.days, rows.last_days + self.after, "right")
+        counts -= np.searchsorted(self.days, rows.first_days - self.before)
+        if self.hours != (0, 24):
+            counts *= (self.hours[0] <= rows.hours) & (rows.hours < self.hours[1])
+        return counts
 
 
-def weekdays(days: Array) -> Array:
-    """0 for Monday."""
-    return (days + 3) % 7
+def whole_days(named: dict[str, Array]) -> list[Event]:
+    """All holidays together if there are several, then each; without their windows."""
+    events = [Event(name, days) for name, days in named.items() if "\t" not in name]
+    if len(events) < 2:
+        return events
+    return [Event(ANY_HOLIDAY, np.unique(np.concatenate([e.days for e in events]))), *events]
 
 
-@stored("events")
-class Events(NamedTuple):
-    timeline: Timeline | None
-    events: tuple[Event, ...]
+def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Event]:
+    """Each holiday with the days around it, and all together for what they have in common.
 
-    def merged(self) -> "Events":
-        """One event for all of them."""
-        days = np.unique(np.concatenate([event.days for event in self.events]))
-        before, after = (max(getattr(e, side) for e in self.events) for side in ("before", "after"))
-        return Events(self.timeline, (Event("any", days, before, after),))
-
-    def matrix(self, first: int, n: int) -> Array:
-        """A row for each event."""
-        rows, matrix = row_days(self.timeline, first, n), np.zeros((len(self.events), n + 1))
-        for line, event in zip(matrix, self.events, strict=True):
-            np.add.at(line, np.searchsorted(rows.last, event.days - event.after), 1)
-            np.add.at(line, np.searchsorted(rows.first, event.days + event.before, "right"), -1)
-            np.cumsum(line, out=line)
-            if event.hours != (0, 24):
-                line[:-1] *= (event.hours[0] <= rows.hour) & (rows.hour < event.hours[1])
-        return matrix[:, :-1]
-
-
-def holiday_events(named: dict[str, Array], cycles: Cycles) -> Iterator[Event]:
-    """Each holiday with the days around it, and all together for what they have in common."""
-    every = np.unique(np.concatenate(list(named.values())))
-    for name, days in [*([("any holiday", every)] if len(named) > 1 else []), *named.items()]:
-        if cycles.step >= 28 * DAY:
-            yield from (Event(name, days), Event(name, days, -1, 7))
-        elif cycles.step >= 2 * DAY:
+    A key of `named` with a tab and an offset is another day of that holiday's window.
+    """
+    for event in whole_days(named):
+        window = [days for key, days in named.items() if key.startswith(f"{event.name}\t")]
+        if window:
+            event = replace(event, days=np.unique(np.concatenate([event.days, *window])))
+        if step_in_days >= 28:
+            yield from (event, replace(event, before=-1, after=7))
+        elif step_in_days >= 2:
             # A week's label may be its first day or its last.
-            step = round(cycles.step / DAY)
+            step = round(step_in_days)
             for start in (1 - 2 * step, 1 - step, 0, step):
-                yield Event(name, days, -start, start + step - 1)
+                yield replace(event, before=-start, after=start + step - 1)
+        elif window:
+            yield event
+            yield from (Event(event.name, days) for days in (named[event.name], *window))
         else:
-            yield from _days_around(name, days, cycles.step < DAY, days is every)
+            yield from _days_around(event, by_hour=step_in_days < 1)
 
 
-def _days_around(name: str, days: Array, by_hour: bool, shared: bool) -> Iterator[Event]:
-    for offset in (0,) if by_hour and shared else (-1, 0, 1) if by_hour or shared else range(-2, 3):
+def _days_around(event: Event, by_hour: bool) -> Iterator[Event]:
+    is_shared = event.name == ANY_HOLIDAY
+    reach = 2 - by_hour - is_shared
+    for offset in range(-reach, reach + 1):
+        days = event.days + offset
         # A day off changes little on a day that is off already.
-        at_weekend = weekdays(days + offset) > 4
-        for part in (days + offset, days[at_weekend] + offset):
-            for hour in range(0, 24, 3) if by_hour and shared else ():
-                yield Event(name, part, hours=(hour, hour + 3))
-            if not (by_hour and shared):
-                yield Event(name, part)
+        for chosen in (days, days[weekdays(days) > 4]):
+            if by_hour and is_shared:
+                yield from (Event(event.name, chosen, hours=(h, h + 3)) for h in range(0, 24, 3))
+            else:
+                yield Event(event.name, chosen)

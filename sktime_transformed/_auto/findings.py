@@ -5,34 +5,45 @@ from typing import TypeVar
 import numpy as np
 
 from .._models.base import Model
-from .._models.wall_clock import OnWallClock, slots
-from .._models.wrapper import layers
+from .._models.stepped import SteppedModel, base_of
+from .._models.steps import Step
 from .._types import Array
-from .adjusted import Adjusted
+from .adjustment import Adjustment
+from .dropped_rows import OpenPlaces
+from .effects import SlopeEstimate
 from .pool import Pool
-from .screened import Screened
 
-Layer = TypeVar("Layer")
+SomeStep = TypeVar("SomeStep", bound=Step)
 
 
-def layer_of(model: Model | None, cls: type[Layer]) -> Layer | None:
-    return next((own for own in (layers(model) if model else ()) if isinstance(own, cls)), None)
+def step_of(model: Model | None, kind: type[SomeStep]) -> SomeStep | None:
+    return model.step_of(kind) if isinstance(model, SteppedModel) else None
+
+
+def pool_of(model: Model) -> Pool | None:
+    base = base_of(model)
+    return base if isinstance(base, Pool) else None
 
 
 def periods_of(model: Model, given: tuple[float, ...]) -> list[float]:
     """`given` stands in for a pool that was saved without its periods."""
-    pool, adjusted = layer_of(model, Pool), layer_of(model, Adjusted)
+    pool, adjustment, kept = pool_of(model), step_of(model, Adjustment), step_of(model, OpenPlaces)
     periods = () if pool is None else given if pool.periods is None else pool.periods
-    periods += () if adjusted is None else adjusted.adjustment.effects.periods
+    periods = periods if kept is None else kept.periods
+    periods += () if adjustment is None else adjustment.effects.periods
     return [int(period) if period % 1 == 0 else period for period in sorted(periods)]
 
 
 def set_aside(model: Model | None) -> tuple[Array, list[str]]:
     """The rows of the series that the members do not see, and why."""
-    screened = layer_of(model, Screened)
-    found = [] if screened is None else screened.set_aside()
-    rows = np.array([row for row, _ in found], np.int64)
-    if isinstance(model, OnWallClock) and found:
-        places, firsts = np.unique(slots(model.timeline, 0, len(model.y)), return_index=True)
-        rows = firsts[np.searchsorted(places, rows)]
-    return rows, [reason for _, reason in found]
+    found = model.set_aside() if isinstance(model, SteppedModel) else []
+    return np.array([row for row, _ in found], np.int64), [reason for _, reason in found]
+
+
+def shrunk_slopes(model: Model) -> dict[str, SlopeEstimate]:
+    """By name, the regressors that the members do not estimate for themselves."""
+    adjustment = step_of(model, Adjustment)
+    if adjustment is None:
+        return {}
+    others = (slope for slope in adjustment.slopes if slope.column not in adjustment.passed.columns)
+    return {adjustment.names[slope.column]: slope for slope in others}

@@ -13,7 +13,7 @@ from .._kernels.members import Members, past_quantiles
 from .._kernels.power_maps import PowerFamily
 from .._maps.map import Map
 from .._models.base import Model
-from .._tuning import search as tuned
+from .._tuning.named import RECENT_SCALE
 from .._types import Array
 from ..exceptions import NotEnoughDataError
 from .compiled import CompiledMembers
@@ -21,6 +21,11 @@ from .filling import with_few_gaps_filled
 from .shapes import columns_of
 from .table import Profile, Table
 from .weights import SKILL_SCORES, SeveralSteps, usual_horizon
+
+# In log-likelihood: weights are tempered, so closer maxima would change nothing.
+_TOLERANCE = 5e-3
+# An MA root near -1 that all but cancels an AR one is nearly always chance, and goes wrong later.
+_CANCELLING_MA, _CANCELLING_COST = 0.95, 3.0
 
 
 class Fitted(NamedTuple):
@@ -33,11 +38,11 @@ class Fitted(NamedTuple):
     lmbdas: Array
 
 
-class Fitter(Protocol):
+class RowFitter(Protocol):
     def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
         """`leaders` gives for each of the `groups` a fitted row to start from, or -1."""
 
-    def past_quantiles(self, rows: Array, footing: SeveralSteps) -> Array:
+    def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
         """By row, level, origin and step."""
 
     def members(self, rows: Array) -> Iterator[tuple[Model | CompiledMembers, Array]]:
@@ -55,15 +60,21 @@ class CompiledFitter:
         family = PowerFamily(
             self.columns.signed,
             float(unit) or 1.0,
-            tuned.LINEAR_ABOVE * (float(sizes.max()) or 1.0),
+            profile.settings.linear_above * (float(sizes.max()) or 1.0),
             -math.inf if profile.floor is None else profile.floor,
         )
         self.centres = np.empty(0) if X is None else X[seen].mean(axis=0)
         searched = y if len(observed) == len(y) else with_few_gaps_filled(y, X, profile.periods)
         self.sample = Sample(
-            y, searched, self.columns.design(0, len(y), X, self.centres), len(self.centres), family,
-            profile.parameter_uncertainty, tuned.TOLERANCE, usual_horizon(profile.periods),
-        )  # fmt: skip
+            y=y,
+            searched=searched,
+            design=self.columns.design(0, len(y), X, self.centres),
+            n_regressors=len(self.centres),
+            family=family,
+            with_uncertainty=profile.parameter_uncertainty,
+            tolerance=_TOLERANCE,
+            horizon=usual_horizon(profile.periods),
+        )
         # Only the rows that are fitted ever take memory.
         count, terms = len(table.rows), self.columns.shapes.terms.shape[1] + len(self.centres)
         self.fits = Fits(
@@ -83,15 +94,15 @@ class CompiledFitter:
         fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
         rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
         lmbdas, orders = fits.lmbdas[rows], self.columns.shapes.orders[rows]
+        # The growth in log(mean / median), which keeps a light log member from ruling the mean.
         runaway = np.fmax((1 - lmbdas) * fits.growths[rows] / 2, 0)
-        limit, cost = tuned.ECHOING_MA
         first_ar, first_ma = (np.sin(fits.angles[rows, k]) for k in (0, orders[:, 0]))
-        echoes = (orders[:, :2] > 0).all(axis=1) & (first_ar < 0) & (-first_ma > limit)
+        cancels = (orders[:, :2] > 0).all(axis=1) & (first_ar < 0) & (-first_ma > _CANCELLING_MA)
         return Fitted(
             rows,
             fits.log_densities[rows],
             self.columns.n_parameters[rows] + len(self.centres),
-            tuned.RUNAWAY * runaway + cost * echoes,
+            runaway + np.where(cancels, _CANCELLING_COST, 0.0),
             lmbdas,
         )
 
@@ -107,12 +118,12 @@ class CompiledFitter:
             fits.inflations[rows], self.sample.family, self.sample.with_uncertainty,
         )  # fmt: skip
 
-    def past_quantiles(self, rows: Array, footing: SeveralSteps) -> Array:
-        y, rule = self.sample.y, tuned.RECENT_SCALE
+    def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
+        y, rule = self.sample.y, RECENT_SCALE
         rule = rule if self.columns.follows_errors else rule._replace(weights=0 * rule.weights)
         quantiles = past_quantiles(
-            self.columns.shapes, self._arrays(rows), y, self.fits.errors, len(y) + footing.origins,
-            footing.steps, SKILL_SCORES, rule,
+            self.columns.shapes, self._arrays(rows), y, self.fits.errors, len(y) + scoring.origins,
+            scoring.steps, SKILL_SCORES, rule,
         )  # fmt: skip
         return self.observation.record(quantiles)
 
@@ -160,13 +171,13 @@ class SpecificationFitter:
             np.array([getattr(model.map, "lmbda", math.nan) for model in models]),
         )
 
-    def past_quantiles(self, rows: Array, footing: SeveralSteps) -> Array:
-        origins = len(self.y) + footing.origins
+    def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
+        origins = len(self.y) + scoring.origins
         forecasts = (
-            self.models[row].principal.from_origins(origins, footing.steps) for row in rows
+            self.models[row].principal.from_origins(origins, scoring.steps) for row in rows
         )
         quantiles = np.array([forecast.at_score(SKILL_SCORES[:, None]) for forecast in forecasts])
-        return quantiles.reshape(len(rows), -1, *footing.targets.shape)
+        return quantiles.reshape(len(rows), -1, *scoring.targets.shape)
 
     def members(self, rows: Array) -> Iterator[tuple[Model, Array]]:
         return ((self.models[row], np.array([row])) for row in rows.tolist())

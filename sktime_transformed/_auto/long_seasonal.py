@@ -22,82 +22,86 @@ from .._maps.arcsinh import InverseHyperbolicSineMap
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._maps.power import BoxCoxMap
-from .._tuning import long_seasonal as tuned
-from .._tuning.search import LONG_PERIOD, SKILL_POWER
 from .._types import Array
 from .arima import arima_tables
+from .periods import LONG_PERIOD
 from .table import Candidate, OwnChoices, Profile, Space, Table
 
 _FIXED_MAPS = OwnChoices(("none", "log"))
+# A sub-daily series has this many cycles, each of so many steps, or of fewer if it has a week too.
+_LEAST_CYCLES, _LEAST_PERIOD, _LEAST_WITH_WEEK = 12, 20, 8
+# The weeks or days of a year make no sub-daily cycle.
+_YEARS = (52, 53, 365, 366)
+# The arcsinh is linear over about this many robust standard deviations around the median.
+# The widest stands in for the log where there are negative values.
+_ARCSINH_WIDTHS = {"arcsinh": 1.0, "wide arcsinh": 2.0, "log": 4.0}
 
 
 def _cycle_and_week(profile: Profile) -> tuple[int, int]:
     """Either is 0 if the data have no such period, or too little of it."""
     whole = [int(p) for p in profile.periods if p == int(p) and 2 * p <= profile.length]
-    cycles = [p for p in whole if tuned.LEAST_CYCLES * p <= profile.length and p <= MAX_LAG]
+    cycles = [p for p in whole if _LEAST_CYCLES * p <= profile.length and p <= MAX_LAG]
     if not cycles:
         return 0, 0
-    cycle = next((p for p in cycles if p >= tuned.LEAST_PERIOD), cycles[0])
+    cycle = next((p for p in cycles if p >= _LEAST_PERIOD), cycles[0])
     return cycle, next((p for p in whole if cycle < p <= MAX_CASCADE_LAG - cycle - 2), 0)
 
 
 @lru_cache(maxsize=64)
 def _cascade(cycle: int, week: int) -> Core:
-    waves = ((float(cycle), min(cycle // 2, tuned.PROFILE_HARMONICS)),)
+    waves = ((float(cycle), min(cycle // 2, 12)),)
     later = ((1, 0, 1, week),) * bool(week)
     structure = Structure((2, 0, 2), (1, 0, 1, cycle), True, False, waves, later)
-    return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, *tuned.FIT_HORIZONS)))
+    return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, 12, 100)))
 
 
 @lru_cache(maxsize=64)
 def _periodic(cycle: int, week: int, bends: bool, short: bool, many_regressors: bool) -> Core:
-    penalty, smoothing = tuned.SHRINKAGES[not short]
+    # Cross-validation chooses too little of either, since it never has to extrapolate.
+    penalty, smoothing = (5.0, 0.7) if short else (2.0, 0.5)
     design = make_design([cycle, week] if week else cycle, 3, bends=bends)
     return PeriodicCore(design, None if many_regressors else penalty, smoothing, True, "recent")
 
 
 def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
     if name.endswith("cascade"):
-        weekly = name == "cascade" and window >= tuned.LEAST_WEEKS[0] * week
-        return _cascade(cycle, week * weekly)
+        weekly = name == "cascade" and window >= 3 * week
+        return _cascade(cycle, week if weekly else 0)
     bends = name == "bent periodic"
     if cycle > MAX_PERIODIC_SEASONS or (bends and not n_regressors):
         return None
-    weekly = week % cycle == 0 and week <= min(
-        MAX_PERIODIC_CYCLES * cycle, window / tuned.LEAST_WEEKS[1]
-    )
-    short, many = window <= tuned.SHORT_WINDOW * cycle, n_regressors > tuned.FEW_REGRESSORS
-    return _periodic(cycle, week * weekly, bends, short, many)
+    weekly = week % cycle == 0 and week <= min(MAX_PERIODIC_CYCLES * cycle, window / 6)
+    short, many = window <= 100 * cycle, n_regressors > 4
+    return _periodic(cycle, week if weekly else 0, bends, short, many)
 
 
 def _map(name: str, observed: Array) -> Map:
     if name == "none":
         return IdentityMap()
-    lowest, near_zero = float(observed.min()), tuned.NEAR_ZERO * float(observed.mean())
+    lowest, near_zero = float(observed.min()), 0.01 * float(observed.mean())
+    # Values near 0 would be outliers behind a log, and get a mild power.
     if name == "log" and lowest >= 0 and near_zero:
-        return (
-            BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(tuned.MILD_POWER, shift=near_zero)
-        )
+        return BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(0.3, shift=near_zero)
     centre = float(np.median(observed))
     distances = np.abs(observed - centre)
     # Where most values are alike, as on nights without sun, the median distance is no scale.
     spread = max(1.4826 * float(np.median(distances)), 0.75 * float(distances.mean()))
-    width = tuned.ARCSINH_WIDTHS[name] * spread
+    width = _ARCSINH_WIDTHS[name] * spread
     return InverseHyperbolicSineMap(1 / width, centre=centre) if width > 1e-300 else IdentityMap()
 
 
-def _variances_differ(z: Array, cycle: int) -> bool:
+def _variances_differ(z: Array, cycle: int, ratio: float) -> bool:
     """Whether the changes from one cycle to the next are larger in some seasons."""
     changes = np.diff(z[cycle:] - z[:-cycle])
     if np.isnan(changes).all():
         return False
     variances = seasonal_variances(changes, cycle, robust=True)
-    return bool(variances.max() > tuned.VARIANCE_RATIO * variances.min())
+    return bool(variances.max() > ratio * variances.min())
 
 
-def _wanders(y: Array, cycle: int, week: int) -> bool:
+def _wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
     """Whether the means of whole cycles, less their place in the week, keep to their last value."""
-    cycles = y[len(y) % cycle :].reshape(-1, cycle)[-tuned.WANDERING[0] :]
+    cycles = y[len(y) % cycle :].reshape(-1, cycle)[-42:]
     if np.isnan(cycles).all(axis=1).any():
         return False
     means, span = np.nanmean(cycles, axis=1), max(week // cycle, 1)
@@ -107,7 +111,7 @@ def _wanders(y: Array, cycle: int, week: int) -> bool:
         places[1:]
     ]
     level = np.convolve(means, np.ones(span) / span, "valid")
-    return bool(level.var() > tuned.WANDERING[1] * changes.var())
+    return bool(level.var() > ratio * changes.var())
 
 
 def _wandering_table(profile: Profile, y: Array, window: int) -> Table:
@@ -120,35 +124,35 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
         return []
-    least = tuned.LEAST_WITH_WEEK if week and week not in tuned.YEARS else tuned.LEAST_PERIOD
-    sub_daily = cycle >= least and cycle not in tuned.YEARS
-    if not sub_daily and profile.n < max(tuned.JOINING_CYCLES * cycle, tuned.JOINING_LENGTH):
+    least = _LEAST_WITH_WEEK if week and week not in _YEARS else _LEAST_PERIOD
+    sub_daily = cycle >= least and cycle not in _YEARS
+    if not sub_daily and profile.n < max(30 * cycle, 200):
         return []
     y = y[: len(y) - trailing_gaps(y)]
     tables, taken, week_length = [], set(), week if week and sub_daily else 7 * cycle
-    power = (
-        tuned.SHORT_SKILL_POWER
-        if sub_daily and len(y) < tuned.SHORT_WEEKS * week_length
-        else SKILL_POWER
-    )
-    for member in tuned.SUB_DAILY_MEMBERS if sub_daily else tuned.JOINING_MEMBERS:
+    settings = profile.settings
+    is_short = sub_daily and len(y) < settings.short_weeks * week_length
+    power = settings.skill_power / 2 if is_short else settings.skill_power
+    for member in settings.sub_daily_members if sub_daily else settings.joining_members:
         window = min(member.weeks * week_length, len(y) // cycle * cycle)
         core = _core(member.core, cycle, week, window, profile.n_regressors)
-        suits = member.lengths[0] <= len(y) / week_length < member.lengths[1]
+        suits = member.least_weeks <= len(y) / week_length < member.most_weeks
         if core is None or not window or not suits or (core, window, member.map) in taken:
             continue
         taken.add((core, window, member.map))
         values = y[-window:]
         map_ = _map(member.map, values[~np.isnan(values)])
         needs_evidence = member.core == "cascade" and not sub_daily
-        if needs_evidence and not _variances_differ(map_.forward(values), cycle):
+        if needs_evidence and not _variances_differ(
+            map_.forward(values), cycle, settings.variance_ratio
+        ):
             continue
         # The members' disagreement already widens the pool by more than their estimation error.
         model = Specification(map_, core, floor=profile.floor, observation=profile.observation)
         # Their many coefficients are shrunk, and a periodic autoregression's past errors are
         # already those of cross-validation, so there is no optimism to allow for.
         rows = (Candidate(model),)
-        tables.append(Table(rows, window, suffices=sub_daily, optimism=0.0, skill_power=power))
-    if sub_daily and cycle <= LONG_PERIOD and _wanders(y, cycle, week):
-        tables.append(_wandering_table(profile, y, tuned.WANDERING[2] * week_length))
+        tables.append(Table(rows, window, suffices=sub_daily, skill_power=power))
+    if sub_daily and cycle <= LONG_PERIOD and _wanders(y, cycle, week, settings.wandering_ratio):
+        tables.append(_wandering_table(profile, y, 4 * week_length))
     return tables

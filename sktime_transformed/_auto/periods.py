@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from .._tuning import preparation as tuned
-from .._tuning.search import LONGEST_PERIOD
 from .._types import Array
 
+# Up to the first period every harmonic is a regressor. Seasonal ARMA terms get costly past the
+# second, and a seasonal difference past the third, or past the second if there are gaps.
+SHORT_PERIOD, LONG_PERIOD, LONGEST_PERIOD = 12, 60, 400
 # Seasons are judged on this many last values, and on at least six cycles.
 _LENGTH = 5_000
 
@@ -56,12 +57,12 @@ def evidence(z: Array, period: float, given: float = 1.0) -> Evidence:
     return Evidence(float(special.fdtrc(added, left, ratio)), float(share))
 
 
-def supported(z: Array, candidates: tuple[float, ...]) -> tuple[float, ...]:
+def supported(z: Array, candidates: tuple[float, ...], level: float) -> tuple[float, ...]:
     """Of ascending candidates, those that add to the shorter ones."""
     kept: list[float] = []
     for period in candidates:
         given = kept[-1] if kept and period % kept[-1] == 0 else 1.0
-        if evidence(z, period, given).pvalue < tuned.SEASON_LEVEL:
+        if evidence(z, period, given).pvalue < level:
             kept.append(period)
     # A week of hours that is only its days again is found as the day.
     return tuple(kept)
@@ -86,10 +87,10 @@ def _peaks(z: Array) -> list[int]:
     return sorted({d for lag in found for d in range(2, lag + 1) if lag % d == 0})
 
 
-def discovered(z: Array) -> tuple[float, ...]:
+def discovered(z: Array, shared_level: float) -> tuple[float, ...]:
     """Without dates: the best of the autocorrelation's peaks, with a season inside or around it."""
     candidates = _peaks(z)
-    level = tuned.DISCOVERY_LEVEL / max(len(candidates), 1)
+    level = shared_level / max(len(candidates), 1)
     found = {period: own for period in candidates if (own := evidence(z, period)).pvalue < level}
     if not found:
         return ()

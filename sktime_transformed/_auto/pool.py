@@ -1,16 +1,20 @@
 """A weighted pool of fitted models, whose forecast is the mixture of theirs."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .._distributions.base import Distribution
-from .._distributions.recorded import mix
+from .._distributions.power_mixture import PowerMixture
+from .._distributions.recorded import mix, unrecorded
+from .._failures import FitError
 from .._maps.map import Map
 from .._maps.support import check_support
 from .._models.base import Model, rows_at
+from .._models.mean_error import MeanError
 from .._models.mixing import mixed_covariance, mixed_paths
 from .._models.transformed import TransformedModel
 from .._models.windowed import Windowed
@@ -18,6 +22,7 @@ from .._records import stored
 from .._types import Array, Note
 from ..exceptions import DataWarning, SupportError
 from .compiled import CompiledMembers
+from .options import skipped
 from .table import Candidate, Table
 
 
@@ -72,10 +77,13 @@ class Part(NamedTuple):
         model = own.model(number) if isinstance(own, CompiledMembers) else own
         return Windowed(model, y, X, self.first) if self.first else model
 
-    def forecast(self, steps: Array, X: Array | None, weights: Array) -> Distribution:
-        if isinstance(self.members, CompiledMembers):
-            return self.members.forecast(steps, X, weights / weights.sum())
-        return self.members.forecast(steps, X)
+    def forecast(
+        self, steps: Array, X: Array | None, weights: Array, error: MeanError | None
+    ) -> Distribution:
+        members = self.members
+        if isinstance(members, CompiledMembers):
+            return members.forecast(steps, X, weights, error)
+        return (members if error is None else members.with_mean_error(error)).forecast(steps, X)
 
     def with_data(self, y: Array, X: Array | None, kept: int) -> Self:
         """Without the members of a block that cannot take the values; refused if none can."""
@@ -90,6 +98,25 @@ class Part(NamedTuple):
         return self._replace(members=own.with_data(y, X, kept), entries=entries)
 
 
+def _has_numbers(forecast: Distribution) -> bool:
+    forecast = unrecorded(forecast)
+    if isinstance(forecast, PowerMixture):  # Spares it a search for its quantiles.
+        return bool(np.isfinite(forecast.centres + forecast.spreads).all())
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(forecast.at_score(np.array([[-1.0], [1.0]]))).all())
+
+
+def _sound(forecasts: list[Distribution], weights: Array) -> tuple[Sequence[int], Array]:
+    """The numbers of the forecasts that are finite, or of all if none is; and their weights."""
+    kept = [n for n, own in enumerate(forecasts) if len(forecasts) == 1 or _has_numbers(own)]
+    if len(kept) in (0, len(forecasts)):
+        return range(len(forecasts)), weights
+    error = FitError("its forecast is not finite")
+    category, message = skipped(f"{len(forecasts) - len(kept)} of its members", error)
+    warnings.warn(message, category, stacklevel=2)
+    return kept, weights[kept] / weights[kept].sum()
+
+
 @stored("pool")
 @dataclass(eq=False)
 class Pool(Model):
@@ -100,6 +127,7 @@ class Pool(Model):
     X: Array | None
     notes: tuple[Note, ...] = ()
     periods: tuple[float, ...] | None = None  # Those that its candidates were offered.
+    _mean_error: MeanError | None = None
 
     @property
     def needs_every_step(self) -> bool:  # type: ignore[override]
@@ -124,22 +152,43 @@ class Pool(Model):
     def member_weights(self) -> Array:
         return self.weights[np.concatenate([part.entries for part in self.parts])]
 
+    def with_mean_error(self, error: MeanError) -> Self:
+        return self.changed(_mean_error=error)
+
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
         weights = [self.weights[part.entries] for part in self.parts]
-        parts = [p.forecast(steps, X, w) for p, w in zip(self.parts, weights, strict=True)]
-        return mix(parts, np.array([own.sum() for own in weights]))
+        forecasts = [
+            part.forecast(steps, X, shares, self._mean_error)
+            for part, shares in zip(self.parts, weights, strict=True)
+        ]
+        kept, totals = _sound(forecasts, np.array([shares.sum() for shares in weights]))
+        return mix([forecasts[number] for number in kept], totals)
 
     def in_sample(self, positions: Array) -> Distribution:
         return mix([m.in_sample(positions) for m in self.members()], self.member_weights)
 
     def n_scores(self, horizon: int) -> int:
-        return 1 + max(member.n_scores(horizon) for member in self.members())
+        for_error = 0 if self._mean_error is None else len(self._mean_error.loadings)
+        return 1 + max(member.n_scores(horizon) for member in self.members()) + for_error
+
+    def shock_columns(self, horizon: int) -> Array:
+        return 1 + np.arange(horizon)
+
+    def _forecasting(self, steps: Array, X: Array | None) -> tuple[list[Model], Array]:
+        """The members that have a forecast, and their weights."""
+        members, error = list(self.members()), self._mean_error
+        if error is not None:
+            members = [member.with_mean_error(error) for member in members]
+        kept, weights = _sound(
+            [member.forecast(steps, X) for member in members], self.member_weights
+        )
+        return [members[number] for number in kept], weights
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
-        return mixed_paths(list(self.members()), self.member_weights, steps, X, scores)
+        return mixed_paths(*self._forecasting(steps, X), steps, X, scores)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
-        return mixed_covariance(list(self.members()), self.member_weights, steps, X)
+        return mixed_covariance(*self._forecasting(steps, X), steps, X)
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         """Members that cannot take the new values give them no density, and so drop out."""

@@ -5,23 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from .._tuning import preparation as tuned
 from .._types import Array
-from .events import UNDATED_STEP, YEARS_AHEAD, Event, weekdays
+from .events import YEARS_AHEAD, Event
+from .rows import LEAP_YEAR, UNDATED_STEP, days_into_year, weekdays
 
-_LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
-_MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_MOST_DATES = 40
+# Surprises are held to this many standard deviations, so that no one year makes a date.
+_SURPRISE_CAP = 6.0
 # Which weekdays a rule covers, and how many days of the year: a date, or a weekday in a week.
 _DAILY_RULES = [((0, 1, 2, 3, 4, 5, 6), 1), ((0, 1, 2, 3, 4), 1), *(((d,), 7) for d in range(7))]
 
 
 def _places(days: Array, cycle: float | None) -> Array:
     """Days into a leap year; or for undated rows, into a `cycle` of that many days."""
-    if cycle is not None:
-        return (days % cycle).astype(np.int64)
-    dates = days.astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
-    return _MONTH_STARTS[months.astype(np.int64) % 12] + (dates - months).astype(np.int64)
+    return days_into_year(days) if cycle is None else (days % cycle).astype(np.int64)
 
 
 def _surprises(z: Array, period: int) -> Array:
@@ -61,27 +58,29 @@ def _easter_events(days: Array) -> list[Event]:
     return [Event("Easter", sundays + offset) for offset in range(-3, 2)]
 
 
-def recurring_events(z: Array, days: Array, period: int, cycle: float | None) -> Iterator[Event]:
+def recurring_events(
+    z: Array, days: Array, period: int, cycle: float | None, least_statistic: float
+) -> Iterator[Event]:
     """The strongest first. `period` is the short season, and `cycle` as in `_places`."""
     step = UNDATED_STEP if cycle else int(np.median(np.diff(days)))
-    size = int(np.ceil(cycle or len(_LEAP_YEAR)))
+    size = int(np.ceil(cycle or len(LEAP_YEAR)))
     span = np.arange(days[0] - step, days[-1] + YEARS_AHEAD * size)
     places, all_places = _places(days, cycle), _places(span, cycle)
-    scores = np.clip(_surprises(z, period), -tuned.SURPRISE_CAP, tuned.SURPRISE_CAP)
+    scores = np.clip(_surprises(z, period), -_SURPRISE_CAP, _SURPRISE_CAP)
     left, rules = ~np.isnan(scores), _DAILY_RULES if step == 1 else [(tuple(range(7)), step)]
     covered = [np.isin(weekdays(days), on) for on, _ in rules]
-    for _ in range(tuned.MOST_RECURRING):
+    for _ in range(_MOST_DATES):
         best = [
             _best_start(places[left & rows], scores[left & rows], size, length)
             for rows, (_, length) in zip(covered, rules, strict=True)
         ]
         number = int(np.argmax([statistic for statistic, _ in best]))
         (statistic, start), (on, length) = best[number], rules[number]
-        if statistic < tuned.RECURRING_STATISTIC:
+        if statistic < least_statistic:
             break
         chosen = span[((all_places - start) % size < length) & np.isin(weekdays(span), on)]
         left &= ~np.isin(days, chosen)
-        name = f"step {start // step} of the cycle" if cycle else str(_LEAP_YEAR[start])[5:]
+        name = f"step {start // step} of the cycle" if cycle else str(LEAP_YEAR[start])[5:]
         # A date that matters on any day may still matter less at the weekend.
         at_weekend = (
             weekdays(chosen) > 4 if step == 1 and len(on) == 7 else np.zeros(len(chosen), bool)
@@ -89,7 +88,8 @@ def recurring_events(z: Array, days: Array, period: int, cycle: float | None) ->
         yield from (
             Event(name, chosen[rows]) for rows in (at_weekend | True, at_weekend) if rows.any()
         )
+    # The days around Easter are few, so less is asked of them.
     for event in _easter_events(days) if step == 1 else ():
         rows = left & np.isin(days, event.days)
-        if _best_start(0 * places[rows], scores[rows], 1, 1)[0] > tuned.EASTER_STATISTIC:
+        if _best_start(0 * places[rows], scores[rows], 1, 1)[0] > 0.7 * least_statistic:
             yield event

@@ -17,6 +17,10 @@ class WorkingScale(NamedTuple):
     def of(self, y: Array) -> Array:
         return np.log(y + self.pad) if self.is_log else y
 
+    def slope_at(self, value: float) -> float:
+        """The change in a value for a small change on this scale."""
+        return value + self.pad if self.is_log else 1.0
+
     def rescaling(self, effects: Array, floor: float | None) -> Rescaling:
         """What adding these effects on this scale does to a value."""
         if not self.is_log:

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._fitting.joint import Specification
 from .._fitting.random_walk import RANDOM_WALK, random_walk
 from .._maps.identity import IdentityMap
-from .._tuning import search as tuned
+from .._tuning.settings import Settings
 from .._types import Array, Note
 from ..exceptions import DataWarning, NotEnoughDataError
 from .arima import arima_tables
 from .constant import constant_tables
 from .counts import interval_tables
 from .long_seasonal import long_seasonal_tables
+from .options import attempt
 from .pool import Entries, Part, Pool
 from .table import Candidate, Profile, Table
 from .table_search import TableSearch
@@ -35,27 +37,51 @@ def search(profile: Profile, y: Array, X: Array | None, pooled: bool) -> Pool:
     """Without `pooled`, the heaviest member gets all the weight."""
     searches: list[TableSearch] = []
     errors: list[Exception] = []
-    with np.errstate(all="ignore"):
-        for kind in KINDS:
-            tried = (TableSearch(table, profile, y, X, errors) for table in kind(profile, y))
-            searches += [found for found in tried if found.run()]
-            if any(found.table.suffices for found in searches):
-                break
-        if not searches:
-            return _last_resort(profile, y, X, errors)
-        log_weights = np.concatenate([found.log_priors() for found in searches])
-        if len(searches) > 1:
-            footing = several_steps(y, min(found.length for found in searches), profile.periods)
-            skills = np.concatenate([found.skills(footing) for found in searches])
-            power = min(found.table.skill_power for found in searches)
-            log_weights = footing.log_weights(log_weights, skills, power)
-    return _pool(searches, _kept_weights(log_weights, pooled), y, X)
+    notes: list[Note] = []
+    for kind in KINDS:
+        name = f"its {kind.__name__.removesuffix('_tables').replace('_', ' ')} members"
+        searches += attempt(name, partial(_searched, kind, profile, y, X, errors), [], notes)
+        if any(found.table.suffices for found in searches):
+            break
+    if searches:
+        weights = _kept_weights(_log_weights(searches, profile, y, notes), pooled, profile.settings)
+        pool = _pool(searches, weights, y, X)
+    else:
+        pool = _last_resort(profile, y, X, errors)
+    return pool.changed(periods=profile.periods, notes=(*notes, *pool.notes))
 
 
-def _kept_weights(log_weights: Array, pooled: bool) -> Array:
+def _searched(
+    kind: Callable[[Profile, Array], Sequence[Table]],
+    profile: Profile,
+    y: Array,
+    X: Array | None,
+    errors: list[Exception],
+) -> list[TableSearch]:
+    tried = (TableSearch(table, profile, y, X, errors) for table in kind(profile, y))
+    return [found for found in tried if found.run()]
+
+
+def _log_weights(
+    searches: list[TableSearch], profile: Profile, y: Array, notes: list[Note]
+) -> Array:
+    priors = np.concatenate([found.log_priors() for found in searches])
+    if len(searches) == 1:
+        return priors
+
+    def by_skill() -> Array:
+        scoring = several_steps(y, min(found.length for found in searches), profile.periods)
+        skills = np.concatenate([found.skills(scoring) for found in searches])
+        power = min(profile.settings.skill_power, *(found.table.skill_power for found in searches))
+        return scoring.log_weights(priors, skills, power)
+
+    return attempt("weighing its members by their recent forecasts", by_skill, priors, notes)
+
+
+def _kept_weights(log_weights: Array, pooled: bool, settings: Settings) -> Array:
     weights = np.exp(log_weights - log_weights.max())
     order = np.argsort(weights, kind="stable")
-    light = np.cumsum(weights[order]) <= tuned.DROPPED_WEIGHT * weights.sum()
+    light = np.cumsum(weights[order]) <= settings.dropped_weight * weights.sum()
     weights[order[light] if pooled else order[:-1]] = 0.0
     return weights / weights.sum()
 

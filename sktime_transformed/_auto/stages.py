@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._tuning import search as tuned
+from .._tuning.settings import Settings
 from .._types import Array
 from .table import Table
 
@@ -27,12 +27,14 @@ class Stage(NamedTuple):
     gain: float = -math.inf  # A new row is kept only if it betters its group's AICc by this.
 
 
-STAGES = {
-    SCREENING: Stage("structure"),
-    FREE_MAPS: Stage("structure", tuned.STRUCTURES_PER_FREE_MAP),
-    OTHER_ORDERS: Stage("pair", tuned.REFINED_PAIRS, tuned.REFINED_REACH),
-    RICH_ORDERS: Stage("pair", tuned.RICH_PAIRS, one_per="differencing", gain=tuned.RICH_GAIN),
-}
+def _stages(settings: Settings) -> dict[int, Stage]:
+    return {
+        SCREENING: Stage("structure"),
+        # Maps with a parameter cost more, so they try only the best structures.
+        FREE_MAPS: Stage("structure", size=3),
+        OTHER_ORDERS: Stage("pair", size=settings.refined_pairs, reach=settings.refined_reach),
+        RICH_ORDERS: Stage("pair", size=2, one_per="differencing", gain=settings.rich_gain),
+    }
 
 
 class Plan(NamedTuple):
@@ -50,11 +52,12 @@ def _codes(keys: list[object]) -> Array:
 
 
 @lru_cache(maxsize=256)
-def plans(table: Table) -> list[Plan]:
+def plans(table: Table, settings: Settings) -> list[Plan]:
+    rules = _stages(settings)
     stages = np.array([row.stage for row in table.rows])
     if not stages.any():
         each = np.arange(len(stages))
-        return [Plan(STAGES[SCREENING], each, each, each)] if len(each) else []
+        return [Plan(rules[SCREENING], each, each, each)] if len(each) else []
     structures = [row.specification.core.structure for row in table.rows]
     keys: list[object] = [(s.order[1], s.seasonal_order, s.drift, s.fourier) for s in structures]
     codes = {
@@ -64,7 +67,7 @@ def plans(table: Table) -> list[Plan]:
     }
     return [
         Plan(stage, rows, codes[stage.group], codes[stage.one_per or stage.group])
-        for number, stage in STAGES.items()
+        for number, stage in rules.items()
         if len(rows := np.flatnonzero(stages == number))
     ]
 

@@ -1,5 +1,6 @@
 """Candidates as data: what a kind of member is told about a series, and what it answers."""
 
+import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from .._fitting.joint import Specification
 from .._maps.map import Map
 from .._models.observation import EXACT, Observation
 from .._records import stored
-from .._tuning import search as tuned
+from .._tuning.settings import Settings
 from .._types import Array
 
 MAP_NAMES = ("none", "log", "boxcox")
@@ -51,6 +52,7 @@ class Profile(NamedTuple):
     """What is known of a series when its candidates are chosen."""
 
     space: Space
+    settings: Settings
     length: int  # Gaps included.
     n: int  # Observed values.
     periods: tuple[float, ...]  # Ascending; empty without a season.
@@ -86,8 +88,8 @@ class Table:
     window: int | None = None  # They are fitted to this many last values.
     prior: float = 0.0
     suffices: bool = False  # Once it has a member, the later kinds are not searched.
-    optimism: float = tuned.OPTIMISM  # 0 if the members' forecasts of the past allow for it.
-    skill_power: float = tuned.SKILL_POWER  # The least among the searched tables counts.
+    optimism: float = 0.0  # By how much errors in the sample flatter its members.
+    skill_power: float = math.inf  # Caps that of the settings.
 
     @cached_property
     def priors(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from .._models.base import rows_at
 from .._models.windowed import first_row
 from .._types import Array
-from .fitters import CompiledFitter, Fitter, SpecificationFitter
+from .fitters import CompiledFitter, RowFitter, SpecificationFitter
 from .stages import Plan, plans, select
 from .table import Profile, Table
 from .weights import OneStep, SeveralSteps
@@ -21,14 +21,14 @@ class TableSearch:
     ) -> None:
         self.table, self.first = table, first_row(y, table.window)
         y, X = y[self.first :], rows_at(X, slice(self.first, None))
-        self.length = len(y)
+        self.length, self.settings = len(y), profile.settings
         self.general = SpecificationFitter(table, y, X, errors)
-        self.fitters: list[tuple[Fitter, Array]] = []
+        self.fitters: list[tuple[RowFitter, Array]] = []
         if table.is_compiled.any():
             self.fitters.append((CompiledFitter(table, profile, y, X), table.is_compiled))
         if not table.is_compiled.all():
             self.fitters.append((self.general, ~table.is_compiled))
-        self.footing: OneStep | None = None
+        self.scoring: OneStep | None = None
         self.rows = np.empty(0, np.int64)
         self.log_weights = np.empty(0)
         # By row of the table.
@@ -36,7 +36,7 @@ class TableSearch:
             (5, len(table.rows))
         )
 
-    def shares(self, rows: Array) -> Iterator[tuple[Fitter, Array]]:
+    def shares(self, rows: Array) -> Iterator[tuple[RowFitter, Array]]:
         """Each fitter that has any of these rows, and a mask of those that it has."""
         return ((fitter, own[rows]) for fitter, own in self.fitters if own[rows].any())
 
@@ -46,11 +46,11 @@ class TableSearch:
         found = [fitted for fitted in found if len(fitted.rows)]
         if not found:
             return
-        if self.footing is None:
+        if self.scoring is None:
             unknown = sum(np.isnan(fitted.log_densities).any(axis=0) for fitted in found)
-            self.footing = OneStep(np.flatnonzero(unknown == 0))
+            self.scoring = OneStep(np.flatnonzero(unknown == 0), self.settings)
         for rows, log_densities, n_parameters, handicaps, lmbdas in found:
-            scores, aiccs = self.footing.scores(log_densities, n_parameters)
+            scores, aiccs = self.scoring.scores(log_densities, n_parameters)
             self.scores[rows], self.aiccs[rows], self.lmbdas[rows] = scores, aiccs, lmbdas
             self.priors[rows], self.sizes[rows] = self.table.priors[rows] - handicaps, n_parameters
             kept = np.isfinite(scores + handicaps)
@@ -60,13 +60,13 @@ class TableSearch:
                 kept &= aiccs < best[plan.groups[rows]] - plan.stage.gain
             self.rows = np.concatenate([self.rows, rows[kept]])
         if len(self.rows):
-            self.log_weights = self.footing.log_weights(
+            self.log_weights = self.scoring.log_weights(
                 self.priors[self.rows], self.scores[self.rows]
             )
 
     def run(self) -> bool:
         """Whether any row could be fitted."""
-        for plan in plans(self.table):
+        for plan in plans(self.table, self.settings):
             self._run_stage(plan)
         return bool(len(self.rows))
 
@@ -75,13 +75,13 @@ class TableSearch:
         relative = self.log_weights - self.log_weights.max()
         return self.table.prior + relative - np.log(np.exp(relative).sum())
 
-    def skills(self, footing: SeveralSteps) -> Array:
+    def skills(self, scoring: SeveralSteps) -> Array:
         """For each row, the weighted mean score of all."""
         skills = np.empty(len(self.rows))
         for fitter, own in self.shares(self.rows):
             rows = self.rows[own]
-            quantiles = fitter.past_quantiles(rows, footing)
-            skills[own] = footing.scores(
+            quantiles = fitter.past_quantiles(rows, scoring)
+            skills[own] = scoring.scores(
                 quantiles, self.table.optimism * self.sizes[rows] / self.length
             )
         # Among its own rows, errors in the sample would favour whichever bends most.

@@ -1,4 +1,4 @@
-"""The footing on which candidates are scored, and the one function that weighs them."""
+"""How candidates are scored and weighed: within a table, and between tables."""
 
 import math
 from functools import lru_cache
@@ -7,22 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._tuning import search as tuned
+from .._cores.gaps import trailing_gaps
+from .._tuning.settings import Settings
 from .._types import Array
 
 SKILL_LEVELS = np.array([0.15, 0.5, 0.85])
 SKILL_SCORES = special.ndtri(SKILL_LEVELS)
-
-
-def log_weights(priors: Array, scores: Array, sharpness: float, plain_loss: float) -> Array:
-    """Priors and tempered scores; a score that trails by more than `plain_loss` is not excused."""
-    losses = scores.max() - scores
-    return priors - sharpness * losses - tuned.PLAIN_LOSS[1] * np.maximum(losses - plain_loss, 0)
+# Recent forecasts are made from this many origins, within the last so many usual horizons.
+_ORIGINS, _SPAN = 48, 20
 
 
 @lru_cache(maxsize=256)
-def _recency(n: int) -> Array:
-    weights = np.exp(tuned.RECENCY * np.arange(n) / max(n, 1))
+def _recency(n: int, growth: float) -> Array:
+    weights = np.exp(growth * np.arange(n) / max(n, 1))
     return weights * (n / max(weights.sum(), 1))
 
 
@@ -30,17 +27,23 @@ class OneStep(NamedTuple):
     """Within a table: log-likelihoods of the values that every candidate can forecast."""
 
     positions: Array
+    settings: Settings
 
     def scores(self, log_densities: Array, n_parameters: Array) -> tuple[Array, Array]:
         """Each row's score, in which recent values count for more, and its AICc."""
         terms, n = log_densities[:, self.positions], len(self.positions)
         penalties = n_parameters * n / np.maximum(n - n_parameters - 1, 0.5)
-        return terms @ _recency(n) - tuned.PENALTY * penalties, 2 * (penalties - terms.sum(axis=1))
+        scores = terms @ _recency(n, self.settings.recency) - self.settings.penalty * penalties
+        return scores, 2 * (penalties - terms.sum(axis=1))
 
     def log_weights(self, priors: Array, scores: Array) -> Array:
-        n = len(self.positions)
-        sharpness = min(tuned.SHARPNESS_CAP, tuned.SHARPNESS_RATE * math.sqrt(n / 50))
-        return log_weights(priors, scores, sharpness, tuned.PLAIN_LOSS[0] * n)
+        """prior - sharpness * loss, where the loss is how far a score trails the best.
+
+        Tempering must not save a model that is plainly wrong, so a large loss counts in full.
+        """
+        n, settings, losses = len(self.positions), self.settings, scores.max() - scores
+        sharpness = min(settings.sharpness_cap, settings.sharpness_rate * math.sqrt(n / 50))
+        return priors - sharpness * losses - np.maximum(losses - settings.plain_loss * n, 0)
 
 
 class SeveralSteps(NamedTuple):
@@ -63,7 +66,7 @@ class SeveralSteps(NamedTuple):
     def log_weights(self, priors: Array, scores: Array, power: float) -> Array:
         known = np.isfinite(scores)
         scores = np.where(known, scores, scores[known].min() if known.any() else 0.0)
-        return log_weights(priors, scores, power, math.inf)
+        return priors - power * (scores.max() - scores)
 
 
 def usual_horizon(periods: tuple[float, ...]) -> int:
@@ -73,11 +76,13 @@ def usual_horizon(periods: tuple[float, ...]) -> int:
 
 def several_steps(y: Array, shortest: int, periods: tuple[float, ...]) -> SeveralSteps:
     """Over the later part of the `shortest` window, by when every filter has settled."""
+    unknown = min(trailing_gaps(y), max(shortest - 3, 0))
+    shortest -= unknown
     span = max(min(2 * shortest // 3, shortest - int(max(periods, default=0)) - 2), 2)
-    span = min(span, tuned.SKILL_SPAN * usual_horizon(periods), len(y) - 1)
+    span = min(span, _SPAN * usual_horizon(periods), len(y) - unknown - 1)
     horizon = max(min(usual_horizon(periods), span // 3), 1)
     steps = np.unique(np.geomspace(1, horizon, 5).round().astype(np.int64))
     # Uneven spacing, so that the origins fall on all places in the season.
-    places = np.linspace(-span, -horizon, tuned.SKILL_ORIGINS) + np.arange(tuned.SKILL_ORIGINS) % 3
-    origins = np.unique(np.minimum(places.astype(np.int64), -horizon))
+    places = np.linspace(-span, -horizon, _ORIGINS) + np.arange(_ORIGINS) % 3
+    origins = np.unique(np.minimum(places.astype(np.int64), -horizon)) - unknown
     return SeveralSteps(origins, steps, y[len(y) + origins[:, None] - 1 + steps])

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._kernels.recent_scale import ScaleRule, follow_errors, scales_ahead
-from .._tuning.search import RECENT_SCALE
+from .._tuning.named import RECENT_SCALE
 from .._types import Array
 
 

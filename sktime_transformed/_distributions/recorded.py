@@ -19,6 +19,7 @@ from .base import (
 )
 from .mixture import Mixture
 from .quadrature import moment, reach, rule
+from .with_zeros import WithZeros
 
 # Past this many whole numbers, a sum over them is within a millionth of its integral.
 _MAX_TERMS = 1024
@@ -219,6 +220,9 @@ def mix(parts: Sequence[Distribution], weights: Array) -> Distribution:
     """
     if len(parts) == 1:
         return parts[0]
+    shut = [part for part in parts if isinstance(part, WithZeros)]
+    if len(shut) == len(parts) and all((own.chances == shut[0].chances).all() for own in shut):
+        return WithZeros(mix([own.base for own in shut], weights), shut[0].chances, shut[0].asked)
     for piece in _pieces(parts[0]):
         limits = piece.base if isinstance(piece, Rounded) else piece
         if isinstance(limits, Clipped):

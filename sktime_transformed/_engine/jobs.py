@@ -11,7 +11,7 @@ from .._failures import RefitNeededError
 from .._models.base import Model
 from .._models.context import Context
 from .._types import Array
-from ..exceptions import DataWarning, NotEnoughDataError
+from ..exceptions import NotEnoughDataError
 
 
 class Fitter(Protocol):
@@ -41,9 +41,8 @@ def run_job(job: Job, fitter: Fitter) -> Model:
     if job.model is not None:
         try:
             return job.model.with_data(job.y, None if job.model.X is None else job.X, job.kept)
-        except RefitNeededError as error:
-            model = fitter.fit(job.y, job.X, job.context)
-            return model.changed(notes=(*model.notes, (DataWarning, str(error))))
+        except RefitNeededError:
+            return fitter.fit(job.y, job.X, job.context)
     if np.isnan(job.y[0]):
         raise NotEnoughDataError("y holds only NaN; a model needs at least one observation.")
     return fitter.fit(job.y, job.X, job.context)

@@ -9,6 +9,8 @@ from .._copying import changed
 from .._distributions.base import Distribution, stack, undefined
 from .._distributions.sampling import quasi_scores
 from .._types import Array, Note
+from .mean_error import MeanError
+from .observation import Observation
 
 
 class Model(ABC):
@@ -53,6 +55,33 @@ class Model(ABC):
 
         If `kept` is the present length, the series only grew, and only the rest is filtered.
         """
+
+    @property
+    def recorded_as(self) -> Observation:
+        """Whether the forecasts are whole numbers, and within which limits."""
+        return self.principal.observation
+
+    def shock_columns(self, horizon: int) -> Array:
+        """For each step, the column of the scores that holds its shock; the rest make choices."""
+        return np.arange(horizon)
+
+    def with_mean_error(self, error: MeanError) -> Self:
+        """For one forecast, at the error's steps. Its paths take the error's scores last."""
+        raise NotImplementedError(type(self).__name__)
+
+    def from_origins(self, origins: Array, steps: Array) -> Distribution:
+        """Forecasts of y[origin - 1 + step] from y[:origin]: an origin's steps, then the next's.
+
+        The origins ascend, and every target lies inside the series.
+        """
+        model = self
+        parts: list[Distribution] = []
+        for origin in origins.tolist():
+            past, ahead = slice(origin), slice(origin, origin + int(steps[-1]))
+            kept = len(model.y) if parts else 0
+            model = model.with_data(self.y[past], rows_at(self.X, past), kept)
+            parts.append(model.forecast(steps, rows_at(self.X, ahead)))
+        return stack(parts)
 
     def distribution(self, steps: Array, X: Array | None) -> Distribution:
         """The distributions at steps on either side of the end of the series."""

@@ -31,6 +31,7 @@ from .._records import stored
 from .._types import Array, Note
 from ..exceptions import SupportError
 from .base import Model, correlation_of, covariance_from, rows_at
+from .mean_error import MeanError
 from .observation import EXACT, Observation
 from .wild_counts import refuse_wild_counts
 
@@ -59,6 +60,7 @@ class TransformedModel(Model):
     # Where the model was shown other columns than the user's, their names.
     regressor_names: tuple[str, ...] | None = None
     _state: Any = None
+    _mean_error: MeanError | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         # The filter's state grows with the square of the season, and follows from the rest.
@@ -110,7 +112,19 @@ class TransformedModel(Model):
         return self.observation.record(observe(self.map_at(X), self.floor, z))
 
     def latent_forecast(self, steps: Array, X: Array | None) -> Distribution:
-        return self.latent.forecast(self.state, steps, self.latent_regressors(X))
+        latent = self.latent.forecast(self.state, steps, self.latent_regressors(X))
+        if self._mean_error is None or not isinstance(latent, Normal):
+            return latent
+        added = (self._error_loadings(steps, X) ** 2).sum(axis=0)
+        return Normal(latent.centre, np.sqrt(latent.spread**2 + added))
+
+    def with_mean_error(self, error: MeanError) -> Self:
+        return self.changed(_state=self.state, _mean_error=error)
+
+    def _error_loadings(self, steps: Array, X: Array | None) -> Array:
+        if self._mean_error is None:
+            return np.empty((0, len(steps)))
+        return self._mean_error.behind(self.map_at(rows_at(X, steps - 1)))
 
     def latent_in_sample(self, positions: Array | slice) -> Distribution:
         latent, self._state = self.latent.one_step(
@@ -130,14 +144,19 @@ class TransformedModel(Model):
         return self.observed(latent, rows_at(self.X, (origins[:, None] - 1 + steps).ravel()))
 
     def n_scores(self, horizon: int) -> int:
-        return self.latent.n_scores(horizon)
+        for_error = 0 if self._mean_error is None else len(self._mean_error.loadings)
+        return self.latent.n_scores(horizon) + for_error
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
         z = self.latent.paths(self.state, steps, self.latent_regressors(X), scores)
+        if len(loadings := self._error_loadings(steps, X)):
+            z = z + scores[:, -len(loadings) :] @ loadings
         return self.observe(rows_at(X, steps - 1), z)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
         latent = self.latent.covariance(self.state, steps, self.latent_regressors(X))
+        if len(loadings := self._error_loadings(steps, X)):
+            latent = latent + loadings.T @ loadings
         is_recorded = self.observation.counts or self.observation.has_limits
         if isinstance(self.map, IdentityMap) and self.floor is None and not is_recorded:
             return latent

@@ -1,16 +1,16 @@
 """A model that was fitted to the recent part of a series."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from .._distributions.base import Distribution, stack, undefined
 from .._records import stored
-from .._types import Array
+from .._types import Array, Note
 from ..exceptions import NotEnoughDataError
 from .base import Model, rows_at
-from .wrapper import Wrapper
+from .mean_error import MeanError
 
 
 def first_row(y: Array, window: int | None) -> int:
@@ -23,13 +23,43 @@ def first_row(y: Array, window: int | None) -> int:
 
 @stored("windowed_model")
 @dataclass(eq=False)
-class Windowed(Wrapper):
+class Windowed(Model):
     """`inner` sees the series from row `first` on."""
 
     inner: Model
     y: Array
     X: Array | None
     first: int
+
+    @property
+    def principal(self) -> Any:
+        return self.inner.principal
+
+    @property
+    def needs_every_step(self) -> bool:  # type: ignore[override]
+        return self.inner.needs_every_step
+
+    @property
+    def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
+        return self.inner.notes
+
+    def with_mean_error(self, error: MeanError) -> Self:
+        return self.changed(inner=self.inner.with_mean_error(error))
+
+    def forecast(self, steps: Array, X: Array | None) -> Distribution:
+        return self.inner.forecast(steps, X)
+
+    def n_scores(self, horizon: int) -> int:
+        return self.inner.n_scores(horizon)
+
+    def shock_columns(self, horizon: int) -> Array:
+        return self.inner.shock_columns(horizon)
+
+    def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
+        return self.inner.paths(steps, X, scores)
+
+    def covariance(self, steps: Array, X: Array | None) -> Array:
+        return self.inner.covariance(steps, X)
 
     @staticmethod
     def check_length(y: Array, first: int) -> None:
@@ -70,3 +100,7 @@ class Windowed(Wrapper):
         shifts = self.first - np.arange(min(int(periods.max()), self.first) + 1)
         misses = np.abs((shifts + periods / 2) % periods - periods / 2).max(axis=0)
         return int(np.argmin(np.maximum(misses, 0.5)))
+
+
+def unwindowed(model: Model) -> Model:
+    return model.inner if isinstance(model, Windowed) else model

@@ -8,13 +8,9 @@ from scipy import ndimage
 from .._distributions.base import Normal
 from .._maps.abilities import takes_regressors
 from .._models.base import rows_at
+from .._models.parts import LEVEL, Parts
 from .._models.transformed import TransformedModel
 from .._types import Array
-
-LEVEL, HOLIDAYS = "level", "holidays"
-# By LEVEL, HOLIDAYS, a season's period (a float) or a regressor's column (an int, in a tuple).
-Key = str | float | tuple[int]
-Parts = dict[Key, Array]
 
 # In the sample, a season is averaged over this many cycles.
 _CYCLES = 7

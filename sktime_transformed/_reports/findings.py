@@ -4,11 +4,14 @@ from collections import Counter
 
 import numpy as np
 
-from .._auto.adjusted import Adjusted
-from .._auto.findings import layer_of, periods_of
+from .._auto.adjustment import Adjustment
+from .._auto.dropped_rows import Launch
+from .._auto.events import Event
+from .._auto.faults import SHIFT
+from .._auto.findings import periods_of, pool_of, step_of
 from .._auto.pool import Pool
-from .._auto.screened import Screened
-from .._kernels.episodes import SHIFTED
+from .._auto.screening import Screening
+from .._auto.terms import Slope
 from .._maps.abilities import map_label
 from .._models.base import Model
 
@@ -20,7 +23,7 @@ def _some(names: list[str]) -> str:
 
 
 def _values(model: Model) -> str:
-    observation = model.principal.observation
+    observation = model.recorded_as
     text = "continuous"
     if observation.counts:
         text = "counts" + ", as they are small whole numbers" * observation.guessed
@@ -40,35 +43,34 @@ def _maps(pool: Pool) -> str:
     return ", ".join(f"{name} {w:.0%}" for name, w in weights.most_common() if w >= 0.005)
 
 
-def _outliers(screened: Screened | None) -> str:
-    if screened is None:
+def _outliers(model: Model) -> str:
+    screening, launch = step_of(model, Screening), step_of(model, Launch)
+    if screening is None:
         return "not looked for"
-    screening = screened.screening
-    found = [f"{screening.launch} zeros before the launch"] * bool(screening.launch)
+    found = [] if launch is None else [f"{launch.first} zeros before the launch"]
     for episode in screening.episodes:
         first, last = screening.label(episode.start), screening.label(episode.end - 1)
         if episode.end > episode.start:
             found.append(f"{first if first == last else f'{first} to {last}'} ({episode.reason})")
-        if episode.kind == SHIFTED:
+        if episode.kind == SHIFT:
             size = f"{episode.offset:+.3g}" if episode.offset else f"times {episode.factor:.3g}"
             found.append(f"a level shift at {screening.label(episode.end)} ({size})")
     return _some(found) or "none"
 
 
-def _effects(adjusted: Adjusted) -> list[str]:
-    effects, names = adjusted.adjustment.effects, adjusted.adjustment.names
-    sizes = np.abs(effects.coefs[len(effects.waves.term_names) :][: len(effects.events.events)])
-    large = [i for i in np.argsort(-sizes) if sizes[i] > 0.15 * sizes.max()]
-    days = list(dict.fromkeys(effects.events.events[i].name for i in large))
-    passed = [names[column] for column in adjusted.adjustment.passed.columns]
-    shrunk = [f"{names[column]} (shrunk)" for column in effects.weak.columns]
+def _effects(adjustment: Adjustment) -> list[str]:
+    effects, names = adjustment.effects, adjustment.names
+    ranked = [effects.terms[i] for i in np.argsort(-np.abs(effects.coefs))]
+    days = list(dict.fromkeys(term.name for term in ranked if isinstance(term, Event)))
+    passed = [names[column] for column in adjustment.passed.columns]
+    shrunk = [f"{names[t.column]} (shrunk)" for t in ranked if isinstance(t, Slope)]
     lines = [f"Special days, the largest first: {_some(days)}."] if days else []
     return lines + [f"Regressors: {_some(passed + shrunk) or 'none has an effect'}."] * bool(names)
 
 
 def findings(model: Model) -> list[str]:
     """Empty for a model that is not automatic."""
-    pool, adjusted = layer_of(model, Pool), layer_of(model, Adjusted)
+    pool, adjusted = pool_of(model), step_of(model, Adjustment)
     if pool is None:
         return []
     entries, heaviest = pool.entries.listed(), np.argsort(-pool.weights, kind="stable")[:_SHOWN]
@@ -79,7 +81,7 @@ def findings(model: Model) -> list[str]:
         f"Periods: {periods or 'none'}.",
         f"Values: {_values(model)}.",
         f"Map, by weight: {_maps(pool)}.",
-        f"Outliers: {_outliers(layer_of(model, Screened))}.",
+        f"Outliers: {_outliers(model)}.",
         *(() if adjusted is None else _effects(adjusted)),
         f"The heaviest of {len(pool.member_weights)} pooled members; the tables show the first:",
         *(

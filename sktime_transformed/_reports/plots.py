@@ -12,7 +12,7 @@ from .._models.base import Model, rows_at
 from .._models.differenced import DifferencedModel
 from .._models.observation import Observation
 from .._models.point import stationary_parts
-from .._models.wrapper import layers
+from .._models.windowed import unwindowed
 from .._types import Array
 from .diagnostics import (
     latent_residuals,
@@ -164,7 +164,7 @@ def marginal_plot(model: Model, name: str, ax: Any) -> Any:
         _draw_counts(ax, distribution, values, label)
     else:
         _draw_density(ax, distribution, values, label)
-    is_differenced = isinstance(layers(model)[-1], DifferencedModel)
+    is_differenced = isinstance(unwindowed(model), DifferencedModel)
     ax.set_xlabel(f"change in {name}" if is_differenced else name, **AS_TYPED)
     return ax
 

@@ -16,7 +16,7 @@ from .._maps.identity import IdentityMap
 from .._models.base import Model
 from .._models.differenced import DifferencedModel
 from .._models.transformed import TransformedModel
-from .._models.wrapper import layers
+from .._models.windowed import unwindowed
 from .._types import Array
 from ..theory import lomnicki_test
 from .diagnostics import li_mcleod, ljung_box, stationary_latent
@@ -131,7 +131,7 @@ def summarise(
         notes.append(
             "With intervals, the likelihood is approximate and the residuals are randomised."
         )
-    if isinstance(layers(model)[-1], DifferencedModel):
+    if isinstance(unwindowed(model), DifferencedModel):
         notes.append("The map and the model describe the differences of the series.")
     lines = [textwrap.fill(line, 78, subsequent_indent="    ") for line in notes + findings(model)]
     if lines:

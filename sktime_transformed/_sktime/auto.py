@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._auto.automatic import Automatic
-from .._auto.findings import periods_of, set_aside
+from .._auto.findings import periods_of, pool_of, set_aside
+from .._auto.options import Options
 from .._auto.pool import Entry, Pool
 from .._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from .._cores.structure import make_structure
@@ -19,7 +20,8 @@ from .._limits import MAX_DIFFERENCES, check_choice, check_count
 from .._maps.abilities import map_label
 from .._maps.count_marginal import CountMarginalMap
 from .._models.observation import EXACT, make_observation
-from .._models.wrapper import Wrapper, layers
+from .._models.stepped import SteppedModel
+from .._tuning.settings import DEFAULT_SETTINGS
 from .base import Forecaster
 from .cloning import keep_calendars_in_clones
 from .composite import TransformedARIMA
@@ -28,6 +30,7 @@ from .transformer_base import BaseMapTransformer, MapTransformer, as_transformer
 from .transformers import BoxCox, YeoJohnson, check_number
 from .written_cores import forecaster_for
 from .written_maps import transformer_for
+from .written_members import for_the_series
 
 # Longer periods are described by Fourier terms alone, so they take no memory.
 _MAX_PERIOD = 1_000_000
@@ -89,6 +92,8 @@ class AutoTransformedARIMA(Forecaster):
     """
 
     _tags: ClassVar = {"capability:categorical_in_X": True}
+    # The benchmarks turn mechanisms off by overriding this.
+    _settings: ClassVar = DEFAULT_SETTINGS
 
     def __init__(
         self,
@@ -216,17 +221,19 @@ class AutoTransformedARIMA(Forecaster):
                     f"A candidate has its own {candidate.observation.label}. All members read the "
                     "data alike, so give counts, limits and censored to AutoTransformedARIMA."
                 )
-        return Automatic(
-            space,
-            periods,
-            bool(self.pool),
-            bool(self.allow_negative),
-            bool(self.parameter_uncertainty),
-            observation,
-            guessing and space.is_usual and not self.allow_negative,
-            read_holidays(self.holidays),
-            self.outliers is not None,
+        options = Options(
+            space=space,
+            periods=periods,
+            pooled=bool(self.pool),
+            allow_negative=bool(self.allow_negative),
+            parameter_uncertainty=bool(self.parameter_uncertainty),
+            observation=observation,
+            guesses_counts=guessing and space.is_usual and not self.allow_negative,
+            holidays=read_holidays(self.holidays),
+            screens=self.outliers is not None,
+            settings=self._settings,
         )
+        return Automatic(options)
 
     def _periods(self) -> tuple[float, ...] | None:
         if isinstance(self.sp, str):
@@ -243,8 +250,8 @@ class AutoTransformedARIMA(Forecaster):
         return tuple(sorted(period for period in periods if period >= 2))
 
     def _pool(self, what: str) -> Pool:
-        pool = layers(self._single(what))[-1]
-        if not isinstance(pool, Pool):
+        pool = pool_of(self._single(what))
+        if pool is None:
             raise ValueError(f"There is no {what}: the series fell back to a random walk.")
         return pool
 
@@ -279,15 +286,16 @@ class AutoTransformedARIMA(Forecaster):
         """The heaviest member, as a fitted `TransformedARIMA`."""
         pool = self._pool("best_")
         entry = pool.entries.listed()[int(np.argmax(pool.weights))]
-        best = self._estimator_for(entry, pool.principal.map).set_params(
+        whole = self._single("best_")
+        member = self._estimator_for(entry, pool.principal.map).set_params(
             prediction=self.prediction,
-            floor=pool.principal.floor,
-            **pool.principal.observation.arguments(self.censored),
             parameter_uncertainty=pool.principal.latent.inflation is not None,
         )
+        best = for_the_series(member, whole, self.censored)
         best._fh = self._fh
-        whole = self._single("best_")
-        model = whole.around(pool.heaviest) if isinstance(whole, Wrapper) else pool.heaviest
+        model = (
+            whole.changed(base=pool.heaviest) if isinstance(whole, SteppedModel) else pool.heaviest
+        )
         return best._adopt(Panel(self._panel.layout, self._panel.histories, [model]))
 
     @property
@@ -302,7 +310,8 @@ class AutoTransformedARIMA(Forecaster):
     def outliers_(self) -> pd.DataFrame:
         """The values that were set aside, by time, and the reason for each.
 
-        A reason is "outlier", "shock" (a run of them), "before launch" or "undecided".
+        A reason is "outlier", "shock" (a run of them), "before launch", "undecided" or
+        "discontinued".
         """
         self.check_is_fitted("outliers_")
         panel, frames = self._panel, {}

@@ -11,9 +11,9 @@ from .._data.dataset import Layout
 from .._data.frames import arrange, nested_columns
 from .._engine.forecasts import Forecasts
 from .._engine.outlook import Outlook
+from .._models.parts import CALENDAR, HOLIDAYS, LEVEL, Key, Parts
 from .._reports.component_plot import components_panel
 from .._reports.components import components
-from .._reports.decomposition import HOLIDAYS, LEVEL, Key, Parts
 from .reports import plottable
 
 REST = "rest"
@@ -33,7 +33,7 @@ def _of_series(outlook: Outlook) -> Parts:
 def _name(layout: Layout, key: Key) -> str:
     if isinstance(key, tuple):
         name = str(layout.source_of(key[0]))
-        taken = name in (LEVEL, HOLIDAYS, REST) or name.startswith("season_")
+        taken = name in (LEVEL, HOLIDAYS, CALENDAR, REST) or name.startswith("season_")
         return f"X.{name}" if taken else name
     return key if isinstance(key, str) else f"season_{key:g}"
 
@@ -44,7 +44,7 @@ def components_frame(forecasts: Forecasts, prediction: str) -> pd.DataFrame:
     found = forecasts.each(_of_series, lambda _: {})
     keys = {key for parts in found for key in parts}
     ordered: list[Key] = [LEVEL, *sorted(key for key in keys if isinstance(key, float))]
-    ordered += [HOLIDAYS] * (HOLIDAYS in keys)
+    ordered += [key for key in (HOLIDAYS, CALENDAR) if key in keys]
     ordered += [(column,) for column in range(len(layout.regressor_names))]
     names = [*dict.fromkeys(_name(layout, key) for key in ordered), REST]
     blocks = []

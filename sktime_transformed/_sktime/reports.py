@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
-from .._auto.findings import set_aside
+from .._auto.findings import set_aside, shrunk_slopes
 from .._engine.checks import check_levels
 from .._engine.forecasts import Forecasts
 from .._engine.panel import Panel
@@ -85,7 +85,7 @@ class Reports:
         self.check_is_fitted("params_")
         layout = self._panel.layout
         rows: list[dict[str, float]] = [
-            {} if model is None else model.principal.parameters(layout.regressor_names)
+            {} if model is None else _parameters(model, layout.regressor_names)
             for model in self._panel.models
         ]
         if layout.is_single:
@@ -137,8 +137,10 @@ class Reports:
             The inverse Hessian; the form that allows for a wrong distribution; or Li and
             McLeod's expected information, the default for non-Gaussian innovations.
         """
-        model, names = self._single("cov_params").principal, self._panel.layout.regressor_names
+        whole, names = self._single("cov_params"), self._panel.layout.regressor_names
+        model = whole.principal
         values = inference.parameter_covariance(model, names, kind or inference.default_kind(model))
+        values = linalg.block_diag(values, *(own.error**2 for own in shrunk_slopes(whole).values()))
         return pd.DataFrame(values, self.params_.index, self.params_.index)
 
     def standard_errors(self, kind: str | None = None) -> pd.Series:
@@ -235,7 +237,7 @@ class Reports:
     ) -> Any:
         """Draw a fan chart with the median and the mean; returns the matplotlib axes."""
         model = self._single("plot_forecast")
-        history, observation = self._history(model.y), model.principal.observation
+        history, observation = self._history(model.y), model.recorded_as
         forecasts = self._forecasts(fh, X, "plot_forecast")
         levels = check_levels("coverage", coverage)
         bands = {c: forecasts.quantiles([0.5 - c / 2, 0.5 + c / 2])[0].T for c in levels}
@@ -270,6 +272,13 @@ class Reports:
         return plots.profile_plot(
             profile.index.name, profile.index.to_numpy(), profile.to_numpy(), fit, ax
         )
+
+
+def _parameters(model: Model, regressor_names: list[str]) -> dict[str, float]:
+    estimates = model.principal.parameters(regressor_names)
+    for name, slope in shrunk_slopes(model).items():
+        estimates[f"X.{name}" if name in estimates else name] = slope.coef
+    return estimates
 
 
 def plottable(index: pd.Index) -> pd.Index:

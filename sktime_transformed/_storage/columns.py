@@ -4,6 +4,7 @@ Values of one type are packed together as a column, field by field, so a panel c
 arrays however many series it has. A column is a dict whose "type" says how to read it.
 """
 
+import inspect
 import zlib
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -18,6 +19,7 @@ from .._types import Array
 from .adapters import ADAPTERS, Given, adapter_for
 
 Column = dict[str, Any]
+Builders = dict[str, Callable[..., Any]]
 
 _CONTAINERS = {"list": list, "tuple": tuple}
 
@@ -41,6 +43,11 @@ def _type_name(cls: type) -> str:
         if issubclass(cls, bases):
             return name
     return {int: "int", str: "text", type(None): "text", np.ndarray: "array"}.get(cls, "given")
+
+
+@cache
+def _takes_by_position(cls: type) -> bool:
+    return all(p.kind != p.KEYWORD_ONLY for p in inspect.signature(cls).parameters.values())
 
 
 def _whole_numbers(values: Sequence[int]) -> Array:
@@ -132,8 +139,11 @@ class _Writer:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, gone: Builders) -> None:
         self.read: list[Any] = []
+        self.builders: Builders = (
+            {kind: own.build for kind, own in ADAPTERS.items()} | CLASSES | gone
+        )
 
     def column(self, column: Column) -> list[Any]:
         name = column["type"]
@@ -176,15 +186,18 @@ class _Reader:
 
     def _record(self, column: Column) -> list[Any]:
         kind, names = column["kind"], list(column["fields"])
-        if kind not in CLASSES and kind not in ADAPTERS:
+        if (build := self.builders.get(kind)) is None:
             raise UnknownFieldError(kind)
-        build = CLASSES[kind] if kind in CLASSES else ADAPTERS[kind].build
         for name in names if kind in CLASSES else ():
             if name not in stored_fields(CLASSES[kind]):
                 raise UnknownFieldError(f"{kind}.{name}")
         columns = [self.column(field) for field in column["fields"].values()]
         rows = zip(*columns, strict=True) if names else [()] * column["count"]
-        if kind in CLASSES and tuple(names) == stored_fields(CLASSES[kind])[: len(names)]:
+        if (
+            kind in CLASSES
+            and _takes_by_position(CLASSES[kind])
+            and tuple(names) == stored_fields(CLASSES[kind])[: len(names)]
+        ):
             return list(starmap(build, rows))
         return [build(**dict(zip(names, row, strict=True))) for row in rows]
 
@@ -193,8 +206,9 @@ def pack(value: Any) -> Column:
     return _Writer().column([value])
 
 
-def unpack(column: Column) -> Any:
-    (value,) = _Reader().column(column)
+def unpack(column: Column, gone: Builders | None = None) -> Any:
+    """`gone` builds the kinds of an earlier format that no class has today."""
+    (value,) = _Reader(gone or {}).column(column)
     return value
 
 

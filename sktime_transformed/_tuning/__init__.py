@@ -1,4 +1,5 @@
-"""Every constant that was tuned, with its reason.
+"""Every value that was tuned, with its reason.
 
-They were set on the even-numbered M3 series and on the leaderboard data of docs/benchmarks.md.
+They were set on the even-numbered M3 series, and on the leaderboard data and the simulated series
+of docs/benchmarks.md.
 """

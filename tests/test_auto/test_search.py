@@ -20,7 +20,7 @@ from sktime_transformed._auto import search
 from sktime_transformed._auto.table import Candidate, Table
 from sktime_transformed._cores.non_gaussian.core import NonGaussianCore
 from sktime_transformed._distributions.mixture import Mixture
-from sktime_transformed._models.wrapper import layers
+from sktime_transformed._models.stepped import base_of
 
 
 class Logit(Map):
@@ -116,6 +116,7 @@ def test_differencing_is_compared_on_one_stretch():
 
 
 def test_the_best_member_is_an_ordinary_model(airline):
+    airline = airline.reset_index(drop=True)  # With dates, its trading days are taken off first.
     single = AutoTransformedARIMA(sp=12, pool=False).fit(airline)
     best = AutoTransformedARIMA(sp=12).fit(airline).best_
     assert type(best) is TransformedARIMA
@@ -207,8 +208,9 @@ def test_the_compiled_members_are_the_models_that_they_stand_for(sign, n):
     y[[7, 40, 41]] = np.nan
     model = AutoTransformedARIMA(sp=4).fit(y[:-10], X)
     model.predict(1, X)
-    pool = layers(model.update(y, X, update_params=False)._panel.models[0])[-1]
-    steps, future = np.array([1, 2, 9]), X[n:].to_numpy()[:9]
+    whole = model.update(y, X, update_params=False)._panel.models[0]
+    pool, steps = base_of(whole), np.array([1, 2, 9])
+    future = whole.trace(steps, X[n:].to_numpy()[:9]).future
     compiled = pool.forecast(steps, future)
     plain = Mixture([m.forecast(steps, future) for m in pool.members()], pool.member_weights)
     scores = np.array([[-5.0], [-1.0], [0.0], [2.0]])
@@ -220,7 +222,7 @@ def test_the_compiled_members_are_the_models_that_they_stand_for(sign, n):
 
 
 def test_a_compiled_fit_has_the_likelihood_of_the_ordinary_one(airline):
-    y = airline.mask(airline.index.isin(airline.index[[5, 70]]))
+    y = airline.reset_index(drop=True).mask(np.isin(np.arange(144), [5, 70]))
     best = AutoTransformedARIMA(sp=12).fit(y).best_
     assert np.nansum(best._panel.models[0].principal.loglik_terms()) == pytest.approx(best.loglik_)
     assert best.clone().fit(y).loglik_ == pytest.approx(best.loglik_, abs=0.1)

@@ -18,7 +18,7 @@ from sktime_transformed import (
     TransformedARIMA,
     UndefinedMomentWarning,
 )
-from sktime_transformed._tuning.search import RECENT_SCALE
+from sktime_transformed._tuning.named import RECENT_SCALE
 
 
 def garch_paths(variates, omega, alpha, beta, variance):

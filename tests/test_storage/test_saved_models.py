@@ -21,6 +21,7 @@ from sktime.base import load
 from support import positive_series
 
 import sktime_transformed as st
+from sktime_transformed._storage.state import FORMAT_VERSION
 
 CASES = {name: (build, behaviour) for name, build, behaviour in saved_cases.built()}
 FIXTURES = [
@@ -185,7 +186,7 @@ def test_an_argument_that_was_added_later_takes_its_default(state):
 
 
 def test_a_newer_state_is_refused(state):
-    for change in ({"_format_version": 3}, {"params": {"unheard_of": 1}}):
+    for change in ({"_format_version": FORMAT_VERSION + 1}, {"params": {"unheard_of": 1}}):
         with pytest.raises(ValueError, match="upgrade the package"):
             restored(state | change)
 

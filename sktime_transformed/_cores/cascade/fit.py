@@ -10,7 +10,7 @@ from ..._distributions.base import Distribution, Normal, Tails, stack
 from ..._distributions.quadrature import log_normal_density
 from ..._distributions.tabulated import SUM_SCORES, Tabulated
 from ..._records import stored
-from ..._tuning import long_seasonal as tuned
+from ..._tuning import named as tuned
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..abilities import HasInnovations

@@ -14,7 +14,7 @@ from scipy import linalg, optimize
 
 from ..._kernels.cascade import angle_slopes, multi_step_loss
 from ..._kernels.polynomials import coefficients
-from ..._tuning import long_seasonal as tuned
+from ..._tuning import named as tuned
 from ..._types import Array
 from ..regressors import orthonormalise
 from ..seasonal_variance import seasonal_variances

@@ -12,7 +12,7 @@ from scipy import linalg
 from ..._distributions.base import Normal
 from ..._kernels.recent_scale import ScaleRule
 from ..._records import stored
-from ..._tuning.search import RECENT_SCALE
+from ..._tuning.named import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..abilities import HasJackknife, HasStationaryPart

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._records import stored
-from ..._tuning.long_seasonal import PERIODIC_SHRINKAGES
+from ..._tuning.named import PERIODIC_SHRINKAGES
 from ..._types import Array
 
 _ROBUST_ROUNDS = 2

@@ -1,12 +1,11 @@
-"""Finding where a series leaves its usual course: wild values, shocks and shifts of level."""
+"""Format 2's rule for faults and shifts of level, which its models keep. Never change it."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from .jit import helper, int64, kernel
+from ..._types import Array
 
 # An episode has come back, or has settled on a new level, or was still going at the end.
 RETURNED, SHIFTED, STEADY, UNSTEADY = range(4)
@@ -47,32 +46,15 @@ class _Path(NamedTuple):
     wander: float  # The growth of the variance with each further step, relative to the first.
 
 
-@helper
 def _select(values: Array, count: int, rank: int) -> float:
-    """The value of this rank among values[:count], which are reordered (Hoare 1961)."""
-    low, high = 0, count - 1
-    while low < high:
-        pivot, i, j = values[rank], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while pivot < values[j]:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = (i if j < rank else low), (j if rank < i else high)
-    return values[rank]
+    return np.partition(values[:count], rank)[rank]
 
 
-@helper
 def _median(values: Array, count: int) -> float:
-    if not count:
-        return 0.0
-    return 0.5 * (_select(values, count, count // 2) + _select(values, count, (count - 1) // 2))
+    ordered = sorted(values[:count])
+    return 0.5 * (ordered[count // 2] + ordered[(count - 1) // 2]) if count else 0.0
 
 
-@helper
 def _sizes(values: Array, lag: int, least: float, work: Array) -> int:
     """Write the changes that are not zero to `work`; a median leaves some exactly so."""
     count = 0
@@ -82,7 +64,6 @@ def _sizes(values: Array, lag: int, least: float, work: Array) -> int:
     return count
 
 
-@helper
 def _path(z: Array, times: Array, screen: Screen) -> _Path:
     n, period, work = len(z), screen.period, np.empty(len(z) + _CYCLES)
     values, season, usual, seen, largest = np.empty(len(times)), 0.0, 0.0, 0, 0.0
@@ -91,7 +72,7 @@ def _path(z: Array, times: Array, screen: Screen) -> _Path:
             cycles = _CYCLES if period > 1 else n
             last = min(t + cycles // 2 * period, t + (n - 1 - t) // period * period)
             first = max(last - (cycles - 1) * period, (t - 1) % period + 1)
-            count = int64(0)
+            count = 0
             for s in range(first, min(first + cycles * period, n), period):
                 work[count] = z[s] - z[s - 1]
                 count += not math.isnan(work[count])
@@ -102,7 +83,7 @@ def _path(z: Array, times: Array, screen: Screen) -> _Path:
                 season = z[t] - values[seen - 1]
             values[seen], seen, largest = z[t] - season, seen + 1, max(largest, abs(season))
     least = 1e-12 * (largest + abs(values[0]))
-    count = _sizes(values, int64(1), least, work)
+    count = _sizes(values, 1, least, work)
     if count < _FEWEST_JUMPS:
         return _Path(values, np.inf, np.inf, 0.0)
     unit = _select(work, count, int(_QUANTILE * count)) / _NORMAL_QUANTILE
@@ -111,12 +92,11 @@ def _path(z: Array, times: Array, screen: Screen) -> _Path:
     normal = math.sqrt(1.571 * math.log(count / (spared + 0.5))) - 0.25
     excess = max(_select(work, count, count - 1 - spared) / (unit * normal), 1.0)
     limit = unit * (screen.threshold + 30.0 / count) * excess**screen.tail_power
-    count = _sizes(values, int64(4), least, work)
+    count = _sizes(values, 4, least, work)
     far = _select(work, count, int(_QUANTILE * count)) / _NORMAL_QUANTILE if count else 0.0
     return _Path(values, unit, limit, max((far / unit) ** 2 - 1.0, 0.0) / 3.0)
 
 
-@helper
 def _unrest(path: _Path, first: int, last: int) -> float:
     """How much wilder than usual the jumps into these values are; at least 1."""
     total = count = 0.0
@@ -126,7 +106,6 @@ def _unrest(path: _Path, first: int, last: int) -> float:
     return max(total / (count + 2.0), 1.0)
 
 
-@helper
 def _furthest(path: _Path, start: int, end: int) -> float:
     """How far an episode's first values get from the one before, for the steps that they take."""
     peak = 0.0
@@ -136,14 +115,12 @@ def _furthest(path: _Path, start: int, end: int) -> float:
     return peak
 
 
-@helper
 def _wildness(path: _Path, start: int, end: int) -> float:
     """Above 1 if the episode is wild, even beside the jumps around it."""
     unrest = max(_unrest(path, start - 10, start), _unrest(path, end + 1, end + 11))
     return _furthest(path, start, end) / (path.limit * unrest)
 
 
-@helper
 def _is_steady(paths: tuple[_Path, _Path], start: int, first: int, end: int) -> bool:
     """Whether, on either scale, these values keep a level well away from that before `start`."""
     for path in paths:
@@ -156,7 +133,6 @@ def _is_steady(paths: tuple[_Path, _Path], start: int, first: int, end: int) -> 
     return False
 
 
-@helper
 def _follow(paths: tuple[_Path, _Path], y: Array, start: int, patience: int) -> tuple[int, int]:
     """Where the episode from `start` ends, and how; -1 for a long, unsettled one."""
     path = paths[0]
@@ -176,10 +152,9 @@ def _follow(paths: tuple[_Path, _Path], y: Array, start: int, patience: int) -> 
     return len(y), STEADY if steady else UNSTEADY
 
 
-@helper
 def _recurs(z: Array, t: int, jump: float, screen: Screen) -> bool:
     """Whether a like jump comes one `echo` before or after, or must be assumed to."""
-    slack, checked = int64(0 if screen.echo < 30 else 1 if screen.echo < 300 else 2), False
+    slack, checked = 0 if screen.echo < 30 else 1 if screen.echo < 300 else 2, False
     for centre in (t - screen.echo, t + screen.echo):
         for s in range(max(centre - slack, 1), min(centre + slack + 1, len(z))):
             if (z[s] - z[s - 1]) / jump > 0.5:
@@ -188,7 +163,6 @@ def _recurs(z: Array, t: int, jump: float, screen: Screen) -> bool:
     return screen.needs_echo and not checked and jump > 0.0
 
 
-@helper
 def _level(values: Array, first: int, end: int, work: Array) -> float:
     first, end = max(first, 0), min(end, len(values))
     for i in range(first, end):
@@ -196,7 +170,6 @@ def _level(values: Array, first: int, end: int, work: Array) -> float:
     return _median(work, end - first)
 
 
-@helper
 def _change_in_noise(path: _Path, start: int, first: int) -> float:
     """By what log ratio the jumps after row `first` differ in size from those before `start`."""
     before = after = 0.0
@@ -208,7 +181,6 @@ def _change_in_noise(path: _Path, start: int, first: int) -> float:
     return abs(np.log(after / before)) if count > 2 and earlier > 2 else 0.0
 
 
-@helper
 def _shift(path: _Path, start: int, first: int, work: Array) -> float:
     """From the level before `start` to that from `first` on."""
     # A level that does not wander is best told from many values.
@@ -218,7 +190,6 @@ def _shift(path: _Path, start: int, first: int, work: Array) -> float:
     )
 
 
-@kernel
 def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
     """An episode must be wild on the scale that suits the series, and unusual on the other.
 
@@ -229,7 +200,7 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
         np.empty(len(y)),
         np.empty(len(y), np.int64),
         0,
-        int64(0),
+        0,
         np.inf,
     )
     for t in range(len(y)):
@@ -248,7 +219,7 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
     path, other, z = (logged, plain, logs) if on_logs else (plain, logged, y)
 
     table, sizes = np.empty((3, count), np.int64), np.empty((2, count))
-    found, i = 0, int64(1)
+    found, i = 0, 1
     while i < count:
         jump, start, t = path.values[i] - path.values[i - 1], i, times[i]
         i += 1
@@ -283,7 +254,7 @@ def find_episodes(y: Array, explained: Array, screen: Screen) -> Episodes:
         else:
             sizes[0, found], sizes[1, found] = 1.0, _shift(plain, start, first, work)
         if kind == SHIFTED and start < 3:  # Too few values come before to be a level.
-            start, kind = int64(0), RETURNED
+            start, kind = 0, RETURNED
         table[0, found], table[2, found] = times[start], kind
         table[1, found] = times[end] if kind == SHIFTED else times[end - 1] + 1
         found += 1

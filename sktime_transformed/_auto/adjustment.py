@@ -1,0 +1,155 @@
+"""The step that takes the regression's effects off a series, and puts them back on forecasts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._copying import changed
+from .._distributions.base import Distribution
+from .._models.context import Timeline
+from .._models.mean_error import MeanError
+from .._models.observation import Observation
+from .._models.parts import Parts, summed
+from .._models.rescaling import Rescaling
+from .._models.steps import Link, Query, Series, Step
+from .._models.transformed import check_floor
+from .._records import stored
+from .._types import Array
+from .columns import ColumnUse
+from .effects import Effects, SlopeEstimate
+from .rows import Rows
+from .scales import WorkingScale
+
+EFFECTS_COLUMN = "shrunken effects"
+# The level of a forecast rests on about this many last values.
+_LATEST = 14
+
+
+@stored("adjustment_step")
+@dataclass(frozen=True)
+class Adjustment(Step):
+    """Exact values are rescaled. Counts must stay whole, so they get the effects as a regressor."""
+
+    effects: Effects
+    timeline: Timeline | None
+    passed: ColumnUse  # The columns of X that the members estimate.
+    past: Array  # The effects at the rows that were fitted.
+    scale: WorkingScale
+    observation: Observation  # As the members read the values.
+    floor: float | None
+    names: tuple[str, ...]  # Of all columns of X.
+    least: float = -np.inf  # Keeps the adjusted values inside the support of the members' maps.
+    slopes: tuple[SlopeEstimate, ...] = ()
+
+    @property
+    def rescales(self) -> bool:
+        return self.observation.is_exact and len(self.effects.terms) > 0
+
+    @property
+    def adds_column(self) -> bool:
+        return not self.observation.is_exact and len(self.effects.terms) > 0
+
+    @property
+    def shown_names(self) -> tuple[str, ...]:
+        passed = tuple(self.names[column] for column in self.passed.columns)
+        return (*passed, EFFECTS_COLUMN) if self.adds_column else passed
+
+    def rows(self, query: Query, numbers: Array) -> Rows:
+        return Rows(self.timeline, numbers, query.regressors_at(numbers))
+
+    def total(self, query: Query, numbers: Array) -> Array:
+        later = numbers >= len(self.past)
+        total = self.past[np.clip(numbers, 0, len(self.past) - 1)]
+        if later.any() and self.effects.terms:
+            total[later] = self.effects.total(self.rows(query, numbers[later]))
+        return total
+
+    def regressors(self, X: Array | None, total: Array) -> Array | None:
+        """The members' regressors at some rows, given the user's and the effects there."""
+        parts = [] if X is None else [self.passed.of(X)]
+        if self.adds_column:
+            parts.append(total[:, None])
+        if X is not None and self.observation.censored:
+            parts.append(X[:, -1:])
+        return np.hstack(parts) if sum(part.shape[1] for part in parts) else None
+
+    def shown(self, series: Series) -> Series:
+        y, numbers = series.y, np.arange(len(series.y))
+        total = self.total(Query(*series, numbers, None), numbers)
+        if self.rescales:
+            rescaling = self.scale.rescaling(total, self.floor)
+            y = rescaling.undone(y)
+            y = np.maximum(y, self.least) if rescaling.offset.any() else y
+        return Series(y, self.regressors(series.X, total))
+
+    def keeping_support(self, series: Series) -> Self:
+        """With `least` set for this sample. A padded log can take a zero just below zero."""
+        lowest = float(np.fmin.reduce(self.shown(series).y))
+        if lowest > 0 or (self.floor is not None and (lowest == 0 or self.scale.is_log)):
+            return changed(self, least=max(lowest / 2, 0.0))
+        return self
+
+    def updated(self, series: Series, kept: int) -> Self:
+        check_floor(series.y[kept:], self.floor)
+        return self
+
+    def n_error_scores(self, horizon: int) -> int:
+        return min(self.effects.root.shape[1], horizon)
+
+    def mean_error(self, query: Query) -> MeanError | None:
+        observed = np.flatnonzero(~np.isnan(query.y))[-_LATEST:]
+        if not (self.effects.root.size and query.horizon and len(observed)):
+            return None
+        ahead, latest = query.rows >= len(query.y), self.rows(query, observed)
+        of_future = self.effects.error_loadings(self.rows(query, query.rows[ahead]), latest)
+        loadings = np.zeros((len(of_future), len(ahead)))
+        loadings[:, ahead] = of_future
+        values = query.y[observed]
+        if self.rescales:
+            values = self.scale.rescaling(self.total(query, observed), None).undone(values)
+        level = float(values.mean())
+        return MeanError(loadings * self.scale.slope_at(level), level)
+
+    def link(self, query: Query) -> Link:
+        return _Adjusted(self, query)
+
+
+class _Adjusted(Link):
+    def __init__(self, step: Adjustment, query: Query) -> None:
+        self.step, self.query, self.error = step, query, step.mean_error(query)
+        ahead = len(query.y) + np.arange(query.horizon)
+        future = None if query.future is None else query.future[: query.horizon]
+        column = step.total(query, ahead) if step.adds_column else np.empty(0)
+        super().__init__(query.rows, step.regressors(future, column) if len(ahead) else None)
+        total = step.total(query, query.rows) if step.rescales else np.zeros(len(query.rows))
+        self.rescaling: Rescaling = step.scale.rescaling(total, step.floor)
+
+    def distribution(self, inner: Distribution) -> Distribution:
+        return self.rescaling.of_distribution(inner)
+
+    def paths(self, inner: Array, scores: Array) -> Array:
+        return self.rescaling.of_values(inner)
+
+    def covariance(self, inner: Array, marginals: Distribution) -> Array:
+        return self.rescaling.of_covariance(inner, marginals)
+
+    def components(self, inner: Parts) -> Parts:
+        step, columns, none = self.step, self.step.passed.columns.tolist(), np.zeros(len(self.rows))
+        of_column = inner.get((len(columns),), none)
+        parts = {
+            (columns[key[0]],) if isinstance(key, tuple) else key: part
+            for key, part in inner.items()
+            if key != (len(columns),)
+        }
+        effects = step.effects.parts(step.rows(self.query, np.maximum(self.rows, 0)))
+        if not step.rescales:  # The members saw their sum as a regressor; share its effect out.
+            usual = 0.0 if (step.past == 0).any() else step.past.mean()
+            total = sum(effects.values(), none) - usual
+            slope = of_column / np.where(np.abs(total) > 1e-12, total, np.inf)
+            return summed([(1.0, parts), (slope, effects)])
+        so_far = sum(parts.values(), none)
+        for key, effect in effects.items():
+            change = step.scale.rescaling(effect, None).of_values(so_far) - so_far
+            parts[key], so_far = parts.get(key, 0.0) + change, so_far + change
+        return parts

@@ -1,0 +1,236 @@
+"""Finding the times at which a series is shut, by one rule.
+
+Take the rows that share a condition: a weekday, a part of the year, a holiday, a flag in X, or
+none at all. A run of zeros among them is a closure if it is too long for chance:
+
+    sum over the run of -log P(zero)  >  closure_evidence + log(the number of runs tried)
+
+where P(zero) is the share of zeros in the other rows, or if that is more, in those nearby or at
+the same time of the day or week.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._records import stored
+from .._tuning.settings import Settings
+from .._types import Array
+from .conditions import YEAR, Condition, Stretch, flags, places_of, silent_stretches
+from .events import Event
+from .rows import DAYS_A_YEAR, Rows
+from .runs import run_bounds
+
+# A chance of being open, or of being shut, that is under this counts as none.
+NEGLIGIBLE_CHANCE = 0.005
+
+
+@stored("closure")
+class Closure(NamedTuple):
+    """A condition's rows are in a run of `length` open ones, or shut ones.
+
+    k occasions on, the run has ended with the chance `passing` * k / (length + k), and the series
+    is then open as often as it used to be.
+    """
+
+    condition: Condition | None  # None for every row.
+    is_open: bool
+    length: int
+    passing: float
+    usually_open: float
+
+    def chances(self, occasions: Array) -> Array:
+        """Of being open."""
+        ended = self.passing * occasions / (self.length + occasions)
+        return (1 - ended) * self.is_open + ended * self.usually_open
+
+
+@stored("closure_search")
+class ClosureSearch(NamedTuple):
+    periods: tuple[float, ...]  # Ascending; `YEAR` may come last.
+    holidays: tuple[Event, ...]
+    n_flags: int  # The first columns of X, which may hold flags.
+    patience: int  # As for faults; 0 not to look for runs without a condition.
+    settings: Settings
+
+
+class Found(NamedTuple):
+    closures: tuple[Closure, ...]
+    regular: Array  # Marks the zeros that a condition explains, and that become gaps.
+    stoppages: Array  # And those of runs without one.
+
+
+def _closure(condition: Condition | None, is_shut: Array, patience: float) -> Closure:
+    """From whether the series was shut at each of the condition's rows."""
+    starts, ends = run_bounds(is_shut == is_shut[-1])
+    lengths = ends - starts
+    # The longer a run is, the less likely it is to end, unless as long ones have ended before.
+    passed = np.count_nonzero(lengths[:-1] >= lengths[-1])
+    passing = (1 / (1 + (lengths[-1] / patience) ** 2) + passed) / (1 + passed)
+    usually_open = 1.0 if condition is None else 1 - float(is_shut.mean())
+    return Closure(condition, not is_shut[-1], int(lengths[-1]), float(passing), usually_open)
+
+
+class _Zeros:
+    """A series' zeros, of which `shut` marks those that have been explained so far.
+
+    `hidden` marks those of them that the other steps are not to see.
+    """
+
+    def __init__(self, y: Array, rows: Rows, search: ClosureSearch) -> None:
+        self.y, self.rows, self.search = y, rows, search
+        self.is_zero, self.is_other = y == 0, np.abs(y) > 0
+        self.shut, self.hidden = np.zeros((2, len(y)), bool)
+
+    @property
+    def left(self) -> Array:
+        return (self.is_zero & ~self.shut) | self.is_other
+
+    def _surprises(self, inside: Array, reach: int) -> Array:
+        """-log P(zero) at the rows `inside`, judged by the others."""
+        others = self.left
+        others[inside] = False
+        counts, zeros = (np.r_[0, np.cumsum(marks)] for marks in (others, others & self.is_zero))
+        firsts, ends = np.maximum(inside - reach, 0), np.minimum(inside + reach + 1, len(others))
+        chances = (zeros[ends] - zeros[firsts]) / np.maximum(counts[ends] - counts[firsts], 1)
+        if (period := self.search.periods[0] if self.search.periods else YEAR) % 1 == 0 < period:
+            places = np.arange(len(others)) % int(period)
+            alike = np.bincount(places, others & self.is_zero) / (np.bincount(places, others) + 1)
+            chances = np.maximum(chances, alike[places[inside]])
+        return -np.log(np.maximum(chances, (zeros[-1] + 0.5) / (counts[-1] + 1)))
+
+    def _is_abrupt(self, zeros: Array) -> bool:
+        """Whether the values next to these zeros are of the usual size, and did not fade away."""
+        others = np.flatnonzero(self.is_other)
+        sizes, after = np.abs(self.y[others]), np.unique(np.searchsorted(others, zeros))
+        sides = sizes[after[after > 0] - 1], sizes[after[after < len(sizes)]]
+        beside = min(np.median(side) for side in sides if len(side))
+        return bool(beside > self.search.settings.small_share * np.median(sizes))
+
+    def _always_shut(self, condition: Condition, inside: Array, surprises: Array) -> float:
+        """The evidence for a condition that has only zeros."""
+        if not isinstance(condition, Stretch):
+            return float(surprises.sum())
+        # One long run is a stoppage. It is what later cycles add that makes it regular.
+        is_year = condition.period == YEAR
+        times = (self.rows.first_days if is_year else self.rows.numbers)[inside]
+        cycle = DAYS_A_YEAR - 2 if is_year else int(condition.period)
+        return float(surprises[times - times[0] >= cycle].sum())
+
+    def try_condition(self, condition: Condition, n_tried: int, reach: int) -> Closure | None:
+        inside = np.flatnonzero((condition.values(self.rows) != 0) & self.left)
+        is_zero, settings = self.is_zero[inside], self.search.settings
+        if not is_zero.any():
+            return None
+        surprises, tries = self._surprises(inside, reach), math.log(n_tried)
+        if is_zero.all():
+            odds = self._always_shut(condition, inside, surprises) - tries
+            if odds <= settings.closure_evidence:
+                return None
+            self.shut[inside] = True
+            # Where a day fades into its night, the members need the zeros to see the course.
+            is_daily = isinstance(condition, Stretch) and condition.period != YEAR
+            self.hidden[inside] = not is_daily or self._is_abrupt(inside)
+            return Closure(condition, False, 0, math.exp(-odds), 1.0)
+
+        if touches_zero(self.y[inside]):  # It may just be a quiet time.
+            surprises = np.minimum(surprises, -math.log(is_zero.mean()))
+        sums, (starts, ends) = np.r_[0.0, np.cumsum(surprises)], run_bounds(is_zero)
+        evidence, lengths = sums[ends] - sums[starts], ends - starts
+        visit = condition.length if isinstance(condition, Stretch) else 1.0  # In rows.
+        odds = evidence / visit - tries - np.log((len(inside) - lengths) / visit + 1)
+        if odds.max() <= settings.closure_evidence or not self._is_abrupt(inside[is_zero]):
+            return None
+        # Once some run is a closure, shorter ones need no more than to be unlikely.
+        is_shut = np.zeros(len(inside), bool)
+        for start, end in zip(starts[evidence > 2], ends[evidence > 2], strict=True):
+            is_shut[start:end] = True
+        self.shut[inside[is_shut]] = self.hidden[inside[is_shut]] = True
+        return _closure(condition, is_shut, settings.patience * visit)
+
+    def _families(self) -> Iterator[tuple[Sequence[Condition], int, int]]:
+        """Conditions of one kind, how many were tried, and how far `nearby` reaches."""
+        search, shorter = self.search, 1.0
+        reach = int(max([7, *(period for period in search.periods[:2] if period <= 400)]))
+        for period in search.periods:
+            silent = silent_stretches(self.rows, period, self.is_zero & ~self.shut, self.is_other)
+            yield silent, int(period or DAYS_A_YEAR / max(self.rows.step_in_days, 1)), reach
+        X = self.rows.X
+        named: list[Condition] = [
+            *flags(None if X is None else X[:, : search.n_flags]),
+            *search.holidays,
+        ]
+        yield named, len(named), reach
+        for period in search.periods:
+            yield (places := places_of(period, shorter)), len(places), reach
+            shorter = period or 1.0
+
+    def regular_closures(self) -> list[Closure]:
+        closures: list[Closure] = []
+        # Each closure makes the remaining zeros more surprising, so a second round can add some.
+        for _ in range(2):
+            before = len(closures)
+            for conditions, n_tried, reach in self._families():
+                if (self.is_zero & ~self.shut).any():
+                    tried = (self.try_condition(own, n_tried, reach) for own in conditions)
+                    closures += [closure for closure in tried if closure is not None]
+            if len(closures) == before:
+                break
+        return closures
+
+    def stoppages(self) -> Array:
+        """Marks the runs of zeros that begin and end abruptly, and are too long for chance."""
+        left, marks = np.flatnonzero(self.left), np.zeros(len(self.y), bool)
+        values, settings = np.abs(self.y[left]), self.search.settings
+        starts, ends = run_bounds(values == 0)
+        if not len(starts) or not values.any():
+            return marks
+        lengths, small = ends - starts, settings.small_share * np.median(values[values > 0])
+        chances = (lengths.sum() - lengths + 0.5) / (len(values) - lengths + 1)
+        if touches_zero(values):  # Such zeros come in spells of their own accord.
+            continued = lengths.sum() - lengths - (len(lengths) - 1)
+            chances = np.maximum(chances, (continued + 0.5) / (lengths.sum() - lengths + 1))
+        n_tried = np.where((starts == 0) | (ends == len(values)), 2, len(values))
+        is_long = -lengths * np.log(chances) > settings.closure_evidence + np.log(n_tried)
+        for start, end in zip(starts[is_long], ends[is_long], strict=True):
+            sides = (values[max(start - 5, 0) : start], values[end : end + 5])
+            beside = [np.median(side[side > 0]) for side in sides if side.any()]
+            marks[left[start:end]] = end - start > 1 and min(beside) > small
+        return marks
+
+
+def touches_zero(y: Array) -> bool:
+    """Whether these are counts so small that 0 is just the next value."""
+    positive = y[y > 0]
+    return not (positive % 1).any() and bool(np.sum(positive <= 2) > 0.05 * len(positive))
+
+
+def launch_row(y: Array, rows: Rows, search: ClosureSearch) -> int:
+    """The first row after a stoppage that the series starts with; else 0."""
+    if y[0] != 0 or not search.patience:
+        return 0
+    return int(np.argmax(np.abs(y) > 0)) if _Zeros(y, rows, search).stoppages()[0] else 0
+
+
+def _explained_by_season(closures: list[Closure], rows: Rows, length: int) -> bool:
+    """Whether so many last zeros could be a season that ended early, or is late to start."""
+    seasons = [c.condition for c in closures if isinstance(c.condition, Stretch)]
+    years = [own for own in seasons if own.period == YEAR and own.length > 28]
+    return any(length * rows.step_in_days < 0.2 * (DAYS_A_YEAR - own.length) for own in years)
+
+
+def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> Found:
+    none = np.zeros(len(y), bool)
+    if not (y == 0).any() or not (np.abs(y) > 0).any():
+        return Found((), none, none)
+    zeros = _Zeros(y, rows, search)
+    closures = zeros.regular_closures()
+    stoppages = zeros.stoppages() if search.patience else none
+    if (is_shut := stoppages[zeros.left])[-1]:
+        days = search.settings.stoppage_days / (rows.step_in_days or math.inf)
+        lasting = _closure(None, is_shut, max(search.patience, days))
+        if not _explained_by_season(closures, rows, lasting.length):
+            closures.append(lasting)
+    return Found(tuple(closures), zeros.hidden, stoppages)

@@ -1,0 +1,60 @@
+"""Which columns of X say anything, and which of them the members estimate for themselves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._records import stored
+from .._types import Array
+
+# A column is calm while it keeps within this share of its range.
+_CALM_SHARE = 0.25
+_MOST_PASSED, _VALUES_PER_COLUMN = 8, 10
+
+
+@stored("column_use")
+class ColumnUse(NamedTuple):
+    """Some columns of X, each held within a range."""
+
+    columns: Array
+    lows: Array
+    highs: Array
+
+    def of(self, X: Array) -> Array:
+        return np.clip(X[:, self.columns], self.lows, self.highs)
+
+
+def unlimited(columns: Array) -> ColumnUse:
+    return ColumnUse(columns, np.full(len(columns), -np.inf), np.full(len(columns), np.inf))
+
+
+def independent_columns(X: Array) -> Array:
+    """A mask of the columns that vary, and are no combination of those before them."""
+    centred = X - X.mean(axis=0)
+    noise = np.maximum(1e-7 * np.linalg.norm(centred, axis=0), 1e-11 * np.abs(X).max(axis=0))
+    usable, basis = np.zeros(X.shape[1], bool), np.empty((len(X), 0))
+    for number, column in enumerate(centred.T):
+        rest = column - basis @ (basis.T @ column)
+        size = np.linalg.norm(rest)
+        # Past as many columns as rows, all are combinations, and shrinkage must tell them apart.
+        crowded = basis.shape[1] >= len(X) - 1 and np.linalg.norm(column) > noise[number]
+        usable[number] = crowded or size > max(noise[number], 1e-11)
+        if usable[number] and not crowded:
+            basis = np.column_stack([basis, rest / size])
+    return usable
+
+
+def calm_lengths(X: Array) -> Array:
+    """For each column, over how many last rows it kept to a small part of its range."""
+    back = X[::-1]
+    ranges = np.fmax.accumulate(back) - np.fmin.accumulate(back)
+    return np.count_nonzero(ranges < _CALM_SHARE * ranges[-1], axis=0)
+
+
+def for_members(X: Array, statistics: Array, least_statistic: float, window: int) -> Array:
+    """A mask of the strongest columns, of those that a member could estimate without a prior."""
+    stirs = (np.median(X, axis=0) != X).sum(axis=0) >= min(_VALUES_PER_COLUMN, len(X) // 8)
+    wanted = (statistics > least_statistic) & stirs & (calm_lengths(X) < window / 2)
+    room = min(max(len(X) // _VALUES_PER_COLUMN, 1), _MOST_PASSED)
+    ranks = np.argsort(np.argsort(-np.where(wanted, statistics, -1.0)))
+    return wanted & (ranks < room)

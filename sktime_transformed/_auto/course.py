@@ -1,0 +1,76 @@
+"""The course of a series: its observed values less season and drift, and the size of its jumps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._tuning.settings import Settings
+from .._types import Array
+
+# The season at a time is the median of this many cycles around it.
+_CYCLES = 7
+_FEWEST_JUMPS = 8
+
+
+def robust_deviation(sizes: Array) -> float:
+    """From absolute values; their 70% point is 1.036 for a standard normal."""
+    rank = int(0.7 * len(sizes))
+    return float(np.partition(sizes, rank)[rank]) / 1.036
+
+
+def wild_limit(sizes: Array, settings: Settings) -> float:
+    """The size from which a jump is wild, all in robust standard deviations.
+
+    Going up through the sizes, each is ordinary unless it exceeds both `wild_jump` and the square
+    of the one before over `ordinary_jump`. Heavy tails thus stay ordinary, being unbroken, while
+    any number of error codes stand apart.
+    """
+    least = settings.wild_jump + 30 / len(sizes)
+    ordered = np.r_[0.0, np.sort(sizes[sizes > 2])]
+    limits = np.maximum(ordered**2 / settings.ordinary_jump, least)
+    breaks = np.flatnonzero(ordered[1:] > limits[:-1])
+    return float(limits[breaks[0] if len(breaks) else -1])
+
+
+def _season(changes: Array, period: int) -> Array:
+    """The usual change into each row; those of a cycle add up to 0."""
+    n, count = len(changes), -(-len(changes) // period)
+    cycles = np.r_[changes, changes[n - period : (count - 1) * period]].reshape(count, period)
+    width = min(_CYCLES, count)
+    around = np.sort(np.lib.stride_tricks.sliding_window_view(cycles, width, axis=0))
+    usual = (around[..., width // 2] + around[..., (width - 1) // 2]) / 2
+    usual = usual[np.clip(np.arange(count) - width // 2, 0, count - width)]
+    return (usual - usual.mean(axis=1, keepdims=True)).ravel()[:n]
+
+
+class Course(NamedTuple):
+    values: Array
+    jumps: Array  # Into each value, per square root of the steps since the one before; first 0.
+    unit: float  # The usual jump; infinite if it cannot be told.
+    limit: float  # In units.
+
+    @property
+    def sizes(self) -> Array:
+        return np.abs(self.jumps) / self.unit
+
+
+def course_of(z: Array, times: Array, period: int, settings: Settings) -> Course:
+    """Of the values z, observed at these times."""
+    times = times - times[0]
+    filled = z if times[-1] == len(z) - 1 else np.interp(np.arange(times[-1] + 1), times, z)
+    period = period if len(filled) > 3 * period else 1
+    drift = float(np.median(filled[period:] - filled[:-period])) / period
+    values, noise = z - drift * times, 1e-9 * float(np.abs(z).mean())
+    plain = np.diff(values, prepend=values[0])
+    if period > 1:
+        changes = np.diff(filled, prepend=filled[0])
+        changes[0] = changes[period]
+        values = values - np.cumsum(_season(changes, period))[times]
+    jumps = np.diff(values, prepend=values[0]) / np.sqrt(np.diff(times, prepend=-1))
+    # A value that repeats the one before, as a zero or a code does, shows no noise.
+    sizes = np.abs(jumps[(np.abs(plain) > noise) & (np.diff(z, prepend=z[0]) != 0)])
+    if len(sizes) < _FEWEST_JUMPS or not (unit := robust_deviation(sizes)) > noise:
+        return Course(values, jumps, np.inf, np.inf)
+    if period > 1:  # A median of few cycles fits part of the noise.
+        unit *= 1 + 0.7 / min(len(filled) / period, _CYCLES)
+    return Course(values, jumps, unit, wild_limit(sizes / unit, settings))

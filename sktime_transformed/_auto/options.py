@@ -1,0 +1,46 @@
+"""What a user asked of Auto, and what happens when a part of it fails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from .._failures import NUMERICAL
+from .._models.context import HolidaySource
+from .._models.observation import EXACT, Observation
+from .._tuning.settings import DEFAULT_SETTINGS, Settings
+from .._types import Note
+from ..exceptions import SkippedStepWarning
+from .table import Space
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    space: Space
+    periods: tuple[float, ...] | None  # None to find them.
+    pooled: bool = True
+    allow_negative: bool = False
+    parameter_uncertainty: bool = True
+    observation: Observation = EXACT
+    guesses_counts: bool = False
+    holidays: HolidaySource | None = None
+    screens: bool = True
+    settings: Settings = DEFAULT_SETTINGS
+
+
+def skipped(step: str, error: Exception) -> Note:
+    message = (
+        f"Auto went on without {step}, which failed on these data ({type(error).__name__}: "
+        f"{error}). The forecast may be poorer for it; look for extreme values in y and X."
+    )
+    return SkippedStepWarning, message
+
+
+def attempt(step: str, work: Callable[[], Result], otherwise: Result, notes: list[Note]) -> Result:
+    """The result of an optional step; if it fails numerically, `otherwise` and a note."""
+    try:
+        return work()
+    except NUMERICAL as error:
+        notes.append(skipped(step, error))
+        return otherwise

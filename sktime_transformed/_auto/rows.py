@@ -1,0 +1,108 @@
+"""Some rows of a series, with what terms and closures read of them: dates and regressors."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._models.context import Timeline
+from .._types import Array
+
+DAY = 86_400
+DAYS_A_YEAR = 365.25
+# Without dates, a step counts as this many days, which places a peak to a fraction of a step.
+UNDATED_STEP = 7
+LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
+_MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+
+
+def weekdays(days: Array) -> Array:
+    """0 for Monday, of days since 1970."""
+    return (days + 3) % 7
+
+
+def days_of(months: Array) -> Array:
+    """The first day of each month, since 1970."""
+    return months.astype("datetime64[D]").astype(np.int64)
+
+
+def months_of(days: Array) -> Array:
+    return days.astype("datetime64[D]").astype("datetime64[M]")
+
+
+def days_into_year(days: Array) -> Array:
+    """From 0 to 365, as in a leap year, so that a date always has the same place."""
+    months = months_of(days)
+    return _MONTH_STARTS[months.astype(np.int64) % 12] + days - days_of(months)
+
+
+class Rows:
+    def __init__(self, timeline: Timeline | None, numbers: Array, X: Array | None) -> None:
+        """X has a row for each of the `numbers`."""
+        self.timeline, self.numbers, self.X = timeline, numbers, X
+        self.cycles = None if timeline is None else timeline.cycles()
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def part(self, chosen: slice) -> "Rows":
+        part = Rows(self.timeline, self.numbers[chosen], None if self.X is None else self.X[chosen])
+        if "_dates" in vars(self):
+            part._dates = self._dates[:, chosen]
+        return part
+
+    def column(self, number: int) -> Array:
+        return np.full(len(self), np.nan) if self.X is None else self.X[:, number]
+
+    @property
+    def step_in_days(self) -> float:
+        """0 without dates."""
+        return 0.0 if self.cycles is None else self.cycles.step / DAY
+
+    @cached_property
+    def _dates(self) -> Array:
+        if self.timeline is None or self.cycles is None:
+            days = UNDATED_STEP * self.numbers
+            return np.array([days, days, 0 * days])
+        first = int(self.numbers.min())
+        n = int(self.numbers.max()) + 1 - first
+        if (spans := self.timeline.spans(first, n)) is not None:
+            return np.array([*spans, np.zeros(n, np.int64)])[:, self.numbers - first]
+        times = self.timeline.wall_clock(first, n)
+        assert times is not None
+        times = times[self.numbers - first]
+        days, seconds = np.divmod(times.astype(np.int64), DAY)
+        if self.step_in_days < 28:
+            return np.array([days, days, seconds // 3600])
+        # A label may mark the start or the end of its months.
+        months, count = months_of(days), max(round(self.step_in_days / 30.44), 1)
+        marks_end = days - days_of(months) > 20
+        months = months - np.where(marks_end, count - 1, 0).astype("timedelta64[M]")
+        ends = months + np.timedelta64(count, "M")
+        return np.array([days_of(months), days_of(ends) - 1, 0 * days])
+
+    @property
+    def first_days(self) -> Array:
+        """The first day that each row covers, since 1970."""
+        return self._dates[0]
+
+    @property
+    def last_days(self) -> Array:
+        return self._dates[1]
+
+    @property
+    def hours(self) -> Array:
+        return self._dates[2]
+
+    @cached_property
+    def month_bounds(self) -> tuple[Array, Array]:
+        """The first and the last day of each row's month."""
+        months = months_of(self.first_days)
+        return days_of(months), days_of(months + np.timedelta64(1, "M")) - 1
+
+    @cached_property
+    def days_into_year(self) -> Array:
+        return days_into_year(self.first_days)
+
+
+def all_rows(timeline: Timeline | None, y: Array, X: Array | None) -> Rows:
+    return Rows(timeline, np.arange(len(y)), X)

@@ -1,0 +1,71 @@
+"""Zeros that come at random between values of any size, as in lumpy orders or on dry days."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._records import stored
+from .._tuning.settings import Settings
+from .._types import Array
+from .closures import touches_zero
+from .effects import Effects, estimate_effects
+from .rows import Rows
+from .terms import Term
+
+# The share of other values is followed with whichever of these memories forecasts it best.
+_MEMORIES = (np.inf, 200.0, 50.0, 15.0)
+_FEWEST_SIZES = 5
+
+
+def stand_apart(y: Array, settings: Settings) -> bool:
+    """Whether zeros are common, and are not just what the series comes to when it is low."""
+    y = y[~np.isnan(y)]
+    is_zero, sizes = y == 0, y[y > 0]
+    if is_zero.sum() < max(settings.common_zeros * len(y), 3) or len(sizes) < _FEWEST_SIZES:
+        return False
+    if np.count_nonzero(y < 0) > 0.05 * len(y) or touches_zero(y):
+        return False
+    # A rank test of whether the values are smaller where there are more zeros around them.
+    around = np.convolve(is_zero, np.ones(5), "same")[y > 0]
+    if not np.ptp(around) or not np.ptp(sizes):
+        return True
+    ranks = np.searchsorted(np.sort(sizes), sizes)
+    correlation = np.corrcoef(ranks, around)[0, 1]
+    return bool(correlation > -max(3 / np.sqrt(len(sizes)), 0.1))
+
+
+def _followed(values: Array, memory: float) -> Array:
+    """The weighted mean after each value, starting from two values of a half."""
+    from scipy import signal
+
+    keep = [1.0, -(1 - 1 / memory)]
+    sums, counts = signal.lfilter([1.0], keep, [values, np.ones(len(values))])
+    return (sums + 0.25) / (counts + 0.5)
+
+
+@stored("stray_zeros")
+class StrayZeros(NamedTuple):
+    """The chance of a value other than 0: its recent share, plus the effects of some terms."""
+
+    effects: Effects
+    memory: float
+
+    def chances(self, y: Array, past: Rows, asked: Rows) -> Array:
+        """At the `asked` rows, each from the values of y before it."""
+        known = np.flatnonzero(~np.isnan(y))
+        shares = _followed((y != 0)[known] - self.effects.total(past)[known], self.memory)
+        levels = np.r_[0.5, shares][np.searchsorted(known, asked.numbers)]
+        least = 0.5 / (min(len(known), self.memory) + 1)
+        return np.clip(levels + self.effects.total(asked), least, 1 - least)
+
+
+def fit_stray_zeros(y: Array, rows: Rows, terms: Sequence[Term], settings: Settings) -> StrayZeros:
+    is_other, known = np.where(np.isnan(y), np.nan, y != 0), ~np.isnan(y)
+    effects = Effects()
+    if terms:
+        effects = estimate_effects(is_other, rows, terms, (), settings, may_pass=False).effects
+        effects = Effects(effects.terms, effects.coefs)
+    rest = (is_other - effects.total(rows))[known]
+    errors = [np.sum((rest[1:] - _followed(rest, memory)[:-1]) ** 2) for memory in _MEMORIES]
+    return StrayZeros(effects, _MEMORIES[int(np.argmin(errors))])

@@ -1,0 +1,203 @@
+"""The tuned values of Auto: one frozen record, passed down each fit and saved with the model.
+
+The comment above a field is its entry in the manual's table, and a line of dashes a heading.
+"""
+
+from dataclasses import dataclass
+
+from .._records import stored
+from .members import FADING, LOOSE, STEADY, WALKING, CountMember, SeasonalMember, Window
+
+Order = tuple[int, int]
+
+
+@stored("settings")
+@dataclass(frozen=True, eq=False)
+class Settings:
+    # ---- Shut times
+
+    # Zeros are a closure if their log-odds against chance, allowing for the search, exceed this.
+    closure_evidence: float = 4.0
+    # A value under this share of the median is small; zeros beside small values are no closure.
+    small_share: float = 0.1
+    # Of the runs of zeros that have lasted this many days, half are over for good.
+    stoppage_days: float = 90.0
+    # From this share on, stray zeros get a chance of their own; fewer are judged as faults.
+    common_zeros: float = 0.03
+
+    # ---- Faults
+
+    # A jump is wild only past this many robust standard deviations.
+    wild_jump: float = 5.5
+    # It must also exceed the square of the largest ordinary jump over this, so that floods stay.
+    ordinary_jump: float = 2.2
+    # A new level is believed after more than this many values, or half a season if that is more.
+    patience: int = 6
+    # The same for daily data.
+    daily_patience: int = 14
+    # The chance that one wild last value is a new level; it grows with each value that stays.
+    lasting_chance: float = 0.3
+
+    # ---- Seasons and effects
+
+    # The level of the test that keeps a period of the dates; the search may still decline it.
+    season_level: float = 0.05
+    # That for a period found in undated data, shared among all that were tried.
+    discovery_level: float = 0.002
+    # The cycles of a long season, such as the year, from which it is tried unasked.
+    least_cycles: float = 1.1
+    # The harmonics of a long season.
+    harmonics: int = 20
+    # The years of data from which dates that recur are learned.
+    recurring_years: float = 2.9
+    # A date recurs if the t statistic of its surprises exceeds this.
+    recurring_statistic: float = 4.2
+    # The degrees of freedom of the effects' t priors; so few that one does not lift the rest.
+    prior_freedom: float = 2.0
+    # The log Bayes factor that a long season needs.
+    evidence: float = 3.0
+    # That for the days of the month, trading days or a curve, which are less common.
+    rare_evidence: float = 5.0
+    # What was seen m times is real with the chance 1 / (1 + this / m^4).
+    doubt: float = 1.5
+    # Effects may drift, so they are corrected on this many last years.
+    drift_years: float = 7.0
+    # A regressor past this t statistic is estimated again by each member.
+    strong_statistic: float = 4.0
+    # The knots of a regressor's curve.
+    knots: int = 5
+    # Whether days of the month and trading days are tried.
+    month_effects: bool = True
+    # Whether the effects' estimation error is added to the forecasts.
+    effect_errors: bool = True
+
+    # ---- ARIMA members
+
+    # The orders (p, q) and their prior log-weights. The first screens maps and seasons.
+    orders: tuple[tuple[Order, float], ...] = (
+        ((1, 1), 2.0),
+        ((0, 0), 0.0),
+        ((1, 0), -0.2),
+        ((0, 1), -0.8),
+    )
+    # The same after two differences.
+    twice_differenced_orders: tuple[tuple[Order, float], ...] = (
+        ((1, 1), 2.0),
+        ((0, 2), 0.0),
+        ((0, 1), -0.8),
+    )
+    # Larger orders, which the best models try.
+    rich_orders: tuple[Order, ...] = ((2, 0), (2, 1), (2, 2), (4, 1))
+    # The same, for cycles that are no season.
+    cycle_orders: tuple[Order, ...] = ((9, 0), (12, 0), (20, 0))
+    # The AICc that a larger order must gain.
+    rich_gain: float = 6.0
+    # Its prior log-weight then, and that of a user's candidate.
+    rich_prior: float = 1.4
+    # The prior log-weights of 0, 1 and 2 differences.
+    difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.4)
+    # That of a drift.
+    drift_prior: float = 1.5
+    # That of a season as fixed harmonics, against one as ARMA terms.
+    harmonics_prior: float = 0.6
+    # By map: its prior log-weight, and what a trend adds, which the map makes exponential.
+    map_priors: tuple[tuple[str, float, float], ...] = (
+        ("none", 0.0, 0.0),
+        ("log", 0.3, -1.4),
+        ("boxcox", -1.4, -0.7),
+    )
+    # A longer series gets no fixed line to return to, which would never follow a turn.
+    fixed_trend_length: int = 150
+    # A map is linear past this multiple of the largest value, so that no forecast explodes.
+    linear_above: float = 4.0
+    # The pairs of map and structure that try the other orders.
+    refined_pairs: int = 10
+    # Only if they are within this log-weight of the best.
+    refined_reach: float = 2.5
+    # The stretches that members see: (values, seasons, prior). The last is the most that is used.
+    windows: tuple[Window, ...] = (Window(45, 3, -1.0), Window(200, 12), Window(2000, 8))
+    # The length from which the shorter windows are tried.
+    windowed_length: Window = Window(100, 12.5)  # noqa: RUF009
+
+    # ---- Weights
+
+    # The last one-step error counts exp(this) times as much as the first.
+    recency: float = 3.0
+    # Likelihoods are raised to this times sqrt(n / 50), as one step says little about many.
+    sharpness_rate: float = 0.12
+    # And at most to this.
+    sharpness_cap: float = 0.2
+    # Times the AICc's penalty.
+    penalty: float = 1.3
+    # A loss in log-likelihood beyond this for each value is not tempered.
+    plain_loss: float = 1.3
+    # A table's weight goes as its recent quantile loss to the power of minus this.
+    skill_power: float = 10.0
+    # Errors inside the sample flatter a member by about this, times its parameters per value.
+    optimism: float = 3.0
+    # The lightest members, up to this much weight in all, are left out of the pool.
+    dropped_weight: float = 0.04
+
+    # ---- Counts
+
+    # Whole numbers are taken for counts if the median of those above 0 is at most this.
+    small_count: float = 50.0
+    # Count members join if at least a tenth of the values are at most this.
+    near_zero_count: float = 3.0
+    # They serve alone if a tenth are zeros, and the median sale is at most this.
+    sparse_sale: float = 6.0
+    # The count members of a short series.
+    short_count_members: tuple[CountMember, ...] = (
+        CountMember(FADING),
+        CountMember(WALKING, prior=-1.5),
+        CountMember(STEADY, prior=-2.5),
+        CountMember(LOOSE, season_spread=0.6),
+    )
+    # Those of a series of 60 values or more.
+    long_count_members: tuple[CountMember, ...] = (
+        CountMember(LOOSE, power=0.0),
+        CountMember(LOOSE),
+        CountMember(FADING, power=0.25),
+        CountMember(STEADY),
+        CountMember(LOOSE, power=0.0, season_spread=0.4),
+        CountMember(LOOSE, season_spread=0.4),
+    )
+    # Their prior log-weight, against 0 for each table of continuous members.
+    count_prior: float = 2.0
+    # The stretch that they see.
+    count_window: Window = Window(600, 4)  # noqa: RUF009
+    # From this length on, those with a season are weighed by their recent forecasts.
+    hedged_length: int = 150
+    # The log of their innovations' deviation grows by this times minus the log of the sales' share.
+    hidden_spread: float = 0.5
+
+    # ---- Long seasonal series
+
+    # The members for hourly and finer data. Each is the best on some series, and none on all.
+    sub_daily_members: tuple[SeasonalMember, ...] = (
+        SeasonalMember("cascade", 8, "arcsinh"),
+        SeasonalMember("cascade", 8, "log"),
+        SeasonalMember("cascade", 4, "wide arcsinh", least_weeks=8),
+        SeasonalMember("cascade", 3, "log", most_weeks=12),
+        SeasonalMember("daily cascade", 3, "log", most_weeks=12),
+        SeasonalMember("daily cascade", 3, "none", most_weeks=12),
+        SeasonalMember("periodic", 10, "arcsinh"),
+        SeasonalMember("periodic", 27, "wide arcsinh", least_weeks=12),
+        SeasonalMember("periodic", 53, "arcsinh", least_weeks=30),
+        SeasonalMember("bent periodic", 53, "wide arcsinh", least_weeks=8),
+        SeasonalMember("periodic", 105, "log", least_weeks=12),
+    )
+    # In fewer weeks than this, past errors say little, and count half as much.
+    short_weeks: float = 12.0
+    # The members that join the ARIMA ones where a week or a year was seen 30 times.
+    joining_members: tuple[SeasonalMember, ...] = (
+        SeasonalMember("periodic", 30, "log"),
+        SeasonalMember("cascade", 30, "log"),
+    )
+    # The cascade joins only if the seasons' variances differ by this factor.
+    variance_ratio: float = 2.0
+    # Differenced members join sub-daily ones if the level varies this many times its changes.
+    wandering_ratio: float = 5.0
+
+
+DEFAULT_SETTINGS = Settings()
