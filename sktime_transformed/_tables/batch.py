@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._data.calendar import Calendar
 from .._data.dataset import Layout
@@ -14,12 +13,14 @@ from .._engine.checks import check_bounded, warn_undefined
 from .._engine.failures import fallback_note
 from .._engine.forecasts import Forecasts
 from .._engine.outlook import Outlook
+from .._engine.summaries import of_running_sums, of_steps
 from .._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
 from .._types import Array, Note
 from ..exceptions import DataWarning
+from .absent import absent_rows, at_zeros, with_every_date
 from .dates import Dates, about_column, calendars, rough_calendar
 from .request import FAILURE, Request
-from .rows import Rows
+from .rows import Rows, holds_value, last_time
 from .times import within_bounds, written
 
 
@@ -44,7 +45,6 @@ class _Batch:
         self.rows, self.request, self.keys = rows, request, rows.keys()
         check_count("The horizon times the series", request.horizon * len(rows), 0, MAX_PATH_VALUES)
         self.steps = np.arange(1, request.horizon + 1)
-        self.scores = special.ndtri([0.5, *request.probabilities.values()])[:, None]
         self.values = np.full((len(rows), len(request.outputs), request.horizon), np.nan)
         self.faults = dict(rows.faults)  # In the data.
         self.failures: dict[int, str] = {}  # Of the models, on data without a fault.
@@ -59,17 +59,19 @@ class _Batch:
     def table(self, numbers: Array) -> Table:
         """The past of these series, which keep their order."""
         rows = self.rows
-        chosen = np.flatnonzero(rows.is_past & np.isin(rows.series, numbers))
-        chosen = chosen[np.lexsort((rows.codes[chosen], rows.series[chosen]))]
-        index = self._labelled(rows.series[chosen], rows.dates.times, rows.codes[chosen])
-        return Table(pd.Series(rows.y[chosen], index), "y")
+        listed = rows.is_past & np.isin(rows.series, numbers)
+        zeros = np.isin(rows.zeros[0], numbers)
+        series = np.r_[rows.series[listed], rows.zeros[0][zeros]]
+        codes = np.r_[rows.codes[listed], rows.zeros[1][zeros]]
+        y, order = np.r_[rows.y[listed], np.zeros(zeros.sum())], np.lexsort((codes, series))
+        index = self._labelled(series[order], rows.dates.times, codes[order])
+        return Table(pd.Series(y[order], index), "y")
 
     def _summaries(self, outlook: Outlook) -> Array:
-        distribution = outlook.distribution()
-        quantiles = distribution.at_score(self.scores)
-        values = np.concatenate([quantiles[:1], distribution.mean()[None], quantiles[1:]])
-        if np.isnan(values).any():
-            raise ValueError("The forecast is undefined (NaN); check the inverse of the map.")
+        levels = self.request.levels
+        values = of_steps(outlook, levels)
+        if self.request.cumulative:
+            return of_running_sums(values, outlook.quasi_paths(), levels)
         return values
 
     def fit(self, numbers: Array, table: Table, own: list[Calendar], X: Any) -> None:
@@ -176,15 +178,30 @@ def _lookalikes(ids: pd.DataFrame) -> list[Note]:
 
 
 def forecast_rows(
-    frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request
+    frame: pd.DataFrame,
+    future: pd.DataFrame | None,
+    dates: Dates,
+    request: Request,
+    last: Any = None,
 ) -> Outcome:
+    """`last` is the last time with a value, if `frame` is only a part of the table."""
     columns, reading = request.columns, request.engine.reading
+    if last is None and request.needs_last_time:
+        last = last_time(dates, frame[columns.time][holds_value(frame[columns.target])])
+    if request.absent == "zero":
+        dates = with_every_date(dates, request.freq)
     rows = Rows(frame, columns, dates)
+    if request.absent == "zero":
+        rows.add_zeros(*absent_rows(rows, dates.times.get_loc(last)))
     X, usable = None, np.zeros((len(rows), 0), bool)
+    guesses: list[Note] = []
     if len(rows) and (columns.regressors or columns.censored is not None):
         X = rows.regressors(future, reading.any_regressors)
         usable = rows.usable(X)
+        if len(rows.zeros[0]):
+            X, guesses = at_zeros(X, rows, usable)
     batch = _Batch(rows, request)
+    batch.notes += guesses
     numbers = np.flatnonzero(rows.ends >= 0)
     if not len(numbers):
         return batch.outcome([])

@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 import pandas as pd
 
 from .._data.cleaning import InputTypeError, check_distinct_columns
 from .._data.columns import pandas_frame
 from .._engine.engine import Engine
 from .._engine.notes import warn_of
-from .._limits import MAX_HORIZON, check_count
+from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, check_choice, check_count
 from .._sktime.auto import AutoTransformedARIMA
 from .._sktime.base import Forecaster
 from .batch import forecast_rows
@@ -83,6 +84,8 @@ def forecast(
     freq: Any = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    cumulative: bool = False,
+    absent: str = "gap",
 ) -> Any:
     """Forecast every series of a long table, and return a table of the same kind.
 
@@ -113,6 +116,11 @@ def forecast(
         The calendar of the dates, if it is not to be inferred.
     n_jobs, progress : optional
         Threads and a progress bar; by default, as `model` has them.
+    cumulative : bool, default False
+        Give running sums over the horizon: each row is about the sum up to its date.
+    absent : {"gap", "zero"}, default "gap"
+        What a row that is left out means. With "zero" nothing was sold, from a series' first
+        row to the last date at which the table has a value.
 
     Returns
     -------
@@ -131,6 +139,10 @@ def forecast(
     ['unique_id', 'ds', 'median', 'mean', 'lower_90', 'upper_90', 'failure']
     """
     horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
+    if not isinstance(cumulative, bool | np.bool_):
+        raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
+    if cumulative:
+        check_count("With cumulative=True, the horizon", horizon, 1, MAX_SUMMED_STEPS)
     engine = _engine_of(model, n_jobs, progress)
     frame = _opened(table, "The table")
     second = None if future is None else _opened(future, "future")
@@ -150,6 +162,8 @@ def forecast(
         probabilities=probabilities(level, quantiles),
         engine=engine,
         freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+        cumulative=bool(cumulative),
+        absent=check_choice("absent", absent, ("gap", "zero")),
     )
     for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
         raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")

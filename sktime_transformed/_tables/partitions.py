@@ -14,9 +14,9 @@ from .batch import Outcome, forecast_rows
 from .frames import pandas_result
 from .ids import id_hashes
 from .request import FAILURE, Columns, Request
-from .rows import read_dates
+from .rows import holds_value, last_time, read_dates
 
-_HASH = "__hash_of_ids"
+_HASH, _HAS_VALUE = "__hash_of_ids", "__has_value"
 
 
 def _categorical_columns(table: Any) -> list[Any]:
@@ -48,9 +48,12 @@ class _Partitions:
         columns, part = self.request.columns, _restored(part, self.categorical)
         if future is not None:
             future = _plain(_restored(future, self.categorical_ahead))
-        dates = read_dates(_plain(all_times)[columns.time])
+        times = _plain(all_times)[columns.time]
+        dates, last = read_dates(times), None
+        if self.request.needs_last_time:
+            last = last_time(dates, times[all_times[_HAS_VALUE].to_numpy()])
         outcome = forecast_rows(
-            _plain(part), self.future if future is None else future, dates, self.request
+            _plain(part), self.future if future is None else future, dates, self.request, last
         )
         # On a worker of a cluster, this hands the warning to the client.
         warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
@@ -73,6 +76,22 @@ def _by_ids(table: Any, columns: Columns, count: int) -> Any:
     return hashed.shuffle(_HASH, npartitions=count)
 
 
+def _with_flags(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    flags = holds_value(_plain(part[[columns.target]])[columns.target])
+    return part[[columns.time]].assign(**{_HAS_VALUE: flags})
+
+
+def _all_times(table: Any, request: Request) -> Any:
+    """The distinct times in one partition; where that matters, flagged if they have a value."""
+    columns = request.columns
+    times = table[[columns.time]]
+    if request.needs_last_time:
+        meta = times._meta.assign(**{_HAS_VALUE: np.empty(0, bool)})
+        both = table[[columns.time, columns.target]]
+        times = both.map_partitions(_with_flags, columns, meta=meta, enforce_metadata=False)
+    return times.drop_duplicates(split_out=1)
+
+
 def _empty_result(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     values = pd.DataFrame(columns=request.outputs, dtype=float)
     values[FAILURE] = pd.array([], "string")
@@ -84,7 +103,7 @@ def forecast_partitions(table: Any, future: Any, request: Request) -> Any:
     """`future` is a Dask or a pandas frame with the table's names for its columns, or None."""
     columns, ids, count = request.columns, request.columns.ids, table.npartitions
     # Every partition reads its dates, and finds its calendars, in the light of the whole table.
-    inputs = [table[[columns.time]].drop_duplicates(split_out=1)]
+    inputs = [_all_times(table, request)]
     gathered = _by_ids(table, columns, count) if ids else table.repartition(npartitions=1)
     if nw.dependencies.is_dask_dataframe(future):
         has_all_ids = bool(ids) and set(ids) <= set(future.columns)

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.containers import separator_advice
 from .._engine.checks import check_levels
 from .._engine.engine import Engine
+from .._types import Array
 
 FAILURE = "failure"
 DEFAULT_ID = "unique_id"
@@ -44,6 +45,18 @@ class Request:
     probabilities: dict[str, float]  # By the name of their column in the result.
     engine: Engine
     freq: Any
+    cumulative: bool = False
+    absent: str = "gap"
+
+    @property
+    def levels(self) -> Array:
+        """The probabilities of the median and of the other quantiles."""
+        return np.array([0.5, *self.probabilities.values()])
+
+    @property
+    def needs_last_time(self) -> bool:
+        """Whether a series' forecast depends on when the whole table ends."""
+        return self.absent == "zero"
 
     @property
     def outputs(self) -> list[str]:

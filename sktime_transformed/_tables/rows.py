@@ -19,6 +19,24 @@ def read_dates(column: pd.Series) -> Dates:
     return Dates.read(column)
 
 
+def _read_target(target: pd.Series) -> tuple[Array, Array]:
+    check_single_values(target)
+    if target.dtype.kind in "mMc":
+        raise InputTypeError(f"The column {target.name!r} must hold numbers, not {target.dtype}.")
+    return read_numbers(target)
+
+
+def holds_value(target: pd.Series) -> Array:
+    """Which rows have a number, or something in its place."""
+    y, unread = _read_target(target)
+    return unread | ~np.isnan(y)
+
+
+def last_time(dates: Dates, times: pd.Series) -> Any:
+    """The latest of these entries of the time column, or if none is a date the table's latest."""
+    return dates.times[dates.codes(times).max(initial=-1)]
+
+
 def _can_regress(column: pd.Series) -> bool:
     """Whether a column holds numbers or labels, as opposed to dates, durations or lists."""
     if column.dtype.kind in "mMc" or holds_collections(column):
@@ -47,11 +65,7 @@ class Rows:
             if name not in columns.regressors:
                 check_single_values(frame[name])
         target, codes = frame[columns.target], dates.codes(frame[columns.time])
-        if target.dtype.kind in "mMc":
-            raise InputTypeError(
-                f"The column {columns.target!r} must hold numbers, not {target.dtype}."
-            )
-        y, unread = read_numbers(target)
+        y, unread = _read_target(target)
         filled = unread | ~np.isnan(y)
         kept = np.flatnonzero(filled | (codes != EMPTY))
         self.frame, self.codes, self.y, filled = (
@@ -74,7 +88,18 @@ class Rows:
         np.maximum.at(self.ends, self.series[filled], self.codes[filled])
         blank = (self.ends < 0)[self.series]
         np.maximum.at(self.ends, self.series[blank], self.codes[blank])
-        self.is_past = (self.codes >= 0) & (self.codes <= self.ends[self.series])
+        self.has_values = ~np.isin(np.arange(len(self)), self.series[blank])
+        # The series and the date code of each zero that the table leaves out.
+        self.zeros = np.empty(0, int), np.empty(0, int)
+
+    @property
+    def is_past(self) -> Array:
+        return (self.codes >= 0) & (self.codes <= self.ends[self.series])
+
+    def add_zeros(self, series: Array, codes: Array) -> None:
+        self.zeros = series, codes
+        self.ends[series[~self.has_values[series]]] = -1
+        np.maximum.at(self.ends, series, codes)
 
     def __len__(self) -> int:
         return len(self.first_rows)
