@@ -225,6 +225,9 @@ def to_times(index: pd.Index, what: str) -> pd.Index:
         dates = _parse(labels)
         if dates is not None:
             return dates
+        if all(type(label) is datetime.date for label in present):
+            # pandas 2 would hold them in nanoseconds, which end in 2262.
+            return pd.DatetimeIndex(np.where(labels.isna(), None, labels).astype("M8[s]"))
     if all(isinstance(label, pd.Period) for label in present):
         return pd.PeriodIndex(labels)
     if all(isinstance(label, Real) for label in present):

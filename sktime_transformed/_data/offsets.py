@@ -83,8 +83,8 @@ def exact_offsets(times: pd.DatetimeIndex, wall: pd.DatetimeIndex) -> Iterator[p
         yield offsets.SemiMonthEnd()
         if months and step % 7 == 0:
             yield from _on_weekdays(months, wall)
-    if len(times) > 2 and (name := pd.infer_freq(times)):
-        yield pd.tseries.frequencies.to_offset(name)
+    if len(times) > 2 and (found := pd.DatetimeIndex(times.copy(), freq="infer").freq):
+        yield found
     step = pd.Timedelta(common_step(times.asi8), times.unit)
     yield (
         offsets.Hour(24 * step.days) if step.days and not step.seconds else offsets.Nano(step.value)

@@ -289,7 +289,7 @@ class TestRegressors:
         model.fit(self.y, X)
         for message, bad in {
             "price": None,
-            "'price'.*2024-05": X[:52],
+            "'price'.*2024-03": X[:50],
             "'heat'": X[["price"]],
         }.items():
             with pytest.raises(ValueError, match=message):

@@ -74,7 +74,10 @@ CALENDARS = {
     "the 15th or the Monday after": (on_day(15).map(pd.offsets.BDay().rollforward), 12),
     "the 25th or the Friday before": (on_day(25).map(pd.offsets.BDay().rollback), 12),
     "third Fridays": (pd.date_range("2018", periods=60, freq="WOM-3FRI"), 12),
-    "last Fridays": (pd.date_range("2018", periods=60, freq="LWOM-FRI"), 12),
+    "last Fridays": (
+        pd.date_range("2018", periods=60, freq=pd.offsets.LastWeekOfMonth(weekday=4)),
+        12,
+    ),
     "4-5-4 ends": (fiscal((4, 5, 4) * 4, (2011, 2024), **RETAIL), 12),
     "4-4-5 starts": (fiscal((4, 4, 5) * 4, (2010, 2020), True, **RETAIL), 12),
     "5-4-4 ends": (fiscal((5, 4, 4) * 4, (2010, 2020), **SEPTEMBER), 12),
@@ -155,6 +158,15 @@ def test_pipelines(name):
     times = CALENDARS[name][0]
     pipeline = (BoxCox(0) * GaussianARIMA()).fit(series(times[:-3]))
     assert pipeline.predict([1, 2, 3]).index.tolist() == times[-3:].tolist()
+
+
+@pytest.mark.parametrize("name", ["last trading day of the week", "4-5-4 ends", "numbered weeks"])
+def test_rolling_forecasts(name):
+    times = CALENDARS[name][0]
+    y = series(times)
+    model = GaussianARIMA().fit(y.iloc[:-8])
+    found = model.update_predict(y.iloc[-8:], update_params=False)
+    assert found.index.tolist() == times[-7:].tolist()
 
 
 def test_a_first_holiday_may_come_after_the_fit():
