@@ -227,7 +227,8 @@ def to_times(index: pd.Index, what: str) -> pd.Index:
             return dates
         if all(type(label) is datetime.date for label in present):
             # pandas 2 would hold them in nanoseconds, which end in 2262.
-            return pd.DatetimeIndex(np.where(labels.isna(), None, labels).astype("M8[s]"))
+            days = [None if pd.isna(label) else label for label in labels]
+            return pd.DatetimeIndex(np.array(days, "M8[s]"))
     if all(isinstance(label, pd.Period) for label in present):
         return pd.PeriodIndex(labels)
     if all(isinstance(label, Real) for label in present):

@@ -163,7 +163,9 @@ def _misread_dates(times: pd.Index, what: str) -> str | None:
     elif isinstance(times, pd.DatetimeIndex):
         wall, day, month = times.tz_localize(None), times.day, times.month
         parts = {"month": np.where(day <= 12, day, month), "day": np.where(day <= 12, month, day)}
-        days = pd.DatetimeIndex(pd.to_datetime({"year": times.year, **parts}))
+        days = pd.DatetimeIndex(pd.to_datetime({"year": times.year, **parts}, errors="coerce"))
+        if days.hasnans:  # pandas 2 assembles no date past 2262.
+            return None
         swapped = (days + (wall - wall.normalize())).unique().sort_values()
         if len(swapped) > 2 and regular_calendar(swapped, what):
             return (
