@@ -230,6 +230,8 @@ class OffsetCalendar(Calendar):
             grid = pd.date_range(start, periods=max(count, 2), freq=self.offset, unit=start.unit)
         except (*_OVERFLOWS, NotImplementedError) as error:
             raise _out_of_range(self.origin.unit) from error
+        if len(grid) < count:  # pandas 2 stops at the year 9999 in silence.
+            raise _out_of_range(self.origin.unit)
         grid = in_unit(grid[:count], self.origin.unit)
         if self.zone is not None:
             grid = localised(grid, self.zone)
