@@ -22,8 +22,11 @@ from .._limits import (
 from .._types import Array, ArrayFunction, Note
 from .checks import check_bounded, warn_undefined
 from .future import Futures
+from .grid import Grid
+from .joint import JointShocks, PanelErrors
 from .outlook import Outlook
 from .panel import Panel
+from .past_errors import PastErrors, past_errors
 from .workers import in_batches, on_threads
 
 # What to work out for one series.
@@ -138,7 +141,7 @@ class Forecasts:
     def distributions(self) -> list[Distribution]:
         return self.each(Outlook.distribution, lambda own: undefined(len(own)))
 
-    def paths(self, n_paths: int, random_state: Any) -> tuple[Array, pd.Index]:
+    def paths(self, n_paths: int, random_state: Any, joint: bool = False) -> tuple[Array, pd.Index]:
         layout = self.panel.layout
         n_paths = check_count("n_paths", n_paths, 1, MAX_PATH_VALUES)
         check_path_values(n_paths, len(layout.columns) * sum(int(own[-1]) for own in self.steps))
@@ -147,8 +150,28 @@ class Forecasts:
         def task(outlook: Outlook) -> Array:
             return outlook.paths(generator.standard_normal((n_paths, outlook.n_scores)))
 
-        values, index = self.table(task, n_paths, in_order=True)
+        is_joint = joint and len(self.panel.models) > 1
+        work = self._joint_task(n_paths, generator) if is_joint else task
+        values, index = self.table(work, n_paths, in_order=True)
         return check_bounded(values), index
+
+    def _joint_task(self, n_paths: int, generator: np.random.Generator) -> Task:
+        grid = Grid.of(self.panel.histories)
+        pairs = zip(self._futures.outlooks, self.panel.histories, strict=True)
+        histories = {id(own): history for own, history in pairs if isinstance(own, Outlook)}
+
+        def read(outlook: Outlook) -> PastErrors:
+            return past_errors(outlook.model, histories[id(outlook)], grid, with_means=False)
+
+        found = self.each(read, lambda _: PastErrors.unknown())
+        errors = dict(zip(map(id, self._futures.outlooks), found, strict=True))
+        shocks = JointShocks(PanelErrors.of(found), n_paths, seed=int(generator.integers(2**63)))
+
+        def task(outlook: Outlook) -> Array:
+            places = grid.places(histories[id(outlook)], 1, int(outlook.steps[-1]))
+            return outlook.paths(shocks.scores(outlook, errors[id(outlook)], places, generator))
+
+        return task
 
     def totals(self, levels: list[float]) -> Array:
         """For each series, the mean of its sum over the steps, and then these quantiles."""

@@ -325,14 +325,18 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return self.predict_proba(fh, X, marginal)
 
     def sample_paths(
-        self, fh: Any, n_paths: int, X: Any = None, random_state: Any = None
+        self, fh: Any, n_paths: int, X: Any = None, random_state: Any = None, joint: bool = False
     ) -> pd.DataFrame:
         """Simulate the future: a row per step, and a column per joint path.
 
-        The series of a panel are simulated independently of each other.
+        The series of a panel or a wide frame are simulated independently of each other, so the
+        intervals of their sum come out too narrow. With `joint=True`, they move together as their
+        past errors did. Each one's own distribution is the same either way.
         """
+        if not isinstance(joint, bool | np.bool_):
+            raise ValueError(f"joint must be True or False, not {joint!r}.")
         forecasts = self._forecasts(fh, X, "sample_paths", future_only=True)
-        return paths_frame(forecasts, n_paths, random_state)
+        return paths_frame(forecasts, n_paths, random_state, joint)
 
     def predict_total(
         self, fh: Any = None, X: Any = None, alpha: Any = (0.05, 0.5, 0.95)

@@ -30,9 +30,9 @@ def skpro_distribution(forecasts: Forecasts) -> ForecastDistribution:
     return ForecastDistribution(tuple(parts), series, cells, forecasts.index(), layout.columns)
 
 
-def paths_frame(forecasts: Forecasts, n_paths: int, random_state: Any) -> pd.DataFrame:
+def paths_frame(forecasts: Forecasts, n_paths: int, random_state: Any, joint: bool) -> pd.DataFrame:
     layout = forecasts.panel.layout
-    values, index = forecasts.paths(n_paths, random_state)
+    values, index = forecasts.paths(n_paths, random_state, joint)
     columns = pd.RangeIndex(n_paths)
     columns = columns if len(layout.columns) == 1 else nested_columns(layout, columns)
     return pd.DataFrame(values, index, columns)

@@ -14,8 +14,9 @@ from .._engine.notes import warn_of
 from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, check_choice, check_count
 from .._sktime.auto import AutoTransformedARIMA
 from .._sktime.base import Forecaster
-from .batch import forecast_rows
 from .frames import result_like
+from .groupings import find_groupings
+from .in_memory import forecast_rows
 from .partitions import forecast_partitions
 from .request import DEFAULT_ID, FAILURE, Columns, Request, find_columns, probabilities
 from .rows import read_dates
@@ -84,6 +85,7 @@ def forecast(
     freq: Any = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    totals: Any = False,
     cumulative: bool = False,
     absent: str = "gap",
 ) -> Any:
@@ -116,6 +118,11 @@ def forecast(
         The calendar of the dates, if it is not to be inferred.
     n_jobs, progress : optional
         Threads and a progress bar; by default, as `model` has them.
+    totals : bool or list of lists of id columns, default False
+        Add rows for sums of series, in which a summed id reads "__total". True gives every level
+        of `id_col`, from left to right; a list names the groupings, with [] for the whole. The
+        ids come back as text, every horizon counts from the last value of the table, and the
+        series' means are adjusted so that they add up to those of the totals.
     cumulative : bool, default False
         Give running sums over the horizon: each row is about the sum up to its date.
     absent : {"gap", "zero"}, default "gap"
@@ -162,6 +169,7 @@ def forecast(
         probabilities=probabilities(level, quantiles),
         engine=engine,
         freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+        groupings=find_groupings(totals, columns.ids),
         cumulative=bool(cumulative),
         absent=check_choice("absent", absent, ("gap", "zero")),
     )

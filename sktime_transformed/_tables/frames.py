@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._data.columns import arrow_behind, from_arrow, from_pandas, from_polars
 from .._types import Array
-from .batch import Outcome
+from .outcome import Outcome
 from .request import FAILURE, Columns
 from .times import check_held, too_narrow
 
@@ -46,10 +46,21 @@ def _arrow_times(times: pd.Series, name: Any, kind: Any) -> Any:
     return column
 
 
+def _arrow_text(ids: pd.DataFrame, table: Any) -> dict[Any, Any]:
+    import pyarrow as pa
+
+    kinds = (pa.large_string(), pa.string_view())
+    return {
+        name: pa.array(own.tolist(), table[name].type if table[name].type in kinds else pa.string())
+        for name, own in ids.items()
+    }
+
+
 def _arrow_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
     import pyarrow as pa
 
-    parts = {name: _arrow_ids(table[name], outcome.rows) for name in columns.ids}
+    ids = table if outcome.ids is None else _arrow_text(outcome.ids, table)
+    parts = {name: _arrow_ids(ids[name], outcome.rows) for name in columns.ids}
     parts[columns.time] = _arrow_times(outcome.times, columns.time, table[columns.time].type)
     for name, values in outcome.values.items():
         is_text = name == FAILURE
@@ -81,7 +92,10 @@ def _polars_times(times: pd.Series, name: str, dtype: Any) -> Any:
 def _polars_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
     import polars as pl
 
-    parts = [table[name].gather(outcome.rows) for name in columns.ids]
+    ids = table
+    if outcome.ids is not None:
+        ids = {name: pl.Series(name, own.tolist(), pl.String) for name, own in outcome.ids.items()}
+    parts = [ids[name].gather(outcome.rows) for name in columns.ids]
     parts.append(_polars_times(outcome.times, columns.time, table[columns.time].dtype))
     for name, values in outcome.values.items():
         if name == FAILURE:
@@ -113,8 +127,17 @@ def _pandas_times(times: pd.Series, name: Any, dtype: Any) -> pd.Series:
     return column
 
 
+def _text_type(dtype: Any) -> Any:
+    """The column's own type if that is made for text or anything, else pandas' usual one."""
+    holds_text = str(dtype) == "object" or isinstance(dtype, pd.StringDtype)
+    return dtype if holds_text or str(dtype).endswith("string[pyarrow]") else pd.Series([""]).dtype
+
+
 def pandas_result(table: pd.DataFrame, columns: Columns, outcome: Outcome) -> pd.DataFrame:
-    parts = {name: _pandas_ids(table[name], outcome.rows) for name in columns.ids}
+    ids = table
+    if outcome.ids is not None:
+        ids = outcome.ids.astype({name: _text_type(table[name].dtype) for name in columns.ids})
+    parts = {name: _pandas_ids(ids[name], outcome.rows) for name in columns.ids}
     parts[columns.time] = _pandas_times(outcome.times, columns.time, table[columns.time].dtype)
     return pd.DataFrame(parts | dict(outcome.values.items()))
 

@@ -37,6 +37,11 @@ def _label(value: Any) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
+def id_text(value: Any) -> str:
+    """An id as text, the same in every library."""
+    return str(value) if isinstance(value, str | bool | np.bool_) else _label(value)
+
+
 def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
     """Each row's place among the distinct ids, -1 if it has none, and those ids."""
     codes, values = pd.factorize(column)

@@ -1,7 +1,9 @@
 """A Dask frame: series are brought together by id, then fitted and forecast where they lie."""
 
+import operator
 import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +12,26 @@ import numpy as np
 import pandas as pd
 
 from .._data.columns import pandas_frame
-from .batch import Outcome, forecast_rows
+from .._engine.totals import OwnForecast
+from .dates import Dates
 from .frames import pandas_result
+from .groupings import Key
 from .ids import id_hashes
+from .in_memory import fitted_part, forecast_rows
+from .outcome import Outcome
 from .request import FAILURE, Columns, Request
 from .rows import holds_value, last_time, read_dates
+from .totals import (
+    Part,
+    Plan,
+    Sums,
+    Survey,
+    grid_of,
+    own_forecasts,
+    plan_for,
+    sums_to_fit,
+    totals_outcome,
+)
 
 _HASH, _HAS_VALUE = "__hash_of_ids", "__has_value"
 
@@ -44,22 +61,93 @@ class _Partitions:
         self.categorical_ahead = [] if future is None else _categorical_columns(future)
         self.future = future if isinstance(future, pd.DataFrame) else None
 
-    def __call__(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Any:
-        columns, part = self.request.columns, _restored(part, self.categorical)
-        if future is not None:
-            future = _plain(_restored(future, self.categorical_ahead))
-        times = _plain(all_times)[columns.time]
-        dates, last = read_dates(times), None
-        if self.request.needs_last_time:
-            last = last_time(dates, times[all_times[_HAS_VALUE].to_numpy()])
-        outcome = forecast_rows(
-            _plain(part), self.future if future is None else future, dates, self.request, last
-        )
+    def _dates(self, all_times: pd.DataFrame) -> tuple[Dates, Any]:
+        """Those of the whole table, and if it is needed the last time with a value."""
+        times = _plain(all_times)[self.request.columns.time]
+        dates = read_dates(times)
+        if not self.request.needs_last_time:
+            return dates, None
+        return dates, last_time(dates, times[all_times[_HAS_VALUE].to_numpy(bool)])
+
+    def _future(self, future: Any) -> pd.DataFrame | None:
+        return self.future if future is None else _plain(_restored(future, self.categorical_ahead))
+
+    def _result(self, part: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
         # On a worker of a cluster, this hands the warning to the client.
         warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
         for category, message in outcome.notes:
             warn(message, category)
-        return pandas_result(part, columns, outcome)
+        return pandas_result(part, self.request.columns, outcome)
+
+    def __call__(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Any:
+        part, (dates, last) = _restored(part, self.categorical), self._dates(all_times)
+        outcome = forecast_rows(_plain(part), self._future(future), dates, self.request, last)
+        return self._result(part, outcome)
+
+
+class _Stages(_Partitions):
+    """The stages of `totals`, as tasks. A part's models stay on its worker between them."""
+
+    def __init__(self, request: Request, table: Any, future: Any) -> None:
+        super().__init__(request, table, future)
+        self.meta = table._meta
+
+    def fit(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Part:
+        rows, (dates, last) = _plain(_restored(part, self.categorical)), self._dates(all_times)
+        return fitted_part(rows, self._future(future), dates, self.request, last)
+
+    def share(self, survey: Survey, number: int, count: int) -> Any:
+        return sums_to_fit(survey, self.request, slice(number, None, count))
+
+    def fit_sums(self, sums: Any, all_times: pd.DataFrame) -> dict[Key, OwnForecast]:
+        return own_forecasts(sums, grid_of(*self._dates(all_times), self.request), self.request)
+
+    def plan(self, survey: Survey, own: dict[Key, OwnForecast]) -> Plan:
+        return plan_for(survey, own, self.request)
+
+    def finish(self, part: Part, plan: Plan) -> tuple[pd.DataFrame, Sums]:
+        outcome, sums = part.finish(plan)
+        return self._result(self.meta, outcome), sums
+
+    def totals(
+        self, survey: Survey, own: dict[Key, OwnForecast], sums: Sums, all_times: pd.DataFrame
+    ) -> pd.DataFrame:
+        dates, _ = self._dates(all_times)
+        return self._result(self.meta, totals_outcome(survey, own, sums, dates, self.request))
+
+
+def _added_up(parts: list[Any], plus: Callable[[Any, Any], Any]) -> Any:
+    """Two at a time, so that few partial sums are held at once."""
+    from dask import delayed
+
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        parts = [*(delayed(plus)(*pair) for pair in pairs), *parts[len(parts) // 2 * 2 :]]
+    return parts[0]
+
+
+def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFrame) -> Any:
+    """A partition for each of the table's, and a last one with the totals."""
+    import dask.dataframe as dd
+    from dask import config, delayed
+
+    count, (all_times,) = table.npartitions, inputs[0].to_delayed()
+    futures = inputs[1].to_delayed() if inputs[1:] else [None]
+    parts = [
+        delayed(stages.fit)(part, all_times, futures[number % len(futures)])
+        for number, part in enumerate(table.to_delayed())
+    ]
+    survey = _added_up([delayed(Part.survey)(part) for part in parts], Survey.plus)
+    shares = (delayed(stages.share)(survey, number, count) for number in range(count))
+    own = _added_up([delayed(stages.fit_sums)(share, all_times) for share in shares], operator.or_)
+    plan = delayed(stages.plan)(survey, own)
+    finished = [delayed(stages.finish)(part, plan) for part in parts]
+    sums = _added_up([result[1] for result in finished], Sums.plus)
+    totals = delayed(stages.totals)(survey, own, sums, all_times)
+    frames = [*(result[0] for result in finished), totals]
+    # The columns are in the table's types already, and Dask would make text of all objects.
+    with config.set({"dataframe.convert-string": False}):
+        return dd.from_delayed(frames, meta=meta, verify_meta=False, prefix="forecast")
 
 
 def _with_hashes(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -95,7 +183,8 @@ def _all_times(table: Any, request: Request) -> Any:
 def _empty_result(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     values = pd.DataFrame(columns=request.outputs, dtype=float)
     values[FAILURE] = pd.array([], "string")
-    outcome = Outcome(np.empty(0, int), pd.Series([], dtype=object), values, [], None)
+    ids = pd.DataFrame(columns=request.columns.ids, dtype=object) if request.groupings else None
+    outcome = Outcome(np.empty(0, int), pd.Series([], dtype=object), values, [], None, ids)
     return pandas_result(table, request.columns, outcome)
 
 
@@ -110,10 +199,13 @@ def forecast_partitions(table: Any, future: Any, request: Request) -> Any:
         inputs.append(
             _by_ids(future, columns, count) if has_all_ids else future.repartition(npartitions=1)
         )
+    meta = _empty_result(table._meta, request)
+    if request.groupings:
+        return _with_totals(_Stages(request, table, future), gathered, inputs, meta)
     return gathered.map_partitions(
         _Partitions(request, table, future),
         *inputs,
-        meta=_empty_result(table._meta, request),
+        meta=meta,
         enforce_metadata=False,
         clear_divisions=True,
         token="forecast",

@@ -45,6 +45,8 @@ class Request:
     probabilities: dict[str, float]  # By the name of their column in the result.
     engine: Engine
     freq: Any
+    # For each kind of total, which id columns it keeps apart.
+    groupings: tuple[tuple[bool, ...], ...] = ()
     cumulative: bool = False
     absent: str = "gap"
 
@@ -56,7 +58,7 @@ class Request:
     @property
     def needs_last_time(self) -> bool:
         """Whether a series' forecast depends on when the whole table ends."""
-        return self.absent == "zero"
+        return bool(self.groupings) or self.absent == "zero"
 
     @property
     def outputs(self) -> list[str]:
@@ -80,14 +82,14 @@ def _plain(name: Any) -> str:
     return str(name).strip("\ufeff \t").casefold()
 
 
-def _lookup(name: Any, names: list[Any]) -> Any:
+def find_column(name: Any, names: list[Any]) -> Any:
     """The column of this name, or the only one that differs by case or spaces; else None."""
     similar = [name] if name in names else [own for own in names if _plain(own) == _plain(name)]
     return similar[0] if len(similar) == 1 else None
 
 
 def _find(name: Any, names: list[Any], argument: str, where: str = "The table") -> Any:
-    if (found := _lookup(name, names)) is not None:
+    if (found := find_column(name, names)) is not None:
         return found
     advice = separator_advice(names) if len(names) < 3 else ""
     if not advice and any(str(own).startswith(("Unnamed: 1", "_duplicated_")) for own in names):
@@ -113,7 +115,7 @@ def find_columns(
     censored: Any,
 ) -> Columns:
     time, target = _find(time_col, names, "time_col"), _find(target_col, names, "target_col")
-    if isinstance(id_col, str) and id_col == DEFAULT_ID and _lookup(id_col, names) is None:
+    if isinstance(id_col, str) and id_col == DEFAULT_ID and find_column(id_col, names) is None:
         id_col = None
     ids = [_find(name, names, "id_col") for name in _listed(id_col)]
     censored = None if censored is None else _find(censored, names, "the model's censored")
@@ -124,7 +126,7 @@ def find_columns(
     future = {}
     if future_names is not None:
         _find(time, future_names, "time_col", "future")
-        matches = {name: _lookup(name, names) for name in future_names}
+        matches = {name: find_column(name, names) for name in future_names}
         future = {name: name if own is None else own for name, own in matches.items()}
     ahead = [name for name in future.values() if name not in roles]
     others = [name for name in names if name not in roles and name not in ahead]

@@ -178,6 +178,11 @@ def draw(seed):
     )
 
 
+def summing_options(seed):
+    """The arguments of `forecast` that concern sums, in turn."""
+    return {"totals": True, "cumulative": seed % 2 == 1, "absent": "gap" if seed % 3 else "zero"}
+
+
 def in_numpy_types(table):
     """As pandas reads it, but for integers beside a null, which would become floats."""
     frame = table.to_pandas()

@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from drawn_tables import HORIZON, LIBRARIES, draw
+from drawn_tables import HORIZON, LIBRARIES, draw, summing_options
 from numpy.testing import assert_allclose
 
 from sktime_transformed import DataWarning, FallbackWarning, GaussianARIMA, forecast
@@ -67,6 +67,30 @@ def test_every_library_gives_the_known_answer(seed):
                 assert type_of(result, name) == type_of(table, name), library
             elif name != "ds":
                 assert type_of(result, name) == "category", library
+
+
+@pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
+@pytest.mark.parametrize("seed", range(13))
+def test_every_library_gives_the_same_totals(seed):
+    drawn, results = draw(seed), {}
+    keys, options = [*drawn.ids, "ds"], summing_options(seed)
+    for library, convert in LIBRARIES.items():
+        table = convert(drawn.table)
+        future = None if drawn.future is None else convert(drawn.future)
+        result = run(table, HORIZON, id_col=drawn.ids, future=future, **options)
+        if type_of(table, "ds") != "category":
+            assert type_of(result, "ds") == type_of(table, "ds"), library
+        labels = [*zip(*(values(result, name) for name in keys), strict=True)]
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+        numbers = np.c_[values(result, "mean"), values(result, "upper_80")][order]
+        results[library] = [labels[row][:-1] for row in order], numbers
+    ids, numbers = results["pandas"]
+    for library, (own_ids, own_numbers) in results.items():
+        assert own_ids == ids, library
+        assert_allclose(own_numbers, numbers, rtol=1e-9, err_msg=library)
+    n_summed = np.array([own.count("__total") for own in ids])
+    series = numbers[n_summed == 0, 0].reshape(3, HORIZON)
+    assert_allclose(numbers[n_summed == len(drawn.ids), 0], series.sum(axis=0), rtol=1e-12)
 
 
 def two_series(ids=("a", "b"), times=DAYS[:30]):

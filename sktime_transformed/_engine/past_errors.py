@@ -1,0 +1,79 @@
+"""A series' latest one-step errors, by date."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._auto.pool import Pool
+from .._data.history import History
+from .._distributions.base import Distribution, log_normal_mass
+from .._distributions.quadrature import log_normal_density
+from .._models.base import Model
+from .._models.stepped import SteppedModel
+from .._tuning.totals import LARGEST_SCORE, PAST_DATES
+from .._types import Array
+from .grid import Grid
+
+_FAR = 8.0
+
+
+class PastErrors(NamedTuple):
+    """Each has an entry for every age, from 0 at the end of the panel to `PAST_DATES` - 1.
+
+    A value shows the normal score z of its error; a count or a bound only a range of them, and a
+    gap nothing. `scores` is E(z | value), and `shown` is 1 - Var(z | value).
+    """
+
+    scores: Array
+    shown: Array
+    means: Array  # The one-step forecasts, where asked for and defined; else NaN.
+
+    @classmethod
+    def unknown(cls) -> "PastErrors":
+        return cls(np.zeros(PAST_DATES), np.zeros(PAST_DATES), np.full(PAST_DATES, np.nan))
+
+
+def heaviest_alone(model: Model) -> Model:
+    """With its heaviest member in the place of a pool, whose errors are nearly the same."""
+    if isinstance(model, SteppedModel):
+        return model.changed(base=heaviest_alone(model.base))
+    return model.heaviest if isinstance(model, Pool) else model
+
+
+def _truncated_moments(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The mean and the variance of a standard normal variable between these bounds."""
+    lower, upper = np.clip(lower, -_FAR, _FAR), np.clip(upper, -_FAR, _FAR)
+    log_mass = log_normal_mass(lower, upper)
+    at_lower, at_upper = (np.exp(log_normal_density(end) - log_mass) for end in (lower, upper))
+    mean = at_lower - at_upper
+    variance = 1 + lower * at_lower - upper * at_upper - mean**2
+    is_point = upper - lower < 1e-3
+    return np.where(is_point, upper, mean), np.where(is_point, 0.0, np.clip(variance, 0, 1))
+
+
+def _scores(distribution: Distribution, y: Array, is_censored: Array) -> tuple[Array, Array]:
+    lower = upper = distribution.score(y)
+    if distribution.measure != "continuous":
+        lower = distribution.score(np.nextafter(y, -np.inf))
+    mean, variance = _truncated_moments(lower, np.where(is_censored, np.inf, upper))
+    is_known = np.isfinite(y + mean + variance)
+    mean = np.clip(mean, -LARGEST_SCORE, LARGEST_SCORE)
+    return np.where(is_known, mean, 0.0), np.where(is_known, 1 - variance, 0.0)
+
+
+def past_errors(model: Model, history: History, grid: Grid, with_means: bool) -> PastErrors:
+    errors, length = PastErrors.unknown(), len(model.y)
+    count = min(length, PAST_DATES)
+    ages = -grid.places(history, 1 - count, 0)
+    is_recent = (ages >= 0) & (ages < PAST_DATES)
+    rows, ages = np.arange(length - count, length)[is_recent], ages[is_recent]
+    if not len(rows):
+        return errors
+    is_censored = model.principal.observation.is_censored(model.y, model.X)[rows]
+    with np.errstate(all="ignore"):
+        distribution = heaviest_alone(model).in_sample(rows)
+        errors.scores[ages], errors.shown[ages] = _scores(distribution, model.y[rows], is_censored)
+        if with_means:
+            means = distribution.mean()
+            errors.means[ages] = np.where(np.isfinite(means), means, np.nan)
+    return errors

@@ -1,0 +1,272 @@
+"""A table's totals, in stages that each part of the table can run where it lies.
+
+1. Each part is fitted, and gives a `Survey`; these add up.
+2. Each total is forecast from its own past, and the `Plan` says how the members' means move.
+3. Each part moves its series, and gives the `Sums` of their joint paths; these add up too.
+4. The sums become the totals' rows.
+
+Only sums over series leave a part, and no number depends on how the table is split.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._data.calendar import Calendar
+from .._engine.grid import Grid
+from .._engine.joint import JointShocks, PanelErrors
+from .._engine.members import Member, PastSum
+from .._engine.reconciling import pulls
+from .._engine.summaries import MEAN, check_defined
+from .._engine.sums import Dated, Summed, add_to, merged
+from .._engine.totals import OwnForecast, PathSum, own_forecast
+from .._engine.workers import on_threads
+from .._tuning.totals import FEWEST_PATHS, MOST_PATHS, PATH_BUDGET
+from .._types import Array
+from .absent import table_calendar
+from .dates import Dates
+from .groupings import Key, in_order, totals_of
+from .outcome import Outcome
+from .request import FAILURE, Request
+
+# Threads simulate this many series at a time, whose paths are then added up and dropped.
+_WAVE = 64
+
+
+class Series(NamedTuple):
+    key: Key
+    first_row: int  # In the part's outcome.
+    dates: Array | None  # Those of its rows, as `stamps`.
+    member: Member | None  # None without a forecast.
+    has_failed: bool
+
+
+def stamps(times: pd.Index) -> Array:
+    """Whole numbers in the order of these times, which are of the table's own type."""
+    return times.to_numpy() if times.dtype.kind == "i" else times.asi8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group(Summed):
+    past: PastSum | None
+    means: Dated | None
+    failed: tuple[Key, ...]
+
+
+class Survey(NamedTuple):
+    groups: dict[Key, Group]
+    # The error sizes of the series that are part of the same totals, by those totals.
+    cells: dict[tuple[Key, ...], Dated]
+    errors: PanelErrors
+    times: pd.Index  # All that lie ahead, sorted.
+
+    def plus(self, other: "Survey") -> "Survey":
+        return Survey(
+            merged(self.groups, other.groups),
+            merged(self.cells, other.cells),
+            self.errors.plus(other.errors),
+            self.times.append(other.times).unique().sort_values(),
+        )
+
+    def dates_of(self, key: Key, horizon: int) -> Array:
+        """The first dates of any member. Each has `horizon` of its own, so none falls short."""
+        means = self.groups[key].means
+        return stamps(self.times[:horizon]) if means is None else means.dates[:horizon]
+
+    def times_at(self, dates: Array) -> pd.Index:
+        return self.times[np.searchsorted(stamps(self.times), dates)]
+
+
+class Plan(NamedTuple):
+    pulls: dict[Key, Dated]
+    errors: PanelErrors
+    lone: frozenset[Key]  # Totals of one forecast, which is then theirs.
+    n_paths: int
+
+
+class Sums(NamedTuple):
+    paths: dict[Key, PathSum]
+    lone: dict[Key, Array]  # Their summaries.
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(merged(self.paths, other.paths), self.lone | other.lone)
+
+
+def _seed(key: Key) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(key).encode(), digest_size=16).digest())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """Some series of the table, fitted and forecast as if alone."""
+
+    request: Request
+    grid: Grid
+    series: list[Series]
+    times: pd.Index
+    outcome: Outcome
+
+    def survey(self) -> Survey:
+        groups: dict[Key, Group] = {}
+        cells: dict[tuple[Key, ...], Dated] = {}
+        for key, _, dates, member, has_failed in self.series:
+            totals = totals_of(key, self.request.groupings)
+            group = Group(past=None, means=None, failed=(key,) if has_failed else ())
+            if member is not None and dates is not None:
+                means = Dated(dates, member.summaries[MEAN])
+                group = replace(group, past=member.past(self.grid), means=means)
+                add_to(cells, totals, Dated(dates, member.error_sizes))
+            for total in totals:
+                add_to(groups, total, group)
+        errors = PanelErrors.of(own.member.errors for own in self.series if own.member)
+        return Survey(groups, cells, errors, self.times)
+
+    def _moved(self, own: Series, plan: Plan, shocks: JointShocks) -> tuple[Array, PathSum]:
+        request, member, dates = self.request, own.member, own.dates
+        assert member is not None and dates is not None
+        totals = totals_of(own.key, request.groupings)
+        pull = np.sum([plan.pulls[total].at(dates) for total in totals], axis=0)
+        means, range_ = member.moved_means(pull), member.range
+        return member.moved_summaries(means, request.levels, request.cumulative), PathSum(
+            means_and_ends=Dated(dates, np.array([means, range_.low, range_.high])),
+            paths=Dated(dates, check_defined(member.joint_paths(means, shocks, _seed(own.key)))),
+            n_fractional=int(not range_.is_whole),
+        )
+
+    def _each_moved(self, plan: Plan) -> Iterator[tuple[Series, tuple[Array, PathSum]]]:
+        shocks = JointShocks(plan.errors, plan.n_paths // 2, seed=0)
+        work = partial(self._moved, plan=plan, shocks=shocks)
+        series = [own for own in self.series if own.member is not None]
+        for first in range(0, len(series), _WAVE):
+            wave = series[first : first + _WAVE]
+            yield from zip(wave, on_threads(work, wave, self.request.engine.workers.threads))  # noqa: B905
+
+    def finish(self, plan: Plan) -> tuple[Outcome, Sums]:
+        request, sums = self.request, Sums({}, {})
+        values = self.outcome.values[request.outputs].to_numpy(copy=True)
+        for own, (summaries, paths) in self._each_moved(plan):
+            values[own.first_row : own.first_row + request.horizon] = summaries.T
+            for total in totals_of(own.key, request.groupings):
+                if total in plan.lone:
+                    sums.lone[total] = summaries
+                else:
+                    add_to(sums.paths, total, paths)
+        moved = self.outcome.values.assign(**dict(zip(request.outputs, values.T, strict=True)))
+        return self.outcome._replace(values=moved), sums
+
+
+def grid_of(dates: Dates, last: Any, request: Request) -> Grid:
+    calendar = table_calendar(dates, request.freq)
+    at_last = dates.times[[dates.times.get_loc(last)]]
+    return Grid(calendar if isinstance(calendar, Calendar) else None, at_last)
+
+
+def sums_to_fit(
+    survey: Survey, request: Request, share: slice = slice(None)
+) -> dict[Key, tuple[PastSum, pd.Index]]:
+    """The past and the times ahead of this share of the totals that may get their own forecast."""
+    if request.columns.censored is not None:  # A sum of sales and lower bounds is neither.
+        return {}
+    pasts = {key: survey.groups[key].past for key in in_order(survey.groups)[share]}
+    return {
+        key: (past, survey.times_at(survey.dates_of(key, request.horizon)))
+        for key, past in pasts.items()
+        if past is not None and past.count > 1
+    }
+
+
+def own_forecasts(
+    sums: dict[Key, tuple[PastSum, pd.Index]], grid: Grid, request: Request
+) -> dict[Key, OwnForecast]:
+    workers = request.engine.workers.in_this_process()
+    forecast = partial(
+        own_forecast,
+        grid=grid,
+        engine=replace(request.engine, workers=workers),
+        levels=request.levels,
+        cumulative=request.cumulative,
+    )
+    found = {}
+    results = workers.map(lambda own: forecast(*own), list(sums.values()))
+    for key, result in zip(sums, results, strict=True):
+        if isinstance(result, Exception):
+            raise result
+        if result is not None:
+            found[key] = result
+    return found
+
+
+def plan_for(survey: Survey, own: dict[Key, OwnForecast], request: Request) -> Plan:
+    totals, dates, cells = in_order(survey.groups), stamps(survey.times), sorted(survey.cells)
+    numbers = {key: number for number, key in enumerate(totals)}
+    gaps, weights = np.zeros((2, len(totals), len(dates)))
+    for key, forecast in own.items():
+        ahead, of_members = survey.dates_of(key, request.horizon), survey.groups[key].means
+        assert of_members is not None
+        if np.isfinite(gap := forecast.means - of_members.at(ahead)).all():
+            at = numbers[key], np.searchsorted(dates, ahead)
+            gaps[at], weights[at] = gap, forecast.weight
+    found = np.zeros(gaps.shape)
+    if weights.any():
+        columns = np.array([numbers[total] for cell in cells for total in cell])
+        rows = np.arange(len(cells)).repeat(len(request.groupings))
+        membership = sparse.csr_array(
+            (np.ones(len(rows)), (rows, columns)), shape=(len(cells), len(totals))
+        )
+        sizes = np.array([survey.cells[cell].at(dates) for cell in cells])
+        for date in np.flatnonzero(weights.any(axis=0)):
+            found[:, date] = pulls(membership, sizes[:, date], gaps[:, date], weights[:, date])
+    counts = {key: group.past.count for key, group in survey.groups.items() if group.past}
+    n_summed = max(sum(count > 1 for count in counts.values()), 1)
+    return Plan(
+        pulls={key: Dated(dates, pull) for key, pull in zip(totals, found, strict=True)},
+        errors=survey.errors,
+        lone=frozenset(key for key, count in counts.items() if count == 1),
+        n_paths=int(np.clip(PATH_BUDGET // (n_summed * request.horizon), FEWEST_PATHS, MOST_PATHS)),
+    )
+
+
+def _failure(failed: tuple[Key, ...]) -> str | None:
+    if not failed:
+        return None
+    named = [key if len(key) > 1 else key[0] for key in sorted(failed)]
+    return (
+        f"{len(named)} of its series failed, and count with their random walk, or not at all if "
+        f"they have no forecast: {named}."
+    )
+
+
+def totals_outcome(
+    survey: Survey, own: dict[Key, OwnForecast], sums: Sums, dates: Dates, request: Request
+) -> Outcome:
+    totals, outputs = in_order(survey.groups), request.outputs
+    ahead = [survey.dates_of(key, request.horizon) for key in totals]
+    blocks = [np.empty((len(outputs), 0))]
+    for key, at in zip(totals, ahead, strict=True):
+        if key in sums.paths:
+            paths = sums.paths[key]
+            blocks.append(paths.summaries(at, own.get(key), request.levels, request.cumulative))
+        else:
+            blocks.append(sums.lone.get(key, np.full((len(outputs), len(at)), np.nan)))
+    numbers = np.arange(len(totals)).repeat([len(at) for at in ahead])
+    values = pd.DataFrame(np.hstack(blocks).T, columns=outputs)
+    values[FAILURE] = pd.array([_failure(survey.groups[k].failed) for k in totals], "string")[
+        numbers
+    ]
+    times = dates.written(survey.times_at(np.concatenate([np.empty(0, int), *ahead])))
+    ids = pd.DataFrame(totals, columns=request.columns.ids, dtype=object)
+    return Outcome(numbers, times.rename(request.columns.time), values, [], None, ids)
+
+
+def with_totals(part: Part, dates: Dates) -> Outcome:
+    """For a table that is all in one part."""
+    request, survey = part.request, part.survey()
+    own = own_forecasts(sums_to_fit(survey, request), part.grid, request)
+    series, sums = part.finish(plan_for(survey, own, request))
+    return series.followed_by(totals_outcome(survey, own, sums, dates, request))
