@@ -199,7 +199,7 @@ def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
     if profile.n >= settings.windowed_length.size(period) and profile.space.is_open:
         for window in recent:
             size = window.size(period)
-            if 2 * profile.calm_length < size <= min(profile.length, limit) / _WINDOW_RATIO:
+            if 2 * profile.calm_length < size <= min(profile.n, limit) / _WINDOW_RATIO:
                 yield size, window.prior
 
 
@@ -211,7 +211,7 @@ def arima_tables(profile: Profile, y: Array) -> tuple[Table, ...]:
 def _tables(profile: Profile) -> tuple[Table, ...]:
     tables: list[Table] = []
     for window, prior in _windows(profile):
-        n = profile.n if window is None else profile.n * window // profile.length
+        n = profile.n if window is None else min(profile.n, window)
         settings, room = profile.settings, n - 1 - profile.n_regressors
         rich = (*settings.rich_orders, *settings.cycle_orders)
         ample = room > 2 * max(profile.periods, default=0) + 20 and profile.space.is_open

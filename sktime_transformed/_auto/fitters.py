@@ -20,10 +20,11 @@ from .compiled import CompiledMembers
 from .filling import with_few_gaps_filled
 from .shapes import columns_of
 from .table import Profile, Table
-from .weights import SKILL_SCORES, SeveralSteps, usual_horizon
+from .weights import SKILL_SCORES, SeveralSteps
 
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.
 _TOLERANCE = 5e-3
+_FAR_HORIZON = 36
 # An MA root near -1 that all but cancels an AR one is nearly always chance, and goes wrong later.
 _CANCELLING_MA, _CANCELLING_COST = 0.95, 3.0
 
@@ -52,6 +53,7 @@ class RowFitter(Protocol):
 class CompiledFitter:
     def __init__(self, table: Table, profile: Profile, y: Array, X: Array | None) -> None:
         self.table, self.X, self.columns = table, X, columns_of(table)
+        self.runaway_cost = profile.settings.runaway_cost
         self.observation, seen = profile.observation, ~np.isnan(y)
         X = self.observation.regressors(X)
         observed = y[seen]
@@ -73,7 +75,7 @@ class CompiledFitter:
             family=family,
             with_uncertainty=profile.parameter_uncertainty,
             tolerance=_TOLERANCE,
-            horizon=usual_horizon(profile.periods),
+            horizon=_FAR_HORIZON,
         )
         # Only the rows that are fitted ever take memory.
         count, terms = len(table.rows), self.columns.shapes.terms.shape[1] + len(self.centres)
@@ -94,8 +96,9 @@ class CompiledFitter:
         fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
         rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
         lmbdas, orders = fits.lmbdas[rows], self.columns.shapes.orders[rows]
-        # The growth in log(mean / median), which keeps a light log member from ruling the mean.
-        runaway = np.fmax((1 - lmbdas) * fits.growths[rows] / 2, 0)
+        # Far ahead, the variance of log y. Past 1, an interval spans a factor of 50.
+        runaway = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
+        runaway = self.runaway_cost * runaway * (1 + runaway)
         first_ar, first_ma = (np.sin(fits.angles[rows, k]) for k in (0, orders[:, 0]))
         cancels = (orders[:, :2] > 0).all(axis=1) & (first_ar < 0) & (-first_ma > _CANCELLING_MA)
         return Fitted(

@@ -78,6 +78,18 @@ def _whitener(rest: Array, weights: Array, period: int) -> Array:
     return np.trim_zeros(np.r_[1.0, -(coefs @ filters)[1:]], "b")
 
 
+def _fill_gaps(rows: Array, known: Array, rest: Array) -> None:
+    """In place, from earlier values alone and alike in every row, so that no gap adds evidence.
+
+    The filling lies between the last value and a moving average, as the errors `rest` persist.
+    """
+    persistence = np.clip(rest[1:] @ rest[:-1] / max(rest @ rest, 1e-300), 0.0, 1.0)
+    seen = rows[:, known]
+    average = scipy.signal.lfilter([0.1], [1.0, -0.9], seen)
+    latest = np.maximum(np.cumsum(known)[~known] - 1, 0)
+    rows[:, ~known] = (persistence * seen + (1 - persistence) * average)[:, latest]
+
+
 def _filtered(polynomial: Array, rows: Array) -> Array:
     if len(polynomial) < 40:
         return scipy.signal.lfilter(polynomial, 1.0, rows)
@@ -128,9 +140,9 @@ def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> 
     weights = usable.astype(float)
     places = len(np.unique(times[known] % season))
     for _ in range(3):
-        fitted = coefs @ rows[:-1]
-        rest = np.interp(times, times[known], (rows[-1] - fitted)[known])
-        rows[-1] = fitted + rest
+        if not known.all():
+            _fill_gaps(rows, known, (rows[-1] - coefs @ rows[:-1])[known])
+        rest = rows[-1] - coefs @ rows[:-1]
         whitener = _whitener(rest, weights, short)
         white = less_season(_filtered(whitener, rows), weights, season)
         misfit = white[-1] - coefs @ white[:-1]

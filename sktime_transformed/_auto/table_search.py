@@ -7,10 +7,19 @@ import numpy as np
 from .._models.base import rows_at
 from .._models.windowed import first_row
 from .._types import Array
+from .filling import FILLED_SHARE
 from .fitters import CompiledFitter, RowFitter, SpecificationFitter
 from .stages import Plan, plans, select
 from .table import Profile, Table
 from .weights import OneStep, SeveralSteps
+
+
+def _first_row(y: Array, window: int | None) -> int:
+    """Where there are many gaps, a window counts the values and not the steps."""
+    first = first_row(y, window)
+    if window is None or np.isnan(y[first:]).mean() <= FILLED_SHARE:
+        return first
+    return int(np.flatnonzero(~np.isnan(y))[-window:][0])
 
 
 class TableSearch:
@@ -19,7 +28,7 @@ class TableSearch:
     def __init__(
         self, table: Table, profile: Profile, y: Array, X: Array | None, errors: list[Exception]
     ) -> None:
-        self.table, self.first = table, first_row(y, table.window)
+        self.table, self.first = table, _first_row(y, table.window)
         y, X = y[self.first :], rows_at(X, slice(self.first, None))
         self.length, self.settings = len(y), profile.settings
         self.general = SpecificationFitter(table, y, X, errors)

@@ -109,7 +109,9 @@ class Settings:
     # A longer series gets no fixed line to return to, which would never follow a turn.
     fixed_trend_length: int = 150
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
-    linear_above: float = 4.0
+    linear_above: float = 1.2
+    # A member loses this times v (1 + v) in log-weight, v being its log variance 36 steps ahead.
+    runaway_cost: float = 0.4
     # The pairs of map and structure that try the other orders.
     refined_pairs: int = 10
     # Only if they are within this log-weight of the best.
