@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,7 @@ from .._models.recording import Recording
 from .._models.steps import Series, Step
 from .._models.wall_clock import WallClock
 from .._types import Array, Note
-from ..exceptions import DataWarning
-from .closures import ClosureSearch, launch_row
+from .closures import Closure, ClosureSearch, launch_row
 from .columns import independent_columns
 from .conditions import YEAR
 from .counts import guess_counts, needs_intervals
@@ -38,8 +38,13 @@ class Analysis:
     observation: Observation  # As the members are to read its values.
     floor: float | None
     scale: WorkingScale
+    possible_seasons: Seasons  # Before the data were asked.
     seasons: Seasons
+    holidays: tuple[Event, ...]  # The terms of the days that the user named.
     terms: tuple[Term, ...]  # What could have an effect.
+    idle_columns: tuple[int, ...]  # Of X.
+    search: ClosureSearch
+    is_shut: Array  # By row of `series`.
     always_shut: Array  # By place in the longest short season.
     names: tuple[str, ...]  # Of the columns of X.
     notes: tuple[Note, ...]
@@ -87,6 +92,7 @@ class _Analyst:
             holidays=tuple(holidays) if self.rows.step_in_days <= 1 else (),
             n_flags=0 if X is None else X.shape[1],
             patience=self.patience(seasons) if self.options.screens else 0,
+            may_be_counts=self.options.guesses_counts or self.options.observation.counts,
             settings=self.settings,
         )
 
@@ -112,7 +118,11 @@ class _Analyst:
             self.options.observation,
         )
         y = shut.without_closures(self.series.y)
-        if observation.low == 0 or observation.censored or not stand_apart(y, self.settings):
+        if (
+            observation.low == 0
+            or observation.censored
+            or not stand_apart(y, search.may_be_counts, self.settings)
+        ):
             return shut
         periods = [period for period in seasons.periods if len(y) >= 2 * period]
         slopes = [term for term in self.regressor_terms(y)[0] if isinstance(term, Slope)]
@@ -149,15 +159,10 @@ class _Analyst:
         return terms, np.flatnonzero(~usable).tolist()
 
 
-def _left_out(names: list[str]) -> list[Note]:
-    message = (
-        f"The columns {names} of X are constant, collinear or mostly unknown here, so they say "
-        "nothing and are left out. Drop them to silence this."
-    )
-    return [(DataWarning, message)] if names else []
-
-
-def analyse(given: Series, context: Context, options: Options) -> Analysis:
+def analyse(
+    given: Series, context: Context, options: Options, known: tuple[Closure, ...] = ()
+) -> Analysis:
+    """`known` are the times at which the other series of its panel are shut."""
     if not options.observation.is_exact:
         options.observation.check(given.y)
         options.observation.check_informative(*given)
@@ -168,7 +173,7 @@ def analyse(given: Series, context: Context, options: Options) -> Analysis:
     possible = possible_seasons(analyst.series.y, options.periods, cycles, settings)
     named = named_days(options.holidays, analyst.rows)
 
-    search = analyst.closure_search(possible, whole_days(named))
+    search = analyst.closure_search(possible, whole_days(named))._replace(known=known)
     analyst.drop_before_launch(search)
     recorded, with_zeros = analyst.observation(), analyst.series
     open_always = Shut(search, analyst.timeline)
@@ -180,11 +185,9 @@ def analyse(given: Series, context: Context, options: Options) -> Analysis:
         analyst.add(Recording(recorded))
         reading = EXACT
 
-    def special_days() -> list[Event]:
-        learned = learned_days(analyst.series.y, analyst.rows, possible, settings)
-        return [*holiday_events(named, analyst.rows.step_in_days), *learned]
-
-    events: list[Event] = attempt("holidays", special_days, [], notes)
+    holidays = tuple(holiday_events(named, analyst.rows.step_in_days))
+    find_dates = partial(learned_days, analyst.series.y, analyst.rows, possible, settings)
+    events = [*holidays, *attempt("dates that recur", find_dates, [], notes)]
     floor = analyst.floor(analyst.series.y, [])
     if options.screens:
         found = attempt(
@@ -200,7 +203,10 @@ def analyse(given: Series, context: Context, options: Options) -> Analysis:
     if options.periods is not None or cycles is not None or y is not with_zeros.y:
         seasons = seasons_of(y, options.periods, cycles, settings)
     of_X, idle = analyst.regressor_terms(y)
-    names = context.regressor_names or tuple(f"x{j}" for j in range(len(of_X) + len(idle)))
+    regressors = options.observation.regressors(analyst.series.X)
+    names = context.regressor_names or tuple(
+        f"x{j}" for j in range(0 if regressors is None else regressors.shape[1])
+    )
     of_month = month_terms(rows) if settings.month_effects and options.periods != () else []
     return Analysis(
         given=given,
@@ -210,11 +216,42 @@ def analyse(given: Series, context: Context, options: Options) -> Analysis:
         observation=reading,
         floor=floor,
         scale=working_scale(y),
+        possible_seasons=possible,
         seasons=seasons,
+        holidays=holidays,
+        idle_columns=tuple(idle),
+        search=search,
+        is_shut=np.isin(rows.numbers, shut.regular),
         terms=(*waves(seasons.long, settings.harmonics), *events, *of_month, *of_X),
         always_shut=shut.always_shut(with_zeros, int(max(seasons.short, default=1))),
         names=names,
-        notes=(*seasons.notes, *_left_out([names[j] for j in idle]), *notes),
+        notes=(*seasons.notes, *notes),
+    )
+
+
+def blank_analysis(given: Series, context: Context, options: Options) -> Analysis:
+    """Of a series without observations, which has only its dates."""
+    analyst, seasons = _Analyst(given, context.timeline, options), Seasons()
+    named = named_days(options.holidays, analyst.rows)
+    holidays = tuple(holiday_events(named, analyst.rows.step_in_days))
+    return Analysis(
+        given=given,
+        steps=(),
+        series=given,
+        timeline=context.timeline,
+        observation=EXACT,
+        floor=0.0,
+        scale=WorkingScale(True),
+        possible_seasons=seasons,
+        seasons=seasons,
+        holidays=holidays,
+        terms=holidays,
+        idle_columns=(),
+        search=analyst.closure_search(seasons, whole_days(named)),
+        is_shut=np.zeros(len(given.y), bool),
+        always_shut=np.zeros(1, bool),
+        names=context.regressor_names,
+        notes=(),
     )
 
 

@@ -1,140 +1,114 @@
-"""What `AutoTransformedARIMA` does with one series: analyse it, then fit effects and members."""
+"""What `AutoTransformedARIMA` does with a series: analyse it, learn from the others, and fit."""
 
+import zlib
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._failures import NUMERICAL
-from .._models.base import Model
+from .._models.base import Model, rows_at
 from .._models.context import NO_CONTEXT, Context
 from .._models.observation import Observation
-from .._models.stepped import SteppedModel
-from .._models.steps import Series, Step
+from .._models.steps import Series
 from .._types import Array, Note
-from .adjustment import Adjustment
 from .analysis import Analysis, analyse, rows_of
-from .columns import calm_lengths, unlimited
-from .dropped_rows import open_places
-from .effects import NEGLIGIBLE, Effects, Estimate, estimate_effects
-from .events import Event
-from .options import Options, skipped
-from .screening import Screening
-from .search import search
-from .table import Profile
-from .terms import Bend, Slope
+from .fitting import fit_analysed
+from .learning.lessons import learn, shared_closures
+from .learning.study import study_sums
+from .learning.tallies import Group, Sums, Tallies
+from .learning.trial import trial_sums
+from .learning.unseen import fit_unseen
+from .options import Options, attempt
+from .priors import NO_PRIORS
+from .weights import usual_horizon
 
-# If the regression fails, it is tried without these kinds of terms, in turn.
-_OPTIONAL_TERMS = {
-    "holidays": (Event,),
-    "regressors": (Slope, Bend),
-    "holidays and regressors": (Event, Slope, Bend),
-}
+
+class Study(NamedTuple):
+    """One series after the first pass over a panel."""
+
+    analysis: Analysis
+    context: Context
+    sums: Sums
+
+    @property
+    def tallies(self) -> Tallies:
+        return Tallies.of_series(_group(self.context), self.sums)
+
+
+def _group(context: Context) -> Group:
+    """Series learn only from those with the same step, and most from those of their own ids."""
+    cycles = None if context.timeline is None else context.timeline.cycles()
+    days = 0.0 if cycles is None else cycles.step / 86_400
+    step = f"{round(days / 30.44)} months" if days > 27 else f"{days:.4g} days"
+    return (step, *context.key[:-1])
 
 
 @dataclass(frozen=True)
 class Automatic:
     options: Options
+    learns: bool = False  # Whether the series of one panel learn from one another.
+    learned: Tallies | None = None  # From series that are not being fitted.
 
     @property
     def observation(self) -> Observation:
         return self.options.observation
 
+    def knowing(self, tallies: Tallies) -> "Automatic":
+        """The fitter for series that had no part in these tallies."""
+        known = tallies if self.learned is None else Tallies.total([tallies, self.learned])
+        return replace(self, learned=known)
+
     def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
         with np.errstate(all="ignore"):
-            return fit_analysed(analyse(Series(y, X), context, self.options), self.options)
+            if self.learned is not None and np.isnan(y).all():
+                others = self.learned.for_series(_group(context), {})
+                return fit_unseen(Series(y, X), context, others, self.options)
+            analysis = analyse(Series(y, X), context, self.options)
+        return self.finish(Study(analysis, context, {}), Tallies())
 
+    def study(self, y: Array, X: Array | None, context: Context) -> Study:
+        """The first pass. The `tallies` of all studies add up to what `finish` needs."""
+        with np.errstate(all="ignore"):
+            analysis = analyse(Series(y, X), context, self.options)
+            notes: list[Note] = []
+            sums: Sums = attempt(
+                "teaching the other series", lambda: self._sums(analysis, context), {}, notes
+            )
+        return Study(replace(analysis, notes=(*analysis.notes, *notes)), context, sums)
 
-def _estimate(analysis: Analysis, options: Options, notes: list[Note]) -> Estimate:
-    z, rows = analysis.scale.of(analysis.series.y), rows_of(analysis)
-    periods, failure = tuple(map(int, analysis.seasons.short)), None
-    # Count members estimate a factor for the sum of the effects, which small ones would drag down.
-    least = NEGLIGIBLE if analysis.observation.is_exact else 0.4
-    for name, kinds in {"": (), **_OPTIONAL_TERMS}.items():
-        terms = [term for term in analysis.terms if not isinstance(term, kinds)]
-        if not terms or (kinds and len(terms) == len(analysis.terms)):
-            continue
+    def _sums(self, analysis: Analysis, context: Context) -> Sums:
+        (y, X), settings = analysis.given, self.options.settings
+        sums = study_sums(analysis, settings)
+        # The id decides which series run a trial, so that neither order nor partitions do.
+        turn, draw = divmod(zlib.crc32(repr(context.key).encode()), settings.trial_every)
+        horizon = min(usual_horizon(analysis.seasons.short), len(y) // 6)
+        end = len(y) - turn % 2 * horizon
+        start = slice(end - horizon)
+        if draw or np.count_nonzero(np.abs(y[start]) > 0) < 12:
+            return sums
+        past = Series(y[start], rows_at(X, start))
         try:
-            estimate = estimate_effects(z, rows, terms, periods, options.settings, negligible=least)
-        except NUMERICAL as error:
-            failure = error
-        else:
-            notes += [] if failure is None else [skipped(name, failure)]
-            return estimate
-    if failure is not None:
-        notes.append(skipped("long seasons, holidays and regressors", failure))
-    return Estimate(Effects(), np.zeros(len(z)), np.zeros(len(z)), np.empty(0, np.int64))
+            model = fit_analysed(analyse(past, context, self.options), NO_PRIORS, self.options)
+            return sums | trial_sums(model, Series(y[:end], rows_at(X, slice(end))))
+        except ValueError:  # Its start may not support a model, or its model its end.
+            return sums
 
-
-def _adjustment(analysis: Analysis, options: Options, notes: list[Note]) -> Adjustment | None:
-    effects, past, hindsight, passed, slopes = _estimate(analysis, options, notes)
-    if not effects.terms and analysis.observation.regressors(analysis.series.X) is None:
-        return None
-    adjustment = Adjustment(
-        effects=effects,
-        timeline=analysis.timeline,
-        passed=unlimited(passed),
-        past=past - hindsight if analysis.observation.is_exact else past,
-        scale=analysis.scale,
-        observation=analysis.observation,
-        floor=analysis.floor,
-        names=analysis.names,
-        slopes=slopes,
-    )
-    return adjustment.keeping_support(analysis.series)
-
-
-def _unseen(y: Array, period: float) -> int:
-    """The longest run of places in the season that were never observed."""
-    if len(y) < period:
-        return 0
-    seen = np.unique((np.flatnonzero(~np.isnan(y)) % period).astype(np.int64))
-    return int(np.diff(seen, append=seen[0] + int(period)).max(initial=1)) - 1
-
-
-def _profile(
-    series: Series, periods: tuple[float, ...], analysis: Analysis, options: Options
-) -> Profile:
-    (y, X), observation = series, analysis.observation
-    observed, regressors = y[~np.isnan(y)], observation.regressors(X)
-    lowest = float(observed.min())
-    return Profile(
-        space=options.space,
-        settings=options.settings,
-        length=len(y),
-        n=len(observed),
-        periods=periods,
-        positive=lowest > 0,
-        floor=analysis.floor if lowest >= 0 else None,
-        n_regressors=0 if regressors is None else regressors.shape[1],
-        parameter_uncertainty=options.parameter_uncertainty,
-        unseen=_unseen(y, periods[0]) if periods and len(observed) < len(y) else 0,
-        observation=observation,
-        n_bound=0 if observation.is_exact else int(observation.is_bound(y, X).sum()),
-        calm_length=0 if regressors is None else int(calm_lengths(regressors).max()),
-    )
-
-
-def _keeping_only_effective_events(step: Step, adjustment: Adjustment | None) -> Step:
-    """An update need not excuse jumps on the days that had no effect, nor a model keep them."""
-    if not isinstance(step, Screening) or not step.events:
-        return step
-    terms = () if adjustment is None else adjustment.effects.terms
-    return replace(step, events=tuple(term for term in terms if isinstance(term, Event)))
-
-
-def fit_analysed(analysis: Analysis, options: Options) -> SteppedModel:
-    notes, series, periods = list(analysis.notes), analysis.series, analysis.seasons.short
-    adjustment = _adjustment(analysis, options, notes)
-    steps = [_keeping_only_effective_events(step, adjustment) for step in analysis.steps]
-    if adjustment is not None:
-        steps.append(adjustment)
-        series = adjustment.shown(series)
-    # A user's own candidates have their periods written in.
-    if not options.space.own.candidates and (kept := open_places(analysis.always_shut, periods)):
-        steps.append(kept)
-        series = kept.shown(series)
-        periods = tuple(sorted({period for period in kept.inner_periods if period >= 2}))
-    pool = search(_profile(series, periods, analysis, options), *series, options.pooled)
-    return SteppedModel(
-        tuple(steps), pool, *analysis.given, fit_notes=tuple(notes), settings=options.settings
-    )
+    def finish(self, study: Study, panel: Tallies) -> Model:
+        """The second pass. `panel` holds the study's own tallies, which are left out."""
+        analysis, options = study.analysis, self.options
+        tallies = self.knowing(panel).learned
+        assert tallies is not None
+        with np.errstate(all="ignore"):
+            if not (others := tallies.for_series(_group(study.context), study.sums)):
+                return fit_analysed(analysis, NO_PRIORS, options)
+            known, rows = tuple(shared_closures(others, analysis.search)), rows_of(analysis)
+            if any(closure.is_news(analysis.is_shut, rows) for closure in known):
+                analysis = analyse(analysis.given, study.context, options, known)
+            notes: list[Note] = []
+            analysis, priors = attempt(
+                "learning from the other series",
+                lambda: learn(analysis, others, options.settings),
+                (analysis, NO_PRIORS),
+                notes,
+            )
+            return fit_analysed(replace(analysis, notes=(*analysis.notes, *notes)), priors, options)

@@ -46,6 +46,11 @@ class Closure(NamedTuple):
         ended = self.passing * occasions / (self.length + occasions)
         return (1 - ended) * self.is_open + ended * self.usually_open
 
+    def is_news(self, is_shut: Array, rows: Rows) -> bool:
+        """Whether a series has not itself been seen to be shut at all these times."""
+        covered = self.condition is not None and self.condition.values(rows) != 0
+        return not (np.any(covered) and is_shut[covered].all())
+
 
 @stored("closure_search")
 class ClosureSearch(NamedTuple):
@@ -53,7 +58,9 @@ class ClosureSearch(NamedTuple):
     holidays: tuple[Event, ...]
     n_flags: int  # The first columns of X, which may hold flags.
     patience: int  # As for faults; 0 not to look for runs without a condition.
+    may_be_counts: bool
     settings: Settings
+    known: tuple[Closure, ...] = ()  # From other series; they hold until this one is seen open.
 
 
 class Found(NamedTuple):
@@ -135,7 +142,9 @@ class _Zeros:
             self.hidden[inside] = not is_daily or self._is_abrupt(inside)
             return Closure(condition, False, 0, math.exp(-odds), 1.0)
 
-        if touches_zero(self.y[inside]):  # It may just be a quiet time.
+        if self.search.may_be_counts and touches_zero(
+            self.y[inside]
+        ):  # It may just be a quiet time.
             surprises = np.minimum(surprises, -math.log(is_zero.mean()))
         sums, (starts, ends) = np.r_[0.0, np.cumsum(surprises)], run_bounds(is_zero)
         evidence, lengths = sums[ends] - sums[starts], ends - starts
@@ -167,6 +176,16 @@ class _Zeros:
             yield (places := places_of(period, shorter)), len(places), reach
             shorter = period or 1.0
 
+    def _as_in_the_panel(self) -> Iterator[Closure]:
+        for closure in self.search.known:
+            assert closure.condition is not None
+            covered = closure.condition.values(self.rows) != 0
+            if not self.is_other[covered].any() and closure.is_news(self.shut, self.rows):
+                zeros = covered & self.is_zero
+                self.shut[zeros] = self.hidden[zeros] = True
+                # Each time that it was shut itself makes it surer.
+                yield closure._replace(passing=closure.passing ** (1 + zeros.sum()))
+
     def regular_closures(self) -> list[Closure]:
         closures: list[Closure] = []
         # Each closure makes the remaining zeros more surprising, so a second round can add some.
@@ -178,7 +197,7 @@ class _Zeros:
                     closures += [closure for closure in tried if closure is not None]
             if len(closures) == before:
                 break
-        return closures
+        return [*closures, *self._as_in_the_panel()]
 
     def stoppages(self) -> Array:
         """Marks the runs of zeros that begin and end abruptly, and are too long for chance."""
@@ -189,7 +208,8 @@ class _Zeros:
             return marks
         lengths, small = ends - starts, settings.small_share * np.median(values[values > 0])
         chances = (lengths.sum() - lengths + 0.5) / (len(values) - lengths + 1)
-        if touches_zero(values):  # Such zeros come in spells of their own accord.
+        # Among small counts, zeros come in spells of their own accord.
+        if self.search.may_be_counts and touches_zero(values):
             continued = lengths.sum() - lengths - (len(lengths) - 1)
             chances = np.maximum(chances, (continued + 0.5) / (lengths.sum() - lengths + 1))
         n_tried = np.where((starts == 0) | (ends == len(values)), 2, len(values))
@@ -223,12 +243,12 @@ def _explained_by_season(closures: list[Closure], rows: Rows, length: int) -> bo
 
 def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> Found:
     none = np.zeros(len(y), bool)
-    if not (y == 0).any() or not (np.abs(y) > 0).any():
+    if not search.known and not ((y == 0).any() and (np.abs(y) > 0).any()):
         return Found((), none, none)
     zeros = _Zeros(y, rows, search)
     closures = zeros.regular_closures()
     stoppages = zeros.stoppages() if search.patience else none
-    if (is_shut := stoppages[zeros.left])[-1]:
+    if (is_shut := stoppages[zeros.left])[-1:].any():
         days = search.settings.stoppage_days / (rows.step_in_days or math.inf)
         lasting = _closure(None, is_shut, max(search.patience, days))
         if not _explained_by_season(closures, rows, lasting.length):

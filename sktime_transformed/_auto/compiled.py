@@ -98,7 +98,8 @@ class CompiledMembers:
             }
             of_members = np.array([slopes.get(own, 1.0) for own in lmbdas.tolist()])
             spreads = np.hypot(
-                spreads, np.outer(of_members, np.linalg.norm(error.loadings, axis=0))
+                error.stretch * spreads,
+                np.outer(of_members, np.linalg.norm(error.loadings, axis=0)),
             )
         # A member without a forecast is left out, unless none has one.
         sound = np.isfinite(centres + spreads).all(axis=1)

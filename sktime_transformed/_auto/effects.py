@@ -38,7 +38,7 @@ class Effects:
 
     @property
     def periods(self) -> tuple[float, ...]:
-        return tuple({term.period: None for term in self.terms if isinstance(term, Wave)})
+        return tuple({term.part: None for term in self.terms if isinstance(term.part, float)})  # type: ignore[misc]
 
     def total(self, rows: Rows) -> Array:
         total = np.zeros(len(rows))
@@ -68,18 +68,33 @@ class SlopeEstimate(NamedTuple):
     error: float
 
 
+class Prior(NamedTuple):
+    """Of a coefficient, from other series."""
+
+    mean: float
+    spread: float
+
+
 class Estimate(NamedTuple):
     effects: Effects
     past: Array  # The effects in the sample.
     hindsight: Array  # The part of `past` that each value gave to its own fit.
     passed: Array  # The columns of X that are left to the members.
-    slopes: tuple[SlopeEstimate, ...] = ()
+    coefs: Array  # Of every term that was offered, as are `errors`.
+    errors: Array
 
 
-def _design(terms: Sequence[Term], rows: Rows) -> Design:
+def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prior]]) -> Design:
     numbers: dict[str, int] = {}
-    groups = [numbers.setdefault(term.group, len(numbers)) for term in terms]
-    return Design(design_of(terms, rows), np.array([t.size for t in terms]), np.array(groups))
+    given = {id(term): prior for term, prior in priors}
+    means, spreads = np.array([given.get(id(term), (0.0, np.nan)) for term in terms]).T
+    return Design(
+        values=design_of(terms, rows),
+        sizes=np.array([term.size for term in terms]),
+        groups=np.array([numbers.setdefault(term.group, len(numbers)) for term in terms]),
+        means=means,
+        spreads=spreads,
+    )
 
 
 def _marks(terms: Sequence[Term], *kinds: type) -> Array:
@@ -99,6 +114,8 @@ def _passed(
     if len(slopes):
         errors = np.sqrt(np.maximum(np.diag(found.covariance)[slopes], 1e-300))
         statistics, values = np.abs(found.coefs[slopes]) / errors, design.values[slopes]
+        # It is the series' own evidence that a member would have to go by.
+        statistics = np.where(errors > 0.5 * design.spreads[slopes], 0.0, statistics)
         window = settings.windows[-1].values
         chosen = for_members(values.T[known], statistics, settings.strong_statistic, window)
         beyond_season = less_season(values[chosen], known, longest_season(periods, len(known)))
@@ -145,12 +162,13 @@ def estimate_effects(
     periods: tuple[int, ...],
     settings: Settings,
     *,
+    priors: Sequence[tuple[Term, Prior]] = (),
     may_pass: bool = True,
     negligible: float = NEGLIGIBLE,
 ) -> Estimate:
     """`periods` are the short seasons, which are allowed for but left to the members."""
     recent = slice(-EFFECTS_LENGTH, None)
-    sample, design = z[recent], _design(terms, rows.part(recent))
+    sample, design = z[recent], _design(terms, rows.part(recent), priors)
     known, freedom = ~np.isnan(sample), settings.prior_freedom
     found = shrunk_regression(sample, design, periods, freedom)
     passed = _passed(terms, design, found, known, periods, settings) & may_pass
@@ -159,14 +177,15 @@ def estimate_effects(
     noticed = np.abs(found.coefs) / design.sizes > negligible * found.deviation
     needed = np.where(_marks(terms, Wave), settings.evidence, settings.rare_evidence)
     kept = np.where(_marks(terms, Event, Slope), noticed, found.evidence > needed)
-    kept &= ~passed & (found.coefs != 0)
+    is_given = ~np.isnan(design.spreads)
+    kept = (kept | is_given) & ~passed & (found.coefs != 0)
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
     coefs, covariance = found.coefs[kept], found.covariance[np.ix_(kept, kept)]
     is_event, is_wave = _marks(chosen, Event), _marks(chosen, Wave)
 
     pairs = zip(chosen, values * known, strict=True)
     occasions = np.array([_occasions(term, own, len(sample)) for term, own in pairs], float)
-    trust = 1 / (1 + settings.doubt / occasions**4)
+    trust = np.where(is_given[kept], 1.0, 1 / (1 + settings.doubt / occasions**4))
     # An event's own past is known. A season's is not cut loose from its future, or the level jumps.
     past = Effects(chosen, np.where(is_wave, trust * coefs, coefs)).total(rows)
     hindsight = np.zeros(len(z))
@@ -176,7 +195,7 @@ def estimate_effects(
     if kept.any() and len(sample) > 1.5 * length:
         late = slice(-int(length), None)
         rest = (sample - found.coefs @ design.values)[late]
-        again = design.only(kept)._replace(values=values[:, late])
+        again = design.only(kept).without_priors()._replace(values=values[:, late])
         drift = shrunk_regression(rest, again, periods, freedom)
         drifted = drift.evidence > settings.evidence
         coefs = coefs + drifted * drift.coefs
@@ -192,9 +211,4 @@ def estimate_effects(
     columns = [term.column for term in compress(terms, passed) if isinstance(term, Slope)]
     effects = Effects(chosen, trust * coefs, root, found.persistence)
     errors = np.sqrt(np.diag(found.covariance))
-    slopes = tuple(
-        SlopeEstimate(term.column, float(coef), float(error))
-        for term, coef, error in zip(terms, found.coefs, errors, strict=True)
-        if isinstance(term, Slope)
-    )
-    return Estimate(effects, past, hindsight, np.array(columns, np.int64), slopes)
+    return Estimate(effects, past, hindsight, np.array(columns, np.int64), found.coefs, errors)

@@ -31,7 +31,7 @@ def periods_of(model: Model, given: tuple[float, ...]) -> list[float]:
     periods = () if pool is None else given if pool.periods is None else pool.periods
     periods = periods if kept is None else kept.periods
     periods += () if adjustment is None else adjustment.effects.periods
-    return [int(period) if period % 1 == 0 else period for period in sorted(periods)]
+    return [int(period) if period % 1 == 0 else period for period in sorted(set(periods))]
 
 
 def set_aside(model: Model | None) -> tuple[Array, list[str]]:

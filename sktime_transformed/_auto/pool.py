@@ -127,6 +127,7 @@ class Pool(Model):
     X: Array | None
     notes: tuple[Note, ...] = ()
     periods: tuple[float, ...] | None = None  # Those that its candidates were offered.
+    width: float = 1.0  # Multiplies the members' latent spreads ahead.
     _mean_error: MeanError | None = None
 
     @property
@@ -155,10 +156,16 @@ class Pool(Model):
     def with_mean_error(self, error: MeanError) -> Self:
         return self.changed(_mean_error=error)
 
+    def _error(self, steps: Array) -> MeanError | None:
+        if self.width == 1:
+            return self._mean_error
+        error = self._mean_error or MeanError(np.empty((0, len(steps))), level=1.0)
+        return error._replace(stretch=self.width)
+
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
         weights = [self.weights[part.entries] for part in self.parts]
         forecasts = [
-            part.forecast(steps, X, shares, self._mean_error)
+            part.forecast(steps, X, shares, self._error(steps))
             for part, shares in zip(self.parts, weights, strict=True)
         ]
         kept, totals = _sound(forecasts, np.array([shares.sum() for shares in weights]))
@@ -176,7 +183,7 @@ class Pool(Model):
 
     def _forecasting(self, steps: Array, X: Array | None) -> tuple[list[Model], Array]:
         """The members that have a forecast, and their weights."""
-        members, error = list(self.members()), self._mean_error
+        members, error = list(self.members()), self._error(steps)
         if error is not None:
             members = [member.with_mean_error(error) for member in members]
         kept, weights = _sound(

@@ -15,19 +15,26 @@ from .._failures import FitError
 from .._types import Array
 
 _HUBER = 3.0
+_FEWEST_VALUES = 6
 
 
 class Design(NamedTuple):
     values: Array  # A row per term.
     sizes: Array  # Within a group, prior scales are in proportion to these.
     groups: Array
+    # Where a term's prior is given, it is normal with this mean and deviation; elsewhere 0 and NaN.
+    means: Array
+    spreads: Array
 
     def only(self, terms: Array) -> "Design":
-        return Design(self.values[terms], self.sizes[terms], self.groups[terms])
+        return Design(*(column[terms] for column in self))
+
+    def without_priors(self) -> "Design":
+        return self._replace(means=0 * self.means, spreads=np.nan * self.spreads)
 
 
 class Posterior(NamedTuple):
-    """A term that says nothing beyond the season has no effect, error or evidence."""
+    """A term that says nothing beyond the season keeps its prior, or has no effect."""
 
     coefs: Array
     covariance: Array
@@ -98,21 +105,28 @@ def _filtered(polynomial: Array, rows: Array) -> Array:
 
 def _shrunk(gram: Array, moments: Array, design: Design, freedom: float) -> tuple[Array, Array]:
     """The posterior mean and covariance, by iterating on each term's prior variance."""
-    _, sizes, groups = design
-    information = np.maximum(np.diag(gram), 1e-300)
+    sizes, groups, is_given = design.sizes, design.groups, ~np.isnan(design.spreads)
+    information = np.maximum(
+        np.diag(gram), 1e-12 * np.max(np.diag(gram) * sizes**2) / sizes**2 + 1e-30
+    )
     variances = (20 + moments**2 / information) / information
     scales = np.bincount(groups, sizes**-2 / information) / np.maximum(np.bincount(groups), 1)
-    # Far below what the data can resolve, rounding error would steer the scales.
-    least = 1e-6 * scales
+    # Far from what the data can resolve, rounding error would steer the scales.
+    least, most = 1e-6 * scales, 1e12 * scales
     for _ in range(12):
+        variances = np.where(is_given, design.spreads**2, variances)
         root = np.sqrt(variances)
         covariance = np.linalg.inv(root[:, None] * gram * root + np.eye(len(root)))
         covariance *= root[:, None] * root
         mean, remaining = covariance @ moments, np.diag(covariance)
-        determined = np.bincount(groups, np.maximum(1 - remaining / variances, 0))
+        determined = np.bincount(groups, ~is_given * np.maximum(1 - remaining / variances, 0))
         variances = (freedom * scales[groups] * sizes**2 + mean**2 + remaining) / (freedom + 1)
-        scales = scales * np.bincount(groups, mean**2 / variances) / np.maximum(determined, 1e-9)
-        scales = np.maximum(scales, least)
+        scales = (
+            scales
+            * np.bincount(groups, ~is_given * mean**2 / variances)
+            / np.maximum(determined, 1e-9)
+        )
+        scales = np.clip(scales, least, most)
     return mean, covariance
 
 
@@ -177,28 +191,31 @@ def shrunk_regression(
     """`periods` are the whole seasons that the errors have."""
     count, known = len(design.values), ~np.isnan(z)
     found = Posterior(
-        coefs=np.zeros(count),
-        covariance=np.zeros((count, count)),
+        coefs=design.means.copy(),
+        covariance=np.diag(np.nan_to_num(design.spreads) ** 2),
         evidence=np.zeros(count),
         deviation=0.0,
         residuals=np.zeros(len(z)),
         leverages=np.zeros((count, len(z))),
         persistence=0.0,
     )
-    if known.sum() < 3 or not np.ptp(z[known]):
+    if known.sum() < _FEWEST_VALUES or not np.ptp(z[known]):
         return found
     if not (used := adds_to_season(design.values, known, periods)).any():
         return found
-    values, sizes, groups = design.only(used)
-    line = np.linspace(-1.0, 1.0, len(z))
+    unit, (values, sizes, groups, _, spreads) = float(z[known].std()), design.only(used)
     with_line = Design(
-        np.vstack([values, line]), np.r_[sizes, 1.0], np.r_[groups, groups.max() + 1]
+        values=np.vstack([values, np.linspace(-1.0, 1.0, len(z))]),
+        sizes=np.r_[sizes, 1.0],
+        groups=np.r_[groups, groups.max() + 1],
+        means=np.zeros(len(sizes) + 1),
+        spreads=np.r_[spreads / unit, np.nan],
     )
-    unit = float(z[known].std())
-    fit = _fit(z / unit, with_line, periods, freedom)
+    fit = _fit((z - design.means @ design.values) / unit, with_line, periods, freedom)
     if not np.isfinite(fit.covariance.sum() + fit.coefs.sum()):
         raise FitError("The regression has no finite solution.")
-    found.coefs[used], found.evidence[used] = unit * fit.coefs[:-1], fit.evidence[:-1]
+    found.coefs[used] += unit * fit.coefs[:-1]
+    found.evidence[used] = fit.evidence[:-1]
     found.covariance[np.ix_(used, used)] = unit**2 * fit.covariance[:-1, :-1]
     found.leverages[used] = fit.leverages[:-1]
     return found._replace(

@@ -72,7 +72,7 @@ class Rows:
         times = times[self.numbers - first]
         days, seconds = np.divmod(times.astype(np.int64), DAY)
         if self.step_in_days < 28:
-            return np.array([days, days, seconds // 3600])
+            return np.array([days, days, seconds])
         # A label may mark the start or the end of its months.
         months, count = months_of(days), max(round(self.step_in_days / 30.44), 1)
         marks_end = days - days_of(months) > 20
@@ -91,7 +91,16 @@ class Rows:
 
     @property
     def hours(self) -> Array:
-        return self._dates[2]
+        return self._dates[2] // 3600
+
+    @property
+    def seconds(self) -> Array:
+        """Of local time, since 1970."""
+        return self.first_days * DAY + self._dates[2]
+
+    @cached_property
+    def first_position(self) -> int | None:
+        return None if self.timeline is None else self.timeline.position()
 
     @cached_property
     def month_bounds(self) -> tuple[Array, Array]:

@@ -28,15 +28,22 @@ class WorkingScale(NamedTuple):
         return Rescaling(np.exp(effects), self.pad * np.expm1(effects), floor)
 
 
+def log_scale(y: Array) -> WorkingScale | None:
+    """None if the series is negative somewhere, or always 0."""
+    observed = y[~np.isnan(y)]
+    lowest, mean = observed.min(), observed.mean()
+    if lowest < 0 or not mean:
+        return None
+    # Near zero a log would stretch the noise; where zeros are usual, it is padded nearly to a root.
+    share = 0.0 if lowest > 0.02 * mean else 1.0 if np.mean(observed == 0) > 0.03 else 0.1
+    return WorkingScale(True, share * float(mean))
+
+
 def working_scale(y: Array) -> WorkingScale:
     """The log, unless the changes are clearly more even in size without it."""
     observed = y[~np.isnan(y)]
-    lowest, mean = observed.min(), observed.mean()
-    if lowest < 0 or not mean or len(observed) < 3:
+    if len(observed) < 3 or (scale := log_scale(y)) is None:
         return WorkingScale(False)
-    # Near zero a log would stretch the noise; where zeros are usual, it is padded nearly to a root.
-    share = 0.0 if lowest > 0.02 * mean else 1.0 if np.mean(observed == 0) > 0.03 else 0.1
-    scale = WorkingScale(True, share * float(mean))
     logs = scale.of(observed)
     on_logs = np.abs(np.diff(logs)).mean() * np.exp(logs.mean())
     return scale if on_logs <= 1.02 * np.abs(np.diff(observed)).mean() else WorkingScale(False)

@@ -18,7 +18,8 @@ from .counts import interval_tables
 from .long_seasonal import long_seasonal_tables
 from .options import attempt
 from .pool import Entries, Part, Pool
-from .table import Candidate, Profile, Table
+from .priors import NO_PRIORS, Priors
+from .table import Candidate, Profile, Table, traits_of
 from .table_search import TableSearch
 from .weights import several_steps
 
@@ -33,7 +34,9 @@ KINDS: tuple[Callable[[Profile, Array], Sequence[Table]], ...] = (
 _LAST_RESORT = Table((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
 
 
-def search(profile: Profile, y: Array, X: Array | None, pooled: bool) -> Pool:
+def search(
+    profile: Profile, y: Array, X: Array | None, pooled: bool, priors: Priors = NO_PRIORS
+) -> Pool:
     """Without `pooled`, the heaviest member gets all the weight."""
     searches: list[TableSearch] = []
     errors: list[Exception] = []
@@ -43,9 +46,13 @@ def search(profile: Profile, y: Array, X: Array | None, pooled: bool) -> Pool:
         searches += attempt(name, partial(_searched, kind, profile, y, X, errors), [], notes)
         if any(found.table.suffices for found in searches):
             break
+    if priors.member is not None and profile.space.is_usual and not profile.n_regressors:
+        shared = Table((Candidate(priors.member),), prior=profile.settings.shared_member_prior)
+        searches += _searched(lambda *_: [shared], profile, y, X, errors)
     if searches:
-        weights = _kept_weights(_log_weights(searches, profile, y, notes), pooled, profile.settings)
-        pool = _pool(searches, weights, y, X)
+        log_weights = _log_weights(searches, profile, y, notes) + _bonuses(searches, priors)
+        weights = _kept_weights(log_weights, pooled, profile.settings)
+        pool = _pool(searches, weights, y, X).changed(width=priors.width)
     else:
         pool = _last_resort(profile, y, X, errors)
     return pool.changed(periods=profile.periods, notes=(*notes, *pool.notes))
@@ -66,7 +73,7 @@ def _log_weights(
     searches: list[TableSearch], profile: Profile, y: Array, notes: list[Note]
 ) -> Array:
     priors = np.concatenate([found.log_priors() for found in searches])
-    if len(searches) == 1:
+    if len(searches) == 1 or profile.n < 4:
         return priors
 
     def by_skill() -> Array:
@@ -76,6 +83,14 @@ def _log_weights(
         return scoring.log_weights(priors, skills, power)
 
     return attempt("weighing its members by their recent forecasts", by_skill, priors, notes)
+
+
+def _bonuses(searches: list[TableSearch], priors: Priors) -> Array | float:
+    if not priors.bonuses:
+        return 0.0
+    tables = [(found.table, row) for found in searches for row in found.rows.tolist()]
+    traits = (traits_of(table.rows[row], table.window) for table, row in tables)
+    return np.array([sum(priors.bonuses.get(trait, 0.0) for trait in own) for own in traits])
 
 
 def _kept_weights(log_weights: Array, pooled: bool, settings: Settings) -> Array:

@@ -18,13 +18,13 @@ _MEMORIES = (np.inf, 200.0, 50.0, 15.0)
 _FEWEST_SIZES = 5
 
 
-def stand_apart(y: Array, settings: Settings) -> bool:
+def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
     """Whether zeros are common, and are not just what the series comes to when it is low."""
     y = y[~np.isnan(y)]
     is_zero, sizes = y == 0, y[y > 0]
     if is_zero.sum() < max(settings.common_zeros * len(y), 3) or len(sizes) < _FEWEST_SIZES:
         return False
-    if np.count_nonzero(y < 0) > 0.05 * len(y) or touches_zero(y):
+    if np.count_nonzero(y < 0) > 0.05 * len(y) or (may_be_counts and touches_zero(y)):
         return False
     # A rank test of whether the values are smaller where there are more zeros around them.
     around = np.convolve(is_zero, np.ones(5), "same")[y > 0]

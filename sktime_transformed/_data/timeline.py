@@ -40,6 +40,12 @@ class CalendarTimeline(NamedTuple):
     def cycles(self) -> Cycles | None:
         return _cycles(self.calendar.nominal())
 
+    def position(self) -> int | None:
+        labels = self.calendar.labels(self.start + np.arange(2))
+        if not pd.api.types.is_integer_dtype(labels):
+            return None
+        return int(labels[0]) // (int(labels[1]) - int(labels[0]))
+
     def label(self, row: int) -> str:
         return str(self.calendar.labels(np.array([self.start + row]))[0]).removesuffix(" 00:00:00")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from .._auto.automatic import Automatic
 from .._data.calendar import Calendar
 from .._data.dataset import Layout
 from .._data.gaps import RegressorGaps
@@ -16,6 +17,7 @@ from ..exceptions import DataWarning
 from .failures import fallback, naming_regressor, naming_series
 from .forecasts import Forecasts, Task
 from .jobs import Fitter, Job, job_for, run_job
+from .learning import fit_together, series_keys
 from .notes import one_of_each_kind
 from .outlook import Outlook
 from .panel import Panel
@@ -48,7 +50,8 @@ class Engine:
     def fit(self, layout: Layout, histories: list[History]) -> Fitted:
         gaps = self._gaps(layout)
         histories = [gaps.apply(history) for history in histories]
-        jobs = {number: job_for(history, layout) for number, history in enumerate(histories)}
+        pairs = enumerate(zip(histories, series_keys(layout), strict=True))
+        jobs = {number: job_for(history, layout, key=key) for number, (history, key) in pairs}
         unfitted = Panel(layout, histories, [None] * len(histories))
         return self._work(unfitted, jobs, self.workers, gaps.notes())
 
@@ -98,7 +101,11 @@ class Engine:
         models, earlier = list(panel.models), dict(panel.failures)
         failures: dict[int, str] = {}
         notes: list[tuple[int, Note]] = []
-        results = workers.map(partial(run_job, fitter=self.fitter), list(jobs.values()))
+        fitter, given = self.fitter, list(jobs.values())
+        if isinstance(fitter, Automatic) and fitter.learns and all(j.model is None for j in given):
+            results = fit_together(given, fitter, workers)
+        else:
+            results = workers.map(partial(run_job, fitter=fitter), given)
         for (number, job), result in zip(jobs.items(), results, strict=True):
             if isinstance(result, Exception):
                 error = naming_regressor(result, panel.layout)

@@ -29,9 +29,16 @@ class Job(NamedTuple):
     kept: int
 
 
-def job_for(history: History, layout: Layout, *, model: Model | None = None, kept: int = 0) -> Job:
+def job_for(
+    history: History,
+    layout: Layout,
+    *,
+    key: tuple[str, ...] = (),
+    model: Model | None = None,
+    kept: int = 0,
+) -> Job:
     timeline = CalendarTimeline(history.calendar, history.start)
-    context = Context(timeline, tuple(layout.regressor_names))
+    context = Context(timeline, tuple(layout.regressor_names), key)
     return Job(history.y, history.model_X, context, history.fault, model, kept)
 
 

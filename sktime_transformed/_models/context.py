@@ -23,6 +23,9 @@ class Timeline(Protocol):
     def cycles(self) -> Cycles | None:
         """None if the labels are not dates."""
 
+    def position(self) -> int | None:
+        """The number of steps from label 0 to row 0; None if the labels are not numbers."""
+
     def label(self, row: int) -> str: ...
 
     def from_row(self, row: int) -> "Timeline":
@@ -40,6 +43,7 @@ class HolidaySource(Protocol):
 class Context(NamedTuple):
     timeline: Timeline | None = None
     regressor_names: tuple[str, ...] = ()
+    key: tuple[str, ...] = ()  # The series' id in its panel, the outermost level first.
 
 
 NO_CONTEXT = Context()

@@ -17,9 +17,10 @@ class MeanError(NamedTuple):
 
     loadings: Array  # A row per score, a column per step.
     level: float
+    stretch: float = 1.0  # Multiplies the model's own latent errors.
 
     def at(self, columns: Array) -> "MeanError":
-        return MeanError(self.loadings[:, columns], self.level)
+        return self._replace(loadings=self.loadings[:, columns])
 
     def slope(self, map_: Map, n_steps: int) -> Array:
         """The map's at `level`, for each step; 0 if it cannot take that value."""

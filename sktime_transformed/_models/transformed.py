@@ -116,7 +116,9 @@ class TransformedModel(Model):
         if self._mean_error is None or not isinstance(latent, Normal):
             return latent
         added = (self._error_loadings(steps, X) ** 2).sum(axis=0)
-        return Normal(latent.centre, np.sqrt(latent.spread**2 + added))
+        return Normal(
+            latent.centre, np.sqrt((self._mean_error.stretch * latent.spread) ** 2 + added)
+        )
 
     def with_mean_error(self, error: MeanError) -> Self:
         return self.changed(_state=self.state, _mean_error=error)
@@ -149,14 +151,18 @@ class TransformedModel(Model):
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
         z = self.latent.paths(self.state, steps, self.latent_regressors(X), scores)
+        if self._mean_error is not None and self._mean_error.stretch != 1:
+            centre = self.latent_forecast(steps, X).mean()
+            z = centre + self._mean_error.stretch * (z - centre)
         if len(loadings := self._error_loadings(steps, X)):
             z = z + scores[:, -len(loadings) :] @ loadings
         return self.observe(rows_at(X, steps - 1), z)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
         latent = self.latent.covariance(self.state, steps, self.latent_regressors(X))
-        if len(loadings := self._error_loadings(steps, X)):
-            latent = latent + loadings.T @ loadings
+        if self._mean_error is not None:
+            loadings = self._error_loadings(steps, X)
+            latent = self._mean_error.stretch**2 * latent + loadings.T @ loadings
         is_recorded = self.observation.counts or self.observation.has_limits
         if isinstance(self.map, IdentityMap) and self.floor is None and not is_recorded:
             return latent

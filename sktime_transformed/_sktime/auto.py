@@ -81,6 +81,8 @@ class AutoTransformedARIMA(Forecaster):
         A country code such as "US", a calendar of the `holidays` package, or named dates.
     outliers : "auto" or None, default "auto"
         Set aside wild values, short shocks and the zeros before a launch; see `outliers_`.
+    cross_learning : bool, default False
+        Let the series of a panel learn seasons, effects, noise and shut times from one another.
 
     Examples
     --------
@@ -117,6 +119,7 @@ class AutoTransformedARIMA(Forecaster):
         censored: str | None = None,
         holidays: Any = None,
         outliers: str | None = "auto",
+        cross_learning: bool = False,
     ) -> None:
         self.sp = sp
         self.prediction = prediction
@@ -137,6 +140,7 @@ class AutoTransformedARIMA(Forecaster):
         self.censored = censored
         self.holidays = holidays
         self.outliers = outliers
+        self.cross_learning = cross_learning
         super().__init__()
 
     def _reading(self) -> Reading:
@@ -207,6 +211,8 @@ class AutoTransformedARIMA(Forecaster):
         guessing = isinstance(self.counts, str)
         if guessing and self.counts != "auto":
             raise ValueError(f"counts must be 'auto', True or False, not {self.counts!r}.")
+        if not isinstance(self.cross_learning, bool | np.bool_):
+            raise ValueError(f"cross_learning must be True or False, not {self.cross_learning!r}.")
         if self.outliers not in ("auto", None):
             raise ValueError(f"outliers must be 'auto' or None, not {self.outliers!r}.")
         space = self._space(min(periods or (1,)))
@@ -233,7 +239,7 @@ class AutoTransformedARIMA(Forecaster):
             screens=self.outliers is not None,
             settings=self._settings,
         )
-        return Automatic(options)
+        return Automatic(options, learns=bool(self.cross_learning))
 
     def _periods(self) -> tuple[float, ...] | None:
         if isinstance(self.sp, str):

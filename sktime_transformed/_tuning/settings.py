@@ -109,9 +109,9 @@ class Settings:
     # A longer series gets no fixed line to return to, which would never follow a turn.
     fixed_trend_length: int = 150
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
-    linear_above: float = 1.2
+    linear_above: float = 2.0
     # A member loses this times v (1 + v) in log-weight, v being its log variance 36 steps ahead.
-    runaway_cost: float = 0.4
+    runaway_cost: float = 0.8
     # The pairs of map and structure that try the other orders.
     refined_pairs: int = 10
     # Only if they are within this log-weight of the best.
@@ -200,6 +200,21 @@ class Settings:
     variance_ratio: float = 2.0
     # Differenced members join sub-daily ones if the level varies this many times its changes.
     wandering_ratio: float = 5.0
+
+    # ---- Learning across series
+
+    # A series that has shown a short season this many times goes by its own alone.
+    own_cycles: float = 12.0
+    # With fewer values than this, it gets a member with the panel's noise and trend.
+    short_past: int = 60
+    # That member's prior log-weight.
+    shared_member_prior: float = 0.0
+    # One series in this many tries a forecast of its own last values.
+    trial_every: int = 5
+    # How far the members' weights follow those trials.
+    trait_gain: float = 2.0
+    # And the width of the intervals.
+    width_gain: float = 0.5
 
 
 DEFAULT_SETTINGS = Settings()

@@ -1,0 +1,150 @@
+"""Auto's last phase: the regression, then the pool of members on what it leaves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._failures import NUMERICAL
+from .._models.stepped import SteppedModel
+from .._models.steps import Series, Step
+from .._types import Array, Note
+from ..exceptions import DataWarning
+from .adjustment import Adjustment
+from .analysis import Analysis, rows_of
+from .columns import calm_lengths, unlimited
+from .dropped_rows import open_places
+from .effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
+from .events import Event
+from .options import Options, skipped
+from .priors import Priors
+from .screening import Screening
+from .search import search
+from .table import Profile
+from .terms import Bend, Slope, Term
+
+# If the regression fails, it is tried without these kinds of terms, in turn.
+_OPTIONAL_TERMS = {
+    "holidays": (Event,),
+    "regressors": (Slope, Bend),
+    "holidays and regressors": (Event, Slope, Bend),
+}
+
+
+def _estimate(
+    analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
+) -> tuple[list[Term], Estimate]:
+    """And the terms that it was offered."""
+    z, rows = analysis.scale.of(analysis.series.y), rows_of(analysis)
+    periods, failure = tuple(map(int, analysis.seasons.short)), None
+    # Count members estimate a factor for the sum of the effects, which small ones would drag down.
+    least = NEGLIGIBLE if analysis.observation.is_exact else 0.4
+    for name, kinds in {"": (), **_OPTIONAL_TERMS}.items():
+        terms = [term for term in analysis.terms if not isinstance(term, kinds)]
+        if not terms or (kinds and len(terms) == len(analysis.terms)):
+            continue
+        try:
+            estimate = estimate_effects(
+                z, rows, terms, periods, options.settings, priors=priors.of_terms, negligible=least
+            )
+        except NUMERICAL as error:
+            failure = error
+        else:
+            notes += [] if failure is None else [skipped(name, failure)]
+            return terms, estimate
+    if failure is not None:
+        notes.append(skipped("long seasons, holidays and regressors", failure))
+    zeros, none = np.zeros(len(z)), np.empty(0, np.int64)
+    return [], Estimate(Effects(), zeros, zeros, passed=none, coefs=none, errors=none)
+
+
+def adjustment_for(
+    analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
+) -> Adjustment | None:
+    terms, (effects, past, hindsight, passed, *estimates) = _estimate(
+        analysis, priors, options, notes
+    )
+    if not effects.terms and analysis.observation.regressors(analysis.series.X) is None:
+        return None
+    adjustment = Adjustment(
+        effects=effects,
+        timeline=analysis.timeline,
+        passed=unlimited(passed),
+        past=past - hindsight if analysis.observation.is_exact else past,
+        scale=analysis.scale,
+        observation=analysis.observation,
+        floor=analysis.floor,
+        names=analysis.names,
+        slopes=tuple(
+            SlopeEstimate(term.column, float(coef), float(error))
+            for term, coef, error in zip(terms, *estimates, strict=True)
+            if isinstance(term, Slope)
+        ),
+    )
+    return adjustment.keeping_support(analysis.series)
+
+
+def _left_out(analysis: Analysis) -> list[Note]:
+    names = [analysis.names[column] for column in analysis.idle_columns]
+    message = (
+        f"The columns {names} of X are constant, collinear or mostly unknown here, so they say "
+        "nothing and are left out. Drop them to silence this."
+    )
+    return [(DataWarning, message)] if names else []
+
+
+def _unseen(y: Array, period: float) -> int:
+    """The longest run of places in the season that were never observed."""
+    if len(y) < period:
+        return 0
+    seen = np.unique((np.flatnonzero(~np.isnan(y)) % period).astype(np.int64))
+    return int(np.diff(seen, append=seen[0] + int(period)).max(initial=1)) - 1
+
+
+def _profile(
+    series: Series, periods: tuple[float, ...], analysis: Analysis, options: Options
+) -> Profile:
+    (y, X), observation = series, analysis.observation
+    observed, regressors = y[~np.isnan(y)], observation.regressors(X)
+    lowest = float(observed.min())
+    return Profile(
+        space=options.space,
+        settings=options.settings,
+        length=len(y),
+        n=len(observed),
+        periods=periods,
+        positive=lowest > 0,
+        floor=analysis.floor if lowest >= 0 else None,
+        n_regressors=0 if regressors is None else regressors.shape[1],
+        parameter_uncertainty=options.parameter_uncertainty,
+        unseen=_unseen(y, periods[0]) if periods and len(observed) < len(y) else 0,
+        observation=observation,
+        n_bound=0 if observation.is_exact else int(observation.is_bound(y, X).sum()),
+        calm_length=0 if regressors is None else int(calm_lengths(regressors).max()),
+    )
+
+
+def _keeping_only_effective_events(step: Step, adjustment: Adjustment | None) -> Step:
+    """An update need not excuse jumps on the days that had no effect, nor a model keep them."""
+    if not isinstance(step, Screening) or not step.events:
+        return step
+    terms = () if adjustment is None else adjustment.effects.terms
+    return replace(step, events=tuple(term for term in terms if isinstance(term, Event)))
+
+
+def fit_analysed(analysis: Analysis, priors: Priors, options: Options) -> SteppedModel:
+    notes = [*analysis.notes, *_left_out(analysis)]
+    series, periods = analysis.series, analysis.seasons.short
+    adjustment = adjustment_for(analysis, priors, options, notes)
+    steps = [_keeping_only_effective_events(step, adjustment) for step in analysis.steps]
+    if adjustment is not None:
+        steps.append(adjustment)
+        series = adjustment.shown(series)
+    # A user's own candidates have their periods written in.
+    if not options.space.own.candidates and (kept := open_places(analysis.always_shut, periods)):
+        steps.append(kept)
+        series = kept.shown(series)
+        periods = tuple(sorted({period for period in kept.inner_periods if period >= 2}))
+    pool = search(_profile(series, periods, analysis, options), *series, options.pooled, priors)
+    return SteppedModel(
+        tuple(steps), pool, *analysis.given, fit_notes=tuple(notes), settings=options.settings
+    )

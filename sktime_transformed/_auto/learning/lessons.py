@@ -1,0 +1,145 @@
+"""Auto's second phase: from what the other series showed to the priors of this one."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._fitting.joint import Specification
+from ..._maps.power import BoxCoxMap
+from ..._tuning.settings import Settings
+from ..._types import Array
+from ..analysis import Analysis, rows_of
+from ..closures import Closure, ClosureSearch
+from ..effects import Prior
+from ..priors import Priors
+from ..rows import Rows
+from ..runs import runs
+from ..terms import Slope, Term
+from .alignment import DATES, Alignment, Places, Shape
+from .level import levels_of
+from .shapes import loading_spread, posterior_shape, profile_of, shared_shape
+from .study import EFFECT, HOLIDAY_SHUT, LEVEL, SHAPE, SHUT, SharedScale, named_terms, shared_scale
+from .tallies import Sums
+from .trial import TRAIT, WIDTH, trait_bonus, width_of
+
+# A time is taken for shut if it is so in this share of at least two other series.
+_MOSTLY = 0.75
+
+
+def alignments_in(others: Sums, *kind: str) -> list[tuple[Alignment, Array]]:
+    """The shortest season first."""
+    found = [(t[-1], sums) for t, sums in others.items() if t[:-1] == kind]
+    return sorted(((own, sums) for own, sums in found if isinstance(own, Alignment)), key=_period)
+
+
+def _period(pair: tuple[Alignment, Array]) -> float:
+    return pair[0].period
+
+
+def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
+    for alignment, (counts, shut) in alignments_in(others, SHUT):
+        shares = shut / np.maximum(counts, 1e-9)
+        for start, end in runs((shares > _MOSTLY) & (counts > 1.5)):
+            doubt = 1 - float(shares[start:end].mean())
+            yield Closure(Places(alignment, start, end), False, 0, doubt, 1.0)
+    for event in search.holidays:
+        count, shut = others.get((HOLIDAY_SHUT, event.name), (0.0, 0.0))
+        if count > 1.5 and shut > _MOSTLY * count:
+            yield Closure(event, False, 0, float(1 - shut / count), 1.0)
+
+
+def shared_effect(sums: Array) -> Prior | None:
+    """None unless the series agree on it beyond chance."""
+    count, (mean, square, error) = sums[0], sums[1:4] / sums[0]
+    if count < 1.2:
+        return None
+    variance = max(square - mean**2, 0.0) * count / max(count - 1, 0.5)
+    if mean**2 < 6 * (variance + error) / count:
+        return None
+    return Prior(mean, math.sqrt(variance + (variance + error) / count + 0.02 * mean**2))
+
+
+def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tuple[Term, Prior]]:
+    terms, X = dict(named_terms(analysis)), analysis.observation.regressors(analysis.series.X)
+    found = []
+    for name in (*terms, *((name,) for name in analysis.names if (name,) not in terms)):
+        sums = others.get((EFFECT, shared.name, *name))
+        if sums is None or (prior := shared_effect(sums)) is None:
+            continue
+        if (term := terms.get(name)) is None:  # A column that has not yet moved in this series.
+            column, (low, high) = analysis.names.index(str(name[0])), sums[4:6] / sums[0]
+            values = np.empty(0) if X is None else X[~np.isnan(analysis.series.y), column]
+            if len(values) and np.ptp(values):
+                continue  # It only repeats other columns.
+            centre = float(values[0]) if len(values) else (low + high) / 2
+            term = Slope(column, centre, (high - low) / 6, min(low, centre), max(high, centre))
+        found.append((term, Prior(prior.mean * shared.unit, prior.spread * shared.unit)))
+    return found
+
+
+def _shapes(
+    z: Array, rows: Rows, others: Sums, shared: SharedScale, analysis: Analysis, settings: Settings
+) -> tuple[list[tuple[Term, Prior]], float]:
+    """And the variance by which the series' own short seasons may differ from them."""
+    found: list[tuple[Term, Prior]] = []
+    unknown = 0.0
+    for alignment, sums in alignments_in(others, SHAPE, shared.name):
+        if (shape := shared_shape(sums, alignment)) is None:
+            continue
+        if alignment.kind == DATES:  # The regression finds its size, and what it leaves.
+            prior = Prior(shared.unit, shared.unit * loading_spread(shape))
+            found.append((Shape(alignment, shape.means), prior))
+            continue
+        is_known = len(z) >= settings.own_cycles * alignment.period
+        if is_known and alignment.period in analysis.seasons.short:
+            continue
+        season, variance = shape.means, shape.variance
+        if np.count_nonzero(~np.isnan(z)) > 1:
+            own = profile_of(z, rows, alignment)
+            season, variance = posterior_shape(shape, own)
+        z, unknown = z - season[alignment.places(rows)], unknown + variance
+        found.append((Shape(alignment, season), Prior(shared.unit, 0.05 * shared.unit)))
+    return found, unknown
+
+
+def _walk(analysis: Analysis, others: Sums, unknown: float) -> Specification | None:
+    y = analysis.series.y
+    if (LEVEL,) not in others or not analysis.observation.is_exact or not np.nanmin(y) > 0:
+        return None
+    level = float(np.log(y[~np.isnan(y)][-10:]).mean())
+    core = levels_of(others[LEVEL,]).walk(level, added_noise=unknown)
+    return Specification(BoxCoxMap(0.0), core, floor=analysis.floor)
+
+
+def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysis, Priors]:
+    """The analysis with the terms that the others add, and the priors."""
+    y, rows = analysis.series.y, rows_of(analysis)
+    shared = shared_scale(y)
+    effects = _effects(analysis, others, shared)
+    z = shared.scale.of(y) - sum(prior.mean * term.values(rows) for term, prior in effects)
+    shapes, unknown = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
+    of_terms = (*shapes, *effects)
+    if of_terms:
+        present = set(map(id, analysis.terms))
+        added = [term for term, _ in of_terms if id(term) not in present]
+        moved = {term.column for term in added if isinstance(term, Slope)}
+        analysis = replace(
+            analysis,
+            scale=shared.scale,
+            terms=(*added, *analysis.terms),
+            idle_columns=tuple(column for column in analysis.idle_columns if column not in moved),
+        )
+    is_short = np.count_nonzero(~np.isnan(y)) < settings.short_past
+    priors = Priors(
+        of_terms=of_terms,
+        member=_walk(analysis, others, unknown) if is_short and not np.isnan(y).all() else None,
+        bonuses={
+            str(topic[1]): trait_bonus(sums, settings.trait_gain)
+            for topic, sums in others.items()
+            if topic[0] == TRAIT
+        },
+        width=width_of(others[WIDTH,], settings.width_gain) if (WIDTH,) in others else 1.0,
+    )
+    return analysis, priors

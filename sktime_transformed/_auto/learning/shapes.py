@@ -1,0 +1,139 @@
+"""The shapes of seasons: what a series shows, and what the others lead it to expect.
+
+A series' profile is its mean at each place in the season, less a moving average. The panel's is
+the weighted mean of those, shrunk by how far the series disagree and, for the year, by how far
+odd and even years do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._types import Array
+from ..rows import Rows, months_of
+from .alignment import DATES, Alignment, place_sums
+
+# A profile counts for half once it or its error is this large, so that no wild one rules.
+_LARGE = 0.3
+_MOST_CYCLES, _MOST_YEARS = 52, 6
+
+
+class Profile(NamedTuple):
+    """One series' season."""
+
+    counts: Array
+    means: Array
+    noise: float  # The variance of a value around its place's mean.
+    rest: Array  # The series without it.
+    sums: Array  # Its share of the panel's.
+
+
+def _moving_mean(z: Array, width: int) -> Array:
+    """Of the known values in a centred window; near the ends, the nearest whole one."""
+    known, width = ~np.isnan(z), min(width, len(z))
+    counts, sums = (np.r_[0.0, np.cumsum(own)] for own in (known, np.where(known, z, 0.0)))
+    firsts = np.clip(np.arange(len(z)) - width // 2, 0, len(z) - width)
+    return (sums[firsts + width] - sums[firsts]) / (counts[firsts + width] - counts[firsts])
+
+
+def profile_of(z: Array, rows: Rows, alignment: Alignment) -> Profile:
+    size, period, places = alignment.size, alignment.period, alignment.places(rows)
+    is_dated = alignment.kind == DATES
+    deviations = z - _moving_mean(z, round(period))
+    is_yearly = period * rows.step_in_days > 300 or not rows.step_in_days
+    deviations[: -round(period * (_MOST_YEARS if is_yearly else _MOST_CYCLES))] = np.nan
+    reach = int(rows.step_in_days // 2) if is_dated else 0
+    counts, totals = place_sums(places, deviations, size, reach)
+    means, seen = totals / np.maximum(counts, 1), counts > 0
+
+    errors = deviations - means[places]
+    freedom = np.count_nonzero(~np.isnan(errors)) - min(seen.sum(), period)
+    changes = np.diff(z[~np.isnan(z)]) ** 2 / 2
+    noise = float(np.nansum(errors**2) + changes.sum() / max(len(changes), 1)) / (
+        max(freedom, 0) + 1
+    )
+    variances = noise / np.maximum(counts, 1)
+    weights = seen / (1 + (np.mean(means[seen] ** 2) + variances) / _LARGE**2)
+    sums = [weights, weights * means, weights * means**2, weights * variances]
+    if is_dated:
+        is_odd = months_of(rows.first_days).astype(np.int64) // 12 % 2 == 1
+        for years in (is_odd, ~is_odd):
+            count, total = place_sums(places[years], deviations[years], size, reach)
+            sums += [weights * (count > 0), weights * total / np.maximum(count, 1)]
+    # With few cycles, the profile of a year would be the series itself.
+    rest = z - means[places] if len(z) >= 2 * period or not is_dated else z
+    return Profile(counts, means, noise, rest, np.array(sums))
+
+
+class SharedShape(NamedTuple):
+    means: Array
+    variance: float  # Of a series' true profile around it, at each place.
+
+
+def _smooth(profile: Array) -> Array:
+    return ndimage.gaussian_filter1d(profile, 8.0, mode="wrap")
+
+
+def _recurring(means: Array, sums: Array) -> Array:
+    """The part of a yearly profile that odd and even years agree on, or half where one was seen."""
+    weights = sums[[4, 6]]
+    both = weights.min(axis=0) > 0.2 * weights.max(axis=0) + 1e-9
+    gaps = np.where(both, np.subtract(*(sums[[5, 7]] / np.maximum(weights, 1e-9))) / 2, 0.0)
+    smooth, smooth_gaps = _smooth(means), _smooth(gaps)
+    # What the years share, of what one of them shows; a half is assumed for 50 days' worth.
+    shared = np.sum((smooth**2 - smooth_gaps**2)[both]) + 25 * np.mean(smooth**2)
+    shown = np.sum((smooth**2 + smooth_gaps**2)[both]) + 50 * np.mean(smooth**2)
+    share = float(np.clip(shared / max(shown, 1e-300), 0.0, 1.0))
+    of_smooth = _smooth(np.where(both, 2 * share / (1 + share), share))
+    # Single days are few and large, so each is shrunk by itself.
+    rough, rough_gaps = means - smooth, gaps - smooth_gaps
+    usual = np.median(rough_gaps[both] ** 2) / 0.45 if both.any() else np.mean(rough**2)
+    doubt = np.where(both, usual + rough_gaps**2, 2 * usual + 0.5 * rough**2)
+    return of_smooth * smooth + rough * np.maximum(1 - doubt / np.maximum(rough**2, 1e-300), 0.0)
+
+
+def shared_shape(sums: Array, alignment: Alignment) -> SharedShape | None:
+    """None if the series agree no more than chance would have them."""
+    seen = sums[0] > 1e-9
+    weights = np.maximum(sums[0], 1e-9)
+    means, squares, errors = sums[1:4] / weights * seen
+    count = float(weights[seen].mean())
+    if count < 1.2 or seen.mean() < 0.25:
+        return None
+    spread = np.maximum(squares - means**2, 0.0) * count / max(count - 1, 0.5)
+    by_chance = float(np.mean((spread / weights)[seen]))
+    # Twice what chance gives is taken off, as a few places can agree by luck.
+    share = 1 - 2 * by_chance / max(float(np.mean(means[seen] ** 2)), 1e-300)
+    if share < 0.25:
+        return None
+    means = (1 + share) / 2 * (_recurring(means, sums) if alignment.kind == DATES else means)
+    between = max(float(np.mean((spread - errors)[seen])), 0.05 * float(spread[seen].mean()))
+    return SharedShape(means, between + by_chance)
+
+
+def loading_spread(shape: SharedShape) -> float:
+    """Part of how series differ is in how strongly they have the shared season."""
+    size = max(float(np.mean(shape.means**2)), 1e-300)
+    return float(np.clip(np.sqrt(0.4 * shape.variance / size), 0.15, 0.6))
+
+
+def posterior_shape(shape: SharedShape, own: Profile) -> tuple[Array, float]:
+    """The series' season given its own profile, and the variance that is left at each place.
+
+    The prior is s = (1 + a) mean + e, with a loading a and independent errors e.
+    """
+    seen, means = own.counts > 0, shape.means
+    if seen.sum() < 2:
+        return means, shape.variance
+    variance, spread = 0.7 * shape.variance, loading_spread(shape)
+    precisions = seen / (variance + own.noise / np.maximum(own.counts, 1))
+
+    def centred(values: Array) -> Array:  # The series' level is free.
+        return values - precisions @ values / precisions.sum()
+
+    gaps, direction = centred(own.means - means), centred(means)
+    loading = (precisions * direction) @ gaps / (precisions @ direction**2 + spread**-2)
+    gains = variance * precisions
+    season = (1 + loading) * means + gains * (gaps - loading * direction)
+    return season, float(variance * np.mean(1 - gains))

@@ -1,0 +1,118 @@
+"""What one series has to tell the others."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._tuning.settings import Settings
+from ..._types import Array
+from ..analysis import Analysis, rows_of
+from ..effects import estimate_effects
+from ..rows import Rows
+from ..scales import WorkingScale, log_scale
+from ..terms import Slope, Term, Wave
+from ..weights import usual_horizon
+from .alignment import DATES, Alignment, alignment_of, place_sums
+from .level import level_sums
+from .shapes import profile_of
+from .tallies import Sums, Topic
+
+SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
+
+
+class SharedScale(NamedTuple):
+    """On it, series of any units compare: the log, or with negative values the standard score."""
+
+    scale: WorkingScale
+    unit: float  # What 1 on the shared scale is on `scale`.
+
+    @property
+    def name(self) -> str:
+        return "log" if self.scale.is_log else "standardised"
+
+
+def shared_scale(y: Array) -> SharedScale:
+    if np.isnan(y).all():
+        return SharedScale(WorkingScale(True), 1.0)
+    if (scale := log_scale(y)) is None:
+        return SharedScale(WorkingScale(False), float(np.nanstd(y)) or 1.0)
+    mean = float(np.nanmean(y))
+    return SharedScale(scale, mean / (mean + scale.pad))
+
+
+def alignments(analysis: Analysis, rows: Rows) -> list[Alignment]:
+    found = (alignment_of(period, rows) for period in analysis.possible_seasons.periods)
+    return [alignment for alignment in found if alignment is not None]
+
+
+def named_terms(analysis: Analysis) -> Iterator[tuple[Topic, Term]]:
+    """The terms that mean the same in every series: holidays and the slopes of regressors."""
+    seen: Counter[str] = Counter()
+    for term in analysis.terms:
+        if isinstance(term, Slope):
+            yield (analysis.names[term.column],), term
+    for event in analysis.holidays:
+        seen[event.name] += 1
+        yield (event.name, seen[event.name]), event
+
+
+def _effect_sums(
+    z: Array, rows: Rows, analysis: Analysis, settings: Settings, kind: str
+) -> tuple[Sums, Array]:
+    """And the series without those effects."""
+    named = list(named_terms(analysis))
+    if not named:
+        return {}, z
+    terms = [*(term for _, term in named), *(t for t in analysis.terms if isinstance(t, Wave))]
+    periods = tuple(map(int, analysis.seasons.short))
+    estimate = estimate_effects(z, rows, terms, periods, settings, may_pass=False)
+    sums: Sums = {}
+    for (name, term), coef, error in zip(named, estimate.coefs, estimate.errors, strict=False):
+        if error > 0:
+            values = term.values(rows)
+            z = z - coef * values
+            # An effect counts for less once it is larger than a factor of e, or unsure.
+            weight = 1 / (1 + (coef**2 + error**2) * np.ptp(values) ** 2 / 4)
+            limits = (term.low, term.high) if isinstance(term, Slope) else (0.0, 0.0)
+            sums[EFFECT, kind, *name] = weight * np.array([1, coef, coef**2, error**2, *limits])
+    return sums, z
+
+
+def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
+    """How often each place and holiday is shut; a series counts wherever it has been seen."""
+    is_shut = np.where(analysis.is_shut, 1.0, np.where(np.isnan(analysis.series.y), np.nan, 0.0))
+    sums: Sums = {}
+    for alignment in alignments(analysis, rows):
+        reach = int(rows.step_in_days // 2) if alignment.kind == DATES else 0
+        counts, shut = place_sums(alignment.places(rows), is_shut, alignment.size, reach)
+        sums[SHUT, alignment] = np.array([counts > 0, shut / np.maximum(counts, 1)], float)
+    for event in analysis.search.holidays:
+        days = is_shut[event.values(rows) > 0]
+        if not np.isnan(days).all():
+            sums[HOLIDAY_SHUT, event.name] = np.array([1.0, np.nanmean(days)])
+    return sums
+
+
+def study_sums(analysis: Analysis, settings: Settings) -> Sums:
+    y, rows = analysis.series.y, rows_of(analysis)
+    sums = _shut_sums(analysis, rows)
+    if not np.nanmax(y) > np.nanmin(y):
+        return sums
+    shared = shared_scale(y)
+    of_effects, z = _effect_sums(
+        shared.scale.of(y) / shared.unit, rows, analysis, settings, shared.name
+    )
+    sums |= of_effects
+    lost_share = 0.0
+    for alignment in alignments(analysis, rows):
+        if len(z) >= (1 if alignment.kind == DATES else 1.5) * alignment.period:
+            profile = profile_of(z, rows, alignment)
+            sums[SHAPE, shared.name, alignment] = profile.sums
+            lost_share += 0.0 if profile.rest is z else alignment.period / len(z)
+            z = profile.rest
+    horizon = usual_horizon(analysis.possible_seasons.short)
+    if shared.scale.is_log and (moments := level_sums(z, horizon, lost_share)) is not None:
+        sums[LEVEL,] = moments
+    return {topic: values for topic, values in sums.items() if np.isfinite(values).all()}
