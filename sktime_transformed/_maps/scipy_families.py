@@ -110,12 +110,16 @@ def _beta_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:
     upper, x = scores > 0, np.empty(scores.shape)
     x[upper] = special.betainccinv(a, b, tail[upper])
     x[~upper] = special.betaincinv(a, b, tail[~upper])
-    # They give up where the quantile is as good as an end of the support.
-    return np.where(np.isnan(x) & (np.abs(scores) > _FAR_SCORE), upper, x)
+    # Where those give up, the cdf at a distance d from its end is d^shape / (shape B(a, b)).
+    shape = np.where(upper, b, a)
+    distance = np.exp((np.log(shape * tail) + special.betaln(a, b)) / shape)
+    return np.where(np.isnan(x), np.where(upper, 1 - distance, distance), x)
 
 
 def _beta_prime_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:
-    return _by_scipy(_GB2, (1.0, *shapes), scores)
+    """x / (1 - x) for a beta variable x, each part from where it is accurate."""
+    rest = _beta_quantiles(stats.beta, shapes[::-1], -scores)
+    return np.asarray(_beta_quantiles(stats.beta, shapes, scores) / rest)
 
 
 def _bisected_in_far_tails(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:

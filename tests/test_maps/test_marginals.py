@@ -196,7 +196,7 @@ def test_heavy_tailed_changes_return_as_levels():
 
 @pytest.mark.parametrize(
     ("name", "shapes"),
-    [("invgauss", (0.15,)), ("invgauss", (3,)), ("wald", ()), ("betaprime", (0.7, 3))],
+    [("invgauss", (0.15,)), ("invgauss", (3,)), ("wald", ()), ("betaprime", (2, 7))],
 )
 def test_far_tails_are_inverted_without_a_warning(name, shapes):
     distribution, scores = getattr(stats, name), np.array([-30.0, -9.0, 0.5, 9.0, 30.0])
