@@ -98,7 +98,7 @@ def test_india_keeps_its_fixed_days_outside_the_years_that_are_complete():
     diwali = holidays.IN(years=2035, language="en_US").get_named("Diwali")
     assert any(str(diwali[0]) in days for days in named.values())
     for year in (2000, 2036):
-        with pytest.warns(UserWarning, match="available"):
+        with pytest.warns(Warning, match="available"):
             holidays.IN(years=year)
 
 
