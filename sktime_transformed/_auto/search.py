@@ -47,7 +47,9 @@ def search(
         if any(found.table.suffices for found in searches):
             break
     if priors.member is not None and profile.space.is_usual and not profile.n_regressors:
-        shared = Table((Candidate(priors.member),), prior=profile.settings.shared_member_prior)
+        shared = Table(
+            (Candidate(priors.member),), prior=-((profile.n / profile.settings.short_past) ** 2)
+        )
         searches += _searched(lambda *_: [shared], profile, y, X, errors)
     if searches:
         log_weights = _log_weights(searches, profile, y, notes) + _bonuses(searches, priors)

@@ -205,10 +205,8 @@ class Settings:
 
     # A series that has shown a short season this many times goes by its own alone.
     own_cycles: float = 12.0
-    # With fewer values than this, it gets a member with the panel's noise and trend.
-    short_past: int = 60
-    # That member's prior log-weight.
-    shared_member_prior: float = 0.0
+    # A member with the panel's noise and trend has the prior log-weight -(length / this)^2.
+    short_past: float = 13.0
     # One series in this many tries a forecast of its own last values.
     trial_every: int = 5
     # How far the members' weights follow those trials.

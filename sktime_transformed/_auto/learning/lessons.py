@@ -131,7 +131,7 @@ def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysi
             terms=(*added, *analysis.terms),
             idle_columns=tuple(column for column in analysis.idle_columns if column not in moved),
         )
-    is_short = np.count_nonzero(~np.isnan(y)) < settings.short_past
+    is_short = np.count_nonzero(~np.isnan(y)) < 3 * settings.short_past
     priors = Priors(
         of_terms=of_terms,
         member=_walk(analysis, others, unknown) if is_short and not np.isnan(y).all() else None,
