@@ -22,7 +22,7 @@ from .request import DEFAULT_ID, FAILURE, Columns, Request, find_columns, probab
 from .rows import read_dates
 
 
-def _opened(table: Any, what: str) -> Any:
+def opened(table: Any, what: str) -> Any:
     """A Dask frame as it is, and any other in memory; named index levels become columns."""
     if isinstance(table, pd.Series) and any(table.index.names):
         table = table.to_frame()
@@ -45,21 +45,21 @@ def _opened(table: Any, what: str) -> Any:
     return frame
 
 
-def _selected(frame: Any, names: list[Any]) -> Any:
+def selected(frame: Any, names: list[Any]) -> Any:
     """These columns of an opened table: in pandas, unless it is a Dask frame."""
     if not isinstance(frame, nw.DataFrame):
         return frame[names]
     return pandas_frame(frame[:, [frame.columns.index(name) for name in names]])
 
 
-def _future_columns(future: Any, columns: Columns) -> Any:
+def future_columns(future: Any, columns: Columns) -> Any:
     """Those that are used, under the table's names for them; None if none is."""
     if not columns.future:
         return None
-    return _selected(future, list(columns.future)).rename(columns=columns.future)
+    return selected(future, list(columns.future)).rename(columns=columns.future)
 
 
-def _engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
+def engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
     if model is not None and not isinstance(model, Forecaster):
         raise TypeError(
             f"model must be a forecaster of this package, such as GaussianARIMA(), not {model!r}."
@@ -68,6 +68,54 @@ def _engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
     options = {"n_jobs": n_jobs, "progress": progress}
     model.set_params(**{name: value for name, value in options.items() if value is not None})
     return replace(model._engine(), falls_back=True)
+
+
+def read_request(
+    frame: Any,
+    second: Any,
+    engine: Engine,
+    *,
+    horizon: Any,
+    id_col: Any,
+    time_col: Any,
+    target_col: Any,
+    level: Any,
+    quantiles: Any,
+    regressors: Any,
+    freq: Any,
+    totals: Any,
+    cumulative: Any,
+    absent: Any,
+) -> Request:
+    """The arguments of `forecast`, checked against the opened table and `future`."""
+    horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
+    if not isinstance(cumulative, bool | np.bool_):
+        raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
+    if cumulative:
+        check_count("With cumulative=True, the horizon", horizon, 1, MAX_SUMMED_STEPS)
+    names = list(frame.columns)
+    columns = find_columns(
+        names,
+        None if second is None else list(second.columns),
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        regressors=regressors,
+        censored=engine.reading.censored,
+    )
+    request = Request(
+        columns=columns,
+        horizon=horizon,
+        probabilities=probabilities(level, quantiles),
+        engine=engine,
+        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+        groupings=find_groupings(totals, columns.ids),
+        cumulative=bool(cumulative),
+        absent=check_choice("absent", absent, ("gap", "zero")),
+    )
+    for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
+        raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")
+    return request
 
 
 def forecast(
@@ -145,37 +193,27 @@ def forecast(
     >>> forecast(table, 2, level=90).columns.tolist()
     ['unique_id', 'ds', 'median', 'mean', 'lower_90', 'upper_90', 'failure']
     """
-    horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
-    if not isinstance(cumulative, bool | np.bool_):
-        raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
-    if cumulative:
-        check_count("With cumulative=True, the horizon", horizon, 1, MAX_SUMMED_STEPS)
-    engine = _engine_of(model, n_jobs, progress)
-    frame = _opened(table, "The table")
-    second = None if future is None else _opened(future, "future")
-    names = list(frame.columns)
-    columns = find_columns(
-        names,
-        None if second is None else list(second.columns),
+    engine = engine_of(model, n_jobs, progress)
+    frame = opened(table, "The table")
+    second = None if future is None else opened(future, "future")
+    request = read_request(
+        frame,
+        second,
+        engine,
+        horizon=horizon,
         id_col=id_col,
         time_col=time_col,
         target_col=target_col,
+        level=level,
+        quantiles=quantiles,
         regressors=regressors,
-        censored=engine.reading.censored,
+        freq=freq,
+        totals=totals,
+        cumulative=cumulative,
+        absent=absent,
     )
-    request = Request(
-        columns=columns,
-        horizon=horizon,
-        probabilities=probabilities(level, quantiles),
-        engine=engine,
-        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
-        groupings=find_groupings(totals, columns.ids),
-        cumulative=bool(cumulative),
-        absent=check_choice("absent", absent, ("gap", "zero")),
-    )
-    for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
-        raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")
-    rows, ahead = _selected(frame, columns.used_of(names)), _future_columns(second, columns)
+    columns, names = request.columns, list(frame.columns)
+    rows, ahead = selected(frame, columns.used_of(names)), future_columns(second, columns)
     if not isinstance(frame, nw.DataFrame):
         return forecast_partitions(rows, ahead, request)
 

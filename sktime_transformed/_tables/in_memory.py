@@ -90,7 +90,7 @@ def _fit(batch: Batch, future: pd.DataFrame | None) -> None:
     batch.notes += [*_left_out(columns.optional, usable[numbers]), *_lookalikes(rows.ids)]
 
 
-def _rows(frame: pd.DataFrame, dates: Dates, request: Request, last: Any) -> Rows:
+def read_rows(frame: pd.DataFrame, dates: Dates, request: Request, last: Any) -> Rows:
     if request.absent != "zero":
         return Rows(frame, request.columns, dates)
     rows = Rows(frame, request.columns, with_every_date(dates, request.freq))
@@ -102,7 +102,9 @@ def fitted_part(
     frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request, last: Any
 ) -> Part:
     """The first stage of the totals."""
-    batch = MemberBatch(_rows(frame, dates, request, last), request, grid_of(dates, last, request))
+    batch = MemberBatch(
+        read_rows(frame, dates, request, last), request, grid_of(dates, last, request)
+    )
     _fit(batch, future)
     return batch.part()
 
@@ -120,6 +122,6 @@ def forecast_rows(
         last = last_time(dates, frame[columns.time][holds_value(frame[columns.target])])
     if request.groupings:
         return with_totals(fitted_part(frame, future, dates, request, last), dates)
-    batch = Batch(_rows(frame, dates, request, last), request)
+    batch = Batch(read_rows(frame, dates, request, last), request)
     _fit(batch, future)
     return batch.outcome()
