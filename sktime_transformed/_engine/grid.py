@@ -42,6 +42,10 @@ class Grid:
         self._positions: dict[tuple[int, int], tuple[Calendar, int | None]] = {}
         self._places: dict[tuple[int, int, int], tuple[Calendar, Array | None]] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        # What is remembered by the id of a calendar means nothing in another process.
+        return vars(self) | {"_positions": {}, "_places": {}}
+
     @classmethod
     def of(cls, histories: Sequence[History]) -> "Grid":
         by_calendar: dict[int, History] = {}

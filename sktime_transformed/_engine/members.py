@@ -1,23 +1,31 @@
 """A series as a member of totals: its part in their past, and in their paths."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._data.history import History
-from .._tuning.totals import PAST_DATES
+from .._tuning.totals import LARGEST_SIZE, PAST_DATES
 from .._types import Array
 from .grid import Grid
 from .joint import JointShocks
 from .outlook import Outlook
-from .past_errors import PastErrors, past_errors
+from .past_errors import PastErrors, heaviest_alone, past_errors
 from .reconciling import Range
-from .summaries import MEAN, of_running_sums, with_mean, without_mean
+from .summaries import MEAN, of_running_sums, of_steps, with_mean, without_mean
 from .sums import Dated, Summed
 
 _EARLY_VALUES = 28
-_PROBES = np.array([[-np.inf], [-1.0], [1.0], [np.inf]])
+# The normal scores at which a member's quantiles are kept.
+_KNOTS = np.array([-3.5, -2.5, -1.7, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5])
+
+
+@lru_cache(maxsize=1)
+def _even_scores(count: int) -> Array:
+    return special.ndtri((np.arange(count) + 0.5) / count)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,34 +61,54 @@ class PastSum(Summed):
         return Dated(places[kept], np.where(observed >= 0.4999 * self.size, y, np.nan)[kept])
 
 
+class Alone(NamedTuple):
+    """A series' forecast before any total has moved it."""
+
+    outlook: Outlook
+    summaries: Array
+    quantiles: Array  # At its lower end, at `_KNOTS`, and at its upper end.
+
+    @classmethod
+    def of(cls, outlook: Outlook, levels: Array) -> "Alone":
+        distribution = outlook.distribution()
+        quantiles = distribution.at_score(np.r_[-np.inf, _KNOTS, np.inf][:, None])
+        return cls(outlook, of_steps(distribution, levels), quantiles)
+
+
 class Member(NamedTuple):
     outlook: Outlook
     history: History
     summaries: Array  # Of its steps, as it is forecast alone.
+    quantiles: Array  # At `_KNOTS`.
+    simulated: Outlook  # With its heaviest member for a pool, which is many times quicker.
     range: Range
-    error_sizes: Array  # By which it shares in a move of its totals.
+    sizes: Array  # By which it shares in a move of its totals.
     errors: PastErrors
     places: Array  # Of every step from 1 to the outlook's last.
 
     @classmethod
-    def of(
-        cls, outlook: Outlook, history: History, summaries: Array, grid: Grid, has_failed: bool
-    ) -> "Member":
+    def of(cls, alone: Alone, history: History, grid: Grid, has_failed: bool) -> "Member":
+        outlook, summaries, probed = alone
         model, means = outlook.model, summaries[MEAN]
-        low, below, above, high = outlook.distribution().at_score(_PROBES)
+        simulated = replace(outlook, model=heaviest_alone(model))
+        low, quantiles, high = probed[0], probed[1:-1], probed[-1]
         # About a standard deviation; but the mean of a rare count, and 0 where a value is sure.
-        sizes = (np.abs(below - means) + np.abs(above - means)) / 2
+        with np.errstate(invalid="ignore"):
+            spreads = np.abs(quantiles[np.abs(_KNOTS) == 1] - means).mean(axis=0)
+            sizes = np.maximum(np.fmin(means - low, LARGEST_SIZE * spreads), 0)
         return cls(
             outlook=outlook,
             history=history,
             summaries=summaries,
+            quantiles=quantiles,
+            simulated=simulated,
             range=Range(
                 np.where(np.isnan(low), -np.inf, low),
                 np.where(np.isnan(high), np.inf, high),
                 model.recorded_as.counts,
             ),
-            error_sizes=np.where(np.isfinite(sizes) & (not has_failed), sizes, 0.0),
-            errors=past_errors(model, history, grid, with_means=True),
+            sizes=np.where(np.isfinite(sizes) & (not has_failed), sizes, 0.0),
+            errors=past_errors(simulated.model, history, grid, with_means=True),
             places=grid.places(history, 1, int(outlook.steps[-1])),
         )
 
@@ -126,8 +154,8 @@ class Member(NamedTuple):
 
     def moved_means(self, pull: Array) -> Array:
         means = self.summaries[MEAN]
-        moved = np.clip(means + self.error_sizes * pull, self.range.low, self.range.high)
-        return np.where(self.error_sizes * pull == 0, means, moved)
+        moved = np.clip(means + self.sizes * pull, self.range.low, self.range.high)
+        return np.where(self.sizes * pull == 0, means, moved)
 
     def _moved(self, values: Array, means: Array) -> Array:
         return self.range.moved(values, self.summaries[MEAN], means)
@@ -142,6 +170,23 @@ class Member(NamedTuple):
 
     def joint_paths(self, means: Array, shocks: JointShocks, seed: int) -> Array:
         """Twice as many as `shocks` has, in opposite pairs, which steadies their quantiles."""
-        generator = np.random.default_rng(seed)
-        scores = shocks.scores(self.outlook, self.errors, self.places, generator)
-        return self._moved(self.outlook.paths(np.vstack([scores, -scores])), means)
+        generator, simulated = np.random.default_rng(seed), self.simulated
+        scores = shocks.scores(simulated, self.errors, self.places, generator)
+        scores = np.vstack([scores, -scores])
+        paths = simulated.paths(scores)
+        if simulated.model is self.outlook.model or not np.isfinite(self.quantiles).all():
+            return self._moved(paths, means)
+        if self.range.is_whole:  # Equal counts are ranked by their shocks.
+            columns = simulated.model.shock_columns(len(self.places))[simulated.steps - 1]
+            paths = paths + 0.01 * scores[:, columns]
+        paths = self._in_the_order_of(paths)
+        exists = np.isfinite(means)
+        return self.range.moved(paths, np.where(exists, paths.mean(axis=0), means), means)
+
+    def _in_the_order_of(self, paths: Array) -> Array:
+        """At each step, evenly spread quantiles of the whole pool, ranked as the paths are."""
+        scores = _even_scores(len(paths))
+        ordered = np.empty(paths.shape[::-1])
+        for step, order in enumerate(np.argsort(paths.T, axis=1)):
+            ordered[step, order] = np.interp(scores, _KNOTS, self.quantiles[:, step])
+        return self.range.recorded(ordered.T)

@@ -15,6 +15,7 @@ from .._types import Array
 from .grid import Grid
 
 _FAR = 8.0
+_NODES, _GOLDEN = np.arange(-4.0, 4.0, 2 / 3)[:, None], (5**0.5 - 1) / 2
 
 
 class PastErrors(NamedTuple):
@@ -34,9 +35,12 @@ class PastErrors(NamedTuple):
 
 
 def heaviest_alone(model: Model) -> Model:
-    """With its heaviest member in the place of a pool, whose errors are nearly the same."""
-    if isinstance(model, SteppedModel):
-        return model.changed(base=heaviest_alone(model.base))
+    """With its heaviest member in the place of a pool, or itself if it has no pool.
+
+    The errors of the two are nearly the same, but a pool would build each of its members.
+    """
+    if isinstance(model, SteppedModel) and isinstance(model.base, Pool):
+        return model.changed(base=model.base.heaviest)
     return model.heaviest if isinstance(model, Pool) else model
 
 
@@ -61,6 +65,16 @@ def _scores(distribution: Distribution, y: Array, is_censored: Array) -> tuple[A
     return np.where(is_known, mean, 0.0), np.where(is_known, 1 - variance, 0.0)
 
 
+def _quick_means(distribution: Distribution, y: Array) -> Array:
+    """By the trapezoid rule over normal scores, which is all but exact for smooth quantiles.
+
+    Its nodes shift from date to date and from series to series, so for counts it is unbiased.
+    """
+    shifts = _GOLDEN * (np.arange(len(y)) + np.nansum(np.round(y)) % 1000) % 1
+    nodes = _NODES + shifts * (_NODES[1] - _NODES[0])
+    return np.average(distribution.at_score(nodes), axis=0, weights=np.exp(-(nodes**2) / 2))
+
+
 def past_errors(model: Model, history: History, grid: Grid, with_means: bool) -> PastErrors:
     errors, length = PastErrors.unknown(), len(model.y)
     count = min(length, PAST_DATES)
@@ -74,6 +88,6 @@ def past_errors(model: Model, history: History, grid: Grid, with_means: bool) ->
         distribution = heaviest_alone(model).in_sample(rows)
         errors.scores[ages], errors.shown[ages] = _scores(distribution, model.y[rows], is_censored)
         if with_means:
-            means = distribution.mean()
+            means = _quick_means(distribution, model.y[rows])
             errors.means[ages] = np.where(np.isfinite(means), means, np.nan)
     return errors

@@ -1,21 +1,19 @@
 """A sum's own forecast and those of its members, brought to means that add up.
 
-Member i's mean moves by v_i times the sum of the pulls p_g of its groups, where v_i is the size of
-its errors. With D the sums' own means, B those of their members, and w the weights that D has
-earned, the pulls at each date solve
+The groupings take turns, from the finest to the coarsest. In each, a total whose own forecast has
+the mean D, and whose members' means add up to B so far, moves by w (D - B), where w is the weight
+that D has earned. The members share that move in proportion to their sizes.
 
-    (M + diag(M) (1 - w) / w) p = D - B,    M[g, h] = the sum of v_i over the members of g and h.
-
-That is weighted least squares, in any groupings; a lone group moves to w D + (1 - w) B.
+Least squares over all levels at once would count each level as fresh evidence. But the fine ones
+all overlook the same faint trend or season, and would outvote the one sum that shows it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
-from .._tuning.totals import HALF_LIFE, LARGEST_OWN_WEIGHT, OWN_WEIGHT_SPREAD
+from .._tuning.totals import ERROR_RUN, HALF_LIFE, OWN_WEIGHT_SPREAD
 from .._types import Array
 
 
@@ -42,25 +40,61 @@ def earned_weight(of_members: Array, own: Array, prior: float) -> float:
     """That of a sum's own forecast, from both kinds of one-step error by age; NaN where unknown.
 
     It is the posterior mean of w in: members' error = w (members' error - own error) + noise.
+    The errors are summed over runs of dates, as it is the lasting ones that tell further ahead.
     """
-    ages = np.flatnonzero(np.isfinite(of_members + own))
-    errors, gaps = of_members[ages], (of_members - own)[ages]
+    is_known = np.isfinite(of_members + own)
+    ages = np.flatnonzero(is_known)
+    errors, gaps = (
+        np.convolve(np.where(is_known, each, 0.0), np.ones(ERROR_RUN))[ages + ERROR_RUN - 1]
+        for each in (of_members, of_members - own)
+    )
     weights = 0.5 ** (ages / HALF_LIFE)
     squares, products = weights @ gaps**2, weights @ (errors * gaps)
     if len(ages) < 3 or not squares > 1e-18 * (weights @ errors**2):
         return prior
     best = np.clip(products / squares, 0, 1)
-    noise = np.average((errors - best * gaps) ** 2, weights=weights) / OWN_WEIGHT_SPREAD**2
-    return float(np.clip((products + noise * prior) / (squares + noise), 0, LARGEST_OWN_WEIGHT))
+    # The runs overlap, so each counts for less than one.
+    noise = ERROR_RUN * np.average((errors - best * gaps) ** 2, weights=weights)
+    firmness = noise / OWN_WEIGHT_SPREAD**2
+    return float(np.clip((products + firmness * prior) / (squares + firmness), 0, 1))
 
 
-def pulls(membership: sparse.csr_array, sizes: Array, gaps: Array, weights: Array) -> Array:
-    """At one date. `membership` has a row for each of `sizes`, and a column for each group."""
-    shared = membership.T @ membership.multiply(sizes[:, None])
-    pulling = np.flatnonzero((weights > 0) & (shared.diagonal() > 0))
-    found = np.zeros(len(gaps))
-    if len(pulling):
-        shared, own = sparse.csr_array(shared)[pulling][:, pulling], weights[pulling]
-        system = shared + sparse.diags_array(shared.diagonal() * (1 - own) / own)
-        found[pulling] = spsolve(system.tocsc(), gaps[pulling], permc_spec="MMD_AT_PLUS_A")
-    return found
+class Evidence(NamedTuple):
+    """Each has a row for every total. Columns are dates ahead, or ages for errors."""
+
+    gaps: Array  # D - B before anything has moved; NaN without an own forecast.
+    members_errors: Array
+    own_errors: Array  # NaN where unknown.
+    priors: Array
+
+
+def reconcile(evidence: Evidence, totals_of: Array, sizes: Array) -> tuple[Array, Array]:
+    """Each total's weight, and its pulls: a member moves by its size times its totals' pulls.
+
+    `sizes` has a row for each member. So has `totals_of`, with its total in each grouping.
+    """
+    gaps, errors = evidence.gaps.copy(), evidence.members_errors.copy()
+    members = np.arange(len(sizes)).repeat(totals_of.shape[1])
+    adding = sparse.csr_array(
+        (np.ones(len(members)), (totals_of.ravel(), members)), shape=(len(gaps), len(sizes))
+    )
+    weights, pulls = np.zeros(len(gaps)), np.zeros(gaps.shape)
+    usual_sizes = sizes.mean(axis=1, keepdims=True)
+
+    def pull(moves: Array, sizes: Array) -> Array:
+        whole = adding @ sizes
+        return np.divide(moves, whole, out=np.zeros(moves.shape), where=whole > 0)
+
+    for totals in totals_of.T:
+        turn = np.zeros((len(gaps), 1))
+        for total in np.unique(totals):
+            if not np.isnan(gaps[total]).all():
+                own, prior = evidence.own_errors[total], float(evidence.priors[total])
+                weights[total] = turn[total] = earned_weight(errors[total], own, prior)
+        ahead = pull(turn * np.nan_to_num(gaps), sizes)
+        pulls += ahead
+        gaps -= adding @ (sizes * ahead[totals])
+        # The past moves likewise, so that a coarser total must beat what the finer ones gave.
+        past = pull(turn * np.nan_to_num(errors - evidence.own_errors), usual_sizes)
+        errors -= adding @ (usual_sizes * past[totals])
+    return weights, pulls

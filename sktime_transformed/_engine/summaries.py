@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
+from .._distributions.base import Distribution
 from .._types import Array
-from .outlook import Outlook
 
 MEAN = 1  # Its row.
 
@@ -24,9 +24,8 @@ def check_defined(values: Array) -> Array:
     return values
 
 
-def of_steps(outlook: Outlook, levels: Array) -> Array:
+def of_steps(distribution: Distribution, levels: Array) -> Array:
     """A column for each step; `levels` are probabilities, and begin with 0.5."""
-    distribution = outlook.distribution()
     quantiles = distribution.at_score(special.ndtri(levels)[:, None])
     return check_defined(with_mean(quantiles, distribution.mean()))
 

@@ -8,14 +8,14 @@ import pandas as pd
 
 from .._data.dataset import Layout
 from .._data.history import History
-from .._tuning.totals import FEWEST_VALUES, OWN_WEIGHT, PAST_DATES
+from .._tuning.totals import FEWEST_VALUES, PAST_DATES
 from .._types import Array
 from .engine import Engine
 from .grid import Grid
 from .members import PastSum
 from .outlook import Outlook
 from .past_errors import past_errors
-from .reconciling import Range, earned_weight
+from .reconciling import Range
 from .summaries import MEAN, of_running_sums, of_steps, quantiles_of, with_mean, without_mean
 from .sums import Dated, Summed
 
@@ -33,7 +33,7 @@ _ALONE = Layout(
 class OwnForecast(NamedTuple):
     """Of a sum as a series of its own."""
 
-    weight: float
+    errors: Array  # Of its one-step forecasts, by age; NaN where unknown.
     means: Array  # Of the steps.
     summaries: Array  # Of the steps, or of their running sums.
 
@@ -55,17 +55,15 @@ def own_forecast(
         return None
     outlook = Outlook(model, positions - history.end)
     try:
-        steps = of_steps(outlook, levels)
+        steps = of_steps(outlook.distribution(), levels)
         summaries = of_running_sums(steps, outlook.quasi_paths(), levels) if cumulative else steps
     except ValueError:
         return None
     if not np.isfinite(summaries).all():
         return None
-    ages = np.arange(PAST_DATES)
-    errors = values.at(-ages[::-1])[::-1] - past_errors(model, history, grid, True).means
-    # The sum has no regressors, so against members that have some it starts from nothing.
-    weight = earned_weight(past.errors, errors, 0.0 if past.n_with_regressors else OWN_WEIGHT)
-    return OwnForecast(weight, steps[MEAN], summaries)
+    by_age = values.at(np.arange(1 - PAST_DATES, 1))[::-1]
+    errors = by_age - past_errors(model, history, grid, with_means=True).means
+    return OwnForecast(errors, steps[MEAN], summaries)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +75,13 @@ class PathSum(Summed):
     n_fractional: int
 
     def summaries(
-        self, dates: Array, own: OwnForecast | None, levels: Array, cumulative: bool
+        self,
+        dates: Array,
+        own: OwnForecast | None,
+        *,
+        weight: float,
+        levels: Array,
+        cumulative: bool,
     ) -> Array:
         """The paths' quantiles, averaged with the sum's own once these have the same means."""
         rows, paths = self.means_and_ends.at(dates), self.paths.at(dates)
@@ -88,6 +92,6 @@ class PathSum(Summed):
         if own is not None and np.isfinite(means).all():
             moved = range_.moved(without_mean(own.summaries), own.summaries[MEAN], means)
             is_unsure = paths.min(axis=0) < paths.max(axis=0)
-            averaged = (1 - own.weight) * quantiles + own.weight * moved
+            averaged = (1 - weight) * quantiles + weight * moved
             quantiles = np.where(is_unsure, averaged, quantiles)
         return with_mean(range_.recorded(quantiles), means)

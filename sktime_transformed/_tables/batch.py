@@ -60,7 +60,7 @@ class Batch:
 
     def _summaries(self, outlook: Outlook) -> Any:
         levels = self.request.levels
-        values = of_steps(outlook, levels)
+        values = of_steps(outlook.distribution(), levels)
         if self.request.cumulative:
             return of_running_sums(values, outlook.quasi_paths(), levels)
         return values

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._engine.forecasts import Forecasts
 from .._engine.grid import Grid
-from .._engine.members import Member
+from .._engine.members import Alone, Member
 from .._engine.outlook import Outlook
 from .._engine.panel import Panel
-from .._engine.summaries import of_steps
 from .._engine.workers import on_threads
 from .._types import Array, Note
 from ..exceptions import DataWarning
@@ -50,15 +49,15 @@ class MemberBatch(Batch):
             replace(panel, models=models), steps, X, self.request.engine.workers.threads
         )
 
-    def _summaries(self, outlook: Outlook) -> tuple[Outlook, Array]:
-        return outlook, of_steps(outlook, self.request.levels)
+    def _summaries(self, outlook: Outlook) -> Alone:
+        return Alone.of(outlook, self.request.levels)
 
     def _keep(self, numbers: Array, forecasts: Forecasts, results: list[Any]) -> None:
         def member(place: int) -> Member:
-            (outlook, summaries), number = results[place], numbers[place]
+            number = numbers[place]
             has_failed = number in self.faults or number in self.failures
             history = forecasts.panel.histories[place]
-            return Member.of(outlook, history, summaries, self.grid, has_failed)
+            return Member.of(results[place], history, self.grid, has_failed)
 
         places = [place for place, result in enumerate(results) if result is not None]
         for place, own in zip(places, on_threads(member, places, forecasts.threads), strict=True):

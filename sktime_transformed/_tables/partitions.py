@@ -110,10 +110,15 @@ class _Stages(_Partitions):
         return self._result(self.meta, outcome), sums
 
     def totals(
-        self, survey: Survey, own: dict[Key, OwnForecast], sums: Sums, all_times: pd.DataFrame
+        self,
+        survey: Survey,
+        own: dict[Key, OwnForecast],
+        plan: Plan,
+        sums: Sums,
+        all_times: pd.DataFrame,
     ) -> pd.DataFrame:
         dates, _ = self._dates(all_times)
-        return self._result(self.meta, totals_outcome(survey, own, sums, dates, self.request))
+        return self._result(self.meta, totals_outcome(survey, own, plan, sums, dates, self.request))
 
 
 def _added_up(parts: list[Any], plus: Callable[[Any, Any], Any]) -> Any:
@@ -143,7 +148,7 @@ def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFr
     plan = delayed(stages.plan)(survey, own)
     finished = [delayed(stages.finish)(part, plan) for part in parts]
     sums = _added_up([result[1] for result in finished], Sums.plus)
-    totals = delayed(stages.totals)(survey, own, sums, all_times)
+    totals = delayed(stages.totals)(survey, own, plan, sums, all_times)
     frames = [*(result[0] for result in finished), totals]
     # The columns are in the table's types already, and Dask would make text of all objects.
     with config.set({"dataframe.convert-string": False}):

@@ -16,18 +16,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._data.calendar import Calendar
 from .._engine.grid import Grid
 from .._engine.joint import JointShocks, PanelErrors
 from .._engine.members import Member, PastSum
-from .._engine.reconciling import pulls
+from .._engine.reconciling import Evidence, reconcile
 from .._engine.summaries import MEAN, check_defined
 from .._engine.sums import Dated, Summed, add_to, merged
 from .._engine.totals import OwnForecast, PathSum, own_forecast
 from .._engine.workers import on_threads
-from .._tuning.totals import FEWEST_PATHS, MOST_PATHS, PATH_BUDGET
+from .._tuning.totals import FEWEST_PATHS, MOST_PATHS, OWN_WEIGHT, PAST_DATES, PATH_BUDGET
 from .._types import Array
 from .absent import table_calendar
 from .dates import Dates
@@ -61,7 +60,7 @@ class Group(Summed):
 
 class Survey(NamedTuple):
     groups: dict[Key, Group]
-    # The error sizes of the series that are part of the same totals, by those totals.
+    # The sizes of the series that are part of the same totals, by those totals.
     cells: dict[tuple[Key, ...], Dated]
     errors: PanelErrors
     times: pd.Index  # All that lie ahead, sorted.
@@ -85,6 +84,7 @@ class Survey(NamedTuple):
 
 class Plan(NamedTuple):
     pulls: dict[Key, Dated]
+    weights: dict[Key, float]  # Of the totals' own forecasts.
     errors: PanelErrors
     lone: frozenset[Key]  # Totals of one forecast, which is then theirs.
     n_paths: int
@@ -121,7 +121,7 @@ class Part:
             if member is not None and dates is not None:
                 means = Dated(dates, member.summaries[MEAN])
                 group = replace(group, past=member.past(self.grid), means=means)
-                add_to(cells, totals, Dated(dates, member.error_sizes))
+                add_to(cells, totals, Dated(dates, member.sizes))
             for total in totals:
                 add_to(groups, total, group)
         errors = PanelErrors.of(own.member.errors for own in self.series if own.member)
@@ -202,30 +202,46 @@ def own_forecasts(
     return found
 
 
+def _evidence(
+    survey: Survey, own: dict[Key, OwnForecast], totals: list[Key], horizon: int
+) -> Evidence:
+    dates, count = stamps(survey.times), len(totals)
+    evidence = Evidence(
+        gaps=np.full((count, len(dates)), np.nan),
+        members_errors=np.zeros((count, PAST_DATES)),
+        own_errors=np.full((count, PAST_DATES), np.nan),
+        priors=np.zeros(count),
+    )
+    for row, key in enumerate(totals):
+        past, means = survey.groups[key].past, survey.groups[key].means
+        if key in own and past is not None and means is not None:
+            ahead = survey.dates_of(key, horizon)
+            if np.isfinite(gaps := own[key].means - means.at(ahead)).all():
+                evidence.gaps[row, np.searchsorted(dates, ahead)] = gaps
+                evidence.members_errors[row], evidence.own_errors[row] = (
+                    past.errors,
+                    own[key].errors,
+                )
+                # A sum has no regressors, so against members with some it starts from nothing.
+                evidence.priors[row] = 0.0 if past.n_with_regressors else OWN_WEIGHT
+    return evidence
+
+
 def plan_for(survey: Survey, own: dict[Key, OwnForecast], request: Request) -> Plan:
     totals, dates, cells = in_order(survey.groups), stamps(survey.times), sorted(survey.cells)
-    numbers = {key: number for number, key in enumerate(totals)}
-    gaps, weights = np.zeros((2, len(totals), len(dates)))
-    for key, forecast in own.items():
-        ahead, of_members = survey.dates_of(key, request.horizon), survey.groups[key].means
-        assert of_members is not None
-        if np.isfinite(gap := forecast.means - of_members.at(ahead)).all():
-            at = numbers[key], np.searchsorted(dates, ahead)
-            gaps[at], weights[at] = gap, forecast.weight
-    found = np.zeros(gaps.shape)
-    if weights.any():
-        columns = np.array([numbers[total] for cell in cells for total in cell])
-        rows = np.arange(len(cells)).repeat(len(request.groupings))
-        membership = sparse.csr_array(
-            (np.ones(len(rows)), (rows, columns)), shape=(len(cells), len(totals))
+    weights, pulls = np.zeros(len(totals)), np.zeros((len(totals), len(dates)))
+    if own:
+        numbers = {key: number for number, key in enumerate(totals)}
+        weights, pulls = reconcile(
+            _evidence(survey, own, totals, request.horizon),
+            totals_of=np.array([[numbers[total] for total in cell] for cell in cells]),
+            sizes=np.array([survey.cells[cell].at(dates) for cell in cells]),
         )
-        sizes = np.array([survey.cells[cell].at(dates) for cell in cells])
-        for date in np.flatnonzero(weights.any(axis=0)):
-            found[:, date] = pulls(membership, sizes[:, date], gaps[:, date], weights[:, date])
     counts = {key: group.past.count for key, group in survey.groups.items() if group.past}
     n_summed = max(sum(count > 1 for count in counts.values()), 1)
     return Plan(
-        pulls={key: Dated(dates, pull) for key, pull in zip(totals, found, strict=True)},
+        pulls={key: Dated(dates, pull) for key, pull in zip(totals, pulls, strict=True)},
+        weights=dict(zip(totals, weights.tolist(), strict=True)),
         errors=survey.errors,
         lone=frozenset(key for key, count in counts.items() if count == 1),
         n_paths=int(np.clip(PATH_BUDGET // (n_summed * request.horizon), FEWEST_PATHS, MOST_PATHS)),
@@ -243,7 +259,12 @@ def _failure(failed: tuple[Key, ...]) -> str | None:
 
 
 def totals_outcome(
-    survey: Survey, own: dict[Key, OwnForecast], sums: Sums, dates: Dates, request: Request
+    survey: Survey,
+    own: dict[Key, OwnForecast],
+    plan: Plan,
+    sums: Sums,
+    dates: Dates,
+    request: Request,
 ) -> Outcome:
     totals, outputs = in_order(survey.groups), request.outputs
     ahead = [survey.dates_of(key, request.horizon) for key in totals]
@@ -251,7 +272,15 @@ def totals_outcome(
     for key, at in zip(totals, ahead, strict=True):
         if key in sums.paths:
             paths = sums.paths[key]
-            blocks.append(paths.summaries(at, own.get(key), request.levels, request.cumulative))
+            blocks.append(
+                paths.summaries(
+                    at,
+                    own.get(key),
+                    weight=plan.weights[key],
+                    levels=request.levels,
+                    cumulative=request.cumulative,
+                )
+            )
         else:
             blocks.append(sums.lone.get(key, np.full((len(outputs), len(at)), np.nan)))
     numbers = np.arange(len(totals)).repeat([len(at) for at in ahead])
@@ -268,5 +297,6 @@ def with_totals(part: Part, dates: Dates) -> Outcome:
     """For a table that is all in one part."""
     request, survey = part.request, part.survey()
     own = own_forecasts(sums_to_fit(survey, request), part.grid, request)
-    series, sums = part.finish(plan_for(survey, own, request))
-    return series.followed_by(totals_outcome(survey, own, sums, dates, request))
+    plan = plan_for(survey, own, request)
+    series, sums = part.finish(plan)
+    return series.followed_by(totals_outcome(survey, own, plan, sums, dates, request))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from scipy import sparse, stats
+from scipy import stats
 from test_forecast import LIBRARIES, NUMBERS, everywhere, in_pandas, run
 
 from sktime_transformed import (
@@ -19,7 +19,7 @@ from sktime_transformed import (
     forecast,
 )
 from sktime_transformed._engine.engine import Engine
-from sktime_transformed._engine.reconciling import pulls
+from sktime_transformed._engine.reconciling import earned_weight
 
 PLAIN, LOG = GaussianARIMA((0, 0, 0)), TransformedARIMA(BoxCox(0), GaussianARIMA((1, 0, 0)))
 DAYS = pd.date_range("2024-01-01", periods=123, unit="us")
@@ -128,14 +128,11 @@ def test_a_sum_shows_a_pattern_that_its_noisy_items_hide():
     check_means_add_up(result)
 
 
-def test_pulls_are_weighted_least_squares():
-    rng = np.random.default_rng(0)
-    groups = np.array([[1, 0, 1, 1], [1, 0, 0, 1], [0, 1, 1, 1], [0, 1, 0, 1]], float)
-    sizes, gaps, weights = rng.uniform(1, 3, 4), rng.normal(size=4), rng.uniform(0.2, 0.8, 4)
-    moves = sizes * (groups @ pulls(sparse.csr_array(groups), sizes, gaps, weights))
-    spreads = np.sqrt(np.r_[sizes, sizes @ groups * (1 - weights) / weights])
-    design, wanted = np.vstack([np.eye(4), groups.T]), np.r_[np.zeros(4), gaps]
-    assert_allclose(moves, np.linalg.lstsq(design / spreads[:, None], wanted / spreads)[0])
+def test_a_sum_earns_its_weight_by_its_past_errors():
+    small, large = (normals(2, 0.0, length=200) * [1, 3]).T
+    assert_allclose(earned_weight(large, small, prior=0.5), 9 / 10, atol=0.1)
+    assert_allclose(earned_weight(small, large, prior=0.5), 1 / 10, atol=0.1)
+    assert earned_weight(large, np.nan * small, prior=0.5) == 0.5
 
 
 @everywhere
