@@ -46,6 +46,7 @@ nav:
   - Guide:
       - auto.md
       - tables.md
+      - totals.md
       - choosing.md
       - predictions.md
       - counts.md

@@ -31,7 +31,8 @@ PANELS = {
     "m_dense_D": (30, 14, 10),
 }
 TOURISM_IDS, TOURISM_HORIZON = ["state", "region", "purpose"], 8
-TOURISM_GROUPINGS = [[], ["state"], ["purpose"], ["state", "purpose"], ["state", "region"]]
+NESTED = [[], ["state"], ["state", "region"]]
+GROUPINGS = {"nested": NESTED, "crossed": [*NESTED, ["purpose"], ["state", "purpose"]]}
 
 
 def forecast(table: pd.DataFrame, horizon: int, **options: object) -> pd.DataFrame:
@@ -82,15 +83,15 @@ def sums(folder: Path) -> pd.DataFrame:
     return table
 
 
-def with_sums(table: pd.DataFrame) -> pd.DataFrame:
+def with_sums(table: pd.DataFrame, groupings: list) -> pd.DataFrame:
     levels = [
         table.groupby([*kept, "ds"], as_index=False)["y"].sum().assign(level=" x ".join(kept))
-        for kept in [*TOURISM_GROUPINGS, TOURISM_IDS]
+        for kept in [*groupings, TOURISM_IDS]
     ]
     return pd.concat(levels).fillna(dict.fromkeys(TOURISM_IDS, TOTAL)).replace({"": "whole"})
 
 
-def min_trace(past: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def min_trace(past: pd.DataFrame, groupings: list) -> dict[str, pd.DataFrame]:
     """MinT with a shrunk covariance on AutoETS, with both of its usual kinds of interval."""
     from hierarchicalforecast.core import HierarchicalReconciliation
     from hierarchicalforecast.methods import MinTrace
@@ -98,7 +99,7 @@ def min_trace(past: pd.DataFrame) -> dict[str, pd.DataFrame]:
     from statsforecast import StatsForecast
     from statsforecast.models import AutoETS
 
-    specification = [["whole", *kept] for kept in [*TOURISM_GROUPINGS, TOURISM_IDS]]
+    specification = [["whole", *kept] for kept in [*groupings, TOURISM_IDS]]
     series, summing, tags = aggregate(past.assign(whole="whole"), specification)
     runner, levels = StatsForecast([AutoETS(season_length=4)], freq="QS"), [20, 40, 60, 80]
     base = runner.forecast(df=series, h=TOURISM_HORIZON, level=levels, fitted=True)
@@ -127,16 +128,16 @@ def min_trace(past: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return results
 
 
-def tourism(folder: Path, windows: int, who: str) -> pd.DataFrame:
+def tourism(folder: Path, groupings: list, windows: int, who: str) -> pd.DataFrame:
     table = read(folder, "tourism_regions")[[*TOURISM_IDS, "ds", "y"]]
     # The peer joins ids with slashes.
     table["region"] = table["region"].str.replace("/", " ")
-    truth, rows = with_sums(table), []
+    truth, rows = with_sums(table, groupings), []
     for number, origin in enumerate(origins(table, TOURISM_HORIZON, windows), 1 - windows):
         past = table[table["ds"] < origin]
-        results = {} if who == "ours" else min_trace(past)
+        results = {} if who == "ours" else min_trace(past, groupings)
         if who != "peer":
-            options = {"id_col": TOURISM_IDS, "totals": TOURISM_GROUPINGS}
+            options = {"id_col": TOURISM_IDS, "totals": groupings}
             results["ours"] = forecast(past, TOURISM_HORIZON, **options)
         for name, result in results.items():
             result = result[[*TOURISM_IDS, "ds", *QUANTILES]].merge(truth)
@@ -208,6 +209,7 @@ def main() -> None:
     parser.add_argument("task", choices=["sums", "tourism", "cpu", "memory"])
     parser.add_argument("data", type=Path, nargs="?")
     parser.add_argument("--windows", type=int, default=3, help="for tourism")
+    parser.add_argument("--groupings", choices=GROUPINGS, default="nested")
     parser.add_argument("--who", choices=["both", "ours", "peer"], default="both")
     arguments = parser.parse_args()
     if arguments.data is None and arguments.task != "memory":
@@ -215,7 +217,13 @@ def main() -> None:
     warnings.simplefilter("ignore")
     tasks = {
         "sums": partial(sums, arguments.data),
-        "tourism": partial(tourism, arguments.data, arguments.windows, arguments.who),
+        "tourism": partial(
+            tourism,
+            arguments.data,
+            GROUPINGS[arguments.groupings],
+            arguments.windows,
+            arguments.who,
+        ),
         "cpu": partial(cpu, arguments.data),
         "memory": memory,
     }

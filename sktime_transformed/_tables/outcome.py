@@ -24,5 +24,6 @@ class Outcome(NamedTuple):
             rows=np.r_[self.rows, len(self.ids) + other.rows],
             times=pd.concat([self.times, other.times.astype(self.times.dtype)], ignore_index=True),
             values=pd.concat([self.values, other.values], ignore_index=True),
+            notes=[*self.notes, *other.notes],
             ids=pd.concat([self.ids, other.ids], ignore_index=True),
         )

@@ -27,7 +27,8 @@ from .._engine.sums import Dated, Summed, add_to, merged
 from .._engine.totals import OwnForecast, PathSum, own_forecast
 from .._engine.workers import on_threads
 from .._tuning.totals import FEWEST_PATHS, MOST_PATHS, OWN_WEIGHT, PAST_DATES, PATH_BUDGET
-from .._types import Array
+from .._types import Array, Note
+from ..exceptions import DataWarning
 from .absent import table_calendar
 from .dates import Dates
 from .groupings import Key, in_order, totals_of
@@ -55,6 +56,7 @@ def stamps(times: pd.Index) -> Array:
 class Group(Summed):
     past: PastSum | None
     means: Dated | None
+    counts: Dated | None  # Of the members that have each date.
     failed: tuple[Key, ...]
 
 
@@ -117,10 +119,13 @@ class Part:
         cells: dict[tuple[Key, ...], Dated] = {}
         for key, _, dates, member, has_failed in self.series:
             totals = totals_of(key, self.request.groupings)
-            group = Group(past=None, means=None, failed=(key,) if has_failed else ())
+            group = Group(past=None, means=None, counts=None, failed=(key,) if has_failed else ())
             if member is not None and dates is not None:
-                means = Dated(dates, member.summaries[MEAN])
-                group = replace(group, past=member.past(self.grid), means=means)
+                means, counts = (
+                    Dated(dates, member.summaries[MEAN]),
+                    Dated(dates, np.ones(len(dates))),
+                )
+                group = replace(group, past=member.past(self.grid), means=means, counts=counts)
                 add_to(cells, totals, Dated(dates, member.sizes))
             for total in totals:
                 add_to(groups, total, group)
@@ -258,6 +263,24 @@ def _failure(failed: tuple[Key, ...]) -> str | None:
     )
 
 
+def _calendar_notes(survey: Survey, totals: list[Key], ahead: list[Array]) -> list[Note]:
+    """Some stores may close on Sundays; but weeks that start on different days never meet."""
+    for key, dates in zip(totals, ahead, strict=True):
+        group = survey.groups[key]
+        if group.counts is None or group.past is None:
+            continue
+        shares = group.counts.at(dates) / group.past.count
+        if shares.min() < 0.5 or shares.max() <= 0.5:
+            date = survey.times_at(dates[[np.argmin(shares)]])[0]
+            message = (
+                f"Only {shares.min():.0%} of the series in the total {key} have the date {date} in "
+                "their calendar, and the others add nothing there. Unless they are closed then, "
+                "give all series the same dates."
+            )
+            return [(DataWarning, message)]
+    return []
+
+
 def totals_outcome(
     survey: Survey,
     own: dict[Key, OwnForecast],
@@ -290,7 +313,8 @@ def totals_outcome(
     ]
     times = dates.written(survey.times_at(np.concatenate([np.empty(0, int), *ahead])))
     ids = pd.DataFrame(totals, columns=request.columns.ids, dtype=object)
-    return Outcome(numbers, times.rename(request.columns.time), values, [], None, ids)
+    notes = _calendar_notes(survey, totals, ahead)
+    return Outcome(numbers, times.rename(request.columns.time), values, notes, None, ids)
 
 
 def with_totals(part: Part, dates: Dates) -> Outcome:

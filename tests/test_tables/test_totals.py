@@ -157,6 +157,13 @@ def test_a_store_that_is_closed_on_sundays_adds_nothing_then():
     check_means_add_up(result)
 
 
+def test_weeks_that_never_meet_bring_a_warning():
+    table = table_of(100 + normals(2, length=30))
+    table["ds"] = DAYS[0] + 7 * (table["ds"] - DAYS[0]) + pd.to_timedelta(table["store"], "D")
+    with pytest.warns(DataWarning, match="Only 50% of the series in the total"):
+        totals(table, model=PLAIN)
+
+
 def test_gaps_and_a_new_store_do_not_move_the_total():
     values = 100 + normals(6)
     values[:110, 0] = values[60:118:3, 1] = np.nan
