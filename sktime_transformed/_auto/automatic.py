@@ -15,7 +15,7 @@ from .analysis import Analysis, analyse, rows_of
 from .fitting import fit_analysed
 from .learning.lessons import learn, shared_closures
 from .learning.study import study_sums
-from .learning.tallies import Group, Sums, Tallies
+from .learning.tallies import Group, Sums, Tallies, coarse
 from .learning.trial import trial_sums
 from .learning.unseen import fit_unseen
 from .options import Options, attempt
@@ -55,6 +55,8 @@ class Automatic:
 
     def knowing(self, tallies: Tallies) -> "Automatic":
         """The fitter for series that had no part in these tallies."""
+        if self.learned is not None and not tallies.by_group:
+            return self  # A sum would copy every group, for each series that is fitted.
         known = tallies if self.learned is None else Tallies.total([tallies, self.learned])
         return replace(self, learned=known)
 
@@ -74,7 +76,7 @@ class Automatic:
             sums: Sums = attempt(
                 "teaching the other series", lambda: self._sums(analysis, context), {}, notes
             )
-        return Study(replace(analysis, notes=(*analysis.notes, *notes)), context, sums)
+        return Study(replace(analysis, notes=(*analysis.notes, *notes)), context, coarse(sums))
 
     def _sums(self, analysis: Analysis, context: Context) -> Sums:
         (y, X), settings = analysis.given, self.options.settings

@@ -111,7 +111,7 @@ def _passed(
 ) -> Array:
     """A mask of the slopes that are plain enough for each member to estimate on its own scale."""
     slopes, passed = np.flatnonzero(_marks(terms, Slope)), np.zeros(len(terms), bool)
-    if len(slopes):
+    if len(slopes) and known.any():
         errors = np.sqrt(np.maximum(np.diag(found.covariance)[slopes], 1e-300))
         statistics, values = np.abs(found.coefs[slopes]) / errors, design.values[slopes]
         # It is the series' own evidence that a member would have to go by.

@@ -76,6 +76,10 @@ class NeedsStandIns(Core):
         """The baseline without a map, on the same observations."""
 
 
+class FromOtherSeries:
+    """Its coefficients were learned from a panel, so this series' likelihood gives no errors."""
+
+
 def maximises_likelihood(core: Core) -> bool:
     return not isinstance(core, NeedsStandIns) or core.maximises_likelihood
 

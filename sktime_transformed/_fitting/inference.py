@@ -7,6 +7,7 @@ import numpy as np
 
 from .._cores.abilities import (
     Displaceable,
+    FromOtherSeries,
     HasExpectedInformation,
     HasJackknife,
     core_for_map,
@@ -106,6 +107,12 @@ def parameter_covariance(
     if not size or not model.latent.nobs:
         return covariance
     core, first = model.latent.core, model.n_map_parameters
+    if isinstance(core, FromOtherSeries):
+        warn(
+            "The series is short and took its coefficients from the other series, so their "
+            "standard errors are NaN; it gets its own once it has more values."
+        )
+        return covariance
     if isinstance(model.latent, HasJackknife):
         covariance[first:, first:] = _jackknife_covariance(model, model.latent, regressor_names)
         return covariance

@@ -38,15 +38,25 @@ def _period(pair: tuple[Alignment, Array]) -> float:
     return pair[0].period
 
 
+def shut_places(sums: Array) -> Array:
+    counts, shut = sums
+    return (counts > 1.5) & (shut > _MOSTLY * counts)
+
+
+def shut_holidays(others: Sums) -> list[str]:
+    return [str(t[1]) for t, sums in others.items() if t[0] == HOLIDAY_SHUT and shut_places(sums)]
+
+
 def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
-    for alignment, (counts, shut) in alignments_in(others, SHUT):
-        shares = shut / np.maximum(counts, 1e-9)
-        for start, end in runs((shares > _MOSTLY) & (counts > 1.5)):
+    for alignment, sums in alignments_in(others, SHUT):
+        shares = sums[1] / np.maximum(sums[0], 1e-9)
+        for start, end in runs(shut_places(sums)):
             doubt = 1 - float(shares[start:end].mean())
             yield Closure(Places(alignment, start, end), False, 0, doubt, 1.0)
+    names = shut_holidays(others)
     for event in search.holidays:
-        count, shut = others.get((HOLIDAY_SHUT, event.name), (0.0, 0.0))
-        if count > 1.5 and shut > _MOSTLY * count:
+        if event.name in names:
+            count, shut = others[HOLIDAY_SHUT, event.name]
             yield Closure(event, False, 0, float(1 - shut / count), 1.0)
 
 

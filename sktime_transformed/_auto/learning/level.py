@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._cores.abilities import FromOtherSeries
 from ..._cores.gaussian.core import GaussianCore
 from ..._cores.gaussian.fit import GaussianFit
 from ..._cores.structure import Structure
@@ -50,7 +51,7 @@ def level_sums(z: Array, horizon: int, lost_share: float) -> Array | None:
 
 @stored("panel_walk_core")
 @dataclass(frozen=True, kw_only=True)
-class PanelWalk(GaussianCore):
+class PanelWalk(GaussianCore, FromOtherSeries):
     """An ARIMA(0,1,1) whose coefficients are given, and whose variance has a prior."""
 
     ma: float

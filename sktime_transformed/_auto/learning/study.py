@@ -19,6 +19,7 @@ from .level import level_sums
 from .shapes import profile_of
 from .tallies import Sums, Topic
 
+SERIES = "series"  # Their number, for reports.
 SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
 
 
@@ -84,10 +85,15 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
     """How often each place and holiday is shut; a series counts wherever it has been seen."""
     is_shut = np.where(analysis.is_shut, 1.0, np.where(np.isnan(analysis.series.y), np.nan, 0.0))
     sums: Sums = {}
+    unexplained = is_shut
     for alignment in alignments(analysis, rows):
+        places = alignment.places(rows)
         reach = int(rows.step_in_days // 2) if alignment.kind == DATES else 0
-        counts, shut = place_sums(alignment.places(rows), is_shut, alignment.size, reach)
+        counts, shut = place_sums(places, unexplained, alignment.size, reach)
         sums[SHUT, alignment] = np.array([counts > 0, shut / np.maximum(counts, 1)], float)
+        # A shut Sunday says nothing of its date, which is a Monday next year.
+        is_usual = (counts > 1) & (2 * shut > counts)
+        unexplained = np.where(is_usual[places], np.nan, unexplained)
     for event in analysis.search.holidays:
         days = is_shut[event.values(rows) > 0]
         if not np.isnan(days).all():
@@ -97,7 +103,7 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
 
 def study_sums(analysis: Analysis, settings: Settings) -> Sums:
     y, rows = analysis.series.y, rows_of(analysis)
-    sums = _shut_sums(analysis, rows)
+    sums = _shut_sums(analysis, rows) | {(SERIES,): np.ones(1)}
     if not np.nanmax(y) > np.nanmin(y):
         return sums
     shared = shared_scale(y)

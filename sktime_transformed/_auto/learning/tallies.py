@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..._records import stored
 from ..._types import Array
 
@@ -11,8 +13,19 @@ Topic = tuple[Hashable, ...]
 # By topic, a row for each sum. The first row holds the weights, to which a series adds at most 1.
 Sums = dict[Topic, Array]
 
-# Beside a series' own group, the rest of the level above counts for this many series.
+# Beside a series' own group, the rest of the level above counts for this many series; and for
+# ever fewer once the group has more, as a group that is unlike the rest must get its own answer.
 _OUTSIDERS = 2.0
+_BITS = 24
+
+
+def coarse(sums: Sums) -> Sums:
+    """With short mantissas, so that they add up exactly, and so alike in any order.
+
+    A fit would magnify a difference in the last bit to the tolerance of its optimiser.
+    """
+    split = {topic: np.frexp(values) for topic, values in sums.items()}
+    return {t: np.ldexp(np.round(np.ldexp(m, _BITS)), e - _BITS) for t, (m, e) in split.items()}
 
 
 @stored("tallies")
@@ -45,9 +58,11 @@ class Tallies:
                     continue
                 added, inner = outer - inner, outer
                 if (count := float(added[0].max())) > 1e-9:
-                    is_capped = total is not None and count > _OUTSIDERS
-                    added = added * (_OUTSIDERS / count if is_capped else 1.0)
-                    total = added if total is None else total + added
+                    if total is None:
+                        total = added
+                        continue
+                    allowed = _OUTSIDERS * min(_OUTSIDERS / float(total[0].max()), 1.0) ** 2
+                    total = total + added * min(allowed / count, 1.0)
             if total is not None:
                 blended[topic] = total
         return blended
