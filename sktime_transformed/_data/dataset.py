@@ -9,6 +9,7 @@ import pandas as pd
 from .._records import stored
 from .._types import Array
 from .categories import Categories, dummy_names, with_dummies
+from .id_text import key_text
 from .table import Table
 
 
@@ -64,6 +65,14 @@ class Layout:
         keys = self.keys.repeat(len(self.columns))
         levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
         return pd.MultiIndex.from_arrays([*levels, np.tile(self.columns, len(self.keys))])
+
+    def key_of(self, number: int) -> tuple[str, ...]:
+        """A series' id as text, outermost first. Its column is that level, where both vary."""
+        instance, column = divmod(number, len(self.columns))
+        if self.keys is None:
+            return key_text(self.columns[column])
+        key = key_text(self.keys[instance])
+        return key if len(self.columns) == 1 else (*key_text(self.columns[column]), *key)
 
     def instances(self, table: Table) -> Array:
         """The number of each instance of a table of y."""

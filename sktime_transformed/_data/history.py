@@ -33,6 +33,11 @@ class History:
         """The position of the last value."""
         return self.start + len(self.y) - 1
 
+    @property
+    def has_values(self) -> bool:
+        """It starts at its first observation, if it has one."""
+        return not np.isnan(self.y[0])
+
     def label(self, row: int) -> object:
         return self.calendar.labels(np.array([self.start + row]))[0]
 

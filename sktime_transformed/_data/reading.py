@@ -15,6 +15,7 @@ from .calendar import Calendar
 from .containers import is_unlabelled, to_pandas
 from .dataset import Layout
 from .history import History, spread_out, with_labels
+from .joining import with_added_series
 from .panel_calendars import calendars_of
 from .regressors import Regressors, recoded, with_regressors
 from .table import Table, select_columns
@@ -29,6 +30,10 @@ class Reading(NamedTuple):
     any_regressors: bool = False
     # Close the weekdays and hours that never occur, rather than warn of them.
     trading_calendars: bool = False
+    # Take series that come later, or without values, as others tell what to expect of them.
+    new_series: bool = False
+    # A refit is of all series, whichever the new data are about.
+    refits_all: bool = False
 
 
 def _read_histories(
@@ -117,12 +122,14 @@ def _begins_with(new: History, old: History) -> bool:
 class Batch(NamedTuple):
     """Further data by the number of the series, and the old data to merge them into.
 
-    For a refit, these and their layout may have gained categories or opening times.
+    For a refit, these and their layout may have gained categories or opening times. The last
+    `n_added` of `old` stand for series that the panel lacked.
     """
 
     layout: Layout
     old: list[History]
     new: dict[int, History]
+    n_added: int = 0
 
 
 def _match(
@@ -181,16 +188,21 @@ def _relabelled(layout: Layout, histories: list[History], table: Table) -> list[
     return histories
 
 
-def read_batch(layout: Layout, histories: list[History], y: Any, X: Any, refit: bool) -> Batch:
+def read_batch(
+    layout: Layout, histories: list[History], y: Any, X: Any, refit: bool, reading: Reading
+) -> Batch:
     y = labelled(layout, histories, y)
-    table = Table(y, "y")
+    table, n_known = Table(y, "y"), len(histories)
+    if reading.new_series:
+        layout, histories = with_added_series(layout, histories, table, reading.trading_calendars)
+    n_added = len(histories) - n_known
     histories = _reopened(layout, _relabelled(layout, histories, table), table, refit)
     regressors = None if layout.regressors is None else Regressors(X, layout, table.keys)
     new = _match(layout, histories, table, y, regressors)
     if regressors is None or not layout.categories:
-        return Batch(layout, histories, new)
+        return Batch(layout, histories, new, n_added)
     # The series share their columns, so these can change only if all are fitted again.
-    learns = refit and len(new) == len(histories)
+    learns = refit and (reading.refits_all or len(new) == len(histories))
     wider = regressors.learn(layout, list(new.values())) if learns else layout
     if wider.categories != layout.categories:
         histories = [recoded(history, layout, wider) for history in histories]
@@ -198,7 +210,7 @@ def read_batch(layout: Layout, histories: list[History], y: Any, X: Any, refit: 
         X = regressors.encode(history.X, wider, None if learns else histories[number])
         new[number] = replace(history, X=X)
     regressors.warn_unseen()
-    return Batch(wider, histories, new)
+    return Batch(wider, histories, new, n_added)
 
 
 def read_values(

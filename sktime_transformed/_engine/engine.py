@@ -1,23 +1,26 @@
 """Reading, fitting and updating the series of a panel, one failure never stopping the others."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._auto.automatic import Automatic
+from .._auto.automatic import Automatic, Study
+from .._auto.learning.tallies import Tallies
 from .._data.calendar import Calendar
+from .._data.categories import Categories
 from .._data.dataset import Layout
 from .._data.gaps import RegressorGaps
 from .._data.history import History, merge
 from .._data.reading import Batch, Reading, read_series
 from .._data.table import Table
+from .._models.base import Model
 from .._types import Array, Note
 from ..exceptions import DataWarning
-from .failures import fallback, naming_regressor, naming_series
+from .failures import UNSEEN, fallback, naming_regressor, naming_series
 from .forecasts import Forecasts, Task
-from .jobs import Fitter, Job, job_for, run_job
-from .learning import fit_together, series_keys
+from .jobs import Fitter, Job, job_for, run_job, study_job
+from .learning import appended, categories_seen, with_categories
 from .notes import one_of_each_kind
 from .outlook import Outlook
 from .panel import Panel
@@ -32,6 +35,15 @@ class Fitted(NamedTuple):
     failures: dict[int, str]  # The series that fell back in this call, each with its cause.
 
 
+class Studied(NamedTuple):
+    """A panel between the two passes: its jobs by the number of their series."""
+
+    panel: Panel
+    jobs: dict[int, Job]
+    notes: list[Note]
+    tallies: Tallies | None  # Of these series; None if they do not learn from one another.
+
+
 @dataclass(frozen=True, kw_only=True)
 class Engine:
     """All that a forecaster's arguments say about how to fit; it holds no data."""
@@ -41,6 +53,13 @@ class Engine:
     takes_gaps: bool
     falls_back: bool  # Otherwise, the first failure is raised.
     workers: Workers
+    # Those of the regressors that the fitter has learned the effects of.
+    categories: Categories = field(default_factory=dict)
+
+    @property
+    def learns(self) -> bool:
+        """Whether the series of a panel learn from one another."""
+        return isinstance(self.fitter, Automatic) and self.fitter.learns
 
     def read(
         self, y: Table, X: Any, calendars: list[Calendar] | None = None
@@ -48,18 +67,46 @@ class Engine:
         return read_series(y, X, self.reading, calendars)
 
     def fit(self, layout: Layout, histories: list[History]) -> Fitted:
+        studied = self.study(*self._on_known_categories(layout, histories))
+        return self.finish(studied, studied.tallies)
+
+    def study(
+        self, layout: Layout, histories: list[History], keys: list[tuple[str, ...]] | None = None
+    ) -> Studied:
+        """The first pass. `keys` are the series' ids as text, if not those of the layout."""
         gaps = self._gaps(layout)
+        keys = keys or [self._key(layout.key_of, number) for number in range(len(histories))]
         histories = [gaps.apply(history) for history in histories]
-        pairs = enumerate(zip(histories, series_keys(layout), strict=True))
+        pairs = enumerate(zip(histories, keys, strict=True))
         jobs = {number: job_for(history, layout, key=key) for number, (history, key) in pairs}
-        unfitted = Panel(layout, histories, [None] * len(histories))
-        return self._work(unfitted, jobs, self.workers, gaps.notes())
+        return self._studied(Panel(layout, histories, [None] * len(histories)), jobs, gaps.notes())
+
+    def finish(self, studied: Studied, tallies: Tallies | None) -> Fitted:
+        """The second pass. `tallies` are the studied ones, and those of any other parts."""
+        panel = replace(studied.panel, learned=tallies)
+        return self._work(panel, studied.jobs, self.workers, studied.notes)
+
+    def learn(self, layout: Layout, histories: list[History]) -> tuple[Studied, dict[int, str]]:
+        """The first pass alone, and why any series with values had nothing to tell."""
+        studied, causes = self.study(*self._on_known_categories(layout, histories)), {}
+        for number, job in studied.jobs.items():
+            error = ValueError(job.fault) if job.fault else job.study
+            if isinstance(error, Exception):
+                causes[number] = str(naming_regressor(error, studied.panel.layout))
+        return studied, causes
 
     def update(self, panel: Panel, batch: Batch, refit: bool) -> Fitted:
-        """Merge the batch in, and refit its series or only filter them."""
-        gaps, histories, jobs, revised = self._gaps(batch.layout), list(panel.histories), {}, 0
+        """Merge the batch in, and refit its series or only filter them.
+
+        Series that learn from one another are all refitted, or else keep what they learned.
+        """
+        gaps, histories, revised = self._gaps(batch.layout), list(batch.old), 0
+        panel = replace(panel, layout=batch.layout, models=panel.models + [None] * batch.n_added)
+        filtered: dict[int, tuple[Model | None, int]] = {}
         for number, new in batch.new.items():
-            old, model = batch.old[number], None if refit else panel.models[number]
+            old = batch.old[number]
+            # A series' first values set its level, which no filter of a model without any can.
+            model = panel.models[number] if old.has_values and not refit else None
             history, kept, count = merge(old, new)
             history = gaps.apply(history, None if model is None else old)
             revised += count
@@ -68,16 +115,24 @@ class Engine:
                     f"The new data start at {history.label(0)}, before the fitted series does. "
                     "Pass update_params=True to refit with them, or leave them out."
                 )
-            histories[number] = history
-            jobs[number] = job_for(history, batch.layout, model=model, kept=kept)
+            histories[number], filtered[number] = history, (model, kept)
         notes = gaps.notes()
         if revised:
             message = f"update revised {revised} values that were given before; the new ones count."
             notes.append((DataWarning, message))
+        layout = batch.layout
+        if refit and self.learns and not layout.is_single:
+            fitted = self.fit(layout, histories)
+            return fitted._replace(notes=[*fitted.notes, *notes])
+        if refit and len(filtered) == len(histories):
+            layout, histories = self._on_known_categories(layout, histories)
+        jobs = {
+            n: job_for(histories[n], layout, key=self._key(panel.key_of, n), model=model, kept=kept)
+            for n, (model, kept) in filtered.items()
+        }
         # Filtering costs less than sending the models and their data to other processes.
         workers = self.workers if refit else self.workers.in_this_process()
-        merged = replace(panel, layout=batch.layout, histories=histories)
-        return self._work(merged, jobs, workers, notes)
+        return self._work(replace(panel, layout=layout, histories=histories), jobs, workers, notes)
 
     def or_fallback(
         self, forecasts: Forecasts, task: Task, blank: Callable[[Array], Any]
@@ -94,6 +149,27 @@ class Engine:
     def _gaps(self, layout: Layout) -> RegressorGaps:
         return RegressorGaps(layout, self.takes_gaps, self.reading.any_regressors)
 
+    def _key(self, key_of: Callable[[int], tuple[str, ...]], number: int) -> tuple[str, ...]:
+        """Only a series that learns from others needs to know its group."""
+        return key_of(number) if self.reading.new_series else ()
+
+    def _on_known_categories(
+        self, layout: Layout, histories: list[History]
+    ) -> tuple[Layout, list[History]]:
+        if not self.categories:
+            return layout, histories
+        categories = appended(self.categories, categories_seen(layout, histories))
+        return with_categories(layout, histories, categories)
+
+    def _studied(self, panel: Panel, jobs: dict[int, Job], notes: list[Note]) -> Studied:
+        if not isinstance(self.fitter, Automatic) or not self.learns or panel.layout.is_single:
+            return Studied(panel, jobs, notes, tallies=None)
+        studies = list(self.workers.map(partial(study_job, fitter=self.fitter), [*jobs.values()]))
+        pairs = zip(jobs.items(), studies, strict=True)
+        jobs = {number: job._replace(study=study) for (number, job), study in pairs}
+        tallies = Tallies.total(study.tallies for study in studies if isinstance(study, Study))
+        return Studied(panel, jobs, notes, tallies)
+
     def _work(
         self, panel: Panel, jobs: dict[int, Job], workers: Workers, data_notes: list[Note]
     ) -> Fitted:
@@ -101,11 +177,10 @@ class Engine:
         models, earlier = list(panel.models), dict(panel.failures)
         failures: dict[int, str] = {}
         notes: list[tuple[int, Note]] = []
-        fitter, given = self.fitter, list(jobs.values())
-        if isinstance(fitter, Automatic) and fitter.learns and all(j.model is None for j in given):
-            results = fit_together(given, fitter, workers)
-        else:
-            results = workers.map(partial(run_job, fitter=fitter), given)
+        fitter = self.fitter
+        if isinstance(fitter, Automatic) and panel.learned is not None:
+            fitter = fitter.knowing(panel.learned)
+        results = workers.map(partial(run_job, fitter=fitter), list(jobs.values()))
         for (number, job), result in zip(jobs.items(), results, strict=True):
             if isinstance(result, Exception):
                 error = naming_regressor(result, panel.layout)
@@ -116,6 +191,8 @@ class Engine:
             models[number] = result
             if job.model is None:
                 earlier.pop(number, None)
+            if not panel.histories[number].has_values:
+                earlier[number] = UNSEEN
             known = () if job.model is None else job.model.notes
             notes += [(number, note) for note in result.notes if note not in known]
         panel = replace(panel, models=models, failures=earlier | failures)

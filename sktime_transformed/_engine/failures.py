@@ -15,6 +15,8 @@ from .._types import Array, Note
 from ..exceptions import FallbackWarning, NotEnoughDataError, SupportError
 from .jobs import Fitter
 
+UNSEEN = "A new series without observations: its forecast is a wide one, from its group."
+
 
 def naming_regressor(error: Exception, layout: Layout) -> Exception:
     if isinstance(error, RegressorError):

@@ -102,8 +102,16 @@ class Futures:
             return rows
         needed, past, scenarios = _needed_steps(steps, [model]), history.model_X, None
         assert past is not None
-        self._note_far_values(number, history, rows[needed - 1], needed)
-        if (unknown := np.isnan(rows[needed - 1])).any():
+        unknown = np.isnan(rows[needed - 1])
+        if history.has_values:
+            self._note_far_values(number, history, rows[needed - 1], needed)
+        elif unknown.any():
+            return ValueError(
+                f"The columns {self._sources(unknown)} of X are missing, or hold an unknown "
+                f"category, at {_dates(history, needed[unknown.any(axis=1)])}. A series without "
+                "observations has no past to fill them from; give their values."
+            )
+        if unknown.any():
             self._note_gaps(number, history, unknown, needed)
             scenarios = scenarios_for(past, rows, needed - 1)
         return Outlook(model, steps, rows[: steps[-1]], scenarios)

@@ -1,9 +1,12 @@
 """The work on one series, as plain arrays that any thread or process can take."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._auto.automatic import Automatic, Study
 from .._data.dataset import Layout
 from .._data.history import History
 from .._data.timeline import CalendarTimeline
@@ -27,6 +30,7 @@ class Job(NamedTuple):
     fault: str | None
     model: Model | None
     kept: int
+    study: Study | Exception | None = None  # What the first of two passes gave.
 
 
 def job_for(
@@ -42,14 +46,25 @@ def job_for(
     return Job(history.y, history.model_X, context, history.fault, model, kept)
 
 
+def study_job(job: Job, fitter: Automatic) -> Study | None:
+    """A series with a fault, or without observations, has nothing to tell the others."""
+    if job.fault is not None or np.isnan(job.y[0]):
+        return None
+    return fitter.study(job.y, job.X, job.context)
+
+
 def run_job(job: Job, fitter: Fitter) -> Model:
+    """If the job was studied, the fitter has learned the tallies that it had a part in."""
     if job.fault is not None:
         raise ValueError(job.fault)
     if job.model is not None:
-        try:
+        with suppress(RefitNeededError):
             return job.model.with_data(job.y, None if job.model.X is None else job.X, job.kept)
-        except RefitNeededError:
-            return fitter.fit(job.y, job.X, job.context)
-    if np.isnan(job.y[0]):
+    if isinstance(job.study, Exception):
+        raise job.study
+    if isinstance(fitter, Automatic) and fitter.learned is not None:
+        if job.study is not None:
+            return replace(fitter, learned=None).finish(job.study, fitter.learned)
+    elif np.isnan(job.y[0]):
         raise NotEnoughDataError("y holds only NaN; a model needs at least one observation.")
     return fitter.fit(job.y, job.X, job.context)

@@ -1,42 +1,42 @@
-"""Fitting in two passes, for a fitter whose series learn from one another."""
+"""What series must have in common to learn from one another: ids as text, and the same dummies."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable
+from dataclasses import replace
 
-import numpy as np
-
-from .._auto.automatic import Automatic, Study
-from .._auto.learning.tallies import Tallies
+from .._data.categories import Categories, check_categories
 from .._data.dataset import Layout
-from .._models.base import Model
-from .jobs import Job
-from .workers import Workers
+from .._data.history import History
+from .._data.regressors import recoded
 
 
-def series_keys(layout: Layout) -> list[tuple[str, ...]]:
-    """Each series' id as text, so that it is the same in every kind of table."""
-    labels = layout.series_index().tolist()
-    return [tuple(map(str, label if isinstance(label, tuple) else [label])) for label in labels]
+def categories_seen(layout: Layout, histories: list[History]) -> Categories:
+    """Without an observation, a layout's only category is a stand-in."""
+    return (layout.categories or {}) if any(own.has_values for own in histories) else {}
 
 
-def _study(job: Job, fitter: Automatic) -> Study | Job:
-    """A series without observations has nothing to tell, and waits for the second pass."""
-    if job.fault is not None:
-        raise ValueError(job.fault)
-    return job if np.isnan(job.y[0]) else fitter.study(job.y, job.X, job.context)
+def all_categories(parts: Iterable[Categories]) -> Categories:
+    """In order, and so the same however the series are split into parts."""
+    found: dict[object, set[str]] = {}
+    for part in parts:
+        for name, levels in part.items():
+            found.setdefault(name, set()).update(levels)
+    return {name: sorted(levels) for name, levels in found.items()}
 
 
-def _finish(study: Study | Job | Exception, fitter: Automatic, tallies: Tallies) -> Model:
-    if isinstance(study, Exception):
-        raise study
-    if isinstance(study, Job):
-        return fitter.knowing(tallies).fit(study.y, study.X, study.context)
-    return fitter.finish(study, tallies)
+def appended(known: Categories, seen: Categories) -> Categories:
+    """The known ones stay in front, as learned effects are measured against the first."""
+    return {
+        name: check_categories(name, [*dict.fromkeys([*known.get(name, ()), *seen.get(name, ())])])
+        for name in known | seen
+    }
 
 
-def fit_together(
-    jobs: list[Job], fitter: Automatic, workers: Workers
-) -> Iterator[Model | Exception]:
-    studies = list(workers.map(partial(_study, fitter=fitter), jobs))
-    tallies = Tallies.total(study.tallies for study in studies if isinstance(study, Study))
-    return workers.map(partial(_finish, fitter=fitter, tallies=tallies), studies)
+def with_categories(
+    layout: Layout, histories: list[History], categories: Categories
+) -> tuple[Layout, list[History]]:
+    """The series with dummies for these categories, which include their own."""
+    own = {name: categories.get(name, levels) for name, levels in (layout.categories or {}).items()}
+    if not own or own == layout.categories:
+        return layout, histories
+    wider = replace(layout, categories=own)
+    return wider, [recoded(history, layout, wider) for history in histories]

@@ -122,6 +122,10 @@ class Member(NamedTuple):
 
     def past(self, grid: Grid) -> PastSum:
         history = self.history
+        if not history.has_values:
+            # The past of a sum says nothing of this member, so the sum is not forecast from it.
+            errors = np.zeros(PAST_DATES)
+            return PastSum(early_level=0.0, size=0.0, history=None, errors=errors, n_off_calendar=1)
         seen = history.y[~np.isnan(history.y)]
         y = np.r_[history.y, self._until_the_panel_ends()]
         is_observed = ~np.isnan(y) & (np.arange(len(y)) < len(history.y))

@@ -20,7 +20,8 @@ class Origin(NamedTuple):
 
 def _is_news(batch: Batch) -> list[bool]:
     """For each series of the batch, whether it runs past the data so far."""
-    return [new.end > batch.old[number].end for number, new in batch.new.items()]
+    n_known = len(batch.old) - batch.n_added
+    return [n >= n_known or new.end > batch.old[n].end for n, new in batch.new.items()]
 
 
 def looks_back(batch: Batch) -> bool:
@@ -30,7 +31,7 @@ def looks_back(batch: Batch) -> bool:
 
 def origin_after(engine: Engine, panel: Panel, window: Any, X: Any, refit: bool) -> Origin:
     """A window that ends inside the data so far brings no refit."""
-    batch = read_batch(panel.layout, panel.histories, window, X, refit)
+    batch = read_batch(panel.layout, panel.histories, window, X, refit, engine.reading)
     if refit and not any(_is_news(batch)):
         return origin_after(engine, panel, window, X, refit=False)
     seen = engine.update(panel, batch, refit)

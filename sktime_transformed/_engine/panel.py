@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from .._auto.learning.tallies import Tallies
 from .._data.dataset import Layout
 from .._data.history import History
 from .._models.base import Model
@@ -18,6 +19,22 @@ class Panel:
     histories: list[History]
     models: list[Model | None]
     failures: dict[int, str] = field(default_factory=dict)
+    # What the series showed when they last learned together, for those that are fitted later.
+    learned: Tallies | None = None
+    key: tuple[str, ...] | None = None  # For a series that was picked from a panel, its id there.
+
+    def key_of(self, number: int) -> tuple[str, ...]:
+        return self.key or self.layout.key_of(number)
+
+    def is_unseen(self, number: int) -> bool:
+        """Whether the series has no observation, and its model comes from the others."""
+        return self.models[number] is not None and not self.histories[number].has_values
+
+    @property
+    def estimated(self) -> list[Model | None]:
+        """The models, but None where a series has no observation to estimate one from."""
+        pairs = zip(self.models, self.histories, strict=True)
+        return [model if history.has_values else None for model, history in pairs]
 
     def part(self, instances: list[int]) -> "Panel":
         """The panel of these instances alone."""
@@ -41,11 +58,12 @@ class Panel:
             mtype=None,
         )
         failures = {0: self.failures[number]} if number in self.failures else {}
-        return Panel(layout, [self.histories[number]], [self.models[number]], failures)
+        histories, models = [self.histories[number]], [self.models[number]]
+        return Panel(layout, histories, models, failures, self.learned, self.key_of(number))
 
     def rewound(self, ends: dict[int, int]) -> "Panel":
         """The same parameters, with these series cut back to end at these positions."""
-        panel = Panel(self.layout, list(self.histories), list(self.models), self.failures)
+        panel = replace(self, histories=list(self.histories), models=list(self.models))
         for number, end in ends.items():
             history, model = self.histories[number], self.models[number]
             if end < history.end:

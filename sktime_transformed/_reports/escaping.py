@@ -57,3 +57,10 @@ class Summary(summary.Summary):
 
     def as_latex(self) -> str:
         return str(summary.Summary.as_latex(self._with_notes_for("latex")))
+
+
+class NotesOnly(Summary):
+    """statsmodels cannot print a summary that has no table."""
+
+    def as_text(self) -> str:
+        return str(self.extra_txt)

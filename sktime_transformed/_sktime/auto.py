@@ -1,19 +1,23 @@
 """The automatic forecaster."""
 
+from dataclasses import replace
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from .._auto.automatic import Automatic
 from .._auto.findings import periods_of, pool_of, set_aside
+from .._auto.learning.tallies import Tallies
 from .._auto.options import Options
 from .._auto.pool import Entry, Pool
 from .._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from .._cores.structure import make_structure
+from .._data.categories import Categories
 from .._data.holidays import read_holidays
 from .._data.reading import Reading
+from .._engine.failures import UNSEEN
 from .._engine.panel import Panel
 from .._fitting.joint import METHODS
 from .._limits import MAX_DIFFERENCES, check_choice, check_count
@@ -21,11 +25,13 @@ from .._maps.abilities import map_label
 from .._maps.count_marginal import CountMarginalMap
 from .._models.observation import EXACT, make_observation
 from .._models.stepped import SteppedModel
+from .._reports import learned
 from .._tuning.settings import DEFAULT_SETTINGS
 from .base import Forecaster
 from .cloning import keep_calendars_in_clones
 from .composite import TransformedARIMA
 from .cores import CoreForecaster
+from .pretraining import learned_from
 from .transformer_base import BaseMapTransformer, MapTransformer, as_transformer
 from .transformers import BoxCox, YeoJohnson, check_number
 from .written_cores import forecaster_for
@@ -83,6 +89,7 @@ class AutoTransformedARIMA(Forecaster):
         Set aside wild values, short shocks and the zeros before a launch; see `outliers_`.
     cross_learning : bool, default False
         Let the series of a panel learn seasons, effects, noise and shut times from one another.
+        Series without observations then get a forecast, and `update` may add series.
 
     Examples
     --------
@@ -93,7 +100,7 @@ class AutoTransformedARIMA(Forecaster):
     (3, 2)
     """
 
-    _tags: ClassVar = {"capability:categorical_in_X": True}
+    _tags: ClassVar = {"capability:categorical_in_X": True, "capability:pretrain": True}
     # The benchmarks turn mechanisms off by overriding this.
     _settings: ClassVar = DEFAULT_SETTINGS
 
@@ -144,7 +151,65 @@ class AutoTransformedARIMA(Forecaster):
         super().__init__()
 
     def _reading(self) -> Reading:
-        return Reading(self.censored, True, isinstance(self.sp, str))
+        return Reading(
+            censored=self.censored,
+            any_regressors=True,
+            trading_calendars=isinstance(self.sp, str),
+            new_series=bool(self.cross_learning) or self._pretrained is not None,
+            refits_all=bool(self.cross_learning),
+        )
+
+    @property
+    def _pretrained(self) -> Tallies | None:
+        return vars(self).get("tallies_")
+
+    def _known_categories(self) -> Categories:
+        return vars(self).get("categories_", {})
+
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Learn from a panel now, for the series that are fitted later.
+
+        A second call adds to the first, and either forgets a fit. `fit`, `clone` and saving keep
+        what was learned; `reset` and `set_params` forget it. No series is kept.
+
+        Parameters
+        ----------
+        y : pd.Series or pd.DataFrame, or any other sktime container of a panel
+            Its last index level is time. The outer levels of the ids are groups.
+        X : pd.DataFrame, optional
+            Regressors. Their effects serve later series whose columns have the same names.
+        fh : ignored
+        """
+        return self._pretrain(y, X, fh)
+
+    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        engine = replace(
+            self._engine(),
+            fitter=replace(self._fitter(), learns=True),
+            reading=self._reading()._replace(new_series=True),
+        )
+        self.tallies_, self.categories_ = learned_from(y, X, engine, self._pretrained)
+        self._pretrained_attrs, self._state = ["tallies_", "categories_"], "pretrained"
+        self._cutoff = self._fh = None
+        vars(self).pop("_panel", None)
+        return self
+
+    def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
+        """What was found, with estimates and checks, as a statsmodels `Summary`.
+
+        It ends with what was learned from other series. For a panel, before `fit`, and for a
+        series without observations, that is all of it.
+        """
+        panel = self._panel if self.is_fitted else None
+        known = [own for own in (self._pretrained, panel and panel.learned) if own]
+        if not known:
+            return super().summary(kind, alpha)
+        lines = learned.lines(Tallies.total(known))
+        if panel is None or not panel.layout.is_single:
+            return learned.with_notes(None, lines)
+        if panel.is_unseen(0):
+            return learned.with_notes(None, [UNSEEN, *lines])
+        return learned.with_notes(super().summary(kind, alpha), lines)
 
     def _check_prediction(self, prediction: str) -> str:
         return check_choice("The prediction of a pool", prediction, ("naive", "optimal"))
@@ -239,7 +304,7 @@ class AutoTransformedARIMA(Forecaster):
             screens=self.outliers is not None,
             settings=self._settings,
         )
-        return Automatic(options, learns=bool(self.cross_learning))
+        return Automatic(options, learns=bool(self.cross_learning), learned=self._pretrained)
 
     def _periods(self) -> tuple[float, ...] | None:
         if isinstance(self.sp, str):

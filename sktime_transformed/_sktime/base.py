@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from .._data.categories import Categories
 from .._data.frames import like_input, nested_columns
 from .._data.history import History
 from .._data.horizon import as_horizon, labelled_as_asked, steps_by_instance
@@ -91,6 +92,9 @@ class Forecaster(Storable, Reports, BaseForecaster):
     def _reading(self) -> Reading:
         return Reading()
 
+    def _known_categories(self) -> Categories:
+        return {}
+
     def _fitter(self) -> Fitter:
         raise NotImplementedError
 
@@ -103,8 +107,8 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return self._check_prediction(getattr(self, "prediction", "optimal"))
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. This forgets the fit, unless `prediction` alone is set."""
-        if set(params) == {"prediction"} and hasattr(self, "prediction") and self.is_fitted:
+        """Set parameters. Unless it is `prediction` alone, this forgets fit and pretraining."""
+        if set(params) == {"prediction"} and hasattr(self, "prediction") and self.state != "new":
             self.prediction = self._check_prediction(params["prediction"])
             return self
         return super().set_params(**params)
@@ -124,6 +128,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
                 backend={"None": None, "dask_lazy": "dask"}.get(backend, backend),
                 backend_params=config["backend:parallel:params"],
             ),
+            categories=self._known_categories(),
         )
 
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
@@ -176,7 +181,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         Parameters
         ----------
         y, X : as in `fit`
-            A panel may leave series out.
+            A panel may leave series out. With `cross_learning` or after `pretrain` it may add some.
         update_params : bool, default True
             Refit on all data so far. If False, keep the parameters and filter the new values.
         """
@@ -188,7 +193,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         engine, panel = self._engine(), self._panel
         self._note_unused(X)
-        batch = read_batch(panel.layout, panel.histories, y, X, update_params)
+        batch = read_batch(panel.layout, panel.histories, y, X, update_params, engine.reading)
         if looks_back(batch) and inside_wrappers_roll():
             origin = origin_after(engine, panel, y, X, update_params)
             self._accept(origin.seen, y, X)
@@ -362,7 +367,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
         A horizon that only looks ahead is drawn after the past, up to 1,000 steps of it.
         """
-        self._single("plot_components")
+        self._single("plot_components", needs_values=False)
         forecasts = self._forecasts(fh, X, "plot_components")
         return components_figure(forecasts, self._prediction, self._name)
 
@@ -381,7 +386,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         single = self._panel.layout.is_single
         return fitted if single else fitted | fitted_by_series(self.forecasters_, deep)
 
-    def _single(self, what: str) -> Model:
+    def _single(self, what: str, needs_values: bool = True) -> Model:
         """The model, for a method that is about one series."""
         self.check_is_fitted(what)
         if not self._panel.layout.is_single:
@@ -389,6 +394,11 @@ class Forecaster(Storable, Reports, BaseForecaster):
         model = self._panel.models[0]
         if model is None:
             raise ValueError(f"{what} needs a model, but the series has no observations.")
+        if needs_values and self._panel.is_unseen(0):
+            raise ValueError(
+                f"{what} needs observations, but the series has none; its forecast comes from "
+                "the other series. Give it some with update."
+            )
         return model
 
     def get_series(self, key: Any) -> Self:

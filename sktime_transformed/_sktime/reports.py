@@ -36,14 +36,14 @@ class Reports:
 
     if TYPE_CHECKING:
 
-        def _single(self, what: str) -> Model: ...
+        def _single(self, what: str, needs_values: bool = True) -> Model: ...
         def _only(self, number: int) -> Self: ...
         def _forecasts(self, fh: Any, X: Any, method: str) -> Forecasts: ...
 
     def _by_series(self, name: str, value: Callable[[TransformedModel], Any]) -> Any:
         """A number for one series, or a pd.Series of them for several."""
         self.check_is_fitted(name)
-        values = [math.nan if m is None else value(m.principal) for m in self._panel.models]
+        values = [math.nan if m is None else value(m.principal) for m in self._panel.estimated]
         layout = self._panel.layout
         return (
             values[0] if layout.is_single else pd.Series(values, layout.series_index(), name=name)
@@ -86,7 +86,7 @@ class Reports:
         layout = self._panel.layout
         rows: list[dict[str, float]] = [
             {} if model is None else _parameters(model, layout.regressor_names)
-            for model in self._panel.models
+            for model in self._panel.estimated
         ]
         if layout.is_single:
             return pd.Series(rows[0], dtype=float)
@@ -94,7 +94,7 @@ class Reports:
 
     @property
     def failures_(self) -> pd.Series:
-        """Why each series that fell back to a random walk did so."""
+        """Why each series that fell back to a random walk did so, and which have no values."""
         self.check_is_fitted("failures_")
         numbers = sorted(self._panel.failures)
         causes = [self._panel.failures[number] for number in numbers]
@@ -236,7 +236,7 @@ class Reports:
         self, fh: Any = None, X: Any = None, coverage: Any = (0.5, 0.8, 0.95), ax: Any = None
     ) -> Any:
         """Draw a fan chart with the median and the mean; returns the matplotlib axes."""
-        model = self._single("plot_forecast")
+        model = self._single("plot_forecast", needs_values=False)
         history, observation = self._history(model.y), model.recorded_as
         forecasts = self._forecasts(fh, X, "plot_forecast")
         levels = check_levels("coverage", coverage)

@@ -1,8 +1,5 @@
 """Ids across two tables, which may hold the same ids in different types."""
 
-import math
-import re
-from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,9 +7,10 @@ import pandas as pd
 
 from .._data.cleaning import InputTypeError
 from .._data.columns import holds_collections
+from .._data.id_text import id_text, loose_label
 from .._types import Array
 
-_WHOLE_NUMBER = re.compile(r"([+-]?\d+)(\.0*)?")
+__all__ = ["check_single_values", "id_hashes", "id_text", "matching_rows"]
 
 
 def check_single_values(column: pd.Series, where: str = "") -> None:
@@ -21,25 +19,6 @@ def check_single_values(column: pd.Series, where: str = "") -> None:
             f"The column {column.name!r}{where} holds lists or records, but must hold single "
             "values. Split it into columns, or name another."
         )
-
-
-def _label(value: Any) -> str:
-    """The same text for 7, 7.0 and "007", and for a date in any type."""
-    if isinstance(value, bytes):
-        value = value.decode(errors="backslashreplace")
-    if isinstance(value, str):
-        whole = _WHOLE_NUMBER.fullmatch(value)
-        return str(int(whole[1])) if whole else value
-    if isinstance(value, Number | np.bool_):
-        number: Any = value
-        is_whole = math.isfinite(number) and number == int(number)
-        return str(int(number)) if is_whole else str(float(number))
-    return str(value).removesuffix(" 00:00:00")
-
-
-def id_text(value: Any) -> str:
-    """An id as text, the same in every library."""
-    return str(value) if isinstance(value, str | bool | np.bool_) else _label(value)
 
 
 def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
@@ -52,7 +31,7 @@ def _common_codes(own: pd.Series, other: pd.Series) -> tuple[Array, Array]:
     """A number for each id of the table and of `future`, equal where the ids are."""
     (own_codes, own_ids), (other_codes, other_ids) = _distinct(own), _distinct(other)
     if not all(any(isinstance(value, str) for value in ids) for ids in (own_ids, other_ids)):
-        own_ids, other_ids = [*map(_label, own_ids)], [*map(_label, other_ids)]
+        own_ids, other_ids = [*map(loose_label, own_ids)], [*map(loose_label, other_ids)]
     places = {value: place for place, value in enumerate(own_ids)}
     if len(places) < len(own_ids) and other_ids:
         raise ValueError(
@@ -79,6 +58,6 @@ def id_hashes(ids: pd.DataFrame) -> Array:
     for name, column in ids.items():
         check_single_values(column)
         codes, values = _distinct(column)
-        labels = np.array([*map(_label, values), ""], object)
+        labels = np.array([*map(loose_label, values), ""], object)
         hashes[name] = pd.util.hash_array(labels, categorize=False)[codes]
     return pd.util.hash_pandas_object(pd.DataFrame(hashes), index=False).to_numpy()

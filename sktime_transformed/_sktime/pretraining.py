@@ -1,0 +1,37 @@
+"""sktime's `pretrain`: the first pass over a panel, of which only the sums are kept."""
+
+from typing import Any
+
+from .._auto.learning.tallies import Tallies
+from .._data.categories import Categories
+from .._data.table import Table
+from .._engine.engine import Engine
+from .._engine.learning import appended, categories_seen
+from .._engine.notes import warn_of
+from ..exceptions import DataWarning, NotEnoughDataError
+
+
+def learned_from(
+    y: Any, X: Any, engine: Engine, earlier: Tallies | None
+) -> tuple[Tallies, Categories]:
+    """The tallies of this panel and the earlier ones, and the categories of their regressors."""
+    table = Table(y, "y")
+    if table.keys is None:
+        raise TypeError(
+            "pretrain requires Panel or Hierarchical data: an index of ids, then time. For a "
+            "frame with a series in each column, pass y.unstack(); for one series, use fit."
+        )
+    (panel, _, notes, tallies), causes = engine.learn(*engine.read(table, X))
+    if causes:
+        key, cause = panel.layout.series_index().tolist()[min(causes)], causes[min(causes)]
+        if not engine.falls_back:
+            raise ValueError(
+                f"Series {key!r}: {cause} With on_error='fallback', pretrain leaves it out."
+            )
+        message = f"pretrain left out {len(causes)} of the series, first {key!r}: {cause}"
+        notes = [*notes, (DataWarning, message)]
+    if tallies is None or not tallies.by_group:
+        raise NotEnoughDataError("No series of y has values to learn from; pass some that do.")
+    warn_of(notes, stacklevel=4)
+    categories = appended(engine.categories, categories_seen(panel.layout, panel.histories))
+    return Tallies.total([tallies] if earlier is None else [earlier, tallies]), categories
