@@ -1,6 +1,7 @@
 """Fitting and forecasting the series of a table that is in memory; no series stops another."""
 
-from typing import Any, NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from .._data.dataset import Layout
 from .._data.history import History
 from .._data.table import Table
 from .._engine.checks import check_bounded, warn_undefined
-from .._engine.failures import fallback_note
+from .._engine.engine import Fitted
+from .._engine.failures import UNSEEN, fallback_note
 from .._engine.forecasts import Forecasts
 from .._engine.outlook import Outlook
 from .._engine.panel import Panel
@@ -31,6 +33,15 @@ class Irregular(NamedTuple):
     cause: str
 
 
+class Lot(NamedTuple):
+    """Series with the same regressors, read but not yet fitted."""
+
+    numbers: Array
+    layout: Layout
+    histories: list[History]
+    X: Any
+
+
 class Batch:
     def __init__(self, rows: Rows, request: Request) -> None:
         self.rows, self.request, self.keys = rows, request, rows.keys()
@@ -41,8 +52,18 @@ class Batch:
         self.failures: dict[int, str] = {}  # Of the models, on data without a fault.
         self.dated: list[tuple[Array, pd.Index]] = []
         self.notes: list[Note] = []
+        self.unseen: list[int] = []  # Without observations, and forecast from the others.
+        self.waiting: list[Lot] = []  # For what all series of the table have to tell.
 
-    def _labelled(self, series: Array, times: pd.Index, codes: Array) -> pd.MultiIndex:
+    def copy(self) -> Self:
+        """One that can be filled in while this one stays as it is."""
+        other = copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, list | dict | np.ndarray):
+                setattr(other, name, value.copy())
+        return other
+
+    def labelled(self, series: Array, times: pd.Index, codes: Array) -> pd.MultiIndex:
         return pd.MultiIndex(
             [self.keys, times], [series, codes], names=["series", "time"], verify_integrity=False
         )
@@ -55,7 +76,7 @@ class Batch:
         series = np.r_[rows.series[listed], rows.zeros[0][zeros]]
         codes = np.r_[rows.codes[listed], rows.zeros[1][zeros]]
         y, order = np.r_[rows.y[listed], np.zeros(zeros.sum())], np.lexsort((codes, series))
-        index = self._labelled(series[order], rows.dates.times, codes[order])
+        index = self.labelled(series[order], rows.dates.times, codes[order])
         return Table(pd.Series(y[order], index), "y")
 
     def _summaries(self, outlook: Outlook) -> Any:
@@ -68,7 +89,7 @@ class Batch:
     def fit(self, numbers: Array, table: Table, own: list[Calendar], X: Any) -> None:
         if X is not None:
             X = X[np.isin(X.index.codes[0], numbers)]
-            X = X.set_axis(self._labelled(X.index.codes[0], X.index.levels[1], X.index.codes[1]))
+            X = X.set_axis(self.labelled(X.index.codes[0], X.index.levels[1], X.index.codes[1]))
         self._forecast(numbers, *self.request.engine.read(table, X, own), X)
 
     def fail_irregular(self, series: list[Irregular]) -> None:
@@ -105,7 +126,14 @@ class Batch:
         engine = self.request.engine
         for number, history in zip(numbers.tolist(), histories, strict=True):
             history.fault = self.faults.get(number, history.fault)
-        panel, notes, _ = engine.fit(layout, histories)
+        if engine.reading.new_series:
+            self.waiting.append(Lot(numbers, layout, histories, X))
+        else:
+            self.take(numbers, engine.fit(layout, histories), X)
+
+    def take(self, numbers: Array, fitted: Fitted, X: Any) -> None:
+        """Forecast these series with their models."""
+        engine, (panel, notes, _) = self.request.engine, fitted
         with within_bounds(self.rows):
             forecasts = self._forecasts(numbers, panel, X)
             times = forecasts.index().get_level_values(-1)
@@ -117,6 +145,8 @@ class Batch:
                 self.faults[number] = self.rows.explained(number, errors[place])
             elif fault := panel.histories[place].fault:
                 self.faults[number] = fault
+            elif panel.is_unseen(place):
+                self.unseen.append(number)
             elif place in panel.failures:
                 self.failures[number] = panel.failures[place]
         self._keep(numbers, forecasts, results)
@@ -139,9 +169,10 @@ class Batch:
             warn_undefined("mean", "it is reported as infinite")
         check_bounded(values.drop(columns="mean"))
         failures = self.faults | self.failures
-        values[FAILURE] = pd.array([failures.get(n) for n in range(len(rows))], "string")[numbers]
+        remarks = dict.fromkeys(self.unseen, UNSEEN) | failures
+        values[FAILURE] = pd.array([remarks.get(n) for n in range(len(rows))], "string")[numbers]
         notes, common = list(self.notes), None
         if failures:
             notes.append(fallback_note(failures, self.keys, f"The column {FAILURE!r}"))
             common = self.faults[0] if len(self.faults) == len(rows) else None
-        return Outcome(rows.first_rows[numbers], times, values, notes, common)
+        return Outcome(rows.first_rows[numbers], times, values, notes, common, new_ids=rows.new_ids)

@@ -66,7 +66,8 @@ def engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
         )
     model = AutoTransformedARIMA(sp="auto") if model is None else model.clone()
     options = {"n_jobs": n_jobs, "progress": progress}
-    model.set_params(**{name: value for name, value in options.items() if value is not None})
+    # Not by `set_params`, which would forget what a pretrained model has learned.
+    vars(model).update({name: value for name, value in options.items() if value is not None})
     return replace(model._engine(), falls_back=True)
 
 
@@ -86,6 +87,7 @@ def read_request(
     totals: Any,
     cumulative: Any,
     absent: Any,
+    new_series: bool = False,
 ) -> Request:
     """The arguments of `forecast`, checked against the opened table and `future`."""
     horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
@@ -102,6 +104,7 @@ def read_request(
         target_col=target_col,
         regressors=regressors,
         censored=engine.reading.censored,
+        new_series=new_series,
     )
     request = Request(
         columns=columns,
@@ -112,6 +115,7 @@ def read_request(
         groupings=find_groupings(totals, columns.ids),
         cumulative=bool(cumulative),
         absent=check_choice("absent", absent, ("gap", "zero")),
+        new_series=new_series,
     )
     for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
         raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")
@@ -159,7 +163,8 @@ def forecast(
         A copy of it is fitted to each series.
     future : frame, optional
         The regressors over the horizon, by time and by any of the id columns. They may instead
-        come in rows of `table` whose target is empty.
+        come in rows of `table` whose target is empty. If the model has `cross_learning` or is
+        pretrained, an id that is only here is a new series, and ids and dates are enough.
     regressors : list of names, optional
         The columns to use. By default, all that have future values; the rest bring a warning.
     freq : str or pandas offset, optional
@@ -182,7 +187,7 @@ def forecast(
     frame
         The id and time columns; "median" and "mean"; "lower_80", "upper_80" and so on for each
         level; "quantile_0.1" and so on; and "failure", which is null unless the series could
-        not be fitted and got a random walk, and then says why.
+        not be fitted and got a random walk, or is new and has no values, and then says so.
 
     Examples
     --------
@@ -211,6 +216,7 @@ def forecast(
         totals=totals,
         cumulative=cumulative,
         absent=absent,
+        new_series=engine.reading.new_series,
     )
     columns, names = request.columns, list(frame.columns)
     rows, ahead = selected(frame, columns.used_of(names)), future_columns(second, columns)

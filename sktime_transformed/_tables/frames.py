@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._data.columns import arrow_behind, from_arrow, from_pandas, from_polars
 from .._types import Array
+from .new_ids import arrow_ids, pandas_ids, polars_ids
 from .outcome import Outcome
 from .request import FAILURE, Columns
 from .times import check_held, too_narrow
@@ -59,7 +60,9 @@ def _arrow_text(ids: pd.DataFrame, table: Any) -> dict[Any, Any]:
 def _arrow_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
     import pyarrow as pa
 
-    ids = table if outcome.ids is None else _arrow_text(outcome.ids, table)
+    ids = arrow_ids(table, outcome.new_ids)
+    if outcome.ids is not None:
+        ids = _arrow_text(outcome.ids, table)
     parts = {name: _arrow_ids(ids[name], outcome.rows) for name in columns.ids}
     parts[columns.time] = _arrow_times(outcome.times, columns.time, table[columns.time].type)
     for name, values in outcome.values.items():
@@ -92,7 +95,7 @@ def _polars_times(times: pd.Series, name: str, dtype: Any) -> Any:
 def _polars_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
     import polars as pl
 
-    ids = table
+    ids = polars_ids(table, outcome.new_ids)
     if outcome.ids is not None:
         ids = {name: pl.Series(name, own.tolist(), pl.String) for name, own in outcome.ids.items()}
     parts = [ids[name].gather(outcome.rows) for name in columns.ids]
@@ -134,7 +137,7 @@ def _text_type(dtype: Any) -> Any:
 
 
 def pandas_result(table: pd.DataFrame, columns: Columns, outcome: Outcome) -> pd.DataFrame:
-    ids = table
+    ids = pandas_ids(table, outcome.new_ids)
     if outcome.ids is not None:
         ids = outcome.ids.astype({name: _text_type(table[name].dtype) for name in columns.ids})
     parts = {name: _pandas_ids(ids[name], outcome.rows) for name in columns.ids}

@@ -11,9 +11,11 @@ from ..exceptions import DataWarning
 from .absent import absent_rows, at_zeros, with_every_date
 from .batch import Batch, Irregular
 from .dates import Dates, calendars
+from .learning import finished
 from .member_batch import MemberBatch
+from .new_series import add_new_series, new_lots
 from .outcome import Outcome
-from .request import Request
+from .request import Columns, Request
 from .rows import Rows, holds_value, last_time
 from .totals import Part, grid_of, with_totals
 
@@ -47,6 +49,15 @@ def _lookalikes(ids: pd.DataFrame) -> list[Note]:
     return notes
 
 
+def _usable_columns(X: pd.DataFrame | None, columns: Columns, usable: Array) -> Any:
+    names = [
+        *columns.required,
+        *(name for name, use in zip(columns.optional, usable, strict=True) if use),
+        *([] if columns.censored is None else [columns.censored]),
+    ]
+    return X[names] if X is not None and names else None
+
+
 def _fit(batch: Batch, future: pd.DataFrame | None) -> None:
     rows, request = batch.rows, batch.request
     columns, reading, dates = request.columns, request.engine.reading, rows.dates
@@ -58,7 +69,9 @@ def _fit(batch: Batch, future: pd.DataFrame | None) -> None:
             X, guesses = at_zeros(X, rows, usable)
             batch.notes += guesses
     batch.faults |= rows.faults  # Reading the regressors adds to them.
-    numbers = np.flatnonzero(rows.ends >= 0)
+    for members, table, own_calendars in new_lots(batch, usable):
+        batch.fit(members, table, own_calendars, _usable_columns(X, columns, usable[members[0]]))
+    numbers = np.setdiff1d(np.flatnonzero(rows.ends >= 0), list(rows.new_dates))
     if not len(numbers):
         return
 
@@ -77,16 +90,10 @@ def _fit(batch: Batch, future: pd.DataFrame | None) -> None:
     # A panel has one set of regressors, so series that can use the same ones go together.
     for group in groups.values():
         members = np.array(list(group))
-        names = [
-            name for name, use in zip(columns.optional, usable[members[0]], strict=True) if use
-        ]
-        names = [
-            *columns.required,
-            *names,
-            *([] if columns.censored is None else [columns.censored]),
-        ]
         own = table if len(members) == len(numbers) else batch.table(members)
-        batch.fit(members, own, list(group.values()), X[names] if X is not None and names else None)
+        batch.fit(
+            members, own, list(group.values()), _usable_columns(X, columns, usable[members[0]])
+        )
     batch.notes += [*_left_out(columns.optional, usable[numbers]), *_lookalikes(rows.ids)]
 
 
@@ -98,15 +105,26 @@ def read_rows(frame: pd.DataFrame, dates: Dates, request: Request, last: Any) ->
     return rows
 
 
+def started_batch(
+    frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request, last: Any
+) -> Batch:
+    """Its series are forecast, unless they learn from others; then they wait in it."""
+    rows = read_rows(frame, dates, request, last)
+    if request.new_series:
+        add_new_series(rows, future, last, request.horizon)
+    if request.groupings:
+        batch: Batch = MemberBatch(rows, request, grid_of(dates, last, request))
+    else:
+        batch = Batch(rows, request)
+    _fit(batch, future)
+    return batch
+
+
 def fitted_part(
     frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request, last: Any
 ) -> Part:
     """The first stage of the totals."""
-    batch = MemberBatch(
-        read_rows(frame, dates, request, last), request, grid_of(dates, last, request)
-    )
-    _fit(batch, future)
-    return batch.part()
+    return finished(started_batch(frame, future, dates, request, last), MemberBatch.part)
 
 
 def forecast_rows(
@@ -122,6 +140,4 @@ def forecast_rows(
         last = last_time(dates, frame[columns.time][holds_value(frame[columns.target])])
     if request.groupings:
         return with_totals(fitted_part(frame, future, dates, request, last), dates)
-    batch = Batch(read_rows(frame, dates, request, last), request)
-    _fit(batch, future)
-    return batch.outcome()
+    return finished(started_batch(frame, future, dates, request, last), Batch.outcome)

@@ -33,6 +33,8 @@ class MemberBatch(Batch):
         models, steps = list(panel.models), []
         for place, (number, history) in enumerate(zip(numbers, panel.histories, strict=True)):
             lag = self.grid.lag(history)
+            if lag is not None and panel.is_unseen(place):
+                lag = max(lag, 0)  # One that opens later counts from then.
             if models[place] is not None and (
                 lag is None or lag > len(history.y) + len(self.steps)
             ):
@@ -96,5 +98,7 @@ class MemberBatch(Batch):
                 for n, key in enumerate(self.ids.itertuples(index=False, name=None))
             ],
             times=own_times.unique().sort_values(),
-            outcome=outcome._replace(rows=np.arange(len(counts)).repeat(counts), ids=self.ids),
+            outcome=outcome._replace(
+                rows=np.arange(len(counts)).repeat(counts), ids=self.ids, new_ids=None
+            ),
         )

@@ -16,6 +16,7 @@ class Outcome(NamedTuple):
     # The first fault in the data, if every series has one: it is then the table's.
     common_fault: str | None
     ids: pd.DataFrame | None = None  # With totals, those of the series and the totals, as text.
+    new_ids: pd.DataFrame | None = None  # Else those that the table lacks, as its further rows.
 
     def followed_by(self, other: "Outcome") -> "Outcome":
         """Both have `ids`."""

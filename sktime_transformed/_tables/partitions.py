@@ -13,11 +13,14 @@ import pandas as pd
 
 from .._data.columns import pandas_frame
 from .._engine.totals import OwnForecast
+from .batch import Batch
 from .dates import Dates
 from .frames import pandas_result
 from .groupings import Key
 from .ids import id_hashes
-from .in_memory import fitted_part, forecast_rows
+from .in_memory import fitted_part, forecast_rows, started_batch
+from .learning import learn_together
+from .member_batch import MemberBatch
 from .outcome import Outcome
 from .request import FAILURE, Columns, Request
 from .rows import holds_value, last_time, read_dates
@@ -84,6 +87,13 @@ class _Partitions:
         outcome = forecast_rows(_plain(part), self._future(future), dates, self.request, last)
         return self._result(part, outcome)
 
+    def start(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Batch:
+        rows, (dates, last) = _plain(_restored(part, self.categorical)), self._dates(all_times)
+        return started_batch(rows, self._future(future), dates, self.request, last)
+
+    def result(self, part: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
+        return self._result(_restored(part, self.categorical), outcome)
+
 
 class _Stages(_Partitions):
     """The stages of `totals`, as tasks. A part's models stay on its worker between them."""
@@ -131,17 +141,55 @@ def _added_up(parts: list[Any], plus: Callable[[Any, Any], Any]) -> Any:
     return parts[0]
 
 
+def _each_partition(work: Callable[..., Any], parts: list[Any], inputs: list[Any]) -> list[Any]:
+    """A task for each part, which is also given all times and its share of `future`."""
+    from dask import delayed
+
+    (all_times,), futures = inputs[0], inputs[1] if inputs[1:] else [None]
+    return [
+        delayed(work)(part, all_times, futures[number % len(futures)])
+        for number, part in enumerate(parts)
+    ]
+
+
+def _learning(
+    stages: _Partitions, parts: list[Any], inputs: list[Any], result_of: Callable[[Any], Any]
+) -> list[Any]:
+    """A part's studies stay on its worker while the tallies are added up."""
+    from dask import delayed
+
+    batches = _each_partition(stages.start, parts, inputs)
+    return learn_together(batches, result_of, lambda work, *own: delayed(work)(*own), _added_up)
+
+
+def _from_tasks(frames: list[Any], meta: pd.DataFrame) -> Any:
+    import dask.dataframe as dd
+    from dask import config
+
+    # The columns are in the table's types already, and Dask would make text of all objects.
+    with config.set({"dataframe.convert-string": False}):
+        return dd.from_delayed(frames, meta=meta, verify_meta=False, prefix="forecast")
+
+
+def _with_learning(stages: _Partitions, table: Any, inputs: list[Any], meta: pd.DataFrame) -> Any:
+    from dask import delayed
+
+    parts = table.to_delayed()
+    outcomes = _learning(stages, parts, [own.to_delayed() for own in inputs], Batch.outcome)
+    pairs = zip(parts, outcomes, strict=True)
+    return _from_tasks([delayed(stages.result)(*pair) for pair in pairs], meta)
+
+
 def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFrame) -> Any:
     """A partition for each of the table's, and a last one with the totals."""
-    import dask.dataframe as dd
-    from dask import config, delayed
+    from dask import delayed
 
-    count, (all_times,) = table.npartitions, inputs[0].to_delayed()
-    futures = inputs[1].to_delayed() if inputs[1:] else [None]
-    parts = [
-        delayed(stages.fit)(part, all_times, futures[number % len(futures)])
-        for number, part in enumerate(table.to_delayed())
-    ]
+    inputs = [own.to_delayed() for own in inputs]
+    count, (all_times,) = table.npartitions, inputs[0]
+    if stages.request.engine.learns:
+        parts = _learning(stages, table.to_delayed(), inputs, MemberBatch.part)
+    else:
+        parts = _each_partition(stages.fit, table.to_delayed(), inputs)
     survey = _added_up([delayed(Part.survey)(part) for part in parts], Survey.plus)
     shares = (delayed(stages.share)(survey, number, count) for number in range(count))
     own = _added_up([delayed(stages.fit_sums)(share, all_times) for share in shares], operator.or_)
@@ -149,10 +197,7 @@ def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFr
     finished = [delayed(stages.finish)(part, plan) for part in parts]
     sums = _added_up([result[1] for result in finished], Sums.plus)
     totals = delayed(stages.totals)(survey, own, plan, sums, all_times)
-    frames = [*(result[0] for result in finished), totals]
-    # The columns are in the table's types already, and Dask would make text of all objects.
-    with config.set({"dataframe.convert-string": False}):
-        return dd.from_delayed(frames, meta=meta, verify_meta=False, prefix="forecast")
+    return _from_tasks([*(result[0] for result in finished), totals], meta)
 
 
 def _with_hashes(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -193,20 +238,37 @@ def _empty_result(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     return pandas_result(table, request.columns, outcome)
 
 
+def _as_dask(frame: pd.DataFrame) -> Any:
+    import dask.dataframe as dd
+    from dask import config
+
+    with config.set({"dataframe.convert-string": False}):
+        return dd.from_pandas(frame, npartitions=1, sort=False)
+
+
 def forecast_partitions(table: Any, future: Any, request: Request) -> Any:
     """`future` is a Dask or a pandas frame with the table's names for its columns, or None."""
     columns, ids, count = request.columns, request.columns.ids, table.npartitions
     # Every partition reads its dates, and finds its calendars, in the light of the whole table.
     inputs = [_all_times(table, request)]
     gathered = _by_ids(table, columns, count) if ids else table.repartition(npartitions=1)
+    adds_ids = request.new_series and columns.future_has_ids
+    if adds_ids and isinstance(future, pd.DataFrame):
+        future = _as_dask(future)  # So that a new id goes to one partition, and not to all.
     if nw.dependencies.is_dask_dataframe(future):
         has_all_ids = bool(ids) and set(ids) <= set(future.columns)
         inputs.append(
             _by_ids(future, columns, count) if has_all_ids else future.repartition(npartitions=1)
         )
     meta = _empty_result(table._meta, request)
+    if adds_ids:
+        from dask.dataframe.utils import clear_known_categories
+
+        meta = clear_known_categories(meta)
     if request.groupings:
         return _with_totals(_Stages(request, table, future), gathered, inputs, meta)
+    if request.engine.learns:
+        return _with_learning(_Partitions(request, table, future), gathered, inputs, meta)
     return gathered.map_partitions(
         _Partitions(request, table, future),
         *inputs,

@@ -33,6 +33,11 @@ class Columns:
     def regressors(self) -> list[Any]:
         return [*self.required, *self.optional]
 
+    @property
+    def future_has_ids(self) -> bool:
+        """Whether the second table names its series in full."""
+        return bool(self.ids) and set(self.ids) <= set(self.future.values())
+
     def used_of(self, names: list[Any]) -> list[Any]:
         used = [*self.ids, self.time, self.target, *self.regressors, self.censored]
         return [name for name in names if name in used]
@@ -49,6 +54,7 @@ class Request:
     groupings: tuple[tuple[bool, ...], ...] = ()
     cumulative: bool = False
     absent: str = "gap"
+    new_series: bool = False  # Whether series that have only dates ahead get a forecast.
 
     @property
     def levels(self) -> Array:
@@ -58,7 +64,7 @@ class Request:
     @property
     def needs_last_time(self) -> bool:
         """Whether a series' forecast depends on when the whole table ends."""
-        return bool(self.groupings) or self.absent == "zero"
+        return bool(self.groupings) or self.absent == "zero" or self.new_series
 
     @property
     def outputs(self) -> list[str]:
@@ -113,6 +119,7 @@ def find_columns(
     target_col: Any,
     regressors: Any,
     censored: Any,
+    new_series: bool = False,
 ) -> Columns:
     time, target = _find(time_col, names, "time_col"), _find(target_col, names, "target_col")
     if isinstance(id_col, str) and id_col == DEFAULT_ID and find_column(id_col, names) is None:
@@ -131,10 +138,15 @@ def find_columns(
     ahead = [name for name in future.values() if name not in roles]
     others = [name for name in names if name not in roles and name not in ahead]
     required, optional = ahead, others
+    names_series = new_series and bool(ids) and set(ids) <= set(future.values())
     if regressors is not None:
         required = [_find(name, [*others, *ahead], "regressors") for name in _listed(regressors)]
         optional = []
-    elif future_names is not None and not ahead:
-        raise ValueError("future holds no regressor besides the ids and dates; leave it out.")
+    elif future_names is not None and not ahead and not names_series:
+        raise ValueError(
+            "future holds no regressor besides the ids and dates; leave it out. To forecast new "
+            "ids from it, give it all id columns, and use a model with cross_learning=True."
+        )
     future = {name: own for name, own in future.items() if own in [*ids, time, *required]}
-    return Columns(ids, time, target, required, optional, censored, future if required else {})
+    future = future if required or names_series else {}
+    return Columns(ids, time, target, required, optional, censored, future)

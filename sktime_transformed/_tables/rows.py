@@ -8,6 +8,7 @@ import pandas as pd
 from .._data.categories import holds_categories
 from .._data.cleaning import InputTypeError, read_numbers
 from .._data.columns import holds_collections
+from .._data.id_text import key_text
 from .._types import Array
 from .dates import EMPTY, UNREADABLE, Dates
 from .ids import check_single_values, matching_rows
@@ -91,6 +92,10 @@ class Rows:
         self.has_values = ~np.isin(np.arange(len(self)), self.series[blank])
         # The series and the date code of each zero that the table leaves out.
         self.zeros = np.empty(0, int), np.empty(0, int)
+        # The dates ahead of each series that has no past, and the ids that the table lacks.
+        self.new_dates: dict[int, pd.Index] = {}
+        self.new_ids: pd.DataFrame | None = None
+        self._n_given = len(frame)
 
     @property
     def is_past(self) -> Array:
@@ -100,6 +105,15 @@ class Rows:
         self.zeros = series, codes
         self.ends[series[~self.has_values[series]]] = -1
         np.maximum.at(self.ends, series, codes)
+
+    def add_series(self, ids: pd.DataFrame) -> None:
+        """Series without rows. They come last, as if their ids followed the table's rows."""
+        self.new_ids, none = ids, np.zeros(len(ids), bool)
+        self.ids = pd.concat([self.ids.astype(object), ids], ignore_index=True)
+        self.first_rows = np.r_[self.first_rows, self._n_given + np.arange(len(ids))]
+        self.ends = np.r_[self.ends, np.full(len(ids), -1)]
+        self.has_values = np.r_[self.has_values, none]
+        self._absent_from_future = np.r_[self._absent_from_future, none]
 
     def __len__(self) -> int:
         return len(self.first_rows)
@@ -139,6 +153,10 @@ class Rows:
             )
         ids = self.ids.iloc[:, 0].tolist() if self.columns.ids else [self.columns.target]
         return pd.Index(ids, dtype=object, tupleize_cols=False)
+
+    def texts(self) -> list[tuple[str, ...]]:
+        """Each series' id as text, the outermost level first."""
+        return [key_text(key) for key in self.keys().tolist()]
 
     def _numeric(self, column: pd.Series, takes_categories: bool) -> pd.Series:
         """Numbers that are held as text."""
