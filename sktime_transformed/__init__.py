@@ -19,6 +19,9 @@ from ._sktime.transformers import (
     Johnson,
     YeoJohnson,
 )
+from ._tables.backtests.accuracy import accuracy
+from ._tables.backtests.backtest import backtest
+from ._tables.backtests.plot import plot_forecasts
 from ._tables.forecast import forecast
 from .exceptions import (
     ConvergenceWarning,
@@ -65,7 +68,10 @@ __all__ = [
     "TransformedTargetForecaster",
     "UndefinedMomentWarning",
     "YeoJohnson",
+    "accuracy",
+    "backtest",
     "forecast",
+    "plot_forecasts",
     "theory",
 ]
 

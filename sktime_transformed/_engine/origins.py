@@ -1,10 +1,17 @@
 """A moving origin: the panel as it stands at the end of each of many windows of data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._data.dataset import Layout
+from .._data.history import History
 from .._data.reading import Batch, read_batch
+from .._models.base import Model
 from .engine import Engine, Fitted
+from .jobs import job_for
 from .panel import Panel
 
 
@@ -49,3 +56,83 @@ def origins(
             origin = origin_after(engine, panel, window, X, refit)
         panel = origin.seen.panel
         yield origin
+
+
+class Carried(NamedTuple):
+    """A series' model, as one origin hands it to the next."""
+
+    layout: Layout
+    history: History
+    model: Model
+
+    def has_regressors_of(self, layout: Layout) -> bool:
+        own = self.layout
+        return own.regressors == layout.regressors and own.categories == layout.categories
+
+    def has_dates_of(self, history: History) -> bool:
+        """Whether the model's rows are the first ones of this history, and that has no fault."""
+        old = self.history
+        if history.fault or len(history.y) < len(old.y):
+            return False
+        if history.start == old.start and history.calendar == old.calendar:
+            return True
+        return all(history.label(row) == old.label(row) for row in (0, len(old.y) - 1))
+
+    def kept_in(self, history: History) -> int:
+        """The length of the old history, if the new one only adds to it; else 0."""
+        old, length = self.history, len(self.history.y)
+        pairs = [(old.y, history.y), (old.model_X, history.model_X)]
+        is_same = all(
+            before is None or now is None or np.array_equal(before, now[:length], equal_nan=True)
+            for before, now in pairs
+        )
+        return length if is_same else 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class CarryingEngine(Engine):
+    """Filters each series with the model that it had at the last origin, and fits the others.
+
+    Unlike `update`, it is given all the data anew, so the series may come and go, and have
+    their calendars read again. Series are known by their labels in the layout.
+    """
+
+    earlier: Mapping[Any, Carried]
+    latest: dict[Any, Carried] = field(default_factory=dict)  # Filled by `fit`.
+
+    @classmethod
+    def of(cls, engine: Engine, earlier: Mapping[Any, Carried]) -> "CarryingEngine":
+        arguments = {own.name: getattr(engine, own.name) for own in fields(Engine)}
+        return cls(**arguments, earlier=earlier)
+
+    def fit(self, layout: Layout, histories: list[History]) -> Fitted:
+        keys, gaps = layout.series_index().tolist(), self._gaps(layout)
+        histories, jobs = list(histories), {}
+        for number, key in enumerate(keys):
+            old = self.earlier.get(key)
+            if old is None or not old.has_regressors_of(layout):
+                continue
+            history = gaps.apply(histories[number], old.history)
+            if old.has_dates_of(history):
+                histories[number] = history
+                jobs[number] = job_for(history, layout, model=old.model, kept=old.kept_in(history))
+        panel = Panel(layout, histories, [None] * len(keys))
+        # Filtering costs less than sending the models and their data to other processes.
+        fitted = self._work(panel, jobs, self.workers.in_this_process(), gaps.notes())
+        if others := [number for number in range(len(keys)) if number not in jobs]:
+            part = panel.part(others)
+            fitted = _with_part(fitted, others, super().fit(part.layout, part.histories))
+        for number, model in enumerate(fitted.panel.models):
+            if model is not None and number not in fitted.failures:
+                self.latest[keys[number]] = Carried(layout, fitted.panel.histories[number], model)
+        return fitted
+
+
+def _with_part(whole: Fitted, numbers: list[int], part: Fitted) -> Fitted:
+    """With the series of these numbers as they are in `part`."""
+    histories, models = list(whole.panel.histories), list(whole.panel.models)
+    for place, number in enumerate(numbers):
+        histories[number], models[number] = part.panel.histories[place], part.panel.models[place]
+    failures = whole.failures | {numbers[place]: cause for place, cause in part.failures.items()}
+    panel = Panel(whole.panel.layout, histories, models, failures)
+    return Fitted(panel, [*whole.notes, *part.notes], failures)

@@ -1,0 +1,238 @@
+"""A picture of some series of a table, with their forecasts or their backtest."""
+
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._limits import MAX_LENGTH, check_count
+from ..._reports.fan_grid import Fan, Picture, fan_grid
+from ..._types import Array
+from ..dates import Dates
+from ..forecast import opened, selected
+from ..groupings import TOTAL, Key
+from ..ids import id_text
+from ..request import FAILURE
+from .backtest import MODEL
+from .records import NO_TIME, Record, times_of
+from .results import Matched, ResultPart, interval_levels, is_backtest, reading_of
+from .runs import BASELINE
+
+_SHOWN, _MOST_SHOWN = 9, 60
+_SHORTEST_PAST = 24
+
+
+class _Series(NamedTuple):
+    """The rows of one series or total in a result, and its record."""
+
+    rows: pd.DataFrame
+    times: Array
+    cutoffs: Array
+    truth: Array
+    record: Record | None
+
+
+def _keys(result: ResultPart) -> frozenset[Key]:
+    return frozenset(result.keys)
+
+
+def _chosen(every: frozenset[Key], ids: Any, names: list[Any]) -> list[Key]:
+    """By default the first few, with the widest totals before the rest."""
+    if not every:
+        raise ValueError("The result has no rows; check how they were picked.")
+    if ids is None:
+        return sorted(every, key=lambda key: (-key.count(TOTAL), _in_number_order(key)))[:_SHOWN]
+    is_one = isinstance(ids, tuple) and len(names) > 1 and not pd.api.types.is_list_like(ids[0])
+    listed = [ids] if is_one or not pd.api.types.is_list_like(ids) else list(ids)
+    check_count("The number of ids", len(listed), 1, _MOST_SHOWN)
+    keys = []
+    for own in listed:
+        key = tuple(map(id_text, own if pd.api.types.is_list_like(own) else [own]))
+        if key not in every:
+            example = min(every)[0] if len(names) == 1 else min(every)
+            cure = f"An id has a value for each of {names}, such as {example!r}."
+            raise ValueError(
+                f"The result has no series {own!r}. "
+                + (cure if names else "It is a single series, so leave out ids.")
+            )
+        keys.append(key)
+    return list(dict.fromkeys(keys))
+
+
+def _in_number_order(key: Key) -> list[tuple[int, str]]:
+    return [(len(own) if own.isdigit() else 0, own) for own in key]
+
+
+def _series(result: ResultPart, records: dict[Key, Record], keys: list[Key]) -> dict[Key, _Series]:
+    found = {}
+    for number, key in enumerate(result.keys):
+        if key in keys:
+            rows = np.flatnonzero((result.series == number) & (result.times != NO_TIME))
+            rows = rows[np.argsort(result.times[rows], kind="stable")]
+            found[key] = _Series(
+                result.frame.iloc[rows],
+                result.times[rows],
+                result.cutoffs[rows],
+                result.truth[rows],
+                records.get(key),
+            )
+    return found
+
+
+def _axis(times: Array, dates: Dates) -> Any:
+    """As matplotlib can draw them: dates on their own wall clock, and durations in hours."""
+    index = times_of(times, dates)
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp().to_numpy()
+    if isinstance(index, pd.TimedeltaIndex):
+        return index.total_seconds().to_numpy() / 3600
+    return (index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index).to_numpy()
+
+
+def _apart(own: _Series) -> list[int]:
+    """The cutoffs of windows that do not overlap, chosen from the last one back."""
+    cutoffs: list[int] = []
+    for cutoff in np.unique(own.cutoffs)[::-1].tolist():
+        if not cutoffs or own.times[own.cutoffs == cutoff].max() <= cutoffs[-1]:
+            cutoffs.append(cutoff)
+    return cutoffs[::-1]
+
+
+def _fan(own: _Series, cutoff: int, models: list[Any], dates: Dates) -> Fan:
+    """`models` begin with the one that gets the fan; a forecast has only None."""
+
+    def rows_of(model: Any) -> Array:
+        is_model = True if model is None else (own.rows[MODEL] == model).to_numpy(bool)
+        return np.flatnonzero((own.cutoffs == cutoff) & is_model)
+
+    def numbers(name: str, rows: Array) -> Array:
+        return own.rows[name].to_numpy(float, na_value=np.nan)[rows]
+
+    rows, medians = rows_of(models[0]), {}
+    for model in models:
+        times = _axis(own.times[rows_of(model)], dates)
+        medians["median" if model is None else str(model)] = (
+            times,
+            numbers("median", rows_of(model)),
+        )
+    return Fan(
+        times=_axis(own.times[rows], dates),
+        bands={
+            float(level): (numbers(f"lower_{level}", rows), numbers(f"upper_{level}", rows))
+            for level in interval_levels(list(own.rows.columns))
+        },
+        medians=medians,
+        truth=own.truth[rows],
+        cutoff=None if cutoff == NO_TIME else _axis(np.array([cutoff]), dates)[0],
+    )
+
+
+def _picture(
+    key: Key, own: _Series, models: list[Any], dates: Dates, n_past: int | None, shows_past: bool
+) -> Picture:
+    cutoffs, record = _apart(own), own.record
+    times, values = np.empty(0, np.int64), np.empty(0)
+    if record is not None and shows_past:
+        ahead = np.unique(own.times[np.isin(own.cutoffs, cutoffs)])
+        first = int(np.searchsorted(record.times, ahead[0])) if len(ahead) else len(record.times)
+        count = max(_SHORTEST_PAST, 2 * len(ahead), 2 * record.season) if n_past is None else n_past
+        end = record.count_until(ahead[-1]) if len(ahead) else None
+        shown = slice(max(first - count, 0), end)
+        times, values = record.times[shown], record.values[shown]
+    title = ", ".join("total" if part == TOTAL else part for part in key)
+    of_fan = own.rows if models[0] is None else own.rows[own.rows[MODEL] == models[0]]
+    if FAILURE in of_fan and of_fan[FAILURE].notna().any():
+        title += " (see failure)"
+    fans = [_fan(own, cutoff, models, dates) for cutoff in cutoffs]
+    return Picture(title.strip(), _axis(times, dates), values, fans)
+
+
+def _models(series: list[_Series], model: Any, names: list[Any]) -> list[Any]:
+    if not is_backtest(names):
+        if model is not None:
+            raise ValueError("model chooses among those of a backtest; a forecast has but one.")
+        return [None]
+    models = list(dict.fromkeys(name for own in series for name in own.rows[MODEL].tolist()))
+    # On Dask the rows come in any order, so it cannot decide which is first.
+    models.sort(key=lambda name: (name != model, name == BASELINE, str(name)))
+    if model is not None and model not in models:
+        raise ValueError(f"The result has no model {model!r}; it has {models}.")
+    return models or [None]
+
+
+def plot_forecasts(
+    table: Any,
+    result: Any,
+    ids: Any = None,
+    *,
+    model: str | None = None,
+    n_past: int | None = None,
+    id_col: Any = None,
+    time_col: Any = None,
+    target_col: Any = None,
+    freq: Any = None,
+    absent: str | None = None,
+) -> Any:
+    """Draw a grid of fans, one for each series, and return the matplotlib figure.
+
+    A backtest shows its true values, and a fan for each window that does not overlap a later
+    one. Its running sums are shown without the past, which is on another scale.
+
+    Parameters
+    ----------
+    table : frame
+        The table that was forecast.
+    result : frame
+        What `forecast` or `backtest` returned, or some of its rows.
+    ids : list, optional
+        The series to draw, each a tuple if there are several id columns. By default the first
+        nine, beginning with the widest totals.
+    model : str, optional
+        The model of a backtest that gets the fans; the others show their medians. By default
+        the first by name, other than the baseline.
+    n_past : int, optional
+        The number of steps to show before the first forecast.
+    id_col, time_col, target_col, freq, absent : optional
+        As for `accuracy`. A forecast does not show its `target_col`, which is "y" by default,
+        nor `absent`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    past, frame = opened(table, "The table"), opened(result, "The result")
+    names = list(frame.columns)
+    n_past = None if n_past is None else check_count("n_past", n_past, 0, MAX_LENGTH)
+    request = reading_of(
+        names,
+        list(past.columns),
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        freq=freq,
+        absent=absent,
+    )
+    infers_absent = absent is None and is_backtest(names)
+    matched = Matched.of(selected(frame, names), past, request, infers_absent)
+    task, added_up = matched.parts.run, matched.parts.added_up
+    every = added_up((task(_keys, own) for own in matched.results), operator.or_)
+    keys = task(_chosen, every, ids=ids, names=request.columns.ids)
+    pairs = zip(matched.results, matched.records, strict=True)
+    found = added_up((task(_series, *pair, keys) for pair in pairs), operator.or_)
+    keys, found, count, span, is_cumulative = matched.parts.computed(
+        keys, found, task(len, every), matched.span, matched.is_cumulative
+    )
+    for key in keys:
+        if found[key].record is None and found[key].rows["median"].notna().any():
+            raise ValueError(
+                f"The table has no values of {list(key)}. Pass the one that was forecast."
+            )
+    models = _models(list(found.values()), model, names)
+    pictures = [
+        _picture(key, found[key], models, span.dates, n_past, shows_past=not is_cumulative)
+        for key in keys
+    ]
+    label = str(request.columns.target) + (", running sum" if is_cumulative else "")
+    heading = f"{len(keys)} of {count} series" if ids is None and len(keys) < count else ""
+    return fan_grid(pictures, label, heading)

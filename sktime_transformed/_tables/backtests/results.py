@@ -1,0 +1,262 @@
+"""A result beside the table that it came from: its columns, and the records of its series.
+
+A result does not say with which options it was made. Its columns, its ids and its true values
+show that, and are checked against the table on the way.
+"""
+
+import operator
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._data.calendar import Calendar
+from ..._engine.sums import merged
+from ..._limits import check_choice
+from ..._types import Array
+from ..absent import table_calendar
+from ..forecast import selected
+from ..groupings import TOTAL, Grouping, Key
+from ..ids import check_single_values
+from ..request import Columns, Request, find_columns
+from .backtest import CUTOFF, MODEL, baseline_engine
+from .parts import Parts, Span, is_dask
+from .records import NO_TIME, Record, Records, keys_of, stamps_of, total_records
+
+_BOUND = re.compile(r"(lower|upper|quantile)_([\d.]+(?:e-\d+)?)")
+# A result may have been through a file, or through 32-bit floats.
+_TOLERANCE = 1e-5
+
+
+def is_backtest(names: list[Any]) -> bool:
+    return CUTOFF in names and MODEL in names
+
+
+def quantile_columns(names: list[Any]) -> dict[float, Any]:
+    """By their probabilities, each of which counts once."""
+    columns = {0.5: "median"}
+    for name in names:
+        if found := _BOUND.fullmatch(str(name)):
+            kind, number = found[1], float(found[2])
+            probability = {"lower": 0.5 - number / 200, "upper": 0.5 + number / 200}.get(
+                kind, number
+            )
+            columns.setdefault(round(probability, 12), name)
+    return columns
+
+
+def interval_levels(names: list[Any]) -> list[str]:
+    """As the columns spell them, such as "80"."""
+    found = (_BOUND.fullmatch(str(name)) for name in names)
+    return [own[2] for own in found if own and own[1] == "lower" and f"upper_{own[2]}" in names]
+
+
+def reading_of(
+    result: list[Any],
+    table: list[Any],
+    *,
+    id_col: Any,
+    time_col: Any,
+    target_col: Any,
+    freq: Any,
+    absent: Any,
+) -> Request:
+    """How to read the table, given the names of its columns and of the result's.
+
+    A result begins with its ids and its time, and a backtest has its target after "model".
+    """
+    for name in ("median", "mean"):
+        if name not in result:
+            raise ValueError(
+                f"The result has no column {name!r}; it has {result[:12]}. Pass that of forecast "
+                "or backtest, and check the order of the arguments."
+            )
+    labels = result[: result.index(CUTOFF if is_backtest(result) else "median")]
+    if time_col is None and not labels:
+        raise ValueError("The result does not begin with its ids and time; name time_col=.")
+    time_col = labels[-1] if time_col is None else time_col
+    if id_col is None:
+        id_col = [name for name in labels if name in table and name not in (time_col, target_col)]
+    if target_col is None:
+        target_col = result[(result.index(MODEL) + 1) % len(result)] if is_backtest(result) else "y"
+    columns = find_columns(
+        table,
+        None,
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        regressors=[],
+        censored=None,
+    )
+    for name in [*columns.ids, columns.time, *([columns.target] if is_backtest(result) else [])]:
+        if name not in result:
+            raise ValueError(f"The result has no column {name!r}; it has {result[:12]}.")
+    return Request(
+        columns=columns,
+        horizon=1,
+        probabilities={},
+        engine=baseline_engine(),
+        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+        absent="gap" if absent is None else check_choice("absent", absent, ("gap", "zero")),
+    )
+
+
+class Window(NamedTuple):
+    key: Key
+    cutoff: int
+    rows: Array
+
+
+class ResultPart:
+    """Some rows of a result, with their series and times. A forecast has `NO_TIME` for cutoff."""
+
+    def __init__(self, frame: pd.DataFrame, span: Span, columns: Columns) -> None:
+        self.frame = frame
+        self.times = stamps_of(frame[columns.time], span.dates)
+        self.cutoffs, self.truth = np.full(len(frame), NO_TIME), np.full(len(frame), np.nan)
+        if is_backtest(list(frame.columns)):
+            self.cutoffs = stamps_of(frame[CUTOFF], span.dates)
+            self.truth = self.numbers(columns.target)
+        self.series = np.zeros(len(frame), int)
+        if columns.ids:
+            for name in columns.ids:
+                check_single_values(frame[name], " of the result")
+            groups = frame.groupby(columns.ids, sort=True, observed=True, dropna=False)
+            self.series = groups.ngroup().to_numpy()
+        self.keys = keys_of(frame[columns.ids].iloc[np.unique(self.series, return_index=True)[1]])
+
+    def numbers(self, name: Any) -> Array:
+        return self.frame[name].to_numpy(float, na_value=np.nan)
+
+    def windows(self) -> Iterator[Window]:
+        """The rows of each series and cutoff, of all models."""
+        places = pd.DataFrame({"series": self.series, "cutoff": self.cutoffs})
+        for (series, cutoff), rows in places.groupby(["series", "cutoff"]).indices.items():
+            yield Window(self.keys[series], cutoff, rows)
+
+    def groupings(self) -> frozenset[Grouping]:
+        return frozenset(tuple(own != TOTAL for own in key) for key in self.keys if TOTAL in key)
+
+
+class Mismatch(NamedTuple):
+    """Of the windows whose true values the table does not give, the first in order; or None."""
+
+    unknown: Key | None  # The table has no value there.
+    as_steps: Key | None
+    as_sums: Key | None
+
+    def plus(self, other: "Mismatch") -> "Mismatch":
+        pairs = zip(self, other, strict=True)
+        return Mismatch(*(min((k for k in pair if k is not None), default=None) for pair in pairs))
+
+    def is_cumulative(self) -> bool:
+        if self.as_steps is None or self.as_sums is None:
+            return self.as_steps is not None
+        key = self.unknown or self.as_steps
+        raise ValueError(
+            f"The table does not have the true values that the result gives for {list(key)}. Pass "
+            "the whole table that backtest was given, and the same freq and absent. If the "
+            "result's columns were moved, name id_col, time_col and target_col."
+        )
+
+
+def _differs(given: Array, found: Array) -> bool:
+    is_given = ~np.isnan(given)
+    reach = _TOLERANCE * np.abs(given[is_given]).max(initial=0)
+    return not (np.abs(given - found)[is_given] <= reach).all()
+
+
+def _mismatch(result: ResultPart, records: dict[Key, Record]) -> Mismatch:
+    mismatch = Mismatch(None, None, None)
+    for key, cutoff, rows in result.windows():
+        times, truth, own = result.times[rows], result.truth[rows], records.get(key)
+        if np.isnan(truth).all():
+            continue
+        flags = [True] * 3
+        if own is not None:
+            values = own.at(times)
+            is_unknown = bool((np.isnan(values) & ~np.isnan(truth)).any())
+            flags = [
+                is_unknown,
+                _differs(truth, values),
+                _differs(truth, own.summed(cutoff, times)),
+            ]
+        mismatch = mismatch.plus(Mismatch(*(key if flag else None for flag in flags)))
+    return mismatch
+
+
+def _all_records(own: Records, totals: dict[Key, Record]) -> dict[Key, Record]:
+    return totals | own.by_key
+
+
+def _sums(own: Records, groupings: frozenset[Grouping]) -> Any:
+    return own.sums(tuple(sorted(groupings)))
+
+
+def _with_zeros(span: Span, mismatch: Mismatch, request: Request) -> Request:
+    """True values where the table has no row show that its absent rows were read as zeros."""
+    has_calendar = isinstance(table_calendar(span.dates, request.freq), Calendar)
+    return (
+        replace(request, absent="zero")
+        if mismatch.unknown is not None and has_calendar
+        else request
+    )
+
+
+def _read_again(
+    own: Records, frame: pd.DataFrame, span: Span, request: Request, before: str
+) -> Records:
+    return own if request.absent == before else Records(frame, span, request)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matched:
+    """A result and its table in the same parts. On Dask, all but `parts` are still to compute."""
+
+    parts: Parts
+    span: Any
+    results: list[Any]  # A `ResultPart` each.
+    records: list[Any]  # Those of each part's series, and of all totals, by key.
+    is_cumulative: Any
+
+    @classmethod
+    def of(cls, result: Any, table: Any, request: Request, infers_absent: bool) -> "Matched":
+        """The table is opened, and the result is in pandas or on Dask."""
+        columns = request.columns
+        rows = selected(table, columns.used_of(list(table.columns)))
+        parts = Parts.of(result if is_dask(result) and not is_dask(rows) else rows, columns)
+        task, added_up = parts.run, parts.added_up
+        frames = parts.plain(parts.split(parts.like(rows), columns))
+        span = parts.span(frames, columns)
+        results = [
+            task(ResultPart, own, span, columns=columns)
+            for own in parts.plain(parts.split(parts.like(result), columns))
+        ]
+        groupings = added_up((task(ResultPart.groupings, own) for own in results), operator.or_)
+
+        def compared(series: list[Any], request: Any) -> tuple[list[Any], Any]:
+            sums = added_up((task(_sums, own, groupings) for own in series), merged)
+            totals = task(total_records, sums, span, request)
+            records = [task(_all_records, own, totals) for own in series]
+            pairs = zip(results, records, strict=True)
+            return records, added_up((task(_mismatch, *pair) for pair in pairs), Mismatch.plus)
+
+        series = [task(Records, frame, span, request=request) for frame in frames]
+        records, mismatch = compared(series, parts.given(request))
+        if infers_absent:
+            again = task(_with_zeros, span, mismatch, request=request)
+            series = [
+                task(_read_again, own, frame, span, again, before=request.absent)
+                for own, frame in zip(series, frames, strict=True)
+            ]
+            records, mismatch = compared(series, again)
+        return cls(
+            parts=parts,
+            span=span,
+            results=results,
+            records=records,
+            is_cumulative=task(Mismatch.is_cumulative, mismatch),
+        )
