@@ -40,6 +40,7 @@ nav:
   - index.md
   - Worked cases:
       - cases/reorder_point.md
+      - cases/stores_and_regions.md
       - cases/hourly_load.md
       - cases/threshold.md
       - cases/grid_search.md
@@ -66,6 +67,7 @@ nav:
   - Reference:
       - reference/forecasters.md
       - reference/methods.md
+      - reference/backtests.md
       - reference/transformers.md
       - reference/other.md
       - reference/theory.md
