@@ -1,16 +1,17 @@
 """A moving origin: the panel as it stands at the end of each of many windows of data."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._auto.learning.tallies import Tallies
 from .._data.dataset import Layout
 from .._data.history import History
 from .._data.reading import Batch, read_batch
 from .._models.base import Model
-from .engine import Engine, Fitted
+from .engine import Engine, Fitted, Studied
 from .jobs import job_for
 from .panel import Panel
 
@@ -89,50 +90,64 @@ class Carried(NamedTuple):
         return length if is_same else 0
 
 
+@dataclass
+class Handover:
+    """The models of some series by their labels, and what the whole panel last learned."""
+
+    models: dict[Any, Carried] = field(default_factory=dict)
+    learned: Tallies | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class CarryingEngine(Engine):
     """Filters each series with the model that it had at the last origin, and fits the others.
 
     Unlike `update`, it is given all the data anew, so the series may come and go, and have
-    their calendars read again. Series are known by their labels in the layout.
+    their calendars read again. Without anything `earlier`, it fits as any engine does.
     """
 
-    earlier: Mapping[Any, Carried]
-    latest: dict[Any, Carried] = field(default_factory=dict)  # Filled by `fit`.
+    earlier: Handover | None
+    latest: Handover = field(default_factory=Handover)  # Filled by `finish`.
 
     @classmethod
-    def of(cls, engine: Engine, earlier: Mapping[Any, Carried]) -> "CarryingEngine":
+    def of(cls, engine: Engine, earlier: Handover | None) -> "CarryingEngine":
         arguments = {own.name: getattr(engine, own.name) for own in fields(Engine)}
+        if earlier is not None and earlier.learned is not None:
+            # The learned effects are measured against the first of the categories known then.
+            for own in earlier.models.values():
+                arguments["categories"] = arguments["categories"] | (own.layout.categories or {})
         return cls(**arguments, earlier=earlier)
 
-    def fit(self, layout: Layout, histories: list[History]) -> Fitted:
-        keys, gaps = layout.series_index().tolist(), self._gaps(layout)
-        histories, jobs = list(histories), {}
-        for number, key in enumerate(keys):
-            old = self.earlier.get(key)
-            if old is None or not old.has_regressors_of(layout):
-                continue
-            history = gaps.apply(histories[number], old.history)
-            if old.has_dates_of(history):
-                histories[number] = history
-                jobs[number] = job_for(history, layout, model=old.model, kept=old.kept_in(history))
-        panel = Panel(layout, histories, [None] * len(keys))
-        # Filtering costs less than sending the models and their data to other processes.
-        fitted = self._work(panel, jobs, self.workers.in_this_process(), gaps.notes())
-        if others := [number for number in range(len(keys)) if number not in jobs]:
-            part = panel.part(others)
-            fitted = _with_part(fitted, others, super().fit(part.layout, part.histories))
-        for number, model in enumerate(fitted.panel.models):
-            if model is not None and number not in fitted.failures:
-                self.latest[keys[number]] = Carried(layout, fitted.panel.histories[number], model)
+    def _carried(self, label: Any, layout: Layout, history: History) -> Carried | None:
+        old = None if self.earlier is None else self.earlier.models.get(label)
+        if old is None or not old.has_regressors_of(layout):
+            return None
+        return old if old.has_dates_of(self._gaps(layout).apply(history, old.history)) else None
+
+    def study(
+        self, layout: Layout, histories: list[History], keys: list[tuple[str, ...]] | None = None
+    ) -> Studied:
+        if self.earlier is None:
+            return super().study(layout, histories, keys)
+        gaps, histories, jobs = self._gaps(layout), list(histories), {}
+        for number, label in enumerate(layout.series_index().tolist()):
+            key = keys[number] if keys else self._key(layout.key_of, number)
+            old = self._carried(label, layout, histories[number])
+            history = gaps.apply(histories[number], None if old is None else old.history)
+            model, kept = (None, 0) if old is None else (old.model, old.kept_in(history))
+            histories[number] = history
+            jobs[number] = job_for(history, layout, key=key, model=model, kept=kept)
+        return Studied(Panel(layout, histories, [None] * len(jobs)), jobs, gaps.notes(), None)
+
+    def finish(self, studied: Studied, tallies: Tallies | None) -> Fitted:
+        engine = self
+        if self.earlier is not None:
+            # Filtering costs less than sending the models and their data to other processes.
+            engine = replace(self, workers=self.workers.in_this_process())
+            tallies = self.earlier.learned
+        fitted = Engine.finish(engine, studied, tallies)
+        panel, self.latest.learned = fitted.panel, tallies
+        for number, label in enumerate(panel.layout.series_index().tolist()):
+            if (model := panel.models[number]) is not None and number not in fitted.failures:
+                self.latest.models[label] = Carried(panel.layout, panel.histories[number], model)
         return fitted
-
-
-def _with_part(whole: Fitted, numbers: list[int], part: Fitted) -> Fitted:
-    """With the series of these numbers as they are in `part`."""
-    histories, models = list(whole.panel.histories), list(whole.panel.models)
-    for place, number in enumerate(numbers):
-        histories[number], models[number] = part.panel.histories[place], part.panel.models[place]
-    failures = whole.failures | {numbers[place]: cause for place, cause in part.failures.items()}
-    panel = Panel(whole.panel.layout, histories, models, failures)
-    return Fitted(panel, [*whole.notes, *part.notes], failures)

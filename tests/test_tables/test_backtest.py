@@ -99,15 +99,19 @@ def test_auto_sees_nothing_after_the_cutoff():
     assert_frame_equal(window(result, DAYS[39]), expected, check_exact=True)
 
 
-def test_series_that_learn_from_one_another_share_their_cutoffs():
+def test_series_that_learn_from_one_another_share_their_cutoffs(fits):
     table = table_of(np.exp(3 + 0.1 * normals(3, length=30))).drop(columns="region")
-    table = table[(table["store"] > 0) | (table["ds"] < DAYS[28])]
+    table = table[(table["store"] != 0) | (table["ds"] < DAYS[28])]
+    table = table[(table["store"] != 1) | (table["ds"] > DAYS[24])]
     options = {"model": AutoTransformedARIMA(sp=1, cross_learning=True), "id_col": "store"}
-    result = run(table, refit=False, **options)
+    with pytest.warns(DataWarning, match="1 of 3 series are too short"):
+        result = run(table, refit=False, **options)
+    assert fits == [25, 25, 2] and result["failure"].isna().all()
     assert sorted(set(result["cutoff"])) == [DAYS[24], DAYS[26]]
     expected = forecast(table[table["ds"] <= DAYS[24]], 3, **options)
     assert_frame_equal(window(result, DAYS[24]), expected, check_exact=True)
-    check_same(run(table, "dask", refit=False, **options), result)
+    with pytest.warns(DataWarning, match="1 of 3 series are too short"):
+        check_same(run(table, "dask", refit=False, **options), result)
 
 
 def test_each_window_reads_its_own_calendar():

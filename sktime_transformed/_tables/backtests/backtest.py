@@ -45,10 +45,6 @@ def _named(model: Any) -> dict[str, Any]:
     return dict(model)
 
 
-def _learns(model: Any) -> bool:
-    return bool(getattr(model, "cross_learning", False))
-
-
 def checked_season(season_length: Any) -> int | None:
     if season_length is None:
         return None
@@ -84,14 +80,9 @@ def _check_names(request: Request) -> None:
 
 
 def _needs_one_part(
-    models: dict[str, Any], requests: dict[str, Request], table: Any, future: Any, windows: Windows
+    requests: dict[str, Request], table: Any, future: Any, windows: Windows
 ) -> bool:
-    """Whether a series' forecast depends on which others are fitted with it.
-
-    So it does if they learn from one another; and if a new category anywhere brings a fit.
-    """
-    if any(map(_learns, models.values())):
-        return True
+    """A new category brings a fit of all series in its part, so that must be the whole table."""
     dtypes = {} if future is None else dict(future.dtypes.items())
     dtypes |= dict(table.dtypes.items())
     names = [name for request in requests.values() for name in request.columns.regressors]
@@ -264,7 +255,7 @@ def backtest(
         engine = engine_of(own, n_jobs, False)
         if is_dask(frame):  # The partitions are the tasks, so each fits its series where it runs.
             engine = replace(engine, workers=engine.workers.in_this_process())
-        requests[name] = read_request(
+        request = read_request(
             frame,
             second,
             engine,
@@ -279,7 +270,9 @@ def backtest(
             totals=totals,
             cumulative=cumulative,
             absent=absent,
+            new_series=engine.reading.new_series,
         )
+        requests[name] = replace(request, new_series=False)  # They are left out until they begin.
     request = next(iter(requests.values()))
     _check_names(request)
     windows = Windows.read(
@@ -288,7 +281,7 @@ def backtest(
         step_size=step_size,
         refit=refit,
         # With a cutoff of its own, a series could learn its future from the others.
-        are_shared=request.needs_last_time or any(map(_learns, models.values())),
+        are_shared=request.needs_last_time or any(own.engine.learns for own in requests.values()),
     )
     names, columns = list(frame.columns), request.columns
     used = {name for own in requests.values() for name in own.columns.used_of(names)}
@@ -296,7 +289,7 @@ def backtest(
     ahead = future_columns(second, columns)
     requests[BASELINE] = _baseline_beside(request, season_length)
     if is_dask(frame):
-        parts = Parts.of(rows, columns, _needs_one_part(models, requests, rows, ahead, windows))
+        parts = Parts.of(rows, columns, _needs_one_part(requests, rows, ahead, windows))
         return _on_dask(
             Backtest(parts, rows, ahead, requests, windows, Progress()), rows._meta, request
         )

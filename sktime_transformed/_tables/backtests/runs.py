@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.origins import Carried, CarryingEngine
+from ..._engine.origins import CarryingEngine, Handover
 from ..._engine.totals import OwnForecast
 from ..._engine.workers import on_threads
 from ..._types import Array, Note
 from ...exceptions import DataWarning
+from ..batch import Batch
 from ..groupings import Key
-from ..in_memory import fitted_part, forecast_rows
+from ..in_memory import started_batch
+from ..learning import finished, learn_together
+from ..member_batch import MemberBatch
 from ..outcome import Outcome
 from ..request import Request
 from ..totals import (
@@ -34,8 +37,6 @@ from .records import Record, keys_of, stamps_of, total_records
 from .windows import Census, Cut, Cutter, Seen, Windows
 
 BASELINE = "seasonal_naive"
-
-Models = dict[Any, Carried]
 
 
 class Block(NamedTuple):
@@ -75,53 +76,54 @@ class Run:
     model: str
     window: int
     request: Request
-    # Whether the next window filters with these models.
-    hands_on: bool
-    progress: Progress
+    filters: bool  # With the models of the window before.
+    hands_on: bool  # Whether the next window does.
 
-    def _carrying(self, earlier: Models, **changes: Any) -> tuple[Request, Models]:
-        """The request that takes these models over, and those that it will leave."""
-        engine = CarryingEngine.of(replace(self.request.engine, **changes), earlier)
-        return replace(self.request, engine=engine), engine.latest if self.hands_on else {}
+    def _carrying(self, earlier: Handover) -> Request:
+        engine = CarryingEngine.of(self.request.engine, earlier if self.filters else None)
+        return replace(self.request, engine=engine)
 
-    def _fitted(
-        self, work: Any, cut: Cut, cutter: Cutter, span: Span, earlier: Models
-    ) -> tuple[Any, Models]:
+    def _handover(self, request: Request) -> Handover:
+        assert isinstance(request.engine, CarryingEngine)
+        return request.engine.latest if self.hands_on else Handover()
+
+    def start(self, cut: Cut, cutter: Cutter, span: Span, earlier: Handover, learned: Any) -> Batch:
         future = cutter.future if self.request.columns.future else None
-        with self.progress.stage(self.request.engine.workers, cut.n_series) as workers:
-            request, latest = self._carrying(earlier, workers=workers)
-            return work(cut.frame, future, span.dates, request, span.last), latest
+        request = self._carrying(replace(earlier, learned=learned))
+        return started_batch(cut.frame, future, span.dates, request, span.last)
+
+    def result_of(self, batch: Batch) -> tuple[Outcome | Part, Handover]:
+        result = batch.part() if isinstance(batch, MemberBatch) else batch.outcome()
+        return result, self._handover(batch.request)
+
+    def alone(self, *inputs: Any) -> tuple[Outcome | Part, Handover]:
+        """From the inputs of `start`, for a part that needs no other."""
+        return finished(self.start(*inputs), self.result_of)
 
     def _block(self, outcome: Outcome, cutoffs: Array, records: list[Record], span: Span) -> Block:
         truth = _truth(outcome, cutoffs, records, span, self.request.cumulative)
         return Block(self.model, self.window, outcome, cutoffs, truth)
 
-    def forecast(
-        self, cut: Cut, cutter: Cutter, span: Span, earlier: Models
-    ) -> tuple[Block, Models]:
-        outcome, latest = self._fitted(forecast_rows, cut, cutter, span, earlier)
+    def block(self, outcome: Outcome, cut: Cut, cutter: Cutter, span: Span) -> Block:
         keys = keys_of(cut.frame[self.request.columns.ids].iloc[outcome.rows[_firsts(outcome)]])
         records = [cutter.records.by_key[key] for key in keys]
         in_part = outcome._replace(rows=cut.rows[outcome.rows])
-        return self._block(in_part, cut.cutoffs[outcome.rows], records, span), latest
-
-    def fit(self, cut: Cut, cutter: Cutter, span: Span, earlier: Models) -> tuple[Part, Models]:
-        return self._fitted(fitted_part, cut, cutter, span, earlier)
+        return self._block(in_part, cut.cutoffs[outcome.rows], records, span)
 
     def share(self, survey: Survey, number: int, count: int) -> Any:
         return sums_to_fit(survey, self.request, slice(number, None, count))
 
     def fit_sums(
-        self, sums: dict[Key, Any], span: Span, earlier: dict[Key, Models]
-    ) -> tuple[dict[Key, OwnForecast], dict[Key, Models]]:
+        self, sums: dict[Key, Any], span: Span, earlier: dict[Key, Handover]
+    ) -> tuple[dict[Key, OwnForecast], dict[Key, Handover]]:
         grid = grid_of(span.dates, span.last, self.request)
 
-        def fit_one(key: Key) -> tuple[dict[Key, OwnForecast], Models]:
-            request, latest = self._carrying(earlier.get(key, {}))
-            return own_forecasts({key: sums[key]}, grid, request), latest
+        def fit_one(key: Key) -> tuple[dict[Key, OwnForecast], Handover]:
+            request = self._carrying(earlier.get(key, Handover()))
+            return own_forecasts({key: sums[key]}, grid, request), self._handover(request)
 
         forecasts: dict[Key, OwnForecast] = {}
-        models: dict[Key, Models] = {}
+        models: dict[Key, Handover] = {}
         results = on_threads(fit_one, list(sums), self.request.engine.workers.threads)
         for key, (own, latest) in zip(sums, results, strict=True):
             forecasts |= own
@@ -175,6 +177,18 @@ def _cut(cutter: Cutter, census: Census, window: int, request: Request) -> Cut:
     return cutter.cut(window, request.columns)
 
 
+def _either(one: Any, other: Any) -> Any:
+    return other if one is None else one
+
+
+class _Kept(NamedTuple):
+    """What one window leaves for the next."""
+
+    of_parts: list[Any]
+    learned: Any
+    of_sums: Any
+
+
 class Backtest:
     """All runs over the parts of a table."""
 
@@ -209,41 +223,50 @@ class Backtest:
 
     def blocks(self) -> Iterator[list[Any]]:
         """For each model and window, a block for each part, and then one for any totals."""
+        task, windows = self.parts.run, self.windows
         for model, request in self.requests.items():
-            of_parts: list[Any] = [{}] * self.parts.count
-            of_sums: Any = {}
-            for window in range(self.windows.count):
-                goes_on = window + 1 < self.windows.count and not self.windows.refits(window + 1)
-                run = Run(
-                    model=model,
-                    window=window,
-                    request=request,
-                    hands_on=goes_on and model != BASELINE,
-                    progress=self.progress,
-                )
-                blocks, of_parts, of_sums = self._window(run, of_parts, of_sums)
+            kept = _Kept([task(Handover)] * self.parts.count, learned=None, of_sums={})
+            for window in range(windows.count):
+                cuts = [
+                    task(_cut, own, self.census, window=window, request=request)
+                    for own in self.cutters
+                ]
+                carries, is_last = model != BASELINE, window + 1 == windows.count
+                with self.progress.stage(request.engine.workers, cuts[0].n_series) as workers:
+                    run = Run(
+                        model=model,
+                        window=window,
+                        request=replace(request, engine=replace(request.engine, workers=workers)),
+                        filters=carries and not windows.refits(window),
+                        hands_on=carries and not is_last and not windows.refits(window + 1),
+                    )
+                    blocks, kept = self._window(run, cuts, kept)
                 yield blocks
 
-    def _window(
-        self, run: Run, of_parts: list[Any], of_sums: Any
-    ) -> tuple[list[Any], list[Any], Any]:
-        """The blocks, and the models of the series and of the sums to hand on."""
-        task, request = self.parts.run, run.request
-        cuts = [
-            task(_cut, own, self.census, window=run.window, request=request) for own in self.cutters
-        ]
-        each_seen = (task(Seen.of, cut, self.span, request=request) for cut in cuts)
-        seen = self.parts.added_up(each_seen, Seen.plus)
+    def _window(self, run: Run, cuts: list[Any], kept: _Kept) -> tuple[list[Any], _Kept]:
+        task, added_up, request = self.parts.run, self.parts.added_up, run.request
+        seen = added_up((task(Seen.of, cut, self.span, request=request) for cut in cuts), Seen.plus)
         span = task(Seen.span, seen, self.span)
-        work = run.fit if request.groupings else run.forecast
-        results = [
-            task(work, cut, cutter, span, earlier)
-            for cut, cutter, earlier in zip(cuts, self.cutters, of_parts, strict=True)
+        inputs = [
+            (cut, cutter, span, earlier, kept.learned)
+            for cut, cutter, earlier in zip(cuts, self.cutters, kept.of_parts, strict=True)
         ]
-        blocks, of_parts = [own[0] for own in results], [own[1] for own in results]
+        if request.engine.learns:
+            batches = [task(run.start, *own) for own in inputs]
+            results = learn_together(batches, self.parts.given(run.result_of), task, added_up)
+        else:
+            results = [task(run.alone, *own) for own in inputs]
+        fitted, of_parts = [own[0] for own in results], [own[1] for own in results]
+        of_sums = kept.of_sums
         if request.groupings:
-            blocks, of_sums = self._with_totals(run, blocks, seen, span, of_sums)
-        return blocks, of_parts, of_sums
+            blocks, of_sums = self._with_totals(run, fitted, seen, span, kept.of_sums)
+        else:
+            triples = zip(fitted, cuts, self.cutters, strict=True)
+            blocks = [task(run.block, *own, span) for own in triples]
+        learned = None
+        if request.engine.learns:  # For the parts too that had no series in this window.
+            learned = added_up((own.learned for own in of_parts), _either)
+        return blocks, _Kept(of_parts, learned, of_sums)
 
     def _with_totals(
         self, run: Run, fitted: list[Any], seen: Any, span: Any, earlier: Any
@@ -254,14 +277,14 @@ class Backtest:
         results = [task(run.fit_sums, share, span, earlier) for share in shares]
         own = added_up((result[0] for result in results), operator.or_)
         plan = task(plan_for, survey, own, request=run.request)
-        finished = [
+        moved = [
             task(run.finish, part, plan, cutter, seen, span)
             for part, cutter in zip(fitted, self.cutters, strict=True)
         ]
-        sums = added_up((result[1] for result in finished), Sums.plus)
+        sums = added_up((result[1] for result in moved), Sums.plus)
         totals = task(run.totals, survey, own, plan, sums, self.total_records, seen, span)
         latest = added_up((result[1] for result in results), operator.or_)
-        return [*(result[0] for result in finished), totals], latest
+        return [*(result[0] for result in moved), totals], latest
 
 
 def notes_of(blocks: list[Block]) -> list[Note]:
