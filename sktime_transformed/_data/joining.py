@@ -51,10 +51,29 @@ def _check_are_new(added: pd.Index, keys: pd.Index) -> None:
             )
 
 
+def _one_gap(calendar: Calendar, position: int, like: History) -> History:
+    X = None if like.X is None else np.full((1, like.X.shape[1]), np.nan)
+    return History(calendar, position, position, np.array([np.nan]), X)
+
+
+def _with_added_columns(
+    layout: Layout, histories: list[History], columns: pd.Index
+) -> tuple[Layout, list[History]]:
+    """The series of a wide frame share their calendar and their last date."""
+    unknown, usual = columns[~columns.isin(layout.columns)], histories[0]
+    if not len(unknown) or not layout.columns.isin(columns).all():
+        return layout, histories
+    added = [replace(_one_gap(usual.calendar, usual.end, usual), first=usual.first)] * len(unknown)
+    columns = layout.columns.append(unknown).set_names(layout.columns.names)
+    return replace(layout, columns=columns), [*histories, *added]
+
+
 def with_added_series(
     layout: Layout, histories: list[History], table: Table, trading: bool
 ) -> tuple[Layout, list[History]]:
     """The table's unknown series come last, each with one gap to merge its values into."""
+    if layout.keys is None and table.keys is None and not layout.is_single:
+        return _with_added_columns(layout, histories, table.columns)
     if layout.keys is None or table.keys is None or layout.keys.nlevels != table.keys.nlevels:
         return layout, histories
     unknown = np.flatnonzero(layout.keys.get_indexer(table.keys) < 0)
@@ -75,10 +94,6 @@ def with_added_series(
                 raise CalendarError("All its rows lie at times when the other series are closed.")
         except ValueError as error:
             raise type(error)(f"Series {table.keys.tolist()[instance]!r}: {error}") from None
-        start = int(positions[0])
-        X = None if usual.X is None else np.full((1, usual.X.shape[1]), np.nan)
-        added += [
-            History(by_labels[codes], start, start, np.array([np.nan]), X) for _ in layout.columns
-        ]
+        added += [_one_gap(by_labels[codes], int(positions[0]), usual)] * len(layout.columns)
     keys = layout.keys.append(table.keys[unknown]).set_names(layout.keys.names)
     return replace(layout, keys=keys), [*histories, *added]

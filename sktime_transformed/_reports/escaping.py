@@ -64,3 +64,9 @@ class NotesOnly(Summary):
 
     def as_text(self) -> str:
         return str(self.extra_txt)
+
+    def as_csv(self) -> str:
+        return "\n".join(_escaped(line, "csv") for line in self.as_text().splitlines())
+
+    def as_latex(self) -> str:
+        return " \\newline\n".join(_escaped(line, "latex") for line in self.as_text().splitlines())

@@ -20,6 +20,7 @@ from shared_panels import (
     split,
 )
 from sktime.exceptions import NotFittedError
+from sktime.split import ExpandingWindowSplitter as Expanding
 from support import WEEK, arma
 
 from sktime_transformed import AutoTransformedARIMA
@@ -299,6 +300,22 @@ def test_the_first_values_of_a_series_set_its_level(fitted, refit):
     assert model.failures_.empty and picked.failures_.empty
 
 
+@pytest.mark.parametrize("refit", [False, True])
+def test_a_wide_frame_gains_a_column(refit):
+    y = shops().unstack(0)
+    later = y.tail(4).assign(young=YOUNG.loc["young"]).head(3)
+    forecast = learner().fit(y).update(later, update_params=refit).predict(YEAR_AHEAD)
+    assert forecast.columns.tolist() == [*y.columns, "young"]
+    assert log_error(forecast["young"], TRUTH[48:60]) < 0.03
+
+
+def test_a_moving_origin_takes_in_a_series_that_it_meets():
+    y = pd.concat([shops(count=4), named(TRUTH[:48], MONTHS[:48], "young")]).to_frame()
+    model, cv = learner().fit(shops(count=4).groupby(level=0).head(46)), Expanding(1, 46)
+    forecast = model.update_predict(y, cv, update_params=False)
+    assert log_error(forecast.loc["young"], TRUTH[46:48]) < 0.03
+
+
 def test_a_refit_takes_a_category_that_only_an_added_series_has():
     y = pd.concat([shops(count=3), shops(count=1, seed=1, prefix="t")])
     X = pd.DataFrame({"offer": np.random.default_rng(0).choice(["b", "c"], len(y))}, y.index)
@@ -378,7 +395,8 @@ def test_the_summary_of_a_pretrained_model_states_the_truth(pretrained):
     assert effects.endswith("none.") and shut.endswith("none.")
     noise = float(movement[0].split("about ")[1].split("%")[0])
     assert noise == pytest.approx(4 * np.sqrt(2), rel=0.15)
-    assert "Learned from" in pretrained.summary().as_html()
+    for form in ("as_html", "as_latex", "as_csv"):
+        assert first in getattr(pretrained.summary(), form)()
 
 
 def test_pretrain_refuses_what_it_cannot_learn_from():
