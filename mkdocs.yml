@@ -56,6 +56,7 @@ nav:
       - data.md
       - backtests.md
       - panels.md
+      - cross_learning.md
       - migrating.md
       - extending.md
       - limits.md
