@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .ids import check_single_values, id_text
+from .._data.id_text import id_text
+from .ids import check_single_values
 from .request import find_column
 
 TOTAL = "__total"

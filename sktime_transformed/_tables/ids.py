@@ -7,10 +7,8 @@ import pandas as pd
 
 from .._data.cleaning import InputTypeError
 from .._data.columns import holds_collections
-from .._data.id_text import id_text, loose_label
+from .._data.id_text import loose_label
 from .._types import Array
-
-__all__ = ["check_single_values", "id_hashes", "id_text", "matching_rows"]
 
 
 def check_single_values(column: pd.Series, where: str = "") -> None:

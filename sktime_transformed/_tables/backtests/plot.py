@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._data.id_text import id_text
 from ..._limits import MAX_LENGTH, check_count
 from ..._reports.fan_grid import Fan, Picture, fan_grid
 from ..._types import Array
 from ..dates import Dates
 from ..forecast import opened, selected
 from ..groupings import TOTAL, Key
-from ..ids import id_text
 from ..request import FAILURE
 from .backtest import MODEL
 from .records import NO_TIME, Record, times_of

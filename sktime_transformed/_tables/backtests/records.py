@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._data.calendar import Calendar
 from ..._data.history import spread_out
+from ..._data.id_text import id_text
 from ..._data.table import Table
 from ..._data.timeline import CalendarTimeline
 from ..._engine.seasonal_naive import season_of
@@ -21,7 +22,6 @@ from ..absent import with_every_date
 from ..batch import Batch
 from ..dates import Dates, calendars
 from ..groupings import Grouping, Key, totals_of
-from ..ids import id_text
 from ..in_memory import read_rows
 from ..request import Request
 from ..rows import Rows, holds_value
