@@ -191,7 +191,7 @@ class AutoTransformedARIMA(Forecaster):
         self.tallies_, self.categories_ = learned_from(y, X, engine, self._pretrained)
         self._pretrained_attrs, self._state = ["tallies_", "categories_"], "pretrained"
         self._cutoff = self._fh = None
-        vars(self).pop("_panel", None)
+        self.__dict__.pop("_panel", None)
         return self
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
