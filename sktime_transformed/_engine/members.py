@@ -79,7 +79,7 @@ class Member(NamedTuple):
     outlook: Outlook
     history: History
     summaries: Array  # Of its steps, as it is forecast alone.
-    quantiles: Array  # At `_KNOTS`.
+    quantiles: Array | None  # At `_KNOTS`, if its paths are to be put on them.
     simulated: Outlook  # With its heaviest member for a pool, which is many times quicker.
     range: Range
     sizes: Array  # By which it shares in a move of its totals.
@@ -92,6 +92,7 @@ class Member(NamedTuple):
         model, means = outlook.model, summaries[MEAN]
         simulated = replace(outlook, model=heaviest_alone(model))
         low, quantiles, high = probed[0], probed[1:-1], probed[-1]
+        is_pooled = simulated.model is not model and np.isfinite(quantiles).all()
         # About a standard deviation; but the mean of a rare count, and 0 where a value is sure.
         with np.errstate(invalid="ignore"):
             spreads = np.abs(quantiles[np.abs(_KNOTS) == 1] - means).mean(axis=0)
@@ -100,7 +101,7 @@ class Member(NamedTuple):
             outlook=outlook,
             history=history,
             summaries=summaries,
-            quantiles=quantiles,
+            quantiles=quantiles if is_pooled else None,
             simulated=simulated,
             range=Range(
                 np.where(np.isnan(low), -np.inf, low),
@@ -178,7 +179,7 @@ class Member(NamedTuple):
         scores = shocks.scores(simulated, self.errors, self.places, generator)
         scores = np.vstack([scores, -scores])
         paths = simulated.paths(scores)
-        if simulated.model is self.outlook.model or not np.isfinite(self.quantiles).all():
+        if self.quantiles is None:
             return self._moved(paths, means)
         if self.range.is_whole:  # Equal counts are ranked by their shocks.
             columns = simulated.model.shock_columns(len(self.places))[simulated.steps - 1]
@@ -189,6 +190,7 @@ class Member(NamedTuple):
 
     def _in_the_order_of(self, paths: Array) -> Array:
         """At each step, evenly spread quantiles of the whole pool, ranked as the paths are."""
+        assert self.quantiles is not None
         scores = _even_scores(len(paths))
         ordered = np.empty(paths.shape[::-1])
         for step, order in enumerate(np.argsort(paths.T, axis=1)):

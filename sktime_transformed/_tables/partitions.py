@@ -115,9 +115,8 @@ class _Stages(_Partitions):
     def plan(self, survey: Survey, own: dict[Key, OwnForecast]) -> Plan:
         return plan_for(survey, own, self.request)
 
-    def finish(self, part: Part, plan: Plan) -> tuple[pd.DataFrame, Sums]:
-        outcome, sums = part.finish(plan)
-        return self._result(self.meta, outcome), sums
+    def series(self, part: Part, plan: Plan) -> pd.DataFrame:
+        return self._result(self.meta, part.moved(plan))
 
     def totals(
         self,
@@ -194,10 +193,11 @@ def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFr
     shares = (delayed(stages.share)(survey, number, count) for number in range(count))
     own = _added_up([delayed(stages.fit_sums)(share, all_times) for share in shares], operator.or_)
     plan = delayed(stages.plan)(survey, own)
-    finished = [delayed(stages.finish)(part, plan) for part in parts]
-    sums = _added_up([result[1] for result in finished], Sums.plus)
+    # The sums have tasks of their own. Were they made along with the rows, Dask would make them
+    # all before it added any up.
+    sums = _added_up([delayed(Part.sums)(part, plan) for part in parts], Sums.plus)
     totals = delayed(stages.totals)(survey, own, plan, sums, all_times)
-    return _from_tasks([*(result[0] for result in finished), totals], meta)
+    return _from_tasks([*(delayed(stages.series)(part, plan) for part in parts), totals], meta)
 
 
 def _with_hashes(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:

@@ -9,7 +9,7 @@ Only sums over series leave a part, and no number depends on how the table is sp
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -132,38 +132,52 @@ class Part:
         errors = PanelErrors.of(own.member.errors for own in self.series if own.member)
         return Survey(groups, cells, errors, self.times)
 
-    def _moved(self, own: Series, plan: Plan, shocks: JointShocks) -> tuple[Array, PathSum]:
-        request, member, dates = self.request, own.member, own.dates
+    def _moved_means(self, own: Series, plan: Plan) -> Array:
+        assert own.member is not None and own.dates is not None
+        totals = totals_of(own.key, self.request.groupings)
+        pull = np.sum([plan.pulls[total].at(own.dates) for total in totals], axis=0)
+        return own.member.moved_means(pull)
+
+    def _summaries(self, own: Series, plan: Plan) -> Array:
+        assert own.member is not None
+        request, means = self.request, self._moved_means(own, plan)
+        return own.member.moved_summaries(means, request.levels, request.cumulative)
+
+    def _paths(self, own: Series, plan: Plan, shocks: JointShocks) -> PathSum:
+        member, dates, means = own.member, own.dates, self._moved_means(own, plan)
         assert member is not None and dates is not None
-        totals = totals_of(own.key, request.groupings)
-        pull = np.sum([plan.pulls[total].at(dates) for total in totals], axis=0)
-        means, range_ = member.moved_means(pull), member.range
-        return member.moved_summaries(means, request.levels, request.cumulative), PathSum(
-            means_and_ends=Dated(dates, np.array([means, range_.low, range_.high])),
+        return PathSum(
+            means_and_ends=Dated(dates, np.array([means, member.range.low, member.range.high])),
             paths=Dated(dates, check_defined(member.joint_paths(means, shocks, _seed(own.key)))),
-            n_fractional=int(not range_.is_whole),
+            n_fractional=int(not member.range.is_whole),
         )
 
-    def _each_moved(self, plan: Plan) -> Iterator[tuple[Series, tuple[Array, PathSum]]]:
-        shocks = JointShocks(plan.errors, plan.n_paths // 2, seed=0)
-        work = partial(self._moved, plan=plan, shocks=shocks)
+    def _each(self, work: Callable[[Series], Any]) -> Iterator[tuple[Series, Any]]:
+        """The series that have a forecast, each with its result."""
         series = [own for own in self.series if own.member is not None]
         for first in range(0, len(series), _WAVE):
             wave = series[first : first + _WAVE]
-            yield from zip(wave, on_threads(work, wave, self.request.engine.workers.threads))  # noqa: B905
+            results = on_threads(work, wave, self.request.engine.workers.threads)
+            yield from zip(wave, results, strict=True)
 
-    def finish(self, plan: Plan) -> tuple[Outcome, Sums]:
-        request, sums = self.request, Sums({}, {})
+    def moved(self, plan: Plan) -> Outcome:
+        """The rows of its series."""
+        request = self.request
         values = self.outcome.values[request.outputs].to_numpy(copy=True)
-        for own, (summaries, paths) in self._each_moved(plan):
+        for own, summaries in self._each(partial(self._summaries, plan=plan)):
             values[own.first_row : own.first_row + request.horizon] = summaries.T
-            for total in totals_of(own.key, request.groupings):
+        moved = self.outcome.values.assign(**dict(zip(request.outputs, values.T, strict=True)))
+        return self.outcome._replace(values=moved)
+
+    def sums(self, plan: Plan) -> Sums:
+        sums, shocks = Sums({}, {}), JointShocks(plan.errors, plan.n_paths // 2, seed=0)
+        for own, paths in self._each(partial(self._paths, plan=plan, shocks=shocks)):
+            for total in totals_of(own.key, self.request.groupings):
                 if total in plan.lone:
-                    sums.lone[total] = summaries
+                    sums.lone[total] = self._summaries(own, plan)
                 else:
                     add_to(sums.paths, total, paths)
-        moved = self.outcome.values.assign(**dict(zip(request.outputs, values.T, strict=True)))
-        return self.outcome._replace(values=moved), sums
+        return sums
 
 
 def grid_of(dates: Dates, last: Any, request: Request) -> Grid:
@@ -322,5 +336,5 @@ def with_totals(part: Part, dates: Dates) -> Outcome:
     request, survey = part.request, part.survey()
     own = own_forecasts(sums_to_fit(survey, request), part.grid, request)
     plan = plan_for(survey, own, request)
-    series, sums = part.finish(plan)
+    series, sums = part.moved(plan), part.sums(plan)
     return series.followed_by(totals_outcome(survey, own, plan, sums, dates, request))

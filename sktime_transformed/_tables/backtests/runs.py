@@ -137,11 +137,8 @@ class Run:
         own = [records[key] for key in keys_of(outcome.ids.iloc[outcome.rows[_firsts(outcome)]])]
         return self._block(outcome, np.full(len(outcome.rows), cutoff), own, span)
 
-    def finish(
-        self, part: Part, plan: Plan, cutter: Cutter, seen: Seen, span: Span
-    ) -> tuple[Block, Sums]:
-        outcome, sums = part.finish(plan)
-        return self._summed_block(outcome, cutter.records.by_key, seen.cutoff, span), sums
+    def finish(self, part: Part, plan: Plan, cutter: Cutter, seen: Seen, span: Span) -> Block:
+        return self._summed_block(part.moved(plan), cutter.records.by_key, seen.cutoff, span)
 
     def totals(
         self,
@@ -281,10 +278,10 @@ class Backtest:
             task(run.finish, part, plan, cutter, seen, span)
             for part, cutter in zip(fitted, self.cutters, strict=True)
         ]
-        sums = added_up((result[1] for result in moved), Sums.plus)
+        sums = added_up((task(Part.sums, part, plan) for part in fitted), Sums.plus)
         totals = task(run.totals, survey, own, plan, sums, self.total_records, seen, span)
         latest = added_up((result[1] for result in results), operator.or_)
-        return [*(result[0] for result in moved), totals], latest
+        return [*moved, totals], latest
 
 
 def notes_of(blocks: list[Block]) -> list[Note]:
