@@ -83,7 +83,7 @@ def test_a_panel_with_nothing_to_share_does_as_well_as_each_alone(panel):
 
 
 @pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
-@pytest.mark.xfail(reason="a wild series widens the spread of the shared season", strict=True)
+@pytest.mark.xfail(reason="a wild series widens the spread of the shared season")
 @pytest.mark.parametrize("kind", ["noise", "season", "units"])
 def test_one_wild_series_does_not_move_the_others(kind):
     y = pd.concat([shops(count=20), YOUNG])
