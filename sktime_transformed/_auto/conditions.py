@@ -7,9 +7,8 @@ import numpy as np
 
 from .._records import stored
 from .._types import Array
-from .rows import LEAP_YEAR, Rows, weekdays
+from .rows import LEAP_YEAR, Rows
 
-_WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")
 YEAR = 0.0  # Stands for the year of the dates, where a period is expected.
 
 
@@ -36,21 +35,6 @@ class Stretch(NamedTuple):
     def values(self, rows: Rows) -> Array:
         places, size = phases(rows, self.period)
         return (places - self.start) % size < self.length
-
-    def described(self, rows: Rows) -> str:
-        first, last = int(np.ceil(self.start)), int(np.ceil(self.start + self.length)) - 1
-        if self.period == YEAR:
-            ends = [str(LEAP_YEAR[day % len(LEAP_YEAR)])[5:] for day in (first, last)]
-            return f"every year from {ends[0]} to {ends[1]}"
-        some = Rows(rows.timeline, np.array([first, last]), None)
-        days = round(self.period * rows.step_in_days, 6)
-        if days == 1:
-            return "every day in the hours from {} to {}".format(*some.hours)
-        if days in (5, 6, 7):
-            return "on " + " to ".join(
-                dict.fromkeys(_WEEKDAYS[day] for day in weekdays(some.first_days))
-            )
-        return f"at steps {first} to {last} of every {self.period:g}"
 
 
 @stored("flag_condition")

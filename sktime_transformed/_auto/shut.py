@@ -10,7 +10,6 @@ from .._copying import changed
 from .._distributions.base import Distribution
 from .._distributions.with_zeros import WithZeros
 from .._models.context import Timeline
-from .._models.parts import Parts
 from .._models.steps import Link, Query, Series, Step
 from .._records import stored
 from .._types import Array, Note
@@ -160,6 +159,3 @@ class _Shut(Link):
             of_chance = (both - np.outer(chances, chances)) * np.outer(means, means)
             total = np.where(both > 0, both * self._spread(self._spread(inner).T) + of_chance, 0.0)
         return np.where(np.isfinite(total), total, np.inf)
-
-    def components(self, inner: Parts) -> Parts:
-        return {key: self.going * self.each * self._spread(part) for key, part in inner.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from .._types import Array
 
-LEVEL, HOLIDAYS, CALENDAR = "level", "holidays", "days_of_month"
+LEVEL, HOLIDAYS, CALENDAR, SHUT = "level", "holidays", "days_of_month", "shut"
 # One of those names, a season's period (a float) or a regressor's column (an int, in a tuple).
 Key = str | float | tuple[int]
 Parts = dict[Key, Array]

@@ -19,11 +19,11 @@ from .._models.stepped import SteppedModel
 from .._models.transformed import TransformedModel
 from .._models.windowed import Windowed
 from .._types import Array
-from .decomposition import moving_parts, references, transformed_parts
+from .decomposition import OWN_BASIS, Basis, moving_parts, references, transformed_parts
 
 
 @singledispatch
-def components(model: Model, steps: Array, X: Array | None) -> Parts:
+def components(model: Model, steps: Array, X: Array | None, basis: Basis = OWN_BASIS) -> Parts:
     """`steps` are distinct, ascend and lie inside the series or after it."""
     raise NotImplementedError(type(model).__name__)
 
@@ -41,29 +41,29 @@ def _where(wanted: Array, work: Callable[[], Parts]) -> Parts:
 
 
 @components.register
-def _(model: Pool, steps: Array, X: Array | None) -> Parts:
-    parts = (components(member, steps, X) for member in model.members())
+def _(model: Pool, steps: Array, X: Array | None, basis: Basis = OWN_BASIS) -> Parts:
+    parts = (components(member, steps, X, basis) for member in model.members())
     return summed(zip(model.member_weights, parts, strict=True))
 
 
 @components.register
-def _(model: Windowed, steps: Array, X: Array | None) -> Parts:
+def _(model: Windowed, steps: Array, X: Array | None, basis: Basis = OWN_BASIS) -> Parts:
     rows = len(model.y) - 1 + steps
     late, early = rows >= model.settled, (model.earlier_start <= rows) & (rows < model.settled)
-    recent = _where(late, lambda: components(model.inner, steps[late], X))
-    return summed(
-        [(1.0, recent), (1.0, _where(early, lambda: components(model.extended(), steps[early], X)))]
-    )
+    recent = _where(late, lambda: components(model.inner, steps[late], X, basis))
+    older = _where(early, lambda: components(model.extended(), steps[early], X, basis))
+    return summed([(1.0, recent), (1.0, older)])
 
 
 @components.register
-def _(model: SteppedModel, steps: Array, X: Array | None) -> Parts:
+def _(model: SteppedModel, steps: Array, X: Array | None, basis: Basis = OWN_BASIS) -> Parts:
+    """For a pool that an earlier release saved; `apart` serves those that are fitted now."""
     trace = model.trace(steps, X)
     begun = trace.steps > -len(model.base.y)
     distinct, places = np.unique(trace.steps[begun], return_inverse=True)
 
     def of_base() -> Parts:
-        found = components(model.base, distinct, trace.future)
+        found = components(model.base, distinct, trace.future, basis)
         return {key: part[places] for key, part in found.items()}
 
     parts = _where(begun, of_base)
@@ -73,11 +73,11 @@ def _(model: SteppedModel, steps: Array, X: Array | None) -> Parts:
 
 
 @components.register
-def _(model: DifferencedModel, steps: Array, X: Array | None) -> Parts:
+def _(model: DifferencedModel, steps: Array, X: Array | None, basis: Basis = OWN_BASIS) -> Parts:
     """A regressor moves the changes, so ahead its effects add up."""
     n, lost, future = len(model.y), len(model.delta) - 1, steps > 0
     inside = (steps > lost - n) & ~future
-    own = _where(inside, lambda: components(model.inner, steps[inside], None))
+    own = _where(inside, lambda: components(model.inner, steps[inside], None, basis))
     parts: Parts = {key: part for key, part in own.items() if isinstance(key, tuple)}
     ahead = np.arange(1, max(steps[-1], 0) + 1)
     path = np.r_[model.y, model.forecast(ahead, X).median() if len(ahead) else []]

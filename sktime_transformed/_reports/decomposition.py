@@ -1,6 +1,7 @@
 """One map and core's forecasts, split into level, seasons and regressors."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +15,17 @@ from .._types import Array
 
 # In the sample, a season is averaged over this many cycles.
 _CYCLES = 7
+
+
+class Basis(NamedTuple):
+    """What the parts are measured against."""
+
+    # Behind a map, whether a season is put on top of the longer ones, and not of the shorter.
+    longest_first: bool = False
+    usual: Array | None = None  # The regressors' `references`; by default, the model's own.
+
+
+OWN_BASIS = Basis()
 
 
 def references(X: Array) -> Array:
@@ -78,11 +90,13 @@ def _responses(model: TransformedModel, X: Array, usual: Array) -> Parts:
     return {(column,): effect for column, effect in enumerate(effects.T)}
 
 
-def _regression_parts(model: TransformedModel, X: Array | None, path: Array) -> tuple[Parts, Array]:
+def _regression_parts(
+    model: TransformedModel, X: Array | None, usual: Array, path: Array
+) -> tuple[Parts, Array]:
     """The waves by period and the regressors by column; and the part that no one of them owns."""
     structure, beta = model.latent.core.structure, model.latent.beta
     given = model.latent_regressors(X)
-    usual = np.empty(0) if given is None else references(given[: len(model.y)])
+    usual = usual[: 0 if given is None else given.shape[1]]
     parts: Parts = {}
     if not len(beta):  # No regression, or one whose coefficients vary.
         return parts if given is None else _responses(model, given, usual), np.zeros(len(path))
@@ -96,10 +110,10 @@ def _regression_parts(model: TransformedModel, X: Array | None, path: Array) -> 
     return parts, terms[:first].sum(axis=0) + beta[count:] @ usual
 
 
-def _latent_parts(model: TransformedModel, X: Array | None, horizon: int) -> Parts:
+def _latent_parts(model: TransformedModel, X: Array | None, usual: Array, horizon: int) -> Parts:
     n, core = len(model.y), model.latent.core
     path = _latent_path(model, X, horizon)
-    parts, line = _regression_parts(model, X, path)
+    parts, line = _regression_parts(model, X, usual, path)
     effects = sum(parts.values(), np.zeros(len(path)))
     periods = [season[3] for season in core.structure.seasons]
     periods = periods or ([] if len(model.latent.beta) else [int(p) for p in core.periods])
@@ -125,18 +139,25 @@ def in_turn(observe: Callable[[Array], Array], base: Array, latent: Parts) -> Pa
     return parts
 
 
-def transformed_parts(model: TransformedModel, steps: Array, X: Array | None) -> Parts:
+def transformed_parts(
+    model: TransformedModel, steps: Array, X: Array | None, basis: Basis = OWN_BASIS
+) -> Parts:
     """On the observed scale, at these steps."""
     n, rows = len(model.y), len(model.y) - 1 + steps
     # The moving averages reach a season past the last step.
     horizon = max(int(steps[-1]), 0) + int(max(model.latent.core.periods, default=0)) + 1
-    whole = None
+    whole, usual = None, np.empty(0)
     if model.X is not None:
-        whole = np.vstack([model.X, np.tile(references(model.X), (horizon, 1))])
+        usual = references(model.X) if basis.usual is None else basis.usual
+        whole = np.vstack([model.X, np.tile(usual, (horizon, 1))])
         if X is not None:
+            X = X[:horizon]
             whole[n : n + len(X)] = np.where(np.isnan(X), whole[-1], X)
-    latent = {key: part[rows] for key, part in _latent_parts(model, whole, horizon).items()}
+    latent = {key: part[rows] for key, part in _latent_parts(model, whole, usual, horizon).items()}
     level = latent.pop(LEVEL)
+    if basis.longest_first:
+        periods = sorted((key for key in latent if isinstance(key, float)), reverse=True)
+        latent = {period: latent.pop(period) for period in periods} | latent
     in_map = whole is not None and takes_regressors(model.map)
     at = np.tile(whole[-1], (len(rows), 1)) if whole is not None else None
 

@@ -20,7 +20,7 @@ _LATEX_SIGNS = str.maketrans(
 )
 
 
-def _escaped(text: str, output_format: str) -> str:
+def escaped(text: str, output_format: str) -> str:
     if output_format == "html":
         return html.escape(text, quote=False)
     if output_format == "latex":
@@ -39,7 +39,7 @@ class TextCell(Cell):
         cell = Cell(self, row=self.row)
         # CSV is asked for as text with other options.
         written_as = get_output_format(options.get("fmt", output_format))
-        cell.data = _escaped(str(self.data), written_as)
+        cell.data = escaped(str(self.data), written_as)
         return str(cell.format(width, output_format, **options | {"replacements": {}}))
 
 
@@ -47,10 +47,10 @@ class Summary(summary.Summary):
     """Escapes the notes under the tables."""
 
     def _with_notes_for(self, output_format: str) -> "Summary":
-        escaped = copy.copy(self)
+        other = copy.copy(self)
         if self.extra_txt is not None:
-            escaped.add_extra_txt([_escaped(self.extra_txt, output_format)])
-        return escaped
+            other.add_extra_txt([escaped(self.extra_txt, output_format)])
+        return other
 
     def as_html(self) -> str:
         return str(summary.Summary.as_html(self._with_notes_for("html")))

@@ -22,6 +22,7 @@ from .diagnostics import (
     residual_autocorrelation,
     residual_covariance,
 )
+from .wording import rounded
 
 INK, BLUE, ORANGE, GREY = "#222222", "#2a6fbb", "#d9730d", "#c4c4c4"
 RED = "#b3261e"
@@ -43,6 +44,36 @@ def tidy_axes(ax: Any, size: tuple[float, float] = (6.5, 4.0)) -> Any:
     return ax
 
 
+def label_times(ax: Any, times: Any) -> None:
+    """Dates get short labels, which do not run into one another."""
+    from matplotlib import dates
+
+    if times.dtype.kind == "M":
+        zone = getattr(times, "tz", None)
+        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+
+
+def legend_above(ax: Any, **options: Any) -> None:
+    style = {"frameon": False, "fontsize": "small", "columnspacing": 1.2, "ncols": 8}
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), **style | options)
+
+
+def mark_clipped(ax: Any, places: Any, values: Array, label: str, colour: str) -> None:
+    """A triangle on the edge for each value that lies beyond it, and points its way."""
+    bottom, top = ax.set_ylim(ax.get_ylim())
+    for beyond, edge, marker, side in (
+        (values > top, top, "^", "above"),
+        (values < bottom, bottom, "v", "below"),
+    ):
+        if beyond.any():
+            farthest = values[beyond][np.argmax(np.abs(values[beyond] - edge))]
+            text = f"{label}, {side} the scale ({'to ' * int(beyond.sum() > 1)}{rounded(farthest)})"
+            heights = np.full(beyond.sum(), edge)
+            ax.plot(places[beyond], heights, marker, color=colour, clip_on=False, label=text)
+
+
 def fan_chart(
     history: tuple[Any, Array],
     times: Any,
@@ -54,7 +85,7 @@ def fan_chart(
 ) -> Any:
     """`bands` holds, by coverage, a row of lower and a row of upper bounds; counts get `steps`."""
     drawstyle = "steps-mid" if steps else "default"
-    ax = tidy_axes(ax, (9.0, 4.0))
+    is_own, ax = ax is None, tidy_axes(ax, (9.0, 4.0))
     ax.plot(*history, color=INK, linewidth=1.2, drawstyle=drawstyle, label="observed")
     for rank, coverage in enumerate(sorted(bands, reverse=True), 1):
         shade = 1 - 0.6 * rank / len(bands) * (1 - np.array([0.16, 0.44, 0.73]))
@@ -69,6 +100,8 @@ def fan_chart(
         style = {"marker": "." if len(times) == 1 else "", "drawstyle": drawstyle}
         ax.plot(times, values, color=colour, label=label, **style)
     ax.set_ylabel(name, **AS_TYPED)
+    if is_own:
+        label_times(ax, times)
     if steps:
         ax.yaxis.get_major_locator().set_params(integer=True)
     return ax
@@ -92,14 +125,7 @@ def mark_observation(
             color=RED,
             label="set aside",
         )
-    ax.legend(
-        frameon=False,
-        ncols=8,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        fontsize="small",
-        columnspacing=1.2,
-    )
+    legend_above(ax)
     return ax
 
 
@@ -111,21 +137,22 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
     figure, grid = new_figure(2, 2, size=(10.0, 6.5))
     series, quantiles, correlogram, histogram = map(tidy_axes, grid.flat)
 
-    series.axhline(0, color=GREY)
-    series.plot(times, residuals[-len(times) :], color=BLUE, linewidth=1)
+    series.axhline(0, color=GREY, label="expected mean")
+    series.plot(times, residuals[-len(times) :], color=BLUE, linewidth=1, label="residual")
+    label_times(series, times)
     series.set(title="Latent residuals", ylabel="standard deviations")
 
     scores = np.sort(special.ndtri(pit[~np.isnan(pit)]))
     expected = special.ndtri((np.arange(len(scores)) + 0.5) / len(scores))
-    quantiles.axline((0, 0), slope=1, color=GREY)
-    quantiles.plot(expected, scores, ".", color=BLUE)
+    quantiles.axline((0, 0), slope=1, color=GREY, label="calibrated")
+    quantiles.plot(expected, scores, ".", color=BLUE, label="score")
     quantiles.set(title="Normal scores of the PIT", xlabel="expected", ylabel="observed")
 
     lags = np.arange(1, len(correlations) + 1)
     variances = np.diag(residual_covariance(single, len(lags), n))
     reach = 1.96 * np.sqrt(np.maximum(np.nan_to_num(variances, nan=1 / n), 0))
     correlogram.bar(lags, 2 * reach, 1.0, -reach, color=GREY, alpha=0.5, label="95% band")
-    correlogram.bar(lags, correlations, 0.35, color=BLUE)
+    correlogram.bar(lags, correlations, 0.35, color=BLUE, label="autocorrelation")
     non_gaussian = isinstance(single.latent, HasExpectedInformation)
     label, run = ("$Q_m$", li_mcleod) if non_gaussian else ("Ljung-Box", ljung_box)
     title = "Residual autocorrelation"
@@ -134,14 +161,14 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
         title += f" ({label} {test.statistic:.1f}, p = {test.pvalue:.2g})"
     correlogram.set(title=title, xlabel="lag")
     correlogram.use_sticky_edges = False
-    correlogram.margins(y=0.2)
-    correlogram.legend(frameon=False, loc="lower right")
 
-    histogram.hist(
-        pit[~np.isnan(pit)], 10, range=(0, 1), density=True, color=BLUE, edgecolor="white"
-    )
-    histogram.axhline(1, color=INK, linestyle="--", linewidth=1)
+    bars = {"color": BLUE, "edgecolor": "white", "label": "PIT"}
+    histogram.hist(pit[~np.isnan(pit)], 10, range=(0, 1), density=True, **bars)
+    histogram.axhline(1, color=INK, linestyle="--", linewidth=1, label="calibrated")
     histogram.set(title="PIT histogram (flat if calibrated)", xlabel="PIT", ylabel="density")
+    for ax in grid.flat:
+        ax.margins(y=0.2)  # Room for the legend.
+        ax.legend(frameon=False, loc="upper left", ncols=2, fontsize="small")
     return figure
 
 
@@ -198,6 +225,8 @@ def _draw_density(ax: Any, distribution: Distribution, values: Array, label: str
             ax.axvline(end, color=ORANGE, linestyle=dashes, label=text)
     ax.set_ylabel("density")
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * heights.max() or np.inf))
+    peak = [int(np.argmax(density))]
+    mark_clipped(ax, grid[peak], density[peak], "model", BLUE)
     ax.legend(frameon=False)
 
 
@@ -206,7 +235,7 @@ def profile_plot(
 ) -> Any:
     """`fit` is the estimate and its log-likelihood."""
     ax = tidy_axes(ax)
-    ax.plot(values, logliks, color=BLUE)
+    ax.plot(values, logliks, color=BLUE, label="profile")
     ax.plot(*fit, "o", color=ORANGE, label=f"estimate {fit[0]:.3g}")
     limit = max(fit[1], logliks.max()) - stats.chi2.ppf(0.95, 1) / 2
     ax.axhline(limit, color=INK, linestyle="--", linewidth=1, label="95% confidence level")

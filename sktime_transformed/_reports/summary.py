@@ -20,7 +20,6 @@ from .._models.windowed import unwindowed
 from .._types import Array
 from ..theory import lomnicki_test
 from .diagnostics import li_mcleod, ljung_box, stationary_latent
-from .findings import findings
 
 _Rows = list[tuple[str, str]]
 
@@ -133,7 +132,7 @@ def summarise(
         )
     if isinstance(unwindowed(model), DifferencedModel):
         notes.append("The map and the model describe the differences of the series.")
-    lines = [textwrap.fill(line, 78, subsequent_indent="    ") for line in notes + findings(model)]
+    lines = [textwrap.fill(line, 78, subsequent_indent="    ") for line in notes]
     if lines:
         summary.add_extra_txt(lines)
     return summary

@@ -103,6 +103,7 @@ class AutoTransformedARIMA(Forecaster):
     _tags: ClassVar = {"capability:categorical_in_X": True, "capability:pretrain": True}
     # The benchmarks turn mechanisms off by overriding this.
     _settings: ClassVar = DEFAULT_SETTINGS
+    _is_automatic: ClassVar = True
 
     def __init__(
         self,

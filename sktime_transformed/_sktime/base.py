@@ -358,7 +358,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         """The point forecasts by level, season, holidays, regressor and rest, a column each.
 
         They are on the scale of the data and add up to `predict`, in the sample too. Behind a
-        map, each is what it adds on top of those to its left.
+        map, each is what it adds on top of the level and the parts before it.
         """
         return components_frame(self._forecasts(fh, X, "predict_components"), self._prediction)
 

@@ -1,17 +1,19 @@
 """The components of a panel's forecasts, as a frame and as a figure."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._auto.findings import set_aside
+from .._auto.findings import keeps_parts_apart, set_aside
 from .._data.dataset import Layout
 from .._data.frames import arrange, nested_columns
 from .._engine.forecasts import Forecasts
 from .._engine.outlook import Outlook
-from .._models.parts import CALENDAR, HOLIDAYS, LEVEL, Key, Parts
+from .._models.parts import CALENDAR, HOLIDAYS, LEVEL, SHUT, Key, Parts
+from .._reports.apart import Decomposition
 from .._reports.component_plot import components_panel
 from .._reports.components import components
 from .reports import plottable
@@ -20,38 +22,45 @@ REST = "rest"
 _DRAWN_PAST = 1_000
 
 
-def _of_series(outlook: Outlook) -> Parts:
+def _of_series(outlook: Outlook, always_apart: bool) -> Parts:
     model, steps = outlook.model, outlook.steps
     inside = steps > -len(model.y)
     parts: Parts = {}
     for weight, X in outlook.cases() if inside.any() else ():
-        for key, part in components(model, steps[inside], X).items():
+        if always_apart or keeps_parts_apart(model):
+            found = Decomposition(model, steps[inside], X).parts
+        else:
+            found = components(model, steps[inside], X)
+        for key, part in found.items():
             parts.setdefault(key, np.zeros(len(steps)))[inside] += weight * part
     return parts
 
 
-def _name(layout: Layout, key: Key) -> str:
+def _name(layout: Layout, key: Key, keys: set[Key]) -> str:
     if isinstance(key, tuple):
         name = str(layout.source_of(key[0]))
-        taken = name in (LEVEL, HOLIDAYS, CALENDAR, REST) or name.startswith("season_")
+        taken = name in (LEVEL, HOLIDAYS, CALENDAR, REST, *keys) or name.startswith("season_")
         return f"X.{name}" if taken else name
     return key if isinstance(key, str) else f"season_{key:g}"
 
 
-def components_frame(forecasts: Forecasts, prediction: str) -> pd.DataFrame:
+def components_frame(
+    forecasts: Forecasts, prediction: str, always_apart: bool = False
+) -> pd.DataFrame:
     layout = forecasts.panel.layout
     points, index = forecasts.points(prediction)
-    found = forecasts.each(_of_series, lambda _: {})
+    found = forecasts.each(partial(_of_series, always_apart=always_apart), lambda _: {})
     keys = {key for parts in found for key in parts}
     ordered: list[Key] = [LEVEL, *sorted(key for key in keys if isinstance(key, float))]
     ordered += [key for key in (HOLIDAYS, CALENDAR) if key in keys]
     ordered += [(column,) for column in range(len(layout.regressor_names))]
-    names = [*dict.fromkeys(_name(layout, key) for key in ordered), REST]
+    ordered += [SHUT] if SHUT in keys else []
+    names = [*dict.fromkeys(_name(layout, key, keys) for key in ordered), REST]
     blocks = []
     for number, parts in enumerate(found):
         block = np.zeros((len(forecasts.steps[number // len(layout.columns)]), len(names)))
         for key, part in parts.items():
-            block[:, names.index(_name(layout, key))] += part
+            block[:, names.index(_name(layout, key, keys))] += part
         blocks.append(block)
     values = arrange(layout, blocks).reshape(len(index), len(layout.columns), len(names))
     values[..., -1] = points - values.sum(axis=-1)
@@ -65,7 +74,7 @@ def components_figure(forecasts: Forecasts, prediction: str, name: str) -> Any:
     (history,), (steps,) = forecasts.panel.histories, forecasts.steps
     if steps[0] > 0:
         steps = np.r_[np.arange(1 - min(len(history.y), _DRAWN_PAST), 1), steps]
-    frame = components_frame(replace(forecasts, steps=[steps]), prediction)
+    frame = components_frame(replace(forecasts, steps=[steps]), prediction, always_apart=True)
     observed = np.where(steps > 0, np.nan, history.at(history.end + np.minimum(steps, 0)))
     parts = {str(column): part.to_numpy() for column, part in frame.items()}
     aside = np.isin(len(history.y) - 1 + steps, set_aside(forecasts.panel.models[0])[0])

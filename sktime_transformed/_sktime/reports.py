@@ -6,13 +6,14 @@ For a pool, parameters, likelihoods and latent residuals are those of its heavie
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
 from .._auto.findings import set_aside, shrunk_slopes
+from .._data.timeline import CalendarTimeline
 from .._engine.checks import check_levels
 from .._engine.forecasts import Forecasts
 from .._engine.panel import Panel
@@ -23,6 +24,8 @@ from .._models.base import Model
 from .._models.point import stationary_parts
 from .._models.transformed import TransformedModel
 from .._reports import diagnostics, plots
+from .._reports.findings import Fitted
+from .._reports.overview import overview_of_panel, overview_of_series
 from .._reports.summary import summarise
 from .._types import Array
 from ..theory import LomnickiResult, TransformedProcess, lomnicki_test
@@ -33,6 +36,7 @@ class Reports:
 
     _panel: Panel
     check_is_fitted: Callable[[str], None]
+    _is_automatic: ClassVar[bool] = False
 
     if TYPE_CHECKING:
 
@@ -171,13 +175,30 @@ class Reports:
         return pd.Series(profiles.baseline_logliks(self._single("baseline_logliks").principal))
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
-        """Estimates, standard errors and checks, as a statsmodels `Summary`."""
-        model, layout = self._single("summary"), self._panel.layout
+        """A statsmodels `Summary`, with intervals of coverage 1 - `alpha`.
+
+        A named model gives its estimates, standard errors of this `kind`, and checks.
+        `AutoTransformedARIMA` says in plain words what it found, and for a panel in counts; its
+        `best_.summary()` has the estimates of the heaviest member.
+        """
+        self.check_is_fitted("summary")
+        panel, title, level = self._panel, type(self).__name__, check_levels("alpha", alpha)[0]
+        names = panel.layout.regressor_names
+        if self._is_automatic and not (panel.layout.is_single and panel.failures):
+            check_choice("kind", kind or inference.KINDS[0], inference.KINDS)
+            fitted = [
+                Fitted(model, CalendarTimeline(history.calendar, history.start), names)
+                for number, (model, history) in enumerate(
+                    zip(panel.models, panel.histories, strict=True)
+                )
+                if model is not None and number not in panel.failures
+            ]
+            if panel.layout.is_single:
+                return overview_of_series(fitted[0], title, self._name, level)
+            return overview_of_panel(fitted, len(panel.failures), title, level)
+        model = self._single("summary")
         kind = kind or inference.default_kind(model.principal)
-        level = check_levels("alpha", alpha)[0]
-        return summarise(
-            model, type(self).__name__, self._name, layout.regressor_names, kind, level
-        )
+        return summarise(model, title, self._name, names, kind, level)
 
     @property
     def _name(self) -> str:

@@ -57,10 +57,11 @@ def shown_by_latex(source):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_summary_shows_names_as_typed(name):
-    summary = fitted(AutoTransformedARIMA(), name)[0].summary()
+@pytest.mark.parametrize(("model", "mentions"), [(AutoTransformedARIMA, 2), (GaussianARIMA, 1)])
+def test_a_summary_shows_names_as_typed(name, model, mentions):
+    summary = fitted(model(), name)[0].summary()
     text = str(summary)
-    assert text.count(f"{name}.x") >= 2  # Among the coefficients, and in the notes.
+    assert text.count(f"{name}.x") >= mentions  # Auto has it in a sentence and in a table.
     for shown in (shown_by_a_browser(summary._repr_html_()), shown_by_latex(summary.as_latex())):
         assert f"{name}.y" in shown
         assert shown.count(f"{name}.x") == text.count(f"{name}.x")

@@ -20,7 +20,7 @@ def close_figures():
 @pytest.mark.parametrize("model", forecasters(), ids=name_of)
 def test_summary_fan_chart_and_diagnostics(model):
     model.fit(positive_series())
-    summary = model.summary()
+    summary = getattr(model, "best_", model).summary()
     for text in (*model.params_.index, f"{model.loglik_:.3f}", "Ljung-Box", "Lomnicki", "std err"):
         assert text in str(summary)
     assert "<table" in summary.as_html()
