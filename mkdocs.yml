@@ -46,6 +46,7 @@ nav:
       - cases/grid_search.md
   - Guide:
       - auto.md
+      - reading.md
       - tables.md
       - totals.md
       - choosing.md

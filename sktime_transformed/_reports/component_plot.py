@@ -74,6 +74,6 @@ def components_panel(
     for ax in grid[:-1]:
         ax.xaxis.get_offset_text().set_visible(False)
     handles = [*first.get_legend_handles_labels()[0], others[0].lines[0]]
-    legend_above(first, handles=handles, ncols=5 if len(handles) <= 5 else 4)
+    legend_above(first, handles=handles, borderaxespad=1.0, ncols=5 if len(handles) <= 5 else 4)
     figure.align_ylabels()
     return figure

@@ -96,9 +96,11 @@ def fan_chart(
             )
         else:
             ax.vlines(times, *bands[coverage], linewidth=8, **style)
-    for (label, values), colour in zip(lines.items(), ("#123a66", ORANGE), strict=False):
+    # The second is dashed, or it would hide the first.
+    looks = ("#123a66", "-"), (ORANGE, "--")
+    for (label, values), (colour, dashes) in zip(lines.items(), looks, strict=False):
         style = {"marker": "." if len(times) == 1 else "", "drawstyle": drawstyle}
-        ax.plot(times, values, color=colour, label=label, **style)
+        ax.plot(times, values, color=colour, linestyle=dashes, label=label, **style)
     ax.set_ylabel(name, **AS_TYPED)
     if is_own:
         label_times(ax, times)
