@@ -59,10 +59,10 @@ class Decomposition:
         first = max(min(1 - SPAN, int(inner.min())), 1 - n)
         self._past = np.arange(n - 1 + first, n)
         self._steps = np.union1d(np.arange(first, 1), inner[inner > 0])
-        usual = None if self.base.X is None else references(self.base.X)
-        if usual is not None and self.adjustment is not None and self.adjustment.adds_column:
-            usual[len(self.adjustment.passed.columns)] = 0.0
-        basis = Basis(longest_first=True, usual=usual)
+        self._usual = np.empty(0) if self.base.X is None else references(self.base.X)
+        if self.base.X is not None and self.adjustment is not None and self.adjustment.adds_column:
+            self._usual[len(self.adjustment.passed.columns)] = 0.0
+        basis = Basis(longest_first=True, usual=self._usual)
         self._of_base = components(self.base, self._steps, self._trace.future, basis)
 
     @cached_property
@@ -79,8 +79,12 @@ class Decomposition:
         step = self.adjustment
         if step is None:
             return WorkingScale(working_scale(self.base.y).is_log)
-        # Members that read counts have a level above 0, and no need of the regression's padding.
-        return step.scale if step.observation.is_exact else WorkingScale(step.scale.is_log)
+        if step.observation.is_exact:
+            return step.scale
+        # The members put the effects on behind their own maps; take the scale that is most alike.
+        columns = [key[0] for key in self._of_past if isinstance(key, tuple)]
+        scales = WorkingScale(step.scale.is_log), step.scale, WorkingScale(is_log=False)
+        return min(scales, key=lambda scale: sum(self._line(own, scale)[1] for own in columns))
 
     @property
     def usual_level(self) -> float:
@@ -88,18 +92,25 @@ class Decomposition:
         levels = self._of_past[LEVEL]
         return 0.0 if np.isnan(levels).all() else float(np.nanmean(levels))
 
+    def _line(self, column: int, scale: WorkingScale) -> tuple[float, float]:
+        """The slope of a regressor's part on this scale, and by how much it misses the part."""
+        if self.base.X is None or (column,) not in self._of_past:
+            return 0.0, 0.0
+        part, below = self._of_past[column,], beneath(self._of_past, (column,))
+        values = self.base.X[self._past, column] - self._usual[column]
+        with np.errstate(all="ignore"):
+            moves = scale.of(below + part) - scale.of(below)
+            known = np.isfinite(moves + values)
+            if not known.any() or not np.ptp(values[known]):
+                return 0.0, float(np.nansum(part**2))
+            centred = values[known] - values[known].mean()
+            slope = float(centred @ moves[known] / (centred @ centred))
+            misses = scale.rescaling(slope * values, None).of_values(below) - below - part
+            return slope, float(np.nansum(misses**2))
+
     def gain(self, column: int) -> float:
         """How far a unit of one of the base's regressors moves it on `scale`, lags included."""
-        if self.base.X is None or (column,) not in self._of_past:
-            return 0.0
-        below, values = beneath(self._of_past, (column,)), self.base.X[self._past, column]
-        with np.errstate(all="ignore"):
-            moves = self.scale.of(below + self._of_past[column,]) - self.scale.of(below)
-        known = np.isfinite(moves + values)
-        if not known.any() or not np.ptp(values[known]):
-            return 0.0
-        centred = values[known] - values[known].mean()
-        return float(centred @ moves[known] / (centred @ centred))
+        return self._line(column, self.scale)[0]
 
     @cached_property
     def effects_gain(self) -> float:
@@ -122,7 +133,7 @@ class Decomposition:
         asked = [self._asked, *((link.rows, link.future) for link in links)]
         stages = zip(self.model.stages(), links, asked, strict=False)
         for (step, view), link, (rows, future) in reversed(list(stages)):
-            query = Query(*view, rows, None if view.X is None else future)
+            query = Query(view.y, view.X, rows, None if view.X is None else future)
             if isinstance(step, Adjustment):
                 parts = self._with_effects(step, query, parts)
             elif isinstance(step, Shut):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._auto.conditions import Flag
+from .._auto.events import Event
 from .._auto.faults import SHIFT, Episode
 from .._auto.findings import periods_of, pool_of, set_aside, step_of
 from .._auto.rows import DAYS_A_YEAR, Rows
@@ -93,6 +94,13 @@ class Findings:
     def shutting_regressors(self) -> list[str]:
         conditions = (own.condition for own in (() if self.shut is None else self.shut.closures))
         return [self.names[own.column] for own in conditions if isinstance(own, Flag)]
+
+    @property
+    def has_open_holidays(self) -> bool:
+        """Whether holidays were named, and none of them shuts the series."""
+        if self.shut is None or not self.shut.search.holidays:
+            return False
+        return not any(isinstance(own.condition, Event) for own in self.shut.closures)
 
     @property
     def stray_share(self) -> float:
@@ -196,4 +204,7 @@ class Findings:
         y, whole = self._ordinary.copy(), [int(p) for p in self.periods if p % 1 == 0]
         # Anyone can forecast a shut time, which would flatter the model.
         y[self._rows.numbers[self._decomposition.parts.get(SHUT, np.zeros(1)).nonzero()]] = np.nan
-        return recent_past(self.model, y, min(whole, default=1))
+        # An update refuses the negative error codes that a fit of counts sets aside.
+        is_code = np.isnan(self._ordinary) & (self.model.y < 0)
+        model = self.model.changed(y=np.where(is_code, np.nan, self.model.y))
+        return recent_past(model, y, min(whole, default=1))

@@ -29,8 +29,8 @@ def _values(model: Model) -> str:
     text = "continuous"
     if observation.counts:
         text = "counts, as they are small whole numbers" if observation.guessed else "counts"
-    if observation.has_limits:
-        text += f", between {observation.low:g} and {observation.high:g}"
+    for words, limit in (("at least", observation.low), ("at most", observation.high)):
+        text += f", {words} {limit:g}" if math.isfinite(limit) else ""
     return text + (", some of them only lower bounds" if observation.censored else "")
 
 
@@ -92,7 +92,7 @@ def _rival(recent: RecentPast) -> str:
 
 def _recent_past(recent: RecentPast | None) -> str:
     if recent is None:
-        return "too short to forecast."
+        return "too few ordinary values to judge by."
     ahead = "1 step" if recent.horizon == 1 else f"1 to {recent.horizon} steps"
     share = f" ({percent(recent.error / recent.size)})" if recent.size else ""
     return (
@@ -118,7 +118,6 @@ def _causes(found: Findings, shown: list[list[Effect]]) -> Iterator[Line]:
         idle = [name for name in found.names if name not in used]
         left_out = f"; no effect of {some(idle)}" if idle else ""
         yield "Regressors", f"{some(used, 6)}{left_out}." if used else "none has an effect."
-    is_named = found.shut is not None and bool(found.shut.search.holidays)
     for label, effects, in_table in (
         ("Special days", found.special_days, shown[1]),
         ("Days of the month", found.days_of_month, shown[2]),
@@ -127,7 +126,7 @@ def _causes(found: Findings, shown: list[list[Effect]]) -> Iterator[Line]:
             others = [n for n in dict.fromkeys(left) if all(e.name != n for e in in_table)]
             named = f", as for {' and '.join(others[:2])}" if others else ""
             yield label, f"{counted(len(left), 'clear effect')} beyond the table{named}."
-        elif not effects and is_named and label == "Special days":
+        elif not effects and found.has_open_holidays and label == "Special days":
             yield label, "none has a clear effect."
 
 
@@ -158,7 +157,7 @@ def overview_of_series(fitted: Fitted, title: str, name: str, alpha: float) -> A
     from .sheet import sheet
 
     found, y = Findings(fitted, alpha), fitted.model.y
-    n_known, label = np.count_nonzero(~np.isnan(y)), fitted.timeline.label
+    n_known, label = int(np.count_nonzero(~np.isnan(y))), fitted.timeline.label
     gaps = f", and {counted(len(y) - n_known, 'gap')}" if n_known < len(y) else ""
     shown = _shown([found.regressors, found.special_days, found.days_of_month])
     lines = [

@@ -196,19 +196,20 @@ class AutoTransformedARIMA(Forecaster):
         return self
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
-        """What was found, with estimates and checks, as a statsmodels `Summary`.
+        """What was found, in plain words and for a panel in counts, as a statsmodels `Summary`.
 
-        It ends with what was learned from other series. For a panel, before `fit`, and for a
-        series without observations, that is all of it.
+        Effects have intervals of coverage 1 - `alpha`. Coefficients, with standard errors of some
+        `kind`, are in `best_.summary()`. It ends with what was learned from other series. Before
+        `fit`, and for a series without observations, that is all of it.
         """
         panel = self._panel if self.is_fitted else None
         known = [own for own in (self._pretrained, panel and panel.learned) if own]
         if not known:
             return super().summary(kind, alpha)
         lines = learned.lines(Tallies.total(known))
-        if panel is None or not panel.layout.is_single:
+        if panel is None:
             return learned.with_notes(None, lines)
-        if panel.is_unseen(0):
+        if panel.layout.is_single and panel.is_unseen(0):
             return learned.with_notes(None, [UNSEEN, *lines])
         return learned.with_notes(super().summary(kind, alpha), lines)
 

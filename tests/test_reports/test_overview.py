@@ -45,7 +45,6 @@ def shop():
     fairs = DAYS[DAYS.day_of_week < 5][20::67]
     y[fairs] *= 2
     y[DAYS.day_of_week == 6] = 0
-    y["2023-03-22"] *= 12
     with pytest.warns(UserWarning, match="idle"):
         return AutoTransformedARIMA(sp="auto", holidays={"fair": list(fairs)}).fit(y, X)
 
@@ -85,8 +84,8 @@ def test_effects_have_their_true_sizes(summary):
     assert not found
 
 
-def test_it_names_what_was_shut_set_aside_and_left_out(summary):
-    for line in ("Shut: on Sundays.", "2023-03-22 (outlier)", "promo; no effect of idle."):
+def test_it_names_what_was_shut_and_left_out(summary):
+    for line in ("Shut: on Sundays.", "Outliers: none.", "promo; no effect of idle."):
         assert line in str(summary)
 
 
@@ -180,6 +179,16 @@ def test_a_flag_that_shuts_and_stray_zeros_are_told_apart():
     assert "Regressors: open." in str(summary)
     assert "Shut: when open is 0." in str(summary)
     assert numbers(summary, "Stray zeros") == [round(100 * is_stray[X["open"]].mean())]
+
+
+def test_an_error_code_among_counts_is_named_and_does_not_count_as_a_miss():
+    y = pd.Series(np.random.default_rng(6).poisson(9, 200), SHORT)
+    y.iloc[[40, 190]] = -9999
+    summary = AutoTransformedARIMA().fit(y).summary()
+    assert "Outliers: 2021-07-10 (outlier), 2021-02-10 (outlier)." in str(summary)
+    count, _, _, error, *_ = numbers(summary, "Recent past")
+    assert count == 47
+    assert error == pytest.approx(3 * np.sqrt(2 / np.pi), abs=0.8)
 
 
 def test_a_panel_is_summarised_in_counts():
