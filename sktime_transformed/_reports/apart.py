@@ -81,9 +81,9 @@ class Decomposition:
             return WorkingScale(working_scale(self.base.y).is_log)
         if step.observation.is_exact:
             return step.scale
-        # The members put the effects on behind their own maps; take the scale that is most alike.
+        # The members put the effects on behind their own maps. Pad the log only if that is closer.
         columns = [key[0] for key in self._of_past if isinstance(key, tuple)]
-        scales = WorkingScale(step.scale.is_log), step.scale, WorkingScale(is_log=False)
+        scales = WorkingScale(step.scale.is_log), step.scale
         return min(scales, key=lambda scale: sum(self._line(own, scale)[1] for own in columns))
 
     @property

@@ -66,7 +66,7 @@ class NotesOnly(Summary):
         return str(self.extra_txt)
 
     def as_csv(self) -> str:
-        return "\n".join(_escaped(line, "csv") for line in self.as_text().splitlines())
+        return "\n".join(escaped(line, "csv") for line in self.as_text().splitlines())
 
     def as_latex(self) -> str:
-        return " \\newline\n".join(_escaped(line, "latex") for line in self.as_text().splitlines())
+        return " \\newline\n".join(escaped(line, "latex") for line in self.as_text().splitlines())

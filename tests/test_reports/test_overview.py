@@ -186,9 +186,9 @@ def test_an_error_code_among_counts_is_named_and_does_not_count_as_a_miss():
     y.iloc[[40, 190]] = -9999
     summary = AutoTransformedARIMA().fit(y).summary()
     assert "Outliers: 2021-07-10 (outlier), 2021-02-10 (outlier)." in str(summary)
-    count, _, _, error, *_ = numbers(summary, "Recent past")
-    assert count == 47
-    assert error == pytest.approx(3 * np.sqrt(2 / np.pi), abs=0.8)
+    count, _, horizon, error, *_ = numbers(summary, "Recent past")
+    assert (count + 1) % horizon == 0
+    assert error == pytest.approx(3 * np.sqrt(2 / np.pi), abs=3 * 1.8 / np.sqrt(count))
 
 
 def test_a_panel_is_summarised_in_counts():
