@@ -26,7 +26,7 @@ from .screening import Screening
 from .seasons import Seasons, learned_days, named_days, possible_seasons, seasons_of
 from .shut import Shut
 from .stray_zeros import fit_stray_zeros, stand_apart
-from .terms import Slope, Term, month_terms, regressor_terms, waves
+from .terms import Opening, Slope, Term, month_terms, regressor_terms, waves
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,6 +208,10 @@ def analyse(
         f"x{j}" for j in range(0 if regressors is None else regressors.shape[1])
     )
     of_month = month_terms(rows) if settings.month_effects and options.periods != () else []
+    opening: list[Term] = []
+    if any(isinstance(step, Launch) for step in analyst.steps):
+        fading = settings.opening_days / rows.step_in_days if rows.step_in_days else 3.0
+        opening = [Opening(0.0), Opening(max(fading, 1.0))]
     return Analysis(
         given=given,
         steps=tuple(analyst.steps),
@@ -222,7 +226,7 @@ def analyse(
         idle_columns=tuple(idle),
         search=search,
         is_shut=np.isin(rows.numbers, shut.regular),
-        terms=(*waves(seasons.long, settings.harmonics), *events, *of_month, *of_X),
+        terms=(*waves(seasons.long, settings.harmonics), *events, *of_month, *opening, *of_X),
         always_shut=shut.always_shut(with_zeros, int(max(seasons.short, default=1))),
         names=names,
         notes=(*seasons.notes, *notes),

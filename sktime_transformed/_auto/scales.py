@@ -31,12 +31,13 @@ class WorkingScale(NamedTuple):
 def log_scale(y: Array) -> WorkingScale | None:
     """None if the series is negative somewhere, or always 0."""
     observed = y[~np.isnan(y)]
-    lowest, mean = observed.min(), observed.mean()
-    if lowest < 0 or not mean:
+    if observed.min() < 0 or not observed.any():
         return None
     # Near zero a log would stretch the noise; where zeros are usual, it is padded nearly to a root.
-    share = 0.0 if lowest > 0.02 * mean else 1.0 if np.mean(observed == 0) > 0.03 else 0.1
-    return WorkingScale(True, share * float(mean))
+    usual = float(np.median(observed[observed > 0]))
+    if observed.min() > 0.02 * usual:
+        return WorkingScale(True)
+    return WorkingScale(True, usual if np.mean(observed == 0) > 0.03 else 0.1 * usual)
 
 
 def working_scale(y: Array) -> WorkingScale:

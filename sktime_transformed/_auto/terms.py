@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._models.parts import CALENDAR, Key
+from .._models.parts import CALENDAR, LEVEL, Key
 from .._records import stored
 from .._types import Array
 from .rows import Rows, weekdays
@@ -156,6 +156,21 @@ def month_terms(rows: Rows) -> list[Term]:
         single = [(day,) for day in range(7)]
         return [TradingDays(days) for days in ((0, 1, 2, 3, 4), (), *single)]
     return []
+
+
+@stored("opening_term")
+@dataclass(frozen=True, slots=True)
+class Opening:
+    """What a launch adds: exp(-row / fading); or if that is 0, to the first, partial, row alone."""
+
+    fading: float
+
+    group = "opening"
+    part = LEVEL
+    size = 1.0
+
+    def values(self, rows: Rows) -> Array:
+        return np.exp(-rows.numbers / self.fading) if self.fading else 1.0 * (rows.numbers == 0)
 
 
 @stored("slope_term")

@@ -64,6 +64,8 @@ class Settings:
     drift_years: float = 7.0
     # A regressor past this t statistic is estimated again by each member.
     strong_statistic: float = 4.0
+    # The days in which the rush after a launch fades by a factor of e.
+    opening_days: float = 14.0
     # The knots of a regressor's curve.
     knots: int = 5
     # Whether days of the month and trading days are tried.

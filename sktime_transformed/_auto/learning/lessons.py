@@ -62,8 +62,8 @@ def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
 
 def shared_effect(sums: Array) -> Prior | None:
     """None unless the series agree on it beyond chance."""
-    count, (mean, square, error) = sums[0], sums[1:4] / sums[0]
-    if count < 1.2:
+    count, (mean, square, error) = min(sums[1] ** 2 / sums[2], sums[0]), sums[3:6] / sums[1]
+    if count < 1.5:
         return None
     variance = max(square - mean**2, 0.0) * count / max(count - 1, 0.5)
     if mean**2 < 6 * (variance + error) / count:
@@ -79,7 +79,7 @@ def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tupl
         if sums is None or (prior := shared_effect(sums)) is None:
             continue
         if (term := terms.get(name)) is None:  # A column that has not yet moved in this series.
-            column, (low, high) = analysis.names.index(str(name[0])), sums[4:6] / sums[0]
+            column, (low, high) = analysis.names.index(str(name[0])), sums[6:8] / sums[1]
             values = np.empty(0) if X is None else X[~np.isnan(analysis.series.y), column]
             if len(values) and np.ptp(values):
                 continue  # It only repeats other columns.

@@ -55,7 +55,7 @@ def profile_of(z: Array, rows: Rows, alignment: Alignment) -> Profile:
     )
     variances = noise / np.maximum(counts, 1)
     weights = seen / (1 + (np.mean(means[seen] ** 2) + variances) / _LARGE**2)
-    sums = [weights, weights * means, weights * means**2, weights * variances]
+    sums = [seen, weights, weights**2, weights * means, weights * means**2, weights * variances]
     if is_dated:
         is_odd = months_of(rows.first_days).astype(np.int64) // 12 % 2 == 1
         for years in (is_odd, ~is_odd):
@@ -77,9 +77,9 @@ def _smooth(profile: Array) -> Array:
 
 def _recurring(means: Array, sums: Array) -> Array:
     """The part of a yearly profile that odd and even years agree on, or half where one was seen."""
-    weights = sums[[4, 6]]
+    weights = sums[[6, 8]]
     both = weights.min(axis=0) > 0.2 * weights.max(axis=0) + 1e-9
-    gaps = np.where(both, np.subtract(*(sums[[5, 7]] / np.maximum(weights, 1e-9))) / 2, 0.0)
+    gaps = np.where(both, np.subtract(*(sums[[7, 9]] / np.maximum(weights, 1e-9))) / 2, 0.0)
     smooth, smooth_gaps = _smooth(means), _smooth(gaps)
     # What the years share, of what one of them shows; a half is assumed for 50 days' worth.
     shared = np.sum((smooth**2 - smooth_gaps**2)[both]) + 25 * np.mean(smooth**2)
@@ -96,13 +96,13 @@ def _recurring(means: Array, sums: Array) -> Array:
 def shared_shape(sums: Array, alignment: Alignment) -> SharedShape | None:
     """None if the series agree no more than chance would have them."""
     seen = sums[0] > 1e-9
-    weights = np.maximum(sums[0], 1e-9)
-    means, squares, errors = sums[1:4] / weights * seen
-    count = float(weights[seen].mean())
-    if count < 1.2 or seen.mean() < 0.25:
+    means, squares, errors = sums[3:6] / np.maximum(sums[1], 1e-9) * seen
+    counts = np.clip(sums[1] ** 2 / np.maximum(sums[2], 1e-18), 1.0, np.maximum(sums[0], 1.0))
+    count = float(counts[seen].mean())
+    if count < 1.5 or seen.mean() < 0.25:
         return None
     spread = np.maximum(squares - means**2, 0.0) * count / max(count - 1, 0.5)
-    by_chance = float(np.mean((spread / weights)[seen]))
+    by_chance = float(np.mean((spread / counts)[seen]))
     # Twice what chance gives is taken off, as a few places can agree by luck.
     share = 1 - 2 * by_chance / max(float(np.mean(means[seen] ** 2)), 1e-300)
     if share < 0.25:

@@ -12,7 +12,7 @@ from ..analysis import Analysis, rows_of
 from ..effects import estimate_effects
 from ..rows import Rows
 from ..scales import WorkingScale, log_scale
-from ..terms import Slope, Term, Wave
+from ..terms import Opening, Slope, Term, Wave
 from ..weights import usual_horizon
 from .alignment import DATES, Alignment, alignment_of, place_sums
 from .level import level_sums
@@ -21,6 +21,9 @@ from .tallies import Sums, Topic
 
 SERIES = "series"  # Their number, for reports.
 SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
+
+
+OPENING = "the opening"
 
 
 class SharedScale(NamedTuple):
@@ -49,11 +52,13 @@ def alignments(analysis: Analysis, rows: Rows) -> list[Alignment]:
 
 
 def named_terms(analysis: Analysis) -> Iterator[tuple[Topic, Term]]:
-    """The terms that mean the same in every series: holidays and the slopes of regressors."""
+    """The terms that mean the same in every series: holidays, slopes and the opening."""
     seen: Counter[str] = Counter()
     for term in analysis.terms:
         if isinstance(term, Slope):
             yield (analysis.names[term.column],), term
+        elif isinstance(term, Opening):
+            yield (OPENING, term.fading > 0), term
     for event in analysis.holidays:
         seen[event.name] += 1
         yield (event.name, seen[event.name]), event
@@ -77,7 +82,7 @@ def _effect_sums(
             # An effect counts for less once it is larger than a factor of e, or unsure.
             weight = 1 / (1 + (coef**2 + error**2) * np.ptp(values) ** 2 / 4)
             limits = (term.low, term.high) if isinstance(term, Slope) else (0.0, 0.0)
-            sums[EFFECT, kind, *name] = weight * np.array([1, coef, coef**2, error**2, *limits])
+            sums[EFFECT, kind, *name] = np.r_[1, weight * np.array([1, weight, coef, coef**2, error**2, *limits])]
     return sums, z
 
 
