@@ -251,9 +251,12 @@ def _wild_step(series: _Observed, course: Course, width: int, lasting: Array) ->
         unit = max(robust_deviation(elsewhere), course.unit / math.sqrt(width))
         if abs(changes[place]) < (series.screen.settings.wild_jump + 30 * width / n) * unit:
             return None
-    if not _is_step(course.values, place, width) or series.level_recurs(place, changes, width):
+    # A level that was left again, or had only just been reached, is a swing of the series.
+    span, values = max(10 * width, 2 * series.screen.period), course.values
+    kept = np.median(values[place : place + span]) - np.median(values[max(place - span, 0) : place])
+    if not 0.5 < kept / changes[place] < 2 or not _is_step(values, place, width):
         return None
-    return place
+    return None if series.level_recurs(place, changes, width) else place
 
 
 def _shift(series: _Observed, lasting: list[int]) -> Episode | None:

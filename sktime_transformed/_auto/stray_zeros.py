@@ -26,6 +26,8 @@ def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
         return False
     if np.count_nonzero(y < 0) > 0.05 * len(y) or (may_be_counts and touches_zero(y)):
         return False
+    if np.corrcoef(is_zero[1:], is_zero[:-1])[0, 1] > 0.5:  # They come in spells.
+        return False
     # A rank test of whether the values are smaller where there are more zeros around them.
     around = np.convolve(is_zero, np.ones(5), "same")[y > 0]
     if not np.ptp(around) or not np.ptp(sizes):
