@@ -13,7 +13,14 @@ from .._tuning.settings import Settings
 from .._types import Array
 from .columns import for_members, independent_columns
 from .events import Event
-from .regression import Design, Posterior, less_season, longest_season, shrunk_regression
+from .regression import (
+    FEWEST_VALUES,
+    Design,
+    Posterior,
+    less_season,
+    longest_season,
+    shrunk_regression,
+)
 from .rows import DAYS_A_YEAR, Rows
 from .runs import runs
 from .terms import Slope, Term, Wave, design_of
@@ -22,6 +29,7 @@ from .terms import Slope, Term, Wave, design_of
 EFFECTS_LENGTH = 25_000
 # An effect under this share of the noise is dropped.
 NEGLIGIBLE = 0.05
+_PLAIN_STATISTIC = 2.5
 
 
 @stored("regression")
@@ -35,6 +43,8 @@ class Effects:
     root: Array = field(default_factory=lambda: np.empty((0, 0)))
     # How much of an error in the latest effects passes for the level, and so is carried forward.
     persistence: float = 0.0
+    # Each term's mean in the sample, by place in the shortest season.
+    usual: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def periods(self) -> tuple[float, ...]:
@@ -50,10 +60,19 @@ class Effects:
         pairs = zip(self.coefs.tolist(), self.terms, strict=True)
         return summed((coef, {term.part: term.values(rows)}) for coef, term in pairs)
 
+    def _unusual(self, rows: Rows) -> Array:
+        """The terms at these rows, less what the members' own level and season take up."""
+        design = design_of(self.terms, rows)
+        return (
+            design - self.usual[:, rows.numbers % self.usual.shape[1]]
+            if self.usual.size
+            else design
+        )
+
     def error_loadings(self, rows: Rows, latest: Rows) -> Array:
         """L such that L'L is the covariance of the error at these rows, with the fewest rows."""
-        carried = self.persistence * design_of(self.terms, latest).mean(axis=1, keepdims=True)
-        loadings = self.root.T @ (design_of(self.terms, rows) - carried)
+        carried = self.persistence * self._unusual(latest).mean(axis=1, keepdims=True)
+        loadings = self.root.T @ (self._unusual(rows) - carried)
         return (
             np.asarray(np.linalg.qr(loadings, mode="r")) if len(loadings) > len(rows) else loadings
         )
@@ -141,6 +160,23 @@ def _scatter(values: Array, found: Posterior) -> Array:
     return np.maximum(excess, 0.0) / np.maximum(counts, 1)
 
 
+def _given_the_others(covariance: Array, kept: Array) -> Array:
+    """That of the kept coefficients. Dropped ones are 0, and no longer make up for their errors."""
+    free = np.diag(covariance) > 0
+    spreads = np.sqrt(np.diag(covariance)[free])
+    correlation = covariance[np.ix_(free, free)] / np.outer(spreads, spreads)
+    precision = np.linalg.inv(correlation + 1e-10 * np.eye(len(spreads)))
+    inside = kept[free]
+    return np.linalg.inv(precision[np.ix_(inside, inside)]) * np.outer(*[spreads[inside]] * 2)
+
+
+def _usual(values: Array, known: Array, numbers: Array, period: int) -> Array:
+    if known.sum() < FEWEST_VALUES:  # The members cannot have taken anything up.
+        return np.empty((0, 0))
+    at_place = known & (numbers % period == np.arange(period)[:, None])
+    return values @ at_place.T / np.maximum(at_place.sum(axis=1), 1)
+
+
 def _root(covariance: Array) -> Array:
     if not len(covariance):
         return covariance
@@ -173,14 +209,19 @@ def estimate_effects(
     found = shrunk_regression(sample, design, periods, freedom)
     passed = _passed(terms, design, found, known, periods, settings) & may_pass
 
-    # Events and slopes stand alone, and are merely shrunk; the other groups need evidence.
-    noticed = np.abs(found.coefs) / design.sizes > negligible * found.deviation
-    needed = np.where(_marks(terms, Wave), settings.evidence, settings.rare_evidence)
-    kept = np.where(_marks(terms, Event, Slope), noticed, found.evidence > needed)
+    errors = np.sqrt(np.maximum(np.diag(found.covariance), 0.0))
+    needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
+    # A group needs evidence as a whole. For special days, one plain effect is evidence too.
+    of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
+    kept = (found.evidence > needed) | of_slopes
+    kept |= of_days & (np.abs(found.coefs) > _PLAIN_STATISTIC * errors)[of_days].any()
+    kept &= ~(of_days | of_slopes) | (
+        np.abs(found.coefs) / design.sizes > negligible * found.deviation
+    )
     is_given = ~np.isnan(design.spreads)
-    kept = (kept | is_given) & ~passed & (found.coefs != 0)
+    kept = (kept | is_given) & ~passed & (errors > 0)
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
-    coefs, covariance = found.coefs[kept], found.covariance[np.ix_(kept, kept)]
+    coefs, covariance = found.coefs[kept], _given_the_others(found.covariance, kept)
     is_event, is_wave = _marks(chosen, Event), _marks(chosen, Wave)
 
     pairs = zip(chosen, values * known, strict=True)
@@ -209,6 +250,7 @@ def estimate_effects(
     covariance += np.diag(is_event * _scatter(values, found))
     root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
     columns = [term.column for term in compress(terms, passed) if isinstance(term, Slope)]
-    effects = Effects(chosen, trust * coefs, root, found.persistence)
-    errors = np.sqrt(np.diag(found.covariance))
+    season = longest_season(periods[:1], len(sample))
+    usual = _usual(values, known, rows.numbers[recent], season)
+    effects = Effects(chosen, trust * coefs, root, found.persistence, usual)
     return Estimate(effects, past, hindsight, np.array(columns, np.int64), found.coefs, errors)

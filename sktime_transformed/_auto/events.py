@@ -51,7 +51,7 @@ def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Eve
 
     A key of `named` with a tab and an offset is another day of that holiday's window.
     """
-    for event in whole_days(named):
+    for event in whole_days(named) if step_in_days < 100 else ():  # Every year has them all.
         window = [days for key, days in named.items() if key.startswith(f"{event.name}\t")]
         if window:
             event = replace(event, days=np.unique(np.concatenate([event.days, *window])))

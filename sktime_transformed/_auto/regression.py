@@ -15,7 +15,7 @@ from .._failures import FitError
 from .._types import Array
 
 _HUBER = 3.0
-_FEWEST_VALUES = 6
+FEWEST_VALUES = 6
 
 
 class Design(NamedTuple):
@@ -76,9 +76,11 @@ def _lag_filters(period: int) -> Array:
     return filters
 
 
-def _whitener(rest: Array, weights: Array, period: int) -> Array:
+def _whitener(rest: Array, weights: Array, period: int, is_first: bool) -> Array:
     """The lag polynomial of an autoregression on the `_lag_filters` that the length supports."""
     filters = _lag_filters(period if len(rest) > 12 * period else 1)[: max(len(rest) // 25, 1)]
+    if is_first:  # A richer one could foresee a smooth season, and leave its terms nothing to show.
+        filters = filters[:1]
     past = np.array([np.convolve(rest, row)[: len(rest)] for row in filters])
     gram = (past * weights) @ past.T
     coefs = np.linalg.lstsq(gram + 1e-6 * np.diag(np.diag(gram)), (past * weights) @ rest)[0]
@@ -111,8 +113,13 @@ def _shrunk(gram: Array, moments: Array, design: Design, freedom: float) -> tupl
     )
     variances = (20 + moments**2 / information) / information
     scales = np.bincount(groups, sizes**-2 / information) / np.maximum(np.bincount(groups), 1)
-    # Far from what the data can resolve, rounding error would steer the scales.
-    least, most = 1e-6 * scales, 1e12 * scales
+    # Far below what the data can resolve, rounding error would steer the scales. And a term that
+    # they say little about is not expected to move the series by more than twice its deviation.
+    ranges = sizes * np.ptp(design.values, axis=1)
+    most = 4 * np.bincount(groups) / np.maximum(np.bincount(groups, ranges**2), 1e-300)
+    scales = np.minimum(scales, most)
+    least = 1e-6 * scales
+    variances = np.minimum(variances, 1e4 / np.ptp(design.values, axis=1) ** 2)
     for _ in range(12):
         variances = np.where(is_given, design.spreads**2, variances)
         root = np.sqrt(variances)
@@ -153,11 +160,11 @@ def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> 
     usable = known & (times >= min(short + 1, known.sum() // 5))
     weights = usable.astype(float)
     places = len(np.unique(times[known] % season))
-    for _ in range(3):
+    for turn in range(3):
         if not known.all():
             _fill_gaps(rows, known, (rows[-1] - coefs @ rows[:-1])[known])
         rest = rows[-1] - coefs @ rows[:-1]
-        whitener = _whitener(rest, weights, short)
+        whitener = _whitener(rest, weights, short, is_first=not turn)
         white = less_season(_filtered(whitener, rows), weights, season)
         misfit = white[-1] - coefs @ white[:-1]
         variance = weights @ misfit**2 / max(weights.sum() - places - 1 - spent, 1.0)
@@ -199,7 +206,7 @@ def shrunk_regression(
         leverages=np.zeros((count, len(z))),
         persistence=0.0,
     )
-    if known.sum() < _FEWEST_VALUES or not np.ptp(z[known]):
+    if known.sum() < FEWEST_VALUES or not np.ptp(z[known]):
         return found
     if not (used := adds_to_season(design.values, known, periods)).any():
         return found

@@ -82,7 +82,9 @@ def _effect_sums(
             # An effect counts for less once it is larger than a factor of e, or unsure.
             weight = 1 / (1 + (coef**2 + error**2) * np.ptp(values) ** 2 / 4)
             limits = (term.low, term.high) if isinstance(term, Slope) else (0.0, 0.0)
-            sums[EFFECT, kind, *name] = np.r_[1, weight * np.array([1, weight, coef, coef**2, error**2, *limits])]
+            sums[EFFECT, kind, *name] = np.r_[
+                1, weight * np.array([1, weight, coef, coef**2, error**2, *limits])
+            ]
     return sums, z
 
 
