@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import arma
 
 from sktime_transformed import AutoTransformedARIMA, TransformedARIMA
@@ -92,3 +93,18 @@ def test_a_variance_by_season_joins_where_the_seasons_differ():
     assert "a variance for each of 12 seasons" in models(model)
     bounds = model.predict_interval([3, 9], coverage=0.8).to_numpy()
     assert np.ptp(bounds[1]) > 3 * np.ptp(bounds[0])
+
+
+@pytest.mark.parametrize("days", [21, 60])
+def test_the_intervals_of_a_wandering_level_hold_their_share_days_ahead(days):
+    n, inside = 24 * days, []
+    for seed in range(30):
+        y = (
+            200
+            + pattern(n + 120)
+            + 3 * arma(n + 120, seed=seed)
+            + arma(n + 120, seed=99 + seed).cumsum()
+        )
+        low, high = auto().fit(y[:n]).predict_interval(range(49, 121), coverage=0.8).to_numpy().T
+        inside.append(y[n + 48 :].between(low, high).mean())
+    assert stats.ttest_1samp(inside, 0.8).pvalue > 0.01

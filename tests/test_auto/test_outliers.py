@@ -210,3 +210,40 @@ def test_a_level_shift_is_followed_with_its_season(change):
     model = yearly(y.where(y.index < 56, change(y)))
     assert model.outliers_.empty
     assert_allclose(model.predict(12), change(YEAR), rtol=0.15)
+
+
+@pytest.mark.parametrize("rows", [slice(7, 930, 50), slice(7, 930, 9), slice(300, 600), slice(90)])
+@pytest.mark.parametrize("code", [-999.0, 9999.0])
+def test_many_error_codes_are_handled_like_a_few(rows, code):
+    hours = pd.date_range("2024-01-01", periods=960, freq="h")
+    y = pd.Series(15 + 5 * np.sin(np.pi * hours.hour / 12) + 0.5 * arma(960).to_numpy(), hours)
+    y.iloc[rows] = code
+    model = AutoTransformedARIMA(sp="auto").fit(y)
+    assert model.outliers_.index.equals(hours[rows])
+    assert_allclose(model.predict_interval([7, 19]), [[19.2, 20.8], [9.2, 10.8]], atol=0.5)
+
+
+@undecided
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wave_is_no_fault(seed):
+    since = (np.arange(120) - 39) % 52 - 26
+    wave = np.where(since < 0, np.exp(0.62 * since), np.exp(-0.22 * since)) * (np.arange(120) > 40)
+    y = pd.Series((1 + 140 * wave) * np.random.default_rng(seed).lognormal(0, 0.12, 120)).round(1)
+    y[[104, 109, 110, 111]] = 0
+    model = AutoTransformedARIMA(sp="auto").fit(y.set_axis(pd.date_range("2021", None, 120, "W")))
+    assert not model.outliers_["value"].any()
+    assert 20 < model.predict([1]).item() < 140
+    assert model.predict_quantiles(13, alpha=0.9).max().item() < 1000
+
+
+@pytest.mark.parametrize(
+    ("rate", "arguments"),
+    [(100, {}), (100, {"limits": (0, None)}), (30, {}), (3, {}), (30, {"counts": True})],
+)
+@pytest.mark.parametrize("factor", [3, 1 / 3])
+def test_a_filter_only_update_follows_a_new_level(rate, arguments, factor):
+    rates = rate * np.where(np.arange(460) < 400, 1, factor)
+    y = pd.Series(np.random.default_rng(0).poisson(rates), pd.date_range("2019", periods=460))
+    model = AutoTransformedARIMA(sp="auto", prediction="optimal", **arguments).fit(y[:400])
+    model.update(y[400:], update_params=False)
+    assert_allclose(model.predict([7, 60]), rate * factor, rtol=0.3)

@@ -298,3 +298,20 @@ def test_a_season_that_was_never_observed_is_forecast_with_caution(seed):
     y = pd.Series(shape * np.exp(0.2 * arma(104, seed=seed))).mask(week > 32)
     for sp in (52, 52.18):
         assert AutoTransformedARIMA(sp=sp).fit(y).predict(52).max() < 3 * y.max()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plateau_does_not_explode(seed):
+    curve = 1000 / (1 + np.exp((30 - np.arange(60)) / 5))
+    y = monthly(curve * np.random.default_rng(seed).lognormal(0, 0.01, 60))
+    forecast = AutoTransformedARIMA(sp="auto").fit(y).predict_proba([36])
+    assert forecast.mean().iat[0, 0] < 1500 and forecast.ppf(0.975).iat[0, 0] < 4000
+
+
+@pytest.mark.parametrize("arguments", [{}, {"limits": (0, 100)}, {"counts": True}])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_member_can_be_refitted_with_counts_and_limits(arguments, seed):
+    y = monthly(np.random.default_rng(seed).poisson(30, 72))
+    refitted = AutoTransformedARIMA(sp=12, **arguments).fit(y).best_.clone().fit(y)
+    assert refitted.counts and refitted.limits == arguments.get("limits")
+    assert_allclose(refitted.predict(range(1, 13)).mean(), 30, rtol=0.15)

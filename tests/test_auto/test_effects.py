@@ -1,0 +1,132 @@
+"""The one regression: what it learns, and how its errors reach the forecasts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import WEEK, YEAR, days_of_sales, months_of_sales
+
+from sktime_transformed import AutoTransformedARIMA
+from sktime_transformed._auto.regression import Design, shrunk_regression
+
+pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
+
+
+def auto(**arguments):
+    return AutoTransformedARIMA(**{"sp": "auto"} | arguments)
+
+
+def test_with_given_priors_and_white_noise_it_is_the_bayesian_linear_model():
+    rng, n = np.random.default_rng(0), 4000
+    values, spreads, means = (
+        rng.normal(size=(3, n)),
+        np.array([0.01, 0.02, 1]),
+        np.array([1.0, 0, 0]),
+    )
+    z = np.array([1.03, 0.05, -0.4]) @ values + rng.normal(size=n)
+    design = Design(values, np.ones(3), np.arange(3), means, spreads)
+    found = shrunk_regression(z, design, (), freedom=2.0)
+    covariance = np.linalg.inv(values @ values.T + np.diag(spreads**-2))
+    expected = means + covariance @ values @ (z - means @ values)
+    assert_allclose(found.coefs, expected, atol=0.2 * np.sqrt(covariance.max()))
+    assert_allclose(np.diag(found.covariance), np.diag(covariance), rtol=0.05)
+
+
+def test_terms_that_only_repeat_the_season_do_no_harm():
+    assert_allclose(auto(holidays="US").fit(months_of_sales(60)).predict(12), YEAR, rtol=0.1)
+    y, days = days_of_sales(364), days_of_sales(371).index
+    sundays = {"sunday": days[days.dayofweek == 6], "month end": days[days.is_month_end]}
+    assert_allclose(auto(holidays=sundays).fit(y).predict(7), WEEK, rtol=0.1)
+    names = pd.DataFrame({"weekday": days.day_name()}, days)
+    for X in (names, pd.get_dummies(names, drop_first=True)):
+        assert_allclose(auto().fit(y, X).predict(7, X), WEEK, rtol=0.1)
+
+
+@pytest.mark.parametrize("factor", [0, 0.3, 3])
+def test_a_holidays_interval_holds_what_it_has_always_been(factor):
+    y = days_of_sales(1455, noise=0.05)  # To Christmas 2021.
+    y[(y.index.month == 12) & (y.index.day == 25)] *= factor
+    low, high = auto(holidays="US").fit(y[:-11]).predict_interval([11], coverage=0.95).iloc[0]
+    assert low <= factor * WEEK[1454 % 7] <= high <= 2 * low
+
+
+def test_the_error_of_an_effect_reaches_quantiles_paths_and_covariances():
+    y = days_of_sales(400, noise=0.03)
+    y.iloc[100] *= 2
+    model = auto(holidays={"fair": y.index[[100, 394]]}).fit(y[:390])
+    steps = [5, 12]  # The fair, and the same weekday without it.
+    low, high = model.predict_interval(steps, coverage=0.95).to_numpy().T
+    assert low[0] < WEEK[394 % 7] < 2 * WEEK[394 % 7] < high[0] and high[1] < 1.2 * low[1]
+    paths = model.sample_paths(steps, 20_000, random_state=0)
+    assert_allclose(paths.le(high, axis=0).mean(axis=1), 0.975, atol=0.005)
+    assert_allclose(np.diag(model.predict_var(steps, cov=True)), paths.var(axis=1), rtol=0.06)
+
+
+def test_the_intervals_of_totals_hold_their_share():
+    count, times, ranks = 120, np.arange(182), []
+    weeks = pd.date_range("2019-01-06", periods=156, freq="W")
+    for rng in map(np.random.default_rng, range(count)):
+        wave = 30 * np.sin(2 * np.pi * (times / 52.18 + rng.random()))
+        y = 200 + rng.normal(size=182).cumsum() + wave + rng.normal(0, 5, 182)
+        paths = auto().fit(pd.Series(y[:156], weeks)).sample_paths(range(1, 27), 400, None, 0)
+        ranks.append((paths.sum() < y[156:].sum()).mean())
+    for level in (0.8, 0.95):
+        inside = int(np.sum(np.abs(np.array(ranks) - 0.5) < level / 2))
+        assert stats.binomtest(inside, count, level).pvalue > 0.01
+
+
+def test_heat_and_cold_both_raise_the_load():
+    rng, days = np.random.default_rng(0), pd.date_range("2022-01-01", periods=733)
+    heat = 16 - 9 * np.cos(days.dayofyear / 58.1) + rng.normal(0, 4, 733)
+    X = pd.DataFrame({"heat": np.r_[heat[:730], 2, 16, 30]}, days)
+    y = (1000 + 400 / 14 * (X["heat"] - 16).abs())[:730] * rng.lognormal(0, 0.03, 730)
+    assert_allclose(auto().fit(y, X).predict([1, 2, 3], X), [1400, 1000, 1400], rtol=0.07)
+
+
+def test_paydays_and_the_end_of_the_month():
+    y = days_of_sales(560)
+    factors = np.where(y.index.is_month_end, 2, np.where(y.index.day == 15, 1.5, 1))
+    model = auto().fit((y * factors)[:500])
+    assert_allclose(model.predict(60), (np.resize(WEEK, 560) * factors)[500:], rtol=0.12)
+    assert model.outliers_.empty
+
+
+def test_a_month_with_more_working_days_sells_more():
+    working = pd.Series(1.0, pd.bdate_range("2015-01-01", "2023-12-31")).resample("MS").sum()
+    y = 50 * working * np.random.default_rng(0).lognormal(0, 0.01, len(working))
+    assert_allclose(auto().fit(y[:-12]).predict(12), 50 * working[-12:], rtol=0.02)
+
+
+def test_a_holidays_window_gets_its_effect():
+    y = days_of_sales(1600, noise=0.05)
+    fairs = y.index[[130, 480, 860, 1220, 1590]]
+    lift = 1 + 0.8 * y.index.isin([day - pd.Timedelta(days=k) for day in fairs for k in range(8)])
+    frame = pd.DataFrame({"holiday": "fair", "ds": fairs, "lower_window": -7, "upper_window": 0})
+    model = auto(holidays=frame).fit((y * lift)[:1570])
+    assert_allclose(model.predict(30), (np.resize(WEEK, 1600) * lift)[1570:], rtol=0.1)
+
+
+def test_one_past_year_counts_for_something():
+    y = days_of_sales(620, noise=0.04)
+    summer = 1 - 0.4 * np.exp(-(((y.index.dayofyear - 220) / 20) ** 2))
+    winter = 1 + 0.3 * np.cos(2 * np.pi * y.index.dayofyear / 365.25)
+    forecast = auto().fit((y * summer * winter)[:540]).predict(80) / np.resize(WEEK, 620)[540:]
+    assert forecast["2019-08-05":"2019-08-11"].mean() < 0.85 * forecast[:7].mean()
+
+
+def test_the_day_shows_in_minutes():
+    times = np.arange(5 * 1440)
+    usual = 100 + 50 * np.sin(2 * np.pi * times / 1440) + 10 * (times % 60 < 5)
+    y = usual + np.random.default_rng(0).normal(0, 5, len(times))
+    model = auto().fit(pd.Series(y, pd.date_range("2024-01-01", periods=len(y), freq="min")))
+    assert_allclose(model.predict(range(15, 1441, 30)), usual[14:1440:30], rtol=0.06)
+
+
+def test_a_weak_regressor_keeps_its_place_among_the_parameters():
+    X = pd.DataFrame(np.random.default_rng(1).normal(size=(72, 2)), columns=["a", "b"])
+    model = AutoTransformedARIMA().fit(
+        100 + 5 * X["a"] + np.random.default_rng(2).normal(size=72), X
+    )
+    assert {"a", "b"} <= set(model.params_.index)
+    assert abs(model.params_["b"]) < 2 * model.standard_errors()["b"]

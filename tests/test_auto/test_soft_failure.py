@@ -1,0 +1,81 @@
+"""A step that fails numerically is left out, with a warning that names it."""
+
+import dataclasses
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import WEEK, days_of_sales
+
+from sktime_transformed import AutoTransformedARIMA, SkippedStepWarning, forecast
+from sktime_transformed._auto import analysis, fitting, screening, search, shut
+from sktime_transformed._auto.events import Event
+from sktime_transformed._auto.terms import Slope
+from sktime_transformed._cores.periodic.fit import PeriodicFit
+from sktime_transformed._distributions.base import undefined
+from sktime_transformed._tuning.settings import Settings
+
+Y = days_of_sales(420)
+X = pd.DataFrame({"x": np.cos(np.arange(427.0) ** 2)}, days_of_sales(427).index)
+
+
+def singular(*_, **__):
+    raise np.linalg.LinAlgError("Singular matrix")
+
+
+def failing_with(kind):
+    real = fitting.estimate_effects
+
+    def estimate(z, rows, terms, *arguments, **options):
+        work = singular if any(isinstance(term, kind) for term in terms) else real
+        return work(z, rows, terms, *arguments, **options)
+
+    return estimate
+
+
+def long_seasonal_tables(*_):
+    singular()
+
+
+FAILURES = {
+    "holidays": (fitting, "estimate_effects", failing_with(Event)),
+    "regressors": (fitting, "estimate_effects", failing_with(Slope)),
+    "long seasons, holidays and regressors": (fitting, "estimate_effects", singular),
+    "outliers": (screening, "find_episodes", singular),
+    "shut times": (shut, "find_closures", singular),
+    "dates that recur": (analysis, "learned_days", singular),
+    "its long seasonal members": (search, "KINDS", (long_seasonal_tables, search.arima_tables)),
+}
+
+
+@pytest.mark.parametrize("step", FAILURES)
+def test_the_forecast_goes_on_without_a_step_that_fails(step, monkeypatch):
+    monkeypatch.setattr(*FAILURES[step])
+    table = X.assign(y=Y).rename_axis("ds").reset_index()
+    with pytest.warns(SkippedStepWarning, match=f"without {step}, which failed"):
+        result = forecast(table, 7, model=AutoTransformedARIMA(sp=7, holidays="US"))
+    assert result["failure"].isna().all()
+    assert_allclose(result["median"], WEEK, rtol=0.1)
+
+
+def test_a_member_without_a_finite_forecast_does_not_spoil_the_pool(monkeypatch):
+    model = AutoTransformedARIMA(sp=7).fit(Y)
+    assert model.leaderboard_.query("weight > 0")["model"].str.contains("PeriodicAR").any()
+    monkeypatch.setattr(PeriodicFit, "forecast", lambda _, __, steps, X: undefined(len(steps)))
+    with pytest.warns(SkippedStepWarning, match="1 of its members"):
+        assert_allclose(model.predict(7), WEEK, rtol=0.1)
+        assert_allclose(model.sample_paths(7, 500, random_state=0).mean(axis=1), WEEK, rtol=0.1)
+
+
+def test_a_saved_model_keeps_the_settings_that_it_was_fitted_with(monkeypatch):
+    saved = pickle.dumps(AutoTransformedARIMA(sp=7).fit(Y[:400]))
+    news = Y[400:].mask(Y.index[400:] == Y.index[410], 1e4)
+    expected = pickle.loads(saved).update(news, update_params=False).predict_interval(7)
+    monkeypatch.setattr(AutoTransformedARIMA, "_settings", Settings(wild_jump=1e9))
+    model = pickle.loads(saved).update(news, update_params=False)
+    assert model.predict_interval(7).equals(expected) and len(model.outliers_) == 1
+    assert model.update(news).outliers_.empty
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        model._settings.wild_jump = 1.0
