@@ -100,7 +100,9 @@ class _Draw:
         if self.maybe("season", 0.7, 0 < 4 * period <= self.n):
             places = self.index.hour if calendar.freq == "h" else self.steps % period
             profile = 1 + 0.4 * np.sin(2 * np.pi * np.arange(period) / period + self.rng.random())
-            if self.maybe("shut places", 0.25, period > 4):
+            if self.maybe(
+                "shut places", 0.25, period > 4 and self.n > (7 if calendar.freq else 20) * period
+            ):
                 profile[: period // 4] = 0
             factors *= profile[places]
         if calendar.year > 12 and self.n > 2.5 * calendar.year:

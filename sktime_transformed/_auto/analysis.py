@@ -14,7 +14,7 @@ from .._models.wall_clock import WallClock
 from .._types import Array, Note
 from .closures import Closure, ClosureSearch, launch_row
 from .columns import independent_columns
-from .conditions import YEAR
+from .conditions import YEAR, Flag
 from .counts import guess_counts, needs_intervals
 from .dropped_rows import Launch
 from .events import Event, holiday_events, whole_days
@@ -208,6 +208,7 @@ def analyse(
         f"x{j}" for j in range(0 if regressors is None else regressors.shape[1])
     )
     of_month = month_terms(rows) if settings.month_effects and options.periods != () else []
+    flags = {own.condition.column for own in shut.closures if isinstance(own.condition, Flag)}
     opening: list[Term] = []
     if any(isinstance(step, Launch) for step in analyst.steps):
         fading = settings.opening_days / rows.step_in_days if rows.step_in_days else 3.0
@@ -223,7 +224,7 @@ def analyse(
         possible_seasons=possible,
         seasons=seasons,
         holidays=holidays,
-        idle_columns=tuple(idle),
+        idle_columns=tuple(column for column in idle if column not in flags),
         search=search,
         is_shut=np.isin(rows.numbers, shut.regular),
         terms=(*waves(seasons.long, settings.harmonics), *events, *of_month, *opening, *of_X),

@@ -249,8 +249,10 @@ def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> Found:
     closures = zeros.regular_closures()
     stoppages = zeros.stoppages() if search.patience else none
     if (is_shut := stoppages[zeros.left])[-1:].any():
-        days = search.settings.stoppage_days / (rows.step_in_days or math.inf)
-        lasting = _closure(None, is_shut, max(search.patience, days))
+        patience: float = search.patience
+        if rows.step_in_days:
+            patience = max(search.settings.stoppage_days / rows.step_in_days, 3)
+        lasting = _closure(None, is_shut, patience)
         if not _explained_by_season(closures, rows, lasting.length):
             closures.append(lasting)
     return Found(tuple(closures), zeros.hidden, stoppages)

@@ -214,7 +214,10 @@ def estimate_effects(
     # A group needs evidence as a whole. For special days, one plain effect is evidence too.
     of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
     kept = (found.evidence > needed) | of_slopes
-    kept |= of_days & (np.abs(found.coefs) > _PLAIN_STATISTIC * errors)[of_days].any()
+    if of_days.any():
+        largest = np.abs(found.coefs[of_days] @ design.values[of_days]).max()
+        is_plain = (np.abs(found.coefs) > _PLAIN_STATISTIC * errors)[of_days].any()
+        kept |= of_days & (is_plain or largest > 1.5 * found.deviation)
     kept &= ~(of_days | of_slopes) | (
         np.abs(found.coefs) / design.sizes > negligible * found.deviation
     )

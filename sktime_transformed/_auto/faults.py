@@ -83,7 +83,10 @@ def _mean_changes(values: Array, width: int) -> Array:
 class _Observed:
     """The observed values of a series, numbered without the gaps, and their courses."""
 
-    def __init__(self, y: Array, screen: Screen, causes: Callable[[], Causes]) -> None:
+    def __init__(
+        self, y: Array, screen: Screen, causes: Callable[[], Causes], caution: float
+    ) -> None:
+        self.caution = caution
         self.times = np.flatnonzero(~np.isnan(y))
         self.y, self.screen, self.all_causes = y[self.times], screen, causes
         positive, scales = self.y[self.y > 0], [self.y]
@@ -249,7 +252,10 @@ def _wild_step(series: _Observed, course: Course, width: int, lasting: Array) ->
         if len(elsewhere) < 3 * width:
             return None
         unit = max(robust_deviation(elsewhere), course.unit / math.sqrt(width))
-        if abs(changes[place]) < (series.screen.settings.wild_jump + 30 * width / n) * unit:
+        if (
+            abs(changes[place])
+            < (series.screen.settings.wild_jump + series.caution * width / n) * unit
+        ):
             return None
     # A level that was left again, or had only just been reached, is a swing of the series.
     span, values = max(10 * width, 2 * series.screen.period), course.values
@@ -289,20 +295,26 @@ def _unless_usual(episodes: list[Episode], y: Array, codes: Array) -> list[Episo
     return episodes if len(faults) - len(coded) <= 3 + len(y) / 250 else coded
 
 
-def find_episodes(y: Array, screen: Screen, causes: Callable[[], Causes]) -> list[Episode]:
-    """`causes` is called only if some jump is wild."""
+def find_episodes(
+    y: Array, screen: Screen, causes: Callable[[], Causes], will_refit: bool
+) -> list[Episode]:
+    """`causes` is called only if some jump is wild.
+
+    Members that are refitted follow a doubtful shift themselves, so more is then asked of one.
+    """
+    caution = 30.0 if will_refit else 0.0
     given, codes = y, error_codes(y)
     y, episodes = np.where(codes, np.nan, y), [Episode(*run, FAULT) for run in runs(codes)]
     # What was found may have hidden more, so each round looks at the series without it.
     for _ in range(_ROUNDS):
         if np.count_nonzero(~np.isnan(y)) < _SCREENED_LENGTH:
             break
-        series = _Observed(y, screen, causes)
+        series = _Observed(y, screen, causes, caution)
         found, lasting = _faults(series)
         if any(episode.kind == UNDECIDED for episode in episodes):
             found = [episode for episode in found if episode.kind != UNDECIDED]
         if lasting or not found:
-            clean = _Observed(_without(y, found), screen, causes) if found else series
+            clean = _Observed(_without(y, found), screen, causes, caution) if found else series
             shift = _shift(clean, lasting)
             if shift is not None and all(episode.start != shift.start for episode in episodes):
                 # What comes after it was judged by the old level's noise, and is looked at again.

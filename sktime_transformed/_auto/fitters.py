@@ -96,9 +96,11 @@ class CompiledFitter:
         fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
         rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
         lmbdas, orders = fits.lmbdas[rows], self.columns.shapes.orders[rows]
-        # Far ahead, the variance of log y. Past 1, an interval spans a factor of 50.
-        runaway = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
-        runaway = self.runaway_cost * runaway * (1 + runaway)
+        # Far ahead, the variance of log y, and the part of it that a random walk would not have.
+        variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
+        of_walk = _FAR_HORIZON * fits.variances[rows] * fits.inflations[rows]
+        excess = np.maximum(variances - of_walk, 0)
+        runaway = variances / 6 + self.runaway_cost * excess * (1 + excess)
         first_ar, first_ma = (np.sin(fits.angles[rows, k]) for k in (0, orders[:, 0]))
         cancels = (orders[:, :2] > 0).all(axis=1) & (first_ar < 0) & (-first_ma > _CANCELLING_MA)
         return Fitted(

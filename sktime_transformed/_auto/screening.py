@@ -53,9 +53,11 @@ class Screening(Step):
             named if rows.X is None else np.vstack([named, rows.X.T]), design_of(days, rows)
         )
 
-    def _found(self, series: Series, first: int) -> list[Episode]:
+    def _found(self, series: Series, first: int, will_refit: bool) -> list[Episode]:
         y, X = series
-        found = find_episodes(y[first:], self.screen, lambda: self._causes(X, first, len(y)))
+        found = find_episodes(
+            y[first:], self.screen, lambda: self._causes(X, first, len(y)), will_refit
+        )
         return [e._replace(start=first + e.start, end=first + e.end) for e in found]
 
     def _with(self, episodes: list[Episode], y: Array) -> Self:
@@ -66,7 +68,7 @@ class Screening(Step):
         return changed(self, episodes=tuple(sorted(episodes)))
 
     def fitted(self, series: Series) -> Self:
-        found = self._found(series, 0)
+        found = self._found(series, 0, will_refit=True)
         if not self.observation.is_exact:  # Its members are about to be fitted to the real counts.
             found = [episode for episode in found if episode.kind != SHIFT]
         return changed(self._with(found, series.y), n_fitted=len(series.y))
@@ -85,7 +87,7 @@ class Screening(Step):
         first = max(settled - max(_CONTEXT, 10 * self.screen.period), 0)
         shifts = np.array([-np.inf, *(episode.end for episode in known if episode.kind == SHIFT)])
         after = max([settled, *(episode.end for episode in known if episode.kind != SHIFT)])
-        for episode in self._found(series, first):
+        for episode in self._found(series, first, will_refit=False):
             if episode.kind == SHIFT:
                 is_new = episode.end >= self.n_fitted - 3 * patience
                 if is_new and np.abs(shifts - episode.end).min() > patience:

@@ -112,7 +112,7 @@ class Settings:
     fixed_trend_length: int = 150
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
     linear_above: float = 2.0
-    # A member loses this times v (1 + v) in log-weight, v being its log variance 36 steps ahead.
+    # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
     runaway_cost: float = 0.8
     # The pairs of map and structure that try the other orders.
     refined_pairs: int = 10

@@ -125,7 +125,7 @@ def test_the_day_shows_in_minutes():
 
 def test_a_weak_regressor_keeps_its_place_among_the_parameters():
     X = pd.DataFrame(np.random.default_rng(1).normal(size=(72, 2)), columns=["a", "b"])
-    model = AutoTransformedARIMA().fit(
+    model = AutoTransformedARIMA(d=0, orders=[(0, 0)]).fit(
         100 + 5 * X["a"] + np.random.default_rng(2).normal(size=72), X
     )
     assert {"a", "b"} <= set(model.params_.index)

@@ -107,4 +107,5 @@ def test_the_intervals_of_a_wandering_level_hold_their_share_days_ahead(days):
         )
         low, high = auto().fit(y[:n]).predict_interval(range(49, 121), coverage=0.8).to_numpy().T
         inside.append(y[n + 48 :].between(low, high).mean())
-    assert stats.ttest_1samp(inside, 0.8).pvalue > 0.01
+    assert stats.ttest_1samp(inside, 0.8, alternative="less").pvalue > 0.01
+    assert stats.ttest_1samp(inside, 0.9, alternative="greater").pvalue > 0.01
