@@ -187,7 +187,8 @@ def analyse(
 
     holidays = tuple(holiday_events(named, analyst.rows.step_in_days))
     find_dates = partial(learned_days, analyst.series.y, analyst.rows, possible, settings)
-    events = [*holidays, *attempt("dates that recur", find_dates, [], notes)]
+    learned: list[Event] = attempt("dates that recur", find_dates, [], notes)
+    events = [*holidays, *learned]
     floor = analyst.floor(analyst.series.y, [])
     if options.screens:
         found = attempt(

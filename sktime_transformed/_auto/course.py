@@ -65,7 +65,11 @@ def course_of(z: Array, times: Array, period: int, settings: Settings) -> Course
     if period > 1:
         changes = np.diff(filled, prepend=filled[0])
         changes[0] = changes[period]
-        values = values - np.cumsum(_season(changes, period))[times]
+        season = np.cumsum(_season(changes, period))
+        # Its mean over a cycle is no part of it, and would wander with the medians' errors.
+        means = np.convolve(season, np.ones(period) / period, "valid")
+        season -= means[np.clip(np.arange(len(season)) - period // 2, 0, len(means) - 1)]
+        values = values - season[times]
     jumps = np.diff(values, prepend=values[0]) / np.sqrt(np.diff(times, prepend=-1))
     # A value that repeats the one before, as a zero or a code does, shows no noise.
     sizes = np.abs(jumps[(np.abs(plain) > noise) & (np.diff(z, prepend=z[0]) != 0)])

@@ -48,7 +48,7 @@ class Effects:
 
     @property
     def periods(self) -> tuple[float, ...]:
-        return tuple({term.part: None for term in self.terms if isinstance(term.part, float)})  # type: ignore[misc]
+        return tuple({term.part: None for term in self.terms if isinstance(term.part, float)})
 
     def total(self, rows: Rows) -> Array:
         total = np.zeros(len(rows))

@@ -16,6 +16,7 @@ from .._types import Array
 
 _HUBER = 3.0
 FEWEST_VALUES = 6
+_MOST_TURNS = 7
 
 
 class Design(NamedTuple):
@@ -160,7 +161,8 @@ def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> 
     usable = known & (times >= min(short + 1, known.sum() // 5))
     weights = usable.astype(float)
     places = len(np.unique(times[known] % season))
-    for turn in range(3):
+    persistence = np.inf
+    for turn in range(_MOST_TURNS):
         if not known.all():
             _fill_gaps(rows, known, (rows[-1] - coefs @ rows[:-1])[known])
         rest = rows[-1] - coefs @ rows[:-1]
@@ -175,6 +177,9 @@ def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> 
         misfit, spent = white[-1] - coefs @ white[:-1], float(np.sum(covariance * gram))
         reach = _HUBER * np.sqrt(variance)
         weights = usable * reach / np.maximum(np.abs(misfit), reach)
+        before, persistence = persistence, float(np.clip(1 - whitener.sum(), 0.0, 1.0))
+        if turn >= 2 and abs(persistence - before) < 0.04:
+            break
     return Posterior(
         coefs=coefs,
         covariance=covariance,
@@ -182,7 +187,7 @@ def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> 
         deviation=float(np.sqrt(variance)),
         residuals=usable * misfit,
         leverages=(covariance @ weighted) * white[:-1],
-        persistence=float(np.clip(1 - whitener.sum(), 0.0, 1.0)),
+        persistence=persistence,
     )
 
 

@@ -48,7 +48,8 @@ def search(
             break
     if priors.member is not None and profile.space.is_usual and not profile.n_regressors:
         shared = Table(
-            (Candidate(priors.member),), prior=-((profile.n / profile.settings.short_past) ** 2)
+            (Candidate(priors.member),),
+            prior=2 - 2 * (profile.n / profile.settings.short_past) ** 2,
         )
         searches += _searched(lambda *_: [shared], profile, y, X, errors)
     if searches:

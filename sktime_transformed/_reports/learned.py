@@ -12,7 +12,7 @@ from .._auto.learning.lessons import alignments_in, shared_effect, shut_holidays
 from .._auto.learning.level import levels_of
 from .._auto.learning.shapes import shared_shape
 from .._auto.learning.study import EFFECT, LEVEL, SERIES, SHAPE, SHUT
-from .._auto.learning.tallies import Sums, Tallies
+from .._auto.learning.tallies import Sums, Tallies, typical
 
 _SHOWN = 6
 _SCALES = ("log", "standardised")
@@ -106,6 +106,7 @@ def lines(tallies: Tallies) -> list[str]:
     for (step, *within), sums in sorted(tallies.by_group.items()):
         if within or not _count(sums):
             continue
+        sums = typical(sums)
         own = [group for group in tallies.by_group if group[0] == step]
         depth = max(map(len, own))
         n_groups = sum(len(group) == depth for group in own)

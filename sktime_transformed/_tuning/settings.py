@@ -111,7 +111,7 @@ class Settings:
     # A longer series gets no fixed line to return to, which would never follow a turn.
     fixed_trend_length: int = 150
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
-    linear_above: float = 2.0
+    linear_above: float = 4.0
     # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
     runaway_cost: float = 0.8
     # The pairs of map and structure that try the other orders.
@@ -207,12 +207,12 @@ class Settings:
 
     # A series that has shown a short season this many times goes by its own alone.
     own_cycles: float = 12.0
-    # A member with the panel's noise and trend has the prior log-weight -(length / this)^2.
-    short_past: float = 13.0
+    # A member with the panel's noise and trend has the prior log-weight 2 - 2 (length / this)^2.
+    short_past: float = 15.0
     # One series in this many tries a forecast of its own last values.
     trial_every: int = 5
     # How far the members' weights follow those trials.
-    trait_gain: float = 2.0
+    trait_gain: float = 2.5
     # And the width of the intervals.
     width_gain: float = 0.5
 

@@ -83,7 +83,6 @@ def test_a_panel_with_nothing_to_share_does_as_well_as_each_alone(panel):
 
 
 @pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
-@pytest.mark.xfail(reason="a wild series widens the spread of the shared season")
 @pytest.mark.parametrize("kind", ["noise", "season", "units"])
 def test_one_wild_series_does_not_move_the_others(kind):
     y = pd.concat([shops(count=20), YOUNG])
@@ -106,7 +105,6 @@ def test_a_young_series_takes_its_level_from_its_values_and_its_shape_from_the_r
     assert log_error(alone().fit(YOUNG).predict(YEAR_AHEAD), TRUTH[48:60]) > 0.15
 
 
-@pytest.mark.xfail(reason="random walks keep half of the weight after three values", strict=True)
 def test_intervals_of_young_series_hold_their_share():
     past, truth = split(shops(60, count=60, seed=3, prefix="young"), 12)
     model = learner().fit(pd.concat([shops(count=12), split(past, 3)[1]]))

@@ -111,8 +111,9 @@ def test_one_past_year_counts_for_something():
     y = days_of_sales(620, noise=0.04)
     summer = 1 - 0.4 * np.exp(-(((y.index.dayofyear - 220) / 20) ** 2))
     winter = 1 + 0.3 * np.cos(2 * np.pi * y.index.dayofyear / 365.25)
-    forecast = auto().fit((y * summer * winter)[:540]).predict(80) / np.resize(WEEK, 620)[540:]
-    assert forecast["2019-08-05":"2019-08-11"].mean() < 0.85 * forecast[:7].mean()
+    past, truth = (y * summer * winter)[:540], (np.resize(WEEK, 620) * summer * winter)[540:]
+    with_year, without = (auto(sp=sp).fit(past).predict(80) for sp in ("auto", 7))
+    assert np.abs(with_year / truth - 1).mean() < 0.85 * np.abs(without / truth - 1).mean()
 
 
 def test_the_day_shows_in_minutes():

@@ -92,7 +92,7 @@ class PanelWalk(GaussianCore, FromOtherSeries):
 class Levels(NamedTuple):
     """The panel's moments, of logs."""
 
-    count: float
+    n_series: float
     level: float
     level_variance: float
     noise: float  # The log of the variance of one step's change.
@@ -115,7 +115,7 @@ class Levels(NamedTuple):
             drift=0.5 * self.drift,  # A trend that all share may yet turn.
             drift_spread=0.5 * abs(self.drift) + 1e-12,
             variance=noise / (1 - smoothing),
-            freedom=min(2 / (self.noise_variance + 1 / self.count), 12.0),
+            freedom=min(2 / (self.noise_variance + 1 / self.n_series), 12.0),
         )
 
 
@@ -128,7 +128,7 @@ def levels_of(sums: Array) -> Levels:
     slope = float(np.clip(covariance / (level_variance + 1 / count), -1.0, 0.0))
     drift_variance = max(drift_square - drift**2, 0.0)
     return Levels(
-        count=count,
+        n_series=count,
         level=level,
         level_variance=level_variance,
         noise=noise,

@@ -1,5 +1,6 @@
 """What one series has to tell the others."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from ..weights import usual_horizon
 from .alignment import DATES, Alignment, alignment_of, place_sums
 from .level import level_sums
 from .shapes import profile_of
-from .tallies import Sums, Topic
+from .tallies import Bucket, Sums, Topic
 
 SERIES = "series"  # Their number, for reports.
 SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
@@ -122,10 +123,12 @@ def study_sums(analysis: Analysis, settings: Settings) -> Sums:
     for alignment in alignments(analysis, rows):
         if len(z) >= (1 if alignment.kind == DATES else 1.5) * alignment.period:
             profile = profile_of(z, rows, alignment)
-            sums[SHAPE, shared.name, alignment] = profile.sums
+            size = math.log(float(np.mean(profile.means**2)) + 1e-4) / 2
+            sums[SHAPE, shared.name, alignment, Bucket((math.floor(size),))] = profile.sums
             lost_share += 0.0 if profile.rest is z else alignment.period / len(z)
             z = profile.rest
     horizon = usual_horizon(analysis.possible_seasons.short)
     if shared.scale.is_log and (moments := level_sums(z, horizon, lost_share)) is not None:
-        sums[LEVEL,] = moments
+        level, noise = moments[[1, 3]]
+        sums[LEVEL, Bucket((math.floor(level / 4), math.floor(noise / 2.5)))] = moments
     return {topic: values for topic, values in sums.items() if np.isfinite(values).all()}

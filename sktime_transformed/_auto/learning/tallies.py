@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,37 @@ Sums = dict[Topic, Array]
 # ever fewer once the group has more, as a group that is unlike the rest must get its own answer.
 _OUTSIDERS = 2.0
 _BITS = 24
+_THIN = 0.15
+
+
+@stored("tally_bucket")
+class Bucket(NamedTuple):
+    """Ends a topic whose series are summed apart by their rough size, so that wild ones show."""
+
+    sizes: tuple[int, ...]
+
+
+def _count(sums: Array) -> float:
+    return float(sums[0].max())
+
+
+def typical(sums: Sums) -> Sums:
+    """With each topic's buckets added up, but for the thin ones that are far from the fullest."""
+    by_topic: dict[Topic, dict[Bucket, Array]] = {}
+    for topic, values in sums.items():
+        if _count(values) > 1e-9:
+            last = topic[-1]
+            name, bucket = (topic[:-1], last) if isinstance(last, Bucket) else (topic, Bucket((0,)))
+            by_topic.setdefault(name, {})[bucket] = values
+    merged = {}
+    for name, buckets in by_topic.items():
+        ordered = sorted(buckets.items(), key=lambda pair: (-_count(pair[1]), pair[0]))
+        (fullest, total), least = ordered[0], _THIN * sum(map(_count, buckets.values()))
+        for bucket, values in ordered[1:]:
+            distance = max(abs(a - b) for a, b in zip(bucket.sizes, fullest.sizes, strict=True))
+            total = total + values if distance < 2 or _count(values) > least else total
+        merged[name] = total
+    return merged
 
 
 def coarse(sums: Sums) -> Sums:
@@ -50,19 +82,16 @@ class Tallies:
     def for_series(self, group: Group, its_own: Sums) -> Sums:
         """What the other series say, those of the nearest group counting most."""
         blended: Sums = {}
-        for topic in self.by_group.get(group[:1], {}):
-            # From the narrowest group outwards; each adds the series that the last one lacked.
-            inner, total = its_own.get(topic, 0.0), None
-            for depth in range(len(group), 0, -1):
-                if (outer := self.by_group.get(group[:depth], {}).get(topic)) is None:
-                    continue
-                added, inner = outer - inner, outer
-                if (count := float(added[0].max())) > 1e-9:
-                    if total is None:
-                        total = added
-                        continue
-                    allowed = _OUTSIDERS * min(_OUTSIDERS / float(total[0].max()), 1.0) ** 2
-                    total = total + added * min(allowed / count, 1.0)
-            if total is not None:
-                blended[topic] = total
+        inner = its_own
+        # From the narrowest group outwards; each adds the series that the last one lacked.
+        for depth in range(len(group), 0, -1):
+            if (outer := self.by_group.get(group[:depth])) is None:
+                continue
+            lacking = {topic: sums - inner.get(topic, 0.0) for topic, sums in outer.items()}
+            inner = outer
+            for topic, added in typical(lacking).items():
+                if topic in blended:
+                    allowed = _OUTSIDERS * min(_OUTSIDERS / _count(blended[topic]), 1.0) ** 2
+                    added = blended[topic] + added * min(allowed / _count(added), 1.0)
+                blended[topic] = added
         return blended

@@ -36,7 +36,8 @@ def _trait_sums(model: SteppedModel, whole: SteppedModel) -> Sums:
     before = pool.member_weights
     after = before * np.exp(3 * terms.mean(axis=1))
     after /= after.sum()
-    entries, sums = pool.entries.listed(), {}
+    entries = pool.entries.listed()
+    sums: Sums = {}
     numbers = np.concatenate([part.entries for part in pool.parts]).tolist()
     for number, old, new in zip(numbers, before, after, strict=True):
         for trait in traits_of(entries[number].candidate, entries[number].window):
@@ -60,7 +61,7 @@ def trial_sums(model: SteppedModel, series: Series) -> Sums:
 
 def trait_bonus(sums: Array, gain: float) -> float:
     before, after = sums
-    return gain * math.log((after + 2) / (before + 2))
+    return gain * math.log((after + 5) / (before + 5))
 
 
 def width_of(sums: Array, gain: float) -> float:

@@ -41,7 +41,7 @@ def fit_unseen(series: Series, context: Context, others: Sums, options: Options)
 
     levels = levels_of(others[LEVEL,])
     # The level is one draw for all steps, as the error of an estimated mean is.
-    spread = math.sqrt((levels.level_variance + 0.5 / levels.count) * (1 + 2 / levels.count))
+    spread = math.sqrt((levels.level_variance + 0.5 / levels.n_series) * (1 + 2 / levels.n_series))
     latent = GaussianFit(
         core=GaussianCore(Structure(mean=True)),
         coefs=np.empty(0),
