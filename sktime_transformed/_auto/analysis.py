@@ -11,6 +11,7 @@ from .._models.observation import EXACT, Observation
 from .._models.recording import Recording
 from .._models.steps import Series, Step
 from .._models.wall_clock import WallClock
+from .._models.wild_counts import error_codes
 from .._types import Array, Note
 from .closures import Closure, ClosureSearch, launch_row
 from .columns import independent_columns
@@ -18,7 +19,7 @@ from .conditions import YEAR, Flag
 from .counts import guess_counts, needs_intervals
 from .dropped_rows import Launch
 from .events import Event, holiday_events, whole_days
-from .faults import Screen, error_codes
+from .faults import Screen
 from .options import Options, attempt
 from .rows import DAY, Rows, all_rows
 from .scales import WorkingScale, working_scale

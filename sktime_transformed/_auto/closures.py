@@ -18,7 +18,7 @@ import numpy as np
 from .._records import stored
 from .._tuning.settings import Settings
 from .._types import Array
-from .conditions import YEAR, Condition, Stretch, flags, places_of, silent_stretches
+from .conditions import YEAR, Condition, Flag, Stretch, flags, places_of, silent_stretches
 from .events import Event
 from .rows import DAYS_A_YEAR, Rows
 from .runs import run_bounds
@@ -142,9 +142,11 @@ class _Zeros:
             self.hidden[inside] = not is_daily or self._is_abrupt(inside)
             return Closure(condition, False, 0, math.exp(-odds), 1.0)
 
-        if self.search.may_be_counts and touches_zero(
-            self.y[inside]
-        ):  # It may just be a quiet time.
+        # A flag can be on for long, and so can merely happen to cover a stoppage.
+        if isinstance(condition, Flag) and is_zero.mean() < 0.8:
+            return None
+        # Among small counts, it may just be a quiet time.
+        if self.search.may_be_counts and touches_zero(self.y[inside]):
             surprises = np.minimum(surprises, -math.log(is_zero.mean()))
         sums, (starts, ends) = np.r_[0.0, np.cumsum(surprises)], run_bounds(is_zero)
         evidence, lengths = sums[ends] - sums[starts], ends - starts

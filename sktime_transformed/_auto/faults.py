@@ -17,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._models.wild_counts import error_codes
 from .._records import stored
 from .._tuning.settings import Settings
 from .._types import Array
-from .course import Course, course_of, robust_deviation
+from .course import Course, course_of, robust_deviation, wild_limit
 from .runs import runs
 
 FAULT, SHIFT, UNDECIDED = "fault", "shift", "undecided"
@@ -84,9 +85,9 @@ class _Observed:
     """The observed values of a series, numbered without the gaps, and their courses."""
 
     def __init__(
-        self, y: Array, screen: Screen, causes: Callable[[], Causes], caution: float
+        self, y: Array, screen: Screen, causes: Callable[[], Causes], will_refit: bool
     ) -> None:
-        self.caution = caution
+        self.will_refit = will_refit
         self.times = np.flatnonzero(~np.isnan(y))
         self.y, self.screen, self.all_causes = y[self.times], screen, causes
         positive, scales = self.y[self.y > 0], [self.y]
@@ -109,7 +110,13 @@ class _Observed:
     def wild_jumps(self) -> Iterator[tuple[int, Course]]:
         """Each one's place, and the course on which it is wildest."""
         sizes = np.array([course.sizes for course in self.courses])
-        wildness = sizes / np.array([[course.limit] for course in self.courses])
+        limits, settings = np.array([course.limit for course in self.courses]), self.screen.settings
+        if ((sizes > settings.wild_jump) & (sizes < limits[:, None])).any():
+            # Jumps that have a cause do not show how heavy the tails of the others are.
+            is_plain = ~self._cause_moves[0].any(axis=0)
+            if 0.3 < is_plain.mean() < 1:
+                limits = np.array([wild_limit(own[is_plain], settings) for own in sizes])
+        wildness = sizes / limits[:, None]
         unusual = (sizes > _UNUSUAL).all(axis=0) | (wildness[0] > _UNUSUAL)
         for place in np.flatnonzero((wildness.max(axis=0) > 1) & unusual).tolist():
             yield place, self.courses[int(np.argmax(wildness[:, place]))]
@@ -160,14 +167,6 @@ class _Observed:
             if abs(growth - math.log(factor)) - abs(growth) > 0.1 + 4 / len(later):
                 return 1.0, float(moves[0])
         return factor, 0.0
-
-
-def error_codes(y: Array) -> Array:
-    """Marks the negative values if they are all one, far below anything else in the series."""
-    is_code = y < 0
-    if not is_code.any() or np.ptp(y[is_code]) or not (y > 0).any():
-        return np.zeros(len(y), bool)
-    return is_code & (y < -np.nanmax(y))
 
 
 def _return_of(course: Course, start: int) -> int | None:
@@ -252,10 +251,9 @@ def _wild_step(series: _Observed, course: Course, width: int, lasting: Array) ->
         if len(elsewhere) < 3 * width:
             return None
         unit = max(robust_deviation(elsewhere), course.unit / math.sqrt(width))
-        if (
-            abs(changes[place])
-            < (series.screen.settings.wild_jump + series.caution * width / n) * unit
-        ):
+        limit = series.screen.settings.wild_jump
+        limit = limit + 30 * width / n if series.will_refit else 0.75 * limit
+        if abs(changes[place]) < limit * unit:
             return None
     # A level that was left again, or had only just been reached, is a swing of the series.
     span, values = max(10 * width, 2 * series.screen.period), course.values
@@ -302,19 +300,18 @@ def find_episodes(
 
     Members that are refitted follow a doubtful shift themselves, so more is then asked of one.
     """
-    caution = 30.0 if will_refit else 0.0
     given, codes = y, error_codes(y)
     y, episodes = np.where(codes, np.nan, y), [Episode(*run, FAULT) for run in runs(codes)]
     # What was found may have hidden more, so each round looks at the series without it.
     for _ in range(_ROUNDS):
         if np.count_nonzero(~np.isnan(y)) < _SCREENED_LENGTH:
             break
-        series = _Observed(y, screen, causes, caution)
+        series = _Observed(y, screen, causes, will_refit)
         found, lasting = _faults(series)
         if any(episode.kind == UNDECIDED for episode in episodes):
             found = [episode for episode in found if episode.kind != UNDECIDED]
         if lasting or not found:
-            clean = _Observed(_without(y, found), screen, causes, caution) if found else series
+            clean = _Observed(_without(y, found), screen, causes, will_refit) if found else series
             shift = _shift(clean, lasting)
             if shift is not None and all(episode.start != shift.start for episode in episodes):
                 # What comes after it was judged by the old level's noise, and is looked at again.

@@ -74,7 +74,7 @@ class Screening(Step):
         return changed(self._with(found, series.y), n_fitted=len(series.y))
 
     def updated(self, series: Series, kept: int) -> Self:
-        self.observation.check(series.y[kept:])
+        self.observation.check_since(series.y, kept)
         # A value that passed may yet turn out to have begun an episode.
         undecided, patience = self.undecided, self.screen.patience
         settled = min(max(kept - 2, 0), undecided.start if undecided else kept)

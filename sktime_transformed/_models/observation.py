@@ -13,6 +13,7 @@ from .._maps.support import some_of
 from .._records import stored
 from .._types import Array
 from ..exceptions import NotEnoughDataError, SupportError
+from .wild_counts import error_codes
 
 # Past this, a count's probability is its density to more digits than its interval would keep.
 _LARGE_COUNT = 1e6
@@ -86,6 +87,10 @@ class Observation:
                 f"Counts are whole numbers from 0, but the data hold {some_of(y[bad])}. Round "
                 "or correct those values, or pass counts=False and a continuous map."
             )
+
+    def check_since(self, y: Array, first: int) -> None:
+        """As `check`, from a row on. Counts that were only guessed may hold an error code."""
+        self.check((np.where(error_codes(y), np.nan, y) if self.guessed else y)[first:])
 
     def intervals(self, y: Array, X: Array | None) -> Array:
         """A row for each value, with its bounds; NaN for one that says nothing."""

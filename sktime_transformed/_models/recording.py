@@ -19,7 +19,7 @@ class Recording(Step):
     observation: Observation
 
     def updated(self, series: Series, kept: int) -> Self:
-        self.observation.check(series.y[kept:])
+        self.observation.check_since(series.y, kept)
         return self
 
     def link(self, query: Query) -> Link:

@@ -32,3 +32,11 @@ def refuse_wild_counts(y: Array, first: int = 0) -> None:
             f"The counts hold {some_of(y[wild])}, over {_WILD_RATIO:,.0f} times any other, and no "
             "one model describes both. Correct that value, or set it to NaN."
         )
+
+
+def error_codes(y: Array) -> Array:
+    """Marks the negative values if they are all one, far below anything else in the series."""
+    is_code = y < 0
+    if not is_code.any() or np.ptp(y[is_code]) or not (y > 0).any():
+        return np.zeros(len(y), bool)
+    return is_code & (y < -np.nanmax(y))

@@ -151,6 +151,23 @@ def test_a_spike_that_a_regressor_explains_stays():
     assert AutoTransformedARIMA(sp=12).fit(scaled(months_of_sales(60), [33], 5), X).outliers_.empty
 
 
+def test_jumps_that_have_a_cause_do_not_hide_a_typo():
+    y = days_of_sales(700, noise=0.05)
+    X = pd.DataFrame({"offer": np.random.default_rng(0).random(700) < 0.15}, y.index)
+    fairs = y.index[20::67]
+    y = scaled(y * (1 + 0.5 * X["offer"]) * (1 + 1.2 * y.index.isin(fairs)), [333], 12)
+    model = AutoTransformedARIMA(sp=7, holidays={"fair": fairs}).fit(y, X)
+    assert model.outliers_.index.tolist() == [y.index[333]]
+
+
+def test_an_error_code_among_counts_is_set_aside_in_an_update_too():
+    y = pd.Series(np.random.default_rng(0).poisson(2, 200) * 1.0)
+    y[[50, 195]] = -999
+    model = AutoTransformedARIMA().fit(y[:190]).update(y, update_params=False)
+    assert model.outliers_.index.tolist() == [50, 195]
+    assert model.predict_quantiles([1], alpha=[0.05, 0.5]).to_numpy().tolist() == [[0, 2]]
+
+
 def test_clean_series_raise_few_alarms():
     makers = [
         lambda n, seed: months_of_sales(n, seed, 0.1).reset_index(drop=True),

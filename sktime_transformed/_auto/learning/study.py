@@ -124,7 +124,8 @@ def study_sums(analysis: Analysis, settings: Settings) -> Sums:
         if len(z) >= (1 if alignment.kind == DATES else 1.5) * alignment.period:
             profile = profile_of(z, rows, alignment)
             size = math.log(float(np.mean(profile.means**2)) + 1e-4) / 2
-            sums[SHAPE, shared.name, alignment, Bucket((math.floor(size),))] = profile.sums
+            bucket = Bucket((math.floor(size), math.floor(math.log(profile.noise + 1e-4) / 2.5)))
+            sums[SHAPE, shared.name, alignment, bucket] = profile.sums
             lost_share += 0.0 if profile.rest is z else alignment.period / len(z)
             z = profile.rest
     horizon = usual_horizon(analysis.possible_seasons.short)
