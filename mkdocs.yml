@@ -63,6 +63,7 @@ nav:
       - limits.md
   - Background:
       - mathematics.md
+      - settings.md
       - benchmarks.md
       - papers.md
       - architecture.md

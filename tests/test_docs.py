@@ -1,6 +1,8 @@
-"""Every example in the manual runs, and the site reaches every page and public name."""
+"""Every example in the manual runs and gives what it claims, and the site reaches everything."""
 
 import re
+import runpy
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,8 @@ from matplotlib import pyplot
 
 import sktime_transformed
 from sktime_transformed import exceptions
+from sktime_transformed._tuning import totals
+from sktime_transformed._tuning.settings import Settings
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -17,7 +21,10 @@ PAGES = {
 
 
 def examples(name):
-    return re.findall(r"```python\n(.*?)```", PAGES[name].read_text("utf-8"), re.DOTALL)
+    """A page's code, and an assertion for each `<!-- checked: condition -->`, in their order."""
+    pattern = r"```python\n(.*?)```|<!-- checked: (.*?) -->"
+    pieces = re.findall(pattern, PAGES[name].read_text("utf-8"), re.DOTALL)
+    return [code or f"assert ({claim}), {claim!r}" for code, claim in pieces]
 
 
 # Dask leaves sockets for the garbage collector to close.
@@ -46,3 +53,11 @@ def test_the_site_lists_every_page_and_public_name():
     reference = "".join(path.read_text("utf-8") for path in ROOT.glob("docs/reference/*.md"))
     listed = set(re.findall(r"::: sktime_transformed\.(\w+)", reference))
     assert set(sktime_transformed.__all__) - set(exceptions.__all__) <= listed
+
+
+def test_the_table_of_tuned_values_is_current_and_whole():
+    page = PAGES["docs/settings.md"].read_text("utf-8")
+    script = runpy.run_path(str(ROOT / "benchmarks" / "settings_table.py"))
+    assert page == script["current_page"](), "Run python benchmarks/settings_table.py."
+    names = [field.name for field in fields(Settings)] + list(filter(str.isupper, vars(totals)))
+    assert [name for name in names if f"`{name}`" not in page] == []
