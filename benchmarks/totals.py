@@ -147,14 +147,14 @@ def tourism(folder: Path, groupings: list, windows: int, who: str) -> pd.DataFra
 
 
 def cpu(folder: Path) -> pd.DataFrame:
-    """The two calls take turns, and the least of three times counts."""
+    """The two calls take turns, and the lesser of two times counts."""
     cases = {name: (panel(folder, name), own[1], ["unique_id"]) for name, own in PANELS.items()}
     regions = read(folder, "tourism_regions")[[*TOURISM_IDS, "ds", "y"]]
     cases["tourism_regions"] = regions, TOURISM_HORIZON, TOURISM_IDS
     found = {}
     for name, (table, horizon, ids) in cases.items():
         calls = [partial(forecast, table, horizon, id_col=ids, totals=on) for on in (False, True)]
-        times = [[seconds(call, time.process_time) for call in calls] for _ in range(3)]
+        times = [[seconds(call, time.process_time) for call in calls] for _ in range(2)]
         found[name] = np.min(times, axis=0)
     table = pd.DataFrame(found, ["without", "with"]).T
     return table.assign(ratio=table["with"] / table["without"])

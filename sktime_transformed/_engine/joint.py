@@ -15,7 +15,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from .._limits import check_path_values
 from .._tuning.totals import HALF_LIFE, PAST_DATES, PRIOR_ERRORS
@@ -76,8 +75,8 @@ class JointShocks:
         spreads = np.sqrt(others * (1 + correlation * np.maximum(others - 1, 0)))
         units = np.divide(1.0, spreads, out=np.zeros(PAST_DATES), where=others > 0)
         f = (self.panel.scores - errors.scores) * units
-        size = np.sqrt(np.average(f**2, weights=weights)) or 1.0
-        f, usual = f / size, np.average(correlation * others * units, weights=weights) / size
+        size = np.sqrt(weights @ f**2 / weights.sum()) or 1.0
+        f, usual = f / size, correlation * weights @ (others * units) / weights.sum() / size
         slope = (weights @ (errors.scores * f) + PRIOR_ERRORS * usual) / (
             weights @ (errors.shown * f**2) + PRIOR_ERRORS
         )
@@ -99,19 +98,19 @@ class JointShocks:
     def _shocks(self, errors: PastErrors, places: Array, own: Array) -> Array:
         """A row for each of these ascending places, from as many rows of the series' own noise."""
         scores, alone = self._completed(errors)
-        scores = np.trim_zeros(scores, "b")
-        if not len(scores):
+        if not scores.any():
             return own
+        scores = scores[: np.flatnonzero(scores)[-1] + 1]
         blocks, offsets = np.divmod(places + _BEFORE, _BLOCK)
         shocks = np.empty(own.shape)
-        for block in np.unique(blocks).tolist():
+        for block in dict.fromkeys(blocks.tolist()):
             rows = np.flatnonzero(blocks == block)
             first = int(offsets[rows[0]])
             columns = offsets[rows, None] - first + np.arange(len(scores))
             loadings = np.zeros((len(rows), columns.max() + 1))
-            np.put_along_axis(loadings, columns, scores, axis=1)
+            loadings[np.arange(len(rows))[:, None], columns] = scores
             root = np.linalg.cholesky(loadings @ loadings.T + alone * np.eye(len(rows)))
-            whitening = linalg.solve_triangular(root, np.eye(len(rows)), lower=True)
+            whitening = np.linalg.inv(root)
             common = self._common(block, first, loadings.shape[1])
             shocks[rows] = whitening @ loadings @ common + np.sqrt(alone) * whitening @ own[rows]
         return shocks

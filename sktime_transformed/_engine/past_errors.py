@@ -56,10 +56,12 @@ def _truncated_moments(lower: Array, upper: Array) -> tuple[Array, Array]:
 
 
 def _scores(distribution: Distribution, y: Array, is_censored: Array) -> tuple[Array, Array]:
-    lower = upper = distribution.score(y)
-    if distribution.measure != "continuous":
+    upper = distribution.score(y)
+    if distribution.measure == "continuous" and not is_censored.any():
+        mean, variance = np.clip(upper, -_FAR, _FAR), np.zeros(len(y))
+    else:
         lower = distribution.score(np.nextafter(y, -np.inf))
-    mean, variance = _truncated_moments(lower, np.where(is_censored, np.inf, upper))
+        mean, variance = _truncated_moments(lower, np.where(is_censored, np.inf, upper))
     is_known = np.isfinite(y + mean + variance)
     mean = np.clip(mean, -LARGEST_SCORE, LARGEST_SCORE)
     return np.where(is_known, mean, 0.0), np.where(is_known, 1 - variance, 0.0)

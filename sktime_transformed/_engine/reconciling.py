@@ -28,9 +28,11 @@ class Range(NamedTuple):
         """The values of a forecast whose means move: stretched from a lower end, else shifted."""
         with np.errstate(all="ignore"):
             stretch = (to - self.low) / (means - self.low)
-            stretched = self.low + (values - self.low) * np.maximum(stretch, 0)
-            moved = np.where(np.isfinite(stretch), stretched, values + (to - means))
-        return np.where(to == means, values, np.clip(moved, self.low, self.high))
+            # A stretch of 0 would make NaN of an infinite value.
+            slopes = np.where(np.isfinite(stretch), np.maximum(stretch, 1e-300), 1.0)
+            shifts = np.where(np.isfinite(stretch), self.low * (1 - slopes), to - means)
+        moved = values * slopes + np.where(to == means, 0.0, shifts)
+        return np.minimum(np.maximum(moved, self.low), self.high)
 
     def recorded(self, values: Array) -> Array:
         return np.round(values) if self.is_whole else values

@@ -11,11 +11,11 @@ MEAN = 1  # Its row.
 
 def with_mean(quantiles: Array, means: Array) -> Array:
     """`quantiles` begin with the median."""
-    return np.insert(quantiles, MEAN, means, axis=0)
+    return np.concatenate([quantiles[:MEAN], means[None], quantiles[MEAN:]])
 
 
 def without_mean(summaries: Array) -> Array:
-    return np.delete(summaries, MEAN, axis=0)
+    return np.concatenate([summaries[:MEAN], summaries[MEAN + 1 :]])
 
 
 def check_defined(values: Array) -> Array:
