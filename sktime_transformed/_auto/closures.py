@@ -233,6 +233,10 @@ def launch_row(y: Array, rows: Rows, search: ClosureSearch) -> int:
     """The first row after a stoppage that the series starts with; else 0."""
     if y[0] != 0 or not search.patience:
         return 0
+    starts, ends = run_bounds(y == 0)
+    # A first night is no longer than the others.
+    if ends[0] <= 1.5 * np.median((ends - starts)[1:] if len(starts) > 2 else [0]):
+        return 0
     return int(np.argmax(np.abs(y) > 0)) if _Zeros(y, rows, search).stoppages()[0] else 0
 
 

@@ -155,11 +155,13 @@ class _Observed:
 
     def change_of_level(self, before: slice, after: slice, may_add: bool) -> tuple[float, float]:
         """(factor, offset). The level is multiplied, unless noise and season keep their size."""
-        moves = [np.median(c.values[after]) - np.median(c.values[before]) for c in self.courses]
-        base = float(np.median(self.y[before]))
+        moves = [own.values[after].mean() - own.values[before].mean() for own in self.courses]
+        base = float(self.y[before].mean())
         if not 0 < self.pad < base or self.y[after].min() < 0:
             return 1.0, float(moves[0])
         factor = max(((base + self.pad) * math.exp(moves[1]) - self.pad) / base, 0.01)
+        if self.pad > 0.1 * base:  # Among small counts, the mean of logs is a poor guide.
+            factor = max(1 + float(moves[0]) / base, 0.01)
         earlier, later = self.y[max(after.start - 36, 0) : after.start], self.y[after.start :][:36]
         if may_add and min(len(earlier), len(later)) > 3:
             unrest = [np.abs(np.diff(part)).mean() + 1e-300 for part in (earlier, later)]
