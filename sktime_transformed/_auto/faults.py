@@ -181,6 +181,15 @@ def _return_of(course: Course, start: int) -> int | None:
     return None
 
 
+def _only_comes_back(course: Course, start: int, patience: int) -> bool:
+    """Whether the jump ends a peak that the series had climbed by ordinary steps."""
+    values = course.values
+    usual = np.median(values[max(start - 2 * patience - 1, 0) : start])
+    ahead = np.median(values[start : start + patience])
+    reach = _SHARE * abs(values[start] - values[start - 1])
+    return bool(abs(values[start - 1] - usual) > reach > abs(ahead - usual))
+
+
 def _undecided(series: _Observed, start: int) -> Episode | None:
     n, screen = len(series.y), series.screen
     before, last = slice(max(start - 3, 0), start), slice(max(start, n - 3), n)
@@ -203,7 +212,7 @@ def _faults(series: _Observed) -> tuple[list[Episode], list[int]]:
     lasting: list[int] = []
     done = -1
     for start, course in series.wild_jumps():
-        if start <= done:
+        if start <= done or _only_comes_back(course, start, patience):
             continue
         end = _return_of(course, start)
         is_stuck = not np.ptp(y[start:end])
