@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from leaderboard import DECILES, PERIODS, Window, naive_errors, read_tasks, windows
+from leaderboard import DECILES, Window, naive_errors, read_tasks, windows
 from scipy import optimize, signal, special, stats
 from timing import in_turns, seconds
 
@@ -124,12 +124,12 @@ def demand(folder: Path, every: int) -> None:
         "TSB(0.1, 0.1)": models.TSB(0.1, 0.1),
         "TSB(0.2, 0.2)": models.TSB(0.2, 0.2),
     }
-    tasks, squares = read_tasks(folder), {}
+    tasks, squares = read_tasks(), {}
     for name in ("carparts", "pasta_D"):
         task, errors, scales = tasks.loc[name], [], []
         steps = np.arange(1, task["horizon"] + 1)
         for window in windows(folder, task, False, every):
-            model = AutoTransformedARIMA(sp=PERIODS[name], prediction="optimal")
+            model = AutoTransformedARIMA(sp=int(tasks.loc[name, "scale_lag"]), prediction="optimal")
             means = model.fit(window.y).predict(steps).sort_index().set_axis(["Auto"], axis=1)
             means = means.assign(**{k: by_series(m, window, len(steps)) for k, m in peers.items()})
             errors.append(means.loc[window.truth.index].sub(window.truth, axis=0) ** 2)

@@ -212,7 +212,7 @@ def analyse(
     of_month = month_terms(rows) if settings.month_effects and options.periods != () else []
     flags = {own.condition.column for own in shut.closures if isinstance(own.condition, Flag)}
     opening: list[Term] = []
-    if any(isinstance(step, Launch) for step in analyst.steps):
+    if settings.opening_days and any(isinstance(step, Launch) for step in analyst.steps):
         fading = settings.opening_days / rows.step_in_days if rows.step_in_days else 3.0
         opening = [Opening(0.0), Opening(max(fading, 1.0))]
     return Analysis(

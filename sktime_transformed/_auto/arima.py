@@ -226,7 +226,9 @@ def _tables(profile: Profile) -> tuple[Table, ...]:
             floor=profile.floor,
             parameter_uncertainty=profile.parameter_uncertainty,
             observation=profile.observation,
-            volatility="recent" if profile.space.orders is None else "constant",
+            volatility="recent"
+            if settings.recent_scale and profile.space.orders is None
+            else "constant",
             with_own_candidates=not tables,
             window=window,
             prior=prior,

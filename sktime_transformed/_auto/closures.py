@@ -11,6 +11,7 @@ the same time of the day or week.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,13 @@ class _Zeros:
         self.is_zero, self.is_other = y == 0, np.abs(y) > 0
         self.shut, self.hidden = np.zeros((2, len(y)), bool)
 
+    @cached_property
+    def least_chance(self) -> float:
+        """Of one more zero. Small counts have spells of them, as a geometric distribution does."""
+        if not (self.search.may_be_counts and self.is_other.any() and touches_zero(self.y)):
+            return 1e-300
+        return 1 / (1 + float(self.y[self.y > 0].mean()))
+
     @property
     def left(self) -> Array:
         return (self.is_zero & ~self.shut) | self.is_other
@@ -124,6 +132,7 @@ class _Zeros:
         is_year = condition.period == YEAR
         times = (self.rows.first_days if is_year else self.rows.numbers)[inside]
         cycle = DAYS_A_YEAR - 2 if is_year else int(condition.period)
+        surprises = np.minimum(surprises, -math.log(self.least_chance))
         return float(surprises[times - times[0] >= cycle].sum())
 
     def try_condition(self, condition: Condition, n_tried: int, reach: int) -> Closure | None:
@@ -214,7 +223,8 @@ class _Zeros:
         if self.search.may_be_counts and touches_zero(values):
             continued = lengths.sum() - lengths - (len(lengths) - 1)
             chances = np.maximum(chances, (continued + 0.5) / (lengths.sum() - lengths + 1))
-        n_tried = np.where((starts == 0) | (ends == len(values)), 2, len(values))
+            chances = np.maximum(chances, self.least_chance)
+        n_tried = np.where(starts == 0, 1, max(len(values), 100))
         is_long = -lengths * np.log(chances) > settings.closure_evidence + np.log(n_tried)
         for start, end in zip(starts[is_long], ends[is_long], strict=True):
             sides = (values[max(start - 5, 0) : start], values[end : end + 5])

@@ -74,6 +74,10 @@ def silent_stretches(rows: Rows, period: float, is_zero: Array, is_other: Array)
             # Each end lies half way between the last zero and the first other value.
             start = (active[gap] + silent[firsts[gap]]) / 2
             end = (silent[ends[gap] - 1] + following[gap]) / 2
+            if period == YEAR and rows.step_in_days <= 7:
+                # Weeks leave some dates unseen. To sell while shut is the worse mistake.
+                start = max(active[gap] + 0.5, silent[firsts[gap]] - rows.step_in_days)
+                end = min(following[gap] - 0.5, silent[ends[gap] - 1] + rows.step_in_days)
             stretches.append(Stretch(period, float(start % size), float(end - start)))
     return stretches
 

@@ -139,6 +139,8 @@ def fit_analysed(analysis: Analysis, priors: Priors, options: Options) -> Steppe
     if adjustment is not None:
         steps.append(adjustment)
         series = adjustment.shown(series)
+        if len(adjustment.passed.columns):  # The panel's member has no coefficients for them.
+            priors = replace(priors, member=None)
     # A user's own candidates have their periods written in.
     if not options.space.own.candidates and (kept := open_places(analysis.always_shut, periods)):
         steps.append(kept)

@@ -46,7 +46,7 @@ def search(
         searches += attempt(name, partial(_searched, kind, profile, y, X, errors), [], notes)
         if any(found.table.suffices for found in searches):
             break
-    if priors.member is not None and profile.space.is_usual and not profile.n_regressors:
+    if priors.member is not None and profile.space.is_usual:
         shared = Table(
             (Candidate(priors.member),),
             prior=2 - 2 * (profile.n / profile.settings.short_past) ** 2,

@@ -108,6 +108,8 @@ class Settings:
         ("log", 0.3, -1.4),
         ("boxcox", -1.4, -0.7),
     )
+    # Whether a member's spread follows the size of its latest errors.
+    recent_scale: bool = True
     # A longer series gets no fixed line to return to, which would never follow a turn.
     fixed_trend_length: int = 150
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
@@ -208,7 +210,7 @@ class Settings:
     # A series that has shown a short season this many times goes by its own alone.
     own_cycles: float = 12.0
     # A member with the panel's noise and trend has the prior log-weight 2 - 2 (length / this)^2.
-    short_past: float = 15.0
+    short_past: float = 13.0
     # One series in this many tries a forecast of its own last values.
     trial_every: int = 5
     # How far the members' weights follow those trials.

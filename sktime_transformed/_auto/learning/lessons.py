@@ -16,6 +16,7 @@ from ..effects import Prior
 from ..priors import Priors
 from ..rows import Rows
 from ..runs import runs
+from ..scales import log_scale
 from ..terms import Slope, Term
 from .alignment import DATES, Alignment, Places, Shape
 from .level import levels_of
@@ -115,12 +116,16 @@ def _shapes(
 
 
 def _walk(analysis: Analysis, others: Sums, unknown: float) -> Specification | None:
-    y = analysis.series.y
-    if (LEVEL,) not in others or not analysis.observation.is_exact or not np.nanmin(y) > 0:
+    y, observation, scale = analysis.series.y, analysis.observation, log_scale(analysis.series.y)
+    if (LEVEL,) not in others or scale is None or observation.censored or observation.has_limits:
         return None
-    level = float(np.log(y[~np.isnan(y)][-10:]).mean())
+    if observation.is_exact and scale.pad:  # Taking the effects off could leave the map's support.
+        return None
+    level = float(scale.of(y[~np.isnan(y)][-10:]).mean())
     core = levels_of(others[LEVEL,]).walk(level, added_noise=unknown)
-    return Specification(BoxCoxMap(0.0), core, floor=analysis.floor)
+    shift = scale.pad or (0.5 if observation.counts else 0.0)
+    map_ = BoxCoxMap(0.0, shift=shift)
+    return Specification(map_, core, floor=analysis.floor, observation=observation)
 
 
 def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysis, Priors]:

@@ -67,25 +67,27 @@ class PanelWalk(GaussianCore, FromOtherSeries):
         """One value is enough."""
 
     def fit(self, z: Array, X: Array | None, start: GaussianFit | None = None) -> GaussianFit:
+        """The one regressor that it may get is the sum of the effects on counts, an offset."""
+        offsets = np.ones(0 if X is None else 1)
         prior = GaussianFit(
             core=self,
             coefs=np.array([self.ma]),
-            beta=np.array([self.drift]),
-            spread=np.array([[self.drift_spread]]),
+            beta=np.r_[self.drift, offsets],
+            spread=np.diag(np.r_[self.drift_spread, 1e-12 * offsets]),
             variance=self.variance,
             loglik=0.0,
             nobs=0,
             converged=True,
             angles=np.array([math.asin(-self.ma)]),
         )
-        forecasts = prior.one_step(z, None, slice(None))[0]
+        forecasts = prior.one_step(z, X, slice(None))[0]
         scores = forecasts.score(z)
         scores = scores[~np.isnan(scores)]
         freedom = self.freedom + len(scores)
         variance = self.variance * float(self.freedom + scores @ scores) / freedom
         fit = prior.changed(variance=variance, nobs=len(scores), inflation=1 + 1 / freedom)
         return fit.changed(
-            loglik=float(np.nansum(fit.one_step(z, None, slice(None))[0].log_density(z)))
+            loglik=float(np.nansum(fit.one_step(z, X, slice(None))[0].log_density(z)))
         )
 
 
