@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import inspect
 import pickle
 import uuid
 from functools import cache
@@ -9,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
 from numba.core.serialize import dumps
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
+_CONFIG: Any = numba.config  # It gets its attributes at run time.
 
 
 def _short_digest(content: bytes) -> str:
@@ -25,6 +27,34 @@ def _sources_digest() -> str:
     return _short_digest(b"".join(sources))
 
 
+def _beside(source: str) -> Path:
+    return Path(source).parent / "__pycache__"
+
+
+class _ReadOnlyLocator(_CacheLocator):
+    """The last resort: numba passes over a folder that it cannot write to, even a full one."""
+
+    def __init__(self, function: Any, source: str) -> None:
+        self._py_file, self.line = source, function.__code__.co_firstlineno
+
+    @classmethod
+    def from_function(cls, function: Any, source: str) -> "_ReadOnlyLocator | None":
+        return cls(function, source) if _beside(source).is_dir() else None
+
+    def get_cache_path(self) -> str:
+        return str(_beside(self._py_file))
+
+    def get_source_stamp(self) -> None:
+        """`KernelCache` makes its own."""
+
+    def get_disambiguator(self) -> str:
+        return str(self.line)
+
+
+class _Locators(CompileResultCacheImpl):
+    _locator_classes = [*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator]  # noqa: RUF012
+
+
 class _CheckedFiles:
     """A file for each signature and processor, which starts with a checksum of the rest.
 
@@ -32,16 +62,26 @@ class _CheckedFiles:
     an index, which after a failed write can point to the code for another signature.
     """
 
-    def __init__(self, folder: Path, name: str, source_stamp: Any) -> None:
-        self.folder, self.name, self.source_stamp = folder, name, source_stamp
+    def __init__(
+        self, folder: Path, spare_folders: list[Path], name: str, source_stamp: str
+    ) -> None:
+        self.folder, self.spare_folders = folder, spare_folders
+        self.name, self.source_stamp = name, source_stamp
 
-    def _path(self, key: Any) -> Path:
+    def _file_name(self, key: Any) -> str:
         variant = _short_digest(repr((numba.__version__, key)).encode())
-        return self.folder / f"{self.name}.{variant}.nbc"
+        return f"{self.name}.{variant}.nbc"
 
     def load(self, key: Any) -> Any:
+        for folder in (self.folder, *self.spare_folders):
+            with contextlib.suppress(OSError):
+                if compiled := self._read(folder / self._file_name(key), key):
+                    return compiled
+        return None
+
+    def _read(self, path: Path, key: Any) -> Any:
         """None if the file is damaged, or was written for something else."""
-        whole = self._path(key).read_bytes()
+        whole = path.read_bytes()
         checksum, content = whole[:_CHECKSUM_SIZE], whole[_CHECKSUM_SIZE:]
         if hashlib.sha256(content).digest() != checksum:
             return None
@@ -54,7 +94,7 @@ class _CheckedFiles:
         unfinished = self.folder / f"{uuid.uuid4().hex}.tmp"
         try:
             unfinished.write_bytes(hashlib.sha256(content).digest() + content)
-            unfinished.replace(self._path(key))
+            unfinished.replace(self.folder / self._file_name(key))
         finally:
             unfinished.unlink(missing_ok=True)
 
@@ -66,12 +106,18 @@ class _CheckedFiles:
 class KernelCache(FunctionCache):
     """Keyed on all kernel sources: numba checks a kernel's own file, and would miss a helper."""
 
+    _impl_class = _Locators
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        source = inspect.getfile(function)
         self._cache_file = _CheckedFiles(
             Path(self.cache_path),
+            # Whoever installed the package may have compiled it, for users who cannot write there.
+            spare_folders=[] if _CONFIG.CACHE_DIR else [_beside(source)],
             name=f"{self._impl.filename_base}.{_sources_digest()}",
-            source_stamp=self._impl.locator.get_source_stamp(),
+            # Not the file's time, as in older numba: copies and image layers change that.
+            source_stamp=_short_digest(Path(source).read_bytes()),
         )
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:

@@ -1,7 +1,10 @@
 """Whatever happens to the cache, a kernel gives its result."""
 
 import errno
+import io
+import os
 import runpy
+import tempfile
 from pathlib import Path
 
 import numba
@@ -85,3 +88,37 @@ def test_a_full_disk_leaves_nothing_behind(doubled, folder, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", fill_up)
     assert doubled(21) == (42, False)
     assert not files_in(folder)
+
+
+def test_the_time_of_the_source_does_not_count_but_its_text_does(doubled, tmp_path):
+    source = tmp_path / "small.py"
+    doubled(21)
+    os.utime(source, (1e9, 1e9))
+    assert doubled(21) == (42, True)
+    source.write_text(source.read_text().replace("2 * x", "3 * x"))
+    assert doubled(21) == (63, False)
+
+
+@pytest.mark.parametrize("has_own_folder", [True, False])
+def test_a_read_only_cache_beside_the_source_serves(has_own_folder, doubled, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "own"))
+    assert doubled(21) == (42, False)
+
+    # numba's test of a folder; permissions would not stop a user who may write anywhere.
+    def try_to_write(dir):
+        if not has_own_folder or Path(dir) == tmp_path / "__pycache__":
+            raise PermissionError
+        return io.BytesIO()
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", try_to_write)
+    assert doubled(21) == (42, True)
+    assert doubled(0.25) == (0.5, False)
+    assert doubled(0.25) == (0.5, has_own_folder)
+
+
+def test_a_chosen_folder_is_the_only_one_read(doubled, folder, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    doubled(21)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(folder))
+    assert doubled(21) == (42, False)
