@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
@@ -31,10 +32,12 @@ from sktime_transformed import (
     Marginal,
     NonGaussianARIMA,
     TransformedARIMA,
+    forecast,
 )
 
 Task = Callable[[], object]
 LEADERBOARD: Path | None = None
+DECILES = np.arange(1, 10) / 10
 AIRLINE = (0, 1, 1), (0, 1, 1, 12)
 
 
@@ -119,6 +122,32 @@ def auto() -> None:
     names, series = ("pooled", "AutoARIMA"), [M3[n] for n in (3003, *range(1, 3004, 30))]
     times = [[measure(METHODS[name], one)["cpu_ms"] / 1000 for name in names] for one in series]
     show(dict(zip(names, np.mean(times[1:], axis=0), strict=True)))
+
+
+def daily() -> None:
+    """CPU time a series of `forecast` with deciles, on 40 daily series of each of three sets."""
+    if LEADERBOARD is None:
+        print("  skipped: pass --leaderboard FOLDER")
+        return
+    from statsforecast import StatsForecast
+    from statsforecast.models import AutoETS
+
+    count, ratios = 40, []
+    peer = StatsForecast([AutoETS(season_length=7)], "D", n_jobs=1)
+    for name in ("pasta_D", "favorita_transactions_D", "nn5_daily"):
+        table = pd.read_csv(LEADERBOARD / "data" / f"{name}.csv.gz", parse_dates=["time"])
+        table = table.rename(columns={"id": "unique_id", "time": "ds"})[["unique_id", "ds", "y"]]
+        table = table[pd.factorize(table["unique_id"])[0] < count]
+        # AutoETS takes no gaps.
+        filled = table.assign(y=table.groupby("unique_id")["y"].ffill()).dropna()
+        tasks = {
+            name: partial(forecast, table, 28, level=None, quantiles=DECILES, n_jobs=1),
+            "AutoETS": partial(peer.forecast, 28, filled, level=[20, 40, 60, 80]),
+        }
+        times = in_turns(tasks, 3, time.process_time)
+        show({label: value / count for label, value in times.items()})
+        ratios.append(times["AutoETS"] / times[name])
+    print(f"  geometric mean {stats.gmean(ratios):.2f} x")
 
 
 def hospital() -> None:
@@ -278,6 +307,17 @@ AutoTransformedARIMA(sp=12).fit(load_airline()).predict(12)
 """
 
 
+FIRST_DAILY = """
+import numpy as np, pandas as pd
+from sktime_transformed import forecast
+rng, days = np.random.default_rng(0), pd.date_range("2022-01-01", periods=730)
+level = np.exp(0.3 * (days.day_of_week >= 5) + rng.normal(0, 0.01, 730).cumsum())
+values = {"counts": rng.poisson(2 * level), "sales": 500 * level * rng.lognormal(0, 0.1, 730)}
+table = pd.concat(pd.DataFrame({"unique_id": k, "ds": days, "y": y}) for k, y in values.items())
+assert forecast(table, 28)["failure"].isna().all()
+"""
+
+
 def start_up() -> None:
     """Whole processes: importing sktime's forecasting base, against import, fit and predict."""
     with tempfile.TemporaryDirectory() as folder:
@@ -285,21 +325,35 @@ def start_up() -> None:
         source = Path(sktime_transformed.__file__).parent
         shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
 
-        def run(code: str, **variables: str) -> None:
-            subprocess.run(
-                [sys.executable, "-c", code], cwd=folder, env=os.environ | variables, check=True
-            )
+        def python(*arguments: str, **variables: str) -> None:
+            # The copy must use the cache beside it, which is the one that gets emptied.
+            variables |= {"NUMBA_CACHE_DIR": "", "SKTIME_TRANSFORMED_QUIET": "1"}
+            command = [sys.executable, *arguments]
+            subprocess.run(command, cwd=folder, env=os.environ | variables, check=True)
 
-        def first(code: str) -> None:
+        def run(code: str, **variables: str) -> None:
+            python("-c", code, **variables)
+
+        def empty_cache() -> None:
             for path in package.rglob("*.nb?"):
                 path.unlink()
+
+        def first(code: str) -> None:
+            empty_cache()
             run(code)
+
+        def compile_anew() -> None:
+            empty_cache()
+            python("-m", "sktime_transformed", "compile")
 
         tasks = {
             "import of sktime": partial(run, "import sktime.forecasting.base"),
             "first forecast of Auto": partial(first, FIRST_AUTO),
             "first forecast": partial(first, FIRST_FORECAST),
             "later forecast": partial(run, FIRST_FORECAST),
+            "first daily counts and sales": partial(first, FIRST_DAILY),
+            "compile": compile_anew,
+            "counts and sales after compile": partial(run, FIRST_DAILY),
         }
         times = in_turns(tasks, 1)
         # Files in the way of the cache folders stop even a user who may write anywhere.
@@ -321,6 +375,7 @@ PARTS = {
         marginal,
         innovations,
         auto,
+        daily,
         hospital,
         saving,
         panel,

@@ -14,9 +14,13 @@ def seconds(task: Callable[[], object], clock: Callable[[], float] = time.perf_c
     return clock() - start
 
 
-def in_turns(tasks: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each task's median wall time, after one untimed call."""
-    times = [[seconds(task) for task in tasks.values()] for _ in range(rounds + 1)]
+def in_turns(
+    tasks: dict[str, Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
+    """Each task's median time, after one untimed call."""
+    times = [[seconds(task, clock) for task in tasks.values()] for _ in range(rounds + 1)]
     return dict(zip(tasks, np.median(times[1:], axis=0).tolist(), strict=True))
 
 
