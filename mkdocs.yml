@@ -58,6 +58,7 @@ nav:
       - backtests.md
       - panels.md
       - cross_learning.md
+      - compiling.md
       - migrating.md
       - extending.md
       - limits.md

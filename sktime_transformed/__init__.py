@@ -1,6 +1,7 @@
 """Forecast skewed, bounded and heavy-tailed series as transformed ARIMA processes, in sktime."""
 
 from . import exceptions, theory
+from ._compiling import hooks as _hooks
 from ._cores.non_gaussian.families import Innovations
 from ._maps.map import Map
 from ._parameter import Parameter
@@ -74,6 +75,8 @@ __all__ = [
     "plot_forecasts",
     "theory",
 ]
+
+_hooks.install()
 
 # Pickles name a class by its module, which must be the one that never moves.
 for _name in set(__all__) - {"theory", *exceptions.__all__}:

@@ -7,6 +7,7 @@ import pandas as pd
 from sktime.datasets import load_airline, load_lynx, load_shampoo_sales
 
 from . import BoxCox, GaussianARIMA, TransformedARIMA, forecast
+from ._compiling.command import compile_all
 
 _ONE_DECIMAL = "{:.1f}".format
 
@@ -21,8 +22,18 @@ def show_table_call() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m sktime_transformed", description=__doc__)
-    parser.add_argument("chart", nargs="?", type=Path, default=Path("fan_chart.png"))
-    chart = parser.parse_args().chart
+    parser.add_argument(
+        "target",
+        nargs="?",
+        default="fan_chart.png",
+        metavar="chart | compile",
+        help="the file for the chart; or `compile`, to compile every kernel now and run no example",
+    )
+    target = parser.parse_args().target
+    if target == "compile":
+        compile_all()
+        return
+    chart = Path(target)
     if not chart.parent.is_dir():
         parser.error(f"there is no folder {chart.parent} to write the chart to")
 

@@ -1,9 +1,30 @@
+import os
+
 import matplotlib
 import pytest
 from sktime.datasets import load_airline, load_lynx
 from statsmodels.datasets import sunspots as sunspot_data
 
+from sktime_transformed._compiling.notice import QUIET
+from sktime_transformed._compiling.signatures import SIGNATURES
+
 matplotlib.use("Agg")
+
+# What a test finds on stderr, here or in a child process, must not hang on the state of the cache.
+os.environ[QUIET] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def only_listed_signatures():
+    """Checked after the last test of each process, so once for each of xdist's workers."""
+    yield
+    strays = [
+        (kernel.__name__, found)
+        for kernel, listed in SIGNATURES.items()
+        for found in getattr(kernel, "signatures", [])  # None under NUMBA_DISABLE_JIT.
+        if found != listed
+    ]
+    assert not strays, "Some test of this run had a kernel compiled for an unlisted signature."
 
 
 @pytest.fixture

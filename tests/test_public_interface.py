@@ -28,6 +28,7 @@ LAYERS = [
         "_limits",
         "_parameter",
         "_kernels",
+        "_compiling",
     ),
     *("_tuning", "_maps", "_distributions", "_cores", "_models", "_fitting", "_auto", "theory"),
     *("_reports", "_data", "_storage", "_engine", "_sktime", "_tables"),

@@ -1,0 +1,1 @@
+"""Which machine code exists, and when it is made. Outside `_kernels`, whose text keys the cache."""

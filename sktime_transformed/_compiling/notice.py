@@ -1,0 +1,36 @@
+"""One line that says why a call is slow, the first time that a process compiles a kernel."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Container
+from typing import Any
+
+from numba.core.event import Event, Listener
+
+QUIET = "SKTIME_TRANSFORMED_QUIET"
+
+_LINE = (
+    "sktime_transformed is compiling for first use, which can take a minute "
+    f"(`python -m sktime_transformed compile` does it ahead; {QUIET}=1 hides this line)."
+)
+
+
+class Notice(Listener):
+    """Listens for `numba:compile`, which a kernel found in the cache does not send."""
+
+    def __init__(self, kernels: Container[Any]) -> None:
+        self.kernels, self.is_given = kernels, False
+
+    def on_start(self, event: Event) -> None:
+        if self.is_given or event.data["dispatcher"] not in self.kernels:
+            return
+        if os.environ.get(QUIET, "") in ("", "0"):
+            self.is_given = True
+            # A missing or closed stream must not stop a forecast.
+            with contextlib.suppress(AttributeError, OSError, ValueError):
+                sys.stderr.write(f"{_LINE}\n")
+                sys.stderr.flush()
+
+    def on_end(self, event: Event) -> None:
+        """numba requires it; there is nothing more to say."""
