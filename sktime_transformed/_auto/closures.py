@@ -21,7 +21,7 @@ from .._tuning.settings import Settings
 from .._types import Array
 from .conditions import YEAR, Condition, Flag, Stretch, flags, places_of, silent_stretches
 from .events import Event
-from .rows import DAYS_A_YEAR, Rows
+from .rows import DAYS_A_YEAR, LEAP_YEAR, Rows
 from .runs import run_bounds
 
 # A chance of being open, or of being shut, that is under this counts as none.
@@ -187,6 +187,33 @@ class _Zeros:
             yield (places := places_of(period, shorter)), len(places), reach
             shorter = period or 1.0
 
+    def _edges(self, off_season: Condition | None) -> Iterator[Closure]:
+        """A season starts and ends a little apart each year: the dates that were mostly shut."""
+        if not (isinstance(off_season, Stretch) and off_season.period == YEAR):
+            return
+        if off_season.length < 28 or self.is_zero[self.left].mean() > 0.1:
+            return
+        start, end, step = (
+            off_season.start,
+            off_season.start + off_season.length,
+            max(self.rows.step_in_days, 1),
+        )
+        for outwards in (-1, 1):
+            edge, zeros, count = None, np.zeros(len(self.y), bool), 0
+            for n_steps in range(1, int(28 / step)):
+                length = n_steps * step
+                wider = Stretch(
+                    YEAR, (start - length if outwards < 0 else end) % len(LEAP_YEAR), length
+                )
+                inside = (wider.values(self.rows) != 0) & self.left
+                added = inside.sum() - count
+                if 2 * ((inside & self.is_zero).sum() - zeros.sum()) < max(added, 1):
+                    break
+                edge, zeros, count = wider, inside & self.is_zero, int(inside.sum())
+            if edge is not None:
+                self.shut[zeros] = self.hidden[zeros] = True
+                yield Closure(edge, False, 0, 1 - float(zeros.sum()) / count, 1.0)
+
     def _as_in_the_panel(self) -> Iterator[Closure]:
         for closure in self.search.known:
             assert closure.condition is not None
@@ -208,7 +235,8 @@ class _Zeros:
                     closures += [closure for closure in tried if closure is not None]
             if len(closures) == before:
                 break
-        return [*closures, *self._as_in_the_panel()]
+        edges = [edge for closure in closures for edge in self._edges(closure.condition)]
+        return [*closures, *edges, *self._as_in_the_panel()]
 
     def stoppages(self) -> Array:
         """Marks the runs of zeros that begin and end abruptly, and are too long for chance."""
@@ -227,8 +255,8 @@ class _Zeros:
         n_tried = np.where(starts == 0, 1, max(len(values), 100))
         is_long = -lengths * np.log(chances) > settings.closure_evidence + np.log(n_tried)
         for start, end in zip(starts[is_long], ends[is_long], strict=True):
-            sides = (values[max(start - 5, 0) : start], values[end : end + 5])
-            beside = [np.median(side[side > 0]) for side in sides if side.any()]
+            sides = (values[max(start - 2, 0) : start], values[end : end + 2])
+            beside = [side.max() for side in sides if side.any()]
             marks[left[start:end]] = end - start > 1 and min(beside) > small
         return marks
 

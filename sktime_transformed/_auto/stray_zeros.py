@@ -69,5 +69,7 @@ def fit_stray_zeros(y: Array, rows: Rows, terms: Sequence[Term], settings: Setti
         effects = estimate_effects(is_other, rows, terms, (), settings, may_pass=False).effects
         effects = Effects(effects.terms, effects.coefs)
     rest = (is_other - effects.total(rows))[known]
-    errors = [np.sum((rest[1:] - _followed(rest, memory)[:-1]) ** 2) for memory in _MEMORIES]
+    squares = [np.sum((rest[1:] - _followed(rest, memory)[:-1]) ** 2) for memory in _MEMORIES]
+    # A short memory must earn its place, or a lucky streak would set the chance.
+    errors = np.array(squares) * np.where(np.isinf(_MEMORIES), 1.0, 1 + 4 / len(rest))
     return StrayZeros(effects, _MEMORIES[int(np.argmin(errors))])

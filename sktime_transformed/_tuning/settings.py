@@ -19,7 +19,7 @@ class Settings:
     # Zeros are a closure if their log-odds against chance, allowing for the search, exceed this.
     closure_evidence: float = 4.0
     # A value under this share of the median is small; zeros beside small values are no closure.
-    small_share: float = 0.1
+    small_share: float = 0.2
     # Of the runs of zeros that have lasted this many days, half are over for good.
     stoppage_days: float = 90.0
     # From this share on, stray zeros get a chance of their own; fewer are judged as faults.

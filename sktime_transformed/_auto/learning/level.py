@@ -32,7 +32,7 @@ def level_sums(z: Array, horizon: int, lost_share: float) -> Array | None:
     """`lost_share` is the share of the noise that went with the series' own seasons."""
     z = z[-min(12 * horizon, _MOST_VALUES) :]
     known, lag = np.flatnonzero(~np.isnan(z)), max(min(horizon, len(z) // 3), 2)
-    if len(known) < _FEWEST_VALUES:
+    if len(known) < max(_FEWEST_VALUES, 1.5 * horizon):
         return None
     half = len(known) // 2
     times, values = known[-half:], z[known[-half:]]
