@@ -18,8 +18,8 @@ from .columns import independent_columns
 from .conditions import YEAR, Flag
 from .counts import guess_counts, needs_intervals
 from .dropped_rows import Launch
+from .episodes import Screen
 from .events import Event, holiday_events, whole_days
-from .faults import Screen
 from .options import Options, attempt
 from .rows import DAY, Rows, all_rows
 from .scales import WorkingScale, working_scale

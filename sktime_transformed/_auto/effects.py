@@ -131,7 +131,7 @@ def _passed(
     """A mask of the slopes that are plain enough for each member to estimate on its own scale."""
     slopes, passed = np.flatnonzero(_marks(terms, Slope)), np.zeros(len(terms), bool)
     if len(slopes) and known.any():
-        errors = np.sqrt(np.maximum(np.diag(found.covariance)[slopes], 1e-300))
+        errors = np.maximum(found.errors[slopes], 1e-150)
         statistics, values = np.abs(found.coefs[slopes]) / errors, design.values[slopes]
         # It is the series' own evidence that a member would have to go by.
         statistics = np.where(errors > 0.5 * design.spreads[slopes], 0.0, statistics)
@@ -140,6 +140,22 @@ def _passed(
         beyond_season = less_season(values[chosen], known, longest_season(periods, len(known)))
         passed[slopes[chosen]] = independent_columns(beyond_season.T[known])
     return passed
+
+
+def _noticed(
+    terms: Sequence[Term], design: Design, found: Posterior, negligible: float, settings: Settings
+) -> Array:
+    """A group needs evidence as a whole. Special days and slopes then stand or fall one by one."""
+    needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
+    of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
+    has_evidence = (found.evidence > needed) | of_slopes
+    if of_days.any():  # Among many days, one plain effect hardly shows in the group's evidence.
+        coefs, errors = found.coefs[of_days], found.errors[of_days]
+        largest = np.abs(coefs @ design.values[of_days]).max()
+        if (np.abs(coefs) > _PLAIN_STATISTIC * errors).any() or largest > 1.5 * found.deviation:
+            has_evidence |= of_days
+    is_small = np.abs(found.coefs) / design.sizes <= negligible * found.deviation
+    return has_evidence & ~((of_days | of_slopes) & is_small)
 
 
 def _occasions(term: Term, values: Array, n_known: int) -> float:
@@ -209,20 +225,9 @@ def estimate_effects(
     found = shrunk_regression(sample, design, periods, freedom)
     passed = _passed(terms, design, found, known, periods, settings) & may_pass
 
-    errors = np.sqrt(np.maximum(np.diag(found.covariance), 0.0))
-    needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
-    # A group needs evidence as a whole. For special days, one plain effect is evidence too.
-    of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
-    kept = (found.evidence > needed) | of_slopes
-    if of_days.any():
-        largest = np.abs(found.coefs[of_days] @ design.values[of_days]).max()
-        is_plain = (np.abs(found.coefs) > _PLAIN_STATISTIC * errors)[of_days].any()
-        kept |= of_days & (is_plain or largest > 1.5 * found.deviation)
-    kept &= ~(of_days | of_slopes) | (
-        np.abs(found.coefs) / design.sizes > negligible * found.deviation
-    )
+    kept = _noticed(terms, design, found, negligible, settings)
     is_given = ~np.isnan(design.spreads)
-    kept = (kept | is_given) & ~passed & (errors > 0)
+    kept = (kept | is_given) & ~passed & (found.errors > 0)
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
     coefs, covariance = found.coefs[kept], _given_the_others(found.covariance, kept)
     is_event, is_wave = _marks(chosen, Event), _marks(chosen, Wave)
@@ -256,4 +261,6 @@ def estimate_effects(
     season = longest_season(periods[:1], len(sample))
     usual = _usual(values, known, rows.numbers[recent], season)
     effects = Effects(chosen, trust * coefs, root, found.persistence, usual)
-    return Estimate(effects, past, hindsight, np.array(columns, np.int64), found.coefs, errors)
+    return Estimate(
+        effects, past, hindsight, np.array(columns, np.int64), found.coefs, found.errors
+    )

@@ -45,6 +45,10 @@ class Posterior(NamedTuple):
     leverages: Array  # By term and row.
     persistence: float  # How much of a lasting change the autoregression carries forward.
 
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+
     def hindsight(self, terms: Array) -> Array:
         """How far each row's own value moved the fit of these terms, as no forecast could."""
         leverages = np.clip(self.leverages[terms].sum(axis=0), 0.0, 0.5)

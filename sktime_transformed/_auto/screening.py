@@ -20,8 +20,9 @@ from .._models.wild_counts import wild_counts
 from .._records import stored
 from .._types import Array, Note
 from ..exceptions import OutlierWarning
+from .episodes import FAULT, SHIFT, UNDECIDED, Causes, Episode, Screen
 from .events import Event
-from .faults import FAULT, SHIFT, UNDECIDED, Causes, Episode, Screen, find_episodes
+from .faults import find_episodes
 from .rows import Rows
 from .runs import runs
 from .terms import MonthDay, design_of, month_terms

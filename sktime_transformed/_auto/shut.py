@@ -41,7 +41,11 @@ class Shut(Step):
     stray: StrayZeros | None = None
 
     def fitted(self, series: Series) -> Self:
-        closures, *marks = find_closures(series.y, all_rows(self.timeline, *series), self.search)
+        y, X = series
+        if X is not None and X.shape[1] > self.search.n_flags:
+            # The last column marks censored values, and a zero for want of stock is no closure.
+            y = np.where((X[:, -1] > 0) & (y == 0), np.nan, y)
+        closures, *marks = find_closures(y, all_rows(self.timeline, y, X), self.search)
         regular, stoppages = (np.flatnonzero(own).astype(np.int32) for own in marks)
         return changed(self, closures=closures, regular=regular, stoppages=stoppages)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._auto.conditions import Flag
+from .._auto.episodes import SHIFT, Episode
 from .._auto.events import Event
-from .._auto.faults import SHIFT, Episode
 from .._auto.findings import periods_of, pool_of, set_aside, step_of
 from .._auto.rows import DAYS_A_YEAR, Rows
 from .._auto.screening import Screening

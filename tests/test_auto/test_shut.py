@@ -77,6 +77,12 @@ def test_a_holiday_and_a_flag_can_shut():
     assert_allclose(model.predict(range(1, 31), X), truth[1070:], rtol=0.1)
 
 
+def test_a_shelf_that_is_known_to_be_empty_is_no_end_of_demand():
+    y = pd.Series(np.r_[np.random.default_rng(0).poisson(30, 150), np.zeros(30)])
+    model = auto(censored="empty").fit(y, pd.DataFrame({"empty": y == 0}))
+    assert_allclose(model.predict([1, 5]), 30, rtol=0.15)
+
+
 def test_a_discontinued_item_goes_to_zero():
     sales = np.r_[np.random.default_rng(0).poisson(300, 48), np.zeros(24)]
     y = pd.Series(sales, pd.date_range("2019", periods=72, freq="MS"))

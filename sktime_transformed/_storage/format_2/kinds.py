@@ -9,7 +9,7 @@ import numpy as np
 from ..._auto.adjustment import Adjustment
 from ..._auto.dropped_rows import Launch
 from ..._auto.effects import Effects
-from ..._auto.faults import Screen
+from ..._auto.episodes import Screen
 from ..._auto.terms import Slope, Term, Wave
 from ..._models.base import Model
 from ..._models.stepped import SteppedModel

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._auto.faults import FAULT, SHIFT, UNDECIDED, Episode
+from ..._auto.episodes import FAULT, SHIFT, UNDECIDED, Episode
 from ..._auto.rows import Rows
 from ..._auto.screening import Screening
 from ..._copying import changed
