@@ -1,7 +1,7 @@
 """What the saved fixtures hold, written against the public interface of every release.
 
 To add fixtures, run this file with the release's own package on the path, under the oldest
-pandas supported: `python tests/saved_cases.py format_2`. It writes only those that are missing.
+pandas supported: `python tests/saved_cases.py format_3`. It writes only those that are missing.
 """
 
 import gzip
@@ -13,6 +13,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import saved_pools
+import saved_steps
 from scipy import stats
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.split import SingleWindowSplitter
@@ -232,10 +233,16 @@ def unfitted():
     return [case[0] for case in (*first, *transformer_cases().values(), *later.values())]
 
 
+LATER_POOLS = ("pool_counts_holidays", "pool_undecided", "pool_wall_clock_autumn")
+
+
 def write_missing(folder):
     folder.mkdir(exist_ok=True)
     pools = saved_pools.built() if hasattr(st, "PeriodicAR") else ()
-    for name, build, behaviour in [*built(), *pools, ("unfitted", unfitted, lambda _: {})]:
+    cases = [*built(), *pools, ("unfitted", unfitted, lambda _: {})]
+    if hasattr(st, "backtest"):  # Format 3 changed Auto alone.
+        cases = [*saved_steps.built(), *(case for case in pools if case[0] in LATER_POOLS)]
+    for name, build, behaviour in cases:
         path = folder / f"{name}.pickle.gz"
         if not path.exists():
             saved = build()

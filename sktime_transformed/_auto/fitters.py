@@ -1,5 +1,6 @@
 """The two ways to fit rows of a table: many in one compiled call, or each by its specification."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
@@ -178,10 +179,12 @@ class SpecificationFitter:
 
     def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
         origins = len(self.y) + scoring.origins
-        forecasts = (
-            self.models[row].principal.from_origins(origins, scoring.steps) for row in rows
-        )
-        quantiles = np.array([forecast.at_score(SKILL_SCORES[:, None]) for forecast in forecasts])
+        quantiles = np.full((len(rows), len(SKILL_SCORES), scoring.targets.size), np.nan)
+        for line, row in zip(quantiles, rows.tolist(), strict=True):
+            # After a start of gaps, a member may have nothing to go on yet; it then scores worst.
+            with contextlib.suppress(NotEnoughDataError):
+                forecast = self.models[row].principal.from_origins(origins, scoring.steps)
+                line[:] = forecast.at_score(SKILL_SCORES[:, None])
         return quantiles.reshape(len(rows), -1, *scoring.targets.shape)
 
     def members(self, rows: Array) -> Iterator[tuple[Model, Array]]:

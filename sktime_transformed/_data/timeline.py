@@ -15,6 +15,23 @@ from .trading import TradingCalendar
 
 _DAY = 86_400
 _YEAR = 365.25 * _DAY
+_REMEMBERED_LENGTH = 10_000
+
+
+def _local_times(calendar: Calendar, first: int, n: int) -> Array | None:
+    labels = calendar.labels(first + np.arange(n))
+    if isinstance(labels, pd.PeriodIndex):
+        times = labels.asfreq("s", "start").asi8.astype("datetime64[s]")
+    elif isinstance(labels, pd.DatetimeIndex):
+        times = labels.tz_localize(None).to_numpy().astype("datetime64[s]")
+    else:
+        return None
+    times.setflags(write=False)
+    return times
+
+
+# The steps of a fit, and the series of a panel, ask for the same dates again and again.
+_remembered_times = lru_cache(maxsize=128)(_local_times)
 
 
 @stored("timeline")
@@ -23,12 +40,8 @@ class CalendarTimeline(NamedTuple):
     start: int  # The position of row 0.
 
     def wall_clock(self, first: int, n: int) -> Array | None:
-        labels = self.calendar.nominal().labels(self.start + first + np.arange(n))
-        if isinstance(labels, pd.PeriodIndex):
-            return labels.asfreq("s", "start").asi8.astype("datetime64[s]")
-        if isinstance(labels, pd.DatetimeIndex):
-            return labels.tz_localize(None).to_numpy().astype("datetime64[s]")
-        return None
+        times_of = _remembered_times if n <= _REMEMBERED_LENGTH else _local_times
+        return times_of(self.calendar.nominal(), self.start + first, n)
 
     def spans(self, first: int, n: int) -> tuple[Array, Array] | None:
         calendar = self.calendar.nominal()

@@ -212,7 +212,7 @@ class Settings:
     # A member with the panel's noise and trend has the prior log-weight 2 - 2 (length / this)^2.
     short_past: float = 13.0
     # One series in this many tries a forecast of its own last values.
-    trial_every: int = 5
+    trial_every: int = 8
     # How far the members' weights follow those trials.
     trait_gain: float = 2.5
     # And the width of the intervals.

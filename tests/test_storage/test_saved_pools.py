@@ -4,18 +4,26 @@ import pickle
 
 import pytest
 import saved_pools
+import saved_steps
 from numpy.testing import assert_allclose
 from saved_cases import SAVED, read
 
-BEHAVIOURS = {name: behaviour for name, _, behaviour in saved_pools.built()}
+BEHAVIOURS = {
+    name: behaviour for name, _, behaviour in (*saved_pools.built(), *saved_steps.built())
+}
+FIXTURES = [
+    (path.parent.name, name)
+    for path in sorted(SAVED.glob("*/*.pickle.gz"))
+    if (name := path.name.split(".")[0]) in BEHAVIOURS
+]
 # Undecided outliers warn by design.
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
 
 
 @pytest.mark.parametrize("saved_again", [False, True], ids=["as_released", "saved_again"])
-@pytest.mark.parametrize("name", BEHAVIOURS)
-def test_a_pool_in_format_2_gives_what_it_gave(name, saved_again):
-    content, expected = read(SAVED / "format_2", name)
+@pytest.mark.parametrize(("folder", "name"), FIXTURES)
+def test_a_saved_pool_gives_what_it_gave(folder, name, saved_again):
+    content, expected = read(SAVED / folder, name)
     if saved_again:
         content = pickle.dumps(pickle.loads(content))
     found = BEHAVIOURS[name](pickle.loads(content))

@@ -5,20 +5,37 @@ its share after the values are seen, over its share before.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..._distributions.base import Distribution
+from ..._distributions.power_mixture import PowerMixture
 from ..._models.base import rows_at
 from ..._models.stepped import SteppedModel
 from ..._models.steps import Series
 from ..._types import Array
 from ..findings import pool_of
+from ..pool import Pool
 from ..table import traits_of
 from .tallies import Sums
 
 TRAIT, WIDTH = "trait", "width"
 # The mean of a standard normal's size, held to the cap.
 _CAP, _USUAL_SIZE = 2.5, 0.794
+
+
+def _member_forecasts(pool: Pool, steps: Array, X: Array | None) -> Iterator[Distribution]:
+    """In the order of the members' weights. Compiled ones need not be built one by one."""
+    for part in pool.parts:
+        forecast = part.forecast(steps, X, pool.weights[part.entries], None)
+        if isinstance(forecast, PowerMixture) and len(forecast.parts) == len(part.entries):
+            yield from forecast.parts
+        elif len(part.entries) == 1:
+            yield forecast
+        else:
+            members = (part.model(number, pool.y, pool.X) for number in range(len(part.entries)))
+            yield from (member.forecast(steps, X) for member in members)
 
 
 def _trait_sums(model: SteppedModel, whole: SteppedModel) -> Sums:
@@ -28,9 +45,7 @@ def _trait_sums(model: SteppedModel, whole: SteppedModel) -> Sums:
     if pool is None or not len(steps):
         return {}
     X, values = rows_at(X, slice(steps[-1])), values[steps - 1]
-    terms = np.array(
-        [member.forecast(steps, X).log_likelihood(values) for member in pool.members()]
-    )
+    terms = np.array([own.log_likelihood(values) for own in _member_forecasts(pool, steps, X)])
     # Errors of one forecast go together, so they count as a few, and none without bound.
     terms = np.maximum(np.nan_to_num(terms - np.nanmax(terms, axis=0), nan=-4.0), -4.0)
     before = pool.member_weights
