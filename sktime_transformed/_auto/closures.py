@@ -133,7 +133,14 @@ class _Zeros:
         times = (self.rows.first_days if is_year else self.rows.numbers)[inside]
         cycle = DAYS_A_YEAR - 2 if is_year else int(condition.period)
         surprises = np.minimum(surprises, -math.log(self.least_chance))
-        return float(surprises[times - times[0] >= cycle].sum())
+        evidence = float(surprises[times - times[0] >= cycle].sum())
+        # A stretch was drawn around its zeros, so a few sales that lie together prove little. The
+        # chance of that is hypergeometric, times the lengths that it could have had.
+        zeros, total = np.count_nonzero(self.is_zero & self.left), np.count_nonzero(self.left)
+        before = np.arange(len(inside))
+        by_chance = float(np.log((total - before) / (zeros - before)).sum())
+        steps = condition.length / (max(self.rows.step_in_days, 1) if is_year else 1)
+        return min(evidence, by_chance - math.log(max(steps, 1)))
 
     def try_condition(self, condition: Condition, n_tried: int, reach: int) -> Closure | None:
         inside = np.flatnonzero((condition.values(self.rows) != 0) & self.left)

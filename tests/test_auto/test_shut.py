@@ -77,6 +77,12 @@ def test_a_holiday_and_a_flag_can_shut():
     assert_allclose(model.predict(range(1, 31), X), truth[1070:], rtol=0.1)
 
 
+def test_a_few_sales_that_lie_together_make_no_off_season():
+    y = pd.Series(0.0, pd.date_range("1998", periods=39, freq="MS"))
+    y.iloc[[20, 31, 32, 33]] = [1, 4, 1, 1]
+    assert (auto(prediction="optimal").fit(y).predict(range(1, 13)) > 0.03).all()
+
+
 def test_a_shelf_that_is_known_to_be_empty_is_no_end_of_demand():
     y = pd.Series(np.r_[np.random.default_rng(0).poisson(30, 150), np.zeros(30)])
     model = auto(censored="empty").fit(y, pd.DataFrame({"empty": y == 0}))
