@@ -67,7 +67,8 @@ def course_of(z: Array, times: Array, period: int, settings: Settings) -> Course
         changes[0] = changes[period]
         season = np.cumsum(_season(changes, period))
         # Its mean over a cycle is no part of it, and would wander with the medians' errors.
-        means = np.convolve(season, np.ones(period) / period, "valid")
+        sums = np.r_[0.0, np.cumsum(season)]
+        means = (sums[period:] - sums[:-period]) / period
         season -= means[np.clip(np.arange(len(season)) - period // 2, 0, len(means) - 1)]
         values = values - season[times]
     jumps = np.diff(values, prepend=values[0]) / np.sqrt(np.diff(times, prepend=-1))

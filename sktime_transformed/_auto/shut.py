@@ -13,7 +13,7 @@ from .._models.context import Timeline
 from .._models.steps import Link, Query, Series, Step
 from .._records import stored
 from .._types import Array, Note
-from .closures import NEGLIGIBLE_CHANCE, Closure, ClosureSearch, find_closures
+from .closures import NEGLIGIBLE_CHANCE, Closure, ClosureSearch, find_closures, touches_zero
 from .rows import Rows, all_rows
 from .screening import undecided_note
 from .stray_zeros import StrayZeros
@@ -89,7 +89,8 @@ class Shut(Step):
         return ended + [(row, reason) for row in last.tolist()]
 
     def notes(self, series: Series) -> tuple[Note, ...]:
-        if not self._is_undecided:
+        # Among small counts a run of zeros is nothing to check the data for.
+        if not self._is_undecided or (self.search.may_be_counts and touches_zero(series.y)):
             return ()
         rows, timeline = self._last_run(), self.timeline
         ends = (f"row {row}" if timeline is None else timeline.label(row) for row in rows[[0, -1]])

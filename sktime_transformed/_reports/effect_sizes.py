@@ -131,7 +131,7 @@ class EffectSizes:
                 return _Occasion(label, when, days.values(self.rows) > 0)
         is_date = len(name) == 5 and name.replace("-", "", 1).isdigit()  # As learned: "12-25".
         if is_date:
-            place = np.datetime64(f"2000-{name}") - np.datetime64("2000-01-01")
+            place = np.datetime64(f"2000-{name}", "D") - np.datetime64("2000-01-01", "D")
             label = date_in_year(int(place.astype(np.int64)))
         is_fixed = is_date and len(set(self.rows.days_into_year[marks])) == 1
         return _Occasion(label, ON_THE_DAY if is_fixed else "around then", marks)

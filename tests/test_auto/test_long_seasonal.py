@@ -42,7 +42,7 @@ def test_day_ahead_forecasts_are_near_the_best_and_calibrated():
         inside.append(truth.between(low, high).mean())
         model.update(truth, update_params=False)
     assert np.mean(errors) < 1.15 * (y - pattern(len(y)))[2400:].abs().mean()
-    assert 0.74 < np.mean(inside) < 0.9
+    assert stats.ttest_1samp(inside, 0.8).pvalue > 0.01  # The days are independent trials.
 
 
 def test_the_heaviest_member_is_a_model_that_a_user_could_write():

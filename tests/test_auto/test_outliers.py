@@ -217,8 +217,8 @@ def test_no_forecast_is_silly(seed):
     size = max(y.abs().max(), 1.0 * (y.dropna() % 1 == 0).all())
     assert np.isfinite(quantiles).all()
     assert (np.diff(quantiles) >= 0).all()
-    assert np.abs(quantiles[:, 2]).max() <= 15 * size
-    assert np.abs(quantiles).max() <= 100 * size
+    assert np.abs(quantiles[:, 2]).max() <= 3 * size
+    assert np.abs(quantiles).max() <= 40 * size
 
 
 @pytest.mark.parametrize("change", [lambda y: 2.5 * y, lambda y: y + 2000, lambda y: y - 600])
