@@ -17,6 +17,9 @@ from .alignment import DATES, Alignment, place_sums
 # A profile counts for half once it or its error is this large, so that no wild one rules.
 _LARGE = 0.3
 _MOST_CYCLES, _MOST_YEARS = 52, 6
+# Series share their shocks, which a few cycles do not tell from a season. So however many agree,
+# they count for no more than this.
+_MOST_SERIES = 120
 
 
 class Profile(NamedTuple):
@@ -98,6 +101,7 @@ def shared_shape(sums: Array, alignment: Alignment) -> SharedShape | None:
     seen = sums[0] > 1e-9
     means, squares, errors = sums[3:6] / np.maximum(sums[1], 1e-9) * seen
     counts = np.clip(sums[1] ** 2 / np.maximum(sums[2], 1e-18), 1.0, np.maximum(sums[0], 1.0))
+    counts = np.minimum(counts, _MOST_SERIES)
     count = float(counts[seen].mean())
     if count < 1.5 or seen.mean() < 0.25:
         return None
