@@ -95,6 +95,15 @@ def test_one_wild_series_does_not_move_the_others(kind):
     assert np.log(after / before).pow(2).groupby(level=0).mean().max() ** 0.5 < 0.01
 
 
+def test_shocks_that_very_many_series_share_are_no_season():
+    rng = np.random.default_rng(0)
+    logs = 6 + rng.normal(0, 0.03, 36) + rng.normal(0, 0.4, (1000, 36))
+    panel = pd.concat(named(np.exp(own), MONTHS[:36], f"s{i}") for i, own in enumerate(logs))
+    young = named(np.full(3, 400.0), MONTHS[33:36], "young").droplevel(0)
+    medians = alone().pretrain(panel).fit(young).predict_quantiles(YEAR_AHEAD, alpha=[0.5])
+    assert np.abs(np.diff(np.log(medians.to_numpy().ravel()), 2)).max() < 1e-6
+
+
 def test_a_lone_series_is_unchanged():
     for y in (shops(count=1), shops(count=1).loc["s0"]):
         pd.testing.assert_frame_equal(quantiles(learner().fit(y)), quantiles(alone().fit(y)))
