@@ -239,10 +239,10 @@ LATER_POOLS = ("pool_counts_holidays", "pool_undecided", "pool_wall_clock_autumn
 def write_missing(folder):
     folder.mkdir(exist_ok=True)
     pools = saved_pools.built() if hasattr(st, "PeriodicAR") else ()
-    cases = [*built(), *pools, ("unfitted", unfitted, lambda _: {})]
+    cases = [*built(), *pools]
     if hasattr(st, "backtest"):  # Format 3 changed Auto alone.
         cases = [*saved_steps.built(), *(case for case in pools if case[0] in LATER_POOLS)]
-    for name, build, behaviour in cases:
+    for name, build, behaviour in (*cases, ("unfitted", unfitted, lambda _: {})):
         path = folder / f"{name}.pickle.gz"
         if not path.exists():
             saved = build()

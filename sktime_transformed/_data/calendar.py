@@ -14,7 +14,11 @@ from .._records import stored
 from .._types import Array
 from .clock import in_zone, localised, time_of_day, wall_times
 
-_OVERFLOWS = (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError)
+OVERFLOWS = (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError)
+
+
+class TimeRangeError(ValueError):
+    """A time that the type of the labels cannot hold."""
 
 
 class Calendar(ABC):
@@ -95,7 +99,7 @@ class IntegerCalendar(Calendar):
         ends = (positions.min(), positions.max()) if len(positions) else ()
         for label in (self.origin + self.step * int(end) for end in ends):
             if not -(2**63) <= label < 2**63:
-                raise ValueError(
+                raise TimeRangeError(
                     f"The time {label} is past the range of 64-bit integers. Count the steps from "
                     "a smaller number, or forecast fewer."
                 )
@@ -123,13 +127,13 @@ def _roomy(time: Any) -> Any:
     return time.as_unit("us") if time.unit == "ns" and time.value % 1000 == 0 else time
 
 
-def _out_of_range(unit: str) -> ValueError:
+def _out_of_range(unit: str) -> TimeRangeError:
     if unit == "ns":
-        return ValueError(
+        return TimeRangeError(
             "The times asked for are past the range of nanoseconds, which ends in the year 2262, "
             "or at 292 years for durations. Convert the times with as_unit('us'), or use periods."
         )
-    return ValueError(
+    return TimeRangeError(
         "The times asked for are past the last date that pandas can hold. Forecast fewer steps, "
         "or use periods or whole numbers."
     )
@@ -138,7 +142,7 @@ def _out_of_range(unit: str) -> ValueError:
 def in_unit(labels: Any, unit: str) -> Any:
     try:
         return labels.as_unit(unit)
-    except _OVERFLOWS:
+    except OVERFLOWS:
         raise _out_of_range(unit) from None
 
 
@@ -170,7 +174,7 @@ class ElapsedCalendar(Calendar):
             # numpy would wrap around in silence.
             np.int64(int(np.abs(positions).max(initial=0)) * int(step.astype(np.int64)))
             labels = _roomy(self.origin) + pd.TimedeltaIndex(positions * step)
-        except _OVERFLOWS:
+        except OVERFLOWS:
             raise _out_of_range(self.origin.unit) from None
         freq = self.step if _is_run(positions) else None
         if self.step.total_seconds() % 86400 == 0 and getattr(self.origin, "tz", None) is not None:
@@ -228,7 +232,7 @@ class OffsetCalendar(Calendar):
             start = self._at(first)
             # Some offsets cannot make a range of one.
             grid = pd.date_range(start, periods=max(count, 2), freq=self.offset, unit=start.unit)
-        except (*_OVERFLOWS, NotImplementedError) as error:
+        except (*OVERFLOWS, NotImplementedError) as error:
             raise _out_of_range(self.origin.unit) from error
         if len(grid) < count:  # pandas 2 stops at the year 9999 in silence.
             raise _out_of_range(self.origin.unit)

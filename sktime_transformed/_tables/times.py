@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._data.calendar import OVERFLOWS, TimeRangeError
 from .._types import Array
 from .rows import Rows
 
@@ -30,7 +31,7 @@ def within_bounds(rows: Rows) -> Iterator[None]:
     """Name the column if the times that are worked out here overflow its type."""
     try:
         yield
-    except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError) as error:
+    except (TimeRangeError, *OVERFLOWS) as error:
         dtype = rows.dates.times.dtype
         raise too_narrow(rows.columns.time, dtype, "the forecast's last time") from error
 

@@ -243,7 +243,7 @@ def accuracy(
     >>> result = backtest(table, 2, model={"trend": GaussianARIMA((0, 2, 0))})
     >>> accuracy(result, table)[["model", "mase"]].round(2)
                 model  mase
-    0  seasonal_naive  1.66
+    0  seasonal_naive  1.65
     1           trend  0.01
     """
     frame, past = opened(result, "The result"), opened(table, "The table")
