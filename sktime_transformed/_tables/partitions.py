@@ -1,8 +1,6 @@
 """A Dask frame: series are brought together by id, then fitted and forecast where they lie."""
 
 import operator
-import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -24,6 +22,7 @@ from .member_batch import MemberBatch
 from .outcome import Outcome
 from .request import FAILURE, Columns, Request
 from .rows import holds_value, last_time, read_dates
+from .tasks import added_in_pairs, keeping_types, lazy_frame, warn_from_task
 from .totals import (
     Part,
     Plan,
@@ -76,10 +75,7 @@ class _Partitions:
         return self.future if future is None else _plain(_restored(future, self.categorical_ahead))
 
     def _result(self, part: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
-        # On a worker of a cluster, this hands the warning to the client.
-        warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
-        for category, message in outcome.notes:
-            warn(message, category)
+        warn_from_task(outcome.notes)
         return pandas_result(part, self.request.columns, outcome)
 
     def __call__(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Any:
@@ -131,13 +127,9 @@ class _Stages(_Partitions):
 
 
 def _added_up(parts: list[Any], plus: Callable[[Any, Any], Any]) -> Any:
-    """Two at a time, so that few partial sums are held at once."""
     from dask import delayed
 
-    while len(parts) > 1:
-        pairs = zip(parts[::2], parts[1::2], strict=False)
-        parts = [*(delayed(plus)(*pair) for pair in pairs), *parts[len(parts) // 2 * 2 :]]
-    return parts[0]
+    return added_in_pairs(parts, lambda one, other: delayed(plus)(one, other))
 
 
 def _each_partition(work: Callable[..., Any], parts: list[Any], inputs: list[Any]) -> list[Any]:
@@ -161,22 +153,13 @@ def _learning(
     return learn_together(batches, result_of, lambda work, *own: delayed(work)(*own), _added_up)
 
 
-def _from_tasks(frames: list[Any], meta: pd.DataFrame) -> Any:
-    import dask.dataframe as dd
-    from dask import config
-
-    # The columns are in the table's types already, and Dask would make text of all objects.
-    with config.set({"dataframe.convert-string": False}):
-        return dd.from_delayed(frames, meta=meta, verify_meta=False, prefix="forecast")
-
-
 def _with_learning(stages: _Partitions, table: Any, inputs: list[Any], meta: pd.DataFrame) -> Any:
     from dask import delayed
 
     parts = table.to_delayed()
     outcomes = _learning(stages, parts, [own.to_delayed() for own in inputs], Batch.outcome)
     pairs = zip(parts, outcomes, strict=True)
-    return _from_tasks([delayed(stages.result)(*pair) for pair in pairs], meta)
+    return lazy_frame([delayed(stages.result)(*pair) for pair in pairs], meta, "forecast")
 
 
 def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFrame) -> Any:
@@ -197,7 +180,8 @@ def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFr
     # all before it added any up.
     sums = _added_up([delayed(Part.sums)(part, plan) for part in parts], Sums.plus)
     totals = delayed(stages.totals)(survey, own, plan, sums, all_times)
-    return _from_tasks([*(delayed(stages.series)(part, plan) for part in parts), totals], meta)
+    series = [delayed(stages.series)(part, plan) for part in parts]
+    return lazy_frame([*series, totals], meta, "forecast")
 
 
 def _with_hashes(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -240,9 +224,8 @@ def _empty_result(table: pd.DataFrame, request: Request) -> pd.DataFrame:
 
 def _as_dask(frame: pd.DataFrame) -> Any:
     import dask.dataframe as dd
-    from dask import config
 
-    with config.set({"dataframe.convert-string": False}):
+    with keeping_types():
         return dd.from_pandas(frame, npartitions=1, sort=False)
 
 

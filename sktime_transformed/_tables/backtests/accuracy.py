@@ -14,9 +14,10 @@ from ...exceptions import DataWarning
 from ..forecast import opened, selected
 from ..groupings import Key
 from ..request import Columns, find_column
+from ..tasks import lazy_frame, warn_from_task
 from .backtest import CUTOFF, MODEL, checked_season
 from .libraries import column_like, frame_like, picked
-from .parts import is_dask, lazy_frame, warn_from_task
+from .parts import is_dask
 from .records import Record
 from .results import (
     Matched,

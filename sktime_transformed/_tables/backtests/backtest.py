@@ -21,8 +21,9 @@ from ..frames import result_like
 from ..outcome import Outcome
 from ..partitions import _empty_result
 from ..request import DEFAULT_ID, FAILURE, Columns, Request
+from ..tasks import lazy_frame, warn_from_task
 from .libraries import column_like, columns_of, frame_like
-from .parts import Parts, Span, is_dask, lazy_frame, warn_from_task
+from .parts import Parts, Span, is_dask
 from .progress import Progress, showing_progress
 from .records import times_of
 from .runs import BASELINE, Backtest, Block, notes_of

@@ -3,8 +3,6 @@
 Work on the parts is written once. It runs at once in memory, and becomes tasks on Dask.
 """
 
-import sys
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -13,11 +11,11 @@ from typing import Any, NamedTuple
 import narwhals.stable.v2 as nw
 import pandas as pd
 
-from ..._types import Note
 from ..dates import Dates
 from ..partitions import _by_ids, _categorical_columns, _plain, _restored
 from ..request import Columns
 from ..rows import holds_value, last_time, read_dates
+from ..tasks import added_in_pairs, keeping_types
 
 
 def is_dask(frame: Any) -> bool:
@@ -49,13 +47,6 @@ def _span(*parts: pd.DataFrame, name: Any) -> Span:
 
 def _same(value: Any) -> Any:
     return value
-
-
-def _keeping_types() -> Any:
-    """Dask would otherwise make text of all objects."""
-    from dask import config
-
-    return config.set({"dataframe.convert-string": False})
 
 
 def _plain_or_none(frame: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -94,16 +85,11 @@ class Parts:
             return frame
         import dask.dataframe as dd
 
-        with _keeping_types():
+        with keeping_types():
             return dd.from_pandas(frame, npartitions=1)
 
     def added_up(self, results: Iterable[Any], plus: Callable[[Any, Any], Any]) -> Any:
-        """Two at a time, so that few partial sums are held at once."""
-        sums = list(results)
-        while len(sums) > 1:
-            pairs = zip(sums[::2], sums[1::2], strict=False)
-            sums = [*(self.run(plus, *pair) for pair in pairs), *sums[len(sums) // 2 * 2 :]]
-        return sums[0]
+        return added_in_pairs(results, partial(self.run, plus))
 
     def split(self, frame: Any, columns: Columns) -> list[Any]:
         """A pandas frame for each part: its series' rows, or all if `frame` lacks an id."""
@@ -135,17 +121,3 @@ class Parts:
         from dask import compute
 
         return tuple(compute(*results))
-
-
-def lazy_frame(partitions: list[Any], meta: pd.DataFrame, name: str) -> Any:
-    import dask.dataframe as dd
-
-    with _keeping_types():
-        return dd.from_delayed(partitions, meta=meta, verify_meta=False, prefix=name)
-
-
-def warn_from_task(notes: Iterable[Note]) -> None:
-    """On a worker of a cluster, this hands the warnings to the client."""
-    warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
-    for category, message in notes:
-        warn(message, category)
