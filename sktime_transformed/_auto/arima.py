@@ -27,6 +27,8 @@ _Priors = tuple[tuple[Structure, float], ...]
 _HARMONICS = (2, 5, 12)
 # In fewer values a rise passes for noise around a mean, since no ARMA terms can be afforded.
 _SHORT_LENGTH, _SHORT_STATIONARY_PRIOR = 12, -1.0
+# Seen this often, a season is plainly fixed or moving, and the costly model between adds nothing.
+_MANY_SEASONS = 40
 # A shorter window is tried if the series is this many times as long.
 _WINDOW_RATIO = 1.6
 
@@ -69,7 +71,7 @@ def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
                 (p, min(k, int(p / period) - 1) if p % period == 0 else k) for p, k in waves
             )
             yield Structure(seasonal_order=(0, 1, 1, whole), fourier=kept), 0.1
-        if period <= LONG_PERIOD:
+        if period <= LONG_PERIOD and n < _MANY_SEASONS * period:
             yield Structure(seasonal_order=(1, 0, 1, whole), fourier=waves), -0.1
     for k in _harmonics(period, n, profile.unseen):
         yield Structure(fourier=((float(period), k), *waves)), profile.settings.harmonics_prior
@@ -194,7 +196,7 @@ def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
     """(window, prior), the longest first."""
     period, settings = max(profile.periods, default=1.0), profile.settings
     *recent, longest = settings.windows
-    limit = longest.size(period)
+    limit = max(longest.size(period), 2 * profile.calm_length)
     yield limit if profile.length > limit else None, longest.prior
     if profile.n >= settings.windowed_length.size(period) and profile.space.is_open:
         for window in recent:

@@ -19,6 +19,7 @@ import numpy as np
 from .._records import stored
 from .._tuning.settings import Settings
 from .._types import Array
+from .arrays import running_sums
 from .conditions import YEAR, Condition, Flag, Stretch, flags, places_of, silent_stretches
 from .events import Event
 from .rows import DAYS_A_YEAR, LEAP_YEAR, Rows
@@ -107,7 +108,7 @@ class _Zeros:
         """-log P(zero) at the rows `inside`, judged by the others."""
         others = self.left
         others[inside] = False
-        counts, zeros = (np.r_[0, np.cumsum(marks)] for marks in (others, others & self.is_zero))
+        counts, zeros = running_sums(others), running_sums(others & self.is_zero)
         firsts, ends = np.maximum(inside - reach, 0), np.minimum(inside + reach + 1, len(others))
         chances = (zeros[ends] - zeros[firsts]) / np.maximum(counts[ends] - counts[firsts], 1)
         if (period := self.search.periods[0] if self.search.periods else YEAR) % 1 == 0 < period:
@@ -164,7 +165,7 @@ class _Zeros:
         # Among small counts, it may just be a quiet time.
         if self.search.may_be_counts and touches_zero(self.y[inside]):
             surprises = np.minimum(surprises, -math.log(is_zero.mean()))
-        sums, (starts, ends) = np.r_[0.0, np.cumsum(surprises)], run_bounds(is_zero)
+        sums, (starts, ends) = running_sums(surprises), run_bounds(is_zero)
         evidence, lengths = sums[ends] - sums[starts], ends - starts
         visit = condition.length if isinstance(condition, Stretch) else 1.0  # In rows.
         odds = evidence / visit - tries - np.log((len(inside) - lengths) / visit + 1)

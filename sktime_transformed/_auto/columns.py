@@ -9,6 +9,8 @@ from .._types import Array
 
 # A column is calm while it keeps within this share of its range.
 _CALM_SHARE = 0.25
+# One that has been calm for more rows than this is left to the regression, which sees them all.
+_LONGEST_CALM = 1000
 _MOST_PASSED, _VALUES_PER_COLUMN = 8, 10
 
 
@@ -51,10 +53,10 @@ def calm_lengths(X: Array) -> Array:
     return np.count_nonzero(ranges < _CALM_SHARE * ranges[-1], axis=0)
 
 
-def for_members(X: Array, statistics: Array, least_statistic: float, window: int) -> Array:
+def for_members(X: Array, statistics: Array, least_statistic: float) -> Array:
     """A mask of the strongest columns, of those that a member could estimate without a prior."""
     stirs = (np.median(X, axis=0) != X).sum(axis=0) >= min(_VALUES_PER_COLUMN, len(X) // 8)
-    wanted = (statistics > least_statistic) & stirs & (calm_lengths(X) < window / 2)
+    wanted = (statistics > least_statistic) & stirs & (calm_lengths(X) < _LONGEST_CALM)
     room = min(max(len(X) // _VALUES_PER_COLUMN, 1), _MOST_PASSED)
     ranks = np.argsort(np.argsort(-np.where(wanted, statistics, -1.0)))
     return wanted & (ranks < room)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._tuning.settings import Settings
 from .._types import Array
+from .arrays import changes_into, median_of, running_sums
 
 # The season at a time is the median of this many cycles around it.
 _CYCLES = 7
@@ -26,7 +27,7 @@ def wild_limit(sizes: Array, settings: Settings) -> float:
     any number of error codes stand apart.
     """
     least = settings.wild_jump + 30 / len(sizes)
-    ordered = np.r_[0.0, np.sort(sizes[sizes > 2])]
+    ordered = np.append(0.0, np.sort(sizes[sizes > 2]))
     limits = np.maximum(ordered**2 / settings.ordinary_jump, least)
     breaks = np.flatnonzero(ordered[1:] > limits[:-1])
     return float(limits[breaks[0] if len(breaks) else -1])
@@ -35,11 +36,11 @@ def wild_limit(sizes: Array, settings: Settings) -> float:
 def _season(changes: Array, period: int) -> Array:
     """The usual change into each row; those of a cycle add up to 0."""
     n, count = len(changes), -(-len(changes) // period)
-    cycles = np.r_[changes, changes[n - period : (count - 1) * period]].reshape(count, period)
+    cycles = np.append(changes, changes[n - period : (count - 1) * period]).reshape(count, period)
     width = min(_CYCLES, count)
-    around = np.sort(np.lib.stride_tricks.sliding_window_view(cycles, width, axis=0))
-    usual = (around[..., width // 2] + around[..., (width - 1) // 2]) / 2
-    usual = usual[np.clip(np.arange(count) - width // 2, 0, count - width)]
+    around = np.sort(cycles.T[:, np.arange(count - width + 1)[:, None] + np.arange(width)])
+    usual = (around[..., width // 2] + around[..., (width - 1) // 2]).T / 2
+    usual = usual.take(np.arange(count) - width // 2, axis=0, mode="clip")
     return (usual - usual.mean(axis=1, keepdims=True)).ravel()[:n]
 
 
@@ -59,21 +60,21 @@ def course_of(z: Array, times: Array, period: int, settings: Settings) -> Course
     times = times - times[0]
     filled = z if times[-1] == len(z) - 1 else np.interp(np.arange(times[-1] + 1), times, z)
     period = period if len(filled) > 3 * period else 1
-    drift = float(np.median(filled[period:] - filled[:-period])) / period
+    drift = median_of(filled[period:] - filled[:-period]) / period
     values, noise = z - drift * times, 1e-9 * float(np.abs(z).mean())
-    plain = np.diff(values, prepend=values[0])
+    plain = changes_into(values)
     if period > 1:
-        changes = np.diff(filled, prepend=filled[0])
+        changes = changes_into(filled)
         changes[0] = changes[period]
         season = np.cumsum(_season(changes, period))
         # Its mean over a cycle is no part of it, and would wander with the medians' errors.
-        sums = np.r_[0.0, np.cumsum(season)]
+        sums = running_sums(season)
         means = (sums[period:] - sums[:-period]) / period
-        season -= means[np.clip(np.arange(len(season)) - period // 2, 0, len(means) - 1)]
+        season -= means.take(np.arange(len(season)) - period // 2, mode="clip")
         values = values - season[times]
-    jumps = np.diff(values, prepend=values[0]) / np.sqrt(np.diff(times, prepend=-1))
+    jumps = changes_into(values) / np.sqrt(np.maximum(changes_into(times), 1))
     # A value that repeats the one before, as a zero or a code does, shows no noise.
-    sizes = np.abs(jumps[(np.abs(plain) > noise) & (np.diff(z, prepend=z[0]) != 0)])
+    sizes = np.abs(jumps[(np.abs(plain) > noise) & (changes_into(z) != 0)])
     if len(sizes) < _FEWEST_JUMPS or not (unit := robust_deviation(sizes)) > noise:
         return Course(values, jumps, np.inf, np.inf)
     if period > 1:  # A median of few cycles fits part of the noise.

@@ -13,17 +13,11 @@ from .._tuning.settings import Settings
 from .._types import Array
 from .columns import for_members, independent_columns
 from .events import Event
-from .regression import (
-    FEWEST_VALUES,
-    Design,
-    Posterior,
-    less_season,
-    longest_season,
-    shrunk_regression,
-)
+from .regression import FEWEST_VALUES, Design, Posterior, shrunk_regression
 from .rows import DAYS_A_YEAR, Rows
 from .runs import runs
-from .terms import Slope, Term, Wave, design_of
+from .terms import Opening, Slope, Term, Wave, design_of
+from .whitening import less_season, longest_season
 
 # Effects are estimated on this many last values, which bounds the memory.
 EFFECTS_LENGTH = 25_000
@@ -113,6 +107,7 @@ def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prio
         groups=np.array([numbers.setdefault(term.group, len(numbers)) for term in terms]),
         means=means,
         spreads=spreads,
+        is_doubted=~_marks(terms, Event, Slope, Opening, Wave) & np.isnan(spreads),
     )
 
 
@@ -135,9 +130,10 @@ def _passed(
         statistics, values = np.abs(found.coefs[slopes]) / errors, design.values[slopes]
         # It is the series' own evidence that a member would have to go by.
         statistics = np.where(errors > 0.5 * design.spreads[slopes], 0.0, statistics)
-        window = settings.windows[-1].values
-        chosen = for_members(values.T[known], statistics, settings.strong_statistic, window)
-        beyond_season = less_season(values[chosen], known, longest_season(periods, len(known)))
+        chosen = for_members(values.T[known], statistics, settings.strong_statistic)
+        beyond_season = less_season(
+            values[chosen], 1.0 * known, longest_season(periods, len(known))
+        )
         passed[slopes[chosen]] = independent_columns(beyond_season.T[known])
     return passed
 
@@ -236,7 +232,11 @@ def estimate_effects(
     occasions = np.array([_occasions(term, own, len(sample)) for term, own in pairs], float)
     trust = np.where(is_given[kept], 1.0, 1 / (1 + settings.doubt / occasions**4))
     # An event's own past is known. A season's is not cut loose from its future, or the level jumps.
-    past = Effects(chosen, np.where(is_wave, trust * coefs, coefs)).total(rows)
+    past_coefs = np.where(is_wave, trust * coefs, coefs)
+    earlier = rows.part(slice(len(z) - len(sample)))
+    past = np.r_[
+        Effects(chosen, past_coefs).total(earlier) if len(earlier) else [], past_coefs @ values
+    ]
     hindsight = np.zeros(len(z))
     hindsight[recent] = found.hindsight(kept)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._models.wild_counts import error_codes
 from .._types import Array
+from .arrays import median_of
 from .course import Course, robust_deviation
 from .episodes import FAULT, UNDECIDED, Causes, Episode, Screen
 from .jumps import SHARE, Observed
@@ -38,8 +39,8 @@ def _return_of(course: Course, start: int) -> int | None:
 def _only_comes_back(course: Course, start: int, patience: int) -> bool:
     """Whether the jump ends a peak that the series had climbed by ordinary steps."""
     values = course.values
-    usual = np.median(values[max(start - 2 * patience - 1, 0) : start])
-    ahead = np.median(values[start : start + patience])
+    usual = median_of(values[max(start - 2 * patience - 1, 0) : start])
+    ahead = median_of(values[start : start + patience])
     reach = SHARE * abs(values[start] - values[start - 1])
     return bool(abs(values[start - 1] - usual) > reach > abs(ahead - usual))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._cores.non_gaussian.families import Innovations
+from .._cores.regressors import covered_values
 from .._failures import is_expected
 from .._kernels.candidates import Fits, Sample, fit_candidates
 from .._kernels.members import Members, past_quantiles
@@ -24,7 +25,8 @@ from .table import Profile, Table
 from .weights import SKILL_SCORES, SeveralSteps
 
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.
-_TOLERANCE = 5e-3
+
+_TOLERANCE = 0.03
 _FAR_HORIZON = 36
 # An MA root near -1 that all but cancels an AR one is nearly always chance, and goes wrong later.
 _CANCELLING_MA, _CANCELLING_COST = 0.95, 3.0
@@ -71,6 +73,7 @@ class CompiledFitter:
         self.sample = Sample(
             y=y,
             searched=searched,
+            used=np.array([covered_values(own, y) for own in self.columns.differencings]),
             design=self.columns.design(0, len(y), X, self.centres),
             n_regressors=len(self.centres),
             family=family,

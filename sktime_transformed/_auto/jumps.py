@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array
+from .arrays import changes_into, median_of
 from .course import Course, course_of, wild_limit
 from .episodes import Causes, Screen
 
@@ -17,9 +18,13 @@ SHARE = 0.4
 
 def _moves(causes: Array) -> Array:
     """The signs of each cause's own jumps, and 0 where it only moves as usual."""
-    changes = np.nan_to_num(np.diff(causes, axis=1, prepend=causes[:, :1]))
-    usual = np.median(np.abs(changes), axis=1, keepdims=True)
-    return np.sign(changes) * (np.abs(changes) > 4 * usual)
+    rises, falls = np.zeros((2, *causes.shape), bool)
+    rises[:, 1:], falls[:, 1:] = causes[:, 1:] > causes[:, :-1], causes[:, 1:] < causes[:, :-1]
+    moves = rises.view(np.int8) - falls.view(np.int8)
+    for row in np.flatnonzero(2 * np.count_nonzero(moves, axis=1) >= causes.shape[1]):
+        sizes = np.abs(np.nan_to_num(changes_into(causes[row])))
+        moves[row] *= sizes > 4 * np.median(sizes)
+    return moves
 
 
 class Observed:
@@ -36,13 +41,13 @@ class Observed:
         if len(positive) and np.count_nonzero(self.y < 0) <= 0.1 * len(self.y):
             # Keeps a zero finite, and no further from a small count than the next count is.
             zero_share = float(np.mean(self.y == 0))
-            self.pad = float(np.median(positive)) * (0.02 if zero_share < 0.03 else 0.5)
+            self.pad = median_of(positive) * (0.02 if zero_share < 0.03 else 0.5)
             scales.append(np.log(np.maximum(self.y, 0.0) + self.pad))
         self.courses = [course_of(z, self.times, screen.period, screen.settings) for z in scales]
 
     @cached_property
     def causes(self) -> Causes:
-        return Causes(*(rows[:, self.times] for rows in self.all_causes()))
+        return Causes(*(rows.take(self.times, axis=1) for rows in self.all_causes()))
 
     @cached_property
     def _cause_moves(self) -> tuple[Array, Array]:

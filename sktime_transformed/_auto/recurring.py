@@ -1,6 +1,7 @@
 """Learning the dates on which a series stands out, year after year."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,8 +13,18 @@ from .rows import LEAP_YEAR, UNDATED_STEP, days_into_year, weekdays
 _MOST_DATES = 40
 # Surprises are held to this many standard deviations, so that no one year makes a date.
 _SURPRISE_CAP = 6.0
-# Which weekdays a rule covers, and how many days of the year: a date, or a weekday in a week.
-_DAILY_RULES = [((0, 1, 2, 3, 4, 5, 6), 1), ((0, 1, 2, 3, 4), 1), *(((d,), 7) for d in range(7))]
+_ANY_DAY = tuple(range(7))
+
+
+class Rule(NamedTuple):
+    """Covers these weekdays, within so many days of the year."""
+
+    weekdays: tuple[int, ...]
+    length: int
+
+
+# A date, a date on working days, or a weekday in a week.
+_DAILY_RULES = [Rule(_ANY_DAY, 1), Rule(_ANY_DAY[:5], 1), *(Rule((day,), 7) for day in _ANY_DAY)]
 
 
 def _places(days: Array, cycle: float | None) -> Array:
@@ -34,19 +45,28 @@ def _surprises(z: Array, period: int) -> Array:
     return np.where(gaps, np.nan, rest / unit)
 
 
-def _best_start(places: Array, scores: Array, size: int, length: int) -> tuple[float, int]:
-    """The window of places whose scores agree most in being far from zero, and its t statistic."""
+def _tallies(scores: Array) -> Array:
+    """What a date's statistic needs of each score; they add up."""
+    return np.array([np.ones(len(scores)), scores, scores**2, np.sign(scores) * (scores**2 > 1)])
 
-    def sums(values: Array) -> Array:
-        totals = np.bincount(places, values, size)
-        return np.convolve(np.r_[totals, totals[: length - 1]], np.ones(length), "valid")
 
-    count, total, squares = sums(np.ones(len(places))), sums(scores), sums(scores**2)
+def _statistics(tallies: Array) -> Array:
+    """The t statistics of sets of scores, which must also agree in being far from zero."""
+    count, total, squares, signs = tallies
+    some = np.maximum(count, 1)
     # Scatter among the years counts against a date, so that one wild year makes none.
-    variance = (np.maximum(squares - total**2 / np.maximum(count, 1), 0) + 3) / (count + 2)
-    agreeing = np.abs(sums(np.sign(scores) * (np.abs(scores) > 1))) >= np.maximum(0.6 * count, 2)
-    statistics = agreeing * np.abs(total) / np.sqrt(np.maximum(count, 1) * np.maximum(variance, 1))
-    return float(statistics.max()), int(np.argmax(statistics))
+    variance = (np.maximum(squares - total**2 / some, 0) + 3) / (count + 2)
+    agree = np.abs(signs) >= np.maximum(0.6 * count, 2)
+    return agree * np.abs(total) / np.sqrt(some * np.maximum(variance, 1))
+
+
+def _rule_statistics(cells: Array, rules: list[Rule]) -> Array:
+    """By rule and first place, from the tallies by weekday and place."""
+    marks = np.array([[day in rule.weekdays for day in range(7)] for rule in rules], float)
+    size, longest = cells.shape[-1], max(rule.length for rule in rules)
+    sums = (marks @ cells).take(np.arange(-1, size + longest - 1), axis=-1, mode="wrap").cumsum(-1)
+    windows = [sums[:, k, rule.length : rule.length + size] for k, rule in enumerate(rules)]
+    return _statistics(np.stack(windows, axis=1) - sums[..., :size])
 
 
 def _easter_events(days: Array) -> list[Event]:
@@ -67,19 +87,23 @@ def recurring_events(
     span = np.arange(days[0] - step, days[-1] + YEARS_AHEAD * size)
     places, all_places = _places(days, cycle), _places(span, cycle)
     scores = np.clip(_surprises(z, period), -_SURPRISE_CAP, _SURPRISE_CAP)
-    left, rules = ~np.isnan(scores), _DAILY_RULES if step == 1 else [(tuple(range(7)), step)]
-    covered = [np.isin(weekdays(days), on) for on, _ in rules]
+    known, rules = ~np.isnan(scores), _DAILY_RULES if step == 1 else [Rule(_ANY_DAY, step)]
+    own_cells, all_cells = weekdays(days) * size + places, weekdays(span) * size + all_places
+    cells = np.array(
+        [np.bincount(own_cells[known], tally, 7 * size) for tally in _tallies(scores[known])]
+    ).reshape(-1, 7, size)
     for _ in range(_MOST_DATES):
-        best = [
-            _best_start(places[left & rows], scores[left & rows], size, length)
-            for rows, (_, length) in zip(covered, rules, strict=True)
-        ]
-        number = int(np.argmax([statistic for statistic, _ in best]))
-        (statistic, start), (on, length) = best[number], rules[number]
-        if statistic < least_statistic:
+        statistics = _rule_statistics(cells, rules)
+        # Rules that cover the same days differ only by rounding, and the first is the widest.
+        number, start = divmod(int(np.argmax(statistics > statistics.max() - 1e-9)), size)
+        if statistics[number, start] < least_statistic:
             break
-        chosen = span[((all_places - start) % size < length) & np.isin(weekdays(span), on)]
-        left &= ~np.isin(days, chosen)
+        on, length = rules[number]
+        covered = np.zeros((7, size), bool)
+        covered[np.ix_(on, (start + np.arange(length)) % size)] = True
+        cells[:, covered] = 0.0
+        known &= ~covered.ravel()[own_cells]
+        chosen = span[covered.ravel()[all_cells]]
         name = f"step {start // step} of the cycle" if cycle else str(LEAP_YEAR[start])[5:]
         # A date that matters on any day may still matter less at the weekend.
         at_weekend = (
@@ -90,6 +114,6 @@ def recurring_events(
         )
     # The days around Easter are few, so less is asked of them.
     for event in _easter_events(days) if step == 1 else ():
-        rows = left & np.isin(days, event.days)
-        if _best_start(0 * places[rows], scores[rows], 1, 1)[0] > 0.7 * least_statistic:
+        rows = known & (event.days[event.days.searchsorted(days)] == days)
+        if _statistics(_tallies(scores[rows]).sum(axis=1)) > 0.7 * least_statistic:
             yield event

@@ -9,14 +9,23 @@ shared by its group and set by the evidence (MacKay 1992). Wild errors get Huber
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # Loads scipy.signal, which is slow to import, on first use.
+from scipy.linalg import lapack
 
 from .._failures import FitError
+from .._kernels.whitening import whiten_rows
 from .._types import Array
+from .whitening import GapFilling, less_season, longest_season, whitener
 
 _HUBER = 3.0
 FEWEST_VALUES = 6
 _MOST_TURNS = 7
+# The rounds that set the priors: few while a turn only has to give residuals, more in the last.
+_ROUGH_ROUNDS, _ROUNDS = 3, 12
+# Keeps terms that repeat one another, as a holiday and "any holiday" can, positive definite.
+_RIDGE = 1e-13
+# A log Bayes factor that five of six groups without any effect stay under.
+_NO_SIGN = 0.3
+_PRIOR_SCALES = np.geomspace(1e-2, 1e8, 41)[:, None]
 
 
 class Design(NamedTuple):
@@ -26,6 +35,7 @@ class Design(NamedTuple):
     # Where a term's prior is given, it is normal with this mean and deviation; elsewhere 0 and NaN.
     means: Array
     spreads: Array
+    is_doubted: Array  # Such a term is left out if a first fit shows no sign of its group.
 
     def only(self, terms: Array) -> "Design":
         return Design(*(column[terms] for column in self))
@@ -42,7 +52,9 @@ class Posterior(NamedTuple):
     evidence: Array  # For each term, the log Bayes factor of its group against no effect.
     deviation: float  # Of the innovations.
     residuals: Array  # The innovations; 0 where there are none.
-    leverages: Array  # By term and row.
+    is_fitted: Array  # By term.
+    white: Array  # The whitened design of those.
+    precisions: Array  # Of its rows.
     persistence: float  # How much of a lasting change the autoregression carries forward.
 
     @property
@@ -51,154 +63,124 @@ class Posterior(NamedTuple):
 
     def hindsight(self, terms: Array) -> Array:
         """How far each row's own value moved the fit of these terms, as no forecast could."""
-        leverages = np.clip(self.leverages[terms].sum(axis=0), 0.0, 0.5)
+        fitted = self.is_fitted
+        pulls = self.covariance[np.ix_(terms & fitted, fitted)] @ self.white
+        leverages = np.einsum("ij,ij->j", pulls, self.white[terms[fitted]])
+        leverages = np.clip(leverages * self.precisions, 0.0, 0.5)
         return self.residuals * leverages / (1 - leverages)
 
 
-def less_season(rows: Array, weights: Array, period: int) -> Array:
-    """Each row less its weighted mean at every place in the season."""
-    n = rows.shape[1]
-    padded = np.zeros((len(rows) + 1, n + -n % period))
-    padded[:-1, :n], padded[-1, :n] = rows * weights, weights
-    sums = padded.reshape(len(padded), -1, period).sum(axis=1)
-    return rows - np.tile(sums[:-1] / np.maximum(sums[-1], 1e-300), -(-n // period))[:, :n]
+def _inverse_root(matrix: Array) -> Array:
+    """R such that R'R is the inverse of a positive definite matrix, which is overwritten."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        raise FitError("The regression's terms cannot be told apart.")
+    return np.asarray(lapack.dtrtri(factor, lower=True, overwrite_c=True)[0])
 
 
-def longest_season(periods: tuple[int, ...], n: int) -> int:
-    return max((period for period in periods if n >= 2 * period), default=1)
-
-
-def _lag_filters(period: int) -> Array:
-    """Averages of past values, a row each: recent ones, and those a season apart."""
-    span = max(period, 6)
-    groups = [[1], [2], range(1, span + 1), range(1, 4 * span + 1)]
-    if period > 1:
-        earlier = (range(period + k, 4 * period + 2, period) for k in (0, 1))
-        groups += [[period], [period + 1], *earlier]
-    filters = np.zeros((len(groups), 4 * span + 2))
-    for row, lags in zip(filters, groups, strict=True):
-        row[list(lags)] = 1 / len(lags)
-    return filters
-
-
-def _whitener(rest: Array, weights: Array, period: int, is_first: bool) -> Array:
-    """The lag polynomial of an autoregression on the `_lag_filters` that the length supports."""
-    filters = _lag_filters(period if len(rest) > 12 * period else 1)[: max(len(rest) // 25, 1)]
-    if is_first:  # A richer one could foresee a smooth season, and leave its terms nothing to show.
-        filters = filters[:1]
-    past = np.array([np.convolve(rest, row)[: len(rest)] for row in filters])
-    gram = (past * weights) @ past.T
-    coefs = np.linalg.lstsq(gram + 1e-6 * np.diag(np.diag(gram)), (past * weights) @ rest)[0]
-    return np.trim_zeros(np.r_[1.0, -(coefs @ filters)[1:]], "b")
-
-
-def _fill_gaps(rows: Array, known: Array, rest: Array) -> None:
-    """In place, from earlier values alone and alike in every row, so that no gap adds evidence.
-
-    The filling lies between the last value and a moving average, as the errors `rest` persist.
-    """
-    persistence = np.clip(rest[1:] @ rest[:-1] / max(rest @ rest, 1e-300), 0.0, 1.0)
-    seen = rows[:, known]
-    average = scipy.signal.lfilter([0.1], [1.0, -0.9], seen)
-    latest = np.maximum(np.cumsum(known)[~known] - 1, 0)
-    rows[:, ~known] = (persistence * seen + (1 - persistence) * average)[:, latest]
-
-
-def _filtered(polynomial: Array, rows: Array) -> Array:
-    if len(polynomial) < 40:
-        return scipy.signal.lfilter(polynomial, 1.0, rows)
-    return scipy.signal.oaconvolve(rows, polynomial[None], axes=1)[:, : rows.shape[1]]
-
-
-def _shrunk(gram: Array, moments: Array, design: Design, freedom: float) -> tuple[Array, Array]:
+def _shrunk(
+    gram: Array, moments: Array, design: Design, ranges: Array, freedom: float, rounds: int
+) -> tuple[Array, Array]:
     """The posterior mean and covariance, by iterating on each term's prior variance."""
-    sizes, groups, is_given = design.sizes, design.groups, ~np.isnan(design.spreads)
+    sizes, groups, is_free = design.sizes, design.groups, np.isnan(design.spreads)
     information = np.maximum(
         np.diag(gram), 1e-12 * np.max(np.diag(gram) * sizes**2) / sizes**2 + 1e-30
     )
-    variances = (20 + moments**2 / information) / information
-    scales = np.bincount(groups, sizes**-2 / information) / np.maximum(np.bincount(groups), 1)
+    variances = np.minimum((20 + moments**2 / information) / information, 1e4 / ranges**2)
+    counts = np.bincount(groups)
+    scales = np.bincount(groups, sizes**-2 / information) / np.maximum(counts, 1)
     # Far below what the data can resolve, rounding error would steer the scales. And a term that
     # they say little about is not expected to move the series by more than twice its deviation.
-    ranges = sizes * np.ptp(design.values, axis=1)
-    most = 4 * np.bincount(groups) / np.maximum(np.bincount(groups, ranges**2), 1e-300)
+    most = 4 * counts / np.maximum(np.bincount(groups, (sizes * ranges) ** 2), 1e-300)
     scales = np.minimum(scales, most)
-    least = 1e-6 * scales
-    variances = np.minimum(variances, 1e4 / np.ptp(design.values, axis=1) ** 2)
-    for _ in range(12):
-        variances = np.where(is_given, design.spreads**2, variances)
-        root = np.sqrt(variances)
-        covariance = np.linalg.inv(root[:, None] * gram * root + np.eye(len(root)))
-        covariance *= root[:, None] * root
-        mean, remaining = covariance @ moments, np.diag(covariance)
-        determined = np.bincount(groups, ~is_given * np.maximum(1 - remaining / variances, 0))
+    least, diagonal = 1e-6 * scales, np.diag_indices(len(sizes))
+    for _ in range(rounds):
+        variances = np.where(is_free, variances, design.spreads**2)
+        precision = gram.copy()
+        precision[diagonal] += 1 / variances + _RIDGE * information
+        root = _inverse_root(precision)
+        mean, remaining = (root @ moments) @ root, np.einsum("ij,ij->j", root, root)
+        determined = np.bincount(groups, is_free * np.maximum(1 - remaining / variances, 0))
         variances = (freedom * scales[groups] * sizes**2 + mean**2 + remaining) / (freedom + 1)
-        scales = (
-            scales
-            * np.bincount(groups, ~is_given * mean**2 / variances)
-            / np.maximum(determined, 1e-9)
-        )
-        scales = np.clip(scales, least, most)
-    return mean, covariance
+        shown = np.bincount(groups, is_free * mean**2 / variances)
+        scales = np.minimum(np.maximum(scales * shown / np.maximum(determined, 1e-9), least), most)
+    return mean, root.T @ root
 
 
-def _evidence(gram: Array, moments: Array, coefs: Array, design: Design) -> Array:
+def _evidence(gram: Array, moments: Array, coefs: Array, design: Design, wanted: Array) -> Array:
     """Under the best normal prior in proportion to the sizes, the other groups being held."""
-    evidence = np.empty(len(coefs))
-    for group in np.unique(design.groups):
+    evidence = np.zeros(len(coefs))
+    for group in set(design.groups[wanted].tolist()):
         inside = design.groups == group
-        sizes = design.sizes[inside]
-        information, axes = np.linalg.eigh(gram[np.ix_(inside, inside)] * np.outer(sizes, sizes))
-        pulls = (sizes * (moments[inside] - gram[np.ix_(inside, ~inside)] @ coefs[~inside])) @ axes
-        scales = np.geomspace(1e-2, 1e8, 41)[:, None] / max(information.max(), 1e-300)
-        growth = 1 + scales * np.maximum(information, 0)
-        evidence[inside] = np.max(np.sum(scales * pulls**2 / growth - np.log(growth), axis=1)) / 2
+        sizes, rows = design.sizes[inside], gram[inside]
+        information, axes = np.linalg.eigh(rows[:, inside] * np.outer(sizes, sizes))
+        pulls = (sizes * (moments[inside] - rows @ (coefs * ~inside))) @ axes
+        growth = _PRIOR_SCALES * (np.maximum(information, 0) / max(information.max(), 1e-300))
+        gains = _PRIOR_SCALES * (pulls**2 / max(information.max(), 1e-300)) / (1 + growth)
+        evidence[inside] = np.max(np.sum(gains - np.log1p(growth), axis=1)) / 2
     return evidence
 
 
 def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> Posterior:
+    """Of the terms that `is_fitted` marks, by turns with the autoregression and the weights."""
     known, times = ~np.isnan(z), np.arange(len(z))
     short, season = min(periods, default=1), longest_season(periods, len(z))
-    coefs, spent = np.zeros(len(design.values)), 0.0
     rows = less_season(np.vstack([design.values, np.where(known, z, 0.0)]), 1.0 * known, season)
+    # A term must vary, where the series is known, by more than the season does.
+    is_fitted = _largest(rows[:-1], known) > 1e-9 * _largest(design.values, known)
+    is_fitted[-1] = True  # The line, which keeps the design from being empty.
+    ranges, spent, persistence = np.ptp(design.values, axis=1), 0.0, np.inf
+    gaps, space = GapFilling.of(rows, known), np.empty((2, *rows.shape))
     # Rows at the start have no past to be whitened by.
     usable = known & (times >= min(short + 1, known.sum() // 5))
-    weights = usable.astype(float)
+    weights, coefs, kept = usable.astype(float), np.zeros(len(ranges)), is_fitted.copy()
     places = len(np.unique(times[known] % season))
-    persistence = np.inf
     for turn in range(_MOST_TURNS):
-        if not known.all():
-            _fill_gaps(rows, known, (rows[-1] - coefs @ rows[:-1])[known])
-        rest = rows[-1] - coefs @ rows[:-1]
-        whitener = _whitener(rest, weights, short, is_first=not turn)
-        white = less_season(_filtered(whitener, rows), weights, season)
+        if not kept.all():
+            design, coefs, ranges = design.only(kept), coefs[kept], ranges[kept]
+            rows, gaps = rows[np.append(kept, True)], gaps.only(np.append(kept, True))
+        polynomial = whitener(gaps.fill(rows, coefs), weights, short, is_first=not turn)
+        white = space[0, : len(rows)]
+        whiten_rows(rows, polynomial, weights, season, white)
         misfit = white[-1] - coefs @ white[:-1]
         variance = weights @ misfit**2 / max(weights.sum() - places - 1 - spent, 1.0)
         variance = max(variance, 1e-10 * float(np.mean(white[-1] ** 2)), 1e-100)
-        weighted = white[:-1] * (weights / variance)
-        gram, moments = weighted @ white[:-1].T, weighted @ white[-1]
-        coefs, covariance = _shrunk(gram, moments, design, freedom)
+        precisions = weights / variance
+        weighted = np.multiply(white, np.sqrt(precisions), out=space[1, : len(rows)])
+        products = weighted @ weighted.T
+        gram, moments = products[:-1, :-1], products[-1, :-1]
+        before, persistence = persistence, float(np.clip(1 - polynomial.sum(), 0.0, 1.0))
+        is_last = turn == _MOST_TURNS - 1 or (turn >= 2 and abs(persistence - before) < 0.04)
+        rounds = _ROUNDS if is_last else _ROUGH_ROUNDS
+        coefs, covariance = _shrunk(gram, moments, design, ranges, freedom, rounds)
         misfit, spent = white[-1] - coefs @ white[:-1], float(np.sum(covariance * gram))
         reach = _HUBER * np.sqrt(variance)
         weights = usable * reach / np.maximum(np.abs(misfit), reach)
-        before, persistence = persistence, float(np.clip(1 - whitener.sum(), 0.0, 1.0))
-        if turn >= 2 and abs(persistence - before) < 0.04:
+        if is_last:
             break
+        kept = np.ones(len(coefs), bool)
+        if not turn and design.is_doubted.any():
+            # The first variance still held all the effects.
+            gain = variance / max(float(np.mean(misfit[usable] ** 2)), 1e-6 * variance)
+            evidence = _evidence(gain * gram, gain * moments, coefs, design, design.is_doubted)
+            kept = ~design.is_doubted | (evidence > _NO_SIGN)
+            is_fitted[is_fitted] = kept
     return Posterior(
         coefs=coefs,
         covariance=covariance,
-        evidence=_evidence(gram, moments, coefs, design),
+        evidence=_evidence(gram, moments, coefs, design, design.groups < design.groups[-1]),
         deviation=float(np.sqrt(variance)),
         residuals=usable * misfit,
-        leverages=(covariance @ weighted) * white[:-1],
+        is_fitted=is_fitted,
+        white=white[:-1],
+        precisions=precisions,
         persistence=persistence,
     )
 
 
-def adds_to_season(values: Array, known: Array, periods: tuple[int, ...]) -> Array:
-    """Which rows of `values` vary, where the series is known, by more than the season does."""
-    rest = less_season(values, 1.0 * known, longest_season(periods, len(known)))
-    return np.abs(rest[:, known]).max(axis=1) > 1e-9 * np.abs(values[:, known]).max(axis=1)
+def _largest(rows: Array, known: Array) -> Array:
+    rows = rows if known.all() else rows.compress(known, axis=1)
+    return np.maximum(rows.max(axis=1), -rows.min(axis=1))
 
 
 def shrunk_regression(
@@ -212,28 +194,35 @@ def shrunk_regression(
         evidence=np.zeros(count),
         deviation=0.0,
         residuals=np.zeros(len(z)),
-        leverages=np.zeros((count, len(z))),
+        is_fitted=np.zeros(count, bool),
+        white=np.empty((0, len(z))),
+        precisions=np.zeros(len(z)),
         persistence=0.0,
     )
     if known.sum() < FEWEST_VALUES or not np.ptp(z[known]):
         return found
-    if not (used := adds_to_season(design.values, known, periods)).any():
-        return found
-    unit, (values, sizes, groups, _, spreads) = float(z[known].std()), design.only(used)
+    unit = float(z[known].std())
     with_line = Design(
-        values=np.vstack([values, np.linspace(-1.0, 1.0, len(z))]),
-        sizes=np.r_[sizes, 1.0],
-        groups=np.r_[groups, groups.max() + 1],
-        means=np.zeros(len(sizes) + 1),
-        spreads=np.r_[spreads / unit, np.nan],
+        values=np.vstack([design.values, np.linspace(-1.0, 1.0, len(z))]),
+        sizes=np.append(design.sizes, 1.0),
+        groups=np.append(design.groups, design.groups.max() + 1),
+        means=np.zeros(count + 1),
+        spreads=np.append(design.spreads / unit, np.nan),
+        is_doubted=np.append(design.is_doubted, False),
     )
     fit = _fit((z - design.means @ design.values) / unit, with_line, periods, freedom)
     if not np.isfinite(fit.covariance.sum() + fit.coefs.sum()):
         raise FitError("The regression has no finite solution.")
-    found.coefs[used] += unit * fit.coefs[:-1]
-    found.evidence[used] = fit.evidence[:-1]
-    found.covariance[np.ix_(used, used)] = unit**2 * fit.covariance[:-1, :-1]
-    found.leverages[used] = fit.leverages[:-1]
+    used = fit.is_fitted[:-1]
+    terms = slice(np.count_nonzero(used))
+    found.coefs[used] += unit * fit.coefs[terms]
+    found.evidence[used] = fit.evidence[terms]
+    found.covariance[np.ix_(used, used)] = unit**2 * fit.covariance[terms, terms]
     return found._replace(
-        deviation=unit * fit.deviation, residuals=unit * fit.residuals, persistence=fit.persistence
+        deviation=unit * fit.deviation,
+        residuals=unit * fit.residuals,
+        is_fitted=used,
+        white=fit.white[terms],
+        precisions=fit.precisions / unit**2,
+        persistence=fit.persistence,
     )

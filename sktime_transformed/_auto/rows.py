@@ -12,7 +12,7 @@ DAYS_A_YEAR = 365.25
 # Without dates, a step counts as this many days, which places a peak to a fraction of a step.
 UNDATED_STEP = 7
 LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
-_MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_LEAP_DAY = 59
 
 
 def weekdays(days: Array) -> Array:
@@ -31,8 +31,11 @@ def months_of(days: Array) -> Array:
 
 def days_into_year(days: Array) -> Array:
     """From 0 to 365, as in a leap year, so that a date always has the same place."""
-    months = months_of(days)
-    return _MONTH_STARTS[months.astype(np.int64) % 12] + days - days_of(months)
+    years = np.array([days.min(), days.max()], "datetime64[D]").astype("datetime64[Y]")
+    starts = days_of(np.arange(years[0], years[1] + np.timedelta64(2, "Y")))
+    numbers = starts.searchsorted(days, "right") - 1
+    places = days - starts[numbers]
+    return places + ((places >= _LEAP_DAY) & (np.diff(starts) == 365)[numbers])
 
 
 class Rows:

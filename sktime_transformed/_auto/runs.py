@@ -7,7 +7,9 @@ from .._types import Array
 
 def run_bounds(marks: Array) -> tuple[Array, Array]:
     """Where each run starts, and where it has ended."""
-    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
+    padded = np.zeros(len(marks) + 2, bool)
+    padded[1:-1] = marks
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._models.rescaling import Rescaling
 from .._records import stored
 from .._types import Array
+from .arrays import median_of
 
 
 @stored("working_scale")
@@ -34,7 +35,7 @@ def log_scale(y: Array) -> WorkingScale | None:
     if observed.min() < 0 or not observed.any():
         return None
     # Near zero a log would stretch the noise; where zeros are usual, it is padded nearly to a root.
-    usual = float(np.median(observed[observed > 0]))
+    usual = median_of(observed[observed > 0])
     if observed.min() > 0.02 * usual:
         return WorkingScale(True)
     return WorkingScale(True, usual if np.mean(observed == 0) > 0.03 else 0.1 * usual)

@@ -1,6 +1,7 @@
 """The step that shows the next a series without its faults, and at one level."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -56,9 +57,8 @@ class Screening(Step):
 
     def _found(self, series: Series, first: int, will_refit: bool) -> list[Episode]:
         y, X = series
-        found = find_episodes(
-            y[first:], self.screen, lambda: self._causes(X, first, len(y)), will_refit
-        )
+        causes = cache(partial(self._causes, X, first, len(y)))
+        found = find_episodes(y[first:], self.screen, causes, will_refit)
         return [e._replace(start=first + e.start, end=first + e.end) for e in found]
 
     def _with(self, episodes: list[Episode], y: Array) -> Self:

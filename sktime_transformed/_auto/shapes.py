@@ -10,7 +10,7 @@ from .._cores.structure import Structure
 from .._kernels.candidates import Shapes
 from .._maps.power import YeoJohnsonMap
 from .._types import Array
-from .table import Table
+from .table import Table, numbered
 
 
 class Columns(NamedTuple):
@@ -20,6 +20,7 @@ class Columns(NamedTuple):
     state_sizes: Array
     signed: bool
     follows_errors: bool
+    differencings: tuple[Structure, ...]  # One with each.
 
     def design(self, first: int, n: int, X: Array | None, centres: Array) -> Array:
         return self.terms.design(first, n, None if X is None else X[:n] - centres)
@@ -55,14 +56,18 @@ def columns_of(table: Table) -> Columns:
     own_terms = [[places[key] for key in _term_places(structure)] for structure in structures]
 
     powers = np.array([_power_range(specification.map) for specification in given])
+    by_differencing = {tuple(structure.delta): structure for structure in structures}
     shapes = Shapes(
-        np.array([structure.orders[:5] for structure in structures])[index],
-        _padded([structure.delta for structure in structures], float)[index],
-        np.array([len(structure.delta) for structure in structures])[index],
-        _padded(own_terms, np.int64)[index],
-        np.array(list(map(len, own_terms)))[index],
-        powers,
-        np.array([structure.mean for structure in structures])[index],
+        orders=np.array([structure.orders[:5] for structure in structures])[index],
+        deltas=_padded([structure.delta for structure in structures], float)[index],
+        n_deltas=np.array([len(structure.delta) for structure in structures])[index],
+        terms=_padded(own_terms, np.int64)[index],
+        n_terms=np.array(list(map(len, own_terms)))[index],
+        powers=powers,
+        has_mean=np.array([structure.mean for structure in structures])[index],
+        n_trend_terms=np.array([int(own.mean) + int(own.drift) for own in structures])[index],
+        differencings=numbered([tuple(own.delta) for own in structures])[index],
+        seasons=numbered([(own.seasonal_order, own.fourier) for own in structures])[index],
     )
     ma_degrees = shapes.orders[:, 1] + shapes.orders[:, 3] * shapes.orders[:, 4]
     return Columns(
@@ -72,6 +77,7 @@ def columns_of(table: Table) -> Columns:
         np.maximum(np.array([s.ar_degree for s in structures])[index], ma_degrees + 1),
         any(isinstance(specification.map, YeoJohnsonMap) for specification in given),
         getattr(cores[0], "volatility", None) == "recent",
+        tuple(by_differencing.values()),
     )
 
 

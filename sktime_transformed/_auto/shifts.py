@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._types import Array
+from .arrays import median_of, running_sums
 from .course import Course, robust_deviation
 from .episodes import SHIFT, Episode
 from .jumps import Observed
@@ -12,7 +13,7 @@ from .jumps import Observed
 
 def _mean_changes(values: Array, width: int) -> Array:
     """At each place, the mean of `width` values from it less that before it; 0 near the ends."""
-    sums, changes = np.r_[0.0, np.cumsum(values)], np.zeros(len(values))
+    sums, changes = running_sums(values), np.zeros(len(values))
     inner = sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]
     changes[width : len(values) + 1 - width] = inner / width
     return changes
@@ -41,7 +42,9 @@ def _wild_step(series: Observed, course: Course, width: int, lasting: Array) -> 
     place = max(place - 2 * width, 0) + 1 + int(np.argmax(gains))
     if not width <= place < n - width + (width > series.screen.patience):
         return None
-    elsewhere = np.abs(np.r_[changes[width : place - width], changes[place + width : n - width]])
+    elsewhere = np.abs(
+        np.append(changes[width : place - width], changes[place + width : n - width])
+    )
     if place not in lasting:
         if len(elsewhere) < 3 * width:
             return None
@@ -52,7 +55,7 @@ def _wild_step(series: Observed, course: Course, width: int, lasting: Array) -> 
             return None
     # A level that was left again, or had only just been reached, is a swing of the series.
     span, values = max(10 * width, 2 * series.screen.period), course.values
-    kept = np.median(values[place : place + span]) - np.median(values[max(place - span, 0) : place])
+    kept = median_of(values[place : place + span]) - median_of(values[max(place - span, 0) : place])
     if not 0.5 < kept / changes[place] < 2 or not _is_step(values, place, width):
         return None
     return None if series.level_recurs(place, changes, width) else place

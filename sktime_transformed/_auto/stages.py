@@ -8,7 +8,7 @@ import numpy as np
 
 from .._tuning.settings import Settings
 from .._types import Array
-from .table import Table
+from .table import Table, numbered
 
 SCREENING, FREE_MAPS, OTHER_ORDERS, RICH_ORDERS = range(4)
 
@@ -25,6 +25,10 @@ class Stage(NamedTuple):
     reach: float = math.inf  # In log-weight, from the best group.
     one_per: str | None = None  # Takes only the best group of each of these.
     gain: float = -math.inf  # A new row is kept only if it betters its group's AICc by this.
+    values: float = math.inf  # Its groups hold at most this many values in all.
+
+    def count(self, length: int) -> int:
+        return int(min(self.size, max(self.values / length, 2)))
 
 
 def _stages(settings: Settings) -> dict[int, Stage]:
@@ -32,7 +36,12 @@ def _stages(settings: Settings) -> dict[int, Stage]:
         SCREENING: Stage("structure"),
         # Maps with a parameter cost more, so they try only the best structures.
         FREE_MAPS: Stage("structure", size=3),
-        OTHER_ORDERS: Stage("pair", size=settings.refined_pairs, reach=settings.refined_reach),
+        OTHER_ORDERS: Stage(
+            "pair",
+            size=settings.refined_pairs,
+            reach=settings.refined_reach,
+            values=settings.refined_values,
+        ),
         RICH_ORDERS: Stage("pair", size=2, one_per="differencing", gain=settings.rich_gain),
     }
 
@@ -46,11 +55,6 @@ class Plan(NamedTuple):
     classes: Array
 
 
-def _codes(keys: list[object]) -> Array:
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-
-
 @lru_cache(maxsize=256)
 def plans(table: Table, settings: Settings) -> list[Plan]:
     rules = _stages(settings)
@@ -61,9 +65,9 @@ def plans(table: Table, settings: Settings) -> list[Plan]:
     structures = [row.specification.core.structure for row in table.rows]
     keys: list[object] = [(s.order[1], s.seasonal_order, s.drift, s.fourier) for s in structures]
     codes = {
-        "structure": _codes(keys),
-        "pair": _codes([(row.origin, key) for row, key in zip(table.rows, keys, strict=True)]),
-        "differencing": _codes([structure.n_differences for structure in structures]),
+        "structure": numbered(keys),
+        "pair": numbered([(row.origin, key) for row, key in zip(table.rows, keys, strict=True)]),
+        "differencing": numbered([structure.n_differences for structure in structures]),
     }
     return [
         Plan(stage, rows, codes[stage.group], codes[stage.one_per or stage.group])
@@ -72,7 +76,7 @@ def plans(table: Table, settings: Settings) -> list[Plan]:
     ]
 
 
-def select(plan: Plan, fitted: Array, log_weights: Array) -> tuple[Array, Array]:
+def select(plan: Plan, fitted: Array, log_weights: Array, length: int) -> tuple[Array, Array]:
     """The rows to fit, and for each group the row that leads it, or -1."""
     leaders = np.full(len(plan.groups), -1)
     if not len(fitted):
@@ -82,6 +86,6 @@ def select(plan: Plan, fitted: Array, log_weights: Array) -> tuple[Array, Array]
     best: dict[int, int] = {}
     for row, key in zip(near.tolist(), plan.classes[near].tolist(), strict=True):
         best.setdefault(key, row)
-    chosen = list(best.values())[: plan.stage.size]
+    chosen = list(best.values())[: plan.stage.count(length)]
     leaders[plan.groups[chosen]] = chosen
     return plan.rows[leaders[plan.groups[plan.rows]] >= 0], leaders

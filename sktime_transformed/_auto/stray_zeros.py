@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.whitening import discounted_sums
 from .._records import stored
 from .._tuning.settings import Settings
 from .._types import Array
@@ -39,10 +40,7 @@ def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
 
 def _followed(values: Array, memory: float) -> Array:
     """The weighted mean after each value, starting from two values of a half."""
-    from scipy import signal
-
-    keep = [1.0, -(1 - 1 / memory)]
-    sums, counts = signal.lfilter([1.0], keep, [values, np.ones(len(values))])
+    sums, counts = discounted_sums(np.array([values, np.ones(len(values))]), 1 - 1 / memory)
     return (sums + 0.25) / (counts + 0.5)
 
 

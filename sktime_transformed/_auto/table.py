@@ -1,6 +1,7 @@
 """Candidates as data: what a kind of member is told about a series, and what it answers."""
 
 import math
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
@@ -91,6 +92,12 @@ def traits_of(candidate: Candidate, window: int | None) -> tuple[str, ...]:
         f"season {season} {structure.seasonal_order[1]}",
         f"window {window}",
     )
+
+
+def numbered(keys: Iterable[Hashable]) -> Array:
+    """Equal keys get the same number, in the order of their first appearance."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
 @stored("table")

@@ -13,6 +13,9 @@ from .stages import Plan, plans, select
 from .table import Profile, Table
 from .weights import OneStep, SeveralSteps
 
+# A row with less than this of the heaviest one's weight says nothing of its table's skill.
+_LEAST_SHARE = 0.05
+
 
 def _first_row(y: Array, window: int | None) -> int:
     """Where there are many gaps, a window counts the values and not the steps."""
@@ -50,7 +53,7 @@ class TableSearch:
         return ((fitter, own[rows]) for fitter, own in self.fitters if own[rows].any())
 
     def _run_stage(self, plan: Plan) -> None:
-        rows, leaders = select(plan, self.rows, self.log_weights)
+        rows, leaders = select(plan, self.rows, self.log_weights, self.length)
         found = [fitter.fit(rows[own], plan.groups, leaders) for fitter, own in self.shares(rows)]
         found = [fitted for fitted in found if len(fitted.rows)]
         if not found:
@@ -86,12 +89,14 @@ class TableSearch:
 
     def skills(self, scoring: SeveralSteps) -> Array:
         """For each row, the weighted mean score of all."""
-        skills = np.empty(len(self.rows))
-        for fitter, own in self.shares(self.rows):
-            rows = self.rows[own]
+        shares = np.exp(self.log_priors() - self.table.prior)
+        counts = shares >= _LEAST_SHARE * shares.max()
+        skills = np.empty(np.count_nonzero(counts))
+        for fitter, own in self.shares(self.rows[counts]):
+            rows = self.rows[counts][own]
             quantiles = fitter.past_quantiles(rows, scoring)
             skills[own] = scoring.scores(
                 quantiles, self.table.optimism * self.sizes[rows] / self.length
             )
         # Among its own rows, errors in the sample would favour whichever bends most.
-        return np.full(len(skills), np.exp(self.log_priors() - self.table.prior) @ skills)
+        return np.full(len(self.rows), np.average(skills, weights=shares[counts]))

@@ -18,13 +18,14 @@ from .._kernels import (
     power_maps,
     recent_scale,
     residuals,
+    whitening,
 )
 
 Signature = tuple[types.Type, ...]
 
 FLAG, INT, FLOAT = types.boolean, types.int64, types.float64
 FLAGS, INTS, VECTOR = (types.Array(element, 1, "C") for element in (FLAG, INT, FLOAT))
-INT_MATRIX, MATRIX = (types.Array(element, 2, "C") for element in (INT, FLOAT))
+FLAG_MATRIX, INT_MATRIX, MATRIX = (types.Array(element, 2, "C") for element in (FLAG, INT, FLOAT))
 
 
 def _record(named_tuple: Any, *fields: types.Type) -> types.Type:
@@ -39,8 +40,12 @@ PROBLEM = _record(likelihood.Problem, MATRIX, ORDERS, VECTOR, INT, INT, FLAG, FL
 
 FAMILY = _record(power_maps.PowerFamily, FLAG, FLOAT, FLOAT, FLOAT)
 SCALE_RULE = _record(recent_scale.ScaleRule, VECTOR, VECTOR, FLOAT, FLOAT)
-SHAPES = _record(candidates.Shapes, INT_MATRIX, MATRIX, INTS, INT_MATRIX, INTS, MATRIX, FLAGS)
-SAMPLE = _record(candidates.Sample, VECTOR, VECTOR, MATRIX, INT, FAMILY, FLAG, FLOAT, INT)
+SHAPES = _record(
+    candidates.Shapes, INT_MATRIX, MATRIX, INTS, INT_MATRIX, INTS, MATRIX, FLAGS, INTS, INTS, INTS
+)
+SAMPLE = _record(
+    candidates.Sample, VECTOR, VECTOR, FLAG_MATRIX, MATRIX, INT, FAMILY, FLAG, FLOAT, INT
+)
 FITS = _record(
     candidates.Fits, MATRIX, MATRIX, VECTOR, VECTOR, VECTOR, MATRIX, INTS, VECTOR, MATRIX, MATRIX
 )
@@ -73,7 +78,7 @@ SIGNATURES: dict[Any, Signature] = {
     members.past_quantiles: (SHAPES, MEMBERS, VECTOR, MATRIX, INTS, INTS, VECTOR, SCALE_RULE),
     mixture.mixture_quantiles: (COMPONENTS, MATRIX),
     mixture.mixture_tails: (COMPONENTS, MATRIX),
-    mixture.member_moments: (COMPONENTS, VECTOR, VECTOR),
+    mixture.member_moments: (COMPONENTS, VECTOR, VECTOR, VECTOR),
     interval_filter.empty_trace: (INT, INT, INT),
     interval_filter.filter_intervals: (INTERVALS, VECTOR, FLOAT, MATRIX, STATE, TRACE),
     interval_filter.ahead_of_origins: (INTERVALS, VECTOR, FLOAT, STATE, INTS, INT),
@@ -86,6 +91,8 @@ SIGNATURES: dict[Any, Signature] = {
     garch.standardise: (VECTOR, FLOAT, FLOAT, FLOAT),
     garch.reverse_garch: (VECTOR, STANDARDISED, FLOAT, FLOAT, VECTOR),
     garch.mixture_cdf: (VECTOR, VECTOR, VECTOR, VECTOR),
+    whitening.whiten_rows: (MATRIX, VECTOR, VECTOR, INT, MATRIX),
+    whitening.discounted_sums: (MATRIX, FLOAT),
     residuals.conditional_residuals: (VECTOR, VECTOR, ORDERS, VECTOR, FLOAT, VECTOR),
     residuals.continue_series: (VECTOR, VECTOR, FLOAT, VECTOR, VECTOR, MATRIX),
 }

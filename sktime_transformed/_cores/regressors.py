@@ -28,6 +28,17 @@ def differences(structure: Structure, rows: Array) -> tuple[Array, Array]:
     return (rows - predictions)[:, used], used
 
 
+def covered_values(structure: Structure, y: Array) -> Array:
+    """Marks those in the exact likelihood; none, if some forecast would never be determined."""
+    used, rows = ~np.isnan(y), y[None].copy()
+    if used.all() or not structure.n_differences:
+        used[: len(structure.delta) - 1] = False
+        return used
+    state = initial_state(np.empty(0), _WHITE_NOISE, structure.delta, rows, -1)
+    _, variances, n_undetermined = run_filter(rows, 0, state, False)
+    return used & np.isfinite(variances) & (n_undetermined == 0)
+
+
 def orthonormalise(structure: Structure, rows: Array) -> Array:
     """Make the regressors in rows[:-1] orthonormal after differencing, in place.
 

@@ -41,3 +41,9 @@ class Affine(Distribution):
 
     def variance(self) -> Array:
         return self.factor**2 * self.base.variance()
+
+
+def as_affine(distribution: Distribution) -> Affine:
+    if isinstance(distribution, Affine):
+        return distribution
+    return Affine(distribution, np.ones(distribution.size), np.zeros(distribution.size))

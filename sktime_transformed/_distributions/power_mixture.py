@@ -81,9 +81,14 @@ class PowerMixture(Mixture):
         tails = self._by_rows(mixture_tails, x)
         return np.copysign(1.0, tails) * special.ndtri(np.abs(tails))
 
+    def moments_above(self, floors: Array) -> tuple[Array, Array]:
+        """The mean and the variance of the larger of the variable and each step's floor."""
+        means, variances = member_moments(self._components, floors, _NODES, _WEIGHTS)
+        mean = self.weights @ means
+        return mean, self.weights @ (variances + (means - mean) ** 2)
+
     def mean(self) -> Array:
-        return self.weights @ member_moments(self._components, _NODES, _WEIGHTS)[0]
+        return self.moments_above(np.full(self.size, -np.inf))[0]
 
     def variance(self) -> Array:
-        means, variances = member_moments(self._components, _NODES, _WEIGHTS)
-        return self.weights @ (variances + (means - self.weights @ means) ** 2)
+        return self.moments_above(np.full(self.size, -np.inf))[1]

@@ -1,7 +1,7 @@
 """What is recorded of a continuous variable: its value within limits, or a whole number."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import special
 
 from .._records import stored
 from .._types import Array, ArrayFunction
+from .affine import Affine, as_affine
 from .base import (
     Distribution,
     Measure,
@@ -18,6 +19,7 @@ from .base import (
     measure_with_ends,
 )
 from .mixture import Mixture
+from .power_mixture import PowerMixture
 from .quadrature import moment, reach, rule
 from .with_zeros import WithZeros
 
@@ -74,10 +76,26 @@ class Clipped(Distribution):
     def breaks(self) -> list[Array]:
         return [*self._limit_scores, *self.base.breaks()]
 
+    def of_members(
+        self, record: Callable[["Clipped"], Distribution] = lambda part: part
+    ) -> Mixture | None:
+        """A mixture as that of its clipped members, whose quantiles need no search."""
+        moved = as_affine(self.base)
+        if not isinstance(moved.base, Mixture):
+            return None
+        parts = moved.base.parts
+        if moved is self.base:
+            parts = [Affine(part, moved.factor, moved.offset) for part in parts]
+        clipped = (Clipped(part, self.low, self.high) for part in parts)
+        return Mixture([*map(record, clipped)], moved.base.weights)
+
     def _moment(self, name: str, power: int) -> Array:
-        if isinstance(self.base, Mixture):  # Its members' quantiles are cheap, and smooth.
-            parts = [Clipped(part, self.low, self.high) for part in self.base.parts]
-            return getattr(Mixture(parts, self.base.weights), name)()
+        moved = as_affine(self.base)
+        if isinstance(moved.base, PowerMixture) and self.high == math.inf:
+            mean, variance = moved.base.moments_above((self.low - moved.offset) / moved.factor)
+            return moved.factor * mean + moved.offset if power == 1 else moved.factor**2 * variance
+        if members := self.of_members():
+            return getattr(members, name)()
         value = moment(self.at_score, self.size, power, self.breaks())
         if math.isinf(self.high - self.low):
             # Probing can miss a tail that the base knows to be too heavy.
@@ -163,19 +181,12 @@ class Rounded(Distribution):
             return value
         return np.where(np.isinf(getattr(self.base, name)()), np.inf, value)
 
-    def _of_members(self) -> Distribution | None:
-        """A mixture as that of its rounded members, whose far quantiles need no search."""
-        mixture, low, high = self.base.base, self.base.low, self.base.high
-        if not isinstance(mixture, Mixture):
-            return None
-        return Mixture([Rounded(Clipped(p, low, high)) for p in mixture.parts], mixture.weights)
-
     def mean(self) -> Array:
-        members = self._of_members()
+        members = self.base.of_members(Rounded)
         return members.mean() if members else self._moment("mean", lambda k: k, 1)
 
     def variance(self) -> Array:
-        if members := self._of_members():
+        if members := self.base.of_members(Rounded):
             return members.variance()
         mean = self.mean()
         # Rounding adds 1/12 to the variance of the part that is integrated (Sheppard).
@@ -183,7 +194,7 @@ class Rounded(Distribution):
         return self._moment("variance", lambda k: (k - mean) ** 2, 2) + rounding
 
     def expect(self, function: ArrayFunction) -> Array:
-        if members := self._of_members():
+        if members := self.base.of_members(Rounded):
             return members.expect(function)
         value = self._sum(function, 1)
         # A function that grows fast draws on values beyond the window, or has no mean.

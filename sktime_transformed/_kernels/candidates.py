@@ -7,14 +7,16 @@ import numpy as np
 
 from .._types import Array
 from .jit import boolean, helper, int64, kernel
-from .kalman import initial_state, run_filter
 from .likelihood import Estimate, Power, Problem, estimate
 from .polynomials import NO_LATER_SEASONS, Orders, lag_polynomials, multiply, psi_weights
 from .power_maps import PowerFamily, forward, logarithm
 
 _MAX_ITERATIONS = 100
 # A start on the boundary would stay there.
-_MAX_START = math.asin(0.98)
+_MAX_START, _MAX_SEASONAL_START = math.asin(0.98), math.asin(0.998)
+# The steps of one fit. The waves of a season hardly depend on the ARMA coefficients, so they are
+# estimated once and held during the search, which then filters far fewer rows.
+_WAVES, _SEARCH, _EXACT = range(3)
 
 
 class Shapes(NamedTuple):
@@ -27,11 +29,16 @@ class Shapes(NamedTuple):
     n_terms: Array
     powers: Array  # The bounds of lambda: equal if it is fixed, NaN for no map.
     has_mean: Array
+    n_trend_terms: Array  # The mean and the drift, which come before the waves.
+    # Rows that difference alike, or that describe the season alike, have the same number.
+    differencings: Array
+    seasons: Array
 
 
 class Sample(NamedTuple):
     y: Array
     searched: Array  # The same, or with its few gaps filled, which makes the search much cheaper.
+    used: Array  # By differencing, the values of y that the likelihood covers.
     design: Array  # A row per term, the user's regressors last.
     n_regressors: int
     family: PowerFamily
@@ -83,6 +90,7 @@ def _start(shapes: Shapes, fits: Fits, row: int, neighbour: int) -> Array:
     keeps_power = keeps_power and shapes.powers[neighbour, 0] < shapes.powers[neighbour, 1]
     start = np.empty((1, size + (1 if keeps_power else 0)))
     nests = own[0] >= other[0] and own[1] >= other[1]
+    nests = nests and shapes.differencings[row] == shapes.differencings[max(neighbour, 0)]
     first = source = 0
     for part in range(4):
         for k in range(own[part]):
@@ -95,26 +103,22 @@ def _start(shapes: Shapes, fits: Fits, row: int, neighbour: int) -> Array:
     if keeps_power:
         start[0, size] = math.asin(2.0 * (fits.lmbdas[neighbour] - lower) / (upper - lower) - 1.0)
     for k in range(start.shape[1]):
-        start[0, k] = min(max(math.asin(math.sin(start[0, k])), -_MAX_START), _MAX_START)
+        most = _MAX_SEASONAL_START if own[0] + own[1] <= k < size else _MAX_START
+        start[0, k] = min(max(math.asin(math.sin(start[0, k])), -most), most)
     return start
 
 
 @helper
-def _used(y: Array, delta: Array) -> Array:
-    """Which values the likelihood covers; none, if some forecast would never be determined."""
-    used, has_gaps = np.empty(len(y), np.bool_), False
-    for t in range(len(y)):
-        used[t] = t >= len(delta) - 1 and not math.isnan(y[t])
-        has_gaps = has_gaps or math.isnan(y[t])
-    if has_gaps and len(delta) > 1:
-        data, white_noise = np.empty((1, len(y))), Orders(0, 0, 0, 0, 0, NO_LATER_SEASONS)
-        for t in range(len(y)):
-            data[0, t] = y[t]
-        state = initial_state(np.empty(0), white_noise, delta, data, int64(-1))
-        filtered = run_filter(data, int64(0), state, boolean(False))
-        for t in range(len(y)):
-            used[t] = used[t] and filtered.variances[t] < np.inf and not filtered.n_diffuse
-    return used
+def _less_waves(data: Array, beta: Array, first: int, count: int) -> Array:
+    """The data without `count` rows from `first`, whose effect is taken off the last row."""
+    rest = np.empty((len(data) - count, data.shape[1]))
+    for c in range(len(rest)):
+        for t in range(data.shape[1]):
+            rest[c, t] = data[c if c < first else c + count, t]
+    for c in range(first, first + count):
+        for t in range(data.shape[1]):
+            rest[-1, t] -= beta[c] * data[c, t]
+    return rest
 
 
 @helper
@@ -150,69 +154,85 @@ def _record(fits: Fits, row: int, found: Estimate, has_mean: bool, n_dynamic: in
     fits.nobs[row] = found.nobs
 
 
+@helper
+def _assess(fits: Fits, row: int, found: Estimate, used: Array, slopes: Array, psi: Array) -> None:
+    """Record its errors, densities and growth. `slopes` are those of the map at the values."""
+    fits.growths[row] = 0.0
+    for j in range(1, len(psi)):
+        fits.growths[row] += fits.inflations[row] * found.variance * psi[j] ** 2
+    count, fits.logliks[row, 1] = 0, found.loglik
+    for t in range(len(used)):
+        fits.errors[row, t] = fits.log_densities[row, t] = np.nan
+        if used[t]:
+            error, variance = found.errors[count], found.error_variances[count]
+            log_slope = math.log(slopes[t])
+            fits.errors[row, t] = error * math.sqrt(variance)
+            fits.log_densities[row, t] = log_slope - 0.5 * (
+                error**2 / found.variance + math.log(2.0 * math.pi * variance * found.variance)
+            )
+            fits.logliks[row, 1] += log_slope
+            count += 1
+
+
 @kernel
 def fit_candidates(
     shapes: Shapes, rows: Array, groups: Array, leaders: Array, sample: Sample, fits: Fits
 ) -> Array:
     """Fit these rows, and return which of them could be.
 
-    Each starts from the leader of its group; a group without one is led by its first fit.
+    Each starts from the leader of its group. A group without one is led by its first fit, which
+    starts from the latest if that has the same season.
     """
     family, n = sample.family, len(sample.y)
-    logs, signs, n_passes = np.empty((2, n)), np.empty((2, n)), 1
+    # Their first rows are of y, and their second of the series that is searched.
+    logs, signs, is_filled = np.empty((2, n)), np.empty((2, n)), False
     for t in range(n):
         for k, y in enumerate((sample.y[t], sample.searched[t])):
             logs[k, t], signs[k, t] = logarithm(family, y), -1.0 if y < 0.0 else 1.0
-        if math.isnan(sample.y[t]) and not math.isnan(sample.searched[t]):
-            n_passes = 2
-    succeeded = np.empty(len(rows), np.bool_)
+        is_filled = is_filled or (math.isnan(sample.y[t]) and not math.isnan(sample.searched[t]))
+    succeeded, slopes, latest = np.empty(len(rows), np.bool_), np.empty(n), -1
     for number, row in enumerate(rows):
         succeeded[number] = False
         orders, delta = orders_of(shapes, row), shapes.deltas[row, : shapes.n_deltas[row]]
         lmbda, upper = shapes.powers[row, 0], shapes.powers[row, 1]
-        free = lmbda < upper
+        free, used = lmbda < upper, sample.used[shapes.differencings[row]]
         data = design_of(shapes, row, sample.design, sample.n_regressors)
-        start = _start(shapes, fits, row, leaders[groups[row]])
-        for t in range(n):
-            fits.errors[row, t] = fits.log_densities[row, t] = np.nan
-        for k in range(n_passes - 1, -1, -1):
+        neighbour = leaders[groups[row]]
+        if neighbour < 0 <= latest and shapes.seasons[latest] == shapes.seasons[row]:
+            neighbour = latest
+        start = _start(shapes, fits, row, neighbour)
+        n_held = 0 if free else shapes.n_terms[row] - shapes.n_trend_terms[row]
+        last, searched = _EXACT if is_filled or n_held else _SEARCH, data
+        for turn in range(_WAVES if n_held else _SEARCH, last + 1):
+            k = 1 if is_filled and turn != _EXACT else 0
             y, slope, count = sample.searched if k else sample.y, 0.0, 0
-            used = _used(y, delta)
             for t in range(n):
-                data[-1, t] = forward(family, lmbda, y[t], logs[k, t])[0]
-                if used[t]:
+                data[-1, t], slopes[t] = forward(family, lmbda, y[t], logs[k, t])
+                if t >= len(delta) - 1 if k else used[t]:
                     slope, count = slope + logs[k, t] * signs[k, t], count + 1
             size = n if free else 0
             power = Power(logs[k, :size], signs[k, :size], family.signed, lmbda, upper, slope)
             free_level = shapes.has_mean[row] or len(delta) > 1
             problem = Problem(
-                data, orders, delta, int64(-1), int64(0), free_level, boolean(False), power
-            )
-            iterations = _MAX_ITERATIONS if k == n_passes - 1 and count else 0
+                searched if turn == _SEARCH else data, orders, delta, int64(-1), int64(0),
+                free_level, boolean(False), power,
+            )  # fmt: skip
+            iterations = _MAX_ITERATIONS if turn == _SEARCH and count else 0
             found = estimate(problem, start, sample.tolerance, iterations)
             start = found.angles.reshape(1, -1)
-            if k or not (count == found.nobs and _is_identified(found, data)):
+            if turn == _WAVES:
+                searched = _less_waves(data, found.beta, shapes.n_trend_terms[row], n_held)
+            if turn != last or not (count == found.nobs and _is_identified(found, data)):
                 continue
             n_dynamic = len(found.angles) if sample.with_uncertainty else -1
             _record(fits, row, found, shapes.has_mean[row], n_dynamic)
-            fits.lmbdas[row] = lmbda = found.lmbda if free else lmbda
+            fits.lmbdas[row] = found.lmbda if free else lmbda
+            for t in range(size):
+                slopes[t] = forward(family, found.lmbda, y[t], logs[0, t])[1]
             ar, ma = lag_polynomials(found.coefs, orders)
             psi = psi_weights(multiply(delta, ar), ma, sample.horizon)
-            fits.growths[row] = 0.0
-            for j in range(1, len(psi)):
-                fits.growths[row] += fits.inflations[row] * found.variance * psi[j] ** 2
-            count, fits.logliks[row, 1] = 0, found.loglik
-            for t in range(n):
-                if used[t]:
-                    error, variance = found.errors[count], found.error_variances[count]
-                    slope = forward(family, lmbda, y[t], logs[0, t])[1]
-                    fits.errors[row, t] = error * math.sqrt(variance)
-                    fits.log_densities[row, t] = -0.5 * error**2 / found.variance + math.log(
-                        slope / math.sqrt(2.0 * math.pi * variance * found.variance)
-                    )
-                    fits.logliks[row, 1] += math.log(slope)
-                    count += 1
+            _assess(fits, row, found, used, slopes, psi)
             if leaders[groups[row]] < 0:
                 leaders[groups[row]] = row
-            succeeded[number] = True
+            succeeded[number], latest = True, row
     return succeeded

@@ -51,7 +51,7 @@ class _Work(NamedTuple):
     evaluated: Array
 
 
-@helper
+@inlined
 def _blank_state(point: Array, problem: IntervalProblem) -> State:
     coefs = coefficients(point, problem.orders)
     return initial_state(coefs, problem.orders, problem.delta, np.empty((1, 0)), int64(-1))

@@ -270,6 +270,9 @@ def estimate(problem: Problem, starts: Array, tolerance: float, max_iterations: 
     rounds = len(starts) + (1 if len(starts) > 1 else 0)
     for row in range(rounds):
         _begin(angles, best, starts, row, row < len(starts) and not exact)
+        if rounds == 1 and not max_iterations:
+            best, converged = angles, size == 0
+            break
         goal = tolerance if row == rounds - 1 else max(tolerance, 1e-4)
         value, converged = minimise(
             _objective, _gradient, space, angles, identity, max(goal / n, 1e-12), max_iterations

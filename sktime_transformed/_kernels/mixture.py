@@ -97,18 +97,23 @@ def mixture_tails(parts: Components, x: Array) -> Array:
 
 
 @kernel
-def member_moments(parts: Components, nodes: Array, weights: Array) -> tuple[Array, Array]:
-    """Each member's means and variances, by a rule on (0, 1) between the kinks of its map."""
+def member_moments(
+    parts: Components, floors: Array, nodes: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Each member's means and variances, by a rule on (0, 1) between the kinks of its map.
+
+    At each step, the mass below its entry of `floors` is put there.
+    """
     family = parts.family
     means, variances = np.empty(parts.centres.shape), np.empty(parts.centres.shape)
     for i in range(len(parts.weights)):
         lmbda = parts.lmbdas[i]
         plain, line = math.isnan(lmbda), tangent(family, lmbda)
-        lowest = family.floor if plain or family.signed else max(family.floor, 0.0)
-        edge = forward(family, lmbda, lowest, logarithm(family, lowest))[0]
-        edge = edge if lowest > -np.inf else -np.inf
         kinks = (-np.inf if plain or not family.signed else 0.0, -np.inf if plain else line[0])
         for step in range(parts.centres.shape[1]):
+            lowest = max(family.floor, floors[step], -np.inf if plain or family.signed else 0.0)
+            edge = forward(family, lmbda, lowest, logarithm(family, lowest))[0]
+            edge = edge if lowest > -np.inf else -np.inf
             centre, spread = parts.centres[i, step], parts.spreads[i, step]
             median = inverse(family, lmbda, centre, line)
             last = 9.0 if plain else 9.0 + min(2.0 * spread, 3.0)

@@ -118,10 +118,12 @@ class Settings:
     runaway_cost: float = 0.8
     # The pairs of map and structure that try the other orders.
     refined_pairs: int = 10
+    # Fewer in a long series, whose orders are plain: together they hold this many values.
+    refined_values: float = 500.0
     # Only if they are within this log-weight of the best.
     refined_reach: float = 2.5
     # The stretches that members see: (values, seasons, prior). The last is the most that is used.
-    windows: tuple[Window, ...] = (Window(45, 3, -1.0), Window(200, 12), Window(2000, 8))
+    windows: tuple[Window, ...] = (Window(45, 3, -1.0), Window(365, 12, 0.7))
     # The length from which the shorter windows are tried.
     windowed_length: Window = Window(100, 12.5)  # noqa: RUF009
 
@@ -171,7 +173,7 @@ class Settings:
     # Their prior log-weight, against 0 for each table of continuous members.
     count_prior: float = 2.0
     # The stretch that they see.
-    count_window: Window = Window(600, 4)  # noqa: RUF009
+    count_window: Window = Window(365, 4)  # noqa: RUF009
     # From this length on, those with a season are weighed by their recent forecasts.
     hedged_length: int = 150
     # The log of their innovations' deviation grows by this times minus the log of the sales' share.

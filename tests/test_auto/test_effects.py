@@ -25,7 +25,7 @@ def test_with_given_priors_and_white_noise_it_is_the_bayesian_linear_model():
         np.array([1.0, 0, 0]),
     )
     z = np.array([1.03, 0.05, -0.4]) @ values + rng.normal(size=n)
-    design = Design(values, np.ones(3), np.arange(3), means, spreads)
+    design = Design(values, np.ones(3), np.arange(3), means, spreads, np.zeros(3, bool))
     found = shrunk_regression(z, design, (), freedom=2.0)
     covariance = np.linalg.inv(values @ values.T + np.diag(spreads**-2))
     expected = means + covariance @ values @ (z - means @ values)

@@ -225,7 +225,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
             inverse = np.diag(1 / (precision + _INFORMATION * len(z)))
             if len(design):
                 inverse[first:, first:] = np.linalg.inv(self._evaluate(problem, point)[3])
-            tolerance = 1e-2 if self.quick else max(1e-7, 1e-11 * len(z))
+            tolerance = 0.05 if self.quick else max(1e-7, 1e-11 * len(z))
             found = maximise_intervals(
                 problem, IntervalSearch(point, inverse, tolerance, max_iterations)
             )

@@ -19,6 +19,9 @@ from ..._records import stored
 from ..._types import Array
 from ..gaps import interpolated
 
+# Up to this many past values, powers of the matrix of one cycle are quicker than many cycles.
+_SMALL_STATE = 60
+
 
 @stored("periodic_design")
 @dataclass(frozen=True)
@@ -151,6 +154,13 @@ class Dynamics:
         pasts, log_growth = self.at_rest(2), 0.0
         pasts[0], pasts[1] = 1.0, np.random.default_rng(0).standard_normal(pasts.shape[1:])
         count = max(24, 4 * self.design.memory)
+        if (width := pasts[0].size) <= _SMALL_STATE:
+            matrix = self.step(np.eye(width).reshape(width, *pasts.shape[1:]), 0.0)
+            power = np.linalg.matrix_power(matrix.reshape(width, width), count)
+            half_way = pasts.reshape(2, width) @ power
+            sizes = float(np.abs(half_way).sum()), float(np.abs(half_way @ power).sum())
+            if 1e-250 < sizes[1] < 1e250:
+                return float((sizes[1] / sizes[0]) ** (1 / count))
         for cycle in range(2 * count):
             pasts = self.step(pasts, 0.0)
             if not (size := float(np.abs(pasts).sum())):

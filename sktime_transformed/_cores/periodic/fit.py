@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from ..._distributions.base import Normal
 from ..._kernels.recent_scale import ScaleRule
@@ -99,8 +99,9 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return Dynamics(self.design, self.weights)
 
     def _conditioned(self, seen: Array) -> _Conditioned:
-        root = np.linalg.cholesky(self.error_covariance[np.ix_(seen, seen)])
-        return _Conditioned(root, _solve(root, self.error_covariance[seen]))
+        rows = self.error_covariance[seen]
+        root = np.linalg.cholesky(rows[:, seen])
+        return _Conditioned(root, _solve(root, rows))
 
     def _extended(self, state: PeriodicState | None, z: Array, X: Array | None) -> PeriodicState:
         """The state with these values added to its tail."""
@@ -334,7 +335,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
 def _solve(lower: Array, values: Array) -> Array:
     if not len(lower):
         return values
-    return linalg.solve_triangular(lower, values, lower=True, check_finite=False)
+    return np.asarray(lapack.dtrtrs(lower, values, lower=True)[0])
 
 
 def _recent_rule(period: int) -> ScaleRule:
