@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from .._compiling.side_by_side import prepare_auto
 from .._models.context import Context, Timeline
 from .._models.observation import EXACT, Observation
 from .._models.recording import Recording
@@ -167,6 +168,7 @@ def analyse(
     if not options.observation.is_exact:
         options.observation.check(given.y)
         options.observation.check_informative(*given)
+    prepare_auto()
     analyst, settings = _Analyst(given, context.timeline, options), options.settings
     notes = analyst.notes
     analyst.follow_wall_clock()

@@ -9,6 +9,7 @@ import numpy as np
 from numba import types
 
 from .._types import Array
+from .collector import collector_paused
 from .signatures import FLAG, FLOAT, INT, Signature
 
 Copies = list[tuple[Array, Array]]
@@ -25,7 +26,8 @@ def hold_to(kernel: Any, signature: Signature) -> None:
         copies: Copies = []
         converted = _converted(arguments, types.Tuple(signature), copies)
         if converted is arguments:
-            return compile_for(*arguments)
+            with collector_paused():
+                return compile_for(*arguments)
 
         def call(*_: Any) -> Any:
             result = kernel(*converted)

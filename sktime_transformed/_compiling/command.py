@@ -10,10 +10,10 @@ import numba
 from tqdm import tqdm
 
 from .notice import QUIET
+from .side_by_side import KERNELS, compile_kernels
 from .signatures import SIGNATURES
 
 _CONFIG: Any = numba.config  # It gets its attributes at run time.
-_KERNELS = {kernel.__name__: kernel for kernel in SIGNATURES}
 
 # These share helpers, which are not cached, so one process takes both. They are half of the
 # work, and a third process would end it no sooner.
@@ -27,20 +27,20 @@ def compile_all() -> None:
     """Exits with a message unless a later process will find every kernel."""
     if _CONFIG.DISABLE_JIT:
         sys.exit("Nothing is compiled while NUMBA_DISABLE_JIT is set.")
-    folder = next(iter(_KERNELS.values())).stats.cache_path
+    folder = next(iter(KERNELS.values())).stats.cache_path
     if missing := _missing():
         if folder is None or not os.access(folder, os.W_OK):
             sys.exit(f"There is no folder to save compiled kernels in. {_ADVICE}")
         _compile_side_by_side(missing)
         if unsaved := _missing():
             sys.exit(f"Could not save {', '.join(unsaved)} in {folder}. {_ADVICE}")
-        print(f"Compiled {len(missing)} of {len(_KERNELS)} kernels into {folder}")
+        print(f"Compiled {len(missing)} of {len(KERNELS)} kernels into {folder}")
     else:
-        print(f"All {len(_KERNELS)} kernels are already compiled.")
+        print(f"All {len(KERNELS)} kernels are already compiled.")
 
 
 def _missing() -> list[str]:
-    return [name for name, kernel in _KERNELS.items() if not _is_cached(kernel)]
+    return [name for name, kernel in KERNELS.items() if not _is_cached(kernel)]
 
 
 def _is_cached(kernel: Any) -> bool:
@@ -69,6 +69,5 @@ def _compile_side_by_side(names: list[str]) -> None:
 
 def _compile(names: list[str]) -> int:
     os.environ[QUIET] = "1"
-    for name in names:
-        _KERNELS[name].compile(SIGNATURES[_KERNELS[name]])
+    compile_kernels(names)
     return len(names)

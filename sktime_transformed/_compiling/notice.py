@@ -11,7 +11,7 @@ from numba.core.event import Event, Listener
 QUIET = "SKTIME_TRANSFORMED_QUIET"
 
 _LINE = (
-    "sktime_transformed is compiling for first use, which can take a minute "
+    "sktime_transformed is compiling for first use, which can take half a minute "
     f"(`python -m sktime_transformed compile` does it ahead; {QUIET}=1 hides this line)."
 )
 

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import inspect
+import os
 import pickle
 import uuid
 from functools import cache
@@ -72,6 +73,10 @@ class _CheckedFiles:
         variant = _short_digest(repr((numba.__version__, key)).encode())
         return f"{self.name}.{variant}.nbc"
 
+    def has(self, key: Any) -> bool:
+        folders = (self.folder, *self.spare_folders)
+        return any(os.path.isfile(folder / self._file_name(key)) for folder in folders)
+
     def load(self, key: Any) -> Any:
         for folder in (self.folder, *self.spare_folders):
             with contextlib.suppress(OSError):
@@ -119,6 +124,10 @@ class KernelCache(FunctionCache):
             # Not the file's time, as in older numba: copies and image layers change that.
             source_stamp=_short_digest(Path(source).read_bytes()),
         )
+
+    def has_file(self, signature: Any, target_context: Any) -> bool:
+        """Without reading it; so it may yet turn out to be damaged."""
+        return self._cache_file.has(self._index_key(signature, target_context.codegen()))
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """None has the kernel compiled."""

@@ -22,7 +22,7 @@ COMPILE = """
 import sys
 from sktime_transformed.__main__ import main
 from sktime_transformed._compiling import command
-command._KERNELS = {name: command._KERNELS[name] for name in ("garch_variances", "psi_weights")}
+command.KERNELS = {name: command.KERNELS[name] for name in ("garch_variances", "psi_weights")}
 sys.argv[1:] = ["compile"]
 main()
 """
@@ -69,6 +69,6 @@ def test_the_command_fails_if_kernels_were_not_saved(monkeypatch):
 
 
 def test_each_kernel_is_in_one_batch():
-    names = list(command._KERNELS)
+    names = list(command.KERNELS)
     assert len(names) == len(command.SIGNATURES)
     assert sorted(name for batch in command._batches(names) for name in batch) == sorted(names)
