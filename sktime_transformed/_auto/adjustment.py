@@ -17,7 +17,7 @@ from .._models.transformed import check_floor
 from .._records import stored
 from .._types import Array
 from .columns import ColumnUse
-from .effects import Effects, SlopeEstimate
+from .effects import Curve, Effects, SlopeEstimate
 from .rows import Rows
 from .scales import WorkingScale
 
@@ -41,6 +41,21 @@ class Adjustment(Step):
     names: tuple[str, ...]  # Of all columns of X.
     least: float = -np.inf  # Keeps the adjusted values inside the support of the members' maps.
     slopes: tuple[SlopeEstimate, ...] = ()
+    curves: tuple[Curve, ...] = ()
+
+    @property
+    def sources(self) -> list[int]:
+        """For each regressor of the members, the column of X that it comes from."""
+        return [*self.passed.columns.tolist(), *(curve.column for curve in self.curves)]
+
+    def by_source(self, parts: Parts) -> Parts:
+        """The members' parts under the columns of X, without that of the effects' own column."""
+        sources = self.sources
+        return summed(
+            (1.0, {(sources[key[0]],) if isinstance(key, tuple) else key: part})
+            for key, part in parts.items()
+            if key != (len(sources),)
+        )
 
     @property
     def rescales(self) -> bool:
@@ -53,6 +68,7 @@ class Adjustment(Step):
     @property
     def shown_names(self) -> tuple[str, ...]:
         passed = tuple(self.names[column] for column in self.passed.columns)
+        passed += tuple(f"curve of {self.names[curve.column]}" for curve in self.curves)
         return (*passed, EFFECTS_COLUMN) if self.adds_column else passed
 
     def rows(self, query: Query, numbers: Array) -> Rows:
@@ -67,7 +83,9 @@ class Adjustment(Step):
 
     def regressors(self, X: Array | None, total: Array) -> Array | None:
         """The members' regressors at some rows, given the user's and the effects there."""
-        parts = [] if X is None else [self.passed.of(X)]
+        parts = []
+        if X is not None:
+            parts = [self.passed.of(X), *(curve.of(X)[:, None] for curve in self.curves)]
         if self.adds_column:
             parts.append(total[:, None])
         if X is not None and self.observation.censored:
@@ -135,13 +153,8 @@ class _Adjusted(Link):
         return self.rescaling.of_covariance(inner, marginals)
 
     def components(self, inner: Parts) -> Parts:
-        step, columns, none = self.step, self.step.passed.columns.tolist(), np.zeros(len(self.rows))
-        of_column = inner.get((len(columns),), none)
-        parts = {
-            (columns[key[0]],) if isinstance(key, tuple) else key: part
-            for key, part in inner.items()
-            if key != (len(columns),)
-        }
+        step, none = self.step, np.zeros(len(self.rows))
+        of_column, parts = inner.get((len(step.sources),), none), step.by_source(inner)
         effects = step.effects.parts(step.rows(self.query, np.maximum(self.rows, 0)))
         if not step.rescales:  # The members saw their sum as a regressor; share its effect out.
             usual = 0.0 if (step.past == 0).any() else step.past.mean()

@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._records import stored
 from .._tuning.settings import Settings
@@ -254,14 +255,16 @@ class _Zeros:
         if not len(starts) or not values.any():
             return marks
         lengths, small = ends - starts, settings.small_share * np.median(values[values > 0])
-        chances = (lengths.sum() - lengths + 0.5) / (len(values) - lengths + 1)
+        # The chance of a zero is itself uncertain, most so where there are few other values.
+        zeros, others = lengths.sum() - lengths + 1.0, np.count_nonzero(values)
+        evidence = special.betaln(zeros, others) - special.betaln(zeros + lengths, others)
         # Among small counts, zeros come in spells of their own accord.
         if self.search.may_be_counts and touches_zero(values):
             continued = lengths.sum() - lengths - (len(lengths) - 1)
-            chances = np.maximum(chances, (continued + 0.5) / (lengths.sum() - lengths + 1))
-            chances = np.maximum(chances, self.least_chance)
+            chances = np.maximum((continued + 0.5) / zeros, self.least_chance)
+            evidence = np.minimum(evidence, -lengths * np.log(chances))
         n_tried = np.where(starts == 0, 1, max(len(values), 100))
-        is_long = -lengths * np.log(chances) > settings.closure_evidence + np.log(n_tried)
+        is_long = evidence > settings.closure_evidence + np.log(n_tried)
         for start, end in zip(starts[is_long], ends[is_long], strict=True):
             sides = (values[max(start - 2, 0) : start], values[end : end + 2])
             beside = [side.max() for side in sides if side.any()]

@@ -1,6 +1,6 @@
 """The effects of long seasons, special days, the month and X, from one penalised regression."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from .events import Event
 from .regression import FEWEST_VALUES, Design, Posterior, shrunk_regression
 from .rows import DAYS_A_YEAR, Rows
 from .runs import runs
-from .terms import Opening, Slope, Term, Wave, design_of
+from .terms import Bend, Opening, Slope, Term, Wave, design_of
 from .whitening import less_season, longest_season
 
 # Effects are estimated on this many last values, which bounds the memory.
@@ -24,6 +24,8 @@ EFFECTS_LENGTH = 25_000
 # An effect under this share of the noise is dropped.
 NEGLIGIBLE = 0.05
 _PLAIN_STATISTIC = 2.5
+# The log Bayes factor from which members estimate the size of a curve, and its lags, themselves.
+_PLAIN_CURVE = 20.0
 
 
 @stored("regression")
@@ -81,6 +83,19 @@ class SlopeEstimate(NamedTuple):
     error: float
 
 
+@stored("passed_curve")
+class Curve(NamedTuple):
+    """The bends of one column of X, whose sum is a further regressor of the members."""
+
+    column: int
+    bends: Effects
+
+    def of(self, X: Array) -> Array:
+        """NaN where the column is."""
+        total = self.bends.total(Rows(None, np.arange(len(X)), X))
+        return np.where(np.isnan(X[:, self.column]), np.nan, total)
+
+
 class Prior(NamedTuple):
     """Of a coefficient, from other series."""
 
@@ -95,6 +110,7 @@ class Estimate(NamedTuple):
     passed: Array  # The columns of X that are left to the members.
     coefs: Array  # Of every term that was offered, as are `errors`.
     errors: Array
+    curves: tuple[Curve, ...] = ()  # They are left to the members too.
 
 
 def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prior]]) -> Design:
@@ -136,6 +152,18 @@ def _passed(
         )
         passed[slopes[chosen]] = independent_columns(beyond_season.T[known])
     return passed
+
+
+def _passed_curves(
+    terms: Sequence[Term], found: Posterior, columns: list[int]
+) -> Iterator[tuple[Curve, Array]]:
+    """The plain curves of these columns, each with the mask of its terms."""
+    plain = _marks(terms, Bend) & (found.evidence > _PLAIN_CURVE) & (found.errors > 0)
+    for column in columns:
+        own = plain & np.array([term.part == (column,) for term in terms])
+        if own.any():
+            root = _root(found.covariance[np.ix_(own, own)])
+            yield Curve(column, Effects(tuple(compress(terms, own)), found.coefs[own], root)), own
 
 
 def _noticed(
@@ -224,6 +252,10 @@ def estimate_effects(
     kept = _noticed(terms, design, found, negligible, settings)
     is_given = ~np.isnan(design.spreads)
     kept = (kept | is_given) & ~passed & (found.errors > 0)
+    columns = [term.column for term in compress(terms, passed) if isinstance(term, Slope)]
+    curves = list(_passed_curves(terms, found, columns))
+    for _, own in curves:
+        kept &= ~own
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
     coefs, covariance = found.coefs[kept], _given_the_others(found.covariance, kept)
     is_event, is_wave = _marks(chosen, Event), _marks(chosen, Wave)
@@ -257,10 +289,15 @@ def estimate_effects(
     covariance = covariance + np.outer(doubts, doubts) * (together | np.eye(len(coefs), dtype=bool))
     covariance += np.diag(is_event * _scatter(values, found))
     root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
-    columns = [term.column for term in compress(terms, passed) if isinstance(term, Slope)]
     season = longest_season(periods[:1], len(sample))
     usual = _usual(values, known, rows.numbers[recent], season)
     effects = Effects(chosen, trust * coefs, root, found.persistence, usual)
     return Estimate(
-        effects, past, hindsight, np.array(columns, np.int64), found.coefs, found.errors
+        effects=effects,
+        past=past,
+        hindsight=hindsight,
+        passed=np.array(columns, np.int64),
+        coefs=found.coefs,
+        errors=found.errors,
+        curves=tuple(curve for curve, _ in curves),
     )

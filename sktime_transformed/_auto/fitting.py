@@ -60,23 +60,22 @@ def _estimate(
 def adjustment_for(
     analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
 ) -> Adjustment | None:
-    terms, (effects, past, hindsight, passed, *estimates) = _estimate(
-        analysis, priors, options, notes
-    )
-    if not effects.terms and analysis.observation.regressors(analysis.series.X) is None:
+    terms, estimate = _estimate(analysis, priors, options, notes)
+    if not estimate.effects.terms and analysis.observation.regressors(analysis.series.X) is None:
         return None
     adjustment = Adjustment(
-        effects=effects,
+        effects=estimate.effects,
         timeline=analysis.timeline,
-        passed=unlimited(passed),
-        past=past - hindsight if analysis.observation.is_exact else past,
+        passed=unlimited(estimate.passed),
+        curves=estimate.curves,
+        past=estimate.past - (estimate.hindsight if analysis.observation.is_exact else 0.0),
         scale=analysis.scale,
         observation=analysis.observation,
         floor=analysis.floor,
         names=analysis.names,
         slopes=tuple(
             SlopeEstimate(term.column, float(coef), float(error))
-            for term, coef, error in zip(terms, *estimates, strict=True)
+            for term, coef, error in zip(terms, estimate.coefs, estimate.errors, strict=True)
             if isinstance(term, Slope)
         ),
     )

@@ -30,6 +30,9 @@ from .table import Candidate, OwnChoices, Profile, Space, Table
 _FIXED_MAPS = OwnChoices(("none", "log"))
 # A sub-daily series has this many cycles, each of so many steps, or of fewer if it has a week too.
 _LEAST_CYCLES, _LEAST_PERIOD, _LEAST_WITH_WEEK = 12, 20, 8
+# A periodic member also reads the means of this many cycles, or its far forecasts would soon
+# return to those of its whole window.
+_AVERAGED_CYCLES = 14
 # The weeks or days of a year make no sub-daily cycle.
 _YEARS = (52, 53, 365, 366)
 # The arcsinh is linear over about this many robust standard deviations around the median.
@@ -56,10 +59,13 @@ def _cascade(cycle: int, week: int) -> Core:
 
 
 @lru_cache(maxsize=64)
-def _periodic(cycle: int, week: int, bends: bool, short: bool, many_regressors: bool) -> Core:
+def _periodic(
+    cycle: int, week: int, bends: bool, short: bool, many_regressors: bool, n_averaged: int
+) -> Core:
     # Cross-validation chooses too little of either, since it never has to extrapolate.
     penalty, smoothing = (5.0, 0.7) if short else (2.0, 0.5)
     design = make_design([cycle, week] if week else cycle, 3, bends=bends)
+    design = replace(design, n_averaged=n_averaged)
     return PeriodicCore(design, None if many_regressors else penalty, smoothing, True, "recent")
 
 
@@ -72,7 +78,8 @@ def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> C
         return None
     weekly = week % cycle == 0 and week <= min(MAX_PERIODIC_CYCLES * cycle, window / 6)
     short, many = window <= 100 * cycle, n_regressors > 4
-    return _periodic(cycle, week if weekly else 0, bends, short, many)
+    n_averaged = _AVERAGED_CYCLES if window >= 4 * _AVERAGED_CYCLES * cycle else 0
+    return _periodic(cycle, week if weekly else 0, bends, short, many, n_averaged)
 
 
 def _map(name: str, observed: Array) -> Map:

@@ -59,11 +59,22 @@ class Decomposition:
         first = max(min(1 - SPAN, int(inner.min())), 1 - n)
         self._past = np.arange(n - 1 + first, n)
         self._steps = np.union1d(np.arange(first, 1), inner[inner > 0])
-        self._usual = np.empty(0) if self.base.X is None else references(self.base.X)
-        if self.base.X is not None and self.adjustment is not None and self.adjustment.adds_column:
-            self._usual[len(self.adjustment.passed.columns)] = 0.0
+        self._usual = self._references()
         basis = Basis(longest_first=True, usual=self._usual)
         self._of_base = components(self.base, self._steps, self._trace.future, basis)
+
+    def _references(self) -> Array:
+        """The values of the base's regressors that count as no effect."""
+        if self.base.X is None:
+            return np.empty(0)
+        usual, step = references(self.base.X), self.adjustment
+        if step is not None:
+            count, given = len(step.passed.columns), np.zeros((1, len(step.names)))
+            given[0, step.passed.columns] = usual[:count]
+            usual[count : len(step.sources)] = [curve.of(given)[0] for curve in step.curves]
+            if step.adds_column:
+                usual[len(step.sources)] = 0.0
+        return usual
 
     @cached_property
     def _of_past(self) -> Parts:
@@ -116,7 +127,7 @@ class Decomposition:
     def effects_gain(self) -> float:
         """The factor on the regression's effects, which members of counts estimate themselves."""
         step = self.adjustment
-        return self.gain(len(step.passed.columns)) if step and step.adds_column else 1.0
+        return self.gain(len(step.sources)) if step and step.adds_column else 1.0
 
     def _steady_base(self) -> Parts:
         past, parts = self._of_past, self._of_base
@@ -145,12 +156,7 @@ class Decomposition:
         return parts
 
     def _with_effects(self, step: Adjustment, query: Query, inner: Parts) -> Parts:
-        columns = step.passed.columns.tolist()
-        parts = {
-            (columns[key[0]],) if isinstance(key, tuple) else key: part
-            for key, part in inner.items()
-            if key != (len(columns),)
-        }
+        parts = step.by_source(inner)
         effects = _effects_from_references(step, query)
         for key in sorted(effects, key=slowness):
             rescaling = self.scale.rescaling(self.effects_gain * effects[key], None)

@@ -191,10 +191,26 @@ class EffectSizes:
         # Where the two disagree, as over lags, the interval takes in both.
         return gain, math.hypot(own.error, (gain - own.coef) / 2)
 
+    def _curve_of_members(self, column: int, points: Array) -> tuple[float, float]:
+        """Its change from the first of two rows of X to the second, and the error of that."""
+        step = self.step
+        for number, curve in enumerate(() if step is None else step.curves):
+            if step is not None and curve.column == column:
+                bends, gain = (
+                    curve.bends,
+                    self.decomposition.gain(len(step.passed.columns) + number),
+                )
+                contrast = (
+                    gain * np.diff(design_of(bends.terms, Rows(None, np.arange(2), points)))[:, 0]
+                )
+                return float(contrast @ bends.coefs), float(np.linalg.norm(contrast @ bends.root))
+        return 0.0, 0.0
+
     def _moves(self, column: int, values: Array) -> Iterator[tuple[str, float, float]]:
         """The changes of a regressor that show its effect: in words, from where, and to where."""
         levels = np.unique(values)
         is_curve = any(isinstance(t, Bend) and t.part == (column,) for t in self.effects.terms)
+        is_curve |= self.step is not None and self.step.sources.count(column) > 1
         if len(levels) == 2 or is_curve:
             ends = np.unique(np.quantile(values, [0.05, 0.5, 0.95], method="nearest"))
             ends = ends if len(ends) > 1 else levels[[0, -1]]
@@ -218,7 +234,9 @@ class EffectSizes:
                 design = self._design((column,), Rows(None, np.arange(2), points))
                 contrast, width = design[:, 1] - design[:, 0], high - low
                 if slope or contrast.any():
-                    found.append(self._effect(name, when, contrast, (slope * width, error * width)))
+                    bend, bend_error = self._curve_of_members(column, points)
+                    of_members = slope * width + bend, math.hypot(error * width, bend_error)
+                    found.append(self._effect(name, when, contrast, of_members))
                     weight = max(weight, abs(found[-1].size) * values.std() / width)
             ranked.append((-weight, found))
         return [effect for _, found in sorted(ranked, key=lambda own: own[0]) for effect in found]

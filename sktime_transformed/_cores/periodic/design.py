@@ -32,11 +32,17 @@ class Design:
     regressor_lags: tuple[int, ...]
     bends: bool = False  # Whether each regressor also enters as its distance from a knot.
     unseen: tuple[int, ...] = ()  # Seasons that were never observed, which no term reads.
+    n_averaged: int = 0  # The cycles of the long means, to which far forecasts return.
+
+    @property
+    def _reach(self) -> int:
+        """How many past cycles the other terms read."""
+        return max(self.n_lags, self.n_groups, -(-max(self.regressor_lags) // self.period))
 
     @property
     def memory(self) -> int:
         """How many past cycles a forecast reads."""
-        return max(self.n_lags, self.n_groups, -(-max(self.regressor_lags) // self.period))
+        return max(self._reach, self.n_averaged)
 
     @cached_property
     def _same_season(self) -> dict[str, Array]:
@@ -44,17 +50,24 @@ class Design:
         back = np.eye(self.memory)[::-1]
         lags = sorted({*range(1, self.n_lags + 1), self.n_groups})
         terms = {f"ar.L{lag * self.period}": back[lag - 1] for lag in lags}
-        return terms | ({"mean.season": back.mean(axis=0)} if self.memory > len(lags) else {})
+        if self._reach > len(lags):
+            terms["mean.season"] = back[: self._reach].mean(axis=0)
+        if self.memory > self._reach:
+            terms["long.season"] = back.mean(axis=0)
+            if self.n_groups > 1:
+                terms["long.group"] = back[self.n_groups - 1 :: self.n_groups].mean(axis=0)
+        return terms
 
     @cached_property
     def _shared(self) -> dict[str, Array]:
         """Terms that all seasons of a cycle share, as weights on all remembered values."""
         seen = np.tile(~np.isin(np.arange(self.period), self.unseen), self.memory)
         places = np.flatnonzero(seen)[::-1]
-        period, size = len(places) // self.memory, len(places)
+        period = len(places) // self.memory
+        size = self._reach * period
 
         def mean(first: int, last: int, step: int = 1) -> Array:
-            weights, chosen = np.zeros(len(seen)), places[min(first, size) - 1 : last : step]
+            weights, chosen = np.zeros(len(seen)), places[min(first, len(places)) - 1 : last : step]
             weights[chosen] = 1 / len(chosen)
             return weights
 
@@ -63,12 +76,14 @@ class Design:
             terms["mean.cycle"] = mean(1, period)
         if self.period >= 12:
             terms["mean.quarter"] = mean(1, max(period // 4, 1))
-        if self.memory > 1:
+        if self._reach > 1:
             terms[f"last.{self.period + 1}"] = mean(period + 1, period + 1)
             terms["mean.all"] = mean(1, size)
-        if self.memory > 2:
+        if self._reach > 2:
             terms["mean.oldest"] = mean(size - period + 1, size)
             terms["mean.last"] = mean(1, size, period)
+        if self.memory > self._reach:
+            terms["long.all"] = mean(1, len(places))
         return terms
 
     @cached_property
