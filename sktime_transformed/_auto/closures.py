@@ -258,6 +258,8 @@ class _Zeros:
         # The chance of a zero is itself uncertain, most so where there are few other values.
         zeros, others = lengths.sum() - lengths + 1.0, np.count_nonzero(values)
         evidence = special.betaln(zeros, others) - special.betaln(zeros + lengths, others)
+        if starts[0] == 0:  # Launches are common, so a first run is judged with a known chance.
+            evidence[0] = lengths[0] * math.log((zeros[0] + others) / (zeros[0] - 0.5))
         # Among small counts, zeros come in spells of their own accord.
         if self.search.may_be_counts and touches_zero(values):
             continued = lengths.sum() - lengths - (len(lengths) - 1)
