@@ -21,6 +21,7 @@ from .counts import guess_counts, needs_intervals
 from .dropped_rows import Launch
 from .episodes import Screen
 from .events import Event, holiday_events, whole_days
+from .feasts import Feast, common_feasts
 from .options import Options, attempt
 from .rows import DAY, Rows, all_rows
 from .scales import WorkingScale, working_scale
@@ -42,7 +43,7 @@ class Analysis:
     scale: WorkingScale
     possible_seasons: Seasons  # Before the data were asked.
     seasons: Seasons
-    holidays: tuple[Event, ...]  # The terms of the days that the user named.
+    holidays: tuple[Event, ...]  # The terms of the days that the user named, and of the feasts.
     terms: tuple[Term, ...]  # What could have an effect.
     idle_columns: tuple[int, ...]  # Of X.
     search: ClosureSearch
@@ -83,7 +84,13 @@ class _Analyst:
             patience = settings.daily_patience
         return max(min(patience, len(self.rows) // 5), 2)
 
-    def closure_search(self, seasons: Seasons, holidays: list[Event]) -> ClosureSearch:
+    def feasts(self, named: dict[str, Array]) -> tuple[Feast, ...]:
+        is_wanted = self.settings.feasts and self.options.periods != ()
+        return common_feasts(self.rows, named) if is_wanted else ()
+
+    def closure_search(
+        self, seasons: Seasons, holidays: list[Event], feasts: tuple[Feast, ...]
+    ) -> ClosureSearch:
         cycles, X = self.rows.cycles, self.options.observation.regressors(self.series.X)
         periods = seasons.periods
         if cycles is not None:  # A shop is shut on Sundays whatever `sp` says.
@@ -96,6 +103,7 @@ class _Analyst:
             patience=self.patience(seasons) if self.options.screens else 0,
             may_be_counts=self.options.guesses_counts or self.options.observation.counts,
             settings=self.settings,
+            feasts=tuple(feast for feast in feasts if feast.is_day_off),
         )
 
     def drop_before_launch(self, search: ClosureSearch) -> None:
@@ -175,8 +183,9 @@ def analyse(
     cycles = analyst.rows.cycles
     possible = possible_seasons(analyst.series.y, options.periods, cycles, settings)
     named = named_days(options.holidays, analyst.rows)
+    feasts = analyst.feasts(named)
 
-    search = analyst.closure_search(possible, whole_days(named))._replace(known=known)
+    search = analyst.closure_search(possible, whole_days(named), feasts)._replace(known=known)
     analyst.drop_before_launch(search)
     recorded, with_zeros = analyst.observation(), analyst.series
     open_always = Shut(search, analyst.timeline)
@@ -188,7 +197,7 @@ def analyse(
         analyst.add(Recording(recorded))
         reading = EXACT
 
-    holidays = tuple(holiday_events(named, analyst.rows.step_in_days))
+    holidays = (*holiday_events(named, analyst.rows.step_in_days), *feasts)
     find_dates = partial(learned_days, analyst.series.y, analyst.rows, possible, settings)
     learned: list[Event] = attempt("dates that recur", find_dates, [], notes)
     events = [*holidays, *learned]
@@ -242,7 +251,8 @@ def blank_analysis(given: Series, context: Context, options: Options) -> Analysi
     """Of a series without observations, which has only its dates."""
     analyst, seasons = _Analyst(given, context.timeline, options), Seasons()
     named = named_days(options.holidays, analyst.rows)
-    holidays = tuple(holiday_events(named, analyst.rows.step_in_days))
+    feasts = analyst.feasts(named)
+    holidays = (*holiday_events(named, analyst.rows.step_in_days), *feasts)
     return Analysis(
         given=given,
         steps=(),
@@ -256,7 +266,7 @@ def blank_analysis(given: Series, context: Context, options: Options) -> Analysi
         holidays=holidays,
         terms=holidays,
         idle_columns=(),
-        search=analyst.closure_search(seasons, whole_days(named)),
+        search=analyst.closure_search(seasons, whole_days(named), feasts),
         is_shut=np.zeros(len(given.y), bool),
         always_shut=np.zeros(1, bool),
         names=context.regressor_names,

@@ -64,6 +64,11 @@ class ClosureSearch(NamedTuple):
     may_be_counts: bool
     settings: Settings
     known: tuple[Closure, ...] = ()  # From other series; they hold until this one is seen open.
+    feasts: tuple[Event, ...] = ()
+
+    @property
+    def days_off(self) -> tuple[Event, ...]:
+        return (*self.holidays, *self.feasts)
 
 
 class Found(NamedTuple):
@@ -189,7 +194,7 @@ class _Zeros:
         X = self.rows.X
         named: list[Condition] = [
             *flags(None if X is None else X[:, : search.n_flags]),
-            *search.holidays,
+            *search.days_off,
         ]
         yield named, len(named), reach
         for period in search.periods:

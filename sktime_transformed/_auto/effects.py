@@ -13,10 +13,11 @@ from .._tuning.settings import Settings
 from .._types import Array
 from .columns import for_members, independent_columns
 from .events import Event
+from .feasts import Feast
 from .regression import FEWEST_VALUES, Design, Posterior, shrunk_regression
 from .rows import DAYS_A_YEAR, Rows
 from .runs import runs
-from .terms import Bend, Opening, Slope, Term, Wave, design_of
+from .terms import Bend, MonthDay, MonthWave, Slope, Term, TradingDays, Wave, design_of
 from .whitening import less_season, longest_season
 
 # Effects are estimated on this many last values, which bounds the memory.
@@ -123,7 +124,7 @@ def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prio
         groups=np.array([numbers.setdefault(term.group, len(numbers)) for term in terms]),
         means=means,
         spreads=spreads,
-        is_doubted=~_marks(terms, Event, Slope, Opening, Wave) & np.isnan(spreads),
+        is_doubted=_marks(terms, Bend, Feast, MonthDay, MonthWave, TradingDays) & np.isnan(spreads),
     )
 
 
@@ -173,11 +174,13 @@ def _noticed(
     needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
     of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
     has_evidence = (found.evidence > needed) | of_slopes
-    if of_days.any():  # Among many days, one plain effect hardly shows in the group's evidence.
-        coefs, errors = found.coefs[of_days], found.errors[of_days]
-        largest = np.abs(coefs @ design.values[of_days]).max()
+    # Feasts are asked of every series, so they need their group's evidence. Among days that were
+    # named or found, one plain effect is enough, which that evidence would hardly show.
+    if (expected := of_days & ~_marks(terms, Feast)).any():
+        coefs, errors = found.coefs[expected], found.errors[expected]
+        largest = np.abs(coefs @ design.values[expected]).max()
         if (np.abs(coefs) > _PLAIN_STATISTIC * errors).any() or largest > 1.5 * found.deviation:
-            has_evidence |= of_days
+            has_evidence |= expected
     is_small = np.abs(found.coefs) / design.sizes <= negligible * found.deviation
     return has_evidence & ~((of_days | of_slopes) & is_small)
 

@@ -38,6 +38,14 @@ class Event:
         return counts
 
 
+def is_absent(term: object, rows: Rows) -> bool:
+    """Whether it is an event that has not come about in these rows, which ascend."""
+    if not isinstance(term, Event):
+        return False
+    first, last = rows.first_days[0] - term.before, rows.last_days[-1] + term.after
+    return bool(term.days.searchsorted(first) == term.days.searchsorted(last, "right"))
+
+
 def whole_days(named: dict[str, Array]) -> list[Event]:
     """All holidays together if there are several, then each; without their windows."""
     events = [Event(name, days) for name, days in named.items() if "\t" not in name]

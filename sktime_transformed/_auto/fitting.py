@@ -14,7 +14,7 @@ from .analysis import Analysis, rows_of
 from .columns import calm_lengths, unlimited
 from .dropped_rows import open_places
 from .effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
-from .events import Event
+from .events import Event, is_absent
 from .options import Options, skipped
 from .priors import Priors
 from .screening import Screening
@@ -38,9 +38,11 @@ def _estimate(
     periods, failure = tuple(map(int, analysis.seasons.short)), None
     # Count members estimate a factor for the sum of the effects, which small ones would drag down.
     least = NEGLIGIBLE if analysis.observation.is_exact else 0.4
+    learned = {id(term) for term, _ in priors.of_terms}
+    offered = [own for own in analysis.terms if id(own) in learned or not is_absent(own, rows)]
     for name, kinds in {"": (), **_OPTIONAL_TERMS}.items():
-        terms = [term for term in analysis.terms if not isinstance(term, kinds)]
-        if not terms or (kinds and len(terms) == len(analysis.terms)):
+        terms = [term for term in offered if not isinstance(term, kinds)]
+        if not terms or (kinds and len(terms) == len(offered)):
             continue
         try:
             estimate = estimate_effects(

@@ -69,15 +69,6 @@ def _rule_statistics(cells: Array, rules: list[Rule]) -> Array:
     return _statistics(np.stack(windows, axis=1) - sums[..., :size])
 
 
-def _easter_events(days: Array) -> list[Event]:
-    from dateutil.easter import easter
-
-    years = days[[0, -1]].astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
-    dates = [easter(year) for year in range(years[0], years[1] + YEARS_AHEAD)]
-    sundays = np.array(dates, "datetime64[D]").astype(np.int64)
-    return [Event("Easter", sundays + offset) for offset in range(-3, 2)]
-
-
 def recurring_events(
     z: Array, days: Array, period: int, cycle: float | None, least_statistic: float
 ) -> Iterator[Event]:
@@ -102,7 +93,6 @@ def recurring_events(
         covered = np.zeros((7, size), bool)
         covered[np.ix_(on, (start + np.arange(length)) % size)] = True
         cells[:, covered] = 0.0
-        known &= ~covered.ravel()[own_cells]
         chosen = span[covered.ravel()[all_cells]]
         name = f"step {start // step} of the cycle" if cycle else str(LEAP_YEAR[start])[5:]
         # A date that matters on any day may still matter less at the weekend.
@@ -112,8 +102,3 @@ def recurring_events(
         yield from (
             Event(name, chosen[rows]) for rows in (at_weekend | True, at_weekend) if rows.any()
         )
-    # The days around Easter are few, so less is asked of them.
-    for event in _easter_events(days) if step == 1 else ():
-        rows = known & (event.days[event.days.searchsorted(days)] == days)
-        if _statistics(_tallies(scores[rows]).sum(axis=1)) > 0.7 * least_statistic:
-            yield event

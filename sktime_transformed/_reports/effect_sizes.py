@@ -14,6 +14,7 @@ from scipy import special
 
 from .._auto.effects import Effects
 from .._auto.events import ANY_HOLIDAY, Event
+from .._auto.feasts import Feast
 from .._auto.rows import Rows, all_rows
 from .._auto.shut import Shut
 from .._auto.terms import Bend, MonthDay, MonthWave, TradingDays, design_of
@@ -122,6 +123,10 @@ class EffectSizes:
         """Of a term that is not known to be a holiday's own day."""
         marks, name = event.values(self.rows) > 0, event.name
         label = "Holidays" if name == ANY_HOLIDAY else name
+        if isinstance(event, Feast):
+            return _Occasion(
+                name, ON_THE_DAY if np.diff(event.days).min() > 1 else "each day", marks
+            )
         if name in holidays and len(event.days):
             offsets = np.subtract.outer(event.days[:3], holidays[name].days)
             nearest = offsets[np.arange(len(offsets)), np.abs(offsets).argmin(axis=1)]

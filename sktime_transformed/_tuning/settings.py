@@ -70,6 +70,8 @@ class Settings:
     knots: int = 5
     # Whether days of the month and trading days are tried.
     month_effects: bool = True
+    # Whether Easter, Christmas and the New Year are tried in daily and finer data.
+    feasts: bool = True
     # Whether the effects' estimation error is added to the forecasts.
     effect_errors: bool = True
 

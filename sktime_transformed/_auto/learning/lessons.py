@@ -55,7 +55,7 @@ def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
             doubt = 1 - float(shares[start:end].mean())
             yield Closure(Places(alignment, start, end), False, 0, doubt, 1.0)
     names = shut_holidays(others)
-    for event in search.holidays:
+    for event in search.days_off:
         if event.name in names:
             count, shut = others[HOLIDAY_SHUT, event.name]
             yield Closure(event, False, 0, float(1 - shut / count), 1.0)

@@ -11,6 +11,7 @@ from ..._tuning.settings import Settings
 from ..._types import Array
 from ..analysis import Analysis, rows_of
 from ..effects import estimate_effects
+from ..events import is_absent
 from ..rows import Rows
 from ..scales import WorkingScale, log_scale
 from ..terms import Opening, Slope, Term, Wave
@@ -70,6 +71,7 @@ def _effect_sums(
 ) -> tuple[Sums, Array]:
     """And the series without those effects."""
     named = list(named_terms(analysis))
+    named = [(name, term) for name, term in named if not is_absent(term, rows)]
     if not named:
         return {}, z
     terms = [*(term for _, term in named), *(t for t in analysis.terms if isinstance(t, Wave))]
@@ -102,7 +104,7 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
         # A shut Sunday says nothing of its date, which is a Monday next year.
         is_usual = (counts > 1) & (2 * shut > counts)
         unexplained = np.where(is_usual[places], np.nan, unexplained)
-    for event in analysis.search.holidays:
+    for event in analysis.search.days_off:
         days = is_shut[event.values(rows) > 0]
         if not np.isnan(days).all():
             sums[HOLIDAY_SHUT, event.name] = np.array([1.0, np.nanmean(days)])
