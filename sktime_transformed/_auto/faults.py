@@ -54,8 +54,8 @@ def _undecided(series: Observed, start: int) -> Episode | None:
     further = robust_deviation(np.abs(course.values[4:] - course.values[:-4]))
     if further > 1.4 * course.unit and 0.5 < factor < 2 and not offset:
         return None
-    first = screen.settings.lasting_chance
-    chance = first + (0.95 - first) * (n - start - 1) / screen.patience
+    # Of the faults, one in k lasts for k values.
+    chance = min(1 - (1 - screen.settings.lasting_chance) / (n - start), 0.95)
     times = series.times
     return Episode(int(times[start]), int(times[-1]) + 1, UNDECIDED, factor, offset, chance)
 

@@ -4,6 +4,7 @@ Other dates must recur for three years to be told from chance. These count from 
 Easter, which moves, is not then mistaken for a dip in March or April of every year.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,7 +14,7 @@ from dateutil.easter import easter
 from .._records import stored
 from .._types import Array
 from .events import YEARS_AHEAD, Event
-from .rows import DAYS_A_YEAR, Rows
+from .rows import DAYS_A_YEAR, Rows, weekdays
 
 # The first and the last day of each, from Easter Sunday and from 1 January.
 _AROUND_EASTER = {
@@ -35,6 +36,7 @@ _AROUND_NEW_YEAR = {
     "2 to 4 January": (1, 3),
 }
 _DAYS_OFF = ("Good Friday", "Easter Sunday", "Easter Monday", "Christmas Day", "New Year's Day")
+_QUIET_DAYS = (*_DAYS_OFF, "Christmas Eve", "26 December", "New Year's Eve")
 
 
 @stored("feast")
@@ -48,15 +50,24 @@ class Feast(Event):
 
 
 @lru_cache(maxsize=32)
-def _feasts(first_year: int, last_year: int) -> tuple[Feast, ...]:
+def _feasts(first_year: int, last_year: int, by_hour: bool) -> tuple[Feast, ...]:
     years = range(max(first_year, 1583), min(last_year, 4099) + 1)  # Where `easter` holds.
     sundays = np.array([easter(year) for year in years], "datetime64[D]")
     new_years = sundays.astype("datetime64[Y]").astype("datetime64[D]")
-    return tuple(
+    days = tuple(
         Feast(name, (anchors.astype(np.int64)[:, None] + np.arange(first, last + 1)).ravel())
         for anchors, spans in ((sundays, _AROUND_EASTER), (new_years, _AROUND_NEW_YEAR))
         for name, (first, last) in spans.items()
     )
+    return (*days, *_hours_of(days)) if by_hour else days
+
+
+def _hours_of(feasts: tuple[Feast, ...]) -> Iterator[Feast]:
+    """A working day that is off has another course, with a busier night and no rush hour."""
+    for name, is_off, width in (("Feast days", True, 3), ("Days around feasts", False, 6)):
+        days = np.concatenate([own.days for own in feasts if (own.name in _QUIET_DAYS) == is_off])
+        days = np.sort(days[weekdays(days) < 5])
+        yield from (Feast(name, days, hours=(hour, hour + width)) for hour in range(0, 24, width))
 
 
 def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
@@ -64,7 +75,7 @@ def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
     if not 0 < rows.step_in_days <= 1:
         return ()
     first, last = (1970 + rows.first_days[[0, -1]] // DAYS_A_YEAR).astype(int).tolist()
-    feasts = _feasts(first - 1, last + YEARS_AHEAD)
+    feasts = _feasts(first - 1, last + YEARS_AHEAD, by_hour=rows.step_in_days < 1)
     if not named:
         return feasts
     taken, start = np.concatenate(list(named.values())), rows.first_days[0]

@@ -124,9 +124,8 @@ class EffectSizes:
         marks, name = event.values(self.rows) > 0, event.name
         label = "Holidays" if name == ANY_HOLIDAY else name
         if isinstance(event, Feast):
-            return _Occasion(
-                name, ON_THE_DAY if np.diff(event.days).min() > 1 else "each day", marks
-            )
+            when = ON_THE_DAY if np.diff(event.days).min() > 1 else "each day"
+            return _Occasion(name, when if event.hours == (0, 24) else "at some hours", marks)
         if name in holidays and len(event.days):
             offsets = np.subtract.outer(event.days[:3], holidays[name].days)
             nearest = offsets[np.arange(len(offsets)), np.abs(offsets).argmin(axis=1)]

@@ -59,7 +59,7 @@ class Settings:
     # That for the days of the month, trading days or a curve, which are less common.
     rare_evidence: float = 5.0
     # What was seen m times is real with the chance 1 / (1 + this / m^4).
-    doubt: float = 1.5
+    doubt: float = 0.7
     # Effects may drift, so they are corrected on this many last years.
     drift_years: float = 7.0
     # A regressor past this t statistic is estimated again by each member.

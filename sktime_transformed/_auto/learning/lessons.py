@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,10 @@ from ..rows import Rows
 from ..runs import runs
 from ..scales import log_scale
 from ..terms import Slope, Term
+from ..weights import usual_horizon
 from .alignment import DATES, Alignment, Places, Shape
 from .level import levels_of
-from .shapes import loading_spread, posterior_shape, profile_of, shared_shape
+from .shapes import SharedShape, loading_spread, posterior_shape, profile_of, shared_shape
 from .study import EFFECT, HOLIDAY_SHUT, LEVEL, SHAPE, SHUT, SharedScale, named_terms, shared_scale
 from .tallies import Sums
 from .trial import TRAIT, WIDTH, trait_bonus, width_of
@@ -90,18 +92,33 @@ def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tupl
     return found
 
 
+class _Shapes(NamedTuple):
+    of_terms: list[tuple[Term, Prior]]
+    unknown: float  # The variance by which the series' own short seasons may differ from them.
+    width: float  # Makes up for their hindsight.
+
+
+def _hindsight_width(z: Array, shape: SharedShape, horizon: int) -> float:
+    changes = np.abs(z[horizon:] - z[:-horizon])
+    changes = changes[~np.isnan(changes)]
+    if len(changes) < horizon or not changes.any():
+        return 1.0
+    variance = math.pi / 4 * float(changes.mean()) ** 2
+    return min(math.sqrt(1 + shape.hindsight / variance), 1.2)
+
+
 def _shapes(
     z: Array, rows: Rows, others: Sums, shared: SharedScale, analysis: Analysis, settings: Settings
-) -> tuple[list[tuple[Term, Prior]], float]:
-    """And the variance by which the series' own short seasons may differ from them."""
+) -> _Shapes:
     found: list[tuple[Term, Prior]] = []
-    unknown = 0.0
+    unknown, width = 0.0, 1.0
     for alignment, sums in alignments_in(others, SHAPE, shared.name):
         if (shape := shared_shape(sums, alignment)) is None:
             continue
         if alignment.kind == DATES:  # The regression finds its size, and what it leaves.
             prior = Prior(shared.unit, shared.unit * loading_spread(shape))
             found.append((Shape(alignment, shape.means), prior))
+            width = _hindsight_width(z, shape, usual_horizon(analysis.possible_seasons.short))
             continue
         is_known = len(z) >= settings.own_cycles * alignment.period
         if is_known and alignment.period in analysis.seasons.short:
@@ -112,7 +129,7 @@ def _shapes(
             season, variance = posterior_shape(shape, own)
         z, unknown = z - season[alignment.places(rows)], unknown + variance
         found.append((Shape(alignment, season), Prior(shared.unit, 0.05 * shared.unit)))
-    return found, unknown
+    return _Shapes(found, unknown, width)
 
 
 def _walk(analysis: Analysis, others: Sums, unknown: float) -> Specification | None:
@@ -134,7 +151,7 @@ def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysi
     shared = shared_scale(y)
     effects = _effects(analysis, others, shared)
     z = shared.scale.of(y) - sum(prior.mean * term.values(rows) for term, prior in effects)
-    shapes, unknown = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
+    shapes, unknown, width = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
     of_terms = (*shapes, *effects)
     if of_terms:
         present = set(map(id, analysis.terms))
@@ -155,6 +172,7 @@ def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysi
             for topic, sums in others.items()
             if topic[0] == TRAIT
         },
-        width=width_of(others[WIDTH,], settings.width_gain) if (WIDTH,) in others else 1.0,
+        width=width
+        * (width_of(others[WIDTH,], settings.width_gain) if (WIDTH,) in others else 1.0),
     )
     return analysis, priors

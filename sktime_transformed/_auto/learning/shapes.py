@@ -72,14 +72,20 @@ def profile_of(z: Array, rows: Rows, alignment: Alignment) -> Profile:
 class SharedShape(NamedTuple):
     means: Array
     variance: float  # Of a series' true profile around it, at each place.
+    # A yearly profile holds some of the shocks that all series shared. Those drop out of a series'
+    # past errors and come on top of its future ones: this is the variance that both make.
+    hindsight: float = 0.0
 
 
 def _smooth(profile: Array) -> Array:
     return ndimage.gaussian_filter1d(profile, 8.0, mode="wrap")
 
 
-def _recurring(means: Array, sums: Array) -> Array:
-    """The part of a yearly profile that odd and even years agree on, or half where one was seen."""
+def _recurring(means: Array, sums: Array) -> tuple[Array, float]:
+    """The part of a yearly profile that odd and even years agree on, or half where one was seen.
+
+    And its `hindsight`.
+    """
     weights = sums[[6, 8]]
     both = weights.min(axis=0) > 0.2 * weights.max(axis=0) + 1e-9
     gaps = np.where(both, np.subtract(*(sums[[7, 9]] / np.maximum(weights, 1e-9))) / 2, 0.0)
@@ -93,7 +99,9 @@ def _recurring(means: Array, sums: Array) -> Array:
     rough, rough_gaps = means - smooth, gaps - smooth_gaps
     usual = np.median(rough_gaps[both] ** 2) / 0.45 if both.any() else np.mean(rough**2)
     doubt = np.where(both, usual + rough_gaps**2, 2 * usual + 0.5 * rough**2)
-    return of_smooth * smooth + rough * np.maximum(1 - doubt / np.maximum(rough**2, 1e-300), 0.0)
+    of_rough = np.maximum(1 - doubt / np.maximum(rough**2, 1e-300), 0.0)
+    of_chance = np.mean(of_smooth) * (1 - share) * np.mean(smooth**2) + np.median(of_rough * doubt)
+    return of_smooth * smooth + of_rough * rough, 2 * float(of_chance)
 
 
 def shared_shape(sums: Array, alignment: Alignment) -> SharedShape | None:
@@ -111,9 +119,9 @@ def shared_shape(sums: Array, alignment: Alignment) -> SharedShape | None:
     share = 1 - 2 * by_chance / max(float(np.mean(means[seen] ** 2)), 1e-300)
     if share < 0.25:
         return None
-    means = (1 + share) / 2 * (_recurring(means, sums) if alignment.kind == DATES else means)
+    means, hindsight = _recurring(means, sums) if alignment.kind == DATES else (means, 0.0)
     between = max(float(np.mean((spread - errors)[seen])), 0.05 * float(spread[seen].mean()))
-    return SharedShape(means, between + by_chance)
+    return SharedShape((1 + share) / 2 * means, between + by_chance, hindsight)
 
 
 def loading_spread(shape: SharedShape) -> float:
