@@ -188,7 +188,7 @@ class Settings:
         SeasonalMember("cascade", 8, "arcsinh"),
         SeasonalMember("cascade", 8, "log"),
         SeasonalMember("cascade", 4, "wide arcsinh", least_weeks=8),
-        SeasonalMember("cascade", 3, "log", most_weeks=12),
+        SeasonalMember("cascade", 3, "log"),
         SeasonalMember("daily cascade", 3, "log", most_weeks=12),
         SeasonalMember("daily cascade", 3, "none", most_weeks=12),
         SeasonalMember("periodic", 10, "arcsinh"),
