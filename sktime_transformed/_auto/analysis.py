@@ -37,7 +37,7 @@ class Analysis:
     given: Series
     steps: tuple[Step, ...]  # They lead from `given` to `series`.
     series: Series  # Without shut times and faults, and at one level.
-    timeline: Timeline | None  # Of `series`.
+    rows: Rows  # Those of `series`.
     observation: Observation  # As the members are to read its values.
     floor: float | None
     scale: WorkingScale
@@ -230,7 +230,7 @@ def analyse(
         given=given,
         steps=tuple(analyst.steps),
         series=analyst.series,
-        timeline=analyst.timeline,
+        rows=rows,
         observation=reading,
         floor=floor,
         scale=working_scale(y),
@@ -257,7 +257,7 @@ def blank_analysis(given: Series, context: Context, options: Options) -> Analysi
         given=given,
         steps=(),
         series=given,
-        timeline=context.timeline,
+        rows=analyst.rows,
         observation=EXACT,
         floor=0.0,
         scale=WorkingScale(True),
@@ -272,7 +272,3 @@ def blank_analysis(given: Series, context: Context, options: Options) -> Analysi
         names=context.regressor_names,
         notes=(),
     )
-
-
-def rows_of(analysis: Analysis) -> Rows:
-    return all_rows(analysis.timeline, *analysis.series)

@@ -11,7 +11,7 @@ from .._models.context import NO_CONTEXT, Context
 from .._models.observation import Observation
 from .._models.steps import Series
 from .._types import Array, Note
-from .analysis import Analysis, analyse, rows_of
+from .analysis import Analysis, analyse
 from .fitting import fit_analysed
 from .learning.lessons import learn, shared_closures
 from .learning.study import study_sums
@@ -20,6 +20,7 @@ from .learning.trial import trial_sums
 from .learning.unseen import fit_unseen
 from .options import Options, attempt
 from .priors import NO_PRIORS
+from .rows import all_rows
 from .weights import usual_horizon
 
 
@@ -76,7 +77,10 @@ class Automatic:
             sums: Sums = attempt(
                 "teaching the other series", lambda: self._sums(analysis, context), {}, notes
             )
-        return Study(replace(analysis, notes=(*analysis.notes, *notes)), context, coarse(sums))
+        # Without the dates that its rows have worked out, which would triple what a panel holds.
+        rows = all_rows(analysis.rows.timeline, *analysis.series)
+        analysis = replace(analysis, rows=rows, notes=(*analysis.notes, *notes))
+        return Study(analysis, context, coarse(sums))
 
     def _sums(self, analysis: Analysis, context: Context) -> Sums:
         (y, X), settings = analysis.given, self.options.settings
@@ -103,7 +107,7 @@ class Automatic:
         with np.errstate(all="ignore"):
             if not (others := tallies.for_series(_group(study.context), study.sums)):
                 return fit_analysed(analysis, NO_PRIORS, options)
-            known, rows = tuple(shared_closures(others, analysis.search)), rows_of(analysis)
+            known, rows = tuple(shared_closures(others, analysis.search)), analysis.rows
             if any(closure.is_news(analysis.is_shut, rows) for closure in known):
                 analysis = analyse(analysis.given, study.context, options, known)
             notes: list[Note] = []

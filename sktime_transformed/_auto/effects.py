@@ -24,6 +24,9 @@ from .whitening import less_season, longest_season
 EFFECTS_LENGTH = 25_000
 # An effect under this share of the noise is dropped.
 NEGLIGIBLE = 0.05
+# A prior with a deviation of this share of its mean leaves the data nothing to add.
+SETTLED = 0.05
+NO_COLUMNS = np.empty(0, np.int64)
 _PLAIN_STATISTIC = 2.5
 # The log Bayes factor from which members estimate the size of a curve, and its lags, themselves.
 _PLAIN_CURVE = 20.0
@@ -246,6 +249,11 @@ def estimate_effects(
     negligible: float = NEGLIGIBLE,
 ) -> Estimate:
     """`periods` are the short seasons, which are allowed for but left to the members."""
+    settled = [(term, own.mean) for term, own in priors if own.spread <= SETTLED * abs(own.mean)]
+    if len(settled) == len(terms):
+        effects = Effects(tuple(term for term, _ in settled), np.array([b for _, b in settled]))
+        none = np.zeros(len(terms))
+        return Estimate(effects, effects.total(rows), np.zeros(len(z)), NO_COLUMNS, none, none)
     recent = slice(-EFFECTS_LENGTH, None)
     sample, design = z[recent], _design(terms, rows.part(recent), priors)
     known, freedom = ~np.isnan(sample), settings.prior_freedom

@@ -10,7 +10,7 @@ from .._models.steps import Series, Step
 from .._types import Array, Note
 from ..exceptions import DataWarning
 from .adjustment import Adjustment
-from .analysis import Analysis, rows_of
+from .analysis import Analysis
 from .columns import calm_lengths, unlimited
 from .dropped_rows import open_places
 from .effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
@@ -34,7 +34,7 @@ def _estimate(
     analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
 ) -> tuple[list[Term], Estimate]:
     """And the terms that it was offered."""
-    z, rows = analysis.scale.of(analysis.series.y), rows_of(analysis)
+    z, rows = analysis.scale.of(analysis.series.y), analysis.rows
     periods, failure = tuple(map(int, analysis.seasons.short)), None
     # Count members estimate a factor for the sum of the effects, which small ones would drag down.
     least = NEGLIGIBLE if analysis.observation.is_exact else 0.4
@@ -67,7 +67,7 @@ def adjustment_for(
         return None
     adjustment = Adjustment(
         effects=estimate.effects,
-        timeline=analysis.timeline,
+        timeline=analysis.rows.timeline,
         passed=unlimited(estimate.passed),
         curves=estimate.curves,
         past=estimate.past - (estimate.hindsight if analysis.observation.is_exact else 0.0),

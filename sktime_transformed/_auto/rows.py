@@ -48,6 +48,8 @@ class Rows:
         return len(self.numbers)
 
     def part(self, chosen: slice) -> "Rows":
+        if chosen.indices(len(self)) == (0, len(self), 1):
+            return self
         part = Rows(self.timeline, self.numbers[chosen], None if self.X is None else self.X[chosen])
         if "_dates" in vars(self):
             part._dates = self._dates[:, chosen]
@@ -114,6 +116,11 @@ class Rows:
     @cached_property
     def days_into_year(self) -> Array:
         return days_into_year(self.first_days)
+
+    @cached_property
+    def middles_into_year(self) -> Array:
+        """As `days_into_year`, of the middle of each row's days."""
+        return days_into_year((self.first_days + self.last_days) // 2)
 
 
 def all_rows(timeline: Timeline | None, y: Array, X: Array | None) -> Rows:

@@ -30,7 +30,10 @@ def differencing_polynomial(lags: tuple[int, ...]) -> Array:
     """The product of 1 - B^lag over the lags."""
     delta = np.ones(1)
     for lag in lags:
-        delta = np.r_[delta, np.zeros(lag)] - np.r_[np.zeros(lag), delta]
+        product = np.zeros(len(delta) + lag)
+        product[:-lag] = delta
+        product[lag:] -= delta
+        delta = product
     return delta
 
 

@@ -1,6 +1,7 @@
 """Any container that sktime takes, as float columns with rows grouped by instance."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,16 @@ _REMEMBERED_CALENDARS = 32
 def column_labels(frame: pd.Series | pd.DataFrame) -> pd.Index:
     if isinstance(frame, pd.DataFrame):
         return frame.columns
-    return pd.Index([0 if frame.name is None else frame.name], tupleize_cols=False)
+    name = 0 if frame.name is None else frame.name
+    if type(name) in (int, str):
+        return _only_label(name).view()  # A view, as its holder may name it.
+    return pd.Index([name], tupleize_cols=False)
+
+
+@lru_cache(maxsize=16)
+def _only_label(name: int | str) -> pd.Index:
+    """Making an index of text takes a tenth of a small fit's time."""
+    return pd.Index([name])
 
 
 def select_columns(frame: Any, mtype: str | None, names: list[Any], what: str) -> Array:

@@ -81,6 +81,15 @@ class PowerMixture(Mixture):
         tails = self._by_rows(mixture_tails, x)
         return np.copysign(1.0, tails) * special.ndtri(np.abs(tails))
 
+    def log_densities(self, x: Array) -> Array:
+        """A row for each member, at one x a step; a floor's own mass is not counted."""
+        logs = np.empty(self.centres.shape)
+        for lmbda in np.unique(self.lmbdas):
+            rows = np.isnan(self.lmbdas) if math.isnan(lmbda) else self.lmbdas == lmbda
+            latent = Normal(self.centres[rows], self.spreads[rows])
+            logs[rows] = BackTransformed(latent, power_map(self.family, lmbda)).log_density(x)
+        return logs
+
     def moments_above(self, floors: Array) -> tuple[Array, Array]:
         """The mean and the variance of the larger of the variable and each step's floor."""
         means, variances = member_moments(self._components, floors, _NODES, _WEIGHTS)

@@ -107,7 +107,7 @@ class TransformedARIMA(Forecaster):
     def __dynamic_tags__(self) -> None:
         if isinstance(self.forecaster, CoreForecaster):
             tags = ["capability:missing_values", "capability:non_contiguous_X"]
-            self.clone_tags(self.forecaster, tags)
+            self.set_tags(**{tag: self.forecaster.get_tag(tag) for tag in tags})
         if self.difference_lags is not None:
             self.set_tags(**{"capability:non_contiguous_X": False})
 

@@ -115,7 +115,7 @@ class Settings:
     # A longer series gets no fixed line to return to, which would never follow a turn.
     fixed_trend_length: int = 150
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
-    linear_above: float = 4.0
+    linear_above: float = 2.5
     # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
     runaway_cost: float = 0.8
     # The pairs of map and structure that try the other orders.

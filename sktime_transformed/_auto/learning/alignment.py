@@ -8,7 +8,7 @@ import numpy as np
 from ..._models.parts import Key
 from ..._records import stored
 from ..._types import Array
-from ..rows import DAY, DAYS_A_YEAR, LEAP_YEAR, Rows, days_into_year
+from ..rows import DAY, DAYS_A_YEAR, LEAP_YEAR, Rows
 
 DATES, PARTS_OF_YEAR, CLOCK, LABELS = "dates", "parts of the year", "clock", "labels"
 
@@ -23,8 +23,7 @@ class Alignment(NamedTuple):
         if self.kind == DATES:
             return rows.days_into_year
         if self.kind == PARTS_OF_YEAR:
-            middles = days_into_year((rows.first_days + rows.last_days) // 2)
-            return middles * self.size // len(LEAP_YEAR)
+            return rows.middles_into_year * self.size // len(LEAP_YEAR)
         if self.kind == CLOCK:
             return rows.seconds // round(rows.step_in_days * DAY) % self.size
         return ((rows.first_position or 0) + rows.numbers) % self.size

@@ -11,9 +11,9 @@ from ..._fitting.joint import Specification
 from ..._maps.power import BoxCoxMap
 from ..._tuning.settings import Settings
 from ..._types import Array
-from ..analysis import Analysis, rows_of
+from ..analysis import Analysis
 from ..closures import Closure, ClosureSearch
-from ..effects import Prior
+from ..effects import SETTLED, Prior
 from ..priors import Priors
 from ..rows import Rows
 from ..runs import runs
@@ -29,6 +29,8 @@ from .trial import TRAIT, WIDTH, trait_bonus, width_of
 
 # A time is taken for shut if it is so in this share of at least two other series.
 _MOSTLY = 0.75
+# Past this many times `short_past`, the panel's member would have next to no weight.
+_SHORT_PASTS = 1.6
 
 
 def alignments_in(others: Sums, *kind: str) -> list[tuple[Alignment, Array]]:
@@ -128,7 +130,7 @@ def _shapes(
             own = profile_of(z, rows, alignment)
             season, variance = posterior_shape(shape, own)
         z, unknown = z - season[alignment.places(rows)], unknown + variance
-        found.append((Shape(alignment, season), Prior(shared.unit, 0.05 * shared.unit)))
+        found.append((Shape(alignment, season), Prior(shared.unit, SETTLED * shared.unit)))
     return _Shapes(found, unknown, width)
 
 
@@ -147,7 +149,7 @@ def _walk(analysis: Analysis, others: Sums, unknown: float) -> Specification | N
 
 def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysis, Priors]:
     """The analysis with the terms that the others add, and the priors."""
-    y, rows = analysis.series.y, rows_of(analysis)
+    y, rows = analysis.series.y, analysis.rows
     shared = shared_scale(y)
     effects = _effects(analysis, others, shared)
     z = shared.scale.of(y) - sum(prior.mean * term.values(rows) for term, prior in effects)
@@ -163,7 +165,7 @@ def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysi
             terms=(*added, *analysis.terms),
             idle_columns=tuple(column for column in analysis.idle_columns if column not in moved),
         )
-    is_short = np.count_nonzero(~np.isnan(y)) < 3 * settings.short_past
+    is_short = np.count_nonzero(~np.isnan(y)) < _SHORT_PASTS * settings.short_past
     priors = Priors(
         of_terms=of_terms,
         member=_walk(analysis, others, unknown) if is_short and not np.isnan(y).all() else None,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._tuning.settings import Settings
 from ..._types import Array
-from ..analysis import Analysis, rows_of
+from ..analysis import Analysis
 from ..effects import estimate_effects
 from ..events import is_absent
 from ..rows import Rows
@@ -112,7 +112,7 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
 
 
 def study_sums(analysis: Analysis, settings: Settings) -> Sums:
-    y, rows = analysis.series.y, rows_of(analysis)
+    y, rows = analysis.series.y, analysis.rows
     sums = _shut_sums(analysis, rows) | {(SERIES,): np.ones(1)}
     if not np.nanmax(y) > np.nanmin(y):
         return sums

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._distributions.base import Distribution
 from ..._distributions.power_mixture import PowerMixture
 from ..._models.base import rows_at
 from ..._models.stepped import SteppedModel
@@ -25,17 +24,17 @@ TRAIT, WIDTH = "trait", "width"
 _CAP, _USUAL_SIZE = 2.5, 0.794
 
 
-def _member_forecasts(pool: Pool, steps: Array, X: Array | None) -> Iterator[Distribution]:
-    """In the order of the members' weights. Compiled ones need not be built one by one."""
+def _log_likelihoods(pool: Pool, steps: Array, X: Array | None, values: Array) -> Iterator[Array]:
+    """Rows in the order of the members' weights. Compiled ones need not be built one by one."""
     for part in pool.parts:
         forecast = part.forecast(steps, X, pool.weights[part.entries], None)
-        if isinstance(forecast, PowerMixture) and len(forecast.parts) == len(part.entries):
-            yield from forecast.parts
+        if isinstance(forecast, PowerMixture) and len(forecast.weights) == len(part.entries):
+            yield forecast.log_densities(values)
         elif len(part.entries) == 1:
-            yield forecast
+            yield forecast.log_likelihood(values)
         else:
             members = (part.model(number, pool.y, pool.X) for number in range(len(part.entries)))
-            yield from (member.forecast(steps, X) for member in members)
+            yield from (member.forecast(steps, X).log_likelihood(values) for member in members)
 
 
 def _trait_sums(model: SteppedModel, whole: SteppedModel) -> Sums:
@@ -45,7 +44,7 @@ def _trait_sums(model: SteppedModel, whole: SteppedModel) -> Sums:
     if pool is None or not len(steps):
         return {}
     X, values = rows_at(X, slice(steps[-1])), values[steps - 1]
-    terms = np.array([own.log_likelihood(values) for own in _member_forecasts(pool, steps, X)])
+    terms = np.vstack([*_log_likelihoods(pool, steps, X, values)])
     # Errors of one forecast go together, so they count as a few, and none without bound.
     terms = np.maximum(np.nan_to_num(terms - np.nanmax(terms, axis=0), nan=-4.0), -4.0)
     before = pool.member_weights
