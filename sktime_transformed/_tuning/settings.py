@@ -125,7 +125,7 @@ class Settings:
     # Only if they are within this log-weight of the best.
     refined_reach: float = 2.5
     # The stretches that members see: (values, seasons, prior). The last is the most that is used.
-    windows: tuple[Window, ...] = (Window(45, 3, -1.0), Window(365, 12, 0.7))
+    windows: tuple[Window, ...] = (Window(45, 3, -1.7), Window(365, 12))
     # The length from which the shorter windows are tried.
     windowed_length: Window = Window(100, 12.5)  # noqa: RUF009
 

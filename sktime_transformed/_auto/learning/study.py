@@ -95,7 +95,7 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
     """How often each place and holiday is shut; a series counts wherever it has been seen."""
     is_shut = np.where(analysis.is_shut, 1.0, np.where(np.isnan(analysis.series.y), np.nan, 0.0))
     sums: Sums = {}
-    unexplained = is_shut
+    unexplained = beyond_week = is_shut
     for alignment in alignments(analysis, rows):
         places = alignment.places(rows)
         reach = int(rows.step_in_days // 2) if alignment.kind == DATES else 0
@@ -104,8 +104,9 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
         # A shut Sunday says nothing of its date, which is a Monday next year.
         is_usual = (counts > 1) & (2 * shut > counts)
         unexplained = np.where(is_usual[places], np.nan, unexplained)
+        beyond_week = beyond_week if alignment.kind == DATES else unexplained
     for event in analysis.search.days_off:
-        days = is_shut[event.values(rows) > 0]
+        days = beyond_week[event.values(rows) > 0]
         if not np.isnan(days).all():
             sums[HOLIDAY_SHUT, event.name] = np.array([1.0, np.nanmean(days)])
     return sums
