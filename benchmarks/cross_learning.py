@@ -41,6 +41,7 @@ CASES = [
 
 
 def read(folder: Path, case: Case) -> pd.DataFrame:
+    folder = folder / "data" if (folder / "data").is_dir() else folder
     table = pd.read_csv(folder / f"{case.name}.csv.gz", parse_dates=["time"], dtype={"id": str})
     table = table.rename(columns={"id": "unique_id", "time": "ds"})[["unique_id", "ds", "y"]]
     return table[pd.factorize(table["unique_id"])[0] < case.n_series]
@@ -60,13 +61,17 @@ def scores(result: pd.DataFrame, truth: pd.DataFrame) -> tuple[float, float]:
     return loss, np.mean((quantiles[:, 0] <= y) & (y <= quantiles[:, -1]))
 
 
-def young_series(folder: Path, case: Case) -> dict[str, float]:
-    """Every fifth series is cut to its last few values, and only those series are scored."""
+def young_split(folder: Path, case: Case) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The past, with every fifth series cut to its last few values; and those series' future."""
     table = read(folder, case)
     is_young = pd.factorize(table["unique_id"])[0] % 5 == 0
     age = table.groupby("unique_id").cumcount(ascending=False) - case.horizon
     past = table[(age >= 0) & (~is_young | (age < case.n_kept))]
-    truth = table[is_young & (age < 0)]
+    return past, table[is_young & (age < 0)]
+
+
+def young_series(folder: Path, case: Case) -> dict[str, float]:
+    past, truth = young_split(folder, case)
     loss, cover = scores(predict(past, case.horizon, learns=True), truth)
     alone, cover_alone = scores(predict(past, case.horizon, learns=False), truth)
     return {

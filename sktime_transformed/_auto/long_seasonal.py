@@ -1,4 +1,4 @@
-"""The members for long seasonal series: cascades and periodic autoregressions on recent windows.
+"""The members for long seasonal series: ARMA and periodic models on recent windows.
 
 A cycle is the main period, as a day is in hourly data, and a week the longer one or 7 cycles.
 Their likelihoods cannot be compared, so each member is a table of its own.
@@ -10,14 +10,14 @@ from functools import lru_cache
 import numpy as np
 
 from .._cores.base import Core
-from .._cores.cascade.core import CascadeCore
+from .._cores.conditional.core import ConditionalCore
 from .._cores.gaps import trailing_gaps
 from .._cores.periodic.core import PeriodicCore
 from .._cores.periodic.design import make_design
 from .._cores.seasonal_variance import seasonal_variances
 from .._cores.structure import Structure
 from .._fitting.joint import Specification
-from .._limits import MAX_CASCADE_LAG, MAX_LAG, MAX_PERIODIC_CYCLES, MAX_PERIODIC_SEASONS
+from .._limits import MAX_CONDITIONAL_LAG, MAX_LAG, MAX_PERIODIC_CYCLES, MAX_PERIODIC_SEASONS
 from .._maps.arcsinh import InverseHyperbolicSineMap
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
@@ -47,15 +47,15 @@ def _cycle_and_week(profile: Profile) -> tuple[int, int]:
     if not cycles:
         return 0, 0
     cycle = next((p for p in cycles if p >= _LEAST_PERIOD), cycles[0])
-    return cycle, next((p for p in whole if cycle < p <= MAX_CASCADE_LAG - cycle - 2), 0)
+    return cycle, next((p for p in whole if cycle < p <= MAX_CONDITIONAL_LAG - cycle - 2), 0)
 
 
 @lru_cache(maxsize=64)
-def _cascade(cycle: int, week: int) -> Core:
+def _arma(cycle: int, week: int) -> Core:
     waves = ((float(cycle), min(cycle // 2, 12)),)
     later = ((1, 0, 1, week),) * bool(week)
     structure = Structure((2, 0, 2), (1, 0, 1, cycle), True, False, waves, later)
-    return CascadeCore(structure, None, "recent", cycle, int(np.clip(cycle, 12, 100)))
+    return ConditionalCore(structure, None, "recent", cycle, int(np.clip(cycle, 12, 100)))
 
 
 @lru_cache(maxsize=64)
@@ -70,9 +70,9 @@ def _periodic(
 
 
 def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
-    if name.endswith("cascade"):
-        weekly = name == "cascade" and window >= 3 * week
-        return _cascade(cycle, week if weekly else 0)
+    if name.endswith("arma"):
+        weekly = name == "arma" and window >= 3 * week
+        return _arma(cycle, week if weekly else 0)
     bends = name == "bent periodic"
     if cycle > MAX_PERIODIC_SEASONS or (bends and not n_regressors):
         return None
@@ -149,7 +149,7 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         taken.add((core, window, member.map))
         values = y[-window:]
         map_ = _map(member.map, values[~np.isnan(values)])
-        needs_evidence = member.core == "cascade" and not sub_daily
+        needs_evidence = member.core == "arma" and not sub_daily
         if needs_evidence and not _variances_differ(
             map_.forward(values), cycle, settings.variance_ratio
         ):

@@ -91,7 +91,7 @@ def recurring_events(
             break
         on, length = rules[number]
         covered = np.zeros((7, size), bool)
-        covered[np.ix_(on, (start + np.arange(length)) % size)] = True
+        covered[np.array(on)[:, None], (start + np.arange(length)) % size] = True
         cells[:, covered] = 0.0
         chosen = span[covered.ravel()[all_cells]]
         name = f"step {start // step} of the cycle" if cycle else str(LEAP_YEAR[start])[5:]

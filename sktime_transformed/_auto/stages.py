@@ -21,7 +21,7 @@ class Stage(NamedTuple):
     """
 
     group: str
-    size: int = 0
+    size: float = math.inf
     reach: float = math.inf  # In log-weight, from the best group.
     one_per: str | None = None  # Takes only the best group of each of these.
     gain: float = -math.inf  # A new row is kept only if it betters its group's AICc by this.
@@ -36,12 +36,7 @@ def _stages(settings: Settings) -> dict[int, Stage]:
         SCREENING: Stage("structure"),
         # Maps with a parameter cost more, so they try only the best structures.
         FREE_MAPS: Stage("structure", size=3),
-        OTHER_ORDERS: Stage(
-            "pair",
-            size=settings.refined_pairs,
-            reach=settings.refined_reach,
-            values=settings.refined_values,
-        ),
+        OTHER_ORDERS: Stage("pair", reach=settings.refined_reach, values=settings.refined_values),
         RICH_ORDERS: Stage("pair", size=2, one_per="differencing", gain=settings.rich_gain),
     }
 

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.extending import is_jitted
 
 from .collector import collector_paused
 from .notice import QUIET
@@ -81,7 +80,7 @@ def _prepare_once() -> None:
 
 def _second_process_helps() -> bool:
     largest = KERNELS["fit_candidates"]
-    if not is_jitted(largest) or largest.signatures or largest.stats.cache_path is None:
+    if _CONFIG.DISABLE_JIT or largest.signatures or largest.stats.cache_path is None:
         return False
     if largest._cache.has_file(SIGNATURES[largest], largest.targetctx):
         return False

@@ -6,7 +6,7 @@ from numba import types
 
 from .._kernels import (
     candidates,
-    cascade,
+    factor_filter,
     garch,
     interval_filter,
     interval_likelihood,
@@ -61,7 +61,7 @@ INTERVAL_PROBLEM = _record(
 )
 INTERVAL_SEARCH = _record(interval_likelihood.IntervalSearch, VECTOR, MATRIX, FLOAT, INT)
 
-FACTORS = _record(cascade.Factors, INTS, INTS, VECTOR, FLAGS, INTS)
+FACTORS = _record(factor_filter.Factors, INTS, INTS, VECTOR, FLAGS, INTS)
 STANDARDISED = _record(garch.Standardised, VECTOR, VECTOR, FLOAT, FLOAT)
 
 SIGNATURES: dict[Any, Signature] = {
@@ -83,10 +83,10 @@ SIGNATURES: dict[Any, Signature] = {
     interval_filter.filter_intervals: (INTERVALS, VECTOR, FLOAT, MATRIX, STATE, TRACE),
     interval_filter.ahead_of_origins: (INTERVALS, VECTOR, FLOAT, STATE, INTS, INT),
     interval_likelihood.maximise_intervals: (INTERVAL_PROBLEM, INTERVAL_SEARCH),
-    cascade.run_cascade: (FACTORS, MATRIX, INT),
-    cascade.reverse_cascade: (FACTORS, MATRIX, FLAGS, MATRIX, INT),
-    cascade.angle_slopes: (VECTOR, ORDERS, VECTOR),
-    cascade.multi_step_loss: (VECTOR, VECTOR, VECTOR, VECTOR, FLOAT),
+    factor_filter.run_factors: (FACTORS, MATRIX, INT),
+    factor_filter.reverse_factors: (FACTORS, MATRIX, FLAGS, MATRIX, INT),
+    factor_filter.angle_slopes: (VECTOR, ORDERS, VECTOR),
+    factor_filter.multi_step_loss: (VECTOR, VECTOR, VECTOR, VECTOR, FLOAT),
     garch.garch_variances: (VECTOR, FLOAT, FLOAT, FLOAT, FLOAT),
     garch.standardise: (VECTOR, FLOAT, FLOAT, FLOAT),
     garch.reverse_garch: (VECTOR, STANDARDISED, FLOAT, FLOAT, VECTOR),

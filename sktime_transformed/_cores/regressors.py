@@ -1,4 +1,4 @@
-"""Putting regressors on a common footing, and refusing those that carry no information."""
+"""Putting regressors on a common scale, and refusing those that carry no information."""
 
 import numpy as np
 

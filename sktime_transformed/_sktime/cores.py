@@ -10,13 +10,13 @@ import pandas as pd
 
 from .._cores.abilities import HasInnovations
 from .._cores.base import Core
-from .._cores.cascade.core import CascadeCore
+from .._cores.conditional.core import ConditionalCore
 from .._cores.gaussian.core import GaussianCore
 from .._cores.non_gaussian.core import NonGaussianCore
 from .._cores.non_gaussian.families import FAMILIES, Innovations
 from .._cores.structure import Season, is_list_of_seasons, make_structure
 from .._fitting.joint import Specification
-from .._limits import MAX_CASCADE_LAG, MAX_FIT_HORIZON, MAX_LAG, check_choice, check_count
+from .._limits import MAX_CONDITIONAL_LAG, MAX_FIT_HORIZON, MAX_LAG, check_choice, check_count
 from .._maps.identity import IdentityMap
 from .._reports import diagnostics
 from .base import Forecaster
@@ -34,17 +34,17 @@ class CoreForecaster(Forecaster):
         )
 
 
-def _cascade(
+def _conditional_core(
     arguments: "GaussianARIMA | NonGaussianARIMA", family: Innovations | None, fit_horizon: int
-) -> CascadeCore:
-    """The checked arguments as a cascade, which can describe every ARIMA core."""
+) -> ConditionalCore:
+    """The checked arguments as a conditional core, which can describe every ARIMA core."""
     seasons, period = arguments.seasonal_order, arguments.seasonal_variance
     several = is_list_of_seasons(seasons) and len(seasons) > 1
     terms = arguments.order, seasons, arguments.mean, arguments.drift, arguments.fourier
-    structure = make_structure(*terms, MAX_CASCADE_LAG if several else MAX_LAG)
+    structure = make_structure(*terms, MAX_CONDITIONAL_LAG if several else MAX_LAG)
     if several and not structure.later_seasons:
         structure = make_structure(*terms)
-    return CascadeCore(
+    return ConditionalCore(
         structure,
         family,
         check_choice("volatility", arguments.volatility, ("constant", "garch", "recent")),
@@ -134,14 +134,14 @@ class GaussianARIMA(CoreForecaster):
 
     def _core(self) -> Core:
         horizon = check_count("fit_horizon", self.fit_horizon, 1, MAX_FIT_HORIZON)
-        cascade = _cascade(self, None, horizon)
+        general = _conditional_core(self, None, horizon)
         likelihood = check_choice("likelihood", self.likelihood, ("exact", "conditional"))
-        if cascade.garch and horizon > 1:
+        if general.garch and horizon > 1:
             raise ValueError("volatility='garch' is fitted by likelihood; drop fit_horizon.")
-        if cascade.is_needed:
-            return cascade
+        if general.is_needed:
+            return general
         conditional = likelihood == "conditional"
-        return GaussianCore(cascade.structure, conditional, volatility=cascade.volatility)
+        return GaussianCore(general.structure, conditional, volatility=general.volatility)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -220,21 +220,21 @@ class NonGaussianARIMA(CoreForecaster):
         family = self.innovations
         if not isinstance(family, Innovations):
             family = FAMILIES[check_choice("innovations", family, FAMILIES)]
-        cascade = _cascade(self, family, 1)
-        if cascade.volatility == "recent":
+        general = _conditional_core(self, family, 1)
+        if general.volatility == "recent":
             raise ValueError("volatility='recent' is for Gaussian cores; use volatility='garch'.")
-        if family._has_threshold and (cascade.garch or cascade.seasonal_variance):
+        if family._has_threshold and (general.garch or general.seasonal_variance):
             raise ValueError(
                 f"{self.innovations!r} innovations have a threshold, which a changing variance "
                 "would move; use innovations='t' or 'johnsonsu', or a constant variance."
             )
-        structure = cascade.structure
+        structure = general.structure
         if family._has_threshold:
             check_count("With a threshold, the longest lag", structure.reach, 0, MAX_LAG)
         threshold = 0.0 if self.threshold is None else self.threshold
         if threshold == "estimate" or (self.threshold is None and not family._has_threshold):
-            recursive = cascade.is_needed and not family._has_threshold
-            return cascade if recursive else NonGaussianCore(structure, family)
+            recursive = general.is_needed and not family._has_threshold
+            return general if recursive else NonGaussianCore(structure, family)
         if not isinstance(threshold, Real) or not math.isfinite(threshold):
             raise ValueError(f"threshold must be 'estimate', a number or None, not {threshold!r}.")
         if not family._has_threshold:

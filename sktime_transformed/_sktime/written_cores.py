@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._cores.base import Core
-from .._cores.cascade.core import CascadeCore
+from .._cores.conditional.core import ConditionalCore
 from .._cores.non_gaussian.core import NonGaussianCore
 from .._cores.periodic.core import PeriodicCore
 from .._cores.periodic.design import make_design
@@ -48,7 +48,7 @@ def forecaster_for(core: Core) -> CoreForecaster:
     if isinstance(core, NonGaussianCore):
         threshold = "estimate" if core.threshold is None else core.threshold
         return NonGaussianARIMA(innovations=core.family, threshold=threshold, **arguments)
-    if isinstance(core, CascadeCore):
+    if isinstance(core, ConditionalCore):
         arguments["seasonal_variance"] = core.seasonal_variance or None
         if core.family is not None:
             return NonGaussianARIMA(innovations=core.family, **arguments)

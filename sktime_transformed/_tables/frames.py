@@ -13,7 +13,7 @@ from .request import FAILURE, Columns
 from .times import check_held, too_narrow
 
 
-def _arrow_ids(column: Any, rows: Array) -> Any:
+def arrow_rows(column: Any, rows: Array) -> Any:
     import pyarrow as pa
 
     try:
@@ -63,7 +63,7 @@ def _arrow_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
     ids = arrow_ids(table, outcome.new_ids)
     if outcome.ids is not None:
         ids = _arrow_text(outcome.ids, table)
-    parts = {name: _arrow_ids(ids[name], outcome.rows) for name in columns.ids}
+    parts = {name: arrow_rows(ids[name], outcome.rows) for name in columns.ids}
     parts[columns.time] = _arrow_times(outcome.times, columns.time, table[columns.time].type)
     for name, values in outcome.values.items():
         is_text = name == FAILURE
@@ -108,9 +108,9 @@ def _polars_result(table: Any, columns: Columns, outcome: Outcome) -> Any:
     return pl.DataFrame(parts)
 
 
-def _pandas_ids(column: pd.Series, rows: Array) -> pd.Series:
+def pandas_rows(column: pd.Series, rows: Array) -> pd.Series:
     if isinstance(column.dtype, pd.ArrowDtype):
-        return pd.Series(pd.arrays.ArrowExtensionArray(_arrow_ids(arrow_behind(column), rows)))
+        return pd.Series(pd.arrays.ArrowExtensionArray(arrow_rows(arrow_behind(column), rows)))
     return column.iloc[rows].reset_index(drop=True)
 
 
@@ -140,7 +140,7 @@ def pandas_result(table: pd.DataFrame, columns: Columns, outcome: Outcome) -> pd
     ids = pandas_ids(table, outcome.new_ids)
     if outcome.ids is not None:
         ids = outcome.ids.astype({name: _text_type(table[name].dtype) for name in columns.ids})
-    parts = {name: _pandas_ids(ids[name], outcome.rows) for name in columns.ids}
+    parts = {name: pandas_rows(ids[name], outcome.rows) for name in columns.ids}
     parts[columns.time] = _pandas_times(outcome.times, columns.time, table[columns.time].dtype)
     return pd.DataFrame(parts | dict(outcome.values.items()))
 

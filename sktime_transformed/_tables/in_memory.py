@@ -17,7 +17,7 @@ from .new_series import add_new_series, new_lots
 from .outcome import Outcome
 from .request import Columns, Request
 from .rows import Rows, holds_value, last_time
-from .totals import Part, grid_of, with_totals
+from .totals import grid_of, with_totals
 
 
 def _left_out(names: list[Any], usable: Array) -> list[Note]:
@@ -120,13 +120,6 @@ def started_batch(
     return batch
 
 
-def fitted_part(
-    frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, request: Request, last: Any
-) -> Part:
-    """The first stage of the totals."""
-    return finished(started_batch(frame, future, dates, request, last), MemberBatch.part)
-
-
 def forecast_rows(
     frame: pd.DataFrame,
     future: pd.DataFrame | None,
@@ -139,5 +132,6 @@ def forecast_rows(
     if last is None and request.needs_last_time:
         last = last_time(dates, frame[columns.time][holds_value(frame[columns.target])])
     if request.groupings:
-        return with_totals(fitted_part(frame, future, dates, request, last), dates)
+        batch = started_batch(frame, future, dates, request, last)
+        return with_totals(finished(batch, MemberBatch.part), dates)
     return finished(started_batch(frame, future, dates, request, last), Batch.outcome)

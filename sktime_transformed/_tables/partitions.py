@@ -16,8 +16,8 @@ from .dates import Dates
 from .frames import pandas_result
 from .groupings import Key
 from .ids import id_hashes
-from .in_memory import fitted_part, forecast_rows, started_batch
-from .learning import learn_together
+from .in_memory import forecast_rows, started_batch
+from .learning import finished, learn_together
 from .member_batch import MemberBatch
 from .outcome import Outcome
 from .request import FAILURE, Columns, Request
@@ -38,17 +38,17 @@ from .totals import (
 _HASH, _HAS_VALUE = "__hash_of_ids", "__has_value"
 
 
-def _categorical_columns(table: Any) -> list[Any]:
+def categorical_columns(table: Any) -> list[Any]:
     return [name for name, dtype in table.dtypes.items() if isinstance(dtype, pd.CategoricalDtype)]
 
 
-def _restored(part: pd.DataFrame, categorical: list[Any]) -> pd.DataFrame:
+def with_categories_restored(part: pd.DataFrame, categorical: list[Any]) -> pd.DataFrame:
     """A shuffle on disk decodes the categories that Dask does not know in advance."""
     part = part.drop(columns=_HASH, errors="ignore")
     return part.astype(dict.fromkeys(categorical, "category"))
 
 
-def _plain(part: pd.DataFrame) -> pd.DataFrame:
+def plain_frame(part: pd.DataFrame) -> pd.DataFrame:
     return pandas_frame(nw.from_native(part, eager_only=True))
 
 
@@ -59,36 +59,46 @@ class _Partitions:
         # The partitions are the tasks, so each fits its series where it runs.
         engine = replace(request.engine, workers=request.engine.workers.in_this_process())
         self.request = replace(request, engine=engine)
-        self.categorical = _categorical_columns(table)
-        self.categorical_ahead = [] if future is None else _categorical_columns(future)
+        self.categorical = categorical_columns(table)
+        self.categorical_ahead = [] if future is None else categorical_columns(future)
         self.future = future if isinstance(future, pd.DataFrame) else None
 
     def _dates(self, all_times: pd.DataFrame) -> tuple[Dates, Any]:
         """Those of the whole table, and if it is needed the last time with a value."""
-        times = _plain(all_times)[self.request.columns.time]
+        times = plain_frame(all_times)[self.request.columns.time]
         dates = read_dates(times)
         if not self.request.needs_last_time:
             return dates, None
         return dates, last_time(dates, times[all_times[_HAS_VALUE].to_numpy(bool)])
 
     def _future(self, future: Any) -> pd.DataFrame | None:
-        return self.future if future is None else _plain(_restored(future, self.categorical_ahead))
+        return (
+            self.future
+            if future is None
+            else plain_frame(with_categories_restored(future, self.categorical_ahead))
+        )
 
     def _result(self, part: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
         warn_from_task(outcome.notes)
         return pandas_result(part, self.request.columns, outcome)
 
     def __call__(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Any:
-        part, (dates, last) = _restored(part, self.categorical), self._dates(all_times)
-        outcome = forecast_rows(_plain(part), self._future(future), dates, self.request, last)
+        part, (dates, last) = (
+            with_categories_restored(part, self.categorical),
+            self._dates(all_times),
+        )
+        outcome = forecast_rows(plain_frame(part), self._future(future), dates, self.request, last)
         return self._result(part, outcome)
 
     def start(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Batch:
-        rows, (dates, last) = _plain(_restored(part, self.categorical)), self._dates(all_times)
+        rows, (dates, last) = (
+            plain_frame(with_categories_restored(part, self.categorical)),
+            self._dates(all_times),
+        )
         return started_batch(rows, self._future(future), dates, self.request, last)
 
     def result(self, part: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
-        return self._result(_restored(part, self.categorical), outcome)
+        return self._result(with_categories_restored(part, self.categorical), outcome)
 
 
 class _Stages(_Partitions):
@@ -99,8 +109,7 @@ class _Stages(_Partitions):
         self.meta = table._meta
 
     def fit(self, part: pd.DataFrame, all_times: pd.DataFrame, future: Any = None) -> Part:
-        rows, (dates, last) = _plain(_restored(part, self.categorical)), self._dates(all_times)
-        return fitted_part(rows, self._future(future), dates, self.request, last)
+        return finished(self.start(part, all_times, future), MemberBatch.part)
 
     def share(self, survey: Survey, number: int, count: int) -> Any:
         return sums_to_fit(survey, self.request, slice(number, None, count))
@@ -187,11 +196,11 @@ def _with_totals(stages: _Stages, table: Any, inputs: list[Any], meta: pd.DataFr
 def _with_hashes(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     """Empty rows go first: beside them, a shuffle can turn whole-number ids into floats."""
     essential = [name for name in (*columns.ids, columns.time, columns.target) if name in part]
-    part = part[_plain(part[essential]).notna().any(axis=1).to_numpy()]
-    return part.assign(**{_HASH: id_hashes(_plain(part[columns.ids]))})
+    part = part[plain_frame(part[essential]).notna().any(axis=1).to_numpy()]
+    return part.assign(**{_HASH: id_hashes(plain_frame(part[columns.ids]))})
 
 
-def _by_ids(table: Any, columns: Columns, count: int) -> Any:
+def shuffled_by_ids(table: Any, columns: Columns, count: int) -> Any:
     """Dask's own hash of an id depends on its type, which may differ between the two tables."""
     meta = table._meta.assign(**{_HASH: np.empty(0, np.uint64)})
     hashed = table.map_partitions(_with_hashes, columns, meta=meta, enforce_metadata=False)
@@ -199,7 +208,7 @@ def _by_ids(table: Any, columns: Columns, count: int) -> Any:
 
 
 def _with_flags(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
-    flags = holds_value(_plain(part[[columns.target]])[columns.target])
+    flags = holds_value(plain_frame(part[[columns.target]])[columns.target])
     return part[[columns.time]].assign(**{_HAS_VALUE: flags})
 
 
@@ -214,7 +223,7 @@ def _all_times(table: Any, request: Request) -> Any:
     return times.drop_duplicates(split_out=1)
 
 
-def _empty_result(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+def empty_result(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     values = pd.DataFrame(columns=request.outputs, dtype=float)
     values[FAILURE] = pd.array([], "string")
     ids = pd.DataFrame(columns=request.columns.ids, dtype=object) if request.groupings else None
@@ -234,16 +243,18 @@ def forecast_partitions(table: Any, future: Any, request: Request) -> Any:
     columns, ids, count = request.columns, request.columns.ids, table.npartitions
     # Every partition reads its dates, and finds its calendars, in the light of the whole table.
     inputs = [_all_times(table, request)]
-    gathered = _by_ids(table, columns, count) if ids else table.repartition(npartitions=1)
+    gathered = shuffled_by_ids(table, columns, count) if ids else table.repartition(npartitions=1)
     adds_ids = request.new_series and columns.future_has_ids
     if adds_ids and isinstance(future, pd.DataFrame):
         future = _as_dask(future)  # So that a new id goes to one partition, and not to all.
     if nw.dependencies.is_dask_dataframe(future):
         has_all_ids = bool(ids) and set(ids) <= set(future.columns)
         inputs.append(
-            _by_ids(future, columns, count) if has_all_ids else future.repartition(npartitions=1)
+            shuffled_by_ids(future, columns, count)
+            if has_all_ids
+            else future.repartition(npartitions=1)
         )
-    meta = _empty_result(table._meta, request)
+    meta = empty_result(table._meta, request)
     if adds_ids:
         from dask.dataframe.utils import clear_known_categories
 

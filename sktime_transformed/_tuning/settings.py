@@ -118,9 +118,7 @@ class Settings:
     linear_above: float = 2.5
     # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
     runaway_cost: float = 0.8
-    # The pairs of map and structure that try the other orders.
-    refined_pairs: int = 10
-    # Fewer in a long series, whose orders are plain: together they hold this many values.
+    # The best pairs of map and structure try the other orders: this many over the series' length.
     refined_values: float = 500.0
     # Only if they are within this log-weight of the best.
     refined_reach: float = 2.5
@@ -185,12 +183,12 @@ class Settings:
 
     # The members for hourly and finer data. Each is the best on some series, and none on all.
     sub_daily_members: tuple[SeasonalMember, ...] = (
-        SeasonalMember("cascade", 8, "arcsinh"),
-        SeasonalMember("cascade", 8, "log"),
-        SeasonalMember("cascade", 4, "wide arcsinh", least_weeks=8),
-        SeasonalMember("cascade", 3, "log"),
-        SeasonalMember("daily cascade", 3, "log", most_weeks=12),
-        SeasonalMember("daily cascade", 3, "none", most_weeks=12),
+        SeasonalMember("arma", 8, "arcsinh"),
+        SeasonalMember("arma", 8, "log"),
+        SeasonalMember("arma", 4, "wide arcsinh", least_weeks=8),
+        SeasonalMember("arma", 3, "log"),
+        SeasonalMember("daily arma", 3, "log", most_weeks=12),
+        SeasonalMember("daily arma", 3, "none", most_weeks=12),
         SeasonalMember("periodic", 10, "arcsinh"),
         SeasonalMember("periodic", 27, "wide arcsinh", least_weeks=12),
         SeasonalMember("periodic", 53, "arcsinh", least_weeks=30),
@@ -202,9 +200,9 @@ class Settings:
     # The members that join the ARIMA ones where a week or a year was seen 30 times.
     joining_members: tuple[SeasonalMember, ...] = (
         SeasonalMember("periodic", 30, "log"),
-        SeasonalMember("cascade", 30, "log"),
+        SeasonalMember("arma", 30, "log"),
     )
-    # The cascade joins only if the seasons' variances differ by this factor.
+    # The ARMA one joins only if the seasons' variances differ by this factor.
     variance_ratio: float = 2.0
     # Differenced members join sub-daily ones if the level varies this many times its changes.
     wandering_ratio: float = 5.0

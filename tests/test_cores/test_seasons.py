@@ -17,7 +17,7 @@ from sktime_transformed import (
     TransformedARIMA,
 )
 from sktime_transformed._cores.base import FittedCore
-from sktime_transformed._kernels.cascade import multi_step_loss
+from sktime_transformed._kernels.factor_filter import multi_step_loss
 from sktime_transformed._sktime.written_cores import forecaster_for
 
 
@@ -108,7 +108,7 @@ def test_long_seasons_are_recovered_through_gaps():
     np.testing.assert_allclose(model.params_, [0.7, 0.4, -0.6, 1.0], atol=0.1)
 
 
-def test_the_cascade_is_exact_for_an_autoregression_with_gaps():
+def test_the_conditional_core_is_exact_for_an_autoregression_with_gaps():
     y = arma(300, [1, -0.8])
     y[[20, 21, 22, 90, 297, 298, 299]] = np.nan
     model = GaussianARIMA((1, 0, 0), mean=False, fit_horizon=2).fit(y)
@@ -209,7 +209,7 @@ def test_a_multi_step_fit_shrinks_regressors_that_say_nothing():
     np.testing.assert_allclose(model.params_[["x", "same", "idle"]], [1.5, 1.5, 0], atol=0.1)
 
 
-CASCADES = [
+CONDITIONAL_MODELS = [
     GaussianARIMA((1, 1, 1), [(1, 0, 1, 12), (0, 0, 1, 120)], drift=True),
     GaussianARIMA(
         (1, 0, 1), (1, 0, 1, 12), fit_horizon=6, seasonal_variance=12, volatility="recent"
@@ -219,7 +219,7 @@ CASCADES = [
 ]
 
 
-@pytest.mark.parametrize("estimator", CASCADES)
+@pytest.mark.parametrize("estimator", CONDITIONAL_MODELS)
 def test_updates_in_pieces_and_a_saved_copy_agree(estimator):
     y = arma(460, product(L1=-0.8, L12=-0.5), noise=stats.t(5))
     y[[3, 200, 399, 410, 411, 412, 423, 459]] = np.nan
@@ -234,14 +234,14 @@ def test_updates_in_pieces_and_a_saved_copy_agree(estimator):
 
 def test_forecasts_from_past_origins_are_those_made_there():
     y = arma(400, product(L1=-0.8, L12=-0.5))
-    fit = CASCADES[1]._core().fit(y.to_numpy(), None)
+    fit = CONDITIONAL_MODELS[1]._core().fit(y.to_numpy(), None)
     arguments = y.to_numpy(), None, np.array([300, 317, 380]), np.array([1, 5, 20])
     fast, slow = fit.from_origins(*arguments), FittedCore.from_origins(fit, *arguments)
     np.testing.assert_allclose(fast.mean(), slow.mean(), atol=1e-10)
     np.testing.assert_allclose(fast.variance(), slow.variance())
 
 
-@pytest.mark.parametrize("estimator", CASCADES)
+@pytest.mark.parametrize("estimator", CONDITIONAL_MODELS)
 @pytest.mark.parametrize("level", [0.0, 7e8])
 def test_a_constant_series_is_forecast_as_constant(estimator, level):
     bounds = estimator.clone().fit(pd.Series(np.full(300, level))).predict_interval([1, 20])

@@ -27,7 +27,7 @@ MODELS = {
     "harmonics": GaussianARIMA(fourier={7: 3}),
     "root": TransformedARIMA(BoxCox(0.8), GaussianARIMA(*WEEKLY), window=200),
     "t": NonGaussianARIMA(fourier={7: 3}),
-    "cascade": GaussianARIMA(*WEEKLY, seasonal_variance=7),
+    "conditional": GaussianARIMA(*WEEKLY, seasonal_variance=7),
     "periodic": PeriodicAR(7, regressor_lags=[0]),
     "auto": AutoTransformedARIMA(sp=7, transformers=["none"]),  # The true effects add.
 }

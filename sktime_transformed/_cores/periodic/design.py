@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._limits import (
-    MAX_CASCADE_LAG,
+    MAX_CONDITIONAL_LAG,
     MAX_ORDER,
     MAX_PERIODIC_CYCLES,
     MAX_PERIODIC_SEASONS,
@@ -194,7 +194,9 @@ def _check_periods(sp: Any) -> tuple[int, int]:
             f"PeriodicAR takes one or two periods, not {len(given):,}. Pass the others as "
             "harmonics in X, or use GaussianARIMA(seasonal_order=[...])."
         )
-    periods = sorted(check_count("A period in sp", value, 2, MAX_CASCADE_LAG) for value in given)
+    periods = sorted(
+        check_count("A period in sp", value, 2, MAX_CONDITIONAL_LAG) for value in given
+    )
     period = check_count("The shorter period in sp", periods[0], 2, MAX_PERIODIC_SEASONS)
     if periods[-1] % period:
         raise ValueError(f"The longer period must be a multiple of the shorter, unlike {periods}.")

@@ -19,7 +19,7 @@ from ..._types import Note
 from ..forecast import engine_of, future_columns, opened, read_request, selected
 from ..frames import result_like
 from ..outcome import Outcome
-from ..partitions import _empty_result
+from ..partitions import empty_result
 from ..request import DEFAULT_ID, FAILURE, Columns, Request
 from ..tasks import lazy_frame, warn_from_task
 from .libraries import column_like, columns_of, frame_like
@@ -132,7 +132,7 @@ def _written(table: nw.DataFrame[Any], blocks: list[Block], span: Span, columns:
 
 def _empty(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     frame, columns = nw.from_native(table, eager_only=True), request.columns
-    forecasts = _empty_result(table, request)
+    forecasts = empty_result(table, request)
     added = {
         CUTOFF: forecasts[columns.time],
         MODEL: column_like(frame, np.empty(0, object)),

@@ -6,7 +6,7 @@ import narwhals.stable.v2 as nw
 import pandas as pd
 
 from ..._types import Array
-from ..frames import _arrow_ids, _pandas_ids
+from ..frames import arrow_rows, pandas_rows
 
 
 def columns_of(native: Any) -> dict[Any, Any]:
@@ -18,8 +18,8 @@ def picked(table: nw.DataFrame[Any], name: Any, rows: Array) -> Any:
     if table.implementation.is_polars():
         return table.to_native()[name].gather(rows)
     if table.implementation.is_pyarrow():
-        return _arrow_ids(table.to_native()[name], rows)
-    return _pandas_ids(table.to_pandas()[name], rows)
+        return arrow_rows(table.to_native()[name], rows)
+    return pandas_rows(table.to_pandas()[name], rows)
 
 
 def column_like(table: nw.DataFrame[Any], values: Array) -> Any:

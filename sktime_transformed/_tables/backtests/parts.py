@@ -12,7 +12,7 @@ import narwhals.stable.v2 as nw
 import pandas as pd
 
 from ..dates import Dates
-from ..partitions import _by_ids, _categorical_columns, _plain, _restored
+from ..partitions import categorical_columns, plain_frame, shuffled_by_ids, with_categories_restored
 from ..request import Columns
 from ..rows import holds_value, last_time, read_dates
 from ..tasks import added_in_pairs, keeping_types
@@ -24,7 +24,7 @@ def is_dask(frame: Any) -> bool:
 
 def in_memory(frame: Any) -> pd.DataFrame:
     """Selected columns as a plain pandas frame, also if they are on Dask."""
-    return _plain(frame.compute()) if is_dask(frame) else frame
+    return plain_frame(frame.compute()) if is_dask(frame) else frame
 
 
 class Span(NamedTuple):
@@ -50,7 +50,7 @@ def _same(value: Any) -> Any:
 
 
 def _plain_or_none(frame: pd.DataFrame | None) -> pd.DataFrame | None:
-    return None if frame is None else _plain(frame)
+    return None if frame is None else plain_frame(frame)
 
 
 @dataclass(frozen=True)
@@ -101,10 +101,15 @@ class Parts:
             return [self.given(frame)] * self.count
         is_shared = self.count == 1 or not set(columns.ids) <= set(frame.columns)
         moved = (
-            frame.repartition(npartitions=1) if is_shared else _by_ids(frame, columns, self.count)
+            frame.repartition(npartitions=1)
+            if is_shared
+            else shuffled_by_ids(frame, columns, self.count)
         )
-        categorical = _categorical_columns(frame)
-        parts = [self.run(_restored, own, categorical=categorical) for own in moved.to_delayed()]
+        categorical = categorical_columns(frame)
+        parts = [
+            self.run(with_categories_restored, own, categorical=categorical)
+            for own in moved.to_delayed()
+        ]
         return parts * self.count if is_shared else parts
 
     def plain(self, frames: list[Any]) -> list[Any]:

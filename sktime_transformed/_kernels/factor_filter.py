@@ -25,7 +25,7 @@ class Factors(NamedTuple):
 
 
 @kernel
-def run_cascade(factors: Factors, signals: Array, past: int) -> None:
+def run_factors(factors: Factors, signals: Array, past: int) -> None:
     """Fill in the outputs. NaN in the series is replaced by its forecast, an output of zero."""
     last, n = signals.shape[0] - 1, signals.shape[1]
     first = past
@@ -52,7 +52,7 @@ def run_cascade(factors: Factors, signals: Array, past: int) -> None:
 
 
 @kernel
-def reverse_cascade(
+def reverse_factors(
     factors: Factors, signals: Array, gaps: Array, slopes: Array, past: int
 ) -> Array:
     """Carry the derivatives by the last row of `signals` back to the others, in `slopes`.

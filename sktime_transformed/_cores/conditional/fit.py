@@ -1,4 +1,4 @@
-"""Filtering, forecasting and simulating a fitted cascade."""
+"""Filtering, forecasting and simulating a conditional fit."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from ..gaps import trailing_gaps, with_earlier_scores
 from ..non_gaussian.families import Innovations
 from ..non_gaussian.fit import OneInnovation
 from ..recent_scale import RecentScale
-from .filter import Cascade, gap_inflation, make_cascade
+from .filter import FactorFilter, gap_inflation, make_filter
 from .scale import Scale
 from .shocks import Shocks, ShockSums, convolved
 
@@ -37,7 +37,7 @@ class CoreWithScale(Core):
         return self.volatility == "garch"
 
 
-class CascadeState(NamedTuple):
+class ConditionalState(NamedTuple):
     time: int
     memories: list[Array]  # For each filtered row.
     gap_runs: tuple[Array, ...]
@@ -59,7 +59,7 @@ class _Ahead(NamedTuple):
 
 @stored("cascade_fit")
 @dataclass(eq=False)
-class CascadeFit(ArimaFit, HasInnovations):
+class ConditionalFit(ArimaFit, HasInnovations):
     core: CoreWithScale
     coefs: Array
     beta: Array
@@ -77,8 +77,8 @@ class CascadeFit(ArimaFit, HasInnovations):
         return self.scale.omega / (1 - self.scale.persistence)
 
     @property
-    def cascade(self) -> Cascade:
-        return make_cascade(self.core.structure, self.core.fit_horizon > 1).with_coefs(self.coefs)
+    def arma(self) -> FactorFilter:
+        return make_filter(self.core.structure, self.core.fit_horizon > 1).with_coefs(self.coefs)
 
     def standard_log_density(self, variates: Array) -> Array:
         """The log density of the innovations, at mean 0 and variance 1."""
@@ -117,19 +117,19 @@ class CascadeFit(ArimaFit, HasInnovations):
         )
 
     def _filter(
-        self, state: CascadeState | None, z: Array, X: Array | None
-    ) -> tuple[CascadeState, Array, Array]:
+        self, state: ConditionalState | None, z: Array, X: Array | None
+    ) -> tuple[ConditionalState, Array, Array]:
         """The next state, and the one-step means and spreads; NaN where undefined."""
-        cascade, time, gaps = self.cascade, state.time if state else 0, np.isnan(z)
+        arma, time, gaps = self.arma, state.time if state else 0, np.isnan(z)
         skipped = 0 if state else self.core.n_conditioned
         if len(z) < skipped:
             raise NotEnoughDataError(f"{self.core} needs {skipped} values to forecast.")
         rows, regression = self._filter_rows(time, z, X)
         rows[:-1, gaps] = np.nan
         before = state.memories if state else [None] * len(rows)
-        signals = [cascade.run(row, memory) for row, memory in zip(rows, before, strict=True)]
-        errors = cascade.output(signals[-1])
-        means = signals[-1][0, cascade.past :] - errors + regression
+        signals = [arma.run(row, memory) for row, memory in zip(rows, before, strict=True)]
+        errors = arma.output(signals[-1])
+        means = signals[-1][0, arma.past :] - errors + regression
         inflation, runs = gap_inflation(
             self.core.structure, self.coefs, gaps, state and state.gap_runs
         )
@@ -146,8 +146,8 @@ class CascadeFit(ArimaFit, HasInnovations):
             unseen += earlier
         unseen = min(unseen, len(shocks))
         recent = state.recent if state else self._recent_at_rest()
-        memories = [cascade.memory(of_row).copy() for of_row in signals]
-        state = CascadeState(
+        memories = [arma.memory(of_row).copy() for of_row in signals]
+        state = ConditionalState(
             time=time + len(z),
             memories=memories,
             gap_runs=runs,
@@ -157,12 +157,14 @@ class CascadeFit(ArimaFit, HasInnovations):
         )
         return state, means, spreads
 
-    def advance(self, state: CascadeState | None, z: Array, X: Array | None) -> CascadeState:
+    def advance(
+        self, state: ConditionalState | None, z: Array, X: Array | None
+    ) -> ConditionalState:
         return self._filter(state, z, X)[0]
 
     def one_step(
         self, z: Array, X: Array | None, positions: Array | slice
-    ) -> tuple[Distribution, CascadeState]:
+    ) -> tuple[Distribution, ConditionalState]:
         state, means, spreads = self._filter(None, z, X)
         return self._with_tails(self._one_innovation(means[positions], spreads[positions])), state
 
@@ -170,13 +172,13 @@ class CascadeFit(ArimaFit, HasInnovations):
         used = self.core.used(z)
         return float(self.one_step(z, X, used)[0].log_density(z[used]).sum())
 
-    def _ahead(self, state: CascadeState, steps: Array, X: Array | None) -> _Ahead:
-        cascade, horizon, last = self.cascade, int(steps[-1]), steps - 1 + state.unseen
+    def _ahead(self, state: ConditionalState, steps: Array, X: Array | None) -> _Ahead:
+        arma, horizon, last = self.arma, int(steps[-1]), steps - 1 + state.unseen
         rows, regression = self._filter_rows(state.time, np.zeros(horizon), X)
         unknown = np.full(horizon, np.nan)
-        continued = np.array([cascade.run(unknown, m)[0, cascade.past :] for m in state.memories])
+        continued = np.array([arma.run(unknown, m)[0, arma.past :] for m in state.memories])
         count, first = horizon + state.unseen, state.time - state.unseen
-        psi = cascade.output(cascade.impulse(count))
+        psi = arma.output(arma.impulse(count))
         expected = self.scale.expected(state.variance, first, count)
         variances = convolved(expected, psi**2)[last]
         widening = state.recent.ahead(steps)
@@ -194,7 +196,7 @@ class CascadeFit(ArimaFit, HasInnovations):
             widening=widening,
         )
 
-    def forecast(self, state: CascadeState, steps: Array, X: Array | None) -> Distribution:
+    def forecast(self, state: ConditionalState, steps: Array, X: Array | None) -> Distribution:
         means, shocks, psi, rows, variances, widening = self._ahead(state, steps, X)
         if self.core.family is None and not self.scale.alpha:
             return Normal(means, np.sqrt(variances))
@@ -214,8 +216,8 @@ class CascadeFit(ArimaFit, HasInnovations):
         if self.core.family or self.core.garch:
             return super().from_origins(z, X, origins, steps)
         _, means, spreads = self._filter(None, z, X)
-        cascade, horizon, errors = self.cascade, int(steps[-1]), np.nan_to_num(z - means)
-        times, psi = origins[:, None] + np.arange(horizon), cascade.output(cascade.impulse(horizon))
+        arma, horizon, errors = self.arma, int(steps[-1]), np.nan_to_num(z - means)
+        times, psi = origins[:, None] + np.arange(horizon), arma.output(arma.impulse(horizon))
         centres = (means + errors)[times] - convolved(errors[times], psi)
         variances = convolved(self.scale.omega * self.scale.factors(0, len(z))[times], psi**2)
         recent = self._recent_at_rest()
@@ -224,7 +226,7 @@ class CascadeFit(ArimaFit, HasInnovations):
         spreads = scales * widening * np.sqrt(variances[:, steps - 1])
         return Normal(centres[:, steps - 1].ravel(), spreads.ravel())
 
-    def paths(self, state: CascadeState, steps: Array, X: Array | None, scores: Array) -> Array:
+    def paths(self, state: ConditionalState, steps: Array, X: Array | None, scores: Array) -> Array:
         ahead = self._ahead(state, steps, X)
         spreads, variates = ahead.shocks.drawn(
             with_earlier_scores(scores[:, : steps[-1]], state.unseen)
@@ -233,7 +235,7 @@ class CascadeFit(ArimaFit, HasInnovations):
             ahead.means + ahead.widening * convolved(spreads * variates, ahead.psi)[:, ahead.rows]
         )
 
-    def covariance(self, state: CascadeState, steps: Array, X: Array | None) -> Array:
+    def covariance(self, state: ConditionalState, steps: Array, X: Array | None) -> Array:
         _, shocks, psi, rows, _, widening = self._ahead(state, steps, X)
         lags = rows[:, None] - np.arange(len(psi))
         spreads = np.sqrt(self.scale.expected(shocks.variance, shocks.time, len(psi)))

@@ -5,14 +5,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._kernels.cascade import Factors, reverse_cascade, run_cascade
+from ..._kernels.factor_filter import Factors, reverse_factors, run_factors
 from ..._kernels.polynomials import psi_weights
 from ..._types import Array
 from ..gaps import interpolated
 from ..structure import Structure
 
 
-class Cascade(NamedTuple):
+class FactorFilter(NamedTuple):
     """The differences, then the AR factors, then the MA factors."""
 
     factors: Factors
@@ -43,7 +43,7 @@ class Cascade(NamedTuple):
             factors = factors._replace(starts=0 * factors.starts)
         elif np.isnan(series[: self.n_given]).any():
             signals[0, self.past :][: self.n_given] = interpolated(series)[: self.n_given]
-        run_cascade(factors, signals, self.past)
+        run_factors(factors, signals, self.past)
         return signals
 
     def memory(self, signals: Array) -> Array:
@@ -63,12 +63,12 @@ class Cascade(NamedTuple):
         """From derivatives by the output, those by the series and by minus the weights."""
         slopes = np.zeros(signals.shape)
         slopes[-1, self.past :] = by_output
-        by_weight = reverse_cascade(self.factors, signals, gaps, slopes, self.past)
+        by_weight = reverse_factors(self.factors, signals, gaps, slopes, self.past)
         return slopes[0, self.past :], -by_weight[self.places]
 
 
 @lru_cache(maxsize=64)
-def make_cascade(structure: Structure, from_rest: bool) -> Cascade:
+def make_filter(structure: Structure, from_rest: bool) -> FactorFilter:
     """The filter with all ARMA coefficients zero.
 
     Errors are zero over the values that the AR part is conditioned on. With `from_rest` the
@@ -98,7 +98,9 @@ def make_cascade(structure: Structure, from_rest: bool) -> Cascade:
         starts=np.where(waits, past + n_given, 0).astype(np.int64),
     )
     order = [index for of_factor in indices for index in of_factor]
-    return Cascade(factors, np.argsort(order, kind="stable")[len(differences) :], past, n_given)
+    return FactorFilter(
+        factors, np.argsort(order, kind="stable")[len(differences) :], past, n_given
+    )
 
 
 def gap_inflation(

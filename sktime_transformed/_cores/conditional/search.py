@@ -1,4 +1,4 @@
-"""Estimating a cascade: by conditional likelihood, or on the errors of several steps.
+"""Estimating a conditional core: by conditional likelihood, or on the errors of several steps.
 
 Both objectives have exact gradients, carried backwards through the recursions, so that a step
 of the search costs about three passes over the data however many parameters there are.
@@ -12,14 +12,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, optimize
 
-from ..._kernels.cascade import angle_slopes, multi_step_loss
+from ..._kernels.factor_filter import angle_slopes, multi_step_loss
 from ..._kernels.polynomials import coefficients
 from ..._tuning import named as tuned
 from ..._types import Array
 from ..regressors import orthonormalise
 from ..seasonal_variance import seasonal_variances
 from .filter import gap_inflation
-from .fit import CascadeFit
+from .fit import ConditionalFit
 from .likelihood import Likelihood
 
 
@@ -54,7 +54,7 @@ class Search:
     Those fits describe z less `level`, on the regressors of `design`; `finished` undoes both.
     """
 
-    def __init__(self, template: CascadeFit, z: Array, X: Array | None) -> None:
+    def __init__(self, template: ConditionalFit, z: Array, X: Array | None) -> None:
         self.core, structure = template.core, template.core.structure
         self.gaps = np.isnan(z)
         self.used = np.asarray(self.core.used(z))
@@ -83,25 +83,23 @@ class Search:
         self.change[first:, first:] /= units
         self.change[:first, first:] = -centres / units
 
-    def _errors(self, fit: CascadeFit) -> Array:
+    def _errors(self, fit: ConditionalFit) -> Array:
         """The one-step errors; NaN outside the likelihood."""
-        cascade = fit.cascade
-        errors = cascade.output(cascade.run(self.z - fit.beta @ self.design))
+        arma = fit.arma
+        errors = arma.output(arma.run(self.z - fit.beta @ self.design))
         return np.where(self.used, errors, np.nan)
 
-    def _relative(self, fit: CascadeFit) -> Array:
+    def _relative(self, fit: ConditionalFit) -> Array:
         """The standard deviation of each error over the root of the GARCH variance."""
         inflation = gap_inflation(self.core.structure, fit.coefs, self.gaps)[0]
         return np.sqrt(inflation * fit.scale.factors(0, len(self.z)))
 
-    def regressed(self, fit: CascadeFit) -> CascadeFit:
+    def regressed(self, fit: ConditionalFit) -> ConditionalFit:
         """With the regression by generalised least squares."""
         if not len(self.design):
             return fit
-        cascade, holes = fit.cascade, np.where(self.gaps, np.nan, 0.0)
-        rows = np.array(
-            [cascade.output(cascade.run(row + holes)) for row in (*self.design, self.z)]
-        )
+        arma, holes = fit.arma, np.where(self.gaps, np.nan, 0.0)
+        rows = np.array([arma.output(arma.run(row + holes)) for row in (*self.design, self.z)])
         rows *= np.where(self.gaps, 0.0, 1 / self._relative(fit))
         products = rows @ rows.T
         diagonal = np.diag(products)[:-1]
@@ -113,7 +111,7 @@ class Search:
         root = linalg.solve_triangular(np.linalg.cholesky(square).T, np.eye(len(square)))
         return fit.changed(beta=root @ (root.T @ products[:-1, -1]), spread=root)
 
-    def scaled(self, fit: CascadeFit) -> CascadeFit:
+    def scaled(self, fit: ConditionalFit) -> ConditionalFit:
         """With the variance of each season, and the overall one, from the errors.
 
         A multi-step fit rests on absolute errors, and so do its variances.
@@ -127,29 +125,29 @@ class Search:
         variance = float(math.pi / 2 * sizes.mean() ** 2 if robust else sizes @ sizes / len(sizes))
         return fit.changed(scale=scale.times((variance + self.floor) / scale.presample))
 
-    def is_noiseless(self, fit: CascadeFit) -> bool:
+    def is_noiseless(self, fit: ConditionalFit) -> bool:
         return fit.scale.presample < 1e6 * self.floor
 
-    def loglik(self, fit: CascadeFit) -> float:
+    def loglik(self, fit: ConditionalFit) -> float:
         relative = self._relative(fit)
         errors = (self._errors(fit) / relative)[self.core.n_conditioned :]
         spreads = np.sqrt(fit.scale.variances(errors, fit.scale.first)[:-1])
         terms = fit.standard_log_density(errors / spreads) - np.log(spreads)
         return float(terms[~np.isnan(errors)].sum() - np.log(relative[self.used]).sum())
 
-    def most_likely(self, fit: CascadeFit, tolerance: float) -> CascadeFit:
+    def most_likely(self, fit: ConditionalFit, tolerance: float) -> ConditionalFit:
         """The maximum of the likelihood, given the seasonal variances and the gaps' effect."""
         weights = np.where(self.used, 1 / self._relative(fit), np.nan)
         likelihood = Likelihood(fit, self.z, self.design, weights)
         x, converged = _minimise(likelihood, likelihood.origin(), tolerance, likelihood.bounds)
         return likelihood.fit_at(x).changed(converged=converged)
 
-    def best_over_steps(self, fit: CascadeFit, tolerance: float) -> CascadeFit:
+    def best_over_steps(self, fit: ConditionalFit, tolerance: float) -> ConditionalFit:
         """With the ARMA and X coefficients that forecast best up to `fit_horizon` steps ahead.
 
         A prior, worth `fit_horizon` observations, holds them near those of `fit`.
         """
-        structure, horizon, resting = self.core.structure, self.core.fit_horizon, fit.cascade
+        structure, horizon, resting = self.core.structure, self.core.fit_horizon, fit.arma
         orders, n_arma, unit = structure.orders, len(fit.angles), math.sqrt(fit.scale.presample)
         series = (self.z - fit.beta @ self.design) / unit
         basis = fit.spread[:, len(structure.term_names) :] * math.sqrt(self.nobs)
@@ -159,12 +157,12 @@ class Search:
         stiffness = horizon / self.nobs
 
         def objective(x: Array) -> tuple[float, Array]:
-            cascade = resting.with_coefs(coefficients(x[:n_arma], orders))
-            signals, impulse = cascade.run(series - x[n_arma:] @ effects), cascade.impulse(horizon)
-            errors, psi = cascade.output(signals), cascade.output(impulse)
+            arma = resting.with_coefs(coefficients(x[:n_arma], orders))
+            signals, impulse = arma.run(series - x[n_arma:] @ effects), arma.impulse(horizon)
+            errors, psi = arma.output(signals), arma.output(impulse)
             loss = multi_step_loss(errors, counted, psi, shares, tuned.SOFTNESS)
-            by_series, by_coef = cascade.reverse(signals, self.gaps, loss.by_error)
-            by_coef -= cascade.inverse().reverse(impulse, no_gaps, loss.by_psi)[1]
+            by_series, by_coef = arma.reverse(signals, self.gaps, loss.by_error)
+            by_coef -= arma.inverse().reverse(impulse, no_gaps, loss.by_psi)[1]
             slopes = np.concatenate(
                 [angle_slopes(x[:n_arma], orders, by_coef), -effects @ by_series]
             )
@@ -178,7 +176,7 @@ class Search:
         coefs = coefficients(angles, orders)
         return fit.changed(angles=angles, coefs=coefs, beta=beta, converged=converged)
 
-    def finished(self, fit: CascadeFit) -> CascadeFit:
+    def finished(self, fit: ConditionalFit) -> ConditionalFit:
         beta = self.change @ fit.beta
         if self.core.structure.mean:
             beta[0] += self.level

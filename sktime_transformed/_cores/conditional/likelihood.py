@@ -1,4 +1,4 @@
-"""The conditional likelihood of a cascade and its gradient, as an objective to minimise."""
+"""The conditional likelihood and its gradient, as an objective to minimise."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.cascade import angle_slopes
+from ..._kernels.factor_filter import angle_slopes
 from ..._kernels.garch import reverse_garch, standardise
 from ..._kernels.polynomials import coefficients
 from ..._types import Array
-from .fit import CascadeFit
+from .fit import ConditionalFit
 
 _MAX_PERSISTENCE = 1 - 1e-6
 _GARCH_STARTS = ((0.05, 0.93), (0.15, 0.8), (0.3, 0.3))  # (alpha, beta)
@@ -33,9 +33,9 @@ class Likelihood:
     out the known part of each error's spread, and are NaN outside the likelihood.
     """
 
-    def __init__(self, start: CascadeFit, z: Array, design: Array, weights: Array) -> None:
+    def __init__(self, start: ConditionalFit, z: Array, design: Array, weights: Array) -> None:
         self.start, self.core, self.z, self.design = start, start.core, z, design
-        self.cascade, self.gaps, self.first = start.cascade, np.isnan(z), start.core.n_conditioned
+        self.arma, self.gaps, self.first = start.arma, np.isnan(z), start.core.n_conditioned
         self.nobs, self.unit = (
             np.count_nonzero(~np.isnan(weights)),
             math.sqrt(start.scale.presample),
@@ -77,9 +77,9 @@ class Likelihood:
         coefs, beta = self.start.coefs, self.start.beta + self.basis @ x[self.regression]
         if len(coefs):
             coefs = coefficients(x[self.angles], self.core.structure.orders)
-            self.cascade = self.cascade.with_coefs(coefs)
-        signals = self.cascade.run(self.z - np.dot(beta, self.design))
-        errors = self.cascade.output(signals)[self.first :] * self.weights
+            self.arma = self.arma.with_coefs(coefs)
+        signals = self.arma.run(self.z - np.dot(beta, self.design))
+        errors = self.arma.output(signals)[self.first :] * self.weights
         garch = math.exp(log_omega), alpha, share * (1 - alpha)
         return _Point(
             coefs=coefs,
@@ -90,7 +90,7 @@ class Likelihood:
             errors=errors,
         )
 
-    def fit_at(self, x: Array) -> CascadeFit:
+    def fit_at(self, x: Array) -> ConditionalFit:
         point = self._at(x)
         omega, alpha, beta = point.garch
         presample = standardise(point.errors, *point.garch).presample
@@ -120,7 +120,7 @@ class Likelihood:
             slopes[-2:] = by.by_alpha - x[-1] * by.by_beta, (1 - alpha) * by.by_beta
         by_output = np.zeros(len(self.z))
         by_output[self.first :] = by.by_error * self.known_weights
-        by_series, by_coef = self.cascade.reverse(point.signals, self.gaps, by_output)
+        by_series, by_coef = self.arma.reverse(point.signals, self.gaps, by_output)
         if len(by_coef):
             slopes[self.angles] = angle_slopes(x[self.angles], self.core.structure.orders, by_coef)
         slopes[self.regression] = -np.dot(self.design, by_series) @ self.basis

@@ -14,7 +14,7 @@ from ..gaussian.core import GaussianCore
 from ..non_gaussian.families import Innovations
 from ..starts import off_the_boundary, persistent_angles
 from ..structure import EXACT_REACH, Structure
-from .fit import CascadeFit, CoreWithScale
+from .fit import ConditionalFit, CoreWithScale
 from .scale import Scale
 from .search import Search
 
@@ -26,7 +26,7 @@ _END_LENGTH = 5_000
 
 @stored("cascade_core")
 @dataclass(frozen=True)
-class CascadeCore(CoreWithScale, NeedsStandIns):
+class ConditionalCore(CoreWithScale, NeedsStandIns):
     structure: Structure
     family: Innovations | None = None  # None is Gaussian.
     volatility: str = "constant"
@@ -94,14 +94,14 @@ class CascadeCore(CoreWithScale, NeedsStandIns):
         return replace(self, fit_horizon=1) if self.fit_horizon > 1 else self
 
     def linear_gaussian(self) -> Core:
-        return CascadeCore(self.structure, fit_horizon=self.fit_horizon)
+        return ConditionalCore(self.structure, fit_horizon=self.fit_horizon)
 
     def used(self, z: Array) -> Array:
         used = ~np.isnan(z)
         used[: self.n_conditioned] = False
         return used
 
-    def loglik_near(self, z: Array, X: Array | None, fit: CascadeFit) -> float:
+    def loglik_near(self, z: Array, X: Array | None, fit: ConditionalFit) -> float:
         return self.fit(z, X, fit).loglik if self.seasonal_variance else fit.loglik_of(z, X)
 
     def _starting_angles(self, z: Array, X: Array | None) -> list[Array]:
@@ -118,7 +118,7 @@ class CascadeCore(CoreWithScale, NeedsStandIns):
             return [off_the_boundary(GaussianCore(structure, conditional=True).fit(z, X).angles)]
         return [np.zeros(len(structure.arma_names)), persistent_angles(structure.factors)]
 
-    def _unfitted(self, angles: Array) -> CascadeFit:
+    def _unfitted(self, angles: Array) -> ConditionalFit:
         scale = Scale(
             omega=1.0,
             alpha=0.0,
@@ -127,7 +127,7 @@ class CascadeCore(CoreWithScale, NeedsStandIns):
             seasonal=np.ones(self.seasonal_variance or 1),
         )
         shapes = self.family._starts()[0] if self.family else ()
-        return CascadeFit(
+        return ConditionalFit(
             core=self,
             coefs=coefficients(angles, self.structure.orders),
             beta=np.empty(0),
@@ -140,7 +140,7 @@ class CascadeCore(CoreWithScale, NeedsStandIns):
             angles=angles,
         )
 
-    def fit(self, z: Array, X: Array | None, start: CascadeFit | None = None) -> CascadeFit:
+    def fit(self, z: Array, X: Array | None, start: ConditionalFit | None = None) -> ConditionalFit:
         if start is not None:
             starts = [start]
         else:
@@ -153,10 +153,10 @@ class CascadeCore(CoreWithScale, NeedsStandIns):
             fits.append(search.finished(fit if search.is_noiseless(fit) else improve(search, fit)))
         return max(fits, key=lambda fit: fit.loglik)
 
-    def _over_steps(self, search: Search, fit: CascadeFit) -> CascadeFit:
+    def _over_steps(self, search: Search, fit: ConditionalFit) -> ConditionalFit:
         return search.scaled(search.best_over_steps(fit, _MULTI_STEP_TOLERANCE))
 
-    def _by_likelihood(self, search: Search, fit: CascadeFit) -> CascadeFit:
+    def _by_likelihood(self, search: Search, fit: ConditionalFit) -> ConditionalFit:
         fit = search.most_likely(fit, _LIKELIHOOD_TOLERANCE)
         # The seasonal variances and the gaps' effect are held in a search, so take turns.
         for _ in range(_MAX_ROUNDS if self.seasonal_variance or search.gaps.any() else 0):
