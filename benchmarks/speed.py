@@ -79,6 +79,31 @@ def airline() -> None:
     show(in_turns(tasks, 15))
 
 
+AIRLINE_FIT = """
+import timeit
+from sktime.datasets import load_airline
+from sktime_transformed import BoxCox, GaussianARIMA, TransformedARIMA
+y = load_airline()
+fit = lambda: TransformedARIMA(BoxCox(), GaussianARIMA((0, 1, 1), (0, 1, 1, 12))).fit(y)
+print(min(timeit.repeat(fit, number=50, repeat=20)) / 50)
+"""
+
+
+def first_release() -> None:
+    """The same fit against that of commit 9a9c54d, in processes that take turns; needs git."""
+    root = Path(sktime_transformed.__file__).parents[1]
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "release.tar")
+        subprocess.run(["git", "archive", "-o", archive, "9a9c54d"], cwd=root, check=True)
+        shutil.unpack_archive(archive, folder)
+
+        def fit_time(where: object) -> float:
+            return float(subprocess.check_output([sys.executable, "-c", AIRLINE_FIT], cwd=where))
+
+        times = np.median([[fit_time(root), fit_time(folder)] for _ in range(5)], axis=0)
+        show(dict(zip(("ours", "9a9c54d"), times, strict=True)))
+
+
 def marginal() -> None:
     """ARMA(1,1) on 1,000 points with a gamma marginal, against a plain one."""
     from statsmodels.tsa.arima.model import ARIMA
@@ -372,6 +397,7 @@ PARTS = {
     part.__name__: part
     for part in (
         airline,
+        first_release,
         marginal,
         innovations,
         auto,

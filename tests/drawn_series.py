@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import holidays
 import numpy as np
 import pandas as pd
+from dateutil.easter import easter
 from numpy.testing import assert_allclose
 
 from sktime_transformed import AutoTransformedARIMA, DataWarning, forecast
@@ -123,6 +124,10 @@ class _Draw:
             factors[is_off] = {"holiday rush": 1.8, "holiday closure": 0}.get(kind, 1)
         if self.maybe("payday", 0.12, self.calendar.freq == "D" and self.n > 180):
             factors[self.index.day == 15] *= 1.7
+        if is_long and self.n > 500 and self.n % 4 == 0:
+            self.case.traits.append("feasts")
+            sundays = [easter(year) for year in set(self.index.year)]
+            factors[np.isin(self.index.date, sundays) | (self.index.day_of_year == 1)] *= 0.5
         return factors
 
     def regressors(self):

@@ -77,9 +77,10 @@ def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
         yield Structure(fourier=((float(period), k), *waves)), profile.settings.harmonics_prior
 
 
-def _structures(profile: Profile, n: int, may_trend: bool) -> _Priors:
+def _structures(profile: Profile, n: int, is_whole: bool) -> _Priors:
     """Each way to describe season, differencing and trend, without ARMA orders; its prior."""
     named, settings, found = profile.space.differences, profile.settings, {}
+    may_trend = is_whole and n <= settings.fixed_trend_length
     for season, prior in _seasons(profile, n):
         for d in named or ((0, 1, 2) if n >= 10 else (0, 1)):
             total = d + season.seasonal_order[1]
@@ -91,7 +92,7 @@ def _structures(profile: Profile, n: int, may_trend: bool) -> _Priors:
                 found[structure] = prior + settings.difference_priors[min(total, 2)]
                 if not total and n < _SHORT_LENGTH:
                     found[structure] += _SHORT_STATIONARY_PRIOR
-                if drift and total == 1:
+                if drift and total == 1 and is_whole:  # A window's slope may be a passing one.
                     found[structure] += settings.drift_prior
     return tuple(found.items())
 
@@ -195,7 +196,8 @@ def _table(recipe: _Recipe) -> Table:
 def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
     """(window, prior), the longest first."""
     period, settings = max(profile.periods, default=1.0), profile.settings
-    *recent, longest = settings.windows
+    is_seasonal = profile.periods and profile.space.is_usual
+    *recent, longest = settings.windows[:-1] if is_seasonal else settings.windows
     limit = max(longest.size(period), 2 * profile.calm_length)
     yield limit if profile.length > limit else None, longest.prior
     if profile.n >= settings.windowed_length.size(period) and profile.space.is_open:
@@ -217,11 +219,10 @@ def _tables(profile: Profile) -> tuple[Table, ...]:
         settings, room = profile.settings, n - 1 - profile.n_regressors
         rich = (*settings.rich_orders, *settings.cycle_orders)
         ample = room > 2 * max(profile.periods, default=0) + 20 and profile.space.is_open
-        may_trend = window is None and n <= settings.fixed_trend_length
         recipe = _Recipe(
             space=profile.space,
             settings=settings,
-            structures=_structures(profile, n, may_trend),
+            structures=_structures(profile, n, is_whole=window is None),
             rich_orders=tuple(order for order in rich if n >= 30 + 7 * sum(order)),
             room=None if ample else room,
             positive=profile.positive,

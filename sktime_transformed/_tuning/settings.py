@@ -35,7 +35,7 @@ class Settings:
     patience: int = 6
     # The same for daily data.
     daily_patience: int = 14
-    # The chance that one wild last value is a new level; it grows with each value that stays.
+    # The chance that one wild last value is a new level; after m, it is 1 - (1 - this) / m.
     lasting_chance: float = 0.3
 
     # ---- Seasons and effects
@@ -54,7 +54,7 @@ class Settings:
     recurring_statistic: float = 4.2
     # The degrees of freedom of the effects' t priors; so few that one does not lift the rest.
     prior_freedom: float = 2.0
-    # The log Bayes factor that a long season needs.
+    # The log Bayes factor that a long season needs, or the feasts.
     evidence: float = 3.0
     # That for the days of the month, trading days or a curve, which are less common.
     rare_evidence: float = 5.0
@@ -100,7 +100,7 @@ class Settings:
     rich_prior: float = 1.4
     # The prior log-weights of 0, 1 and 2 differences.
     difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.4)
-    # That of a drift.
+    # That of a drift through the whole series.
     drift_prior: float = 1.5
     # That of a season as fixed harmonics, against one as ARMA terms.
     harmonics_prior: float = 0.6
@@ -122,8 +122,9 @@ class Settings:
     refined_values: float = 500.0
     # Only if they are within this log-weight of the best.
     refined_reach: float = 2.5
-    # The stretches that members see: (values, seasons, prior). The last is the most that is used.
-    windows: tuple[Window, ...] = (Window(45, 3, -1.7), Window(365, 12))
+    # The stretches that members see: (values, seasons, prior). The last is the most that is used,
+    # and a series with a short season, whose periodic members see further back, does without it.
+    windows: tuple[Window, ...] = (Window(45, 3, -1.5), Window(365, 12), Window(2000, 8))
     # The length from which the shorter windows are tried.
     windowed_length: Window = Window(100, 12.5)  # noqa: RUF009
 

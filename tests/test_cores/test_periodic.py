@@ -1,6 +1,7 @@
 """PeriodicAR, against a known process and against its own dense Gaussian distribution."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from sktime_transformed import (
     YeoJohnson,
 )
 from sktime_transformed._cores.base import FittedCore
+from sktime_transformed._cores.periodic.design import Dynamics, make_design
 from sktime_transformed._sktime.written_cores import forecaster_for
 
 PHI, SPREADS, MEANS = np.array([[0.9, -0.6, 0.3, 0.8], [0.3, 1.0, 2.0, 0.5], [0.0, 5.0, 10.0, 2.0]])
@@ -266,3 +268,22 @@ def test_a_model_without_known_terms_reads_no_unset_memory(monkeypatch):
     found = PeriodicAR(4).fit(y).predict_interval([-1, 1, 9])
     assert np.isfinite(found).all(axis=None)
     np.testing.assert_array_equal(found, expected)
+
+
+def test_long_means_are_those_of_the_cycles_remembered():
+    design = replace(make_design([4, 8], 1), n_averaged=6)
+    past = np.random.default_rng(0).normal(size=(6, 4))
+    terms = dict(zip(design.names([]), design.past_terms(past[None])[0], strict=False))
+    np.testing.assert_allclose(terms["long.season"], past.mean(axis=0))
+    np.testing.assert_allclose(terms["long.group"], past[::2].mean(axis=0))
+    np.testing.assert_allclose(terms["long.all"], past.mean())
+    np.testing.assert_allclose(terms["mean.all"], past[-2:].mean())
+
+
+@pytest.mark.parametrize("period", [4, 24])
+def test_the_growth_of_a_disturbance_is_the_largest_eigenvalue(period):
+    design = make_design(period, 3)
+    dynamics = Dynamics(design, np.full((period, design.n_past_terms), 0.1))
+    size = design.memory * period
+    matrix = dynamics.step(np.eye(size).reshape(size, -1, period), 0.0).reshape(size, size)
+    assert dynamics.growth() == pytest.approx(np.abs(np.linalg.eigvals(matrix)).max(), rel=1e-5)

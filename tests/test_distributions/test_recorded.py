@@ -19,9 +19,12 @@ from sktime_transformed import (
     NonGaussianARIMA,
     TransformedARIMA,
 )
+from sktime_transformed._distributions.affine import Affine
 from sktime_transformed._distributions.back_transformed import BackTransformed
 from sktime_transformed._distributions.base import Normal
+from sktime_transformed._distributions.power_mixture import PowerMixture
 from sktime_transformed._distributions.recorded import Clipped, Rounded, mix
+from sktime_transformed._kernels.power_maps import PowerFamily
 from sktime_transformed._maps.power import BoxCoxMap
 
 AR1 = GaussianARIMA((1, 0, 0))
@@ -193,3 +196,21 @@ def test_the_quantile_at_the_cdf_of_a_count_is_that_count():
     forecast = TransformedARIMA(Marginal("nbinom")).fit(y).predict_proba([1, 2, 3])
     for count in range(16):
         assert_array_equal(forecast.ppf(forecast.cdf(count)), count)
+
+
+@pytest.mark.parametrize("offset", [-6.0, 0.5])
+def test_the_moments_of_a_rescaled_pool_above_its_floor_are_those_of_its_members(offset):
+    family = PowerFamily(signed=False, unit=5.0, linear_above=30.0, floor=0.0)
+    centres, spreads = np.array([[5.0], [0.1], [-0.2]]), np.array([[3.0], [0.6], [0.5]])
+    pool = PowerMixture(centres, spreads, np.array([np.nan, 0, 0.5]), np.full(3, 1 / 3), family)
+    both = mix(
+        [pool, BackTransformed(Normal(np.ones(1), np.ones(1)), BoxCoxMap(0.5))], np.full(2, 0.5)
+    )
+    moved = Clipped(Affine(both, np.array([1.5]), np.array([offset])), 0.0, np.inf)
+    scores = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)[:, None]
+    members = [np.maximum(1.5 * p.at_score(scores) + offset, 0) for p in pool.parts]
+    members += 3 * [np.maximum(1.5 * both.parts[1].at_score(scores) + offset, 0)]
+    assert_allclose(moved.mean(), np.mean(members), rtol=1e-4)
+    assert_allclose(moved.variance(), np.var(members), rtol=1e-3)
+    x = np.array([4.0])
+    assert_allclose(pool.log_densities(x), [part.log_density(x) for part in pool.parts])

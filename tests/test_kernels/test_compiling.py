@@ -1,12 +1,13 @@
 """The `compile` command and the notice, in new processes and on the two smallest kernels."""
 
+import gc
 import os
 import subprocess
 import sys
 
 import pytest
 
-from sktime_transformed._compiling import command
+from sktime_transformed._compiling import command, side_by_side
 from sktime_transformed._compiling.notice import QUIET
 
 CALLS = """
@@ -72,3 +73,31 @@ def test_each_kernel_is_in_one_batch():
     names = list(command.KERNELS)
     assert len(names) == len(command.SIGNATURES)
     assert sorted(name for batch in command._batches(names) for name in batch) == sorted(names)
+
+
+FIRST_FIT = """
+from sktime_transformed._compiling import side_by_side
+side_by_side._HERE, side_by_side._ELSEWHERE = ["psi_weights"], ["garch_variances"]
+side_by_side._CONFIG.NUMBA_NUM_THREADS = 2
+side_by_side.prepare_auto()
+"""
+
+
+def test_before_autos_first_fit_a_second_process_compiles_its_share(run):
+    done = run(FIRST_FIT + CALLS)
+    assert done.stdout == "1\n" and len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    "obstacle", ["side_by_side._PROGRAM = 'raise SystemExit(1)'", "sys.executable = '/no/python'"]
+)
+def test_if_the_second_process_fails_the_first_compiles_all(obstacle, run):
+    before = f"import sys\nfrom sktime_transformed._compiling import side_by_side\n{obstacle}"
+    done = run(before + FIRST_FIT + CALLS, quiet="1")
+    assert (done.stdout, done.stderr) == ("2\n", "")
+
+
+def test_the_two_shares_are_kernels_and_the_collector_runs_again():
+    side_by_side.compile_kernels(["psi_weights"])
+    assert gc.isenabled()
+    assert {*side_by_side._HERE, *side_by_side._ELSEWHERE} <= set(side_by_side.KERNELS)
