@@ -31,8 +31,13 @@ class Event:
     size = 1.0
 
     def values(self, rows: Rows) -> Array:
-        counts = np.searchsorted(self.days, rows.last_days + self.after, "right")
-        counts -= np.searchsorted(self.days, rows.first_days - self.before)
+        if not (self.before or self.after) and (own := rows.by_day) is not None:
+            first, places = own
+            days = self.days[slice(*self.days.searchsorted([first, first + places[-1] + 1]))]
+            counts = np.bincount(days - first, minlength=places[-1] + 1)[places]
+        else:
+            counts = np.searchsorted(self.days, rows.last_days + self.after, "right")
+            counts -= np.searchsorted(self.days, rows.first_days - self.before)
         if self.hours != (0, 24):
             counts *= (self.hours[0] <= rows.hours) & (rows.hours < self.hours[1])
         return counts

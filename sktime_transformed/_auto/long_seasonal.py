@@ -30,8 +30,8 @@ from .table import Candidate, OwnChoices, Profile, Space, Table
 _FIXED_MAPS = OwnChoices(("none", "log"))
 # A sub-daily series has this many cycles, each of so many steps, or of fewer if it has a week too.
 _LEAST_CYCLES, _LEAST_PERIOD, _LEAST_WITH_WEEK = 12, 20, 8
-# A periodic member also reads the means of this many cycles, or its far forecasts would soon
-# return to those of its whole window.
+# A sub-daily periodic member also reads the means of this many cycles, or its far forecasts would
+# soon return to those of its whole window.
 _AVERAGED_CYCLES = 14
 # The weeks or days of a year make no sub-daily cycle.
 _YEARS = (52, 53, 365, 366)
@@ -48,6 +48,11 @@ def _cycle_and_week(profile: Profile) -> tuple[int, int]:
         return 0, 0
     cycle = next((p for p in cycles if p >= _LEAST_PERIOD), cycles[0])
     return cycle, next((p for p in whole if cycle < p <= MAX_CONDITIONAL_LAG - cycle - 2), 0)
+
+
+def _is_sub_daily(cycle: int, week: int) -> bool:
+    least = _LEAST_WITH_WEEK if week and week not in _YEARS else _LEAST_PERIOD
+    return cycle >= least and cycle not in _YEARS
 
 
 @lru_cache(maxsize=64)
@@ -78,7 +83,8 @@ def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> C
         return None
     weekly = week % cycle == 0 and week <= min(MAX_PERIODIC_CYCLES * cycle, window / 6)
     short, many = window <= 100 * cycle, n_regressors > 4
-    n_averaged = _AVERAGED_CYCLES if window >= 4 * _AVERAGED_CYCLES * cycle else 0
+    averages = _is_sub_daily(cycle, week) and window >= 4 * _AVERAGED_CYCLES * cycle
+    n_averaged = _AVERAGED_CYCLES if averages else 0
     return _periodic(cycle, week if weekly else 0, bends, short, many, n_averaged)
 
 
@@ -131,8 +137,7 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
         return []
-    least = _LEAST_WITH_WEEK if week and week not in _YEARS else _LEAST_PERIOD
-    sub_daily = cycle >= least and cycle not in _YEARS
+    sub_daily = _is_sub_daily(cycle, week)
     if not sub_daily and profile.n < max(30 * cycle, 200):
         return []
     y = y[: len(y) - trailing_gaps(y)]

@@ -53,8 +53,7 @@ class Posterior(NamedTuple):
     deviation: float  # Of the innovations.
     residuals: Array  # The innovations; 0 where there are none.
     is_fitted: Array  # By term.
-    white: Array  # The whitened design of those.
-    precisions: Array  # Of its rows.
+    white: Array  # Their whitened design, over the deviation of each row.
     persistence: float  # How much of a lasting change the autoregression carries forward.
 
     @property
@@ -66,7 +65,7 @@ class Posterior(NamedTuple):
         fitted = self.is_fitted
         pulls = self.covariance[np.ix_(terms & fitted, fitted)] @ self.white
         leverages = np.einsum("ij,ij->j", pulls, self.white[terms[fitted]])
-        leverages = np.clip(leverages * self.precisions, 0.0, 0.5)
+        leverages = np.clip(leverages, 0.0, 0.5)
         return self.residuals * leverages / (1 - leverages)
 
 
@@ -121,16 +120,21 @@ def _evidence(gram: Array, moments: Array, coefs: Array, design: Design, wanted:
     return evidence
 
 
-def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> Posterior:
-    """Of the terms that `is_fitted` marks, by turns with the autoregression and the weights."""
-    known, times = ~np.isnan(z), np.arange(len(z))
-    short, season = min(periods, default=1), longest_season(periods, len(z))
-    rows = less_season(np.vstack([design.values, np.where(known, z, 0.0)]), 1.0 * known, season)
+def _fit(
+    space: Array, known: Array, design: Design, periods: tuple[int, ...], freedom: float
+) -> Posterior:
+    """Of the terms that `is_fitted` marks, by turns with the autoregression and the weights.
+
+    `space` holds the design's values and then the series, and is overwritten: on a long series,
+    fresh copies of it would take more time than the sums do.
+    """
+    times, ranges = np.arange(len(known)), np.ptp(space[:-1], axis=1)
+    short, season = min(periods, default=1), longest_season(periods, len(known))
+    rows = less_season(space, 1.0 * known, season)
     # A term must vary, where the series is known, by more than the season does.
-    is_fitted = _largest(rows[:-1], known) > 1e-9 * _largest(design.values, known)
+    is_fitted = _squares(rows[:-1], known) > 1e-18 * _squares(space[:-1], known)
     is_fitted[-1] = True  # The line, which keeps the design from being empty.
-    ranges, spent, persistence = np.ptp(design.values, axis=1), 0.0, np.inf
-    gaps, space = GapFilling.of(rows, known), np.empty((2, *rows.shape))
+    gaps, spent, persistence = GapFilling.of(rows, known), 0.0, np.inf
     # Rows at the start have no past to be whitened by.
     usable = known & (times >= min(short + 1, known.sum() // 5))
     weights, coefs, kept = usable.astype(float), np.zeros(len(ranges)), is_fitted.copy()
@@ -138,22 +142,25 @@ def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> 
     for turn in range(_MOST_TURNS):
         if not kept.all():
             design, coefs, ranges = design.only(kept), coefs[kept], ranges[kept]
-            rows, gaps = rows[np.append(kept, True)], gaps.only(np.append(kept, True))
+            left = np.flatnonzero(np.append(kept, True))
+            rows, space = rows.take(left, axis=0, out=space[: len(left)], mode="clip"), rows
+            gaps = gaps.only(left)
         polynomial = whitener(gaps.fill(rows, coefs), weights, short, is_first=not turn)
-        white = space[0, : len(rows)]
+        white = space[: len(rows)]
         whiten_rows(rows, polynomial, weights, season, white)
         misfit = white[-1] - coefs @ white[:-1]
         variance = weights @ misfit**2 / max(weights.sum() - places - 1 - spent, 1.0)
         variance = max(variance, 1e-10 * float(np.mean(white[-1] ** 2)), 1e-100)
-        precisions = weights / variance
-        weighted = np.multiply(white, np.sqrt(precisions), out=space[1, : len(rows)])
-        products = weighted @ weighted.T
+        scales = np.sqrt(weights / variance)
+        white *= scales
+        products = white @ white.T
         gram, moments = products[:-1, :-1], products[-1, :-1]
         before, persistence = persistence, float(np.clip(1 - polynomial.sum(), 0.0, 1.0))
         is_last = turn == _MOST_TURNS - 1 or (turn >= 2 and abs(persistence - before) < 0.04)
         rounds = _ROUNDS if is_last else _ROUGH_ROUNDS
         coefs, covariance = _shrunk(gram, moments, design, ranges, freedom, rounds)
-        misfit, spent = white[-1] - coefs @ white[:-1], float(np.sum(covariance * gram))
+        misfit = (white[-1] - coefs @ white[:-1]) / np.where(usable, scales, np.inf)
+        spent = float(np.sum(covariance * gram))
         reach = _HUBER * np.sqrt(variance)
         weights = usable * reach / np.maximum(np.abs(misfit), reach)
         if is_last:
@@ -170,17 +177,15 @@ def _fit(z: Array, design: Design, periods: tuple[int, ...], freedom: float) -> 
         covariance=covariance,
         evidence=_evidence(gram, moments, coefs, design, design.groups < design.groups[-1]),
         deviation=float(np.sqrt(variance)),
-        residuals=usable * misfit,
+        residuals=misfit,
         is_fitted=is_fitted,
         white=white[:-1],
-        precisions=precisions,
         persistence=persistence,
     )
 
 
-def _largest(rows: Array, known: Array) -> Array:
-    rows = rows if known.all() else rows.compress(known, axis=1)
-    return np.maximum(rows.max(axis=1), -rows.min(axis=1))
+def _squares(rows: Array, known: Array) -> Array:
+    return np.einsum("ij,ij,j->i", rows, rows, 1.0 * known)
 
 
 def shrunk_regression(
@@ -196,21 +201,22 @@ def shrunk_regression(
         residuals=np.zeros(len(z)),
         is_fitted=np.zeros(count, bool),
         white=np.empty((0, len(z))),
-        precisions=np.zeros(len(z)),
         persistence=0.0,
     )
     if known.sum() < FEWEST_VALUES or not np.ptp(z[known]):
         return found
     unit = float(z[known].std())
+    series = np.where(known, z - design.means @ design.values, 0.0) / unit
+    space = np.vstack([design.values, np.linspace(-1.0, 1.0, len(z)), series])
     with_line = Design(
-        values=np.vstack([design.values, np.linspace(-1.0, 1.0, len(z))]),
+        values=np.empty((count + 1, 0)),
         sizes=np.append(design.sizes, 1.0),
         groups=np.append(design.groups, design.groups.max() + 1),
         means=np.zeros(count + 1),
         spreads=np.append(design.spreads / unit, np.nan),
         is_doubted=np.append(design.is_doubted, False),
     )
-    fit = _fit((z - design.means @ design.values) / unit, with_line, periods, freedom)
+    fit = _fit(space, known, with_line, periods, freedom)
     if not np.isfinite(fit.covariance.sum() + fit.coefs.sum()):
         raise FitError("The regression has no finite solution.")
     used = fit.is_fitted[:-1]
@@ -222,7 +228,6 @@ def shrunk_regression(
         deviation=unit * fit.deviation,
         residuals=unit * fit.residuals,
         is_fitted=used,
-        white=fit.white[terms],
-        precisions=fit.precisions / unit**2,
+        white=fit.white[terms] / unit,
         persistence=fit.persistence,
     )

@@ -108,6 +108,14 @@ class Rows:
         return None if self.timeline is None else self.timeline.position()
 
     @cached_property
+    def by_day(self) -> tuple[int, Array] | None:
+        """The first day and each row's days from it, if the rows ascend and lie within a day."""
+        days = self.first_days
+        if (np.diff(days) < 0).any() or (days != self.last_days).any() or len(days) < 50:
+            return None
+        return int(days[0]), days - days[0]
+
+    @cached_property
     def month_bounds(self) -> tuple[Array, Array]:
         """The first and the last day of each row's month."""
         months = months_of(self.first_days)

@@ -42,7 +42,9 @@ def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
 
 def _followed(values: Array, memory: float) -> Array:
     """The weighted mean after each value, starting from two values of a half."""
-    sums, counts = discounted_sums(np.array([values, np.ones(len(values))]), 1 - 1 / memory)
+    every = np.ones(len(values), bool)
+    rows, places = np.array([values, every], float), np.arange(len(values))
+    sums, counts = discounted_sums(rows, every, 1 - 1 / memory, places)
     return (sums + 0.25) / (counts + 0.5)
 
 

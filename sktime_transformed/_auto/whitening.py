@@ -63,11 +63,10 @@ class GapFilling(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array, known: Array) -> "GapFilling":
-        if known.all():
-            return cls(known, rows[:, :0], rows[:, :0])
-        seen, latest = rows.compress(known, axis=1), np.maximum(np.cumsum(known)[~known] - 1, 0)
-        sums = discounted_sums(seen, 1 - _FILLING_WEIGHT)
-        return cls(known, seen[:, latest], _FILLING_WEIGHT * sums[:, latest])
+        # A gap at the start has no earlier value, and takes the first.
+        latest = np.flatnonzero(known)[np.maximum(np.cumsum(known)[~known] - 1, 0)]
+        sums = discounted_sums(rows, known, 1 - _FILLING_WEIGHT, latest)
+        return cls(known, rows[:, latest], _FILLING_WEIGHT * sums)
 
     def only(self, rows: Array) -> "GapFilling":
         return self._replace(last=self.last[rows], average=self.average[rows])

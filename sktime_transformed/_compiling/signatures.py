@@ -92,7 +92,7 @@ SIGNATURES: dict[Any, Signature] = {
     garch.reverse_garch: (VECTOR, STANDARDISED, FLOAT, FLOAT, VECTOR),
     garch.mixture_cdf: (VECTOR, VECTOR, VECTOR, VECTOR),
     whitening.whiten_rows: (MATRIX, VECTOR, VECTOR, INT, MATRIX),
-    whitening.discounted_sums: (MATRIX, FLOAT),
+    whitening.discounted_sums: (MATRIX, FLAGS, FLOAT, INTS),
     residuals.conditional_residuals: (VECTOR, VECTOR, ORDERS, VECTOR, FLOAT, VECTOR),
     residuals.continue_series: (VECTOR, VECTOR, FLOAT, VECTOR, VECTOR, MATRIX),
 }

@@ -42,12 +42,14 @@ def whiten_rows(rows: Array, polynomial: Array, weights: Array, period: int, whi
 
 
 @kernel
-def discounted_sums(rows: Array, discount: float) -> Array:
-    """Along each row, s[t] = x[t] + discount * s[t - 1]."""
-    sums = np.empty(rows.shape)
+def discounted_sums(rows: Array, known: Array, discount: float, places: Array) -> Array:
+    """Along each row, s = x + discount * s at each known x; given at these ascending places."""
+    sums = np.empty((len(rows), len(places)))
     for c in range(len(rows)):
-        total = 0.0
-        for t in range(rows.shape[1]):
-            total = rows[c, t] + discount * total
-            sums[c, t] = total
+        total, done = 0.0, 0
+        for k in range(len(places)):
+            for t in range(done, places[k] + 1):
+                if known[t]:
+                    total = rows[c, t] + discount * total
+            sums[c, k], done = total, places[k] + 1
     return sums

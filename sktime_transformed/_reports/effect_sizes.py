@@ -195,20 +195,22 @@ class EffectSizes:
         # Where the two disagree, as over lags, the interval takes in both.
         return gain, math.hypot(own.error, (gain - own.coef) / 2)
 
-    def _curve_of_members(self, column: int, points: Array) -> tuple[float, float]:
-        """Its change from the first of two rows of X to the second, and the error of that."""
+    def _passed_curve(self, column: int, points: Array) -> tuple[float, float] | None:
+        """Its change between two rows of X, slope included, and the error of that.
+
+        They are the regression's, since a member's window may hold only one side of the curve.
+        """
         step = self.step
-        for number, curve in enumerate(() if step is None else step.curves):
-            if step is not None and curve.column == column:
-                bends, gain = (
-                    curve.bends,
-                    self.decomposition.gain(len(step.passed.columns) + number),
-                )
-                contrast = (
-                    gain * np.diff(design_of(bends.terms, Rows(None, np.arange(2), points)))[:, 0]
-                )
-                return float(contrast @ bends.coefs), float(np.linalg.norm(contrast @ bends.root))
-        return 0.0, 0.0
+        if step is None or step.sources.count(column) < 2:
+            return None
+        bends = next(curve.bends for curve in step.curves if curve.column == column)
+        slope = next(own for own in step.slopes if own.column == column)
+        width = points[1, column] - points[0, column]
+        contrast = np.diff(design_of(bends.terms, Rows(None, np.arange(2), points)))[:, 0]
+        error = math.hypot(slope.error * width, float(np.linalg.norm(contrast @ bends.root)))
+        scale = self.decomposition.scale  # For counts, it may lack the regression's padding.
+        gain = step.scale.slope_at(self.level) / (scale.slope_at(self.level) or 1.0)
+        return gain * (slope.coef * width + float(contrast @ bends.coefs)), gain * error
 
     def _moves(self, column: int, values: Array) -> Iterator[tuple[str, float, float]]:
         """The changes of a regressor that show its effect: in words, from where, and to where."""
@@ -238,8 +240,8 @@ class EffectSizes:
                 design = self._design((column,), Rows(None, np.arange(2), points))
                 contrast, width = design[:, 1] - design[:, 0], high - low
                 if slope or contrast.any():
-                    bend, bend_error = self._curve_of_members(column, points)
-                    of_members = slope * width + bend, math.hypot(error * width, bend_error)
+                    straight = slope * width, error * width
+                    of_members = self._passed_curve(column, points) or straight
                     found.append(self._effect(name, when, contrast, of_members))
                     weight = max(weight, abs(found[-1].size) * values.std() / width)
             ranked.append((-weight, found))

@@ -140,20 +140,20 @@ def heated():
     """A load that rises on both sides of 15 degrees, and its forecaster."""
     rng, days = np.random.default_rng(0), pd.date_range("2021-01-01", periods=503)
     X = pd.DataFrame({"heat": np.r_[rng.permutation(np.linspace(0, 30, 500)), 2, 15, 29]}, days)
-    y = 200 + 3 * abs(X["heat"] - 15) + rng.normal(0, 1, 503)
+    y = 200 + 3 * abs(X["heat"] - 15) + (X["heat"] - 15) + rng.normal(0, 1, 503)
     return pickle.loads(pickle.dumps(auto().fit(y[:495], X))).update(y[495:500], X, False), X
 
 
 def test_members_estimate_the_curve_of_a_strong_regressor(heated):
     model, X = heated
     assert "curve of heat" in model.params_
-    assert_allclose(model.predict(range(1, 4), X), [239, 200, 242], atol=3)
+    assert_allclose(model.predict(range(1, 4), X), [226, 200, 256], atol=3)
 
 
 def test_that_curve_is_one_part_with_its_slope_and_the_summary_gives_both_sides(heated):
     model, X = heated
     parts = model.predict_components(range(1, 4), X)
-    assert_allclose(parts["heat"] - parts["heat"].iloc[1], [39, 0, 42], atol=3)
+    assert_allclose(parts["heat"] - parts["heat"].iloc[1], [26, 0, 56], atol=3)
     assert parts["rest"].abs().max() < 2
     sizes = [row[2] for row in model.summary().tables[1].data if row[0] == "heat"]
     assert [size[0] for size in sizes] == ["-", "+"]

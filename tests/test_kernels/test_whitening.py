@@ -22,4 +22,6 @@ def test_rows_are_filtered_and_lose_their_weighted_season(polynomial, period):
 
 
 def test_discounted_sums_are_a_first_order_filter():
-    assert_allclose(discounted_sums(ROWS, 0.9), signal.lfilter([1], [1, -0.9], ROWS))
+    known = np.arange(200) % 9 > 0
+    sums = discounted_sums(ROWS, known, 0.9, np.flatnonzero(known)[[0, 5, 5, 150]])
+    assert_allclose(sums, signal.lfilter([1], [1, -0.9], ROWS[:, known])[:, [0, 5, 5, 150]])
