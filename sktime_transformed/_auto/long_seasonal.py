@@ -14,7 +14,6 @@ from .._cores.conditional.core import ConditionalCore
 from .._cores.gaps import trailing_gaps
 from .._cores.periodic.core import PeriodicCore
 from .._cores.periodic.design import make_design
-from .._cores.seasonal_variance import seasonal_variances
 from .._cores.structure import Structure
 from .._fitting.joint import Specification
 from .._limits import MAX_CONDITIONAL_LAG, MAX_LAG, MAX_PERIODIC_CYCLES, MAX_PERIODIC_SEASONS
@@ -103,15 +102,6 @@ def _map(name: str, observed: Array) -> Map:
     return InverseHyperbolicSineMap(1 / width, centre=centre) if width > 1e-300 else IdentityMap()
 
 
-def _variances_differ(z: Array, cycle: int, ratio: float) -> bool:
-    """Whether the changes from one cycle to the next are larger in some seasons."""
-    changes = np.diff(z[cycle:] - z[:-cycle])
-    if np.isnan(changes).all():
-        return False
-    variances = seasonal_variances(changes, cycle, robust=True)
-    return bool(variances.max() > ratio * variances.min())
-
-
 def _wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
     """Whether the means of whole cycles, less their place in the week, keep to their last value."""
     cycles = y[len(y) % cycle :].reshape(-1, cycle)[-42:]
@@ -145,7 +135,7 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
     settings = profile.settings
     is_short = sub_daily and len(y) < settings.short_weeks * week_length
     power = settings.skill_power / 2 if is_short else settings.skill_power
-    for member in settings.sub_daily_members if sub_daily else settings.joining_members:
+    for member in settings.sub_daily_members if sub_daily else (settings.joining_member,):
         window = min(member.weeks * week_length, len(y) // cycle * cycle)
         core = _core(member.core, cycle, week, window, profile.n_regressors)
         suits = member.least_weeks <= len(y) / week_length < member.most_weeks
@@ -154,11 +144,6 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         taken.add((core, window, member.map))
         values = y[-window:]
         map_ = _map(member.map, values[~np.isnan(values)])
-        needs_evidence = member.core == "arma" and not sub_daily
-        if needs_evidence and not _variances_differ(
-            map_.forward(values), cycle, settings.variance_ratio
-        ):
-            continue
         # The members' disagreement already widens the pool by more than their estimation error.
         model = Specification(map_, core, floor=profile.floor, observation=profile.observation)
         # Their many coefficients are shrunk, and a periodic autoregression's past errors are

@@ -91,9 +91,9 @@ class Settings:
         ((0, 1), -0.8),
     )
     # Larger orders, which the best models try.
-    rich_orders: tuple[Order, ...] = ((2, 0), (2, 1), (2, 2), (4, 1))
-    # The same, for cycles that are no season.
-    cycle_orders: tuple[Order, ...] = ((9, 0), (12, 0), (20, 0))
+    rich_orders: tuple[Order, ...] = ((2, 0), (2, 1))
+    # Those without a season also try these, for cycles of other lengths.
+    cycle_orders: tuple[Order, ...] = ((2, 2), (4, 1), (9, 0), (12, 0), (20, 0))
     # The AICc that a larger order must gain.
     rich_gain: float = 6.0
     # Its prior log-weight then, and that of a user's candidate.
@@ -174,7 +174,7 @@ class Settings:
     # Their prior log-weight, against 0 for each table of continuous members.
     count_prior: float = 2.0
     # The stretch that they see.
-    count_window: Window = Window(365, 4)  # noqa: RUF009
+    count_window: Window = Window(280, 4)  # noqa: RUF009
     # From this length on, those with a season are weighed by their recent forecasts.
     hedged_length: int = 150
     # The log of their innovations' deviation grows by this times minus the log of the sales' share.
@@ -198,13 +198,8 @@ class Settings:
     )
     # In fewer weeks than this, past errors say little, and count half as much.
     short_weeks: float = 12.0
-    # The members that join the ARIMA ones where a week or a year was seen 30 times.
-    joining_members: tuple[SeasonalMember, ...] = (
-        SeasonalMember("periodic", 30, "log"),
-        SeasonalMember("arma", 30, "log"),
-    )
-    # The ARMA one joins only if the seasons' variances differ by this factor.
-    variance_ratio: float = 2.0
+    # The member that joins the ARIMA ones where a week or a year was seen 30 times.
+    joining_member: SeasonalMember = SeasonalMember("periodic", 30, "log")  # noqa: RUF009
     # Differenced members join sub-daily ones if the level varies this many times its changes.
     wandering_ratio: float = 5.0
 

@@ -131,14 +131,14 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         if terms.size:  # Summed over an empty axis, einsum can give NaN from unset memory.
             known += np.einsum("cts,st->cs", terms, self.weights[:, design.n_past_terms :])
         cycles, gaps = np.vstack([state.past, values]), np.isnan(values)
-        for index in np.flatnonzero(gaps.any(axis=1)):
-            filled, seen = (
-                known[index] + dynamics(cycles[None, index : index + memory])[0],
-                ~gaps[index],
-            )
-            if seen.any():
-                root, loadings = self._conditioned(seen)
-                filled += _solve(root, (values[index] - filled)[seen]) @ loadings
+        slopes: dict[bytes, Array] = {}  # Of a cycle's errors on its seen ones, by pattern of gaps.
+        for index in np.flatnonzero(gaps.any(axis=1)).tolist():
+            filled = known[index] + dynamics(cycles[None, index : index + memory])[0]
+            if (seen := ~gaps[index]).any():
+                if (pattern := seen.tobytes()) not in slopes:
+                    rows = self.error_covariance[seen]
+                    slopes[pattern] = np.linalg.solve(rows[:, seen], rows)
+                filled += (values[index] - filled)[seen] @ slopes[pattern]
             cycles[memory + index] = np.where(seen, values[index], filled)
         return _Pass(cycles, values - known - dynamics(design.pasts(cycles)))
 
