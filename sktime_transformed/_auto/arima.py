@@ -27,7 +27,8 @@ _Priors = tuple[tuple[Structure, float], ...]
 _HARMONICS = (2, 5, 12)
 # In fewer values a rise passes for noise around a mean, since no ARMA terms can be afforded.
 _SHORT_LENGTH, _SHORT_STATIONARY_PRIOR = 12, -1.0
-# Seen this often, a season is plainly fixed or moving, and the costly model between adds nothing.
+# Seen this often, a season is plainly fixed or moving. The costly model between the two adds
+# nothing, nor does one without a season, as harmonics of none then come out at next to 0.
 _MANY_SEASONS = 40
 # A shorter window is tried if the series is this many times as long.
 _WINDOW_RATIO = 1.6
@@ -60,7 +61,9 @@ def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
         for order in profile.space.seasonal_orders:
             yield Structure(seasonal_order=(*order, whole if any(order) else 0), fourier=waves), 0.0
         return
-    yield Structure(), 0.0
+    is_plain = period >= 2 and n >= _MANY_SEASONS * period and not profile.unseen
+    if not is_plain:
+        yield Structure(), 0.0
     if period < 2:
         return
     if period == whole and n >= max(2 * period, period + 8):
@@ -71,7 +74,7 @@ def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
                 (p, min(k, int(p / period) - 1) if p % period == 0 else k) for p, k in waves
             )
             yield Structure(seasonal_order=(0, 1, 1, whole), fourier=kept), 0.1
-        if period <= LONG_PERIOD and n < _MANY_SEASONS * period:
+        if period <= LONG_PERIOD and not is_plain:
             yield Structure(seasonal_order=(1, 0, 1, whole), fourier=waves), -0.1
     for k in _harmonics(period, n, profile.unseen):
         yield Structure(fourier=((float(period), k), *waves)), profile.settings.harmonics_prior
@@ -200,6 +203,8 @@ def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
     *recent, longest = settings.windows[:-1] if is_seasonal else settings.windows
     limit = max(longest.size(period), 2 * profile.calm_length)
     yield limit if profile.length > limit else None, longest.prior
+    if is_seasonal and profile.length > limit:
+        return  # Beside that window and the periodic member, a shorter one gets no weight.
     if profile.n >= settings.windowed_length.size(period) and profile.space.is_open:
         for window in recent:
             size = window.size(period)
