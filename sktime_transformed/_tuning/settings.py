@@ -59,7 +59,7 @@ class Settings:
     # That for the days of the month, trading days or a curve, which are less common.
     rare_evidence: float = 5.0
     # What was seen m times is real with the chance 1 / (1 + this / m^4).
-    doubt: float = 0.7
+    doubt: float = 1.0
     # Effects may drift, so they are corrected on this many last years.
     drift_years: float = 7.0
     # A regressor past this t statistic is estimated again by each member.
@@ -174,7 +174,7 @@ class Settings:
     # Their prior log-weight, against 0 for each table of continuous members.
     count_prior: float = 2.0
     # The stretch that they see.
-    count_window: Window = Window(280, 4)  # noqa: RUF009
+    count_window: Window = Window(365, 4)  # noqa: RUF009
     # From this length on, those with a season are weighed by their recent forecasts.
     hedged_length: int = 150
     # The log of their innovations' deviation grows by this times minus the log of the sales' share.

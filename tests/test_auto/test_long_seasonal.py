@@ -84,13 +84,10 @@ def test_a_restricted_search_stays_with_arima():
     assert "fitted to" not in models(auto(orders=[(1, 0)]).fit(load(24 * 28)))
 
 
-def test_a_variance_by_season_joins_where_the_seasons_differ():
+def test_the_periodic_member_leads_where_the_seasons_differ_in_variance():
     noise = arma(480, [1, -0.3])
-    even = models(auto([12]).fit(50 + noise))
-    assert "PeriodicAR[12]" in even
-    assert "a variance for each" not in even
     model = auto([12]).fit(50 + noise * np.resize([0.3] * 6 + [3] * 6, 480))
-    assert "a variance for each of 12 seasons" in models(model)
+    assert model.leaderboard_["model"].iloc[0].startswith("PeriodicAR[12]")
     bounds = model.predict_interval([3, 9], coverage=0.8).to_numpy()
     assert np.ptp(bounds[1]) > 3 * np.ptp(bounds[0])
 

@@ -21,6 +21,7 @@ from sktime_transformed._auto.table import Candidate, Table
 from sktime_transformed._cores.non_gaussian.core import NonGaussianCore
 from sktime_transformed._distributions.mixture import Mixture
 from sktime_transformed._models.stepped import base_of
+from sktime_transformed._tuning.settings import DEFAULT_SETTINGS
 
 
 class Logit(Map):
@@ -64,9 +65,10 @@ def test_the_pool_is_the_mixture_of_its_members(lynx):
     y = 3000 + lynx[:30]
     board = model.fit(y).leaderboard_.query("weight > 0")
     assert len(board) > 2
+    log = BoxCox(0, linear_above=DEFAULT_SETTINGS.linear_above * y.max())
     members = [
         TransformedARIMA(
-            BoxCox(0) if row.map == "BoxCox" else BoxCox(1, shift=1e6),
+            log if row.map == "BoxCox" else BoxCox(1, shift=1e6),
             GaussianARIMA((0, 1, 0), drift="drift" in row.model),
             parameter_uncertainty=True,
         ).fit(y)
