@@ -102,7 +102,7 @@ def interval_tables(profile: Profile, y: Array) -> list[Table]:
 
 
 class _Recipe(NamedTuple):
-    """All that a table of count members depends on; many series share one."""
+    """All that a table of count members depends on, rounded so that many series share one."""
 
     settings: Settings
     long: bool
@@ -111,6 +111,7 @@ class _Recipe(NamedTuple):
     hedged: bool
     zero_share: float
     log_scale: float
+    linear_above: float
     window: int | None
     sparse: bool
     # Continuous members on short windows would give a rare regressor any effect, unshrunk.
@@ -155,6 +156,7 @@ def _recipe(profile: Profile, y: Array) -> _Recipe:
         hedged=is_long and not profile.observation.censored,
         zero_share=round(zero_share, 1),
         log_scale=round(4 * hidden) / 4,
+        linear_above=2.0 ** math.ceil(math.log2(settings.linear_above * np.nanmax(y, initial=4.0))),
         window=size if profile.length > size else None,
         sparse=_zero_share(recent[len(recent) // 2 :]) >= 0.1 and sale <= settings.sparse_sale,
         shrinks_regressors=profile.n_regressors > 0 and is_long,
@@ -191,7 +193,7 @@ def _rows(recipe: _Recipe, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
             effect_spread=0.5 * scale,
         )
         specification = Specification(
-            BoxCoxMap(power, shift=0.5),
+            BoxCoxMap(power, shift=0.5, linear_above=recipe.linear_above),
             IntervalCore(structure, prior=prior, quick=True),
             parameter_uncertainty=recipe.parameter_uncertainty,
             observation=recipe.observation,

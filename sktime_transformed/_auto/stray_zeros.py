@@ -16,16 +16,20 @@ from .terms import Term
 
 # The share of other values is followed with whichever of these memories forecasts it best.
 _MEMORIES = (np.inf, 200.0, 50.0, 15.0)
-# With fewer, their course cannot be told apart from their chance; counts then do better whole.
-_FEWEST_SIZES, _FEWEST_WHOLE_SIZES = 5, 12
+# With fewer, their course cannot be told apart from their chance.
+_FEWEST_SIZES = 5
+# Sales so small that the count members can serve alone do better with those, up to this many.
+_FEWEST_SMALL_SALES = 12
 
 
 def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
     """Whether zeros are common, and are not just what the series comes to when it is low."""
     y = y[~np.isnan(y)]
     is_zero, sizes = y == 0, y[y > 0]
-    fewest = _FEWEST_WHOLE_SIZES if may_be_counts and not (sizes % 1).any() else _FEWEST_SIZES
-    if is_zero.sum() < max(settings.common_zeros * len(y), 3) or len(sizes) < fewest:
+    if is_zero.sum() < max(settings.common_zeros * len(y), 3) or len(sizes) < _FEWEST_SIZES:
+        return False
+    is_small = not (sizes % 1).any() and np.median(sizes) <= settings.sparse_sale
+    if may_be_counts and is_small and len(sizes) < _FEWEST_SMALL_SALES:
         return False
     if np.count_nonzero(y < 0) > 0.05 * len(y) or (may_be_counts and touches_zero(y)):
         return False

@@ -176,3 +176,11 @@ def test_a_regressor_that_has_lately_been_calm_gets_no_wild_effect():
     y[150] = 30
     forecast = AutoTransformedARIMA().fit(y, X[:700]).predict_quantiles([1], X, [0.1, 0.9])
     assert forecast.iat[0, 0] > 3 and forecast.iat[0, 1] < 60
+
+
+@pytest.mark.parametrize("n_sales", [2, 3, 4, 9])
+def test_a_few_large_orders_give_a_mean_near_their_average(n_sales):
+    rng, y = np.random.default_rng(0), np.zeros(85)
+    y[rng.choice(85, n_sales, replace=False)] = np.round(rng.lognormal(5.5, 0.5, n_sales))
+    means = AutoTransformedARIMA(prediction="optimal").fit(pd.Series(y)).predict([1, 13])
+    assert means.between(y.mean() / 4, 2 * y.mean()).all()
