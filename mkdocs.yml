@@ -11,6 +11,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
 
+extra_css: [extra.css]
+
 markdown_extensions:
   - tables
   - pymdownx.highlight
