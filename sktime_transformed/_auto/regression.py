@@ -106,8 +106,13 @@ def _shrunk(
     return mean, root.T @ root
 
 
-def _evidence(gram: Array, moments: Array, coefs: Array, design: Design, wanted: Array) -> Array:
-    """Under the best normal prior in proportion to the sizes, the other groups being held."""
+def _evidence(
+    gram: Array, moments: Array, coefs: Array, design: Design, wanted: Array, spare: float
+) -> Array:
+    """Under the best normal prior in proportion to the sizes, the other groups being held.
+
+    The variance rests on n `spare` values, so a gain g in the squares counts as n log(1 + g / n).
+    """
     evidence = np.zeros(len(coefs))
     for group in set(design.groups[wanted].tolist()):
         inside = design.groups == group
@@ -116,7 +121,8 @@ def _evidence(gram: Array, moments: Array, coefs: Array, design: Design, wanted:
         pulls = (sizes * (moments[inside] - rows @ (coefs * ~inside))) @ axes
         growth = _PRIOR_SCALES * (np.maximum(information, 0) / max(information.max(), 1e-300))
         gains = _PRIOR_SCALES * (pulls**2 / max(information.max(), 1e-300)) / (1 + growth)
-        evidence[inside] = np.max(np.sum(gains - np.log1p(growth), axis=1)) / 2
+        fits = spare * np.log1p(gains.sum(axis=1) / spare)
+        evidence[inside] = np.max(fits - np.log1p(growth).sum(axis=1)) / 2
     return evidence
 
 
@@ -149,8 +155,8 @@ def _fit(
         white = space[: len(rows)]
         whiten_rows(rows, polynomial, weights, season, white)
         misfit = white[-1] - coefs @ white[:-1]
-        variance = weights @ misfit**2 / max(weights.sum() - places - 1 - spent, 1.0)
-        variance = max(variance, 1e-10 * float(np.mean(white[-1] ** 2)), 1e-100)
+        spare = max(weights.sum() - places - 1 - spent, 1.0)
+        variance = max(weights @ misfit**2 / spare, 1e-10 * float(np.mean(white[-1] ** 2)), 1e-100)
         scales = np.sqrt(weights / variance)
         white *= scales
         products = white @ white.T
@@ -169,13 +175,15 @@ def _fit(
         if not turn and design.is_doubted.any():
             # The first variance still held all the effects.
             gain = variance / max(float(np.mean(misfit[usable] ** 2)), 1e-6 * variance)
-            evidence = _evidence(gain * gram, gain * moments, coefs, design, design.is_doubted)
+            evidence = _evidence(
+                gain * gram, gain * moments, coefs, design, design.is_doubted, spare
+            )
             kept = ~design.is_doubted | (evidence > _NO_SIGN)
             is_fitted[is_fitted] = kept
     return Posterior(
         coefs=coefs,
         covariance=covariance,
-        evidence=_evidence(gram, moments, coefs, design, design.groups < design.groups[-1]),
+        evidence=_evidence(gram, moments, coefs, design, design.groups < design.groups[-1], spare),
         deviation=float(np.sqrt(variance)),
         residuals=misfit,
         is_fitted=is_fitted,

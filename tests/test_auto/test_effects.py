@@ -165,3 +165,15 @@ def test_a_few_sales_far_apart_are_no_reopening(last):
     y[[25, 26, 28, 38]] = 5, 5, 6, last
     model = auto(sp=12).fit(pd.Series(y))
     assert (model.predict(range(2, 13)) <= 1).all()
+
+
+def test_few_values_seldom_give_evidence_for_terms_that_are_noise():
+    evidence = []
+    for rng in map(np.random.default_rng, range(300)):
+        unknown, group = np.full(6, np.nan), np.zeros(6, int)
+        design = Design(
+            rng.normal(size=(6, 16)), np.ones(6), group, 0.0 * group, unknown, group > 0
+        )
+        evidence.append(shrunk_regression(rng.normal(size=16), design, (), freedom=2.0).evidence[0])
+    # A Bayes factor passes k by chance at most once in k times.
+    assert np.mean(np.array(evidence) > 3) < np.exp(-3)
