@@ -26,7 +26,6 @@ EFFECTS_LENGTH = 25_000
 NEGLIGIBLE = 0.05
 # A prior with a deviation of this share of its mean leaves the data nothing to add.
 SETTLED = 0.05
-NO_COLUMNS = np.empty(0, np.int64)
 _PLAIN_STATISTIC = 2.5
 # The log Bayes factor from which members estimate the size of a curve, and its lags, themselves.
 _PLAIN_CURVE = 20.0
@@ -115,6 +114,12 @@ class Estimate(NamedTuple):
     coefs: Array  # Of every term that was offered, as are `errors`.
     errors: Array
     curves: tuple[Curve, ...] = ()  # They are left to the members too.
+
+    @classmethod
+    def given(cls, effects: Effects, rows: Rows) -> "Estimate":
+        """Of effects that are taken as they are, without a regression."""
+        zeros, no_columns = np.zeros(len(effects.terms)), np.empty(0, np.int64)
+        return cls(effects, effects.total(rows), np.zeros(len(rows)), no_columns, zeros, zeros)
 
 
 def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prior]]) -> Design:
@@ -252,8 +257,7 @@ def estimate_effects(
     settled = [(term, own.mean) for term, own in priors if own.spread <= SETTLED * abs(own.mean)]
     if len(settled) == len(terms):
         effects = Effects(tuple(term for term, _ in settled), np.array([b for _, b in settled]))
-        none = np.zeros(len(terms))
-        return Estimate(effects, effects.total(rows), np.zeros(len(z)), NO_COLUMNS, none, none)
+        return Estimate.given(effects, rows)
     recent = slice(-EFFECTS_LENGTH, None)
     sample, design = z[recent], _design(terms, rows.part(recent), priors)
     known, freedom = ~np.isnan(sample), settings.prior_freedom

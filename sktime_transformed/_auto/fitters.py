@@ -25,7 +25,6 @@ from .table import Profile, Table
 from .weights import SKILL_SCORES, SeveralSteps
 
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.
-
 _TOLERANCE = 0.03
 _FAR_HORIZON = 36
 # An MA root near -1 that all but cancels an AR one is nearly always chance, and goes wrong later.

@@ -55,8 +55,7 @@ def _estimate(
             return terms, estimate
     if failure is not None:
         notes.append(skipped("long seasons, holidays and regressors", failure))
-    zeros, none = np.zeros(len(z)), np.empty(0, np.int64)
-    return [], Estimate(Effects(), zeros, zeros, passed=none, coefs=none, errors=none)
+    return [], Estimate.given(Effects(), rows)
 
 
 def adjustment_for(

@@ -23,7 +23,7 @@ def _moves(causes: Array) -> Array:
     moves = rises.view(np.int8) - falls.view(np.int8)
     for row in np.flatnonzero(2 * np.count_nonzero(moves, axis=1) >= causes.shape[1]):
         sizes = np.abs(np.nan_to_num(changes_into(causes[row])))
-        moves[row] *= sizes > 4 * np.median(sizes)
+        moves[row] *= sizes > 4 * median_of(sizes)
     return moves
 
 

@@ -9,6 +9,7 @@ from .._kernels.whitening import discounted_sums
 from .._records import stored
 from .._tuning.settings import Settings
 from .._types import Array
+from .arrays import median_of
 from .closures import touches_zero
 from .effects import Effects, estimate_effects
 from .rows import Rows
@@ -28,7 +29,7 @@ def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
     is_zero, sizes = y == 0, y[y > 0]
     if is_zero.sum() < max(settings.common_zeros * len(y), 3) or len(sizes) < _FEWEST_SIZES:
         return False
-    is_small = not (sizes % 1).any() and np.median(sizes) <= settings.sparse_sale
+    is_small = not (sizes % 1).any() and median_of(sizes) <= settings.sparse_sale
     if may_be_counts and is_small and len(sizes) < _FEWEST_SMALL_SALES:
         return False
     if np.count_nonzero(y < 0) > 0.05 * len(y) or (may_be_counts and touches_zero(y)):
