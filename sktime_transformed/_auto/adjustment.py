@@ -113,7 +113,15 @@ class Adjustment(Step):
         return self
 
     def n_error_scores(self, horizon: int) -> int:
-        return min(self.effects.root.shape[1], horizon)
+        return min(self.effects.n_errors, horizon)
+
+    def _level(self, query: Query) -> float:
+        """Of the latest values other than 0: at 0, a log would blow a small error up."""
+        latest = np.flatnonzero(np.abs(query.y) > 0)[-_LATEST:]
+        values = query.y[latest]
+        if self.rescales:
+            values = self.scale.rescaling(self.total(query, latest), None).undone(values)
+        return float(values.mean()) if len(values) else 0.0
 
     def mean_error(self, query: Query) -> MeanError | None:
         observed = np.flatnonzero(~np.isnan(query.y))[-_LATEST:]
@@ -123,10 +131,7 @@ class Adjustment(Step):
         of_future = self.effects.error_loadings(self.rows(query, query.rows[ahead]), latest)
         loadings = np.zeros((len(of_future), len(ahead)))
         loadings[:, ahead] = of_future
-        values = query.y[observed]
-        if self.rescales:
-            values = self.scale.rescaling(self.total(query, observed), None).undone(values)
-        level = float(values.mean())
+        level = self._level(query)
         return MeanError(loadings * self.scale.slope_at(level), level)
 
     def link(self, query: Query) -> Link:

@@ -55,12 +55,20 @@ class Course(NamedTuple):
         return np.abs(self.jumps) / self.unit
 
 
+def _drift(filled: Array, times: Array, period: int) -> float:
+    """The usual change in a step, between observed values if there are any a period apart."""
+    changes, is_seen = filled[period:] - filled[:-period], np.zeros(len(filled), bool)
+    is_seen[times] = True
+    are_seen = is_seen[period:] & is_seen[:-period]
+    return median_of(changes[are_seen] if are_seen.sum() >= _FEWEST_JUMPS else changes) / period
+
+
 def course_of(z: Array, times: Array, period: int, settings: Settings) -> Course:
     """Of the values z, observed at these times."""
     times = times - times[0]
     filled = z if times[-1] == len(z) - 1 else np.interp(np.arange(times[-1] + 1), times, z)
     period = period if len(filled) > 3 * period else 1
-    drift = median_of(filled[period:] - filled[:-period]) / period
+    drift = _drift(filled, times, period)
     values, noise = z - drift * times, 1e-9 * float(np.abs(z).mean())
     plain = changes_into(values)
     if period > 1:
@@ -72,11 +80,15 @@ def course_of(z: Array, times: Array, period: int, settings: Settings) -> Course
         means = (sums[period:] - sums[:-period]) / period
         season -= means.take(np.arange(len(season)) - period // 2, mode="clip")
         values = values - season[times]
-    jumps = changes_into(values) / np.sqrt(np.maximum(changes_into(times), 1))
+    reaches = np.sqrt(np.maximum(changes_into(times), 1))
+    jumps = changes_into(values) / reaches
     # A value that repeats the one before, as a zero or a code does, shows no noise.
     sizes = np.abs(jumps[(np.abs(plain) > noise) & (changes_into(z) != 0)])
     if len(sizes) < _FEWEST_JUMPS or not (unit := robust_deviation(sizes)) > noise:
         return Course(values, jumps, np.inf, np.inf)
+    if reaches.max() > 1:  # However long a gap, two values differ only as any two of the series do.
+        apart = np.sqrt(2) * robust_deviation(np.abs(values - median_of(values)))
+        jumps = changes_into(values) / np.minimum(reaches, max(apart / unit, 1.0))
     if period > 1:  # A median of few cycles fits part of the noise.
         unit *= 1 + 0.7 / min(len(filled) / period, _CYCLES)
     return Course(values, jumps, unit, wild_limit(sizes / unit, settings))

@@ -14,9 +14,10 @@ from .._types import Array
 from .columns import for_members, independent_columns
 from .events import Event
 from .feasts import Feast
-from .regression import FEWEST_VALUES, Design, Posterior, shrunk_regression
+from .regression import FEWEST_VALUES, Posterior, shrunk_regression
 from .rows import DAYS_A_YEAR, Rows
 from .runs import runs
+from .shrinkage import Design
 from .terms import Bend, MonthDay, MonthWave, Slope, Term, TradingDays, Wave, design_of
 from .whitening import less_season, longest_season
 
@@ -44,6 +45,8 @@ class Effects:
     persistence: float = 0.0
     # Each term's mean in the sample, by place in the shortest season.
     usual: Array = field(default_factory=lambda: np.empty((0, 0)))
+    # The variance of the slow noise that the seasons took up, over that of their own error.
+    wander: float = 0.0
 
     @property
     def periods(self) -> tuple[float, ...]:
@@ -68,10 +71,20 @@ class Effects:
             else design
         )
 
+    @property
+    def n_errors(self) -> int:
+        """How many independent scores their error is made of."""
+        return self.root.shape[1] * (2 if self.wander else 1)
+
     def error_loadings(self, rows: Rows, latest: Rows) -> Array:
         """L such that L'L is the covariance of the error at these rows, with the fewest rows."""
         carried = self.persistence * self._unusual(latest).mean(axis=1, keepdims=True)
         loadings = self.root.T @ (self._unusual(rows) - carried)
+        if self.wander:
+            # The members never saw that noise, but it will go on, from the latest value.
+            moves = design_of(self.terms, rows) - design_of(self.terms, latest)[:, -1:]
+            of_seasons = self.root.T * _marks(self.terms, Wave)
+            loadings = np.vstack([loadings, np.sqrt(self.wander) * of_seasons @ moves])
         return (
             np.asarray(np.linalg.qr(loadings, mode="r")) if len(loadings) > len(rows) else loadings
         )
@@ -179,8 +192,8 @@ def _noticed(
     terms: Sequence[Term], design: Design, found: Posterior, negligible: float, settings: Settings
 ) -> Array:
     """A group needs evidence as a whole. Special days and slopes then stand or fall one by one."""
-    needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
     of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
+    needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
     has_evidence = (found.evidence > needed) | of_slopes
     # Feasts are asked of every series, so they need their group's evidence. Among days that were
     # named or found, one plain effect is enough, which that evidence would hardly show.
@@ -193,13 +206,17 @@ def _noticed(
     return has_evidence & ~((of_days | of_slopes) & is_small)
 
 
-def _occasions(term: Term, values: Array, n_known: int) -> float:
-    """How often a term has shown itself; infinite for one that is always there."""
-    if isinstance(term, Wave):
-        return n_known / term.period
-    if isinstance(term, Event):
-        return max(len(runs(values > 0)), 1)
-    return np.inf
+def _trust(terms: Sequence[Term], values: Array, settings: Settings) -> Array:
+    """The chance that each effect will be there again. `values` are 0 where the series has gaps."""
+    trust = np.ones(len(terms))
+    for number, term in enumerate(terms):
+        if isinstance(term, Wave):
+            cycles = values.shape[1] / term.period
+            trust[number] = 1 / (1 + settings.season_doubt / cycles**8)
+        elif isinstance(term, Event):
+            occasions = max(len(runs(values[number] > 0)), 1)
+            trust[number] = 1 / (1 + settings.doubt / occasions**4)
+    return trust
 
 
 def _scatter(values: Array, found: Posterior) -> Array:
@@ -275,9 +292,8 @@ def estimate_effects(
     coefs, covariance = found.coefs[kept], _given_the_others(found.covariance, kept)
     is_event, is_wave = _marks(chosen, Event), _marks(chosen, Wave)
 
-    pairs = zip(chosen, values * known, strict=True)
-    occasions = np.array([_occasions(term, own, len(sample)) for term, own in pairs], float)
-    trust = np.where(is_given[kept], 1.0, 1 / (1 + settings.doubt / occasions**4))
+    trust = _trust(chosen, values * known, settings)
+    trust[is_given[kept]] = 1.0
     # An event's own past is known. A season's is not cut loose from its future, or the level jumps.
     past_coefs = np.where(is_wave, trust * coefs, coefs)
     earlier = rows.part(slice(len(z) - len(sample)))
@@ -306,7 +322,10 @@ def estimate_effects(
     root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
     season = longest_season(periods[:1], len(sample))
     usual = _usual(values, known, rows.numbers[recent], season)
-    effects = Effects(chosen, trust * coefs, root, found.persistence, usual)
+    # At the lowest frequencies, this is the share of the errors' power that persistence adds.
+    slow_share = 1 - (1 - found.persistence) ** 2
+    wander = settings.hidden_wander * slow_share if is_wave.any() else 0.0
+    effects = Effects(chosen, trust * coefs, root, found.persistence, usual, wander)
     return Estimate(
         effects=effects,
         past=past,

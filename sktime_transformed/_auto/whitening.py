@@ -10,6 +10,9 @@ from .._types import Array
 
 # The weight of the latest value in the moving average that fills gaps.
 _FILLING_WEIGHT = 0.1
+# These lag filters enter less the next, so that the later lag of a pair can take back some of the
+# earlier one, as it does in a smooth series.
+_PAIRED = (0, 4, 6)
 
 
 def less_season(rows: Array, weights: Array, period: int) -> Array:
@@ -37,15 +40,32 @@ def _lag_filters(period: int) -> Array:
     return filters
 
 
+def _nonnegative(gram: Array, moments: Array) -> Array:
+    """Least squares, leaving out the terms that come out negative until none does."""
+    coefs = np.linalg.lstsq(gram, moments)[0]
+    while (coefs < 0).any():
+        free, coefs = coefs > 0, np.zeros(len(coefs))
+        if free.any():
+            coefs[free] = np.linalg.lstsq(gram[np.ix_(free, free)], moments[free])[0]
+    return coefs
+
+
 def whitener(rest: Array, weights: Array, period: int, is_first: bool) -> Array:
-    """The lag polynomial of an autoregression on the `_lag_filters` that the length supports."""
-    filters = _lag_filters(period if len(rest) > 12 * period else 1)[: max(len(rest) // 25, 1)]
-    if is_first:  # A richer one could foresee a smooth season, and leave its terms nothing to show.
-        filters = filters[:1]
+    """The lag polynomial of an autoregression on the `_lag_filters` that the length supports.
+
+    No filter gets a negative coefficient. Effects that fit noise leave errors that seem to undo one
+    another, and to believe that would make the same effects look certain.
+    """
+    filters = _lag_filters(period if len(rest) > 12 * period else 1)
+    # At first, a richer one could foresee a smooth season, and leave its terms nothing to show.
+    filters = filters[: 1 if is_first else max(len(rest) // 25, 1)].copy()
+    for row in _PAIRED:
+        if row + 1 < len(filters):
+            filters[row] -= filters[row + 1]
     past = np.array([np.convolve(rest, row)[: len(rest)] for row in filters])
     weighted = past * weights
     gram = weighted @ past.T
-    coefs = np.linalg.lstsq(gram + 1e-6 * np.diag(np.diag(gram)), weighted @ rest)[0]
+    coefs = _nonnegative(gram + 1e-6 * np.diag(np.diag(gram)), weighted @ rest)
     polynomial = -(coefs[:, None] * filters).sum(axis=0)  # Lags that are alike stay exactly so.
     polynomial[0] = 1.0
     return polynomial[: np.flatnonzero(polynomial)[-1] + 1]

@@ -45,6 +45,7 @@ class Sample(NamedTuple):
     with_uncertainty: bool
     tolerance: float
     horizon: int  # For `growths`.
+    largest_ma: float  # After a difference, an MA(1) coefficient is held above minus this.
 
 
 class Fits(NamedTuple):
@@ -203,7 +204,8 @@ def fit_candidates(
         start = _start(shapes, fits, row, neighbour)
         n_held = 0 if free else shapes.n_terms[row] - shapes.n_trend_terms[row]
         last, searched = _EXACT if is_filled or n_held else _SEARCH, data
-        for turn in range(_WAVES if n_held else _SEARCH, last + 1):
+        is_bounded = orders[1] == 1 and len(delta) > 1 and delta[1] != 0.0
+        for turn in range(_WAVES if n_held else _SEARCH, _EXACT + 1):
             k = 1 if is_filled and turn != _EXACT else 0
             y, slope, count = sample.searched if k else sample.y, 0.0, 0
             for t in range(n):
@@ -222,6 +224,8 @@ def fit_candidates(
             start = found.angles.reshape(1, -1)
             if turn == _WAVES:
                 searched = _less_waves(data, found.beta, shapes.n_trend_terms[row], n_held)
+            if turn == _SEARCH and is_bounded and math.sin(start[0, orders[0]]) > sample.largest_ma:
+                start[0, orders[0]], last = math.asin(sample.largest_ma), _EXACT
             if turn != last or not (count == found.nobs and _is_identified(found, data)):
                 continue
             n_dynamic = len(found.angles) if sample.with_uncertainty else -1
@@ -235,4 +239,5 @@ def fit_candidates(
             if leaders[groups[row]] < 0:
                 leaders[groups[row]] = row
             succeeded[number], latest = True, row
+            break
     return succeeded

@@ -58,8 +58,12 @@ class Settings:
     evidence: float = 3.0
     # That for the days of the month, trading days or a curve, which are less common.
     rare_evidence: float = 5.0
-    # What was seen m times is real with the chance 1 / (1 + this / m^4).
+    # A special day that was seen m times has its effect again with the chance 1 / (1 + this / m^4).
     doubt: float = 1.0
+    # A season that was seen m times comes back with the chance 1 / (1 + this / m^8).
+    season_doubt: float = 0.15
+    # The slow noise that a season takes up, and so hides from the members, over its own error.
+    hidden_wander: float = 1.5
     # Effects may drift, so they are corrected on this many last years.
     drift_years: float = 7.0
     # A regressor past this t statistic is estimated again by each member.
@@ -114,6 +118,9 @@ class Settings:
     recent_scale: bool = True
     # A longer series gets no fixed line to return to, which would never follow a turn.
     fixed_trend_length: int = 150
+    # After a difference, an MA(1) on n values stays above -n / (n + this). At -1 the member would
+    # be a stationary one again, and none would be left to allow for a level that wanders slowly.
+    least_wander: float = 20.0
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
     linear_above: float = 2.5
     # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.

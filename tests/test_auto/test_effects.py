@@ -10,7 +10,8 @@ from scipy import stats
 from support import WEEK, YEAR, days_of_sales, months_of_sales
 
 from sktime_transformed import AutoTransformedARIMA
-from sktime_transformed._auto.regression import Design, shrunk_regression
+from sktime_transformed._auto.regression import shrunk_regression
+from sktime_transformed._auto.shrinkage import Design
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
 
@@ -65,17 +66,43 @@ def test_the_error_of_an_effect_reaches_quantiles_paths_and_covariances():
     assert_allclose(np.diag(model.predict_var(steps, cov=True)), paths.var(axis=1), rtol=0.06)
 
 
-def test_the_intervals_of_totals_hold_their_share():
-    count, times, ranks = 120, np.arange(182), []
-    weeks = pd.date_range("2019-01-06", periods=156, freq="W")
+@pytest.mark.parametrize(
+    ("frequency", "year", "years", "horizon", "walk", "noise"),
+    [("W", 52.18, 3, 26, 1.0, 5), ("D", 365.25, 2.2, 28, 0.1, 10)],
+)
+def test_the_intervals_of_totals_hold_their_share(frequency, year, years, horizon, walk, noise):
+    count, n, ranks = 120, int(years * year), []
+    dates, times = pd.date_range("2019-01-06", periods=n, freq=frequency), np.arange(n + horizon)
     for rng in map(np.random.default_rng, range(count)):
-        wave = 30 * np.sin(2 * np.pi * (times / 52.18 + rng.random()))
-        y = 200 + rng.normal(size=182).cumsum() + wave + rng.normal(0, 5, 182)
-        paths = auto().fit(pd.Series(y[:156], weeks)).sample_paths(range(1, 27), 400, None, 0)
-        ranks.append((paths.sum() < y[156:].sum()).mean())
+        wave = 30 * np.sin(2 * np.pi * (times / year + rng.random()))
+        y = 200 + rng.normal(0, walk, len(times)).cumsum() + wave + rng.normal(0, noise, len(times))
+        model = auto().fit(pd.Series(y[:n], dates))
+        paths = model.sample_paths(range(1, horizon + 1), 400, random_state=0)
+        ranks.append((paths.sum() < y[n:].sum()).mean())
     for level in (0.8, 0.95):
         inside = int(np.sum(np.abs(np.array(ranks) - 0.5) < level / 2))
         assert stats.binomtest(inside, count, level).pvalue > 0.01
+
+
+@pytest.mark.parametrize("row", [0, 1, 2])
+@pytest.mark.parametrize(("frequency", "n"), [("W", 44), ("D", 400)])
+def test_a_holiday_seen_only_in_the_first_rows_gets_no_wild_forecast(frequency, n, row):
+    dates = pd.date_range("2021-01-03", periods=n + 8, freq=frequency)
+    launch = 0.1 + 1 / (1 + np.exp((0.3 - np.arange(n) / n) * 15))
+    for rng in map(np.random.default_rng, range(12)):
+        y = pd.Series(100 * launch * rng.lognormal(0, 0.25, n), dates[:n])
+        y.iloc[n // 2] *= 2
+        days = {"fair": dates[[row, n + 4]], "market": dates[[n // 2]]}
+        high = auto(holidays=days).fit(y).predict_quantiles([5], alpha=0.975)
+        assert high.max(axis=None) < 5 * y.max()
+
+
+def test_after_a_run_of_zeros_the_error_of_an_effect_stays_in_scale():
+    rng, weeks = np.random.default_rng(0), pd.date_range("2020-01-05", periods=170, freq="W")
+    y = pd.Series(rng.poisson(8, 160) * (rng.random(160) < 0.2), weeks[:160]).astype(float)
+    y.iloc[[40, 92]], y.iloc[-14:], y.iloc[5:60:6] = 25, 0, 1
+    model = auto(holidays={"fair": weeks[[40, 92, 164]]}).fit(y)
+    assert model.predict_quantiles([5], alpha=0.975).max(axis=None) < 5 * y.max()
 
 
 def test_heat_and_cold_both_raise_the_load():
@@ -171,9 +198,8 @@ def test_few_values_seldom_give_evidence_for_terms_that_are_noise():
     evidence = []
     for rng in map(np.random.default_rng, range(300)):
         unknown, group = np.full(6, np.nan), np.zeros(6, int)
-        design = Design(
-            rng.normal(size=(6, 16)), np.ones(6), group, 0.0 * group, unknown, group > 0
-        )
+        values, none = rng.normal(size=(6, 16)), np.zeros(6, bool)
+        design = Design(values, np.ones(6), group, np.zeros(6), unknown, none)
         evidence.append(shrunk_regression(rng.normal(size=16), design, (), freedom=2.0).evidence[0])
     # A Bayes factor passes k by chance at most once in k times.
     assert np.mean(np.array(evidence) > 3) < np.exp(-3)

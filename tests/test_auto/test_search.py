@@ -317,3 +317,16 @@ def test_the_best_member_can_be_refitted_with_counts_and_limits(arguments, seed)
     refitted = AutoTransformedARIMA(sp=12, **arguments).fit(y).best_.clone().fit(y)
     assert refitted.counts and refitted.limits == arguments.get("limits")
     assert_allclose(refitted.predict(range(1, 13)).mean(), 30, rtol=0.15)
+
+
+def test_differenced_members_keep_a_level_that_can_wander():
+    y = pd.Series(100 + np.random.default_rng(0).normal(size=80))
+    walks = [
+        member.principal.latent
+        for member in AutoTransformedARIMA(d=1).fit(y)._panel.models[0].base.members()
+        if member.principal.latent.core.structure.order[2] == 1
+    ]
+    least = min(walk.coefs[walk.core.structure.order[0]] for walk in walks)
+    assert least == pytest.approx(-80 / (80 + 20), rel=1e-5)
+    named = AutoTransformedARIMA(d=1, orders=[(0, 1)]).fit(y)
+    assert named.params_["ma.L1"] < -0.9

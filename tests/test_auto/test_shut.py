@@ -136,3 +136,13 @@ def test_the_distribution_with_zeros_agrees_with_quadrature():
     assert_allclose(mixed.variance(), [chance * 5 - chance**2, 0])
     spread = sum(integrate.quad(lambda x: cdf(x) * (1 - cdf(x)), a, a + 30)[0] for a in (-30, 0))
     assert_allclose(mixed.mean_difference(), [2 * spread, 0], atol=1e-7)
+
+
+@pytest.mark.parametrize("typo", ["2019-07-04", "2020-08-20", "2021-06-01"])
+def test_a_typo_in_the_off_season_is_a_fault_and_no_yearly_event(typo):
+    y = days_of_sales(1580)  # To the end of April 2022.
+    y[(y.index.month > 4) & (y.index.month < 11)] = 0
+    usual, y[typo] = y.max(), 10 * y.max()
+    model = AutoTransformedARIMA(sp="auto").fit(y)
+    assert model.outliers_.loc[typo, "reason"] == "outlier"
+    assert model.predict_quantiles(range(1, 180), alpha=0.975).max(axis=None) < 1.5 * usual

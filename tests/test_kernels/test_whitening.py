@@ -16,7 +16,9 @@ ROWS = np.random.default_rng(0).normal(size=(3, 200))
 def test_rows_are_filtered_and_lose_their_weighted_season(polynomial, period):
     weights, white = np.random.default_rng(1).uniform(size=200), np.empty(ROWS.shape)
     whiten_rows(ROWS, np.array(polynomial, float), weights, period, white)
-    filtered, places = signal.lfilter(polynomial, 1, ROWS), np.arange(200) % period
+    before = np.tile(ROWS[:, :7].mean(axis=1, keepdims=True), 300)
+    filtered = signal.lfilter(polynomial, 1, np.hstack([before, ROWS]))[:, 300:]
+    places = np.arange(200) % period
     sums = pd.DataFrame((filtered * weights).T).groupby(places).transform("sum").to_numpy().T
     assert_allclose(white, filtered - sums / np.bincount(places, weights)[places], atol=1e-11)
 
