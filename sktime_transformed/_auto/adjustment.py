@@ -48,6 +48,10 @@ class Adjustment(Step):
         """For each regressor of the members, the column of X that it comes from."""
         return [*self.passed.columns.tolist(), *(curve.column for curve in self.curves)]
 
+    def curve_of(self, column: int) -> Curve | None:
+        """The curve of this column of X, if the members estimate one."""
+        return next((curve for curve in self.curves if curve.column == column), None)
+
     def by_source(self, parts: Parts) -> Parts:
         """The members' parts under the columns of X, without that of the effects' own column."""
         sources = self.sources

@@ -77,7 +77,7 @@ def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
         if period <= LONG_PERIOD and not is_plain:
             yield Structure(seasonal_order=(1, 0, 1, whole), fourier=waves), -0.1
     for k in _harmonics(period, n, profile.unseen):
-        yield Structure(fourier=((float(period), k), *waves)), profile.settings.harmonics_prior
+        yield Structure(fourier=((float(period), k), *waves)), 0.0
 
 
 def _structures(profile: Profile, n: int, is_whole: bool) -> _Priors:
@@ -131,14 +131,11 @@ def _orders(recipe: _Recipe, structure: Structure) -> Iterator[tuple[Order, floa
     if recipe.space.orders is not None:
         yield from ((order, 0.0, SCREENING) for order in recipe.space.orders)
         return
-    twice = structure.order[1] > 1
-    settings = recipe.settings
-    usual = settings.twice_differenced_orders if twice else settings.orders
-    yield from ((order, prior, OTHER_ORDERS) for order, prior in usual)
-    seasonal = any(structure.seasonal_order) or structure.fourier
-    for order in () if twice else recipe.rich_orders:
-        if order in settings.rich_orders or not seasonal:
-            yield order, settings.rich_prior, RICH_ORDERS
+    yield from ((order, prior, OTHER_ORDERS) for order, prior in recipe.settings.orders)
+    if structure.order[1] < 2:
+        is_seasonal = any(structure.seasonal_order) or structure.fourier
+        rich = recipe.rich_orders[:1] if is_seasonal else recipe.rich_orders
+        yield from ((order, 0.0, RICH_ORDERS) for order in rich)
 
 
 def _rows(recipe: _Recipe, origin: int, choice: str | Map) -> Iterator[Candidate]:
@@ -187,12 +184,13 @@ def _has_parameters(map_: Map) -> bool:
 def _table(recipe: _Recipe) -> Table:
     own = recipe.space.own
     rows = [row for origin, choice in enumerate(own.maps) for row in _rows(recipe, origin, choice)]
+    favourite = max(prior for _, prior in recipe.settings.orders)
     for origin, given in enumerate(
         own.candidates if recipe.with_own_candidates else (), len(own.maps)
     ):
         shared = ("floor", "parameter_uncertainty", "observation")
         given = replace(given, **{name: getattr(recipe, name) for name in shared})
-        rows.append(Candidate(given, recipe.settings.rich_prior, origin))
+        rows.append(Candidate(given, favourite, origin))
     return Table(tuple(rows), recipe.window, recipe.prior, optimism=recipe.settings.optimism)
 
 
@@ -222,13 +220,13 @@ def _tables(profile: Profile) -> tuple[Table, ...]:
     for window, prior in _windows(profile):
         n = profile.n if window is None else min(profile.n, window)
         settings, room = profile.settings, n - 1 - profile.n_regressors
-        rich = (*settings.rich_orders, *settings.cycle_orders)
+        rich = (order for order in settings.rich_orders if n >= 30 + 7 * sum(order))
         ample = room > 2 * max(profile.periods, default=0) + 20 and profile.space.is_open
         recipe = _Recipe(
             space=profile.space,
             settings=settings,
             structures=_structures(profile, n, is_whole=window is None),
-            rich_orders=tuple(order for order in rich if n >= 30 + 7 * sum(order)),
+            rich_orders=tuple(rich),
             room=None if ample else room,
             positive=profile.positive,
             floor=profile.floor,

@@ -134,7 +134,7 @@ def _chance_of_no_season(y: Array, fourier: tuple[tuple[float, int], ...]) -> fl
 
 def _recipe(profile: Profile, y: Array) -> _Recipe:
     settings = profile.settings
-    size = settings.count_window.size(max(profile.periods, default=0))
+    size = settings.windows[-2].size(max(profile.periods, default=0))
     size = max(size, min(_CALM_SPELLS * profile.calm_length, _LONGEST_WINDOW))
     recent = y[~np.isnan(y)][-size:]
     zero_share, sale = _zero_share(recent), _usual_sale(recent)

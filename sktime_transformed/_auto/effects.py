@@ -211,8 +211,8 @@ def _trust(terms: Sequence[Term], values: Array, settings: Settings) -> Array:
     trust = np.ones(len(terms))
     for number, term in enumerate(terms):
         if isinstance(term, Wave):
-            cycles = values.shape[1] / term.period
-            trust[number] = 1 / (1 + settings.season_doubt / cycles**8)
+            repeated = max(values.shape[1] / term.period - 1, settings.season_doubt, 1e-9)
+            trust[number] = 1 / (1 + (settings.season_doubt / repeated) ** 3)
         elif isinstance(term, Event):
             occasions = max(len(runs(values[number] > 0)), 1)
             trust[number] = 1 / (1 + settings.doubt / occasions**4)

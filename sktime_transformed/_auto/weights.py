@@ -33,7 +33,7 @@ class OneStep(NamedTuple):
         """Each row's score, in which recent values count for more, and its AICc."""
         terms, n = log_densities[:, self.positions], len(self.positions)
         penalties = n_parameters * n / np.maximum(n - n_parameters - 1, 0.5)
-        scores = terms @ _recency(n, self.settings.recency) - self.settings.penalty * penalties
+        scores = terms @ _recency(n, self.settings.recency) - penalties
         return scores, 2 * (penalties - terms.sum(axis=1))
 
     def log_weights(self, priors: Array, scores: Array) -> Array:

@@ -7,6 +7,7 @@ normal cdf of a probability, which keeps both tails accurate.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Literal
 
 import numpy as np
@@ -183,22 +184,20 @@ class Shifted(Distribution):
         return self.base.variance()
 
 
-@stored("stacked")
-class Stacked(Distribution):
-    """The steps of several distributions, one distribution after another."""
+class Joined(Distribution):
+    """Several distributions, each of which has some of the steps."""
 
-    def __init__(self, parts: Sequence[Distribution], tails: Tails | None = None) -> None:
-        self.parts, self.tails = parts, tails
-        self.ends = np.cumsum([part.size for part in parts])
-        self.size = int(self.ends[-1])
+    parts: Sequence[Distribution]
+    _columns: Sequence[Array | slice]  # The steps of each.
+
+    def _joined(self, results: Sequence[Array]) -> Array:
+        """From the parts' results, in the order of the steps."""
+        return np.concatenate(results, axis=-1)
 
     def _each(self, method: str, x: Array) -> Array:
         x = np.broadcast_to(x, (*np.shape(x)[:-1], self.size))
-        results = [
-            getattr(part, method)(x[..., end - part.size : end])
-            for part, end in zip(self.parts, self.ends.tolist(), strict=True)
-        ]
-        return np.concatenate(results, axis=-1)
+        pairs = zip(self.parts, self._columns, strict=True)
+        return self._joined([getattr(part, method)(x[..., own]) for part, own in pairs])
 
     def at_score(self, scores: Array) -> Array:
         return self._each("at_score", scores)
@@ -220,16 +219,26 @@ class Stacked(Distribution):
         return self._each("mean_distance", x)
 
     def mean_difference(self) -> Array:
-        return np.concatenate([part.mean_difference() for part in self.parts])
+        return self._joined([part.mean_difference() for part in self.parts])
 
     def mean(self) -> Array:
-        return np.concatenate([part.mean() for part in self.parts])
+        return self._joined([part.mean() for part in self.parts])
 
     def variance(self) -> Array:
-        return np.concatenate([part.variance() for part in self.parts])
+        return self._joined([part.variance() for part in self.parts])
 
     def expect(self, function: ArrayFunction) -> Array:
-        return np.concatenate([part.expect(function) for part in self.parts])
+        return self._joined([part.expect(function) for part in self.parts])
+
+
+@stored("stacked")
+class Stacked(Joined):
+    """The steps of several distributions, one distribution after another."""
+
+    def __init__(self, parts: Sequence[Distribution], tails: Tails | None = None) -> None:
+        self.parts, self.tails = parts, tails
+        ends = list(accumulate((part.size for part in parts), initial=0))
+        self.size, self._columns = ends[-1], [slice(*own) for own in pairwise(ends)]
 
 
 def stack(parts: Sequence[Distribution]) -> Distribution:

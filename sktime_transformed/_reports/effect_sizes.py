@@ -201,9 +201,9 @@ class EffectSizes:
         They are the regression's, since a member's window may hold only one side of the curve.
         """
         step = self.step
-        if step is None or step.sources.count(column) < 2:
+        if step is None or (curve := step.curve_of(column)) is None:
             return None
-        bends = next(curve.bends for curve in step.curves if curve.column == column)
+        bends = curve.bends
         slope = next(own for own in step.slopes if own.column == column)
         width = points[1, column] - points[0, column]
         contrast = np.diff(design_of(bends.terms, Rows(None, np.arange(2), points)))[:, 0]
@@ -216,7 +216,7 @@ class EffectSizes:
         """The changes of a regressor that show its effect: in words, from where, and to where."""
         levels = np.unique(values)
         is_curve = any(isinstance(t, Bend) and t.part == (column,) for t in self.effects.terms)
-        is_curve |= self.step is not None and self.step.sources.count(column) > 1
+        is_curve |= self.step is not None and self.step.curve_of(column) is not None
         if len(levels) == 2 or is_curve:
             ends = np.unique(np.quantile(values, [0.05, 0.5, 0.95], method="nearest"))
             ends = ends if len(ends) > 1 else levels[[0, -1]]

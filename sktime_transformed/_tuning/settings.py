@@ -60,8 +60,8 @@ class Settings:
     rare_evidence: float = 5.0
     # A special day that was seen m times has its effect again with the chance 1 / (1 + this / m^4).
     doubt: float = 1.0
-    # A season that was seen m times comes back with the chance 1 / (1 + this / m^8).
-    season_doubt: float = 0.15
+    # A season seen 1 + r times comes back with the chance 1 / (1 + (this / r)^3), or at least 1/2.
+    season_doubt: float = 0.08
     # The slow noise that a season takes up, and so hides from the members, over its own error.
     hidden_wander: float = 1.5
     # Effects may drift, so they are corrected on this many last years.
@@ -88,26 +88,14 @@ class Settings:
         ((1, 0), -0.2),
         ((0, 1), -0.8),
     )
-    # The same after two differences.
-    twice_differenced_orders: tuple[tuple[Order, float], ...] = (
-        ((1, 1), 2.0),
-        ((0, 2), 0.0),
-        ((0, 1), -0.8),
-    )
-    # Larger orders, which the best models try.
-    rich_orders: tuple[Order, ...] = ((2, 0), (2, 1))
-    # Those without a season also try these, for cycles of other lengths.
-    cycle_orders: tuple[Order, ...] = ((2, 2), (4, 1), (9, 0), (12, 0), (20, 0))
+    # Larger orders, which the best models try; those with a season only the first.
+    rich_orders: tuple[Order, ...] = ((2, 1), (2, 0), (2, 2), (4, 1), (9, 0), (12, 0), (20, 0))
     # The AICc that a larger order must gain.
     rich_gain: float = 6.0
-    # Its prior log-weight then, and that of a user's candidate.
-    rich_prior: float = 1.4
     # The prior log-weights of 0, 1 and 2 differences.
     difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.4)
     # That of a drift through the whole series.
     drift_prior: float = 1.5
-    # That of a season as fixed harmonics, against one as ARMA terms.
-    harmonics_prior: float = 0.6
     # By map: its prior log-weight, and what a trend adds, which the map makes exponential.
     map_priors: tuple[tuple[str, float, float], ...] = (
         ("none", 0.0, 0.0),
@@ -131,6 +119,7 @@ class Settings:
     refined_reach: float = 2.5
     # The stretches that members see: (values, seasons, prior). The last is the most that is used,
     # and a series with a short season, whose periodic members see further back, does without it.
+    # Count members see the one before it.
     windows: tuple[Window, ...] = (Window(45, 3, -1.5), Window(365, 12), Window(2000, 8))
     # The length from which the shorter windows are tried.
     windowed_length: Window = Window(100, 12.5)  # noqa: RUF009
@@ -143,8 +132,6 @@ class Settings:
     sharpness_rate: float = 0.12
     # And at most to this.
     sharpness_cap: float = 0.2
-    # Times the AICc's penalty.
-    penalty: float = 1.3
     # A loss in log-likelihood beyond this for each value is not tempered.
     plain_loss: float = 1.3
     # A table's weight goes as its recent quantile loss to the power of minus this.
@@ -180,8 +167,6 @@ class Settings:
     )
     # Their prior log-weight, against 0 for each table of continuous members.
     count_prior: float = 2.0
-    # The stretch that they see.
-    count_window: Window = Window(365, 4)  # noqa: RUF009
     # From this length on, those with a season are weighed by their recent forecasts.
     hedged_length: int = 150
     # The log of their innovations' deviation grows by this times minus the log of the sales' share.
