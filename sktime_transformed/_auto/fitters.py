@@ -81,7 +81,7 @@ class CompiledFitter:
             with_uncertainty=profile.parameter_uncertainty,
             tolerance=_TOLERANCE,
             horizon=_FAR_HORIZON,
-            largest_ma=len(observed) / (len(observed) + wander),
+            largest_ma=len(y) / (len(y) + wander),
         )
         # Only the rows that are fitted ever take memory.
         count, terms = len(table.rows), self.columns.shapes.terms.shape[1] + len(self.centres)

@@ -53,7 +53,9 @@ class TableSearch:
         return ((fitter, own[rows]) for fitter, own in self.fitters if own[rows].any())
 
     def _run_stage(self, plan: Plan) -> None:
-        rows, leaders = select(plan, self.rows, self.log_weights, self.length)
+        # A handicap is that of one fit, and says nothing against its structure's other orders.
+        handicaps = self.table.priors[self.rows] - self.priors[self.rows]
+        rows, leaders = select(plan, self.rows, self.log_weights + handicaps, self.length)
         found = [fitter.fit(rows[own], plan.groups, leaders) for fitter, own in self.shares(rows)]
         found = [fitted for fitted in found if len(fitted.rows)]
         if not found:

@@ -106,7 +106,7 @@ class Settings:
     recent_scale: bool = True
     # A longer series gets no fixed line to return to, which would never follow a turn.
     fixed_trend_length: int = 150
-    # After a difference, an MA(1) on n values stays above -n / (n + this). At -1 the member would
+    # After a difference, an MA(1) over n steps stays above -n / (n + this). At -1 the member would
     # be a stationary one again, and none would be left to allow for a level that wanders slowly.
     least_wander: float = 20.0
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
