@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cross_learning
+import lead_times
 import leaderboard
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ from sktime_transformed._tuning.settings import DEFAULT_SETTINGS
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from drawn_series import LEVELS, draw, judged
 
-NEVER, N_DRAWN, FIRST_SEED, MOST_SERIES, N_TOTALS = 1e9, 40, 1000, 60, 200
+NEVER, N_DRAWN, FIRST_SEED, MOST_SERIES, N_TOTALS = 1e9, 40, 1000, 60, 50
 
 
 class Result(NamedTuple):
@@ -83,20 +84,11 @@ def even_m3(_: str, folder: Path) -> Result:
 
 
 def totals(kind: str, folder: Path) -> Result:
-    """Of a quarter of a year, from 2.2 years with a season, a wandering level and noise."""
-    frequency, year = {"weekly": ("W", 52.18), "daily": ("D", 365.25)}[kind]
-    n, horizon, losses, ranks = round(2.2 * year), round(year / 4), [], []
-    dates, deciles = pd.date_range("2019-01-06", periods=n, freq=frequency), leaderboard.DECILES
-    for rng in map(np.random.default_rng, range(N_TOTALS)):
-        season = 30 * np.sin(2 * np.pi * (np.arange(n + horizon) / year + rng.random()))
-        level = 200 + rng.normal(0, 2 / np.sqrt(year), n + horizon).cumsum()
-        y = level + season + rng.normal(0, 10, n + horizon)
-        model = AutoTransformedARIMA(sp="auto").fit(pd.Series(y[:n], dates))
-        sums = model.sample_paths(range(1, horizon + 1), 400, random_state=0).sum()
-        excess = y[n:].sum() - np.quantile(sums, deciles)
-        losses.append(np.mean(excess * (deciles - (excess < 0))))
-        ranks.append(np.mean(sums < y[n:].sum()))
-    return Result(np.mean(losses), np.mean(np.abs(np.array(ranks) - 0.5) < 0.4))
+    """Over the longest lead time."""
+    calendar = lead_times.CALENDARS[kind]
+    found = lead_times.results(calendar, range(N_TOTALS))
+    longest = found[found["steps"] == calendar.lead_times[-1]]
+    return Result(longest["loss"].mean(), longest["cover80"].mean())
 
 
 MEASURES: dict[str, Callable[[str, Path], Result]] = {
@@ -122,7 +114,10 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
     "curves": ({"knots": 0}, ["drawn:weather", "proenfo_gfc14"]),
     "members' own slopes": ({"strong_statistic": NEVER}, ["epf_de", "proenfo_gfc14"]),
     "errors of effects": ({"effect_errors": False}, ["totals:weekly", "totals:daily"]),
-    "doubt of what is rare": ({"doubt": 0.0}, ["m_dense_D", "ecdc_ili", "jena_weather_D"]),
+    "hidden wander": ({"hidden_wander": 0.0}, ["totals:weekly", "totals:daily"]),
+    "least wander": ({"least_wander": 0.0}, ["even:M3", "covid_deaths", "totals:weekly"]),
+    "doubt of rare days": ({"doubt": 0.0}, ["m_dense_D", "uci_air_quality_D", "epf_np"]),
+    "doubt of seasons": ({"season_doubt": 0.0}, ["m_dense_D", "ecdc_ili"]),
     "the opening": ({"opening_days": 0.0}, ["panel:favorita_transactions_D"]),
     "windows": ({"windowed_length": Window(10**9, 0)}, ["covid_deaths", "pasta_W"]),
     "weights by skill": ({"skill_power": 0.0}, ["covid_deaths", "epf_np"]),
