@@ -205,7 +205,7 @@ class _Zeros:
         """A season starts and ends a little apart each year: the dates that were mostly shut."""
         if not (isinstance(off_season, Stretch) and off_season.period == YEAR):
             return
-        if off_season.length < 28 or self.is_zero[self.left].mean() > 0.1:
+        if off_season.length < 28:
             return
         start, end, step = (
             off_season.start,
@@ -214,7 +214,7 @@ class _Zeros:
         )
         for outwards in (-1, 1):
             edge, zeros, count = None, np.zeros(len(self.y), bool), 0
-            for n_steps in range(1, int(28 / step)):
+            for n_steps in range(1, max(int(28 / step), 2)):
                 length = n_steps * step
                 wider = Stretch(
                     YEAR, (start - length if outwards < 0 else end) % len(LEAP_YEAR), length
@@ -224,7 +224,8 @@ class _Zeros:
                 if 2 * ((inside & self.is_zero).sum() - zeros.sum()) < max(added, 1):
                     break
                 edge, zeros, count = wider, inside & self.is_zero, int(inside.sum())
-            if edge is not None:
+            # Where zeros are common anyway, some more beside the off-season are no edge.
+            if edge is not None and self.is_zero[self.left & ~zeros].mean() <= 0.1:
                 self.shut[zeros] = self.hidden[zeros] = True
                 yield Closure(edge, False, 0, 1 - float(zeros.sum()) / count, 1.0)
 

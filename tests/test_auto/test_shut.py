@@ -146,3 +146,12 @@ def test_a_typo_in_the_off_season_is_a_fault_and_no_yearly_event(typo):
     model = AutoTransformedARIMA(sp="auto").fit(y)
     assert model.outliers_.loc[typo, "reason"] == "outlier"
     assert model.predict_quantiles(range(1, 180), alpha=0.975).max(axis=None) < 1.5 * usual
+
+
+@pytest.mark.parametrize("month", ["2019-01-01", "2020-02-01", "2020-11-01"])
+def test_one_sale_in_a_month_of_the_off_season_does_not_open_it(month):
+    months = pd.date_range("2018-01-01", periods=60, freq="MS")
+    is_open = (months.month > 4) & (months.month < 10)
+    y = pd.Series(100 * is_open * np.random.default_rng(0).lognormal(0, 0.2, 60), months)[:48]
+    y[month] = 60
+    assert_allclose(auto().fit(y).predict(12), 100 * is_open[48:], rtol=0.2)
