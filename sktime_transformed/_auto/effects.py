@@ -192,8 +192,8 @@ def _noticed(
     terms: Sequence[Term], design: Design, found: Posterior, negligible: float, settings: Settings
 ) -> Array:
     """A group needs evidence as a whole. Special days and slopes then stand or fall one by one."""
-    of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
     needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
+    of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
     has_evidence = (found.evidence > needed) | of_slopes
     # Feasts are asked of every series, so they need their group's evidence. Among days that were
     # named or found, one plain effect is enough, which that evidence would hardly show.
@@ -217,6 +217,13 @@ def _trust(terms: Sequence[Term], values: Array, settings: Settings) -> Array:
             occasions = max(len(runs(values[number] > 0)), 1)
             trust[number] = 1 / (1 + settings.doubt / occasions**4)
     return trust
+
+
+def _doubt(trust: Array, coefs: Array, groups: Array, is_wave: Array) -> Array:
+    """The covariance if each effect may not be there at all. A season's waves go together."""
+    deviations = np.sqrt(trust * (1 - trust)) * coefs
+    together = np.equal.outer(groups, groups) & np.outer(is_wave, is_wave)
+    return np.outer(deviations, deviations) * (together | np.eye(len(coefs), dtype=bool))
 
 
 def _scatter(values: Array, found: Posterior) -> Array:
@@ -289,8 +296,7 @@ def estimate_effects(
     for _, own in curves:
         kept &= ~own
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
-    coefs, covariance = found.coefs[kept], _given_the_others(found.covariance, kept)
-    is_event, is_wave = _marks(chosen, Event), _marks(chosen, Wave)
+    coefs, is_wave = found.coefs[kept], _marks(chosen, Wave)
 
     trust = _trust(chosen, values * known, settings)
     trust[is_given[kept]] = 1.0
@@ -314,11 +320,9 @@ def estimate_effects(
         past[late] += (drifted * drift.coefs) @ again.values
         hindsight[late] += drift.hindsight(drifted)
 
-    # With the chance 1 - trust an effect is not there at all; a season's waves go together.
-    doubts = np.sqrt(trust * (1 - trust)) * coefs
-    together = np.equal.outer(*[design.groups[kept]] * 2) & np.outer(is_wave, is_wave)
-    covariance = covariance + np.outer(doubts, doubts) * (together | np.eye(len(coefs), dtype=bool))
-    covariance += np.diag(is_event * _scatter(values, found))
+    covariance = _given_the_others(found.covariance, kept)
+    covariance += _doubt(trust, coefs, design.groups[kept], is_wave)
+    covariance += np.diag(_marks(chosen, Event) * _scatter(values, found))
     root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
     season = longest_season(periods[:1], len(sample))
     usual = _usual(values, known, rows.numbers[recent], season)

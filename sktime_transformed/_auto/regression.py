@@ -57,6 +57,11 @@ class _Turns:
     Its `rows` are the terms that `is_fitted` marks, and then the series, all less the season.
     """
 
+    # Of the latest `whiten`: the autoregression, the errors' variance, and each row's factor.
+    polynomial: Array
+    variance: float
+    scales: Array
+
     def __init__(
         self, rows: Array, known: Array, design: Design, periods: tuple[int, ...], freedom: float
     ) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._records import stored
 from .._types import Array
-from .base import Distribution, Measure
+from .base import Distribution, Measure, Tails
 
 
 @stored("affine")
@@ -13,6 +13,9 @@ class Affine(Distribution):
 
     def __init__(self, base: Distribution, factor: Array, offset: Array) -> None:
         self.base, self.factor, self.offset, self.size = base, factor, offset, base.size
+        if base.tails is not None:
+            lower, upper = base.tails.rates
+            self.tails = Tails(base.tails.moment_limit, (lower / factor, upper / factor))
 
     def _back(self, x: Array) -> Array:
         return (x - self.offset) / self.factor

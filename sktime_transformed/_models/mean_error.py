@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distributions.affine import Affine
+from .._distributions.base import Distribution, Normal
 from .._maps.map import Map
 from .._types import Array
 
@@ -31,3 +33,16 @@ class MeanError(NamedTuple):
     def behind(self, map_: Map) -> Array:
         """The loadings on the latent scale."""
         return self.loadings * self.slope(map_, self.loadings.shape[1])
+
+    def widened(self, latent: Distribution, loadings: Array) -> Distribution:
+        """A latent forecast with this error, given the loadings `behind` its map.
+
+        This is exact if it is normal. Any other keeps its shape, and is stretched about its median
+        as a normal one would be that had the same central 68% interval.
+        """
+        added = (loadings**2).sum(axis=0)
+        if isinstance(latent, Normal):
+            return Normal(latent.centre, np.sqrt((self.stretch * latent.spread) ** 2 + added))
+        low, median, high = latent.at_score(np.array([[-1.0], [0.0], [1.0]]))
+        factor = np.sqrt(self.stretch**2 + added / np.maximum((high - low) / 2, 1e-150) ** 2)
+        return Affine(latent, factor, (1 - factor) * median)

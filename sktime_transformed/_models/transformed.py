@@ -113,12 +113,9 @@ class TransformedModel(Model):
 
     def latent_forecast(self, steps: Array, X: Array | None) -> Distribution:
         latent = self.latent.forecast(self.state, steps, self.latent_regressors(X))
-        if self._mean_error is None or not isinstance(latent, Normal):
+        if self._mean_error is None:
             return latent
-        added = (self._error_loadings(steps, X) ** 2).sum(axis=0)
-        return Normal(
-            latent.centre, np.sqrt((self._mean_error.stretch * latent.spread) ** 2 + added)
-        )
+        return self._mean_error.widened(latent, self._error_loadings(steps, X))
 
     def with_mean_error(self, error: MeanError) -> Self:
         return self.changed(_state=self.state, _mean_error=error)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from support import WEEK, YEAR, days_of_sales, months_of_sales
 
-from sktime_transformed import AutoTransformedARIMA
+from sktime_transformed import AutoTransformedARIMA, NonGaussianARIMA
 from sktime_transformed._auto.regression import shrunk_regression
 from sktime_transformed._auto.shrinkage import Design
 
@@ -64,6 +64,18 @@ def test_the_error_of_an_effect_reaches_quantiles_paths_and_covariances():
     paths = model.sample_paths(steps, 20_000, random_state=0)
     assert_allclose(paths.le(high, axis=0).mean(axis=1), 0.975, atol=0.005)
     assert_allclose(np.diag(model.predict_var(steps, cov=True)), paths.var(axis=1), rtol=0.06)
+
+
+def test_it_reaches_the_quantiles_of_a_heavy_tailed_member_too():
+    rng, days = np.random.default_rng(0), pd.date_range("2021-01-01", periods=400)
+    y = pd.Series(rng.standard_t(3, 400), days)
+    y.iloc[100] += 15
+    arguments = {"holidays": {"fair": days[[100, 394]]}, "transformers": ["none"], "d": 0}
+    model = auto(candidates=[NonGaussianARIMA()], pool=False, sp=1, **arguments).fit(y[:390])
+    assert isinstance(model.best_.forecaster, NonGaussianARIMA)
+    quantiles = model.predict_quantiles([5], alpha=[0.1, 0.9]).to_numpy()[0]
+    paths = model.sample_paths([5], 20_000, random_state=0).to_numpy()
+    assert_allclose((paths < quantiles[:, None]).mean(axis=1), [0.1, 0.9], atol=0.025)
 
 
 @pytest.mark.parametrize(
