@@ -42,6 +42,13 @@ def named_map(name: str, positive: bool) -> Map:
     return BoxCoxMap(0.0, bounds) if positive else YeoJohnsonMap(0.0, bounds, scale=None)
 
 
+def largest_ma(profile: Profile, length: int) -> float:
+    """The bound of `least_wander`. In a short series it would leave only random walks."""
+    if profile.space.orders is not None or profile.n < _SHORT_LENGTH:
+        return 1.0
+    return length / (length + profile.settings.least_wander)
+
+
 def _harmonics(period: float, n: int, unseen: int) -> list[int]:
     whole = int(period)
     # Across places that were never observed, finer waves would swing freely.

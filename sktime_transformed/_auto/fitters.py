@@ -18,6 +18,7 @@ from .._models.base import Model
 from .._tuning.named import RECENT_SCALE
 from .._types import Array
 from ..exceptions import NotEnoughDataError
+from .arima import largest_ma
 from .compiled import CompiledMembers
 from .filling import with_few_gaps_filled
 from .shapes import columns_of
@@ -69,8 +70,6 @@ class CompiledFitter:
         )
         self.centres = np.empty(0) if X is None else X[seen].mean(axis=0)
         searched = y if len(observed) == len(y) else with_few_gaps_filled(y, X, profile.periods)
-        # Orders that the user named get their plain maximum likelihood.
-        wander = profile.settings.least_wander if profile.space.orders is None else 0.0
         self.sample = Sample(
             y=y,
             searched=searched,
@@ -81,7 +80,7 @@ class CompiledFitter:
             with_uncertainty=profile.parameter_uncertainty,
             tolerance=_TOLERANCE,
             horizon=_FAR_HORIZON,
-            largest_ma=len(y) / (len(y) + wander),
+            largest_ma=largest_ma(profile, len(y)),
         )
         # Only the rows that are fitted ever take memory.
         count, terms = len(table.rows), self.columns.shapes.terms.shape[1] + len(self.centres)
