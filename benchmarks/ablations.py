@@ -116,7 +116,7 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
     "errors of effects": ({"effect_errors": False}, ["totals:weekly", "totals:daily"]),
     "hidden wander": ({"hidden_wander": 0.0}, ["totals:weekly", "totals:daily"]),
     "least wander": ({"least_wander": 0.0}, ["even:M3", "covid_deaths", "totals:weekly"]),
-    "doubt of rare days": ({"doubt": 0.0}, ["m_dense_D", "uci_air_quality_D", "epf_np"]),
+    "doubt of rare days": ({"doubt": 0.0}, ["m_dense_D", "drawn:typo"]),
     "doubt of seasons": ({"season_doubt": 0.0}, ["m_dense_D", "ecdc_ili"]),
     "the opening": ({"opening_days": 0.0}, ["panel:favorita_transactions_D"]),
     "windows": ({"windowed_length": Window(10**9, 0)}, ["covid_deaths", "pasta_W"]),

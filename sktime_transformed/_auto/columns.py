@@ -12,6 +12,7 @@ _CALM_SHARE = 0.25
 # One that has been calm for more rows than this is left to the regression, which sees them all.
 _LONGEST_CALM = 1000
 _MOST_PASSED, _VALUES_PER_COLUMN = 8, 10
+_FEWEST_CYCLES = 20
 
 
 @stored("column_use")
@@ -51,6 +52,21 @@ def calm_lengths(X: Array) -> Array:
     back = X[::-1]
     ranges = np.fmax.accumulate(back) - np.fmin.accumulate(back)
     return np.count_nonzero(ranges < _CALM_SHARE * ranges[-1], axis=0)
+
+
+def statistics_of_cycles(rows: Array, known: Array, period: int) -> Array:
+    """The t statistic of each row on the last, in the changes between the means of whole cycles."""
+    count = len(known) // period
+    weights = known[: count * period].reshape(count, period)
+    sums = (rows[:, : count * period].reshape(len(rows), count, period) * weights).sum(axis=2)
+    counts = weights.sum(axis=1)
+    changes = np.diff(sums[:, counts > 0] / counts[counts > 0])
+    if period == 1 or changes.shape[1] < _FEWEST_CYCLES:
+        return np.zeros(len(rows) - 1)
+    sizes = np.linalg.norm(changes, axis=1)
+    correlations = np.abs(changes[:-1] @ changes[-1]) / np.maximum(sizes[:-1] * sizes[-1], 1e-300)
+    # The changes of noise overlap, so they count as two thirds as many independent values.
+    return correlations * np.sqrt(2 / 3 * changes.shape[1] / np.maximum(1 - correlations**2, 1e-12))
 
 
 def for_members(X: Array, statistics: Array, least_statistic: float) -> Array:

@@ -11,7 +11,7 @@ from .._models.parts import Parts, summed
 from .._records import stored
 from .._tuning.settings import Settings
 from .._types import Array
-from .columns import for_members, independent_columns
+from .columns import for_members, independent_columns, statistics_of_cycles
 from .events import Event
 from .feasts import Feast
 from .regression import FEWEST_VALUES, Posterior, shrunk_regression
@@ -153,22 +153,45 @@ def _marks(terms: Sequence[Term], *kinds: type) -> Array:
     return np.array([isinstance(term, kinds) for term in terms], bool)
 
 
+def _plain_bends(terms: Sequence[Term], found: Posterior) -> Array:
+    return _marks(terms, Bend) & (found.evidence > _PLAIN_CURVE) & (found.errors > 0)
+
+
+def _strengths(
+    sample: Array, terms: Sequence[Term], design: Design, found: Posterior, periods: tuple[int, ...]
+) -> Array:
+    """For each slope, the largest t statistic of three ways in which its column could act."""
+    slopes = np.flatnonzero(_marks(terms, Slope))
+    errors = np.maximum(found.errors[slopes], 1e-150)
+    # It is the series' own evidence that a member would have to go by.
+    is_given = errors > 0.5 * design.spreads[slopes]
+    at_once = np.where(is_given, 0.0, np.abs(found.coefs[slopes]) / errors)
+    # A U-shaped effect, as of temperature on load, has no slope.
+    plain = np.flatnonzero(_plain_bends(terms, found)).tolist()
+    curves = {terms[number].part: found.evidence[number] for number in plain}
+    as_curve = np.sqrt([2 * curves.get(terms[number].part, 0.0) for number in slopes.tolist()])
+    # A holiday lowers the day's load, but whitening leaves only its steps at midnight.
+    rows = np.vstack([design.values[slopes], np.nan_to_num(sample - found.coefs @ design.values)])
+    known = ~np.isnan(sample)
+    rows = less_season(rows, 1.0 * known, longest_season(periods, len(known)))
+    over_cycles = statistics_of_cycles(rows, known, min(periods, default=1))
+    return np.max([at_once, as_curve, over_cycles], axis=0)
+
+
 def _passed(
+    sample: Array,
     terms: Sequence[Term],
     design: Design,
     found: Posterior,
-    known: Array,
     periods: tuple[int, ...],
     settings: Settings,
 ) -> Array:
     """A mask of the slopes that are plain enough for each member to estimate on its own scale."""
     slopes, passed = np.flatnonzero(_marks(terms, Slope)), np.zeros(len(terms), bool)
+    known = ~np.isnan(sample)
     if len(slopes) and known.any():
-        errors = np.maximum(found.errors[slopes], 1e-150)
-        statistics, values = np.abs(found.coefs[slopes]) / errors, design.values[slopes]
-        # It is the series' own evidence that a member would have to go by.
-        statistics = np.where(errors > 0.5 * design.spreads[slopes], 0.0, statistics)
-        chosen = for_members(values.T[known], statistics, settings.strong_statistic)
+        values, strengths = design.values[slopes], _strengths(sample, terms, design, found, periods)
+        chosen = for_members(values.T[known], strengths, settings.strong_statistic)
         beyond_season = less_season(
             values[chosen], 1.0 * known, longest_season(periods, len(known))
         )
@@ -180,7 +203,7 @@ def _passed_curves(
     terms: Sequence[Term], found: Posterior, columns: list[int]
 ) -> Iterator[tuple[Curve, Array]]:
     """The plain curves of these columns, each with the mask of its terms."""
-    plain = _marks(terms, Bend) & (found.evidence > _PLAIN_CURVE) & (found.errors > 0)
+    plain = _plain_bends(terms, found)
     for column in columns:
         own = plain & np.array([term.part == (column,) for term in terms])
         if own.any():
@@ -286,7 +309,7 @@ def estimate_effects(
     sample, design = z[recent], _design(terms, rows.part(recent), priors)
     known, freedom = ~np.isnan(sample), settings.prior_freedom
     found = shrunk_regression(sample, design, periods, freedom)
-    passed = _passed(terms, design, found, known, periods, settings) & may_pass
+    passed = _passed(sample, terms, design, found, periods, settings) & may_pass
 
     kept = _noticed(terms, design, found, negligible, settings)
     is_given = ~np.isnan(design.spreads)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import WEEK, YEAR, days_of_sales, months_of_sales
+from support import WEEK, YEAR, arma, days_of_sales, months_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, NonGaussianARIMA
 from sktime_transformed._auto.regression import shrunk_regression
@@ -123,6 +123,30 @@ def test_heat_and_cold_both_raise_the_load():
     X = pd.DataFrame({"heat": np.r_[heat[:730], 2, 16, 30]}, days)
     y = (1000 + 400 / 14 * (X["heat"] - 16).abs())[:730] * rng.lognormal(0, 0.03, 730)
     assert_allclose(auto().fit(y, X).predict([1, 2, 3], X), [1400, 1000, 1400], rtol=0.07)
+
+
+@pytest.fixture(scope="module")
+def smooth_load():
+    """Hourly, with a U-shaped effect of heat, and days off that only lower the daytime."""
+    rng, hours = np.random.default_rng(0), pd.date_range("2022-01-03", periods=24 * 201, freq="h")
+    daytime = np.sin(np.pi * hours.hour.to_numpy() / 24) ** 2
+    is_off = np.r_[rng.random(200) < 0.08, True].repeat(24)
+    heat = arma(len(hours), [1, -0.98])
+    heat = np.asarray((heat - heat.mean()) / heat.std())
+    truth = 1000 + 500 * daytime * (1 - 0.6 * is_off) + 60 * np.abs(heat)
+    y = pd.Series(truth + 3 * np.asarray(arma(len(hours), [1, -0.9], seed=1)), hours)
+    X = pd.DataFrame({"heat": heat, "off": 1.0 * is_off}, hours)
+    return auto().fit(y[:-24], X), X, truth[-24:]
+
+
+def test_a_flag_that_acts_only_in_the_daytime_reaches_the_members(smooth_load):
+    model, X, truth = smooth_load
+    assert np.abs(model.predict(range(1, 25), X) - truth).max() < 0.4 * 300
+
+
+def test_so_does_a_curve_without_a_slope(smooth_load):
+    names = smooth_load[0].params_.index
+    assert names.str.contains("curve of heat").any()
 
 
 def test_paydays_and_the_end_of_the_month():
