@@ -15,6 +15,8 @@ SKILL_LEVELS = np.array([0.15, 0.5, 0.85])
 SKILL_SCORES = special.ndtri(SKILL_LEVELS)
 # Recent forecasts are made from this many origins, within the last so many usual horizons.
 _ORIGINS, _SPAN = 48, 20
+# Without a value to spare the AICc is infinite. This leaves weight only to an all but exact fit.
+_LEAST_SPARE = 1 / 3
 
 
 @lru_cache(maxsize=256)
@@ -32,7 +34,7 @@ class OneStep(NamedTuple):
     def scores(self, log_densities: Array, n_parameters: Array) -> tuple[Array, Array]:
         """Each row's score, in which recent values count for more, and its AICc."""
         terms, n = log_densities[:, self.positions], len(self.positions)
-        penalties = n_parameters * n / np.maximum(n - n_parameters - 1, 0.5)
+        penalties = n_parameters * n / np.maximum(n - n_parameters - 1, _LEAST_SPARE)
         scores = terms @ _recency(n, self.settings.recency) - penalties
         return scores, 2 * (penalties - terms.sum(axis=1))
 

@@ -80,7 +80,8 @@ def test_each_series_keeps_its_own_distribution(model, recorded):
     alone = model.sample_paths([1, 2], PATHS, random_state=1).to_numpy().reshape(paths.shape)
     for series in range(3):
         for combined in (lambda own: own[0], lambda own: own[1], lambda own: own.sum(axis=0)):
-            test = stats.ks_2samp(combined(paths[:, series]), combined(alone[:, series]))
+            samples = combined(paths[:, series]), combined(alone[:, series])
+            test = stats.ks_2samp(*samples, method="asymp")
             assert test.pvalue > 0.001
     assert np.corrcoef(paths[0])[0, 1] > 0.35
 
