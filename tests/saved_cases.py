@@ -109,7 +109,13 @@ def forecaster_cases():
         "pipeline": (st.YeoJohnson() * gaussian((1, 0, 1)), Y, None),
         "regressor_pipeline": (st.InverseHyperbolicSine(1.0) ** log_ar.clone(), Y, X[["x"]]),
         "grid_search": (search, Y, None),
-    } | (format_2_cases() if hasattr(st, "PeriodicAR") else {})
+    } | later_cases()
+
+
+def later_cases():
+    """Those that the release in use can fit, of the formats after the first."""
+    second = format_2_cases() if hasattr(st, "PeriodicAR") else {}
+    return second | (format_3_cases() if hasattr(st, "backtest") else {})
 
 
 def format_2_cases():
@@ -136,6 +142,27 @@ def format_2_cases():
     }
 
 
+def format_3_cases():
+    gaussian, non_gaussian = st.GaussianARIMA, st.NonGaussianARIMA
+    months = pd.date_range("2015-01-01", periods=54, freq="MS")
+    codes = pd.Index(100 * months.year + months.month, "int64")
+    fiscal = pd.Timestamp("2015-01-03") + pd.to_timedelta(
+        7 * np.resize([4, 4, 5], 54).cumsum(), "D"
+    )
+    fridays = pd.date_range("2021-01-01", periods=54, freq="W-FRI")
+    moved = fridays - pd.to_timedelta(np.isin(np.arange(54), [13, 30]).astype(int), "D")
+    atoms = st.TransformedARIMA(st.Marginal("gamma"), limits=(0, None))
+    return {
+        "coded_months": (gaussian(), on(codes), None),
+        "codes_or_numbers": (gaussian(), on(pd.Index(202101 + np.arange(54))), None),
+        "fiscal_months": (gaussian(), on(fiscal), None),
+        "moved_weeks": (gaussian(), on(moved), None),
+        "gamma_innovations": (non_gaussian(innovations="gamma"), Y, None),
+        "johnson_innovations": (non_gaussian(innovations="johnsonsu"), Y, None),
+        "atoms": (atoms, (Y - 16).clip(lower=0), None),
+    }
+
+
 def transformer_cases():
     """(unfitted transformer, data) by name."""
     return {
@@ -152,18 +179,33 @@ def distribution_cases():
     """(unfitted forecaster, y, X, fh) by name."""
     cases, steps = forecaster_cases(), [-2, 0, 1, 3]
     skewed = st.TransformedARIMA(st.BoxCox(0.5), st.NonGaussianARIMA(innovations="lognormal"))
+    return (
+        {
+            "mixture": (*cases["extra_candidates"], steps),
+            "pooled": (*cases["default_pool"], steps),
+            "panel": (*cases["failed_series"], [1, 2]),
+            "zoned": (*cases["zone_days"], [1, 2]),
+            "innovations": (skewed, Y, None, steps),
+            "summed": (st.TransformedARIMA(st.YeoJohnson(), difference_lags=(1,)), Y, None, steps),
+            "scaled": (st.TransformedARIMA(st.Marginal("gamma")), Y, X, [1, 2]),
+        }
+        | {
+            name: (*cases[name], [0, 1, 3])
+            for name in ("count_pool", "limits", "garch", "calendar", "undecided", "pipeline")
+            if "garch" in cases
+        }
+        | (format_3_distributions() if hasattr(st, "backtest") else {})
+    )
+
+
+def format_3_distributions():
+    auto, days = st.AutoTransformedARIMA(sp=7, orders=[(1, 0)]), days_of_sales(90)
+    offers = pd.DataFrame({"offer": 1.0 * (np.arange(90) % 5 == 0)}, days.index)
+    # The second step of the forecast does not know its offer.
+    unknown = offers.mask(np.arange(90)[:, None] == 85)
     return {
-        "mixture": (*cases["extra_candidates"], steps),
-        "pooled": (*cases["default_pool"], steps),
-        "panel": (*cases["failed_series"], [1, 2]),
-        "zoned": (*cases["zone_days"], [1, 2]),
-        "innovations": (skewed, Y, None, steps),
-        "summed": (st.TransformedARIMA(st.YeoJohnson(), difference_lags=(1,)), Y, None, steps),
-        "scaled": (st.TransformedARIMA(st.Marginal("gamma")), Y, X, [1, 2]),
-    } | {
-        name: (*cases[name], [0, 1, 3])
-        for name in ("count_pool", "limits", "garch", "calendar", "undecided", "pipeline")
-        if "garch" in cases
+        "shut": (auto.clone(), days.mask(days.index.dayofweek == 0, 0.0), None, [1, 2, 3]),
+        "unknown_regressor": (auto.clone(), days * (1 + offers["offer"]), unknown, [1, 2, 3]),
     }
 
 
@@ -228,26 +270,42 @@ def built():
 
 def unfitted():
     """New cases go last, so that older lists are the start of this one."""
-    cases, later = forecaster_cases(), format_2_cases() if hasattr(st, "PeriodicAR") else {}
+    cases, later = forecaster_cases(), later_cases()
     first = [case for name, case in cases.items() if name not in later]
     return [case[0] for case in (*first, *transformer_cases().values(), *later.values())]
 
 
-LATER_POOLS = ("pool_counts_holidays", "pool_undecided", "pool_wall_clock_autumn")
+# Auto's are large, so format 3 leaves out those whose kinds other fixtures hold.
+LARGE = ("calendar", "wall_clock", "default_pool", "count_pool")
+# Fixtures of format 2 that a user has loaded and saved again, and which hold its screening.
+SAVED_AGAIN = ("pool_counts_outlier", "pool_level_shift_filtered", "pool_undecided")
+
+
+def write(path, saved, behaviour):
+    content = pickle.dumps(saved)
+    path.write_bytes(gzip.compress(pickle.dumps((content, json.dumps(behaviour(saved))))))
 
 
 def write_missing(folder):
     folder.mkdir(exist_ok=True)
-    pools = saved_pools.built() if hasattr(st, "PeriodicAR") else ()
-    cases = [*built(), *pools]
-    if hasattr(st, "backtest"):  # Format 3 changed Auto alone.
-        cases = [*saved_steps.built(), *(case for case in pools if case[0] in LATER_POOLS)]
-    for name, build, behaviour in (*cases, ("unfitted", unfitted, lambda _: {})):
-        path = folder / f"{name}.pickle.gz"
-        if not path.exists():
-            saved = build()
-            content = pickle.dumps(saved)
-            path.write_bytes(gzip.compress(pickle.dumps((content, json.dumps(behaviour(saved))))))
+    pools = [*saved_pools.built()] if hasattr(st, "PeriodicAR") else []
+    cases = [*built(), *pools, ("unfitted", unfitted, lambda _: {})]
+    if hasattr(st, "backtest"):
+        write_saved_again(SAVED / f"format_2_as_{folder.name[-1]}", pools)
+        left_out = {name for name, *_ in pools} - {f"pool_{name}" for name in saved_steps.POOLS}
+        left_out |= {f"forecaster_{name}" for name in LARGE}
+        cases = [case for case in cases if case[0] not in left_out]
+        cases += [*saved_steps.built(), ("pretrained", saved_steps.pretrained, lambda _: {})]
+    for name, build, behaviour in cases:
+        if not (path := folder / f"{name}.pickle.gz").exists():
+            write(path, build(), behaviour)
+
+
+def write_saved_again(folder, pools):
+    folder.mkdir(exist_ok=True)
+    for name, _, behaviour in pools:
+        if name in SAVED_AGAIN and not (path := folder / f"{name}.pickle.gz").exists():
+            write(path, pickle.loads(read(SAVED / "format_2", name)[0]), behaviour)
 
 
 def read(folder, name):

@@ -1,5 +1,6 @@
 """Saved automatic forecasters with the steps, terms and learning that came with format 3."""
 
+import numpy as np
 import pandas as pd
 from saved_pools import Case, behaviour, counts_around, fitted, noise, scaled
 from support import days_of_sales, months_of_sales
@@ -29,9 +30,78 @@ def cases():
     }
 
 
+def effect_cases():
+    """Effects that are seldom seen, and regressors that leave their past range after the fit."""
+    auto, days, months = st.AutoTransformedARIMA, days_of_sales(200), months_of_sales(70)
+    weeks = pd.date_range("2019-01-06", periods=84, freq="W")
+    year = np.exp(0.4 * np.sin(2 * np.pi * np.arange(84) / 52.18) + 0.03 * noise(84, 1))
+    fairs = {"fair": list(days.index[[60, 191]])}
+    month = np.exp(0.3 * np.sin(2 * np.pi * days.index.day / days.index.days_in_month))
+    rush = np.exp(0.3 * np.exp(-np.maximum(np.arange(90) - 12, 0) / 14))
+    opened = scaled(days_of_sales(90, noise=0.03) * rush, slice(12), 0)
+    X = pd.DataFrame(noise((200, 3), 2), days.index, list("abc"))
+    far = X.mul(np.where(np.arange(200) < 188, 1, 6), axis=0)
+    plain = {"orders": [(1, 0)]}  # Few members make a small file.
+    return {
+        "season_seen_once": Case(auto(sp="auto", **plain), pd.Series(200 * year, weeks)),
+        "day_seen_once": Case(
+            auto(sp=7, holidays=fairs, **plain), days * (1 + days.index.isin(fairs["fair"]))
+        ),
+        "month_waves": Case(auto(sp=7, **plain), days * month),
+        "opening": Case(auto(sp=7, **plain), opened),
+        "far_slopes": Case(auto(sp=7, **plain), days * np.exp(X @ [0.2, 0.015, 0]), far),
+        "far_curve": Case(auto(sp=7, **plain), days * (1 + X["a"].abs()), far[["a"]]),
+        "far_counts": Case(auto(), counts_around(2 * np.exp(X @ [0.6, 0.1, 0]), 3), far),
+        "explosive": Case(auto(), months * np.exp(0.3 * noise(70, 4).cumsum().cumsum() / 10)),
+    }
+
+
+def panel_cases():
+    auto, plain = st.AutoTransformedARIMA, {"orders": [(1, 0)], "cross_learning": True}
+    shops = {name: days_of_sales(70, seed) for seed, name in enumerate("abcdefgh")}
+    # Noise that grows at the end makes the trial forecasts too narrow.
+    late = 0.02 * np.maximum(np.arange(70) - 36, 0) ** 1.5
+    shops = {
+        name: (y * np.exp(late * noise(70, ord(name)))).mask(y.index.dayofweek == 6, 0.0)
+        for name, y in shops.items()
+    }
+    north = {name: shops[name] for name in "abcd"} | {"young": shops["e"][-17:]}
+    south = {name: shops[name] for name in "fgh"} | {"new": shops["e"][-20:] * np.nan}
+    regions = pd.concat({"north": pd.concat(north), "south": pd.concat(south)}).to_frame("y")
+    failing = {"a": shops["a"], "infinite": shops["b"].mask(np.arange(70) == 9, np.inf)}
+    return {
+        "regions": Case(auto(sp=7, **plain), regions),
+        "fallback": Case(
+            auto(sp=7, on_error="fallback", **plain), pd.concat(failing).to_frame("y")
+        ),
+    }
+
+
+# Those of format 2 whose steps and members no case above holds.
+POOLS = (
+    "counts_holidays",
+    "counts_censored",
+    "undecided",
+    "undecided_lasts",
+    "outliers",
+    "level_shift_added",
+    "launch_and_shift",
+    "limits_undecided",
+    "wall_clock_autumn",
+    "windows",
+)
+
+
+def pretrained():
+    """It holds what it learned from a panel, and no fit."""
+    shops = {seed: days_of_sales(70, seed) for seed in range(4)}
+    shops = {name: y.mask(y.index.dayofweek == 6, 0.0) for name, y in shops.items()}
+    return st.AutoTransformedARIMA(sp=7).pretrain(pd.concat(shops))
+
+
 def built():
     """As `saved_cases.built`."""
-    for name, case in cases().items():
+    for name, case in (cases() | effect_cases() | panel_cases()).items():
         yield (
             f"steps_{name}",
             lambda case=case: fitted(case),

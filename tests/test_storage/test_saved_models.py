@@ -18,10 +18,11 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from saved_cases import SAVED, Y
 from sktime.base import load
-from support import positive_series
+from support import days_of_sales, positive_series
 
 import sktime_transformed as st
-from sktime_transformed._storage.state import FORMAT_VERSION
+from sktime_transformed._records import CLASSES
+from sktime_transformed._storage.state import FORMAT_VERSION, Storable
 
 CASES = {name: (build, behaviour) for name, build, behaviour in saved_cases.built()}
 FIXTURES = [
@@ -97,20 +98,56 @@ def test_a_loaded_forecaster_refits_clones_and_reports(folder, name):
     assert model.get_fitted_params()
     assert not model.clone().is_fitted
     if hasattr(model, "summary") and y.index.nlevels == 1:
-        assert "Log Likelihood" in str(model.summary())
+        assert "Log Likelihood" in " ".join(str(model.summary()).split())
     if hasattr(model, "params_"):
         known = pd.concat(saved_cases.split(y))
         model.update(known, X)
         assert_allclose(model.predict([1], X), fresh.fit(known, X).predict([1], X), rtol=1e-6)
 
 
-@pytest.mark.parametrize("folder", sorted(path.name for path in SAVED.iterdir()))
+@pytest.mark.parametrize("folder", ["format_1", "format_2", "format_3"])
 def test_unfitted_estimators_load_with_todays_arguments(folder):
     loaded = pickle.loads(saved_cases.read(SAVED / folder, "unfitted")[0])
     for old, new in zip(loaded, saved_cases.unfitted(), strict=False):
         assert not old.is_fitted
         assert old.get_params().keys() == new.get_params().keys()
     assert loaded[0].fit(Y).predict(2).notna().all()
+
+
+def test_a_pretrained_model_keeps_what_it_learned():
+    model = pickle.loads(saved_cases.read(SAVED / "format_3", "pretrained")[0])
+    days = days_of_sales(10, noise=0.0)
+    expected = days[3:].mask(days.index[3:].dayofweek == 6, 0.0)
+    assert_allclose(model.fit(days[:3]).predict(range(1, 8)), expected, rtol=0.15)
+
+
+def kinds_in(data):
+    if isinstance(data, dict):
+        yield from [data["kind"]] if data.get("type") == "record" else []
+        data = list(data.values())
+    for item in data if isinstance(data, list) else ():
+        yield from kinds_in(item)
+
+
+# No release has written these. The next one must, and so empty this set.
+UNRELEASED_KINDS = set()
+
+
+def test_every_stored_kind_is_in_a_fixture_of_the_last_format():
+    kinds = set()
+
+    class State:
+        def __setstate__(self, state):
+            kinds.update(kinds_in(state))
+
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            found = super().find_class(module, name)
+            return State if isinstance(found, type) and issubclass(found, Storable) else found
+
+    for path in SAVED.glob("format*_3/*.pickle.gz"):
+        Reader(io.BytesIO(saved_cases.read(path.parent, path.name.split(".")[0])[0])).load()
+    assert set(CLASSES) - kinds == UNRELEASED_KINDS
 
 
 def names_in(content):

@@ -16,8 +16,11 @@ FIXTURES = [
     for path in sorted(SAVED.glob("*/*.pickle.gz"))
     if (name := path.name.split(".")[0]) in BEHAVIOURS
 ]
-# Undecided outliers warn by design.
-pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
+# Undecided outliers, and regressors far from their past, warn by design.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning"),
+    pytest.mark.filterwarnings("ignore:.*far outside its past values"),
+]
 
 
 @pytest.mark.parametrize("saved_again", [False, True], ids=["as_released", "saved_again"])
