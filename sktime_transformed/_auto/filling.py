@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._types import Array
+from .decomposition import interpolated, seasonal_means, seasonal_positions
 
 # Up to this share of gaps is filled.
 FILLED_SHARE = 0.06
@@ -13,11 +14,10 @@ def with_few_gaps_filled(y: Array, X: Array | None, periods: tuple[float, ...]) 
     gaps = np.isnan(y)
     if gaps.mean() > FILLED_SHARE or (X is not None and np.isnan(X).any()):
         return y
-    times, period = np.arange(len(y)), min(periods, default=1.0)
-    places = (times % period).astype(np.int64) if len(y) >= 2 * period else 0 * times
-    counts = np.bincount(places, ~gaps)
-    if not counts.all():
+    period = min(periods, default=1.0)
+    positions = seasonal_positions(np.arange(len(y)), period if len(y) >= 2 * period else 1)
+    if not np.bincount(positions, ~gaps).all():
         return y
-    season = (np.bincount(places, np.where(gaps, 0.0, y)) / counts)[places]
-    guesses = season + np.interp(times, times[~gaps], (y - season)[~gaps])
+    season = seasonal_means(y, positions)
+    guesses = season + interpolated(y - season)
     return np.where(gaps, np.clip(guesses, np.nanmin(y), np.nanmax(y)), y)

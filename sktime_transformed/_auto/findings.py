@@ -12,6 +12,7 @@ from .adjustment import Adjustment
 from .dropped_rows import OpenPlaces
 from .effects import SlopeEstimate
 from .pool import Pool
+from .scales import WorkingScale, working_scale
 from .shut import Shut
 
 SomeStep = TypeVar("SomeStep", bound=Step)
@@ -32,6 +33,12 @@ def keeps_parts_apart(model: Model) -> bool:
     Such a pool, like a named model, keeps the table of components that it has always given.
     """
     return step_of(model, Shut) is not None
+
+
+def scale_of(model: Model) -> WorkingScale:
+    """Return the working scale, on which the model's seasons and effects add up."""
+    adjustment = step_of(model, Adjustment)
+    return working_scale(base_of(model).y) if adjustment is None else adjustment.scale
 
 
 def periods_of(model: Model, given: tuple[float, ...]) -> list[float]:

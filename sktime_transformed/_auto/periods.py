@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, special
 
 from .._types import Array
+from .decomposition import seasonal_means, seasonal_positions
 
 # Up to the first period every harmonic is a regressor. Seasonal ARMA terms get costly past the
 # second, and a seasonal difference past the third, or past the second if there are gaps.
@@ -19,15 +20,6 @@ class Evidence(NamedTuple):
     share: float  # Of the variance that was left, explained by the season.
 
 
-def _place_means(values: Array, times: Array, period: float) -> tuple[Array, int]:
-    """The mean at each value's place in the season, and how many places there are."""
-    places = (times % period).astype(np.int64)
-    counts = np.bincount(places)
-    return (np.bincount(places, values) / np.maximum(counts, 1))[places], int(
-        np.count_nonzero(counts)
-    )
-
-
 def _innovations(values: Array, rest: Array) -> Array:
     """`values` through the first-order filter that whitens `rest`, with the wildest drawn in."""
     memory = min(max(rest[1:] @ rest[:-1] / max(rest[:-1] @ rest[:-1], 1e-300), 0.0), 1.0)
@@ -35,8 +27,15 @@ def _innovations(values: Array, rest: Array) -> Array:
     return changes - changes.mean()
 
 
+def _unexplained(values: Array, times: Array, period: float) -> tuple[float, int]:
+    """Return the sum of squares around the seasonal means, and how many means there are."""
+    positions = seasonal_positions(times, period)
+    errors = values - seasonal_means(values, positions)
+    return float(errors @ errors), int(np.count_nonzero(np.bincount(positions)))
+
+
 def evidence(z: Array, period: float, given: float = 1.0) -> Evidence:
-    """An F test of means by place in the season, beyond those of a shorter season `given`."""
+    """An F test of means by seasonal position, beyond those of a shorter season `given`."""
     z = z[-max(_LENGTH, int(6 * period)) :]
     times = np.flatnonzero(~np.isnan(z))
     if len(times) < max(2 * period - 1, period + 6) or not np.ptp(z[times]):
@@ -44,11 +43,10 @@ def evidence(z: Array, period: float, given: float = 1.0) -> Evidence:
     centred = times - times.mean()
     values = z[times] - z[times].mean()
     values -= centred * (centred @ values) / (centred @ centred)
-    changes = _innovations(values, values - _place_means(values, times, period)[0])
-    (fine, n_fine), (coarse, n_coarse) = (
-        _place_means(changes, times[1:], p) for p in (period, given)
-    )
-    before, after = (changes - coarse) @ (changes - coarse), (changes - fine) @ (changes - fine)
+    season = seasonal_means(values, seasonal_positions(times, period))
+    changes = _innovations(values, values - season)
+    after, n_fine = _unexplained(changes, times[1:], period)
+    before, n_coarse = _unexplained(changes, times[1:], given)
     added, left = n_fine - n_coarse, len(changes) - n_fine - 1
     if added < 1 or left < 2 or not before > 1e-20 * (z[times] @ z[times]):
         return Evidence(1.0, 0.0)
