@@ -7,19 +7,19 @@ arrays however many series it has. A column is a dict whose "type" says how to r
 import inspect
 import zlib
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate, chain, pairwise, starmap
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from .._records import CLASSES, KINDS, stored_fields
+from .._records import CLASSES, DROPPED_FIELDS, KINDS, stored_fields
 from .._types import Array
 from .adapters import ADAPTERS, Given, adapter_for
+from .retired import RETIRED, build
 
 Column = dict[str, Any]
-Builders = dict[str, Callable[..., Any]]
 
 _CONTAINERS = {"list": list, "tuple": tuple}
 
@@ -139,11 +139,8 @@ class _Writer:
 
 
 class _Reader:
-    def __init__(self, gone: Builders) -> None:
+    def __init__(self) -> None:
         self.read: list[Any] = []
-        self.builders: Builders = (
-            {kind: own.build for kind, own in ADAPTERS.items()} | CLASSES | gone
-        )
 
     def column(self, column: Column) -> list[Any]:
         name = column["type"]
@@ -185,30 +182,35 @@ class _Reader:
         return [array.reshape(shape) for array, shape in zip(arrays, shapes.tolist(), strict=True)]
 
     def _record(self, column: Column) -> list[Any]:
-        kind, names = column["kind"], list(column["fields"])
-        if (build := self.builders.get(kind)) is None:
-            raise UnknownFieldError(kind)
-        for name in names if kind in CLASSES else ():
-            if name not in stored_fields(CLASSES[kind]):
-                raise UnknownFieldError(f"{kind}.{name}")
+        kind, names = column["kind"], tuple(column["fields"])
+        make = _maker(kind, names)
         columns = [self.column(field) for field in column["fields"].values()]
-        rows = zip(*columns, strict=True) if names else [()] * column["count"]
-        if (
-            kind in CLASSES
-            and _takes_by_position(CLASSES[kind])
-            and tuple(names) == stored_fields(CLASSES[kind])[: len(names)]
-        ):
-            return list(starmap(build, rows))
-        return [build(**dict(zip(names, row, strict=True))) for row in rows]
+        return list(starmap(make, zip(*columns, strict=True) if names else [()] * column["count"]))
+
+
+@cache
+def _maker(kind: str, names: tuple[str, ...]) -> Callable[..., Any]:
+    """Return the function that builds a record from the values of these fields, in order."""
+    if kind in CLASSES:
+        cls = CLASSES[kind]
+        for name in names:
+            if name not in (*stored_fields(cls), *DROPPED_FIELDS[kind]):
+                raise UnknownFieldError(f"{kind}.{name}")
+        # A large panel loads much faster without a dict for each record.
+        if _takes_by_position(cls) and names == stored_fields(cls)[: len(names)]:
+            return cls
+    elif kind not in ADAPTERS and kind not in RETIRED:
+        raise UnknownFieldError(kind)
+    by_name = ADAPTERS[kind].build if kind in ADAPTERS else partial(build, kind)
+    return lambda *row: by_name(**dict(zip(names, row, strict=True)))
 
 
 def pack(value: Any) -> Column:
     return _Writer().column([value])
 
 
-def unpack(column: Column, gone: Builders | None = None) -> Any:
-    """`gone` builds the kinds of an earlier format that no class has today."""
-    (value,) = _Reader(gone or {}).column(column)
+def unpack(column: Column) -> Any:
+    (value,) = _Reader().column(column)
     return value
 
 

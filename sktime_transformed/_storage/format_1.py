@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._records import CLASSES
+from .retired import build
 
 _PACKAGE = "sktime_transformed"
 
@@ -203,7 +204,7 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
             fields = {name: new(getattr(old, name)) for name in names.split() if hasattr(old, name)}
             if kind in _CHANGED_FIELDS:
                 fields |= _CHANGED_FIELDS[kind](old, new)
-            built[id(old)] = CLASSES[kind](**fields)
+            built[id(old)] = build(kind, **fields)
         return built[id(old)]
 
     return {

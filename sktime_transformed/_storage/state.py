@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 from .._copying import changed
 from .._records import KINDS
-from . import format_1, format_2
+from . import format_1
 from .columns import UnknownFieldError, checksum, pack, unpack
 
 FORMAT_VERSION = 3
@@ -37,12 +37,11 @@ def _read(state: Any) -> dict[str, Any]:
         raise _damaged("it has no format version")
     if version > FORMAT_VERSION:
         raise _newer(f"it is in format {version}, and this one reads up to {FORMAT_VERSION}")
-    gone = format_2.BUILDERS if version == 2 else {}
     try:
         if version == 1:
             return format_1.migrated(state)
         if checksum(state["attributes"]) == state["checksum"]:
-            return state["params"] | unpack(state["attributes"], gone)
+            return state["params"] | unpack(state["attributes"])
     except UnknownFieldError as error:
         raise _newer(f"it holds a {error}, which this one does not know") from None
     except (AttributeError, LookupError, TypeError, ValueError) as error:

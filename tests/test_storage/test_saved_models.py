@@ -21,7 +21,10 @@ from sktime.base import load
 from support import days_of_sales, positive_series
 
 import sktime_transformed as st
-from sktime_transformed._records import CLASSES
+from sktime_transformed._records import CLASSES, DROPPED_FIELDS
+from sktime_transformed._storage.adapters import ADAPTERS
+from sktime_transformed._storage.columns import UnknownFieldError, pack, unpack
+from sktime_transformed._storage.retired import RETIRED
 from sktime_transformed._storage.state import FORMAT_VERSION, Storable
 
 CASES = {name: (build, behaviour) for name, build, behaviour in saved_cases.built()}
@@ -226,6 +229,21 @@ def test_a_newer_state_is_refused(state):
     for change in ({"_format_version": FORMAT_VERSION + 1}, {"params": {"unheard_of": 1}}):
         with pytest.raises(ValueError, match="upgrade the package"):
             restored(state | change)
+
+
+def test_a_dropped_field_is_ignored_and_an_unknown_one_refused(monkeypatch):
+    parameter = st.Parameter(0.5, 0.1, 1.0)
+    packed = pack(parameter)
+    fields = packed["new"]["fields"]
+    packed["new"]["fields"] = {"gone": pack("any value"), **fields}
+    with pytest.raises(UnknownFieldError, match=r"parameter\.gone"):
+        unpack(packed)
+    monkeypatch.setitem(DROPPED_FIELDS, "parameter", ("gone",))
+    assert unpack(packed) == parameter
+
+
+def test_no_kind_is_used_twice():
+    assert len({*CLASSES, *RETIRED, *ADAPTERS}) == len(CLASSES) + len(RETIRED) + len(ADAPTERS)
 
 
 def arrays_in(data):
