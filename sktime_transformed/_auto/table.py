@@ -20,13 +20,18 @@ MAP_NAMES = ("none", "log", "boxcox")
 
 @dataclass(frozen=True, eq=False)
 class OwnChoices:
-    """Compared by identity, since a user's map need not be hashable."""
+    """The maps and further models to try.
+
+    A user's map need not be hashable, so caches know this record by identity. Nothing else may:
+    another process gets a copy.
+    """
 
     maps: tuple[str | Map, ...] = MAP_NAMES
     candidates: tuple[Specification, ...] = ()
+    are_default: bool = False
 
 
-USUAL_CHOICES = OwnChoices()
+USUAL_CHOICES = OwnChoices(are_default=True)
 
 
 class Space(NamedTuple):
@@ -46,7 +51,7 @@ class Space(NamedTuple):
     @property
     def is_usual(self) -> bool:
         """Whether the user left everything to the search."""
-        return self.is_open and self.own is USUAL_CHOICES
+        return self.is_open and self.own.are_default
 
 
 class Profile(NamedTuple):
