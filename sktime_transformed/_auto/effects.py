@@ -11,7 +11,13 @@ from .._models.parts import Parts, summed
 from .._records import stored
 from .._tuning.settings import Settings
 from .._types import Array
-from .columns import for_members, independent_columns, statistics_of_cycles
+from .columns import (
+    change_statistics,
+    drift_shares,
+    for_members,
+    independent_columns,
+    statistics_of_cycles,
+)
 from .events import Event
 from .feasts import Feast
 from .regression import FEWEST_VALUES, Posterior, shrunk_regression
@@ -123,7 +129,7 @@ class Estimate(NamedTuple):
     effects: Effects
     past: Array  # The effects in the sample.
     hindsight: Array  # The part of `past` that each value gave to its own fit.
-    passed: Array  # The columns of X that are left to the members.
+    passed: tuple[Slope, ...]  # Their columns are left to the members.
     coefs: Array  # Of every term that was offered, as are `errors`.
     errors: Array
     curves: tuple[Curve, ...] = ()  # They are left to the members too.
@@ -131,8 +137,8 @@ class Estimate(NamedTuple):
     @classmethod
     def given(cls, effects: Effects, rows: Rows) -> "Estimate":
         """Of effects that are taken as they are, without a regression."""
-        zeros, no_columns = np.zeros(len(effects.terms)), np.empty(0, np.int64)
-        return cls(effects, effects.total(rows), np.zeros(len(rows)), no_columns, zeros, zeros)
+        zeros = np.zeros(len(effects.terms))
+        return cls(effects, effects.total(rows), np.zeros(len(rows)), (), zeros, zeros)
 
 
 def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prior]]) -> Design:
@@ -151,6 +157,36 @@ def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prio
 
 def _marks(terms: Sequence[Term], *kinds: type) -> Array:
     return np.array([isinstance(term, kinds) for term in terms], bool)
+
+
+def _only_drifting(
+    sample: Array,
+    terms: Sequence[Term],
+    design: Design,
+    periods: tuple[int, ...],
+    settings: Settings,
+) -> Array:
+    """Return a mask of the terms whose column drifts, and whose changes the series does not follow.
+
+    Such a column could explain any step or trend. The more it drifts, the more its changes must
+    show, unless other series vouch for it.
+    """
+    slopes, known = np.flatnonzero(_marks(terms, Slope)), ~np.isnan(sample)
+    if not len(slopes) or known.sum() < FEWEST_VALUES:
+        return np.zeros(len(terms), bool)
+    lines, is_vouched_for = design.values[slopes], np.abs(design.means) > design.spreads
+    needed = settings.drifting_statistic * drift_shares(lines[:, known]) * ~is_vouched_for[slopes]
+    if not needed.any():
+        return np.zeros(len(terms), bool)
+    folded = np.abs(lines - np.median(lines[:, known], axis=1, keepdims=True))
+    rows, season = np.vstack([lines, folded, sample]), longest_season(periods, len(sample))
+    statistics = change_statistics(rows, known, season, np.flatnonzero(needed == 0).tolist())
+    as_line, as_curve = statistics.reshape(2, -1)
+    # A curve is the rarer effect, and the further it bends the more it can explain by chance.
+    no_curve = (needed > 0) & (as_curve < needed + 1)
+    idle = {Bend: slopes[no_curve], Slope: slopes[no_curve & (as_line < needed)]}
+    dropped = {(kind, terms[number].part) for kind in idle for number in idle[kind].tolist()}
+    return np.array([(type(term), term.part) in dropped for term in terms])
 
 
 def _plain_bends(terms: Sequence[Term], found: Posterior) -> Array:
@@ -308,14 +344,15 @@ def estimate_effects(
     recent = slice(-EFFECTS_LENGTH, None)
     sample, design = z[recent], _design(terms, rows.part(recent), priors)
     known, freedom = ~np.isnan(sample), settings.prior_freedom
+    design.values[_only_drifting(sample, terms, design, periods, settings)] = 0.0
     found = shrunk_regression(sample, design, periods, freedom)
     passed = _passed(sample, terms, design, found, periods, settings) & may_pass
 
     kept = _noticed(terms, design, found, negligible, settings)
     is_given = ~np.isnan(design.spreads)
     kept = (kept | is_given) & ~passed & (found.errors > 0)
-    columns = [term.column for term in compress(terms, passed) if isinstance(term, Slope)]
-    curves = list(_passed_curves(terms, found, columns))
+    slopes = tuple(term for term in compress(terms, passed) if isinstance(term, Slope))
+    curves = list(_passed_curves(terms, found, [slope.column for slope in slopes]))
     for _, own in curves:
         kept &= ~own
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
@@ -357,7 +394,7 @@ def estimate_effects(
         effects=effects,
         past=past,
         hindsight=hindsight,
-        passed=np.array(columns, np.int64),
+        passed=slopes,
         coefs=found.coefs,
         errors=found.errors,
         curves=tuple(curve for curve, _ in curves),

@@ -11,7 +11,7 @@ from .._types import Array, Note
 from ..exceptions import DataWarning
 from .adjustment import Adjustment
 from .analysis import Analysis
-from .columns import calm_lengths, unlimited
+from .columns import calm_lengths, held_as
 from .dropped_rows import open_places
 from .effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
 from .events import Event, is_absent
@@ -67,7 +67,7 @@ def adjustment_for(
     adjustment = Adjustment(
         effects=estimate.effects,
         timeline=analysis.rows.timeline,
-        passed=unlimited(estimate.passed),
+        passed=held_as(estimate.passed),
         curves=estimate.curves,
         past=estimate.past - (estimate.hindsight if analysis.observation.is_exact else 0.0),
         scale=analysis.scale,

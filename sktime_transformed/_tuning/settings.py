@@ -68,6 +68,8 @@ class Settings:
     drift_years: float = 7.0
     # A regressor past this t statistic is estimated again by each member.
     strong_statistic: float = 4.0
+    # A regressor that only drifts needs this t statistic in its changes, and a rougher one less.
+    drifting_statistic: float = 4.0
     # The days in which the rush after a launch fades by a factor of e.
     opening_days: float = 14.0
     # The knots of a regressor's curve.
