@@ -9,7 +9,7 @@ from pathlib import Path
 
 from matplotlib import cycler, pyplot
 
-from sktime_transformed._reports.plots import BLUE, INK, ORANGE, RED
+from sktime_transformed._reports.plots.axes import BLUE, INK, ORANGE, RED
 
 ROOT = Path(__file__).parent.parent
 # The figures that a page draws for itself then look like the package's own.

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import fft, stats
 
 from .._cores.abilities import HasExpectedInformation, HasStationaryPart
 from .._cores.non_gaussian.information import autocorrelation_covariance, sensitivity_products
@@ -13,6 +13,11 @@ from .._limits import check_count
 from .._models.base import Model
 from .._models.transformed import TransformedModel
 from .._types import Array
+
+# The test of a drift tries these ratios of a walk's variance to that of the noise.
+_WALK_TO_NOISE = np.r_[0.0, np.geomspace(1e-3, 1e3, 13)]
+# Its F statistic gives up so many degrees of freedom, to keep its level in a dozen values.
+_SPENT, _FEWEST_CHANGES = 4, 6
 
 
 class Portmanteau(NamedTuple):
@@ -134,3 +139,26 @@ def li_mcleod(model: TransformedModel, lags: int | None) -> Portmanteau:
     kept = n * variances > 0.05
     statistic = ((correlations @ directions)[kept] ** 2 / variances[kept]).sum()
     return _test(statistic, len(correlations), int(kept.sum()))
+
+
+def drift_test(values: Array) -> tuple[float, float]:
+    """Return the direction of a drift in evenly spaced values, and the p-value of there being none.
+
+    It is the likelihood ratio test against a random walk plus noise, in any proportion. The sine
+    transform of the changes makes both white, so that the likelihood is a weighted sum of squares.
+    """
+    changes = np.diff(values)
+    n = len(changes)
+    if n < _FEWEST_CHANGES or not np.ptp(values) > 1e-9 * np.abs(values).max():
+        return 0.0, 1.0
+    waves, drift = fft.dst([changes / np.ptp(values), np.ones(n)], 1, norm="ortho")
+    of_noise = 4 * np.sin(np.pi * np.arange(1, n + 1) / (2 * n + 2)) ** 2
+    # The values may be means of blocks, which smooth a walk.
+    variances = of_noise + np.outer(_WALK_TO_NOISE, 1 - of_noise / 6)
+    weights = np.exp(np.log(variances).mean(axis=1, keepdims=True)) / variances
+    without = weights @ waves**2
+    slopes = weights @ (waves * drift) / (weights @ drift**2)
+    with_drift = (weights * (waves - np.outer(slopes, drift)) ** 2).sum(axis=1)
+    ratio = without.min() / max(with_drift.min(), 1e-300)
+    pvalue = stats.f.sf((ratio - 1) * (n - _SPENT), 1, n - _SPENT)
+    return float(np.sign(slopes[np.argmin(with_drift)])), float(pvalue)

@@ -25,7 +25,7 @@ from .._maps.abilities import map_label
 from .._maps.count_marginal import CountMarginalMap
 from .._models.observation import EXACT, make_observation
 from .._models.stepped import SteppedModel
-from .._reports import learned
+from .._reports.summary import learned
 from .._tuning.settings import DEFAULT_SETTINGS
 from .base import Forecaster
 from .cloning import keep_calendars_in_clones
@@ -202,16 +202,18 @@ class AutoTransformedARIMA(Forecaster):
         `kind`, are in `best_.summary()`. It ends with what was learned from other series. Before
         `fit`, and for a series without observations, that is all of it.
         """
+        from .._reports.summary.formats import with_notes
+
         panel = self._panel if self.is_fitted else None
         known = [own for own in (self._pretrained, panel and panel.learned) if own]
         if not known:
             return super().summary(kind, alpha)
         lines = learned.lines(Tallies.total(known))
         if panel is None:
-            return learned.with_notes(None, lines)
+            return with_notes(None, lines)
         if panel.layout.is_single and panel.is_unseen(0):
-            return learned.with_notes(None, [UNSEEN, *lines])
-        return learned.with_notes(super().summary(kind, alpha), lines)
+            return with_notes(None, [UNSEEN, *lines])
+        return with_notes(super().summary(kind, alpha), lines)
 
     def _check_prediction(self, prediction: str) -> str:
         return check_choice("The prediction of a pool", prediction, ("naive", "optimal"))

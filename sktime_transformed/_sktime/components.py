@@ -1,37 +1,31 @@
 """The components of a panel's forecasts, as a frame and as a figure."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._auto.findings import keeps_parts_apart, set_aside
+from .._auto.findings import set_aside
 from .._data.dataset import Layout
 from .._data.frames import arrange, nested_columns
 from .._engine.forecasts import Forecasts
 from .._engine.outlook import Outlook
 from .._models.parts import CALENDAR, HOLIDAYS, LEVEL, SHUT, Key, Parts
-from .._reports.apart import Decomposition
-from .._reports.component_plot import components_panel
 from .._reports.components import components
+from .._reports.plots.components import components_panel
 from .reports import plottable
 
 REST = "rest"
 _DRAWN_PAST = 1_000
 
 
-def _of_series(outlook: Outlook, always_apart: bool) -> Parts:
+def _of_series(outlook: Outlook) -> Parts:
     model, steps = outlook.model, outlook.steps
     inside = steps > -len(model.y)
     parts: Parts = {}
     for weight, X in outlook.cases() if inside.any() else ():
-        if always_apart or keeps_parts_apart(model):
-            found = Decomposition(model, steps[inside], X).parts
-        else:
-            found = components(model, steps[inside], X)
-        for key, part in found.items():
+        for key, part in components(model, steps[inside], X).items():
             parts.setdefault(key, np.zeros(len(steps)))[inside] += weight * part
     return parts
 
@@ -44,12 +38,10 @@ def _name(layout: Layout, key: Key, keys: set[Key]) -> str:
     return key if isinstance(key, str) else f"season_{key:g}"
 
 
-def components_frame(
-    forecasts: Forecasts, prediction: str, always_apart: bool = False
-) -> pd.DataFrame:
+def components_frame(forecasts: Forecasts, prediction: str) -> pd.DataFrame:
     layout = forecasts.panel.layout
     points, index = forecasts.points(prediction)
-    found = forecasts.each(partial(_of_series, always_apart=always_apart), lambda _: {})
+    found = forecasts.each(_of_series, lambda _: {})
     keys = {key for parts in found for key in parts}
     ordered: list[Key] = [LEVEL, *sorted(key for key in keys if isinstance(key, float))]
     ordered += [key for key in (HOLIDAYS, CALENDAR) if key in keys]
@@ -70,11 +62,11 @@ def components_frame(
 
 
 def components_figure(forecasts: Forecasts, prediction: str, name: str) -> Any:
-    """For one series."""
+    """Return the picture of `components_frame` for one series."""
     (history,), (steps,) = forecasts.panel.histories, forecasts.steps
     if steps[0] > 0:
         steps = np.r_[np.arange(1 - min(len(history.y), _DRAWN_PAST), 1), steps]
-    frame = components_frame(replace(forecasts, steps=[steps]), prediction, always_apart=True)
+    frame = components_frame(replace(forecasts, steps=[steps]), prediction)
     observed = np.where(steps > 0, np.nan, history.at(history.end + np.minimum(steps, 0)))
     parts = {str(column): part.to_numpy() for column, part in frame.items()}
     aside = np.isin(len(history.y) - 1 + steps, set_aside(forecasts.panel.models[0])[0])

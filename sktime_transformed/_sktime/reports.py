@@ -23,10 +23,12 @@ from .._maps.abilities import value_of
 from .._models.base import Model
 from .._models.point import stationary_parts
 from .._models.transformed import TransformedModel
-from .._reports import diagnostics, plots
-from .._reports.findings import Fitted
-from .._reports.overview import overview_of_panel, overview_of_series
-from .._reports.summary import summarise
+from .._reports import diagnostics
+from .._reports.plots.diagnostics import diagnostics_panel, marginal_plot, profile_plot
+from .._reports.plots.forecasts import fan_chart, mark_observation
+from .._reports.summary.estimates import summarise
+from .._reports.summary.findings import Findings
+from .._reports.summary.overview import overview_of_panel, overview_of_series
 from .._types import Array
 from ..theory import LomnickiResult, TransformedProcess, lomnicki_test
 
@@ -144,7 +146,9 @@ class Reports:
         whole, names = self._single("cov_params"), self._panel.layout.regressor_names
         model = whole.principal
         values = inference.parameter_covariance(model, names, kind or inference.default_kind(model))
-        values = linalg.block_diag(values, *(own.error**2 for own in shrunk_slopes(whole).values()))
+        values = linalg.block_diag(
+            values, *(slope.error**2 for slope in shrunk_slopes(whole).values())
+        )
         return pd.DataFrame(values, self.params_.index, self.params_.index)
 
     def standard_errors(self, kind: str | None = None) -> pd.Series:
@@ -187,15 +191,15 @@ class Reports:
         if self._is_automatic and not (panel.layout.is_single and panel.failures):
             check_choice("kind", kind or inference.KINDS[0], inference.KINDS)
             fitted = [
-                Fitted(model, CalendarTimeline(history.calendar, history.start), names)
+                Findings(model, CalendarTimeline(history.calendar, history.start), names, level)
                 for number, (model, history) in enumerate(
                     zip(panel.models, panel.histories, strict=True)
                 )
                 if model is not None and number not in panel.failures
             ]
             if panel.layout.is_single:
-                return overview_of_series(fitted[0], title, self._name, level)
-            return overview_of_panel(fitted, len(panel.failures), title, level)
+                return overview_of_series(fitted[0], title, self._name)
+            return overview_of_panel(fitted, len(panel.failures), title)
         model = self._single("summary")
         kind = kind or inference.default_kind(model.principal)
         return summarise(model, title, self._name, names, kind, level)
@@ -265,23 +269,21 @@ class Reports:
         (median, index), mean = forecasts.quantiles([0.5]), forecasts.means()[0]
         lines = {"median": median[:, 0]} | ({} if np.isinf(mean).any() else {"mean": mean[:, 0]})
         past = plottable(history.index), history.to_numpy()
-        ax = plots.fan_chart(
-            past, plottable(index), bands, lines, self._name, ax, observation.counts
-        )
+        ax = fan_chart(past, plottable(index), bands, lines, self._name, ax, observation.counts)
         marked = observation.is_censored(model.y, model.X), np.zeros(len(model.y), bool)
         marked[1][set_aside(model)[0]] = True
         marks = (self._history(np.where(rows, model.y, np.nan)).to_numpy() for rows in marked)
-        return plots.mark_observation(ax, observation, past[0], *marks)
+        return mark_observation(ax, observation, past[0], *marks)
 
     def plot_diagnostics(self) -> Any:
         """Draw the residuals, their autocorrelations and the PIT; returns the figure."""
         model, pit = self._single("plot_diagnostics"), self.pit()
         times = plottable(pit.index)[-len(model.principal.y) :]
-        return plots.diagnostics_panel(model, times, pit.to_numpy())
+        return diagnostics_panel(model, times, pit.to_numpy())
 
     def plot_marginal(self, ax: Any = None) -> Any:
         """Draw the fitted marginal distribution over the histogram of a stationary series."""
-        return plots.marginal_plot(self._single("plot_marginal"), self._name, ax)
+        return marginal_plot(self._single("plot_marginal"), self._name, ax)
 
     def plot_profile(self, values: Any = None, name: str | None = None, ax: Any = None) -> Any:
         """Draw `profile_likelihood`, with the level that bounds a 95% confidence set."""
@@ -290,7 +292,7 @@ class Reports:
             self._single("plot_profile").principal,
         )
         fit = value_of(model.map, profile.index.name), model.loglik
-        return plots.profile_plot(
+        return profile_plot(
             profile.index.name, profile.index.to_numpy(), profile.to_numpy(), fit, ax
         )
 

@@ -66,13 +66,13 @@ def test_seasons_and_trend_have_their_true_sizes(summary):
     assert "Periods: 7, 365.25." in text
     assert re.search(r"Over the week: .* on Saturdays\.", text)
     assert re.search(r"Over the year: .* in January to .* in July\.", text)
-    usual_day = 1.5 ** (-1 / 6)  # Of the level, which is the geometric mean of the six open days.
+    usual_day = 6 / 6.5  # Of the level, which is the mean of the six open days.
     truth = 100 * (usual_day * np.array([1, 1.5]) - 1)
     assert numbers(summary, "Over the week") == pytest.approx(truth, abs=2.5)
-    assert numbers(summary, "Over the year") == pytest.approx([-18, 22], abs=2)
+    assert numbers(summary, "Over the year") == pytest.approx([-19, 21], abs=2)
     assert "Trend: up" in text
     growth, level = numbers(summary, "Trend")
-    assert growth == pytest.approx(10, abs=1.5)
+    assert growth == pytest.approx(10, abs=2.5)  # The model's level has an error of 1% at each end.
     assert level == pytest.approx(400 * 1.1**3.5 / usual_day, rel=0.03)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._data.id_text import id_text
 from ..._limits import MAX_LENGTH, check_count
-from ..._reports.fan_grid import Fan, Picture, fan_grid
+from ..._reports.plots.forecasts import Fan, Picture, fan_grid
 from ..._types import Array
 from ..dates import Dates
 from ..forecast import opened, selected

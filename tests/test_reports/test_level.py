@@ -1,4 +1,4 @@
-"""Components keep apart, and a picture explains all its marks."""
+"""The level follows what lasts, the parts keep apart, and a picture explains all its marks."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from support import WEEK, arma, days_of_sales, positive_series
 
 from sktime_transformed import AutoTransformedARIMA, BoxCox, GaussianARIMA, TransformedARIMA
+from sktime_transformed._reports.latent_parts import latent_parts
 
 YEAR = np.exp(0.3 * np.sin(2 * np.pi * np.arange(1200) / 365.25))
 SALES = days_of_sales(1200, noise=0.05) * YEAR
@@ -31,37 +32,64 @@ def panels(figure):
 
 
 @pytest.mark.parametrize("counts", [False, True])
-def test_the_year_has_no_teeth_and_a_constant_level_no_wiggle(counts):
+def test_the_year_has_no_teeth_and_a_constant_level_little_of_the_noise(counts):
     y = pd.Series(np.random.default_rng(0).poisson(SALES / 80), SALES.index) if counts else SALES
     model = AutoTransformedARIMA(sp=[7, 365.25]).fit(y)
     parts = model.predict_components(STEPS)
     assert_allclose(parts.sum(axis=1), model.predict(STEPS))
-    assert teeth(parts["season_365.25"]) < 0.01
-    assert np.ptp(parts["level"]) < 0.01 * parts["level"].mean()
-    truth = np.exp(np.log(WEEK).mean()) / (80 if counts else 1)
-    assert_allclose(parts["level"], truth, rtol=0.05)
-    assert_allclose(model.predict_components([-5, 9])["level"], parts["level"].iloc[[695, 709]])
+    assert teeth(parts["season_365.25"]) < 0.02  # On top of the week, it would have 0.18.
+    assert parts["level"].std() < 0.1 * model.predict_residuals().std()
+    assert parts["level"].mean() == pytest.approx(y.mean(), rel=0.03)
+    alone = model.predict_components([-5, 9])["level"]
+    assert_allclose(alone, parts["level"].iloc[[695, 709]], rtol=1e-4)
 
 
 def test_noise_that_lingers_is_no_level():
-    level = AutoTransformedARIMA().fit(50 + arma(400, [1, -0.6])).predict_components(range(-300, 9))
-    assert_allclose(level["level"], 50, atol=0.4)  # Three standard errors of the mean.
-    assert np.ptp(level["level"]) < 0.1
+    y = 50 + arma(400, [1, -0.6])
+    level = AutoTransformedARIMA().fit(y).predict_components(range(-300, 9))["level"]
+    assert_allclose(level, 50, atol=0.4)  # Three standard errors of the mean.
+    assert level.std() < 0.05 * y.std()  # The forecasts carry 60% of it.
 
 
 def test_a_level_that_moves_is_followed():
     course = 1 + 0.4 * np.sin(np.arange(500) / 40)
     model = AutoTransformedARIMA(sp=7).fit(days_of_sales(500, noise=0.05) * course)
     level = model.predict_components(range(-399, 1))["level"]
-    errors = np.log(level / course[100:]) - np.log(WEEK).mean()
+    errors = np.log(level / course[100:] / WEEK.mean())
     assert np.sqrt(np.mean(errors**2)) < 0.025  # Half the noise, where the level moves by 40%.
 
 
-def test_a_named_model_is_drawn_apart():
-    model = TransformedARIMA(BoxCox(0.0), GaussianARIMA(fourier={7: 3, 365.25: 1})).fit(SALES)
-    drawn = panels(model.plot_components(STEPS))
-    assert teeth(drawn["season_365.25"].lines[0].get_ydata()) < 0.01
-    assert_allclose(drawn["y"].lines[1].get_ydata(), model.predict(STEPS))
+def test_the_level_of_one_member_is_the_mean_of_its_forecasts_10_to_19_steps_ahead():
+    y = 50 + arma(300, [1, -0.9], [1, -0.3])
+    model = AutoTransformedARIMA(transformers=["none"], d=0, orders=[(1, 1)]).fit(y).best_
+    member = latent_parts(model._panel.models[0].principal, None, np.empty(0), 1, is_member=True)
+    ahead = model.predict(range(10, 20)).mean() - 14.5 * model.params_.get("drift", 0.0)
+    assert member["level"][-2] == pytest.approx(ahead, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_level_of_a_share_price_lies_among_its_recent_values(seed):
+    changes = np.random.default_rng(seed).normal(0.0003, 0.012, 2900)
+    y = pd.Series(100 * np.exp(changes.cumsum()), pd.bdate_range("2012-01-02", periods=2900))
+    level = AutoTransformedARIMA(sp="auto").fit(y).predict_components([0, 1])["level"]
+    assert level.between(0.97 * y[-20:].min(), 1.03 * y[-20:].max()).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        TransformedARIMA(BoxCox(0.0), GaussianARIMA(fourier={7: 3, 365.25: 1})),
+        GaussianARIMA((0, 1, 1), (0, 1, 1, 7)),
+        AutoTransformedARIMA(sp=[7, 365.25]),
+    ],
+    ids=["harmonics", "differences", "auto"],
+)
+def test_the_picture_draws_the_table(model):
+    table, drawn = model.fit(SALES).predict_components(STEPS), panels(model.plot_components(STEPS))
+    assert_allclose(drawn.pop("y").lines[1].get_ydata(), model.predict(STEPS))
+    assert {"level", "season_7"} <= set(drawn)
+    for name, ax in drawn.items():
+        assert_allclose(ax.lines[0].get_ydata(), table[name])
 
 
 def test_shut_times_take_off_what_the_other_parts_would_give():

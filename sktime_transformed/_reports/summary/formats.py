@@ -1,19 +1,85 @@
-"""A statsmodels `Summary` of sentences and one small table, which keeps to 80 columns."""
+"""statsmodels' summaries as text, HTML, LaTeX and CSV, in all of which a user's names stay text.
 
+statsmodels is slow to import, so this module is imported on use.
+"""
+
+import copy
 import html
 import textwrap
 from typing import Any
 
-from statsmodels.iolib.table import SimpleTable
-
-from .escaping import Summary, escaped
+from statsmodels.iolib import summary
+from statsmodels.iolib.table import Cell, SimpleTable, get_output_format
 
 _WIDTH = 78
 _GLUE = "\N{NO-BREAK SPACE}"
+_LATEX_SIGNS = str.maketrans(
+    {sign: "\\" + sign for sign in "#$%&_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def escaped(text: str, output_format: str) -> str:
+    if output_format == "html":
+        return html.escape(text, quote=False)
+    if output_format == "latex":
+        # At the start of a row, these would be read as arguments of the line break before it.
+        guard = "{}" if text.lstrip().startswith(("[", "*")) else ""
+        return guard + text.translate(_LATEX_SIGNS)
+    if output_format == "csv" and any(sign in text for sign in ',"\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+class TextCell(Cell):
+    """statsmodels escapes nothing for HTML, and for LaTeX a few signs in the first column."""
+
+    def format(self, width: int, output_format: str = "txt", **options: Any) -> str:
+        cell = Cell(self, row=self.row)
+        # CSV is asked for as text with other options.
+        written_as = get_output_format(options.get("fmt", output_format))
+        cell.data = escaped(str(self.data), written_as)
+        return str(cell.format(width, output_format, **options | {"replacements": {}}))
+
+
+class Summary(summary.Summary):
+    """Escapes the notes under the tables."""
+
+    def _with_notes_for(self, output_format: str) -> "Summary":
+        other = copy.copy(self)
+        if self.extra_txt is not None:
+            other.add_extra_txt([escaped(self.extra_txt, output_format)])
+        return other
+
+    def as_html(self) -> str:
+        return str(summary.Summary.as_html(self._with_notes_for("html")))
+
+    def as_latex(self) -> str:
+        return str(summary.Summary.as_latex(self._with_notes_for("latex")))
+
+
+class _NotesOnly(Summary):
+    """statsmodels cannot print a summary that has no table."""
+
+    def as_text(self) -> str:
+        return str(self.extra_txt)
+
+    def as_csv(self) -> str:
+        return "\n".join(escaped(line, "csv") for line in self.as_text().splitlines())
+
+    def as_latex(self) -> str:
+        return " \\newline\n".join(escaped(line, "latex") for line in self.as_text().splitlines())
 
 
 def _filled(text: str) -> str:
-    """A bracket stays on the line of what it is about."""
+    """Return the text wrapped, with each bracket on the line of what it is about."""
     glued = text.replace(" (", f"{_GLUE}(")
     lines = textwrap.fill(glued, _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
     return lines.replace(f"{_GLUE}(", " (")
@@ -102,10 +168,18 @@ class _Sheet(Summary):
 def sheet(
     title: str, lines: list[tuple[str, str]], columns: list[list[str]], notes: list[str]
 ) -> Summary:
-    """`columns` is left out if it has only its head."""
+    """Return a summary of labelled sentences, and a table unless `columns` has only its head."""
     summary = _Sheet()
     summary.tables = [_Sentences([list(line) for line in lines], title=title)]
     if len(columns) > 1:
         summary.tables.append(_Columns(columns))
-    summary.add_extra_txt([_filled(note) for note in notes])
+    return with_notes(summary, notes)
+
+
+def with_notes(summary: Summary | None, notes: list[str]) -> Summary:
+    """Return the summary with these notes under any that it has; for None, the notes alone."""
+    summary = _NotesOnly() if summary is None else summary
+    if notes:
+        earlier = [summary.extra_txt, ""] if summary.extra_txt else []
+        summary.add_extra_txt([*earlier, *map(_filled, notes)])
     return summary

@@ -1,4 +1,4 @@
-"""Pictures of forecasts and fits. matplotlib is imported on use."""
+"""Pictures of a fit: its residuals, its marginal distribution and its profile likelihood."""
 
 import contextlib
 from typing import Any
@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._cores.abilities import HasExpectedInformation
-from .._distributions.base import Distribution, Normal
-from .._models.base import Model, rows_at
-from .._models.differenced import DifferencedModel
-from .._models.observation import Observation
-from .._models.point import stationary_parts
-from .._models.windowed import unwindowed
-from .._types import Array
-from .diagnostics import (
+from ..._cores.abilities import HasExpectedInformation
+from ..._distributions.base import Distribution, Normal
+from ..._models.base import Model, rows_at
+from ..._models.differenced import DifferencedModel
+from ..._models.point import stationary_parts
+from ..._models.windowed import unwindowed
+from ..._types import Array
+from ..diagnostics import (
     latent_residuals,
     li_mcleod,
     ljung_box,
@@ -22,117 +21,21 @@ from .diagnostics import (
     residual_autocorrelation,
     residual_covariance,
 )
-from .wording import rounded
-
-INK, BLUE, ORANGE, GREY = "#222222", "#2a6fbb", "#d9730d", "#c4c4c4"
-RED = "#b3261e"
-# For any text that holds a user's name, which matplotlib might otherwise read as a formula.
-AS_TYPED = {"parse_math": False, "usetex": False}
-
-
-def new_figure(*shape: int, size: tuple[float, float]) -> tuple[Any, Any]:
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError("Plots need matplotlib; install the package's 'plot' extra.") from error
-    return pyplot.subplots(*shape, figsize=size, layout="constrained")
-
-
-def tidy_axes(ax: Any, size: tuple[float, float] = (6.5, 4.0)) -> Any:
-    ax = new_figure(size=size)[1] if ax is None else ax
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def label_times(ax: Any, times: Any) -> None:
-    """Dates get short labels, which do not run into one another."""
-    from matplotlib import dates
-
-    if times.dtype.kind == "M":
-        zone = getattr(times, "tz", None)
-        locator = dates.AutoDateLocator(zone, minticks=3, maxticks=9)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
-
-
-def legend_above(ax: Any, **options: Any) -> None:
-    style = {"frameon": False, "fontsize": "small", "columnspacing": 1.2, "ncols": 8}
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), **style | options)
-
-
-def mark_clipped(ax: Any, places: Any, values: Array, label: str, colour: str) -> None:
-    """A triangle on the edge for each value that lies beyond it, and points its way."""
-    bottom, top = ax.set_ylim(ax.get_ylim())
-    for beyond, edge, marker, side in (
-        (values > top, top, "^", "above"),
-        (values < bottom, bottom, "v", "below"),
-    ):
-        if beyond.any():
-            farthest = values[beyond][np.argmax(np.abs(values[beyond] - edge))]
-            text = f"{label}, {side} the scale ({'to ' * int(beyond.sum() > 1)}{rounded(farthest)})"
-            heights = np.full(beyond.sum(), edge)
-            ax.plot(places[beyond], heights, marker, color=colour, clip_on=False, label=text)
-
-
-def fan_chart(
-    history: tuple[Any, Array],
-    times: Any,
-    bands: dict[float, Array],
-    lines: dict[str, Array],
-    name: str,
-    ax: Any,
-    steps: bool = False,
-) -> Any:
-    """`bands` holds, by coverage, a row of lower and a row of upper bounds; counts get `steps`."""
-    drawstyle = "steps-mid" if steps else "default"
-    is_own, ax = ax is None, tidy_axes(ax, (9.0, 4.0))
-    ax.plot(*history, color=INK, linewidth=1.2, drawstyle=drawstyle, label="observed")
-    for rank, coverage in enumerate(sorted(bands, reverse=True), 1):
-        shade = 1 - 0.6 * rank / len(bands) * (1 - np.array([0.16, 0.44, 0.73]))
-        style = {"color": shade, "label": f"{100 * coverage:g}% interval"}
-        if len(times) > 1:
-            ax.fill_between(
-                times, *bands[coverage], linewidth=0, step="mid" if steps else None, **style
-            )
-        else:
-            ax.vlines(times, *bands[coverage], linewidth=8, **style)
-    # The second is dashed, or it would hide the first.
-    looks = ("#123a66", "-"), (ORANGE, "--")
-    for (label, values), (colour, dashes) in zip(lines.items(), looks, strict=False):
-        style = {"marker": "." if len(times) == 1 else "", "drawstyle": drawstyle}
-        ax.plot(times, values, color=colour, linestyle=dashes, label=label, **style)
-    ax.set_ylabel(name, **AS_TYPED)
-    if is_own:
-        label_times(ax, times)
-    if steps:
-        ax.yaxis.get_major_locator().set_params(integer=True)
-    return ax
-
-
-def mark_observation(
-    ax: Any, observation: Observation, times: Any, censored: Array, aside: Array
-) -> Any:
-    """Finish a fan chart: limits in view, values `censored` or set `aside` (else NaN), legend."""
-    bottom, top = ax.get_ylim()
-    limits = [end for end in (observation.low, observation.high) if bottom <= end <= top]
-    for limit, label in zip(limits, ("limit", None), strict=False):
-        ax.axhline(limit, color=GREY, linestyle="--", linewidth=1, zorder=0, label=label)
-    if not np.isnan(censored).all():
-        ax.plot(times, censored, "^", color=RED, markersize=4, label="censored")
-    if not np.isnan(aside).all():
-        ax.plot(
-            times[~np.isnan(aside)],
-            aside[~np.isnan(aside)],
-            "x",
-            color=RED,
-            label="set aside",
-        )
-    legend_above(ax)
-    return ax
+from .axes import (
+    AS_TYPED,
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    label_times,
+    mark_clipped,
+    new_figure,
+    tidy_axes,
+)
 
 
 def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
-    """`times` labels the values of the principal model."""
+    """Return a figure of four checks. `times` labels the values of the principal model."""
     single = model.principal
     residuals = latent_residuals(single)
     correlations, n = residual_autocorrelation(single, None)
@@ -175,7 +78,7 @@ def diagnostics_panel(model: Model, times: Any, pit: Array) -> Any:
 
 
 def marginal_plot(model: Model, name: str, ax: Any) -> Any:
-    """The model's marginal distribution, averaged over the regressors, on the data's histogram."""
+    """Draw the marginal distribution, averaged over the regressors, on the data's histogram."""
     single, latent = stationary_parts("plot_marginal", model.principal)
     times = np.flatnonzero(~np.isnan(single.y))
     values, label = single.y[times], "data"
@@ -235,7 +138,7 @@ def _draw_density(ax: Any, distribution: Distribution, values: Array, label: str
 def profile_plot(
     name: str, values: Array, logliks: Array, fit: tuple[float, float], ax: Any
 ) -> Any:
-    """`fit` is the estimate and its log-likelihood."""
+    """Draw a profile likelihood. `fit` is the estimate and its log-likelihood."""
     ax = tidy_axes(ax)
     ax.plot(values, logliks, color=BLUE, label="profile")
     ax.plot(*fit, "o", color=ORANGE, label=f"estimate {fit[0]:.3g}")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._models.parts import LEVEL
-from .._types import Array
-from .plots import (
+from ..._models.parts import LEVEL
+from ..._types import Array
+from .axes import (
     AS_TYPED,
     BLUE,
     GREY,
@@ -25,7 +25,7 @@ _NEGLIGIBLE, _LEAST_SPAN = 0.002, 0.2
 
 
 def _span(values: Array) -> float:
-    """The range, but for a few spikes."""
+    """Return the range, but for a few spikes."""
     finite = values[np.isfinite(values)]
     return float(np.ptp(np.quantile(finite, [0.01, 0.99]))) if len(finite) else 0.0
 
@@ -49,7 +49,7 @@ def _mark_set_aside(ax: Any, times: Any, values: Array) -> None:
 def components_panel(
     times: Any, observed: Array, aside: Array, parts: dict[str, Array], ahead: Array, name: str
 ) -> Any:
-    """The series with the sum of the `parts`, and each that matters below; `aside` is a mask."""
+    """Return a figure of the series and the sum of the `parts`, with each that matters below."""
     total, ordinary = np.sum(list(parts.values()), axis=0), np.where(aside, np.nan, observed)
     span = _span(np.r_[total, ordinary])
     least = _NEGLIGIBLE * span + 1e-9 * np.abs(parts[LEVEL])

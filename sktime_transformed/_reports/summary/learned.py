@@ -1,18 +1,16 @@
 """What a panel's series have in common, in a few plain sentences."""
 
 import math
-import textwrap
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from .._auto.learning.alignment import CLOCK, DATES, Alignment
-from .._auto.learning.lessons import alignments_in, shared_effect, shut_holidays, shut_places
-from .._auto.learning.level import levels_of
-from .._auto.learning.shapes import shared_shape
-from .._auto.learning.study import EFFECT, LEVEL, SERIES, SHAPE, SHUT
-from .._auto.learning.tallies import Sums, Tallies, typical
+from ..._auto.learning.alignment import CLOCK, DATES, Alignment
+from ..._auto.learning.lessons import alignments_in, shared_effect, shut_holidays, shut_places
+from ..._auto.learning.level import levels_of
+from ..._auto.learning.shapes import shared_shape
+from ..._auto.learning.study import EFFECT, LEVEL, SERIES, SHAPE, SHUT
+from ..._auto.learning.tallies import Sums, Tallies, typical
 
 _SHOWN = 6
 _SCALES = ("log", "standardised")
@@ -119,13 +117,3 @@ def lines(tallies: Tallies) -> list[str]:
             *_movement(sums),
         ]
     return found or ["Learned from no series."]
-
-
-def with_notes(summary: Any, notes: list[str]) -> Any:
-    """A statsmodels `Summary` with these under its own; for None, one that holds only these."""
-    from .escaping import NotesOnly
-
-    summary = NotesOnly() if summary is None else summary
-    wrapped = [textwrap.fill(note, 78, subsequent_indent="    ") for note in notes]
-    summary.add_extra_txt([summary.extra_txt, "", *wrapped] if summary.extra_txt else wrapped)
-    return summary

@@ -3,17 +3,18 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 
-from .._auto.findings import set_aside
-from .._maps.abilities import map_label
-from .._models.base import Model
-from .effect_sizes import Effect
-from .findings import Findings, Fitted
-from .recent_past import COVERAGE, RecentPast
+from ..._auto.conditions import Flag
+from ..._auto.events import Event
+from ..._auto.findings import set_aside
+from ..._maps.abilities import map_label
+from ..._models.base import Model
+from .effects import Effect
+from .findings import COVERAGE, Findings, RecentPast, Season, Trend
 from .wording import change, counted, percent, rounded, some
 
 Line = tuple[str, str]
@@ -43,18 +44,49 @@ def _maps(weights: Counter[str]) -> str:
     return ", ".join(f"{name} {share:.0%}" for name, share in shares if share >= 0.005)
 
 
+def _label(season: Season) -> str:
+    return f"Over the {season.name}" if season.name else f"Over {season.period:g} steps"
+
+
 def _seasons(found: Findings) -> Iterator[Line]:
-    for own in found.seasons:
-        low, high = change(own.low, own.is_share), change(own.high, own.is_share)
-        label = f"Over the {own.name}" if own.name else f"Over {own.period:g} steps"
-        yield label, f"from {low} {own.lowest_at} to {high} {own.highest_at}."
+    for season in found.seasons:
+        low, high = change(season.low, season.is_share), change(season.high, season.is_share)
+        aside = ", apart from the regressors" if season.has_regressors else ""
+        yield _label(season), f"from {low} {season.lowest_at} to {high} {season.highest_at}{aside}."
+
+
+def _way(trend: Trend) -> str:
+    return "up" if trend.change > 0 else "down"
+
+
+def _movement(trend: Trend) -> str:
+    size = (percent if trend.is_share else rounded)(abs(trend.change))
+    return f"{_way(trend)} {size} {trend.over}"
+
+
+def _in_doubt(trend: Trend) -> str:
+    cause = "with a level shift" if trend.has_shift else "which could be chance"
+    return f"{_movement(trend)}, {cause} rather than a trend"
+
+
+def _trend_in_words(recent: Trend, whole: Trend) -> str:
+    """Return the recent trend. One year may be too short to show what the whole series does."""
+    if recent.is_clear:
+        return _movement(recent)
+    if whole.is_clear and _way(recent) == _way(whole):
+        return f"{_movement(recent)}, and {_movement(whole)}"
+    if whole.is_clear:
+        return f"{_movement(whole)}, but {_movement(recent)}"
+    if not recent.is_small:
+        return _in_doubt(recent)
+    return f"none {recent.over}" + ("" if whole.is_small else f", but {_in_doubt(whole)}")
 
 
 def _trend(found: Findings) -> Iterator[Line]:
-    if (trend := found.trend) is not None:
-        size = (percent if trend.is_share else rounded)(abs(trend.change))
-        way = f"{'up' if trend.change > 0 else 'down'} {size}" if trend.change else "none"
-        yield "Trend", f"{way} {trend.over}; the level is now {rounded(trend.level)}."
+    if trends := found.trends:
+        has_stopped = any(closure.condition is None for closure in found.closures)
+        level = "before the zeros, the level was" if has_stopped else "the level is now"
+        yield "Trend", f"{_trend_in_words(trends[0], trends[-1])}; {level} {rounded(found.level)}."
     if found.screening is not None and found.shifts:
         shifts = [
             f"{found.screening.label(shift.end)} ({rounded(shift.offset, '+')})"
@@ -66,67 +98,71 @@ def _trend(found: Findings) -> Iterator[Line]:
 
 
 def _zeros(found: Findings) -> Iterator[Line]:
-    if found.shut_times:
-        yield "Shut", f"{some(found.shut_times)}."
+    if times := list(dict.fromkeys(map(found.times_of, found.closures))):
+        yield "Shut", f"{some(times)}."
     if found.stray_share:
         yield "Stray zeros", f"{percent(found.stray_share)} of the values, as if at random."
 
 
 def _set_aside(found: Findings) -> str:
-    """Runs of rows with one reason, the latest first, since those bear on the forecast."""
+    """Return the runs of rows with one reason, the latest first, as those bear on the forecast."""
     rows, reasons = set_aside(found.model)
     if found.screening is None and not len(rows):
         return "none looked for"
     places = np.cumsum(~np.isnan(found.model.y))[rows] - np.arange(len(rows))
     runs = []
-    for (_, reason), run in groupby(zip(places, reasons, rows, strict=True), lambda own: own[:2]):
+    for (_, reason), run in groupby(zip(places, reasons, rows, strict=True), lambda row: row[:2]):
         numbers = [int(row) for _, _, row in run]
         ends = dict.fromkeys(found.timeline.label(row) for row in (numbers[0], numbers[-1]))
         runs.append(f"{' to '.join(ends)} ({reason})")
     return some(runs[::-1]) or "none"
 
 
-def _rival(recent: RecentPast) -> str:
-    return "the last value" if recent.lag == 1 else f"the last {recent.lag} values"
-
-
 def _recent_past(recent: RecentPast | None) -> str:
     if recent is None:
         return "too few ordinary values to judge by."
     ahead = "1 step" if recent.horizon == 1 else f"1 to {recent.horizon} steps"
+    repeated = "the last value" if recent.lag == 1 else f"the last {recent.lag} values"
     share = f" ({percent(recent.error / recent.size)})" if recent.size else ""
     return (
         f"{counted(recent.n_forecasts, 'forecast')}, {ahead} ahead, missed by "
-        f"{rounded(recent.error)}{share} on average; repeating {_rival(recent)} missed by "
-        f"{rounded(recent.rival_error)}. The {COVERAGE:.0%} intervals held {recent.covered:.0%}. "
+        f"{rounded(recent.error)}{share} on average; repeating {repeated} missed by "
+        f"{rounded(recent.naive_error)}. The {COVERAGE:.0%} intervals held {recent.covered:.0%}. "
         f"{_IN_SAMPLE}"
     )
 
 
+def _groups(found: Findings) -> list[list[Effect]]:
+    return [found.effects.regressors, found.effects.special_days, found.effects.days_of_month]
+
+
 def _shown(groups: list[list[Effect]]) -> list[list[Effect]]:
-    """The first of each group, in turn, until the table is full."""
-    ranks = sorted((rank, number) for number, own in enumerate(groups) for rank in range(len(own)))
+    """Return the first of each group, in turn, until the table is full."""
+    ranks = sorted((rank, n) for n, group in enumerate(groups) for rank in range(len(group)))
     counts = Counter(number for _, number in ranks[:_MOST_EFFECTS])
-    return [own[: counts[number]] for number, own in enumerate(groups)]
+    return [group[: counts[number]] for number, group in enumerate(groups)]
 
 
 def _causes(found: Findings, shown: list[list[Effect]]) -> Iterator[Line]:
-    """What had an effect and what had none, and how much of it the table leaves out."""
-    used = [effect.name for effect in found.regressors] + found.shutting_regressors
-    used = list(dict.fromkeys(used))
+    """Yield what had an effect and what had none, and how much of it the table leaves out."""
+    conditions = [closure.condition for closure in found.closures]
+    flags = [found.names[flag.column] for flag in conditions if isinstance(flag, Flag)]
+    used = list(dict.fromkeys([effect.name for effect in found.effects.regressors] + flags))
+    has_holidays = found.shut is not None and bool(found.shut.search.holidays)
+    has_open_holidays = has_holidays and not any(isinstance(one, Event) for one in conditions)
     if found.names:
         idle = [name for name in found.names if name not in used]
         left_out = f"; no effect of {some(idle)}" if idle else ""
         yield "Regressors", f"{some(used, 6)}{left_out}." if used else "none has an effect."
     for label, effects, in_table in (
-        ("Special days", found.special_days, shown[1]),
-        ("Days of the month", found.days_of_month, shown[2]),
+        ("Special days", found.effects.special_days, shown[1]),
+        ("Days of the month", found.effects.days_of_month, shown[2]),
     ):
         if left := [effect.name for effect in effects[len(in_table) :]]:
             others = [n for n in dict.fromkeys(left) if all(e.name != n for e in in_table)]
             named = f", as for {' and '.join(others[:2])}" if others else ""
             yield label, f"{counted(len(left), 'clear effect')} beyond the table{named}."
-        elif not effects and found.has_open_holidays and label == "Special days":
+        elif not effects and has_open_holidays and label == "Special days":
             yield label, "none has a clear effect."
 
 
@@ -153,16 +189,17 @@ def _pool(found: Findings) -> Iterator[str]:
     )
 
 
-def overview_of_series(fitted: Fitted, title: str, name: str, alpha: float) -> Any:
-    from .sheet import sheet
+def overview_of_series(found: Findings, title: str, name: str) -> Any:
+    """Return the `Summary` of the series with this name."""
+    from .formats import sheet
 
-    found, y = Findings(fitted, alpha), fitted.model.y
-    n_known, label = int(np.count_nonzero(~np.isnan(y))), fitted.timeline.label
+    y = found.model.y
+    n_known, label = int(np.count_nonzero(~np.isnan(y))), found.timeline.label
     gaps = f", and {counted(len(y) - n_known, 'gap')}" if n_known < len(y) else ""
-    shown = _shown([found.regressors, found.special_days, found.days_of_month])
+    shown = _shown(_groups(found))
     lines = [
         (name, f"{counted(n_known, 'value')} from {label(0)} to {label(len(y) - 1)}{gaps}."),
-        ("Values", f"{_values(fitted.model)}."),
+        ("Values", f"{_values(found.model)}."),
         ("Periods", f"{_periods(found)}."),
         *_seasons(found),
         *_trend(found),
@@ -171,7 +208,7 @@ def overview_of_series(fitted: Fitted, title: str, name: str, alpha: float) -> A
         ("Outliers", f"{_set_aside(found)}."),
         ("Recent past", _recent_past(found.recent_past)),
     ]
-    effects = _effects_table((effect for group in shown for effect in group), alpha)
+    effects = _effects_table((effect for group in shown for effect in group), found.alpha)
     return sheet(f"What {title} found", lines, effects, list(_pool(found)))
 
 
@@ -181,44 +218,48 @@ def _tally(labels: Iterable[str], most: int = 4) -> str:
 
 
 def _median(sizes: list[tuple[float, bool]]) -> str:
-    """Of the shares, or if more series have them, of the sizes in units."""
-    is_share = 2 * sum(own for _, own in sizes) >= len(sizes)
-    return change(float(np.median([size for size, own in sizes if own == is_share])), is_share)
+    """Return the median of the shares, or if more series have them, of the sizes in units."""
+    is_share = 2 * sum(relative for _, relative in sizes) >= len(sizes)
+    chosen = [size for size, relative in sizes if relative == is_share]
+    return change(float(np.median(chosen)), is_share)
 
 
 def _of_all(panel: list[Findings]) -> Iterator[Line]:
-    yield "Values", f"{_tally(_values(own.model).split(',')[0] for own in panel)}."
-    yield "Periods", f"{_tally(_periods(own).replace(', ', ' and ') for own in panel)}."
-    yield "Shut", f"{_tally(time for own in panel for time in _shut_kinds(own))}."
-    if n_stray := sum(own.stray_share > 0 for own in panel):
+    yield "Values", f"{_tally(_values(found.model).split(',')[0] for found in panel)}."
+    yield "Periods", f"{_tally(_periods(found).replace(', ', ' and ') for found in panel)}."
+    yield "Shut", f"{_tally(time for found in panel for time in _shut_kinds(found))}."
+    if n_stray := sum(found.stray_share > 0 for found in panel):
         yield "Stray zeros", f"in {n_stray:,} series."
-    reasons = (reason for own in panel for reason in sorted(set(set_aside(own.model)[1])))
+    reasons = (reason for found in panel for reason in sorted(set(set_aside(found.model)[1])))
     yield "Outliers", f"{_tally(reasons, 5)}."
-    if n_shifted := sum(bool(own.shifts) for own in panel):
+    if n_shifted := sum(bool(found.shifts) for found in panel):
         yield "Level shifts", f"in {n_shifted:,} series."
 
 
 def _shut_kinds(found: Findings) -> list[str]:
-    return ["for now" if time.startswith("since") else time for time in found.shut_times]
+    times = ("for now" if one.condition is None else found.times_of(one) for one in found.closures)
+    return list(dict.fromkeys(times))
+
+
+def _clear_way(found: Findings) -> str:
+    return next((_way(trend) for trend in found.trends if trend.is_clear), "none")
 
 
 def _of_sample(sample: list[Findings]) -> Iterator[Line]:
-    seasons = defaultdict(list)
-    for season in (season for own in sample for season in own.seasons):
-        label = f"Over the {season.name}" if season.name else f"Over {season.period:g} steps"
-        seasons[label].append(season)
-    for label, found in sorted(seasons.items(), key=lambda item: -len(item[1]))[:3]:
-        low = _median([(own.low, own.is_share) for own in found])
-        high = _median([(own.high, own.is_share) for own in found])
-        peak = _tally((own.highest_at for own in found), 1).split(" and ")[0]
-        yield label, f"typically from {low} to {high} ({len(found)}); highest {peak}."
-    ways = {1: "up", 0: "none", -1: "down"}
-    yield "Trend", f"{_tally(ways[np.sign(own.trend.change)] for own in sample if own.trend)}."
-    if recent := [own.recent_past for own in sample if own.recent_past]:
-        shares = [own.error / own.size for own in recent if own.size]
+    by_label = defaultdict(list)
+    for season in (season for found in sample for season in found.seasons):
+        by_label[_label(season)].append(season)
+    for label, seasons in sorted(by_label.items(), key=lambda item: -len(item[1]))[:3]:
+        low = _median([(season.low, season.is_share) for season in seasons])
+        high = _median([(season.high, season.is_share) for season in seasons])
+        ((peak, count),) = Counter(season.highest_at for season in seasons).most_common(1)
+        yield label, f"typically from {low} to {high} ({len(seasons)}); highest {peak} ({count})."
+    yield "Trend", f"{_tally(_clear_way(found) for found in sample if found.trends)}."
+    if recent := [found.recent_past for found in sample if found.recent_past]:
+        shares = [past.error / past.size for past in recent if past.size]
         missed = f"typically missed by {percent(float(np.median(shares)))}, and " if shares else ""
-        wins = sum(own.error < own.rival_error for own in recent)
-        covered = np.mean([own.covered for own in recent])
+        wins = sum(past.error < past.naive_error for past in recent)
+        covered = np.mean([past.covered for past in recent])
         text = (
             f"forecasts {missed}beat repeating the last values in {wins} of {len(recent)} series. "
             f"The {COVERAGE:.0%} intervals held {covered:.0%}. {_IN_SAMPLE}"
@@ -228,20 +269,19 @@ def _of_sample(sample: list[Findings]) -> Iterator[Line]:
 
 def _effects_of_sample(sample: list[Findings]) -> list[list[str]]:
     sizes = defaultdict(list)
-    for own in sample:
-        for effect in (*own.regressors, *own.special_days, *own.days_of_month):
+    for found in sample:
+        for effect in chain(*_groups(found)):
             if effect.is_clear:
                 sizes[effect.name, effect.when].append((effect.size, effect.is_share))
     commonest = sorted(sizes.items(), key=lambda item: -len(item[1]))[:_MOST_EFFECTS]
-    rows = [[*key, _median(own), f"{len(own)} of {len(sample)}"] for key, own in commonest]
+    rows = [[*key, _median(clear), f"{len(clear)} of {len(sample)}"] for key, clear in commonest]
     return [["Effect of", "When", "Median", "Clear in"], *rows]
 
 
-def overview_of_panel(fitted: list[Fitted], n_failed: int, title: str, alpha: float) -> Any:
-    """`fitted` has the series that did not fail."""
-    from .sheet import sheet
+def overview_of_panel(panel: list[Findings], n_failed: int, title: str) -> Any:
+    """Return the `Summary` of many series, given the findings of those that did not fail."""
+    from .formats import sheet
 
-    panel = [Findings(own, alpha) for own in fitted]
     chosen = np.unique(np.linspace(0, len(panel) - 1, min(_SAMPLE, len(panel))).round())
     sample = [panel[int(number)] for number in chosen]
     failed = f", of which failures_ lists {n_failed:,}" if n_failed else ""
@@ -252,6 +292,6 @@ def overview_of_panel(fitted: list[Fitted], n_failed: int, title: str, alpha: fl
         if len(sample) < len(panel):
             lines.append(("Sample", f"what follows is of {len(sample)} series, evenly spaced."))
         lines += _of_sample(sample)
-        weights: Counter[str] = sum((own.map_weights for own in sample), Counter())
+        weights: Counter[str] = sum((found.map_weights for found in sample), Counter())
         notes.insert(0, f"Map, by weight: {_maps(weights) or 'none'}.")
     return sheet(f"What {title} found", lines, _effects_of_sample(sample), notes)

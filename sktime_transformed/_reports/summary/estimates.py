@@ -1,25 +1,24 @@
-"""The printed summary of a fitted model."""
+"""The summary of a named model: its estimates, their standard errors, and tests of residuals."""
 
 import contextlib
 import math
-import textwrap
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._cores.abilities import HasExpectedInformation
-from .._fitting.inference import parameter_covariance
-from .._fitting.profiles import baseline_logliks
-from .._maps.abilities import map_label
-from .._maps.identity import IdentityMap
-from .._models.base import Model
-from .._models.differenced import DifferencedModel
-from .._models.transformed import TransformedModel
-from .._models.windowed import unwindowed
-from .._types import Array
-from ..theory import lomnicki_test
-from .diagnostics import li_mcleod, ljung_box, stationary_latent
+from ..._cores.abilities import HasExpectedInformation
+from ..._fitting.inference import parameter_covariance
+from ..._fitting.profiles import baseline_logliks
+from ..._maps.abilities import map_label
+from ..._maps.identity import IdentityMap
+from ..._models.base import Model
+from ..._models.differenced import DifferencedModel
+from ..._models.transformed import TransformedModel
+from ..._models.windowed import unwindowed
+from ..._types import Array
+from ...theory import lomnicki_test
+from ..diagnostics import li_mcleod, ljung_box, stationary_latent
 
 _Rows = list[tuple[str, str]]
 
@@ -32,7 +31,7 @@ def _number(value: float) -> str:
 def _table(rows: list[list[str]], **options: Any) -> Any:
     from statsmodels.iolib.table import SimpleTable
 
-    from .escaping import TextCell
+    from .formats import TextCell
 
     return SimpleTable(rows, celltype=TextCell, **options)
 
@@ -83,7 +82,7 @@ def _coefficients(parameters: dict[str, float], errors: Array, alpha: float) -> 
 
 
 def _checks(model: TransformedModel) -> Any:
-    """The tests that the series is long and noisy enough for."""
+    """Return the tests that the series is long and noisy enough for."""
     left: _Rows = []
     right: _Rows = []
     tests = {"Ljung-Box": ljung_box}
@@ -113,8 +112,8 @@ def _checks(model: TransformedModel) -> Any:
 def summarise(
     model: Model, title: str, name: object, regressor_names: list[str], kind: str, alpha: float
 ) -> Any:
-    """A statsmodels `Summary`, which prints as text and shows as HTML."""
-    from .escaping import Summary
+    """Return a statsmodels `Summary`, which prints as text and shows as HTML."""
+    from .formats import Summary, with_notes
 
     single = model.principal
     errors = np.sqrt(np.diag(parameter_covariance(single, regressor_names, kind, quiet=True)))
@@ -132,7 +131,4 @@ def summarise(
         )
     if isinstance(unwindowed(model), DifferencedModel):
         notes.append("The map and the model describe the differences of the series.")
-    lines = [textwrap.fill(line, 78, subsequent_indent="    ") for line in notes]
-    if lines:
-        summary.add_extra_txt(lines)
-    return summary
+    return with_notes(summary, notes)
