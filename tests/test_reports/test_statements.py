@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
+from saved_cases import SAVED, read
 from scipy import signal
+from sktime.base import load
 
 from sktime_transformed import AutoTransformedARIMA
 from sktime_transformed._reports.diagnostics import drift_test
@@ -19,6 +21,7 @@ SIZE = r"([-+]?[\d,.]*\d(?:e[-+]\d+)?)(%?)"
 CALENDARS = {"days": ("D", 700, 7, 365, "%A"), "months": ("MS", 144, 12, 12, "%B")}
 LEVELS = "flat", "rising", "fallen", "walk"
 VALUES = "continuous", "counts", "random zeros"
+SAVED_POOLS = [SAVED / "format_1/auto.zip", *sorted(SAVED.glob("format_[23]/pool_*.pickle.gz"))]
 
 
 def sentences(model):
@@ -226,6 +229,26 @@ def test_a_jump_is_not_called_a_trend():
     y = np.random.default_rng(0).normal(100, 3, 200) * np.repeat([1, 3], [170, 30])
     said = sentences(fitted(pd.Series(y, pd.date_range("2020-01-05", periods=200, freq="W"))))
     assert "with a level shift rather than a trend" in said["Trend"]
+
+
+@pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
+@pytest.mark.parametrize(
+    ("end", "words"),
+    [([100, 101], "unless the last values prove"), ([0] * 40, "before the zeros, the level was")],
+)
+def test_the_level_is_qualified_where_the_series_has_left_it(end, words):
+    y = pd.Series(np.r_[np.random.default_rng(0).normal(50, 1, 90), end])
+    assert words in sentences(fitted(y))["Trend"]
+
+
+@pytest.mark.parametrize("path", SAVED_POOLS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_loaded_pool_has_a_level_among_its_values(path):
+    name = path.name.split(".")[0]
+    model = load(path) if path.suffix == ".zip" else pickle.loads(read(path.parent, name)[0])
+    for series, fit in zip(model.forecasters_.values.flat, model._panel.models, strict=True):
+        level = re.search(rf"level (?:is now|was) {SIZE}", sentences(series)["Trend"])[1]
+        recent = fit.y[np.abs(fit.y) > 0][-60:]
+        assert min(recent.min(), fit.y[-1]) <= number(level) <= recent.max()
 
 
 def test_the_level_is_near_the_series_where_a_regressor_is_far_from_its_reference():

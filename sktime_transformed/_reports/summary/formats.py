@@ -65,19 +65,6 @@ class Summary(summary.Summary):
         return str(summary.Summary.as_latex(self._with_notes_for("latex")))
 
 
-class _NotesOnly(Summary):
-    """statsmodels cannot print a summary that has no table."""
-
-    def as_text(self) -> str:
-        return str(self.extra_txt)
-
-    def as_csv(self) -> str:
-        return "\n".join(escaped(line, "csv") for line in self.as_text().splitlines())
-
-    def as_latex(self) -> str:
-        return " \\newline\n".join(escaped(line, "latex") for line in self.as_text().splitlines())
-
-
 def _filled(text: str) -> str:
     """Return the text wrapped, with each bracket on the line of what it is about."""
     glued = text.replace(" (", f"{_GLUE}(")
@@ -148,7 +135,14 @@ class _Columns(_Table):
 
 
 class _Sheet(Summary):
-    """Its tables have different columns, so each is set by itself."""
+    """Its tables have different columns, or there are none, so each is set by itself."""
+
+    def as_text(self) -> str:
+        return str(super().as_text() if self.tables else self.extra_txt)
+
+    def as_csv(self) -> str:
+        notes = (escaped(line, "csv") for line in (self.extra_txt or "").splitlines())
+        return "\n".join([*(table.as_csv() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
         notes = escaped(self.extra_txt or "", "latex").replace("\n", " \\newline\n ")
@@ -178,7 +172,7 @@ def sheet(
 
 def with_notes(summary: Summary | None, notes: list[str]) -> Summary:
     """Return the summary with these notes under any that it has; for None, the notes alone."""
-    summary = _NotesOnly() if summary is None else summary
+    summary = _Sheet() if summary is None else summary
     if notes:
         earlier = [summary.extra_txt, ""] if summary.extra_txt else []
         summary.add_extra_txt([*earlier, *map(_filled, notes)])

@@ -84,9 +84,12 @@ def _trend_in_words(recent: Trend, whole: Trend) -> str:
 
 def _trend(found: Findings) -> Iterator[Line]:
     if trends := found.trends:
-        has_stopped = any(closure.condition is None for closure in found.closures)
-        level = "before the zeros, the level was" if has_stopped else "the level is now"
-        yield "Trend", f"{_trend_in_words(trends[0], trends[-1])}; {level} {rounded(found.level)}."
+        level = f"the level is now {rounded(found.level)}"
+        if any(closure.condition is None for closure in found.closures):
+            level = f"before the zeros, the level was {rounded(found.level)}"
+        elif found.screening is not None and found.screening.undecided:
+            level += ", unless the last values prove to be a new one"
+        yield "Trend", f"{_trend_in_words(trends[0], trends[-1])}; {level}."
     if found.screening is not None and found.shifts:
         shifts = [
             f"{found.screening.label(shift.end)} ({rounded(shift.offset, '+')})"
