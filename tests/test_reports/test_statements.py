@@ -145,13 +145,13 @@ def check_trend(case, text):
 def check_regressors(case, text):
     assert text == "promo."
     _, when, *sizes = case.model.summary(alpha=0.001).tables[1].data[1]
-    size, *ends = (number(*found) for found in re.findall(SIZE, " ".join(sizes)))
+    size, low, high = (number(*found) for found in re.findall(SIZE, " ".join(sizes)))
     plain, promoted = (case.mean_forecast(promo).mean() for promo in (False, True))
     assert (when, sizes[0][-1]) == ("0 to 1", "%")
     assert size == pytest.approx(promoted / plain - 1, abs=0.015)
-    # The regression's error does not hold for the chance of a zero, or far from its mean level.
-    may_lack_interval = case.values == "random zeros" or case.kind == "fallen"
-    assert ends[0] <= 0.5 <= ends[1] if ends else may_lack_interval
+    assert low <= size <= high
+    # On a padded log, an effect that multiplies thousands is too large for the units that are left.
+    assert low <= 0.5 <= high or (case.kind, case.values) == ("fallen", "counts")
 
 
 def check_shut(case, text):

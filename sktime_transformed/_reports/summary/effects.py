@@ -1,7 +1,8 @@
 """The sizes of the effects of special days and regressors, with their intervals.
 
-A size is the change in the model's mean forecast of the next short season. Its error is the
-regression's: for a contrast c between two rows of the design, |c'root| on the working scale.
+A size is the change in the model's mean forecast of the next short season. Its interval is the
+regression's, whose error for a contrast c between two rows of the design is |c'root|. Members may
+apply another effect than the regression found, as over lags; the interval then reaches out to it.
 """
 
 import math
@@ -29,9 +30,6 @@ from ..components import with_steps
 from .wording import can_be_share, counted, rounded
 
 ON_THE_DAY = "on the day"
-# Members may apply another effect than the regression found, as over lags. Past this many of its
-# standard errors, those say nothing of the effect that is applied, which then has no interval.
-_AGREEMENT = 4.0
 
 
 class Effect(NamedTuple):
@@ -107,12 +105,10 @@ class EffectSizes:
             factor = self.step.scale.slope_at(middle) / (middle if is_share else 1.0)
         else:  # The members of counts estimate a factor for the regression's effects.
             factor = size / estimate if estimate else 0.0
-        error *= abs(factor)
-        if abs(size - factor * estimate) > _AGREEMENT * error:
-            error = 0.0
-        ends = size + special.ndtri([0.5, self.alpha / 2, 1 - self.alpha / 2]) * error
-        size, low, high = (np.expm1(ends) if is_share else ends).tolist()
-        return Effect(name, when, size, (low, high) if error else None, is_share)
+        ends = factor * (estimate + special.ndtri([self.alpha / 2, 1 - self.alpha / 2]) * error)
+        sizes = np.array([size, min(*ends, size), max(*ends, size)])
+        size, low, high = (np.expm1(sizes) if is_share else sizes).tolist()
+        return Effect(name, when, size, (low, high) if factor * error else None, is_share)
 
     def _effect_of_days(self, name: str, when: str, contrast: Array) -> Effect:
         estimate, error = _estimate(self.regression, contrast)
