@@ -2,7 +2,7 @@
 
 import contextlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -157,6 +157,11 @@ class ElapsedCalendar(Calendar):
 
     origin: pd.Timestamp | pd.Timedelta
     step: pd.Timedelta
+    # One instant is equal in all zones, but its calendars are not, and caches must tell them apart.
+    zone_name: str = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "zone_name", str(getattr(self.origin, "tz", None)))
 
     def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
         if isinstance(self.origin, pd.Timestamp):

@@ -74,7 +74,7 @@ def _off_the_edge(
 def _shape_range(distribution: Any, name: str, start: float) -> tuple[float, float]:
     # scipy has no public way to ask for the domain of a shape.
     with np.errstate(under="ignore"):  # It steps from 0 to the next float.
-        infos = getattr(distribution, "_shape_info", list)()
+        infos: list[Any] = getattr(distribution, "_shape_info", list)()
     for info in infos:
         if info.name == name:
             low, high = info.endpoints

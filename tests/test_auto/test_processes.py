@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from drawn_series import draw
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from support import days_of_sales, positive_series
 
@@ -74,6 +75,16 @@ def test_a_drawn_series_is_the_same_if_its_work_is_pickled(seed):
     y = pd.DataFrame({"first": case.y, "second": case.y})
     model = AutoTransformedARIMA(**case.arguments | {"cross_learning": seed % 2 == 1})
     assert_same_on("dask", model, y, case.X)
+
+
+def test_an_earlier_fit_in_another_time_zone_changes_nothing():
+    times = pd.date_range("2021-03-10", periods=600, freq="h", tz="Europe/Berlin")
+    y = pd.Series(np.random.default_rng(0).normal(50, 1, 600) * (times.hour > 5), times)
+    AutoTransformedARIMA(sp="auto").fit(y.tz_convert("UTC"))
+    # The clocks have gone forward, which only the wall clock of Berlin can follow.
+    model = AutoTransformedARIMA(sp="auto").fit(y)
+    later = AutoTransformedARIMA(sp="auto").fit(y.set_axis(times + pd.Timedelta("364D")))
+    assert_allclose(model.predict(range(1, 25)), later.predict(range(1, 25)), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
