@@ -126,11 +126,6 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
     "count members": ({"near_zero_count": -1.0}, ["carparts"]),
     "cost of running away": ({"runaway_cost": 0.0}, ["even:M3"]),
     "panel's member": ({"short_past": 1e-3}, ["young:australian_tourism", "young:hospital"]),
-    "panel's weights": ({"trait_gain": 0.0}, ["panel:australian_tourism"]),
-    "panel's width": (
-        {"width_gain": 0.0},
-        ["young:favorita_transactions_M", "panel:world_tourism"],
-    ),
 }
 
 

@@ -1,12 +1,12 @@
 """What `AutoTransformedARIMA` does with a series: analyse it, learn from the others, and fit."""
 
-import zlib
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._models.base import Model, rows_at
+from .._models.base import Model
 from .._models.context import NO_CONTEXT, Context
 from .._models.observation import Observation
 from .._models.steps import Series
@@ -14,14 +14,12 @@ from .._types import Array, Note
 from .analysis import Analysis, analyse
 from .fitting import fit_analysed
 from .learning.lessons import learn, shared_closures
+from .learning.new_series import fit_new, is_nearly_new
 from .learning.study import study_sums
 from .learning.tallies import Group, Sums, Tallies, coarse
-from .learning.trial import trial_sums
-from .learning.unseen import fit_unseen
 from .options import Options, attempt
 from .priors import NO_PRIORS
 from .rows import all_rows
-from .weights import usual_horizon
 
 
 class Study(NamedTuple):
@@ -65,7 +63,7 @@ class Automatic:
         with np.errstate(all="ignore"):
             if self.learned is not None and np.isnan(y).all():
                 others = self.learned.for_series(_group(context), {})
-                return fit_unseen(Series(y, X), context, others, self.options)
+                return fit_new(Series(y, X), context, others, self.options)
             analysis = analyse(Series(y, X), context, self.options)
         return self.finish(Study(analysis, context, {}), Tallies())
 
@@ -74,30 +72,12 @@ class Automatic:
         with np.errstate(all="ignore"):
             analysis = analyse(Series(y, X), context, self.options)
             notes: list[Note] = []
-            sums: Sums = attempt(
-                "teaching the other series", lambda: self._sums(analysis, context), {}, notes
-            )
+            teach = partial(study_sums, analysis, self.options.settings)
+            sums: Sums = attempt("teaching the other series", teach, {}, notes)
         # Without the dates that its rows have worked out, which would triple what a panel holds.
         rows = all_rows(analysis.rows.timeline, *analysis.series)
         analysis = replace(analysis, rows=rows, notes=(*analysis.notes, *notes))
         return Study(analysis, context, coarse(sums))
-
-    def _sums(self, analysis: Analysis, context: Context) -> Sums:
-        (y, X), settings = analysis.given, self.options.settings
-        sums = study_sums(analysis, settings)
-        # The id decides which series run a trial, so that neither order nor partitions do.
-        turn, draw = divmod(zlib.crc32(repr(context.key).encode()), settings.trial_every)
-        horizon = min(usual_horizon(analysis.seasons.short), len(y) // 6)
-        end = len(y) - turn % 2 * horizon
-        start = slice(end - horizon)
-        if draw or np.count_nonzero(np.abs(y[start]) > 0) < 12:
-            return sums
-        past = Series(y[start], rows_at(X, start))
-        try:
-            model = fit_analysed(analyse(past, context, self.options), NO_PRIORS, self.options)
-            return sums | trial_sums(model, Series(y[:end], rows_at(X, slice(end))))
-        except ValueError:  # Its start may not support a model, or its model its end.
-            return sums
 
     def finish(self, study: Study, panel: Tallies) -> Model:
         """The second pass. `panel` holds the study's own tallies, which are left out."""
@@ -107,6 +87,8 @@ class Automatic:
         with np.errstate(all="ignore"):
             if not (others := tallies.for_series(_group(study.context), study.sums)):
                 return fit_analysed(analysis, NO_PRIORS, options)
+            if is_nearly_new(analysis.given.y, others, options):
+                return fit_new(analysis.given, study.context, others, options)
             known, rows = tuple(shared_closures(others, analysis.search)), analysis.rows
             if any(closure.is_news(analysis.is_shut, rows) for closure in known):
                 analysis = analyse(analysis.given, study.context, options, known)

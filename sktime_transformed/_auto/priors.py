@@ -1,6 +1,6 @@
 """What the other series of a panel lead one series to expect; for a lone series, nothing."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from .._fitting.joint import Specification
 from .effects import Prior
@@ -11,8 +11,6 @@ from .terms import Term
 class Priors:
     of_terms: tuple[tuple[Term, Prior], ...] = ()
     member: Specification | None = None  # Joins the pool, with the panel's noise and trend.
-    bonuses: dict[str, float] = field(default_factory=dict)  # Log-weights, by a member's trait.
-    width: float = 1.0  # Multiplies every member's latent spread.
 
 
 NO_PRIORS = Priors()

@@ -19,7 +19,7 @@ from .long_seasonal import long_seasonal_tables
 from .options import attempt
 from .pool import Entries, Part, Pool
 from .priors import NO_PRIORS, Priors
-from .table import Candidate, Profile, Table, traits_of
+from .table import Candidate, Profile, Table
 from .table_search import TableSearch
 from .weights import several_steps
 
@@ -53,9 +53,9 @@ def search(
         )
         searches += _searched(lambda *_: [shared], profile, y, X, errors)
     if searches:
-        log_weights = _log_weights(searches, profile, y, notes) + _bonuses(searches, priors)
+        log_weights = _log_weights(searches, profile, y, notes)
         weights = _kept_weights(log_weights, pooled, profile.settings)
-        pool = _pool(searches, weights, y, X).changed(width=priors.width)
+        pool = _pool(searches, weights, y, X)
     else:
         pool = _last_resort(profile, y, X, errors)
     return pool.changed(periods=profile.periods, notes=(*notes, *pool.notes))
@@ -86,14 +86,6 @@ def _log_weights(
         return scoring.log_weights(priors, skills, power)
 
     return attempt("weighing its members by their recent forecasts", by_skill, priors, notes)
-
-
-def _bonuses(searches: list[TableSearch], priors: Priors) -> Array | float:
-    if not priors.bonuses:
-        return 0.0
-    tables = [(found.table, row) for found in searches for row in found.rows.tolist()]
-    traits = (traits_of(table.rows[row], table.window) for table, row in tables)
-    return np.array([sum(priors.bonuses.get(trait, 0.0) for trait in own) for own in traits])
 
 
 def _kept_weights(log_weights: Array, pooled: bool, settings: Settings) -> Array:

@@ -85,20 +85,6 @@ class Candidate(NamedTuple):
     compiled: bool = False
 
 
-def traits_of(candidate: Candidate, window: int | None) -> tuple[str, ...]:
-    """What a panel can learn to favour in a member."""
-    map_, core = candidate.specification.map, candidate.specification.core
-    structure, power = core.structure, getattr(map_, "lmbda", None)
-    season = "ARMA" if structure.seasons else "waves" if structure.fourier else "none"
-    return (
-        f"map {type(map_).__name__} {'free' if getattr(map_, 'bounds', None) else power == 0}",
-        f"core {type(core).__name__} {structure.order[0] + structure.order[2]}",
-        f"trend {structure.order[1]} {structure.drift}",
-        f"season {season} {structure.seasonal_order[1]}",
-        f"window {window}",
-    )
-
-
 def numbered(keys: Iterable[Hashable]) -> Array:
     """Equal keys get the same number, in the order of their first appearance."""
     numbers: dict[Hashable, int] = {}

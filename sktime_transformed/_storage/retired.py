@@ -90,6 +90,15 @@ def _adjustment(effects: Any, **fields: Any) -> Any:
     return build("adjustment_step", effects=exact, timeline=effects.events.timeline, **fields)
 
 
+def _tallies(by_group: dict[Any, dict[Any, Any]]) -> Any:
+    """Return them without the sums of odd and even years, which followed a season's first six."""
+    kept = {
+        group: {topic: rows[:6] if topic[0] == "shape" else rows for topic, rows in sums.items()}
+        for group, sums in by_group.items()
+    }
+    return build("group_sums", by_group=kept)
+
+
 RETIRED: dict[str, Callable[..., Any]] = {
     # These are only read by the conversion of the record that holds them.
     **dict.fromkeys(("screening", "screen", "episode", "events", "effects"), SimpleNamespace),
@@ -100,4 +109,5 @@ RETIRED: dict[str, Callable[..., Any]] = {
         [build("wall_clock_step", timeline=timeline)], **model
     ),
     "format_2_screening": _screening_saved_again,
+    "tallies": _tallies,
 }

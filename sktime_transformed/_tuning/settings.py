@@ -11,7 +11,7 @@ from .members import FADING, LOOSE, STEADY, WALKING, CountMember, SeasonalMember
 Order = tuple[int, int]
 
 
-@stored("settings")
+@stored("settings", dropped=("trial_every", "trait_gain", "width_gain"))
 @dataclass(frozen=True, eq=False)
 class Settings:
     # ---- Shut times
@@ -203,12 +203,6 @@ class Settings:
     own_cycles: float = 12.0
     # A member with the panel's noise and trend has the prior log-weight 2 - 2 (length / this)^2.
     short_past: float = 13.0
-    # One series in this many tries a forecast of its own last values.
-    trial_every: int = 8
-    # How far the members' weights follow those trials.
-    trait_gain: float = 2.5
-    # And the width of the intervals.
-    width_gain: float = 0.5
 
 
 DEFAULT_SETTINGS = Settings()

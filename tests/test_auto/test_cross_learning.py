@@ -100,8 +100,9 @@ def test_shocks_that_very_many_series_share_are_no_season():
     logs = 6 + rng.normal(0, 0.03, 36) + rng.normal(0, 0.4, (1000, 36))
     panel = pd.concat(named(np.exp(own), MONTHS[:36], f"s{i}") for i, own in enumerate(logs))
     young = named(np.full(3, 400.0), MONTHS[33:36], "young").droplevel(0)
-    medians = alone().pretrain(panel).fit(young).predict_quantiles(YEAR_AHEAD, alpha=[0.5])
-    assert np.abs(np.diff(np.log(medians.to_numpy().ravel()), 2)).max() < 1e-6
+    model = alone().pretrain(panel)
+    assert "Shared seasons: none." in str(model.summary())
+    assert model.fit(young).sp_ == []
 
 
 def test_a_lone_series_is_unchanged():
@@ -260,7 +261,7 @@ def test_reports_of_a_young_series_work(fitted):
     assert log_error(model.best_.predict(YEAR_AHEAD), TRUTH[48:60]) < 0.05
     with pytest.warns(InformationWarning, match="from the other series"):
         assert model.standard_errors().isna().all()
-    assert model.pit().notna().sum() == 2
+    assert model.pit().notna().sum() == 3
     parts = model.predict_components(YEAR_AHEAD)
     np.testing.assert_allclose(parts.sum(axis=1), model.predict(YEAR_AHEAD))
 

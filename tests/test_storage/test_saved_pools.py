@@ -45,6 +45,7 @@ def test_a_saved_pool_gives_what_it_gave(folder, name, saved_again):
             assert_allclose(found[result]["values"], table["values"], rtol=0.02)
             continue
         assert found[result]["columns"] == table["columns"], result
-        assert_allclose(
-            found[result]["values"], table["values"], rtol=1e-6, atol=1e-8, err_msg=result
-        )
+        # An update fits a series that had no values, and by today's rules.
+        kept = [result != "updated quantiles" or "'new'" not in row for row in table["index"]]
+        values = [np.compress(kept, each["values"], axis=0) for each in (found[result], table)]
+        assert_allclose(*values, rtol=1e-6, atol=1e-8, err_msg=result)

@@ -192,7 +192,7 @@ def test_without_learning_future_adds_no_series():
 
 
 def test_a_new_series_that_nothing_tells_of_fails_by_itself():
-    table = (shops(count=3) - 600).reset_index()
+    table = shops(count=3).groupby(level=0).tail(8).reset_index()
     future = pd.concat([rows_for(AHEAD, unique_id="new"), rows_for(MONTHS[:1], unique_id="old")])
     with pytest.warns(FallbackWarning, match="2 of 5 series"):
         result = forecast(table, 12, future=future, model=learner())

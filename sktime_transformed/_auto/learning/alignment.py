@@ -8,6 +8,7 @@ import numpy as np
 from ..._models.parts import Key
 from ..._records import stored
 from ..._types import Array
+from ..decomposition import seasonal_positions
 from ..rows import DAY, DAYS_A_YEAR, LEAP_YEAR, Rows
 
 DATES, PARTS_OF_YEAR, CLOCK, LABELS = "dates", "parts of the year", "clock", "labels"
@@ -26,7 +27,7 @@ class Alignment(NamedTuple):
             return rows.middles_into_year * self.size // len(LEAP_YEAR)
         if self.kind == CLOCK:
             return rows.seconds // round(rows.step_in_days * DAY) % self.size
-        return ((rows.first_position or 0) + rows.numbers) % self.size
+        return seasonal_positions((rows.first_position or 0) + rows.numbers, self.size)
 
 
 def alignment_of(period: float, rows: Rows) -> Alignment | None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +16,13 @@ from ..effects import SETTLED, Prior
 from ..priors import Priors
 from ..rows import Rows
 from ..runs import runs
-from ..scales import log_scale
+from ..scales import WorkingScale
 from ..terms import Slope, Term
-from ..weights import usual_horizon
 from .alignment import DATES, Alignment, Places, Shape
 from .level import levels_of
-from .shapes import SharedShape, loading_spread, posterior_shape, profile_of, shared_shape
+from .shapes import loading_spread, posterior_shape, profile_of, shared_shape
 from .study import EFFECT, HOLIDAY_SHUT, LEVEL, SHAPE, SHUT, SharedScale, named_terms, shared_scale
 from .tallies import Sums
-from .trial import TRAIT, WIDTH, trait_bonus, width_of
 
 # A time is taken for shut if it is so in this share of at least two other series.
 _MOSTLY = 0.75
@@ -83,44 +80,31 @@ def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tupl
         sums = others.get((EFFECT, shared.name, *name))
         if sums is None or (prior := shared_effect(sums)) is None:
             continue
-        if (term := terms.get(name)) is None:  # A column that has not yet moved in this series.
+        if (term := terms.get(name)) is None:  # A column that this series cannot yet judge.
             column, (low, high) = analysis.names.index(str(name[0])), sums[6:8] / sums[1]
             values = np.empty(0) if X is None else X[~np.isnan(analysis.series.y), column]
-            if len(values) and np.ptp(values):
+            if column in analysis.idle_columns and np.ptp(values):
                 continue  # It only repeats other columns.
-            centre = float(values[0]) if len(values) else (low + high) / 2
-            term = Slope(column, centre, (high - low) / 6, min(low, centre), max(high, centre))
+            centre = float(values.mean()) if len(values) else (low + high) / 2
+            term = Slope(
+                column, centre, (high - low) / 6, values.min(initial=low), values.max(initial=high)
+            )
         found.append((term, Prior(prior.mean * shared.unit, prior.spread * shared.unit)))
     return found
 
 
-class _Shapes(NamedTuple):
-    of_terms: list[tuple[Term, Prior]]
-    unknown: float  # The variance by which the series' own short seasons may differ from them.
-    width: float  # Makes up for their hindsight.
-
-
-def _hindsight_width(z: Array, shape: SharedShape, horizon: int) -> float:
-    changes = np.abs(z[horizon:] - z[:-horizon])
-    changes = changes[~np.isnan(changes)]
-    if len(changes) < horizon or not changes.any():
-        return 1.0
-    variance = math.pi / 4 * float(changes.mean()) ** 2
-    return min(math.sqrt(1 + shape.hindsight / variance), 1.2)
-
-
 def _shapes(
     z: Array, rows: Rows, others: Sums, shared: SharedScale, analysis: Analysis, settings: Settings
-) -> _Shapes:
+) -> tuple[list[tuple[Term, Prior]], float]:
+    """Return the shared seasons, and the variance by which the series' short ones may differ."""
     found: list[tuple[Term, Prior]] = []
-    unknown, width = 0.0, 1.0
+    unknown = 0.0
     for alignment, sums in alignments_in(others, SHAPE, shared.name):
-        if (shape := shared_shape(sums, alignment)) is None:
+        if (shape := shared_shape(sums)) is None:
             continue
         if alignment.kind == DATES:  # The regression finds its size, and what it leaves.
             prior = Prior(shared.unit, shared.unit * loading_spread(shape))
             found.append((Shape(alignment, shape.means), prior))
-            width = _hindsight_width(z, shape, usual_horizon(analysis.possible_seasons.short))
             continue
         is_known = len(z) >= settings.own_cycles * alignment.period
         if is_known and alignment.period in analysis.seasons.short:
@@ -131,33 +115,38 @@ def _shapes(
             season, variance = posterior_shape(shape, own)
         z, unknown = z - season[alignment.places(rows)], unknown + variance
         found.append((Shape(alignment, season), Prior(shared.unit, SETTLED * shared.unit)))
-    return _Shapes(found, unknown, width)
+    return found, unknown
 
 
-def _walk(analysis: Analysis, others: Sums, unknown: float) -> Specification | None:
-    y, observation, scale = analysis.series.y, analysis.observation, log_scale(analysis.series.y)
-    if (LEVEL,) not in others or scale is None or observation.censored or observation.has_limits:
-        return None
-    if observation.is_exact and scale.pad:  # Taking the effects off could leave the map's support.
-        return None
-    level = float(scale.of(y[~np.isnan(y)][-10:]).mean())
-    core = levels_of(others[LEVEL,]).walk(level, added_noise=unknown)
-    shift = scale.pad or (0.5 if observation.counts else 0.0)
-    map_ = BoxCoxMap(0.0, shift=shift)
-    return Specification(map_, core, floor=analysis.floor, observation=observation)
+def is_short(y: Array, settings: Settings) -> bool:
+    return bool(np.count_nonzero(~np.isnan(y)) < _SHORT_PASTS * settings.short_past)
 
 
-def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysis, Priors]:
-    """The analysis with the terms that the others add, and the priors."""
+def log_member(y: Array, others: Sums, unknown: float, settings: Settings) -> Specification:
+    """Return the group's model of the logs of these values, which are positive if there are any.
+
+    `unknown` is the variance by which the series' seasons may differ from those taken off.
+    """
+    levels, logs = levels_of(others[LEVEL,]), np.log(y[~np.isnan(y)])
+    core = levels.walk(float(logs[-10:].mean()) if len(logs) else levels.level, unknown)
+    highest = levels.level + 2 * math.sqrt(levels.level_variance + core.noise)
+    linear_above = settings.linear_above * math.exp(logs.max(initial=highest))
+    return Specification(BoxCoxMap(0.0, linear_above=linear_above), core, floor=0.0)
+
+
+def learn_effects(
+    analysis: Analysis, others: Sums, settings: Settings, shared: SharedScale
+) -> tuple[Analysis, Priors, float]:
+    """Return the analysis with the terms that the others add, and their priors.
+
+    Last comes the variance by which the series' short seasons may differ from those terms.
+    """
     y, rows = analysis.series.y, analysis.rows
-    shared = shared_scale(y)
     effects = _effects(analysis, others, shared)
     z = shared.scale.of(y) - sum(prior.mean * term.values(rows) for term, prior in effects)
-    shapes, unknown, width = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
-    of_terms = (*shapes, *effects)
-    if of_terms:
-        present = set(map(id, analysis.terms))
-        added = [term for term, _ in of_terms if id(term) not in present]
+    shapes, unknown = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
+    if of_terms := (*shapes, *effects):
+        added = [term for term, _ in of_terms if not any(term is its for its in analysis.terms)]
         moved = {term.column for term in added if isinstance(term, Slope)}
         analysis = replace(
             analysis,
@@ -165,16 +154,16 @@ def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysi
             terms=(*added, *analysis.terms),
             idle_columns=tuple(column for column in analysis.idle_columns if column not in moved),
         )
-    is_short = np.count_nonzero(~np.isnan(y)) < _SHORT_PASTS * settings.short_past
-    priors = Priors(
-        of_terms=of_terms,
-        member=_walk(analysis, others, unknown) if is_short and not np.isnan(y).all() else None,
-        bonuses={
-            str(topic[1]): trait_bonus(sums, settings.trait_gain)
-            for topic, sums in others.items()
-            if topic[0] == TRAIT
-        },
-        width=width
-        * (width_of(others[WIDTH,], settings.width_gain) if (WIDTH,) in others else 1.0),
-    )
+    return analysis, Priors(of_terms=of_terms), unknown
+
+
+def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysis, Priors]:
+    """Return the analysis with the terms that the others add, and the priors."""
+    y, shared = analysis.series.y, shared_scale(analysis.series.y)
+    analysis, priors, unknown = learn_effects(analysis, others, settings, shared)
+    # On a padded scale, taking the effects off could leave the log's support.
+    has_logs = analysis.observation.is_exact and shared.scale == WorkingScale(True)
+    if has_logs and (LEVEL,) in others and is_short(y, settings):
+        member = replace(log_member(y, others, unknown, settings), floor=analysis.floor)
+        priors = replace(priors, member=member)
     return analysis, priors

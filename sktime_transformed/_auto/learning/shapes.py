@@ -1,17 +1,16 @@
 """The shapes of seasons: what a series shows, and what the others lead it to expect.
 
 A series' profile is its mean at each place in the season, less a moving average. The panel's is
-the weighted mean of those, shrunk by how far the series disagree and, for the year, by how far
-odd and even years do.
+the weighted mean of those, shrunk by how far the series disagree.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..._types import Array
-from ..rows import Rows, months_of
+from ..decomposition import moving_mean
+from ..rows import Rows
 from .alignment import DATES, Alignment, place_sums
 
 # A profile counts for half once it or its error is this large, so that no wild one rules.
@@ -32,18 +31,10 @@ class Profile(NamedTuple):
     sums: Array  # Its share of the panel's.
 
 
-def _moving_mean(z: Array, width: int) -> Array:
-    """Of the known values in a centred window; near the ends, the nearest whole one."""
-    known, width = ~np.isnan(z), min(width, len(z))
-    counts, sums = (np.r_[0.0, np.cumsum(own)] for own in (known, np.where(known, z, 0.0)))
-    firsts = np.clip(np.arange(len(z)) - width // 2, 0, len(z) - width)
-    return (sums[firsts + width] - sums[firsts]) / (counts[firsts + width] - counts[firsts])
-
-
 def profile_of(z: Array, rows: Rows, alignment: Alignment) -> Profile:
     size, period, places = alignment.size, alignment.period, alignment.places(rows)
     is_dated = alignment.kind == DATES
-    deviations = z - _moving_mean(z, round(period))
+    deviations = z - moving_mean(z, round(period))
     is_yearly = period * rows.step_in_days > 300 or not rows.step_in_days
     deviations[: -round(period * (_MOST_YEARS if is_yearly else _MOST_CYCLES))] = np.nan
     reach = int(rows.step_in_days // 2) if is_dated else 0
@@ -59,11 +50,6 @@ def profile_of(z: Array, rows: Rows, alignment: Alignment) -> Profile:
     variances = noise / np.maximum(counts, 1)
     weights = seen / (1 + (np.mean(means[seen] ** 2) + variances) / _LARGE**2)
     sums = [seen, weights, weights**2, weights * means, weights * means**2, weights * variances]
-    if is_dated:
-        is_odd = months_of(rows.first_days).astype(np.int64) // 12 % 2 == 1
-        for years in (is_odd, ~is_odd):
-            count, total = place_sums(places[years], deviations[years], size, reach)
-            sums += [weights * (count > 0), weights * total / np.maximum(count, 1)]
     # With few cycles, the profile of a year would be the series itself.
     rest = z - means[places] if len(z) >= 2 * period or not is_dated else z
     return Profile(counts, means, noise, rest, np.array(sums))
@@ -72,39 +58,9 @@ def profile_of(z: Array, rows: Rows, alignment: Alignment) -> Profile:
 class SharedShape(NamedTuple):
     means: Array
     variance: float  # Of a series' true profile around it, at each place.
-    # A yearly profile holds some of the shocks that all series shared. Those drop out of a series'
-    # past errors and come on top of its future ones: this is the variance that both make.
-    hindsight: float = 0.0
 
 
-def _smooth(profile: Array) -> Array:
-    return ndimage.gaussian_filter1d(profile, 8.0, mode="wrap")
-
-
-def _recurring(means: Array, sums: Array) -> tuple[Array, float]:
-    """The part of a yearly profile that odd and even years agree on, or half where one was seen.
-
-    And its `hindsight`.
-    """
-    weights = sums[[6, 8]]
-    both = weights.min(axis=0) > 0.2 * weights.max(axis=0) + 1e-9
-    gaps = np.where(both, np.subtract(*(sums[[7, 9]] / np.maximum(weights, 1e-9))) / 2, 0.0)
-    smooth, smooth_gaps = _smooth(means), _smooth(gaps)
-    # What the years share, of what one of them shows; a half is assumed for 50 days' worth.
-    shared = np.sum((smooth**2 - smooth_gaps**2)[both]) + 25 * np.mean(smooth**2)
-    shown = np.sum((smooth**2 + smooth_gaps**2)[both]) + 50 * np.mean(smooth**2)
-    share = float(np.clip(shared / max(shown, 1e-300), 0.0, 1.0))
-    of_smooth = _smooth(np.where(both, 2 * share / (1 + share), share))
-    # Single days are few and large, so each is shrunk by itself.
-    rough, rough_gaps = means - smooth, gaps - smooth_gaps
-    usual = np.median(rough_gaps[both] ** 2) / 0.45 if both.any() else np.mean(rough**2)
-    doubt = np.where(both, usual + rough_gaps**2, 2 * usual + 0.5 * rough**2)
-    of_rough = np.maximum(1 - doubt / np.maximum(rough**2, 1e-300), 0.0)
-    of_chance = np.mean(of_smooth) * (1 - share) * np.mean(smooth**2) + np.median(of_rough * doubt)
-    return of_smooth * smooth + of_rough * rough, 2 * float(of_chance)
-
-
-def shared_shape(sums: Array, alignment: Alignment) -> SharedShape | None:
+def shared_shape(sums: Array) -> SharedShape | None:
     """None if the series agree no more than chance would have them."""
     seen = sums[0] > 1e-9
     means, squares, errors = sums[3:6] / np.maximum(sums[1], 1e-9) * seen
@@ -119,9 +75,8 @@ def shared_shape(sums: Array, alignment: Alignment) -> SharedShape | None:
     share = 1 - 2 * by_chance / max(float(np.mean(means[seen] ** 2)), 1e-300)
     if share < 0.25:
         return None
-    means, hindsight = _recurring(means, sums) if alignment.kind == DATES else (means, 0.0)
     between = max(float(np.mean((spread - errors)[seen])), 0.05 * float(spread[seen].mean()))
-    return SharedShape((1 + share) / 2 * means, between + by_chance, hindsight)
+    return SharedShape((1 + share) / 2 * means, between + by_chance)
 
 
 def loading_spread(shape: SharedShape) -> float:

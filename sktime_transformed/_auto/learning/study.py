@@ -14,18 +14,21 @@ from ..effects import estimate_effects
 from ..events import is_absent
 from ..rows import Rows
 from ..scales import WorkingScale, log_scale
+from ..shut import Shut
 from ..terms import Opening, Slope, Term, Wave
 from ..weights import usual_horizon
 from .alignment import DATES, Alignment, alignment_of, place_sums
-from .level import level_sums
+from .level import FEWEST_VALUES, level_sums, recent_length
 from .shapes import profile_of
 from .tallies import Bucket, Sums, Topic
+from .values import Values
 
 SERIES = "series"  # Their number, for reports.
 SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
-
-
+VALUES = "values"
 OPENING = "the opening"
+# For its log, a value counts as at least this share of the series' median.
+_LEAST_SHARE = 0.1
 
 
 class SharedScale(NamedTuple):
@@ -40,8 +43,6 @@ class SharedScale(NamedTuple):
 
 
 def shared_scale(y: Array) -> SharedScale:
-    if np.isnan(y).all():
-        return SharedScale(WorkingScale(True), 1.0)
     if (scale := log_scale(y)) is None:
         return SharedScale(WorkingScale(False), float(np.nanstd(y)) or 1.0)
     mean = float(np.nanmean(y))
@@ -112,11 +113,41 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
     return sums
 
 
+def _with_stray_zeros(analysis: Analysis) -> Array:
+    """Return the analysed series with the random zeros that were kept from the members."""
+    series = analysis.given
+    for step in analysis.steps:
+        if isinstance(step, Shut) and step.stray is not None:
+            return np.where(step.without_closures(series.y) == 0, 0.0, analysis.series.y)
+        series = step.shown(series)
+    return analysis.series.y
+
+
+def _level_sums(analysis: Analysis, adjusted: Array, lost_share: float) -> Sums:
+    """Return the sums for a new series' level, from the values without seasons and effects."""
+    sums: Sums = {}
+    horizon = usual_horizon(analysis.possible_seasons.short)
+    # The plain mean must cover the longest season, or it would count the present one twice.
+    length = max(recent_length(horizon), round(max(analysis.possible_seasons.periods, default=0)))
+    y = _with_stray_zeros(analysis)[-length:]
+    if np.count_nonzero(~np.isnan(y)) >= FEWEST_VALUES:
+        with_zeros = np.where(np.isnan(adjusted[-len(y) :]), y, adjusted[-len(y) :])
+        values = Values.of_series(y, with_zeros, horizon, lost_share)
+        size = math.log(math.hypot(values.level, values.deviation) or 1.0)
+        sums[VALUES, Bucket((math.floor(size / 4),))] = np.array(values)
+    if np.nanmin(analysis.series.y) >= 0 and np.nanmedian(analysis.series.y) > 0:
+        logs = np.log(np.maximum(adjusted, _LEAST_SHARE * np.nanmedian(adjusted)))
+        if (moments := level_sums(logs, horizon, lost_share)) is not None:
+            level, noise = moments[[1, 3]]
+            sums[LEVEL, Bucket((math.floor(level / 4), math.floor(noise / 2.5)))] = moments
+    return sums
+
+
 def study_sums(analysis: Analysis, settings: Settings) -> Sums:
     y, rows = analysis.series.y, analysis.rows
     sums = _shut_sums(analysis, rows) | {(SERIES,): np.ones(1)}
     if not np.nanmax(y) > np.nanmin(y):
-        return sums
+        return sums | _level_sums(analysis, y, 0.0)
     shared = shared_scale(y)
     of_effects, z = _effect_sums(
         shared.scale.of(y) / shared.unit, rows, analysis, settings, shared.name
@@ -131,8 +162,6 @@ def study_sums(analysis: Analysis, settings: Settings) -> Sums:
             sums[SHAPE, shared.name, alignment, bucket] = profile.sums
             lost_share += 0.0 if profile.rest is z else alignment.period / len(z)
             z = profile.rest
-    horizon = usual_horizon(analysis.possible_seasons.short)
-    if shared.scale.is_log and (moments := level_sums(z, horizon, lost_share)) is not None:
-        level, noise = moments[[1, 3]]
-        sums[LEVEL, Bucket((math.floor(level / 4), math.floor(noise / 2.5)))] = moments
+    taken_off = shared.scale.of(y) - z * shared.unit
+    sums |= _level_sums(analysis, shared.scale.rescaling(taken_off, None).undone(y), lost_share)
     return {topic: values for topic, values in sums.items() if np.isfinite(values).all()}

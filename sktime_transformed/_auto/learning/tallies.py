@@ -60,7 +60,7 @@ def coarse(sums: Sums) -> Sums:
     return {t: np.ldexp(np.round(np.ldexp(m, _BITS)), e - _BITS) for t, (m, e) in split.items()}
 
 
-@stored("tallies")
+@stored("group_sums")
 @dataclass(frozen=True, eq=False)
 class Tallies:
     by_group: dict[Group, Sums] = field(default_factory=dict)

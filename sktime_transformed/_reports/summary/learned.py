@@ -48,7 +48,7 @@ def _step_name(step: str) -> str:
 def _seasons(sums: Sums) -> Iterator[str]:
     for scale in _SCALES:
         for alignment, own in alignments_in(sums, SHAPE, scale):
-            if (shape := shared_shape(own, alignment)) is not None:
+            if (shape := shared_shape(own)) is not None:
                 low, high = (_size(end, scale) for end in (shape.means.min(), shape.means.max()))
                 yield f"{alignment.period:g} steps ({low} to {high})"
 
