@@ -8,7 +8,7 @@ import numpy as np
 from .._copying import changed
 from .._distributions.base import Distribution
 from .._models.context import Timeline
-from .._models.mean_error import MeanError
+from .._models.mean_error import FAR_SCORE, MeanError
 from .._models.observation import Observation
 from .._models.parts import Parts, summed
 from .._models.rescaling import Rescaling
@@ -42,6 +42,8 @@ class Adjustment(Step):
     least: float = -np.inf  # Keeps the adjusted values inside the support of the members' maps.
     slopes: tuple[SlopeEstimate, ...] = ()
     curves: tuple[Curve, ...] = ()
+    # The most that the effects' error adds to the level; None in models saved without a limit.
+    largest_error: float | None = None
 
     @property
     def sources(self) -> list[int]:
@@ -136,7 +138,12 @@ class Adjustment(Step):
         loadings = np.zeros((len(of_future), len(ahead)))
         loadings[:, ahead] = of_future
         level = self._level(query)
-        return MeanError(loadings * self.scale.slope_at(level), level)
+        error = MeanError(loadings * self.scale.slope_at(level), level)
+        if self.largest_error is None:
+            return error
+        far = self.scale.rescaling(FAR_SCORE * np.linalg.norm(loadings, axis=0), None)
+        far_values = np.fmin(far.of_values(np.array(level)), level + self.largest_error)
+        return error._replace(far_values=far_values)
 
     def link(self, query: Query) -> Link:
         return _Adjusted(self, query)

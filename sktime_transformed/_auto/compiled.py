@@ -93,14 +93,9 @@ class CompiledMembers:
             spreads *= scales_ahead(rule, memory.levels, steps)
         family, lmbdas = self.arrays.family, self.arrays.lmbdas
         if error is not None:
-            slopes = {
-                own: error.slope(power_map(family, own), 1)[0] for own in set(lmbdas.tolist())
-            }
-            of_members = np.array([slopes.get(own, 1.0) for own in lmbdas.tolist()])
-            spreads = np.hypot(
-                error.stretch * spreads,
-                np.outer(of_members, np.linalg.norm(error.loadings, axis=0)),
-            )
+            powers, numbers = np.unique(lmbdas, return_inverse=True)
+            added = [error.behind(power_map(family, power)) for power in powers.tolist()]
+            spreads = np.hypot(error.stretch * spreads, np.linalg.norm(added, axis=1)[numbers])
         # A member without a forecast is left out, unless none has one.
         sound = np.isfinite(centres + spreads).all(axis=1)
         if sound.any() and not sound.all():

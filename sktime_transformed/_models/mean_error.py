@@ -9,6 +9,9 @@ from .._distributions.base import Distribution, Normal
 from .._maps.map import Map
 from .._types import Array
 
+# The error is carried through a map so that it is not overstated at this many standard deviations.
+FAR_SCORE = 2.0
+
 
 class MeanError(NamedTuple):
     """At the steps of one forecast, the error is scores @ loadings for standard normal scores.
@@ -20,19 +23,27 @@ class MeanError(NamedTuple):
     loadings: Array  # A row per score, a column per step.
     level: float
     stretch: float = 1.0  # Multiplies the model's own latent errors.
+    far_values: Array | None = None  # By step, where `FAR_SCORE` deviations take the level.
 
     def at(self, columns: Array) -> "MeanError":
-        return self._replace(loadings=self.loadings[:, columns])
-
-    def slope(self, map_: Map, n_steps: int) -> Array:
-        """The map's at `level`, for each step; 0 if it cannot take that value."""
-        with np.errstate(all="ignore"):
-            slopes = np.exp(map_.log_derivative(np.full(n_steps, self.level)))
-        return np.where(np.isfinite(slopes), slopes, 0.0)
+        far_values = None if self.far_values is None else self.far_values[columns]
+        return self._replace(loadings=self.loadings[:, columns], far_values=far_values)
 
     def behind(self, map_: Map) -> Array:
-        """The loadings on the latent scale."""
-        return self.loadings * self.slope(map_, self.loadings.shape[1])
+        """Return the loadings on the latent scale; 0 if the map cannot take the level.
+
+        The map's tangent suits a small error. Through a log, it would blow a large one up, so the
+        latent error is held to what takes the level to the `far_values`.
+        """
+        levels = np.full(self.loadings.shape[1], self.level)
+        with np.errstate(all="ignore"):
+            slopes = np.exp(map_.log_derivative(levels))
+            if self.far_values is not None:
+                rises = map_.forward(self.far_values) - map_.forward(levels)
+                slopes = np.fmin(
+                    slopes, rises / (FAR_SCORE * np.linalg.norm(self.loadings, axis=0))
+                )
+        return self.loadings * np.where(np.isfinite(slopes), slopes, 0.0)
 
     def widened(self, latent: Distribution, loadings: Array) -> Distribution:
         """A latent forecast with this error, given the loadings `behind` its map.
