@@ -167,18 +167,3 @@ class _Adjusted(Link):
 
     def covariance(self, inner: Array, marginals: Distribution) -> Array:
         return self.rescaling.of_covariance(inner, marginals)
-
-    def components(self, inner: Parts) -> Parts:
-        step, none = self.step, np.zeros(len(self.rows))
-        of_column, parts = inner.get((len(step.sources),), none), step.by_source(inner)
-        effects = step.effects.parts(step.rows(self.query, np.maximum(self.rows, 0)))
-        if not step.rescales:  # The members saw their sum as a regressor; share its effect out.
-            usual = 0.0 if (step.past == 0).any() else step.past.mean()
-            total = sum(effects.values(), none) - usual
-            slope = of_column / np.where(np.abs(total) > 1e-12, total, np.inf)
-            return summed([(1.0, parts), (slope, effects)])
-        so_far = sum(parts.values(), none)
-        for key, effect in effects.items():
-            change = step.scale.rescaling(effect, None).of_values(so_far) - so_far
-            parts[key], so_far = parts.get(key, 0.0) + change, so_far + change
-        return parts

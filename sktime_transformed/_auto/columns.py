@@ -91,7 +91,7 @@ def change_statistics(rows: Array, known: Array, period: int, controls: Sequence
     white = lagged @ np.append(-np.linalg.lstsq(lagged[-1, :, :-1], lagged[-1, :, -1])[0], 1.0)
     sizes = np.linalg.norm(white, axis=1)
     correlations = white[:-1] @ white[-1] / np.maximum(sizes[:-1] * sizes[-1], 1e-300)
-    freedom = white.shape[1] - order - len(controls) - len(np.unique(times % period)) - 1
+    freedom = white.shape[1] - len(controls) - len(np.unique(times % period))
     # The root of the likelihood ratio is near normal even with few values, as Student's t is not.
     return np.sqrt(-max(freedom, 0) * np.log(np.maximum(1 - correlations**2, 1e-12)))
 

@@ -12,6 +12,7 @@ from ..exceptions import DataWarning
 from .adjustment import Adjustment
 from .analysis import Analysis
 from .columns import calm_lengths, held_as
+from .decomposition import seasonal_positions
 from .dropped_rows import open_places
 from .effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
 from .events import Event, is_absent
@@ -97,7 +98,7 @@ def _unseen(y: Array, period: float) -> int:
     """The longest run of places in the season that were never observed."""
     if len(y) < period:
         return 0
-    seen = np.unique((np.flatnonzero(~np.isnan(y)) % period).astype(np.int64))
+    seen = np.unique(seasonal_positions(np.flatnonzero(~np.isnan(y)), period))
     return int(np.diff(seen, append=seen[0] + int(period)).max(initial=1)) - 1
 
 

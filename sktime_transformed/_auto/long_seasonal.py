@@ -23,6 +23,7 @@ from .._maps.map import Map
 from .._maps.power import BoxCoxMap
 from .._types import Array
 from .arima import arima_tables
+from .decomposition import seasonal_means
 from .periods import LONG_PERIOD
 from .table import Candidate, OwnChoices, Profile, Space, Table
 
@@ -108,11 +109,8 @@ def _wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
     if np.isnan(cycles).all(axis=1).any():
         return False
     means, span = np.nanmean(cycles, axis=1), max(week // cycle, 1)
-    places = np.arange(len(means)) % span
     changes = np.diff(means)
-    changes -= (np.bincount(places[1:], changes) / np.maximum(np.bincount(places[1:]), 1))[
-        places[1:]
-    ]
+    changes -= seasonal_means(changes, np.arange(len(changes)) % span)
     level = np.convolve(means, np.ones(span) / span, "valid")
     return bool(level.var() > ratio * changes.var())
 

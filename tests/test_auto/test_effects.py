@@ -10,8 +10,13 @@ from scipy import stats
 from support import WEEK, YEAR, arma, days_of_sales, months_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, NonGaussianARIMA
+from sktime_transformed._auto.adjustment import Adjustment
 from sktime_transformed._auto.regression import shrunk_regression
 from sktime_transformed._auto.shrinkage import Design
+from sktime_transformed._maps.arcsinh import InverseHyperbolicSineMap
+from sktime_transformed._maps.identity import IdentityMap
+from sktime_transformed._maps.power import BoxCoxMap
+from sktime_transformed._models.mean_error import FAR_SCORE, MeanError
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
 
@@ -115,6 +120,74 @@ def test_after_a_run_of_zeros_the_error_of_an_effect_stays_in_scale():
     y.iloc[[40, 92]], y.iloc[-14:], y.iloc[5:60:6] = 25, 0, 1
     model = auto(holidays={"fair": weeks[[40, 92, 164]]}).fit(y)
     assert model.predict_quantiles([5], alpha=0.975).max(axis=None) < 5 * y.max()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sensor_that_was_stuck_over_easter_leaves_the_next_one_in_scale(seed):
+    hours = pd.date_range("2016-07-01", "2018-03-27", freq="h")
+    noise = 0.25 * np.asarray(arma(len(hours), [1, -0.9], seed=seed))
+    levels = np.where(hours < "2017-04-01", np.maximum(noise + 0.3, 0), np.minimum(noise - 2, 0))
+    y = pd.Series(levels, hours)
+    y["2017-03-12":"2017-04-12"], y["2017-04-13":"2017-04-23"] = 0, -31.5
+    y["2017-04-24":"2017-05-14"] = -28.1
+    assert np.ptp(auto().fit(y).predict_quantiles(range(1, 169), alpha=[0.1, 0.9]).values) < 35
+
+
+@pytest.mark.parametrize("map_", [IdentityMap(), BoxCoxMap(0.0), InverseHyperbolicSineMap(5.0)])
+def test_no_map_carries_an_error_further_than_it_goes_on_its_own_scale(map_):
+    deviations, level = np.array([1e-4, 1.0, 100.0]), 2.0
+    error = MeanError(deviations[None], level, far_values=level + FAR_SCORE * deviations)
+    latent = map_.forward(np.full(3, level)) + FAR_SCORE * error.behind(map_)[0]
+    assert_allclose(map_.inverse(latent), error.far_values)
+
+
+def drifting_indices(rng, index):
+    changes = pd.DataFrame(rng.normal(rng.normal(0, 0.5, 3), 1, (len(index), 3)), index)
+    return (100 + changes.ewm(span=5).mean().cumsum()).add_prefix("index_")
+
+
+def test_regressors_that_only_drift_take_no_credit_for_a_step():
+    weeks, unchanged = pd.date_range("2010-02-05", periods=143, freq="W-FRI"), 0
+    for rng in map(np.random.default_rng, range(30)):
+        X, year = drifting_indices(rng, weeks), 1 + 0.25 * np.sin(np.arange(104) / 8.3)
+        levels = np.where(np.arange(104) < 87, 1200 * year, 6000)
+        y = pd.Series(levels * rng.lognormal(0, 0.18, 104), weeks[:104])
+        medians = auto().fit(y, X).predict(range(1, 40), X)
+        assert medians.between(6000 / 2.5, 6000 * 2.5).all()
+        unchanged += np.allclose(medians, auto().fit(y).predict(range(1, 40)), rtol=1e-3)
+    assert unchanged >= 27
+
+
+@pytest.mark.parametrize("kind", ["plain", "gaps", "curved"])
+def test_a_drifting_regressor_keeps_an_effect_that_its_changes_show(kind):
+    rng, days = np.random.default_rng(0), pd.date_range("2022-01-03", periods=320)
+    X = drifting_indices(rng, days).assign(price=rng.normal(0, 1, 320).cumsum())
+    X.loc[days[300:], "price"] = np.resize(X["price"][:300].quantile([0.05, 0.5, 0.95]), 20)
+    distance = X["price"] - X["price"][:300].median()
+    truth = 500 + 15 * (distance.abs() if kind == "curved" else -distance)
+    y = (truth + rng.normal(0, 10, 320))[:300].mask((kind == "gaps") & (rng.random(300) < 0.3))
+    model = auto().fit(y, X)
+    assert_allclose(model.predict(range(1, 21), X), truth[300:], rtol=0.04)
+
+
+def test_a_long_promotion_is_no_drift():
+    y = days_of_sales(214, noise=0.1)
+    X = pd.DataFrame(
+        {"offer": np.isin(np.arange(214), [*range(80, 120), *range(207, 214)])}, y.index
+    )
+    medians = auto().fit((y * (1 + 0.25 * X["offer"]))[:200], X).predict(range(1, 15), X).to_numpy()
+    assert_allclose(medians[7:] / medians[:7], 1.25, rtol=0.06)
+
+
+@pytest.mark.parametrize(("slope", "is_passed"), [(5.0, True), (0.5, False)])
+def test_an_effect_stops_one_range_beyond_the_data(slope, is_passed):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": np.r_[-1, 1, rng.uniform(-1, 1, 198), 0, 3, 300]})
+    model = AutoTransformedARIMA(d=0, orders=[(0, 0)], transformers=["none"])
+    model.fit(100 + slope * X["x"][:200] + rng.normal(0, 1, 200), X)
+    assert len(model._single("").step_of(Adjustment).passed.columns) == is_passed
+    centre, at_limit, beyond = model.predict([1, 2, 3], X)
+    assert at_limit - centre > slope and beyond == pytest.approx(at_limit, abs=0.01)
 
 
 def test_heat_and_cold_both_raise_the_load():

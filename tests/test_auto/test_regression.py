@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from sktime_transformed._auto.columns import change_statistics, drift_shares
 from sktime_transformed._auto.regression import shrunk_regression
 from sktime_transformed._auto.rows import Rows
 from sktime_transformed._auto.shrinkage import _PRIOR_SCALES, Design, log_bayes_factors
@@ -22,6 +23,24 @@ def yearly_design(year, years):
         spreads=np.full(count, np.nan),
         is_doubted=np.zeros(count, bool),
     )
+
+
+def test_random_walks_count_as_drifting_at_the_stated_level():
+    noise = np.random.default_rng(0).normal(size=(4000, 100))
+    assert np.mean(drift_shares(noise.cumsum(axis=1)) > 0) == pytest.approx(0.95, abs=0.02)
+    assert not drift_shares(noise).any()
+
+
+@pytest.mark.parametrize("n", [30, 200])
+@pytest.mark.parametrize("kind", ["noise", "walk", "step", "season"])
+def test_the_changes_of_unrelated_columns_give_normal_statistics(kind, n):
+    statistics, times = [], np.arange(n)
+    for rng in map(np.random.default_rng, range(200)):
+        columns, noise = rng.normal(0.5, 1, (5, n)).cumsum(axis=1), rng.normal(size=n)
+        extra = {"walk": 3 * noise.cumsum(), "step": 30 * (times > 0.8 * n), "season": times % 7}
+        rows = np.vstack([columns, noise + extra.get(kind, 0) + times])
+        statistics += list(change_statistics(rows, rng.random(n) < 0.95, 7, controls=()))
+    assert 0.02 < np.mean(np.array(statistics) > 1.96) < 0.08
 
 
 def test_bayes_factors_are_those_of_dense_likelihoods_with_the_best_variance():
