@@ -9,6 +9,7 @@ import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from shared_panels import MONTHS, learner, named
+from sktime.split import ExpandingWindowSplitter
 from support import condition
 
 from sktime_transformed import AutoTransformedARIMA, forecast
@@ -139,3 +140,9 @@ def test_a_nearly_new_series_is_reported_saved_and_updated(name, first):
     later = pd.Series([0.0, 2.5], MONTHS[51:53])
     expected = group(name)[1].clone().fit(pd.Series([*first, *later], MONTHS[51 - len(first) : 53]))
     assert_allclose(means(model.update(later, update_params=False)), means(expected))
+
+
+def test_a_moving_origin_may_start_inside_a_nearly_new_series():
+    y = pd.Series([0.0, 2, 0, 1, 3], MONTHS[48:53])
+    model, splitter = newcomer("steady counts", y[:3].tolist()), ExpandingWindowSplitter([1], 1)
+    assert model.update_predict(y, splitter, update_params=False).tolist() == [2] * 4

@@ -45,7 +45,10 @@ class NewSeriesPool(Pool):
     """Holds the group's model alone."""
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
-        raise RefitNeededError("Each further value may show that the series is unlike its group.")
+        """Return the pool on fewer of its values; other values call for a new fit."""
+        if len(y) >= len(self.y) and not np.array_equal(y, self.y, equal_nan=True):
+            raise RefitNeededError("Each new value may show that the series is unlike its group.")
+        return super().with_data(y, X, kept)
 
 
 class _Reading(NamedTuple):
