@@ -25,18 +25,22 @@ _SAMPLE = 40
 _IN_SAMPLE = "This is in the sample: the fit saw these values, so expect new ones to go worse."
 
 
+def _kind_of_values(model: Model) -> str:
+    return "counts" if model.recorded_as.counts else "continuous"
+
+
 def _values(model: Model) -> str:
-    observation = model.recorded_as
-    text = "continuous"
-    if observation.counts:
-        text = "counts, as they are small whole numbers" if observation.guessed else "counts"
+    observation, text = model.recorded_as, _kind_of_values(model)
+    text += (
+        ", as they are small whole numbers" if observation.counts and observation.guessed else ""
+    )
     for words, limit in (("at least", observation.low), ("at most", observation.high)):
         text += f", {words} {limit:g}" if math.isfinite(limit) else ""
     return text + (", some of them only lower bounds" if observation.censored else "")
 
 
-def _periods(found: Findings) -> str:
-    return ", ".join(f"{period:g}" for period in found.periods) or "none"
+def _periods(found: Findings, between: str = ", ") -> str:
+    return between.join(f"{period:g}" for period in found.periods) or "none"
 
 
 def _maps(weights: Counter[str]) -> str:
@@ -228,8 +232,8 @@ def _median(sizes: list[tuple[float, bool]]) -> str:
 
 
 def _of_all(panel: list[Findings]) -> Iterator[Line]:
-    yield "Values", f"{_tally(_values(found.model).split(',')[0] for found in panel)}."
-    yield "Periods", f"{_tally(_periods(found).replace(', ', ' and ') for found in panel)}."
+    yield "Values", f"{_tally(_kind_of_values(found.model) for found in panel)}."
+    yield "Periods", f"{_tally(_periods(found, ' and ') for found in panel)}."
     yield "Shut", f"{_tally(time for found in panel for time in _shut_kinds(found))}."
     if n_stray := sum(found.stray_share > 0 for found in panel):
         yield "Stray zeros", f"in {n_stray:,} series."
