@@ -128,7 +128,6 @@ class Prior(NamedTuple):
 class Estimate(NamedTuple):
     effects: Effects
     past: Array  # The effects in the sample.
-    hindsight: Array  # The part of `past` that each value gave to its own fit.
     passed: tuple[Slope, ...]  # Their columns are left to the members.
     coefs: Array  # Of every term that was offered, as are `errors`.
     errors: Array
@@ -138,7 +137,7 @@ class Estimate(NamedTuple):
     def given(cls, effects: Effects, rows: Rows) -> "Estimate":
         """Of effects that are taken as they are, without a regression."""
         zeros = np.zeros(len(effects.terms))
-        return cls(effects, effects.total(rows), np.zeros(len(rows)), (), zeros, zeros)
+        return cls(effects, effects.total(rows), (), zeros, zeros)
 
 
 def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prior]]) -> Design:
@@ -285,25 +284,6 @@ def _doubt(trust: Array, coefs: Array, groups: Array, is_wave: Array) -> Array:
     return np.outer(deviations, deviations) * (together | np.eye(len(coefs), dtype=bool))
 
 
-def _scatter(values: Array, found: Posterior) -> Array:
-    """By how much each event's effect varied from one time to the next, as a variance."""
-    counts = np.count_nonzero(values, axis=1)
-    excess = (values > 0) @ found.residuals**2 - (counts + 3 * np.sqrt(2 * counts)) * (
-        found.deviation**2
-    )
-    return np.maximum(excess, 0.0) / np.maximum(counts, 1)
-
-
-def _given_the_others(covariance: Array, kept: Array) -> Array:
-    """That of the kept coefficients. Dropped ones are 0, and no longer make up for their errors."""
-    free = np.diag(covariance) > 0
-    spreads = np.sqrt(np.diag(covariance)[free])
-    correlation = covariance[np.ix_(free, free)] / np.outer(spreads, spreads)
-    precision = np.linalg.inv(correlation + 1e-10 * np.eye(len(spreads)))
-    inside = kept[free]
-    return np.linalg.inv(precision[np.ix_(inside, inside)]) * np.outer(*[spreads[inside]] * 2)
-
-
 def _usual(values: Array, known: Array, numbers: Array, period: int) -> Array:
     if known.sum() < FEWEST_VALUES:  # The members cannot have taken anything up.
         return np.empty((0, 0))
@@ -366,8 +346,6 @@ def estimate_effects(
     past = np.r_[
         Effects(chosen, past_coefs).total(earlier) if len(earlier) else [], past_coefs @ values
     ]
-    hindsight = np.zeros(len(z))
-    hindsight[recent] = found.hindsight(kept)
 
     length = drift_length(rows, Effects(chosen).periods, settings)
     if kept.any() and len(sample) > 1.5 * length:
@@ -378,11 +356,9 @@ def estimate_effects(
         drifted = drift.evidence > settings.evidence
         coefs = coefs + drifted * drift.coefs
         past[late] += (drifted * drift.coefs) @ again.values
-        hindsight[late] += drift.hindsight(drifted)
 
-    covariance = _given_the_others(found.covariance, kept)
+    covariance = found.covariance[np.ix_(kept, kept)]
     covariance += _doubt(trust, coefs, design.groups[kept], is_wave)
-    covariance += np.diag(_marks(chosen, Event) * _scatter(values, found))
     root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
     season = longest_season(periods[:1], len(sample))
     usual = _usual(values, known, rows.numbers[recent], season)
@@ -393,7 +369,6 @@ def estimate_effects(
     return Estimate(
         effects=effects,
         past=past,
-        hindsight=hindsight,
         passed=slopes,
         coefs=found.coefs,
         errors=found.errors,

@@ -71,7 +71,7 @@ def adjustment_for(
         passed=held_as(estimate.passed),
         curves=estimate.curves,
         largest_error=float(np.ptp(np.append(np.nan_to_num(analysis.series.y), 0.0))) or None,
-        past=estimate.past - (estimate.hindsight if analysis.observation.is_exact else 0.0),
+        past=estimate.past,
         scale=analysis.scale,
         observation=analysis.observation,
         floor=analysis.floor,

@@ -33,22 +33,11 @@ class Posterior(NamedTuple):
     covariance: Array
     evidence: Array  # For each term, the log Bayes factor of its group against no effect.
     deviation: float  # Of the innovations.
-    residuals: Array  # The innovations; 0 where there are none.
-    is_fitted: Array  # By term.
-    white: Array  # Their whitened design, over the deviation of each row.
     persistence: float  # How much of a lasting change the autoregression carries forward.
 
     @property
     def errors(self) -> Array:
         return np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
-
-    def hindsight(self, terms: Array) -> Array:
-        """How far each row's own value moved the fit of these terms, as no forecast could."""
-        fitted = self.is_fitted
-        pulls = self.covariance[np.ix_(terms & fitted, fitted)] @ self.white
-        leverages = np.einsum("ij,ij->j", pulls, self.white[terms[fitted]])
-        leverages = np.clip(leverages, 0.0, 0.5)
-        return self.residuals * leverages / (1 - leverages)
 
 
 class _Turns:
@@ -110,14 +99,12 @@ class _Turns:
     def shrink(self, products: Products, rounds: int) -> Shrunk:
         return shrink(products, self.design, self.ranges, freedom=self.freedom, rounds=rounds)
 
-    def residuals(self, coefs: Array) -> Array:
-        misfit = self.white[-1] - coefs @ self.white[:-1]
-        return misfit / np.where(self.usable, self.scales, np.inf)
-
     def adopt(self, found: Shrunk, products: Products) -> None:
         self.coefs, self.spent = found.coefs, float(found.spent(products).sum())
         reach = _HUBER * np.sqrt(self.variance)
-        self.weights = self.usable * reach / np.maximum(np.abs(self.residuals(self.coefs)), reach)
+        misfit = np.abs(self.white[-1] - self.coefs @ self.white[:-1])
+        sizes = misfit / np.where(self.usable, self.scales, np.inf)
+        self.weights = self.usable * reach / np.maximum(sizes, reach)
 
     def settled_products(self) -> Products:
         products = self.whiten(is_first=True)
@@ -142,9 +129,6 @@ class _Turns:
             covariance=found.covariance,
             evidence=evidence_for(is_term, products, design, found),
             deviation=float(np.sqrt(self.variance)),
-            residuals=self.residuals(found.coefs),
-            is_fitted=self.is_fitted,
-            white=self.white[:-1],
             persistence=self.persistence,
         )
 
@@ -163,9 +147,6 @@ def shrunk_regression(
         covariance=np.diag(np.nan_to_num(design.spreads) ** 2),
         evidence=np.zeros(count),
         deviation=0.0,
-        residuals=np.zeros(len(z)),
-        is_fitted=np.zeros(count, bool),
-        white=np.empty((0, len(z))),
         persistence=0.0,
     )
     if known.sum() < FEWEST_VALUES or not np.ptp(z[known]):
@@ -181,18 +162,13 @@ def shrunk_regression(
         spreads=np.append(design.spreads / unit, np.nan),
         is_doubted=np.append(design.is_doubted, False),
     )
-    fit = _Turns(rows, known, with_line, periods, freedom).posterior()
+    turns = _Turns(rows, known, with_line, periods, freedom)
+    fit = turns.posterior()
     if not np.isfinite(fit.covariance.sum() + fit.coefs.sum()):
         raise FitError("The regression has no finite solution.")
-    used = fit.is_fitted[:-1]
+    used = turns.is_fitted[:-1]
     terms = slice(np.count_nonzero(used))
     found.coefs[used] += unit * fit.coefs[terms]
     found.evidence[used] = fit.evidence[terms]
     found.covariance[np.ix_(used, used)] = unit**2 * fit.covariance[terms, terms]
-    return found._replace(
-        deviation=unit * fit.deviation,
-        residuals=unit * fit.residuals,
-        is_fitted=used,
-        white=fit.white[terms] / unit,
-        persistence=fit.persistence,
-    )
+    return found._replace(deviation=unit * fit.deviation, persistence=fit.persistence)
