@@ -212,8 +212,10 @@ def mechanisms_of(forecaster: AutoTransformedARIMA) -> list[str]:
         used |= {"effects"} if adjustment.effects.terms else set()
         used |= {"passed slope"} if len(adjustment.passed.columns) else set()
         used |= {"Bend"} if adjustment.curves else set()
-    for table in pool.entries.tables if pool is not None else ():
-        used.add(type(table.rows[0].specification.core).__name__)
+    tables = [] if pool is None else pool.entries.tables
+    used |= {type(table.rows[0].specification.core).__name__ for table in tables}
+    used |= {"several tables"} if len(tables) > 1 else set()
+    used |= {"zeros"} if (model.y == 0).any() else set()
     return sorted(used)
 
 
