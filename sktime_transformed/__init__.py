@@ -20,9 +20,9 @@ from ._sktime.transformers import (
     Johnson,
     YeoJohnson,
 )
-from ._tables.backtests.accuracy import accuracy
-from ._tables.backtests.backtest import backtest
-from ._tables.backtests.plot import plot_forecasts
+from ._tables.backtest.accuracy import accuracy
+from ._tables.backtest.plot import plot_forecasts
+from ._tables.backtest.run import backtest
 from ._tables.forecast import forecast
 from .exceptions import (
     ConvergenceWarning,

@@ -28,6 +28,11 @@ class Layout:
     categories: Categories | None = None
     censored: Any = None
 
+    @classmethod
+    def of_values(cls, keys: pd.Index | None) -> "Layout":
+        """Return the layout of series that are only ever seen as arrays, without regressors."""
+        return cls(keys, pd.Index(["y"]), ["series", "time"], True, "y", None, None)
+
     @property
     def is_single(self) -> bool:
         return self.keys is None and len(self.columns) == 1

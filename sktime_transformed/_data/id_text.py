@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+Key = tuple[str, ...]  # The ids of a series or a total as text, the outermost first.
+TOTAL = "__total"  # In place of an id that was summed over, as in sktime.
+
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(\.0*)?")
 
 
@@ -29,6 +32,6 @@ def id_text(value: Any) -> str:
     return str(value) if isinstance(value, str | bool | np.bool_) else loose_label(value)
 
 
-def key_text(label: Any) -> tuple[str, ...]:
+def key_text(label: Any) -> Key:
     """An id of one level or of several."""
     return tuple(map(id_text, label if isinstance(label, tuple) else [label]))

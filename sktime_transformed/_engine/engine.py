@@ -1,6 +1,6 @@
 """Reading, fitting and updating the series of a panel, one failure never stopping the others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from .._data.categories import Categories
 from .._data.dataset import Layout
 from .._data.gaps import RegressorGaps
 from .._data.history import History, merge
+from .._data.id_text import Key
 from .._data.reading import Batch, Reading, read_series
 from .._data.table import Table
 from .._models.base import Model
@@ -20,6 +21,7 @@ from ..exceptions import DataWarning
 from .failures import UNSEEN, fallback, naming_regressor, naming_series
 from .forecasts import Forecasts, Task
 from .jobs import Fitter, Job, job_for, run_job, study_job
+from .kept import KeptModel
 from .learning import appended, categories_seen, with_categories
 from .notes import one_of_each_kind
 from .outlook import Outlook
@@ -33,6 +35,15 @@ class Fitted(NamedTuple):
     panel: Panel
     notes: list[Note]
     failures: dict[int, str]  # The series that fell back in this call, each with its cause.
+
+    def kept(self, keys: list[Key]) -> dict[Key, KeptModel]:
+        """Return the models that a later origin can use, by these keys of the series."""
+        panel = self.panel
+        return {
+            keys[number]: KeptModel(panel.layout, panel.histories[number], model)
+            for number, model in enumerate(panel.estimated)
+            if model is not None and number not in self.failures
+        }
 
 
 class Studied(NamedTuple):
@@ -71,20 +82,31 @@ class Engine:
         return self.finish(studied, studied.tallies)
 
     def study(
-        self, layout: Layout, histories: list[History], keys: list[tuple[str, ...]] | None = None
+        self,
+        layout: Layout,
+        histories: list[History],
+        keys: list[Key] | None = None,
+        earlier: Mapping[Key, KeptModel] | None = None,
     ) -> Studied:
-        """The first pass. `keys` are the series' ids as text, if not those of the layout."""
-        gaps = self._gaps(layout)
-        keys = keys or [self._key(layout.key_of, number) for number in range(len(histories))]
-        histories = [gaps.apply(history) for history in histories]
-        pairs = enumerate(zip(histories, keys, strict=True))
-        jobs = {number: job_for(history, layout, key=key) for number, (history, key) in pairs}
-        return self._studied(Panel(layout, histories, [None] * len(histories)), jobs, gaps.notes())
+        """The first pass. `keys` are the series' ids as text, if not those of the layout.
+
+        Given `earlier` models, nothing is learned anew, and the series that have one only filter.
+        """
+        gaps, histories, jobs = self._gaps(layout), list(histories), {}
+        for number, history in enumerate(histories):
+            key = keys[number] if keys else self._key(layout.key_of, number)
+            old = self._if_usable(earlier.get(key), layout, history) if earlier else None
+            histories[number] = history = gaps.apply(history, None if old is None else old.history)
+            model, kept = (None, 0) if old is None else (old.model, old.rows_unchanged_in(history))
+            jobs[number] = job_for(history, layout, key=key, model=model, kept=kept)
+        panel = Panel(layout, histories, [None] * len(histories))
+        if earlier is not None:
+            return Studied(panel, jobs, gaps.notes(), tallies=None)
+        return self._studied(panel, jobs, gaps.notes())
 
     def finish(self, studied: Studied, tallies: Tallies | None) -> Fitted:
         """The second pass. `tallies` are the studied ones, and those of any other parts."""
-        panel = replace(studied.panel, learned=tallies)
-        return self._work(panel, studied.jobs, self.workers, studied.notes)
+        return self._work(replace(studied.panel, learned=tallies), studied.jobs, studied.notes)
 
     def learn(self, layout: Layout, histories: list[History]) -> tuple[Studied, dict[int, str]]:
         """The first pass alone, and why any series with values had nothing to tell."""
@@ -130,9 +152,7 @@ class Engine:
             n: job_for(histories[n], layout, key=self._key(panel.key_of, n), model=model, kept=kept)
             for n, (model, kept) in filtered.items()
         }
-        # Filtering costs less than sending the models and their data to other processes.
-        workers = self.workers if refit else self.workers.in_this_process()
-        return self._work(replace(panel, layout=layout, histories=histories), jobs, workers, notes)
+        return self._work(replace(panel, layout=layout, histories=histories), jobs, notes)
 
     def or_fallback(
         self, forecasts: Forecasts, task: Task, blank: Callable[[Array], Any]
@@ -149,7 +169,14 @@ class Engine:
     def _gaps(self, layout: Layout) -> RegressorGaps:
         return RegressorGaps(layout, self.takes_gaps, self.reading.any_regressors)
 
-    def _key(self, key_of: Callable[[int], tuple[str, ...]], number: int) -> tuple[str, ...]:
+    def _if_usable(
+        self, old: KeptModel | None, layout: Layout, history: History
+    ) -> KeptModel | None:
+        if old is None or not old.has_regressors_of(layout):
+            return None
+        return old if old.has_dates_of(self._gaps(layout).apply(history, old.history)) else None
+
+    def _key(self, key_of: Callable[[int], Key], number: int) -> Key:
         """Only a series that learns from others needs to know its group."""
         return key_of(number) if self.reading.new_series else ()
 
@@ -170,14 +197,15 @@ class Engine:
         tallies = Tallies.total(study.tallies for study in studies if isinstance(study, Study))
         return Studied(panel, jobs, notes, tallies)
 
-    def _work(
-        self, panel: Panel, jobs: dict[int, Job], workers: Workers, data_notes: list[Note]
-    ) -> Fitted:
+    def _work(self, panel: Panel, jobs: dict[int, Job], data_notes: list[Note]) -> Fitted:
         """The panel with the models that these jobs give, by the number of their series."""
         models, earlier = list(panel.models), dict(panel.failures)
         failures: dict[int, str] = {}
         notes: list[tuple[int, Note]] = []
-        fitter = self.fitter
+        fitter, workers = self.fitter, self.workers
+        if any(job.model is not None for job in jobs.values()):
+            # Filtering costs less than sending the models and their data to other processes.
+            workers = workers.in_this_process()
         if isinstance(fitter, Automatic) and panel.learned is not None:
             fitter = fitter.knowing(panel.learned)
         results = workers.map(partial(run_job, fitter=fitter), list(jobs.values()))

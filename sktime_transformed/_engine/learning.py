@@ -1,6 +1,5 @@
 """What series must have in common to learn from one another: ids as text, and the same dummies."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 from .._data.categories import Categories, check_categories
@@ -14,7 +13,7 @@ def categories_seen(layout: Layout, histories: list[History]) -> Categories:
     return (layout.categories or {}) if any(own.has_values for own in histories) else {}
 
 
-def all_categories(parts: Iterable[Categories]) -> Categories:
+def all_categories(*parts: Categories) -> Categories:
     """In order, and so the same however the series are split into parts."""
     found: dict[object, set[str]] = {}
     for part in parts:

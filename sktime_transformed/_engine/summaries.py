@@ -5,6 +5,7 @@ from scipy import special
 
 from .._distributions.base import Distribution
 from .._types import Array
+from .outlook import Outlook
 
 MEAN = 1  # Its row.
 
@@ -42,3 +43,9 @@ def of_running_sums(steps: Array, paths: Array, levels: Array) -> Array:
     summaries = with_mean(quantiles_of(sums, levels), np.cumsum(steps[MEAN]))
     summaries[:, 0] = steps[:, 0]
     return summaries
+
+
+def of_outlook(outlook: Outlook, levels: Array, cumulative: bool) -> Array:
+    """Return the summaries of a series' steps, or of their running sums."""
+    steps = of_steps(outlook.distribution(), levels)
+    return of_running_sums(steps, outlook.quasi_paths(), levels) if cumulative else steps

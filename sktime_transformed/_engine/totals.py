@@ -1,7 +1,7 @@
 """A total's forecast: from its own past, and from the joint paths of its members."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,10 +36,17 @@ class OwnForecast(NamedTuple):
     errors: Array  # Of its one-step forecasts, by age; NaN where unknown.
     means: Array  # Of the steps.
     summaries: Array  # Of the steps, or of their running sums.
+    models: Any
 
 
 def own_forecast(
-    past: PastSum, times: pd.Index, *, grid: Grid, engine: Engine, levels: Array, cumulative: bool
+    past: PastSum,
+    times: pd.Index,
+    grid: Grid,
+    engine: Engine,
+    levels: Array,
+    cumulative: bool,
+    earlier: Any,
 ) -> OwnForecast | None:
     """At these times; None if the sum has no history that the engine's model can take."""
     values, calendar = past.values(), grid.calendar
@@ -50,7 +57,8 @@ def own_forecast(
     start = grid.origin + int(values.dates[0])
     history = History(calendar, start, start, values.values, None)
     # Alone, so that its fit does not depend on which other sums are at hand.
-    panel, _, failures = engine.fit(_ALONE, [history])
+    fitted = engine.finish(engine.study(_ALONE, [history], [("y",)], earlier), None)
+    panel, _, failures = fitted
     if failures or (model := panel.models[0]) is None:
         return None
     outlook = Outlook(model, positions - history.end)
@@ -63,7 +71,7 @@ def own_forecast(
         return None
     by_age = values.at(np.arange(1 - PAST_DATES, 1))[::-1]
     errors = by_age - past_errors(model, history, grid, with_means=True).means
-    return OwnForecast(errors, steps[MEAN], summaries)
+    return OwnForecast(errors, steps[MEAN], summaries, fitted.kept([("y",)]))
 
 
 @dataclass(frozen=True, kw_only=True)

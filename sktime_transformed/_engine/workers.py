@@ -57,6 +57,7 @@ class Workers:
     progress: bool
     backend: str | None
     backend_params: dict[str, Any] | None
+    on_done: Callable[[int], Any] | None = None  # Is told the size of each batch that is done.
 
     def in_this_process(self) -> "Workers":
         return replace(self, backend=None)
@@ -72,7 +73,7 @@ class Workers:
 
         with tqdm(total=len(items), unit="series", disable=not self.progress) as bar:
             for results in self._batches(work, items):
-                bar.update(len(results))
+                (self.on_done or bar.update)(len(results))
                 yield from results
 
     def _batches(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[list[Any]]:

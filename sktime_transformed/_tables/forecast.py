@@ -1,125 +1,49 @@
 """A long table in, a long table out."""
 
-from dataclasses import replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
-import numpy as np
 import pandas as pd
 
-from .._data.cleaning import InputTypeError, check_distinct_columns
-from .._data.columns import pandas_frame
-from .._engine.engine import Engine
 from .._engine.notes import warn_of
-from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, check_choice, check_count
-from .._sktime.auto import AutoTransformedARIMA
-from .._sktime.base import Forecaster
-from .frames import result_like
-from .groupings import find_groupings
-from .in_memory import forecast_rows
-from .partitions import forecast_partitions
-from .request import DEFAULT_ID, FAILURE, Columns, Request, find_columns, probabilities
-from .rows import read_dates
+from .outcome import Outcome
+from .parts import DaskParts, Parts, warn_from_task
+from .pipeline import forecast_parts
+from .read.dates import Dates
+from .request import (
+    DEFAULT_ID,
+    Request,
+    engine_of,
+    future_columns,
+    is_dask,
+    opened,
+    read_request,
+    selected,
+)
+from .write import PandasWriter, result_frame, writer_for
 
 
-def opened(table: Any, what: str) -> Any:
-    """A Dask frame as it is, and any other in memory; named index levels become columns."""
-    if isinstance(table, pd.Series) and any(table.index.names):
-        table = table.to_frame()
-    is_dask = nw.dependencies.is_dask_dataframe(table)
-    if is_dask or isinstance(table, pd.DataFrame):
-        index = table._meta.index if is_dask else table.index
-        if all(name is not None and name not in table.columns for name in index.names):
-            table = table.reset_index()
-        check_distinct_columns(table, what)
-    if is_dask:
-        return table
-    frame = nw.from_native(table, pass_through=True)
-    if isinstance(frame, nw.LazyFrame) and frame.implementation.is_polars():
-        return frame.collect()
-    if not isinstance(frame, nw.DataFrame):
-        raise InputTypeError(
-            f"{what} must be a pandas, polars or Dask frame, or an Arrow table, not of type "
-            f"{type(table).__name__}. Read a file first, as with pd.read_csv."
-        )
-    return frame
+def _forecast_partition(
+    like: pd.DataFrame, outcome: Outcome, dates: Dates, request: Request
+) -> pd.DataFrame:
+    warn_from_task(outcome.notes)
+    return result_frame(PandasWriter(like), [outcome], dates, request)
 
 
-def selected(frame: Any, names: list[Any]) -> Any:
-    """These columns of an opened table: in pandas, unless it is a Dask frame."""
-    if not isinstance(frame, nw.DataFrame):
-        return frame[names]
-    return pandas_frame(frame[:, [frame.columns.index(name) for name in names]])
+def _on_dask(table: Any, future: Any, request: Request) -> Any:
+    """Return a partition for each of the table's, and a last one with any totals."""
+    from dask.dataframe.utils import clear_known_categories
 
-
-def future_columns(future: Any, columns: Columns) -> Any:
-    """Those that are used, under the table's names for them; None if none is."""
-    if not columns.future:
-        return None
-    return selected(future, list(columns.future)).rename(columns=columns.future)
-
-
-def engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
-    if model is not None and not isinstance(model, Forecaster):
-        raise TypeError(
-            f"model must be a forecaster of this package, such as GaussianARIMA(), not {model!r}."
-        )
-    model = AutoTransformedARIMA(sp="auto") if model is None else model.clone()
-    options = {"n_jobs": n_jobs, "progress": progress}
-    # Not by `set_params`, which would forget what a pretrained model has learned.
-    vars(model).update({name: value for name, value in options.items() if value is not None})
-    return replace(model._engine(), falls_back=True)
-
-
-def read_request(
-    frame: Any,
-    second: Any,
-    engine: Engine,
-    *,
-    horizon: Any,
-    id_col: Any,
-    time_col: Any,
-    target_col: Any,
-    level: Any,
-    quantiles: Any,
-    regressors: Any,
-    freq: Any,
-    totals: Any,
-    cumulative: Any,
-    absent: Any,
-    new_series: bool = False,
-) -> Request:
-    """The arguments of `forecast`, checked against the opened table and `future`."""
-    horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
-    if not isinstance(cumulative, bool | np.bool_):
-        raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
-    if cumulative:
-        check_count("With cumulative=True, the horizon", horizon, 1, MAX_SUMMED_STEPS)
-    names = list(frame.columns)
-    columns = find_columns(
-        names,
-        None if second is None else list(second.columns),
-        id_col=id_col,
-        time_col=time_col,
-        target_col=target_col,
-        regressors=regressors,
-        censored=engine.reading.censored,
-        new_series=new_series,
-    )
-    request = Request(
-        columns=columns,
-        horizon=horizon,
-        probabilities=probabilities(level, quantiles),
-        engine=engine,
-        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
-        groupings=find_groupings(totals, columns.ids),
-        cumulative=bool(cumulative),
-        absent=check_choice("absent", absent, ("gap", "zero")),
-        new_series=new_series,
-    )
-    for name in {*columns.ids, columns.time} & {*request.outputs, FAILURE}:
-        raise ValueError(f"The result has a column {name!r} of its own; rename that of the table.")
-    return request
+    parts = DaskParts(table, request.columns)
+    frames, rows, dates = parts.parse(table, future, request.columns)
+    outcomes, _ = forecast_parts(parts, rows, dates, request)
+    likes = [table._meta] * len(outcomes) if request.groupings else frames
+    pairs = zip(likes, outcomes, strict=True)
+    partitions = [parts.run(_forecast_partition, *pair, dates, request) for pair in pairs]
+    meta = result_frame(PandasWriter(table._meta), [], None, request)
+    if request.new_series and request.columns.future_has_ids:
+        meta = clear_known_categories(meta)
+    return parts.frame(partitions, meta, "forecast")
 
 
 def forecast(
@@ -216,20 +140,15 @@ def forecast(
         totals=totals,
         cumulative=cumulative,
         absent=absent,
-        new_series=engine.reading.new_series,
     )
     columns, names = request.columns, list(frame.columns)
-    rows, ahead = selected(frame, columns.used_of(names)), future_columns(second, columns)
-    if not isinstance(frame, nw.DataFrame):
-        return forecast_partitions(rows, ahead, request)
+    used, ahead = selected(frame, columns.used_of(names)), future_columns(second, columns)
+    if is_dask(frame):
+        return _on_dask(used, ahead, request)
 
-    if nw.dependencies.is_dask_dataframe(ahead):
-        ahead = pandas_frame(nw.from_native(ahead.compute(), eager_only=True))
-    outcome = forecast_rows(rows, ahead, read_dates(rows[columns.time]), request)
-    if outcome.common_fault:
-        hint = " If the table holds several series, name their column with id_col=."
-        hint = hint if not columns.ids and "repeated" in outcome.common_fault else ""
-        raise ValueError(f"No series of the table can be forecast. {outcome.common_fault}{hint}")
-    warn_of(outcome.notes, stacklevel=2)
-    result = result_like(frame, columns, outcome)
+    _, rows, dates = Parts().parse(used, ahead, columns)
+    outcomes, _ = forecast_parts(Parts(), rows, dates, request)
+    outcomes[0].check_some_forecast(bool(columns.ids), "No series of the table can be forecast.")
+    warn_of([note for outcome in outcomes for note in outcome.notes], stacklevel=2)
+    result = result_frame(writer_for(frame), outcomes, dates, request)
     return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result

@@ -1,30 +1,38 @@
-"""The rows of a result, before they are written in the table's library."""
+"""The forecasts of some series or totals as arrays, before they are written as a table."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
+from .._data.id_text import Key
+from .._engine.stamps import NO_TIME
 from .._types import Array, Note
 
 
-class Outcome(NamedTuple):
-    rows: Array  # For each row of the result, a row of the table, or of `ids`, that has its ids.
-    times: pd.Series
-    values: pd.DataFrame
-    notes: list[Note]
-    # The first fault in the data, if every series has one: it is then the table's.
-    common_fault: str | None
-    ids: pd.DataFrame | None = None  # With totals, those of the series and the totals, as text.
-    new_ids: pd.DataFrame | None = None  # Else those that the table lacks, as its further rows.
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The first axis of every array is over the series, and the last of two or more over steps."""
 
-    def followed_by(self, other: "Outcome") -> "Outcome":
-        """Both have `ids`."""
-        assert self.ids is not None
-        return self._replace(
-            rows=np.r_[self.rows, len(self.ids) + other.rows],
-            times=pd.concat([self.times, other.times.astype(self.times.dtype)], ignore_index=True),
-            values=pd.concat([self.values, other.values], ignore_index=True),
-            notes=[*self.notes, *other.notes],
-            ids=pd.concat([self.ids, other.ids], ignore_index=True),
-        )
+    keys: list[Key]
+    id_rows: Array  # A row of the part with the series' ids; those of `new_ids` follow its own.
+    stamps: Array  # NO_TIME for a series whose dates ahead cannot be told.
+    values: Array  # The middle axis is over the request's outputs.
+    failures: list[str | None]
+    notes: list[Note]
+    new_ids: pd.DataFrame | None = None
+    # The first fault in the data, if every series has one: it is then the table's.
+    common_fault: str | None = None
+
+    @property
+    def is_listed(self) -> Array:
+        """Which steps get a row. A series without dates gets one, to say why."""
+        is_listed = self.stamps != NO_TIME
+        is_listed[:, 0] = True
+        return is_listed
+
+    def check_some_forecast(self, has_ids: bool, refusal: str) -> None:
+        if fault := self.common_fault:
+            hint = " If the table holds several series, name their column with id_col=."
+            raise ValueError(
+                f"{refusal} {fault}{hint if not has_ids and 'repeated' in fault else ''}"
+            )

@@ -1,14 +1,21 @@
 """The arguments of `forecast`, checked against the columns of the table before any row is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
+import pandas as pd
 
+from .._data.cleaning import InputTypeError, check_distinct_columns
+from .._data.columns import pandas_frame
 from .._data.containers import separator_advice
 from .._engine.checks import check_levels
 from .._engine.engine import Engine
+from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, check_choice, check_count
+from .._sktime.auto import AutoTransformedARIMA
+from .._sktime.base import Forecaster
 from .._types import Array
 
 FAILURE = "failure"
@@ -69,6 +76,14 @@ class Request:
     @property
     def outputs(self) -> list[str]:
         return ["median", "mean", *self.probabilities]
+
+    def check_names(self, kept: list[Any], added: list[Any]) -> None:
+        """Refuse a column that the result keeps, if it adds one of the same name."""
+        for name in kept:
+            if name in (*self.outputs, FAILURE, *added):
+                raise ValueError(
+                    f"The result has a column {name!r} of its own; rename that of the table."
+                )
 
 
 def probabilities(level: Any, quantiles: Any) -> dict[str, float]:
@@ -150,3 +165,135 @@ def find_columns(
     future = {name: own for name, own in future.items() if own in [*ids, time, *required]}
     future = future if required or names_series else {}
     return Columns(ids, time, target, required, optional, censored, future)
+
+
+def find_groupings(totals: Any, ids: list[Any]) -> tuple[tuple[bool, ...], ...]:
+    """From the finest to the coarsest. The series themselves are always given, and so left out."""
+    if isinstance(totals, bool | np.bool_):
+        listed = [ids[:count] for count in range(len(ids))] if totals else []
+    elif isinstance(totals, list | tuple) and all(isinstance(own, list | tuple) for own in totals):
+        listed = list(totals)
+    else:
+        raise ValueError(
+            "totals must be True, False or a list of groupings, each a list of id columns, such "
+            f"as [['store'], ['product'], []], where [] is the whole; not {totals!r}."
+        )
+    if totals and not ids:
+        raise ValueError(
+            "totals needs several series, but the table has no id column; name it with id_col=. "
+            "For the sum over the horizon, use cumulative=True."
+        )
+    groupings = set()
+    for names in listed:
+        found = [find_column(name, ids) for name in names]
+        if None in found:
+            raise ValueError(
+                f"The grouping {list(names)} of totals names {names[found.index(None)]!r}, which "
+                f"is not among the id columns {ids}. Add it to id_col, or correct the name."
+            )
+        groupings.add(tuple(name in found for name in ids))
+    groupings.discard((True,) * len(ids))
+    return tuple(sorted(groupings, key=lambda kept: (sum(kept), kept), reverse=True))
+
+
+def is_dask(frame: Any) -> bool:
+    return not isinstance(frame, nw.DataFrame) and nw.dependencies.is_dask_dataframe(frame)
+
+
+def opened(table: Any, what: str) -> Any:
+    """A Dask frame as it is, and any other in memory; named index levels become columns."""
+    if isinstance(table, pd.Series) and any(table.index.names):
+        table = table.to_frame()
+    if is_dask(table) or isinstance(table, pd.DataFrame):
+        index = table._meta.index if is_dask(table) else table.index
+        if all(name is not None and name not in table.columns for name in index.names):
+            table = table.reset_index()
+        check_distinct_columns(table, what)
+    if is_dask(table):
+        return table
+    frame = nw.from_native(table, pass_through=True)
+    if isinstance(frame, nw.LazyFrame) and frame.implementation.is_polars():
+        return frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        raise InputTypeError(
+            f"{what} must be a pandas, polars or Dask frame, or an Arrow table, not of type "
+            f"{type(table).__name__}. Read a file first, as with pd.read_csv."
+        )
+    return frame
+
+
+def selected(frame: Any, names: list[Any]) -> Any:
+    """These columns of an opened table: in pandas, unless it is a Dask frame."""
+    if not isinstance(frame, nw.DataFrame):
+        return frame[names]
+    return pandas_frame(frame[:, [frame.columns.index(name) for name in names]])
+
+
+def future_columns(future: Any, columns: Columns) -> Any:
+    """Those that are used, under the table's names for them; None if none is."""
+    if not columns.future:
+        return None
+    return selected(future, list(columns.future)).rename(columns=columns.future)
+
+
+def engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
+    if model is not None and not isinstance(model, Forecaster):
+        raise TypeError(
+            f"model must be a forecaster of this package, such as GaussianARIMA(), not {model!r}."
+        )
+    model = AutoTransformedARIMA(sp="auto") if model is None else model.clone()
+    options = {"n_jobs": n_jobs, "progress": progress}
+    # Not by `set_params`, which would forget what a pretrained model has learned.
+    vars(model).update({name: value for name, value in options.items() if value is not None})
+    return replace(model._engine(), falls_back=True)
+
+
+def read_request(
+    frame: Any,
+    second: Any,
+    engine: Engine,
+    *,
+    horizon: Any,
+    id_col: Any,
+    time_col: Any,
+    target_col: Any,
+    level: Any,
+    quantiles: Any,
+    regressors: Any,
+    freq: Any,
+    totals: Any,
+    cumulative: Any,
+    absent: Any,
+) -> Request:
+    """The arguments of `forecast`, checked against the opened table and `future`."""
+    horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
+    if not isinstance(cumulative, bool | np.bool_):
+        raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
+    if cumulative:
+        check_count("With cumulative=True, the horizon", horizon, 1, MAX_SUMMED_STEPS)
+    if is_dask(frame):  # The partitions are the tasks, so each fits its series where it runs.
+        engine = replace(engine, workers=engine.workers.in_this_process())
+    names = list(frame.columns)
+    columns = find_columns(
+        names,
+        None if second is None else list(second.columns),
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        regressors=regressors,
+        censored=engine.reading.censored,
+        new_series=engine.reading.new_series,
+    )
+    request = Request(
+        columns=columns,
+        horizon=horizon,
+        probabilities=probabilities(level, quantiles),
+        engine=engine,
+        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+        groupings=find_groupings(totals, columns.ids),
+        cumulative=bool(cumulative),
+        absent=check_choice("absent", absent, ("gap", "zero")),
+        new_series=engine.reading.new_series,
+    )
+    request.check_names([*columns.ids, columns.time], [])
+    return request

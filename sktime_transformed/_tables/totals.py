@@ -9,6 +9,7 @@ Only sums over series leave a part, and no number depends on how the table is sp
 """
 
 import hashlib
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,6 +23,7 @@ from .._engine.grid import Grid
 from .._engine.joint import JointShocks, PanelErrors
 from .._engine.members import Member, PastSum
 from .._engine.reconciling import Evidence, reconcile
+from .._engine.stamps import NO_TIME, to_times
 from .._engine.summaries import MEAN, check_defined
 from .._engine.sums import Dated, Summed, add_to, merged
 from .._engine.totals import OwnForecast, PathSum, own_forecast
@@ -29,11 +31,12 @@ from .._engine.workers import on_threads
 from .._tuning.totals import FEWEST_PATHS, MOST_PATHS, OWN_WEIGHT, PAST_DATES, PATH_BUDGET
 from .._types import Array, Note
 from ..exceptions import DataWarning
-from .absent import table_calendar
-from .dates import Dates
-from .groupings import Key, in_order, totals_of
+from .groupings import Key, as_text, in_order, totals_of
 from .outcome import Outcome
-from .request import FAILURE, Request
+from .parts import Parts
+from .read.absent import table_calendar
+from .read.dates import Dates
+from .request import Request
 
 # Threads simulate this many series at a time, whose paths are then added up and dropped.
 _WAVE = 64
@@ -41,7 +44,7 @@ _WAVE = 64
 
 class Series(NamedTuple):
     key: Key
-    first_row: int  # In the part's outcome.
+    number: int
     dates: Array | None  # Those of its rows, as `stamps`.
     member: Member | None  # None without a forecast.
     has_failed: bool
@@ -162,12 +165,10 @@ class Part:
 
     def moved(self, plan: Plan) -> Outcome:
         """The rows of its series."""
-        request = self.request
-        values = self.outcome.values[request.outputs].to_numpy(copy=True)
+        values = self.outcome.values.copy()
         for own, summaries in self._each(partial(self._summaries, plan=plan)):
-            values[own.first_row : own.first_row + request.horizon] = summaries.T
-        moved = self.outcome.values.assign(**dict(zip(request.outputs, values.T, strict=True)))
-        return self.outcome._replace(values=moved)
+            values[own.number] = summaries
+        return replace(self.outcome, values=values)
 
     def sums(self, plan: Plan) -> Sums:
         sums, shocks = Sums({}, {}), JointShocks(plan.errors, plan.n_paths // 2, seed=0)
@@ -180,7 +181,8 @@ class Part:
         return sums
 
 
-def grid_of(dates: Dates, last: Any, request: Request) -> Grid:
+def grid_of(dates: Dates, request: Request) -> Grid:
+    last = dates.last_time
     calendar = table_calendar(dates, request.freq)
     at_last = dates.times[[dates.times.get_loc(last)]]
     return Grid(calendar if isinstance(calendar, Calendar) else None, at_last)
@@ -201,24 +203,18 @@ def sums_to_fit(
 
 
 def own_forecasts(
-    sums: dict[Key, tuple[PastSum, pd.Index]], grid: Grid, request: Request
-) -> dict[Key, OwnForecast]:
-    workers = request.engine.workers.in_this_process()
-    forecast = partial(
-        own_forecast,
-        grid=grid,
-        engine=replace(request.engine, workers=workers),
-        levels=request.levels,
-        cumulative=request.cumulative,
-    )
-    found = {}
-    results = workers.map(lambda own: forecast(*own), list(sums.values()))
-    for key, result in zip(sums, results, strict=True):
-        if isinstance(result, Exception):
-            raise result
-        if result is not None:
-            found[key] = result
-    return found
+    survey: Survey, number: int, count: int, dates: Dates, request: Request, earlier: Any
+) -> tuple[dict[Key, OwnForecast], dict[Key, Any]]:
+    sums, grid = sums_to_fit(survey, request, slice(number, None, count)), grid_of(dates, request)
+    engine = replace(request.engine, workers=request.engine.workers.in_this_process())
+
+    def forecast(key: Key) -> Any:
+        old = None if earlier is None else earlier.get(key, {})
+        return own_forecast(*sums[key], grid, engine, request.levels, request.cumulative, old)
+
+    results = zip(sums, on_threads(forecast, list(sums), engine.workers.threads), strict=True)
+    found = {key: result for key, result in results if result is not None}
+    return found, {key: result.models for key, result in found.items()}
 
 
 def _evidence(
@@ -320,21 +316,43 @@ def totals_outcome(
             )
         else:
             blocks.append(sums.lone.get(key, np.full((len(outputs), len(at)), np.nan)))
-    numbers = np.arange(len(totals)).repeat([len(at) for at in ahead])
-    values = pd.DataFrame(np.hstack(blocks).T, columns=outputs)
-    values[FAILURE] = pd.array([_failure(survey.groups[k].failed) for k in totals], "string")[
-        numbers
-    ]
-    times = dates.written(survey.times_at(np.concatenate([np.empty(0, int), *ahead])))
-    ids = pd.DataFrame(totals, columns=request.columns.ids, dtype=object)
-    notes = _calendar_notes(survey, totals, ahead)
-    return Outcome(numbers, times.rename(request.columns.time), values, notes, None, ids)
+    values = np.full((len(totals), len(outputs), request.horizon), np.nan)
+    times = np.full((len(totals), request.horizon), NO_TIME)
+    for row, (block, at) in enumerate(zip(blocks[1:], ahead, strict=True)):
+        values[row, :, : len(at)], times[row, : len(at)] = block, at
+    return Outcome(
+        keys=totals,
+        id_rows=np.zeros(len(totals), int),
+        stamps=times,
+        values=values,
+        failures=[_failure(survey.groups[key].failed) for key in totals],
+        notes=_calendar_notes(survey, totals, ahead),
+    )
 
 
-def with_totals(part: Part, dates: Dates) -> Outcome:
-    """For a table that is all in one part."""
-    request, survey = part.request, part.survey()
-    own = own_forecasts(sums_to_fit(survey, request), part.grid, request)
-    plan = plan_for(survey, own, request)
-    series, sums = part.moved(plan), part.sums(plan)
-    return series.followed_by(totals_outcome(survey, own, plan, sums, dates, request))
+def _part(forecasts: Any, dates: Dates, request: Request) -> Part:
+    outcome, grid, series = forecasts.outcome, grid_of(dates, request), []
+    as_text(pd.DataFrame(outcome.keys, columns=request.columns.ids))
+    for number, key in enumerate(outcome.keys):
+        found, has_failed = forecasts.members.get(number), number in forecasts.failed
+        member = None if found is None else Member.of(found[0], found[1], grid, has_failed)
+        series.append(Series(key, number, outcome.stamps[number], member, has_failed))
+    times = to_times(np.unique(outcome.stamps[outcome.stamps != NO_TIME]), dates.times)
+    return Part(request=request, grid=grid, series=series, times=times, outcome=outcome)
+
+
+def with_totals(
+    parts: Parts, forecasts: list[Any], dates: Any, request: Request, earlier: Any
+) -> tuple[list[Any], Any]:
+    fitted = parts.each(_part, forecasts, dates, request)
+    survey = parts.added_up(parts.each(Part.survey, fitted), Survey.plus)
+    numbers = list(range(parts.count))
+    results = parts.each(own_forecasts, survey, numbers, parts.count, dates, request, earlier)
+    own, models = (
+        parts.added_up(parts.each(operator.getitem, results, place), operator.or_)
+        for place in (0, 1)
+    )
+    plan = parts.run(plan_for, survey, own, request)
+    sums = parts.added_up(parts.each(Part.sums, fitted, plan), Sums.plus)
+    totals = parts.run(totals_outcome, survey, own, plan, sums, dates, request)
+    return [*parts.each(Part.moved, fitted, plan), totals], models

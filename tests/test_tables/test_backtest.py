@@ -24,7 +24,7 @@ from sktime_transformed import (
 from sktime_transformed._engine import engine
 from sktime_transformed._engine.seasonal_naive import SeasonalNaive
 from sktime_transformed._models.context import NO_CONTEXT
-from sktime_transformed._tables.backtests import progress
+from sktime_transformed._tables.backtest import progress
 
 NAIVE = "seasonal_naive"
 MEAN = GaussianARIMA((0, 0, 0))

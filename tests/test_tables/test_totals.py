@@ -85,13 +85,13 @@ def test_auto_gives_the_same_on_any_partitions_and_threads():
 
 
 def test_dask_fits_each_series_once(monkeypatch):
-    fitted, fit = [], Engine.fit
+    fitted, fit = [], Engine.finish
 
-    def counted(self, layout, histories):
-        fitted.extend(histories)
-        return fit(self, layout, histories)
+    def counted(self, studied, tallies):
+        fitted.extend(studied.jobs)
+        return fit(self, studied, tallies)
 
-    monkeypatch.setattr(Engine, "fit", counted)
+    monkeypatch.setattr(Engine, "finish", counted)
     result = forecast(LIBRARIES["dask"](STORES), 3, id_col=IDS, model=PLAIN, totals=True)
     assert not fitted
     with dask.config.set(scheduler="sync"):

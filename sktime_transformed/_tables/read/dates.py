@@ -2,20 +2,23 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
-from .._data.cleaning import ISO_WEEK, guess_formats, to_times
-from .._data.frequency import CalendarError, named_calendar
-from .._data.panel_calendars import find_calendars
-from .._data.table import Table
-from .._types import Array, Note
+from ..._data.calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
+from ..._data.cleaning import ISO_WEEK, guess_formats
+from ..._data.cleaning import to_times as read_times
+from ..._data.frequency import CalendarError, named_calendar
+from ..._data.panel_calendars import find_calendars
+from ..._data.table import Table
+from ..._engine.stamps import NO_TIME, to_stamps
+from ..._types import Array, Note
+from .ids import check_single_values
 
-EMPTY, UNREADABLE = -1, -2
+UNREADABLE = NO_TIME + 1  # Stands for the stamp of a cell that holds something, but no time.
 
 
 def _values(column: pd.Series) -> pd.Index:
@@ -42,50 +45,70 @@ def _text_format(text: pd.Index, times: pd.Index) -> str | None:
     return None
 
 
-@dataclass(frozen=True)
-class Dates:
-    """The distinct entries of a time column, each with its place among the sorted `times`."""
+def _read_entries(entries: pd.Index, what: str) -> tuple[Array, pd.Index, str | None]:
+    """Return the stamp of each distinct entry, the times of the readable ones, and their format."""
+    stamps = np.zeros(len(entries), np.int64)
+    if is_text := _is_text(entries):
+        stamps[entries.str.strip() == ""] = NO_TIME
+        # A total, a footnote or a repeated header spoils its own series only.
+        has_digits = np.asarray(entries.str.contains(r"\d"), bool)
+        stamps[(stamps == 0) & ~has_digits & has_digits.any()] = UNREADABLE
+    is_date = stamps == 0
+    if not is_date.any():
+        raise ValueError(f"The {what} is empty; it must hold the dates.")
+    try:
+        times = read_times(entries[is_date], what)
+    except ValueError as error:
+        if not is_text or not (is_odd := _odd_ones(entries, is_date)).any():
+            raise type(error)(about_column(str(error))) from None
+        stamps[is_odd], is_date = UNREADABLE, is_date & ~is_odd
+        stamps[is_date], times, form = _read_entries(entries[is_date], what)
+        return stamps, times, form
+    stamps[is_date] = np.where(times.isna(), NO_TIME, to_stamps(times, times))
+    return stamps, times, _text_format(entries[is_date], times) if is_text else None
 
-    entries: pd.Index
-    places: Array
-    times: pd.Index
+
+@dataclass(frozen=True, kw_only=True)
+class Dates:
+    """The time column of a whole table, which every part reads its own rows by."""
+
+    entries: pd.Index  # The distinct cells.
+    entry_stamps: Array  # NO_TIME or UNREADABLE for a cell that is no time.
+    times: pd.Index  # Distinct and sorted.
+    last: int  # The stamp of the latest time with a value, or else of the latest time.
     text_format: str | None
 
     @classmethod
-    def read(cls, column: pd.Series) -> "Dates":
-        entries, what = _values(column.dropna().drop_duplicates()), f"column {column.name!r}"
-        places = np.zeros(len(entries), int)
-        if text := _is_text(entries):
-            entries = entries.sort_values()
-            places[entries.str.strip() == ""] = EMPTY
-            # A total, a footnote or a repeated header spoils its own series only.
-            has_digits = np.asarray(entries.str.contains(r"\d"), bool)
-            places[(places == 0) & ~has_digits & has_digits.any()] = UNREADABLE
-        if not (places == 0).any():
-            raise ValueError(f"The {what} is empty; it must hold the dates.")
-        try:
-            times = to_times(entries[places == 0], what)
-        except ValueError as error:
-            if not text or not (odd := _odd_ones(entries, places == 0)).any():
-                raise type(error)(about_column(str(error))) from None
-            places[odd] = UNREADABLE
-            return cls.read(column[column.isin(entries[places == 0])])._with(entries, places)
-        form = _text_format(entries[places == 0], times) if text else None
-        places[places == 0], times = times.factorize(sort=True)
-        return cls(entries, places, times, form)
-
-    def _with(self, entries: pd.Index, places: Array) -> "Dates":
-        """With further entries that are no dates."""
-        places = np.where(places == 0, self.places[self.entries.get_indexer(entries)], places)
-        return Dates(entries, places, self.times, self.text_format)
+    def read(cls, column: pd.Series, has_value: Array) -> "Dates":
+        check_single_values(column)
+        entries = _values(column.dropna().drop_duplicates())
+        entries = entries.sort_values() if _is_text(entries) else entries
+        stamps, times, form = _read_entries(entries, f"column {column.name!r}")
+        dates = cls(
+            entries=entries,
+            entry_stamps=stamps,
+            times=times.factorize(sort=True)[1],
+            last=int(stamps.max()),
+            text_format=form,
+        )
+        last = int(dates.of_rows(column[has_value]).max(initial=NO_TIME))
+        return replace(dates, last=last) if last > UNREADABLE else dates
 
     @property
     def are_weeks(self) -> bool:
         return "%V" in (self.text_format or "")
 
-    def codes(self, column: pd.Series) -> Array:
-        """Each row's place among `times`, or EMPTY or UNREADABLE."""
-        return np.r_[self.places, EMPTY][self.entries.get_indexer(_values(column))]
+    @property
+    def stamps(self) -> Array:
+        return to_stamps(self.times, self.times)
+
+    @property
+    def last_time(self) -> Any:
+        return self.times[np.searchsorted(self.stamps, self.last)]
+
+    def of_rows(self, column: pd.Series) -> Array:
+        """Return the stamp of each cell of the table's own column, or NO_TIME or UNREADABLE."""
+        return np.r_[self.entry_stamps, NO_TIME][self.entries.get_indexer(_values(column))]
 
     def of_second_table(self, column: pd.Series) -> pd.Index:
         """Its dates, which may be too few to show by themselves whether the day comes first."""
@@ -95,7 +118,7 @@ class Dates:
             times = pd.to_datetime(values.str.strip(), format=self.text_format, errors="coerce")
             if not times.hasnans:
                 return times
-        times = to_times(values, "future")
+        times = read_times(values, "future")
         zones = [getattr(own, "tz", None) for own in (times, self.times)]
         if times.dtype.kind != self.times.dtype.kind or (zones[0] is None) != (zones[1] is None):
             raise ValueError(

@@ -6,18 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._data.id_text import id_text
+from ..._data.id_text import TOTAL, Key, id_text
+from ..._engine.stamps import NO_TIME, to_times
 from ..._limits import MAX_LENGTH, check_count
 from ..._reports.plots.forecasts import Fan, Picture, fan_grid
 from ..._types import Array
-from ..dates import Dates
-from ..forecast import opened, selected
-from ..groupings import TOTAL, Key
-from ..request import FAILURE
-from .backtest import MODEL
-from .records import NO_TIME, Record, times_of
+from ..read.dates import Dates
+from ..request import FAILURE, opened, selected
+from .records import Record
 from .results import Matched, ResultPart, interval_levels, is_backtest, reading_of
-from .runs import BASELINE
+from .run import BASELINE, MODEL
 
 _SHOWN, _MOST_SHOWN = 9, 60
 _SHORTEST_PAST = 24
@@ -37,12 +35,13 @@ def _keys(result: ResultPart) -> frozenset[Key]:
     return frozenset(result.keys)
 
 
-def _chosen(every: frozenset[Key], ids: Any, names: list[Any]) -> list[Key]:
+def _chosen(every: frozenset[Key], ids: Any, names: list[Any]) -> tuple[Key, ...]:
     """By default the first few, with the widest totals before the rest."""
     if not every:
         raise ValueError("The result has no rows; check how they were picked.")
     if ids is None:
-        return sorted(every, key=lambda key: (-key.count(TOTAL), _in_number_order(key)))[:_SHOWN]
+        ordered = sorted(every, key=lambda key: (-key.count(TOTAL), _in_number_order(key)))
+        return tuple(ordered[:_SHOWN])
     is_one = isinstance(ids, tuple) and len(names) > 1 and not pd.api.types.is_list_like(ids[0])
     listed = [ids] if is_one or not pd.api.types.is_list_like(ids) else list(ids)
     check_count("The number of ids", len(listed), 1, _MOST_SHOWN)
@@ -57,14 +56,16 @@ def _chosen(every: frozenset[Key], ids: Any, names: list[Any]) -> list[Key]:
                 + (cure if names else "It is a single series, so leave out ids.")
             )
         keys.append(key)
-    return list(dict.fromkeys(keys))
+    return tuple(dict.fromkeys(keys))
 
 
 def _in_number_order(key: Key) -> list[tuple[int, str]]:
     return [(len(own) if own.isdigit() else 0, own) for own in key]
 
 
-def _series(result: ResultPart, records: dict[Key, Record], keys: list[Key]) -> dict[Key, _Series]:
+def _series(
+    result: ResultPart, records: dict[Key, Record], keys: tuple[Key, ...]
+) -> dict[Key, _Series]:
     found = {}
     for number, key in enumerate(result.keys):
         if key in keys:
@@ -82,7 +83,7 @@ def _series(result: ResultPart, records: dict[Key, Record], keys: list[Key]) -> 
 
 def _axis(times: Array, dates: Dates) -> Any:
     """As matplotlib can draw them: dates on their own wall clock, and durations in hours."""
-    index = times_of(times, dates)
+    index = to_times(times, dates.times)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp().to_numpy()
     if isinstance(index, pd.TimedeltaIndex):
@@ -135,11 +136,11 @@ def _picture(
     times, values = np.empty(0, np.int64), np.empty(0)
     if record is not None and shows_past:
         ahead = np.unique(own.times[np.isin(own.cutoffs, cutoffs)])
-        first = int(np.searchsorted(record.times, ahead[0])) if len(ahead) else len(record.times)
+        first = int(np.searchsorted(record.stamps, ahead[0])) if len(ahead) else len(record.stamps)
         count = max(_SHORTEST_PAST, 2 * len(ahead), 2 * record.season) if n_past is None else n_past
         end = record.count_until(ahead[-1]) if len(ahead) else None
         shown = slice(max(first - count, 0), end)
-        times, values = record.times[shown], record.values[shown]
+        times, values = record.stamps[shown], record.values[shown]
     title = ", ".join("total" if part == TOTAL else part for part in key)
     of_fan = own.rows if models[0] is None else own.rows[own.rows[MODEL] == models[0]]
     if FAILURE in of_fan and of_fan[FAILURE].notna().any():
@@ -214,14 +215,16 @@ def plot_forecasts(
         absent=absent,
     )
     infers_absent = absent is None and is_backtest(names)
-    matched = Matched.of(selected(frame, names), past, request, infers_absent)
-    task, added_up = matched.parts.run, matched.parts.added_up
-    every = added_up((task(_keys, own) for own in matched.results), operator.or_)
-    keys = task(_chosen, every, ids=ids, names=request.columns.ids)
-    pairs = zip(matched.results, matched.records, strict=True)
-    found = added_up((task(_series, *pair, keys) for pair in pairs), operator.or_)
-    keys, found, count, span, is_cumulative = matched.parts.computed(
-        keys, found, task(len, every), matched.span, matched.is_cumulative
+    matched = Matched(selected(frame, names), past, request, infers_absent)
+    parts = matched.parts
+    every = parts.added_up(parts.each(_keys, matched.results), operator.or_)
+    count = parts.run(len, every)
+    keys = parts.run(_chosen, every, ids, request.columns.ids)
+    found = parts.added_up(
+        parts.each(_series, matched.results, matched.records, keys), operator.or_
+    )
+    keys, found, count, dates, is_cumulative = parts.computed(
+        keys, found, count, matched.dates, matched.is_cumulative
     )
     for key in keys:
         if found[key].record is None and found[key].rows["median"].notna().any():
@@ -230,7 +233,7 @@ def plot_forecasts(
             )
     models = _models(list(found.values()), model, names)
     pictures = [
-        _picture(key, found[key], models, span.dates, n_past, shows_past=not is_cumulative)
+        _picture(key, found[key], models, dates, n_past, shows_past=not is_cumulative)
         for key in keys
     ]
     label = str(request.columns.target) + (", running sum" if is_cumulative else "")

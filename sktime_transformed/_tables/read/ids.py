@@ -1,14 +1,14 @@
-"""Ids across two tables, which may hold the same ids in different types."""
+"""Ids as text, and across two tables, which may hold the same ids in different types."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.cleaning import InputTypeError
-from .._data.columns import holds_collections
-from .._data.id_text import loose_label
-from .._types import Array
+from ..._data.cleaning import InputTypeError
+from ..._data.columns import holds_collections
+from ..._data.id_text import Key, id_text, loose_label
+from ..._types import Array
 
 
 def check_single_values(column: pd.Series, where: str = "") -> None:
@@ -17,6 +17,12 @@ def check_single_values(column: pd.Series, where: str = "") -> None:
             f"The column {column.name!r}{where} holds lists or records, but must hold single "
             "values. Split it into columns, or name another."
         )
+
+
+def keys_of(ids: pd.DataFrame) -> list[Key]:
+    """Return each row's ids as text, which is the same whatever their types."""
+    columns = [[id_text(value) for value in column.tolist()] for _, column in ids.items()]
+    return list(zip(*columns, strict=True)) if columns else [()] * len(ids)
 
 
 def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
@@ -59,3 +65,34 @@ def id_hashes(ids: pd.DataFrame) -> Array:
         labels = np.array([*map(loose_label, values), ""], object)
         hashes[name] = pd.util.hash_array(labels, categorize=False)[codes]
     return pd.util.hash_pandas_object(pd.DataFrame(hashes), index=False).to_numpy()
+
+
+def cannot_hold(name: Any, dtype: Any, ids: list[Any]) -> ValueError:
+    return ValueError(
+        f"future has new ids, such as {ids[:3]}, that the table's column {name!r} of type {dtype} "
+        "cannot hold. Give the column a type that can, such as text, or correct the ids."
+    )
+
+
+def _converted(value: Any, dtype: Any, is_text: bool) -> Any:
+    """None if a column of this type cannot hold it."""
+    if is_text:
+        return id_text(value)
+    try:
+        plain = int(loose_label(value)) if dtype.kind in "iu" else value
+        held = pd.Series([plain], dtype=object).astype(dtype).tolist()[0]
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return held if loose_label(held) == loose_label(value) else None
+
+
+def as_table_holds(column: pd.Series, own: pd.Series) -> pd.Series:
+    """A column of ids of `future`, as objects of the kind that the table's column has."""
+    kinds = own.cat.categories if isinstance(own.dtype, pd.CategoricalDtype) else own
+    is_text = pd.api.types.infer_dtype(kinds) == "string"
+    codes, distinct = pd.factorize(column)
+    given = distinct.tolist()
+    held = [_converted(value, kinds.dtype, is_text) for value in given]
+    if refused := [value for value, found in zip(given, held, strict=True) if found is None]:
+        raise cannot_hold(column.name, own.dtype, refused)
+    return pd.Series(held, dtype=object).iloc[codes].reset_index(drop=True)

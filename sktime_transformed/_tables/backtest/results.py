@@ -7,24 +7,26 @@ show that, and are checked against the table on the way.
 import operator
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._data.calendar import Calendar
+from ..._data.id_text import TOTAL, Key
+from ..._engine.stamps import NO_TIME, to_stamps
 from ..._engine.sums import merged
 from ..._limits import check_choice
 from ..._types import Array
-from ..absent import table_calendar
-from ..forecast import selected
-from ..groupings import TOTAL, Grouping, Key
-from ..ids import check_single_values
-from ..request import Columns, Request, find_columns
-from .backtest import CUTOFF, MODEL, baseline_engine
-from .parts import Parts, Span, is_dask
-from .records import NO_TIME, Record, Records, keys_of, stamps_of, total_records
+from ..groupings import Grouping
+from ..parts import DaskParts, Parts
+from ..read.absent import table_calendar
+from ..read.dates import Dates
+from ..read.ids import check_single_values, keys_of
+from ..request import Columns, Request, find_columns, is_dask, selected
+from .records import Record, Records, total_records
+from .run import CUTOFF, MODEL, baseline_engine
 
 _BOUND = re.compile(r"(lower|upper|quantile)_([\d.]+(?:e-\d+)?)")
 # A result may have been through a file, or through 32-bit floats.
@@ -104,6 +106,15 @@ def reading_of(
     )
 
 
+def _stamps_of(column: pd.Series, dates: Dates) -> Array:
+    """Return the stamps of times that are written as the table writes them; NO_TIME for a null."""
+    codes, distinct = pd.factorize(column)
+    if not len(distinct):
+        return np.full(len(column), NO_TIME)
+    times = dates.of_second_table(pd.Series(distinct, name=column.name))
+    return np.r_[to_stamps(times, dates.times), NO_TIME][codes]
+
+
 class Window(NamedTuple):
     key: Key
     cutoff: int
@@ -113,12 +124,12 @@ class Window(NamedTuple):
 class ResultPart:
     """Some rows of a result, with their series and times. A forecast has `NO_TIME` for cutoff."""
 
-    def __init__(self, frame: pd.DataFrame, span: Span, columns: Columns) -> None:
+    def __init__(self, frame: pd.DataFrame, dates: Dates, columns: Columns) -> None:
         self.frame = frame
-        self.times = stamps_of(frame[columns.time], span.dates)
+        self.times = _stamps_of(frame[columns.time], dates)
         self.cutoffs, self.truth = np.full(len(frame), NO_TIME), np.full(len(frame), np.nan)
         if is_backtest(list(frame.columns)):
-            self.cutoffs = stamps_of(frame[CUTOFF], span.dates)
+            self.cutoffs = _stamps_of(frame[CUTOFF], dates)
             self.truth = self.numbers(columns.target)
         self.series = np.zeros(len(frame), int)
         if columns.ids:
@@ -188,75 +199,46 @@ def _mismatch(result: ResultPart, records: dict[Key, Record]) -> Mismatch:
     return mismatch
 
 
-def _all_records(own: Records, totals: dict[Key, Record]) -> dict[Key, Record]:
-    return totals | own.by_key
+def _with_totals(records: Records, totals: dict[Key, Record]) -> dict[Key, Record]:
+    return totals | records.by_key
 
 
-def _sums(own: Records, groupings: frozenset[Grouping]) -> Any:
-    return own.sums(tuple(sorted(groupings)))
-
-
-def _with_zeros(span: Span, mismatch: Mismatch, request: Request) -> Request:
+def _with_zeros(dates: Dates, mismatch: Mismatch, request: Request) -> Request:
     """True values where the table has no row show that its absent rows were read as zeros."""
-    has_calendar = isinstance(table_calendar(span.dates, request.freq), Calendar)
-    return (
-        replace(request, absent="zero")
-        if mismatch.unknown is not None and has_calendar
-        else request
-    )
+    if mismatch.unknown is None or not isinstance(table_calendar(dates, request.freq), Calendar):
+        return request
+    return replace(request, absent="zero")
 
 
-def _read_again(
-    own: Records, frame: pd.DataFrame, span: Span, request: Request, before: str
-) -> Records:
-    return own if request.absent == before else Records(frame, span, request)
+def _read_again(records: Records, dates: Dates, request: Request) -> Records:
+    return Records(records.rows.parsed, dates, request) if request.absent == "zero" else records
 
 
-@dataclass(frozen=True, kw_only=True)
 class Matched:
     """A result and its table in the same parts. On Dask, all but `parts` are still to compute."""
 
-    parts: Parts
-    span: Any
-    results: list[Any]  # A `ResultPart` each.
-    records: list[Any]  # Those of each part's series, and of all totals, by key.
-    is_cumulative: Any
-
-    @classmethod
-    def of(cls, result: Any, table: Any, request: Request, infers_absent: bool) -> "Matched":
+    def __init__(self, result: Any, table: Any, request: Request, infers_absent: bool) -> None:
         """The table is opened, and the result is in pandas or on Dask."""
         columns = request.columns
-        rows = selected(table, columns.used_of(list(table.columns)))
-        parts = Parts.of(result if is_dask(result) and not is_dask(rows) else rows, columns)
-        task, added_up = parts.run, parts.added_up
-        frames = parts.plain(parts.split(parts.like(rows), columns))
-        span = parts.span(frames, columns)
-        results = [
-            task(ResultPart, own, span, columns=columns)
-            for own in parts.plain(parts.split(parts.like(result), columns))
-        ]
-        groupings = added_up((task(ResultPart.groupings, own) for own in results), operator.or_)
-
-        def compared(series: list[Any], request: Any) -> tuple[list[Any], Any]:
-            sums = added_up((task(_sums, own, groupings) for own in series), merged)
-            totals = task(total_records, sums, span, request)
-            records = [task(_all_records, own, totals) for own in series]
-            pairs = zip(results, records, strict=True)
-            return records, added_up((task(_mismatch, *pair) for pair in pairs), Mismatch.plus)
-
-        series = [task(Records, frame, span, request=request) for frame in frames]
-        records, mismatch = compared(series, parts.given(request))
+        table = selected(table, columns.used_of(list(table.columns)))
+        lazy = [frame for frame in (table, result) if is_dask(frame)]
+        self.parts = parts = DaskParts(lazy[0], columns) if lazy else Parts()
+        _, rows, self.dates = parts.parse(table, None, columns)
+        frames = parts.plain(parts.split(result, columns))
+        self.results = parts.each(ResultPart, frames, self.dates, columns)
+        records = parts.each(Records, rows, self.dates, request)
+        self.records, mismatch = self._compared(records, request)
         if infers_absent:
-            again = task(_with_zeros, span, mismatch, request=request)
-            series = [
-                task(_read_again, own, frame, span, again, before=request.absent)
-                for own, frame in zip(series, frames, strict=True)
-            ]
-            records, mismatch = compared(series, again)
-        return cls(
-            parts=parts,
-            span=span,
-            results=results,
-            records=records,
-            is_cumulative=task(Mismatch.is_cumulative, mismatch),
-        )
+            request = parts.run(_with_zeros, self.dates, mismatch, request)
+            records = parts.each(_read_again, records, self.dates, request)
+            self.records, mismatch = self._compared(records, request)
+        self.is_cumulative = parts.run(Mismatch.is_cumulative, mismatch)
+
+    def _compared(self, of_series: list[Any], request: Any) -> tuple[list[Any], Any]:
+        """Return the records of each part's series and of all totals, and their mismatch."""
+        parts = self.parts
+        groupings = parts.added_up(parts.each(ResultPart.groupings, self.results), operator.or_)
+        sums = parts.added_up(parts.each(Records.sums, of_series, groupings), merged)
+        totals = parts.run(total_records, sums, self.dates, request)
+        records = parts.each(_with_totals, of_series, totals)
+        return records, parts.added_up(parts.each(_mismatch, self.results, records), Mismatch.plus)

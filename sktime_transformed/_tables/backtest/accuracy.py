@@ -7,17 +7,14 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
+from ..._data.id_text import Key
 from ..._engine.notes import warn_of
 from ..._reports.scores import naive_scales, pinball_loss
 from ..._types import Array, Note
 from ...exceptions import DataWarning
-from ..forecast import opened, selected
-from ..groupings import Key
-from ..request import Columns, find_column
-from ..tasks import lazy_frame, warn_from_task
-from .backtest import CUTOFF, MODEL, checked_season
-from .libraries import column_like, frame_like, picked
-from .parts import is_dask
+from ..parts import DaskParts, warn_from_task
+from ..request import Columns, find_column, is_dask, opened, selected
+from ..write import PandasWriter, Writer, writer_for
 from .records import Record
 from .results import (
     Matched,
@@ -27,6 +24,7 @@ from .results import (
     quantile_columns,
     reading_of,
 )
+from .run import CUTOFF, MODEL, checked_season
 
 STEP = "step"
 _ROW = "__row_of_result"
@@ -147,17 +145,17 @@ class Scoring:
             message += f" In {n_empty} rows no series is left, and the scores are empty."
         return [(DataWarning, message)]
 
-    def written(self, like: nw.DataFrame[Any], total: pd.DataFrame, label: Any) -> Any:
+    def written(self, writer: Writer, total: pd.DataFrame, label: Any) -> Any:
         """`label` gives the column of a name in `by`, from that name and its place there."""
         columns = {}
         for place, name in enumerate(self.by):
             if self.is_step(name):
-                columns[name] = column_like(like, total[f"key {place}"].to_numpy(np.int64))
+                columns[name] = writer.numbers(total[f"key {place}"].to_numpy(np.int64))
             else:
                 columns[name] = label(name, place)
-        columns |= {name: column_like(like, total[name].to_numpy(float)) for name in self.scores}
-        columns |= {name: column_like(like, total[name].to_numpy(np.int64)) for name in _COUNTS}
-        return frame_like(like, columns)
+        columns |= {name: writer.numbers(total[name].to_numpy(float), True) for name in self.scores}
+        columns |= {name: writer.numbers(total[name].to_numpy(np.int64)) for name in _COUNTS}
+        return writer.frame(columns)
 
     def partition(self, total: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
         """For a result on Dask, of which `like` has the types."""
@@ -167,12 +165,12 @@ class Scoring:
             return total[f"label {place}"].astype("category" if is_category else like[name].dtype)
 
         warn_from_task(self.notes(total))
-        return self.written(nw.from_native(like, eager_only=True), total, label)
+        return self.written(PandasWriter(like), total, label)
 
     def empty(self, like: pd.DataFrame) -> pd.DataFrame:
         total = pd.DataFrame(columns=[*self._keys, *self.scores, *_COUNTS])
-        frame = nw.from_native(like, eager_only=True)
-        return self.written(frame, total, lambda name, _: like[name].reset_index(drop=True))
+        like = like.reset_index(drop=True)
+        return self.written(PandasWriter(like), total, lambda name, _: like[name])
 
 
 def _find_by(by: Any, names: list[Any], columns: Columns) -> list[Any]:
@@ -276,18 +274,16 @@ def accuracy(
     rows = selected(frame, names)
     if not is_dask(frame):  # To find its labels again, wherever a row is scored.
         rows = rows.assign(**{_ROW: np.arange(len(rows))})
-    matched = Matched.of(rows, past, request, infers_absent=absent is None)
-    task = matched.parts.run
-    pairs = zip(matched.results, matched.records, strict=True)
-    total = task(
-        scoring.added, *(task(scoring.tally, *pair, matched.is_cumulative) for pair in pairs)
-    )
-    if is_dask(frame):
-        partition = task(scoring.partition, total, like=rows._meta)
-        return lazy_frame([partition], scoring.empty(rows._meta), "accuracy")
+    matched = Matched(rows, past, request, infers_absent=absent is None)
+    parts = matched.parts
+    tallies = parts.each(scoring.tally, matched.results, matched.records, matched.is_cumulative)
+    total = parts.run(scoring.added, *tallies)
+    if isinstance(parts, DaskParts) and is_dask(frame):
+        partition = parts.run(scoring.partition, total, rows._meta)
+        return parts.frame([partition], scoring.empty(rows._meta), "accuracy")
 
-    (total,) = matched.parts.computed(total)
+    (total,) = parts.computed(total)
     warn_of(scoring.notes(total), stacklevel=2)
-    firsts = total["row"].to_numpy()
-    scores = scoring.written(frame, total, lambda name, _: picked(frame, name, firsts))
+    writer, firsts = writer_for(frame), total["row"].to_numpy()
+    scores = scoring.written(writer, total, lambda name, _: writer.take(writer.table[name], firsts))
     return scores.lazy() if nw.dependencies.is_polars_lazyframe(result) else scores

@@ -1,0 +1,143 @@
+"""What happened: each series of a table on its calendar, and the sums of the series."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._data.calendar import Calendar
+from ..._data.history import spread_out
+from ..._data.id_text import Key
+from ..._data.table import Table
+from ..._data.timeline import CalendarTimeline
+from ..._engine.seasonal_naive import season_of
+from ..._engine.stamps import StampFinder, to_stamps
+from ..._engine.sums import add_to
+from ..._limits import MAX_MAGNITUDE
+from ..._types import Array
+from ..groupings import Grouping, totals_of
+from ..read.absent import with_every_date
+from ..read.dates import Dates, calendars
+from ..read.ids import keys_of
+from ..read.rows import ParsedRows, SeriesRows
+from ..request import Request
+
+
+class Record(NamedTuple):
+    """A series at every step from its first value to its last; NaN where it is unknown."""
+
+    stamps: Array
+    values: Array
+    season: int
+    unknown_from: int  # The stamp after its last, from which it cannot be told to add nothing.
+
+    def count_until(self, stamps: Any) -> Any:
+        return np.searchsorted(self.stamps, stamps, side="right")
+
+    def at(self, stamps: Array, elsewhere: float = np.nan) -> Array:
+        places = self.count_until(stamps) - 1
+        return np.where(self.stamps[places] == stamps, self.values[places], elsewhere)
+
+    def summed(self, cutoff: int, stamps: Array) -> Array:
+        """Return the sum of the values after the cutoff, up to each of these times."""
+        first = self.count_until(cutoff)
+        sums = np.r_[np.full(first, np.nan), np.cumsum(self.values[first:])]
+        return self._replace(values=sums).at(stamps)
+
+    def __add__(self, other: Any) -> "Record":
+        """A series adds nothing before it begins, nor when closed; after its end, who knows."""
+        stamps = np.union1d(self.stamps, other.stamps)
+        unknown_from = min(self.unknown_from, other.unknown_from)
+        values = self.at(stamps, elsewhere=0.0) + other.at(stamps, elsewhere=0.0)
+        return Record(stamps, np.where(stamps < unknown_from, values, np.nan), 1, unknown_from)
+
+
+def _clear_unusable(table: Table) -> None:
+    """An absurd value, or one of two that disagree, is no true value."""
+    values = table.values[:, 0]
+    is_unusable = np.abs(values) > MAX_MAGNITUDE
+    if table.has_repeats:
+        instances = np.repeat(np.arange(len(table)), np.diff(table.bounds))
+        by_time = pd.Series(values).groupby([instances, table.codes])
+        is_unusable |= by_time.transform("nunique", dropna=False).to_numpy() > 1
+    table.values = np.where(is_unusable, np.nan, values)[:, None]
+
+
+def _records(table: Table, dates: Dates, freq: Any) -> list[tuple[Record, bool]]:
+    """Return each series' record, and whether it has a calendar; if not, its rows are its steps.
+
+    Times that never occur in a series, such as Sundays, are no steps of it.
+    """
+    _clear_unusable(table)
+    finder, records = StampFinder(dates.times), []
+    for instance, calendar in enumerate(calendars(table, dates, freq, trading=True)[0]):
+        # A stray date may be too far off to be reached step by step.
+        with suppress(ValueError):
+            if isinstance(calendar, Calendar):
+                positions, values, _ = table.rows(instance, calendar)
+                start, length = int(positions[0]), int(positions[-1] - positions[0]) + 1
+                values = spread_out(positions, values[:, 0], start, length)
+                stamps = finder.between(calendar, start, start + length)
+                season = season_of(CalendarTimeline(calendar, start).cycles())
+                records.append((Record(stamps[:-1], values, season, int(stamps[-1])), True))
+                continue
+        span = slice(table.bounds[instance], table.bounds[instance + 1])
+        codes, firsts = np.unique(table.codes[span], return_index=True)
+        stamps = to_stamps(table.times[codes], dates.times)
+        records.append((Record(stamps, table.values[span][firsts, 0], 1, stamps[-1] + 1), False))
+    return records
+
+
+def table_steps(dates: Dates, request: Request) -> Record:
+    """Return the steps of the table as a whole, up to its last value."""
+    dates = with_every_date(dates, request.freq) if request.absent == "zero" else dates
+    table = Table(pd.Series(0.0, dates.times[dates.stamps <= dates.last]), "y")
+    return _records(table, dates, request.freq)[0][0]
+
+
+class Records:
+    """Those of the series of one part, by their ids. A series without a value has none."""
+
+    def __init__(self, parsed: ParsedRows, dates: Dates, request: Request) -> None:
+        self.rows = rows = SeriesRows(parsed, dates, request)
+        self.keys = keys_of(rows.ids)  # By the number of the series.
+        if len(set(self.keys)) < len(self.keys):
+            raise ValueError(
+                f"The columns {request.columns.ids} hold ids of different types that read alike, "
+                "such as 7 and '7'. Convert them to one type, as with astype(str)."
+            )
+        self.by_key: dict[Key, Record] = {}
+        self._irregular: set[Key] = set()
+        is_value, every = parsed.has_value & (rows.codes >= 0), rows.dates.stamps
+        firsts = np.full(len(rows), len(every))
+        np.minimum.at(firsts, rows.series[is_value], rows.codes[is_value])
+        numbers = np.flatnonzero(firsts < len(every))
+        np.minimum.at(firsts, *rows.zeros)
+        if not len(numbers):
+            return
+        found = _records(rows.past(numbers, rows.labels()), rows.dates, request.freq)
+        for number, (record, has_calendar) in zip(numbers.tolist(), found, strict=True):
+            key, kept = self.keys[number], record.stamps >= every[firsts[number]]
+            self.by_key[key] = record._replace(
+                stamps=record.stamps[kept], values=record.values[kept]
+            )
+            if not has_calendar:
+                self._irregular.add(key)
+
+    def sums(self, groupings: Iterable[Grouping]) -> dict[Key, Record]:
+        sums: dict[Key, Record] = {}
+        every = self.rows.dates.stamps
+        for key, record in self.by_key.items() if groupings else ():
+            if key in self._irregular:  # A date that it lacks is then no closed one.
+                stamps = every[(every >= record.stamps[0]) & (every <= record.stamps[-1])]
+                record = record._replace(stamps=stamps, values=record.at(stamps))
+            for total in totals_of(key, groupings):
+                add_to(sums, total, record)
+        return sums
+
+
+def total_records(sums: dict[Key, Record], dates: Dates, request: Request) -> dict[Key, Record]:
+    season = table_steps(dates, request).season if sums else 1
+    return {key: record._replace(season=season) for key, record in sums.items()}

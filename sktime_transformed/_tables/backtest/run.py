@@ -1,0 +1,355 @@
+"""`forecast` from past cutoffs, beside what then happened."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from ..._data.id_text import Key
+from ..._data.reading import Reading
+from ..._engine.engine import Engine
+from ..._engine.notes import warn_of
+from ..._engine.seasonal_naive import SeasonalNaive
+from ..._engine.sums import merged
+from ..._engine.workers import Workers
+from ..._limits import MAX_LENGTH, check_count
+from ..._sktime.auto import AutoTransformedARIMA
+from ..._types import Array, Note
+from ...exceptions import DataWarning
+from ..outcome import Outcome
+from ..parts import DaskParts, Parts, warn_from_task
+from ..pipeline import Kept, forecast_parts
+from ..read.dates import Dates
+from ..request import (
+    DEFAULT_ID,
+    Request,
+    engine_of,
+    future_columns,
+    is_dask,
+    opened,
+    read_request,
+    selected,
+)
+from ..write import PandasWriter, Writer, listed, result_frame, time_column, writer_for
+from .progress import Progress
+from .records import Record, Records, table_steps
+from .windows import Census, Cutter, Windows, cut_dates, dates_seen, seen_in_both
+
+BASELINE = "seasonal_naive"
+CUTOFF, MODEL = "cutoff", "model"
+
+
+def _named(model: Any) -> dict[str, Any]:
+    if isinstance(model, list | tuple):
+        raise TypeError("Give several models as a dict that names them: {'a': one, 'b': other}.")
+    if not isinstance(model, Mapping):
+        return {(AutoTransformedARIMA if model is None else type(model)).__name__: model}
+    if not model or not all(isinstance(name, str) for name in model):
+        raise ValueError(
+            f"A dict of models needs at least one, and text for their names, not {list(model)}."
+        )
+    if BASELINE in model:
+        raise ValueError(f"{BASELINE!r} names the baseline, which always runs; rename that model.")
+    return dict(model)
+
+
+def checked_season(season_length: Any) -> int | None:
+    if season_length is None:
+        return None
+    return check_count("season_length", season_length, 1, MAX_LENGTH)
+
+
+def baseline_engine(season_length: int | None = None, trading_calendars: bool = False) -> Engine:
+    return Engine(
+        fitter=SeasonalNaive(season_length),
+        reading=Reading(trading_calendars=trading_calendars),
+        takes_gaps=True,
+        falls_back=True,
+        workers=Workers(threads=1, progress=False, backend=None, backend_params=None),
+    )
+
+
+def _baseline_beside(request: Request, season_length: Any) -> Request:
+    """It forecasts the same dates, without regressors."""
+    engine = baseline_engine(
+        checked_season(season_length), request.engine.reading.trading_calendars
+    )
+    columns = replace(request.columns, required=[], optional=[], censored=None, future={})
+    return replace(request, engine=engine, columns=columns)
+
+
+def _needs_one_part(
+    requests: dict[str, Request], table: Any, future: Any, windows: Windows
+) -> bool:
+    """A new category brings a fit of all series in its part, so that must be the whole table."""
+    dtypes = {} if future is None else dict(future.dtypes.items())
+    dtypes |= dict(table.dtypes.items())
+    names = [name for request in requests.values() for name in request.columns.regressors]
+    return windows.refit_every != 1 and any(dtypes[name].kind not in "fiub" for name in names)
+
+
+class Block(NamedTuple):
+    """What one model gives in one window, for some series or totals."""
+
+    model: str
+    window: int
+    outcome: Outcome
+    cutoffs: Array
+    truth: Array
+
+
+def _block(
+    outcome: Outcome, records: Mapping[Key, Record], cutoffs: Array, run: tuple[str, int, Request]
+) -> Block:
+    model, window, request = run
+    truth = np.empty(outcome.stamps.shape)
+    for row, (key, stamps) in enumerate(zip(outcome.keys, outcome.stamps, strict=True)):
+        truth[row] = records[key].at(stamps)
+        if request.cumulative:
+            # A forecast that begins before the cutoff, or counts a closed day, sums other dates.
+            is_unknown = np.isnan(np.cumsum(truth[row])) | (stamps[0] <= cutoffs[row])
+            truth[row] = np.where(is_unknown, np.nan, records[key].summed(cutoffs[row], stamps))
+    return Block(model, window, outcome, cutoffs, truth)
+
+
+def _series_block(outcome: Outcome, cutter: Cutter, run: tuple[str, int, Request]) -> Block:
+    cutoffs = np.array([cutter.bounds(key, run[1])[0] for key in outcome.keys], np.int64)
+    return _block(outcome, cutter.records.by_key, cutoffs, run)
+
+
+def _totals_block(
+    outcome: Outcome, records: dict[Key, Record], cutoff: int, run: tuple[str, int, Request]
+) -> Block:
+    block = _block(outcome, records, np.full(len(outcome.keys), cutoff), run)
+    if not (count := np.isnan(block.truth).sum()):
+        return block
+    message = (
+        f"{count} rows of the totals have no true value, as one of their series has a gap there "
+        "or has ended. If nothing was sold, pass absent='zero'."
+    )
+    return block._replace(outcome=replace(outcome, notes=[*outcome.notes, (DataWarning, message)]))
+
+
+def _checked_census(census: Census, windows: Windows) -> Census:
+    windows.check_room(census.longest)
+    return census
+
+
+def _cut(cutter: Cutter, census: Census, window: int, request: Request) -> Any:
+    """It takes the census only to wait for its check."""
+    return cutter.cut(window, request)
+
+
+class Backtest:
+    """Each model in each window: the pipeline on the cut table, beside the true values."""
+
+    def __init__(
+        self, parts: Parts, table: Any, future: Any, request: Request, windows: Windows
+    ) -> None:
+        self.parts, self.windows = parts, windows
+        self.frames, rows, self.dates = parts.parse(table, future, request.columns)
+        records = parts.each(Records, rows, self.dates, request)
+        self.cutters = parts.each(Cutter, records, self.dates, request, windows)
+        census = parts.added_up(parts.each(Cutter.census, self.cutters), Census.plus)
+        self.census = parts.run(_checked_census, census, windows)
+        self.sums = parts.added_up(parts.each(Records.sums, records, request.groupings), merged)
+        self.steps = parts.run(table_steps, self.dates, request) if windows.are_shared else None
+
+    def blocks(self, requests: dict[str, Request], progress: Progress) -> Iterator[list[Any]]:
+        """Yield for each model and window a block for each part, and then one for any totals."""
+        parts, windows = self.parts, self.windows
+        for model, request in requests.items():
+            kept: Kept | None = None
+            for window in range(windows.count):
+                rows = parts.each(_cut, self.cutters, self.census, window, request)
+                cutoff = parts.run(windows.shared_cutoff, self.steps, window)
+                seen = parts.added_up(parts.each(dates_seen, rows), seen_in_both)
+                dates = parts.run(cut_dates, seen, self.dates, cutoff, request)
+                earlier = None if model == BASELINE or windows.refits(window) else kept
+                with progress.counting(request, rows) as counted:
+                    outcomes, kept = forecast_parts(parts, rows, dates, counted, earlier)
+                run = model, window, request
+                blocks = parts.each(_series_block, outcomes[: parts.count], self.cutters, run)
+                if request.groupings:
+                    blocks.append(parts.run(_totals_block, outcomes[-1], self.sums, cutoff, run))
+                yield blocks
+
+
+def _notes_of(blocks: Sequence[Block]) -> list[Note]:
+    """Return, of notes that differ only in their numbers, the first, with where it arose."""
+    alike: dict[Note, list[tuple[Block, str]]] = {}
+    for block in blocks:
+        for category, message in block.outcome.notes:
+            kind = category, re.sub(r"[\d.]+", "", message)
+            alike.setdefault(kind, []).append((block, message))
+    notes = []
+    for (category, _), ((block, message), *others) in alike.items():
+        more = f", and {len(others)} more like it" if others else ""
+        where = f"In window {block.window + 1} of {block.model!r}{more}"
+        notes.append((category, f"{where}: {message}"))
+    return notes
+
+
+def _written(writer: Writer, blocks: Sequence[Block], dates: Dates | None, request: Request) -> Any:
+    outcomes = [block.outcome for block in blocks]
+    cutoffs = listed(outcomes, [block.cutoffs for block in blocks], np.int64)
+    truth = listed(outcomes, [block.truth for block in blocks], float)
+    added = {
+        CUTOFF: time_column(writer, cutoffs, dates, request),
+        MODEL: writer.text(listed(outcomes, [block.model for block in blocks], object).tolist()),
+        request.columns.target: writer.numbers(truth, nan_to_null=True),
+    }
+    return result_frame(writer, outcomes, dates, request, added)
+
+
+def _backtest_partition(
+    like: pd.DataFrame, dates: Dates, request: Request, notes: list[Note], *blocks: Block
+) -> pd.DataFrame:
+    warn_from_task([*notes, *_notes_of(blocks)])
+    return _written(PandasWriter(like), blocks, dates, request)
+
+
+def _on_dask(table: Any, future: Any, requests: dict[str, Request], windows: Windows) -> Any:
+    """Return a partition for each part, and a last one for any totals."""
+    request = requests[BASELINE]
+    parts = DaskParts(table, request.columns, _needs_one_part(requests, table, future, windows))
+    run, partitions = Backtest(parts, table, future, request, windows), []
+    for number, blocks in enumerate(zip(*run.blocks(requests, Progress(False)), strict=True)):
+        like = table._meta if request.groupings else run.frames[number]
+        notes = [] if number else parts.run(Census.notes, run.census, windows)
+        partitions.append(parts.run(_backtest_partition, like, run.dates, request, notes, *blocks))
+    meta = _written(PandasWriter(table._meta), [], None, request)
+    return parts.frame(partitions, meta, "backtest")
+
+
+def backtest(
+    table: Any,
+    horizon: int,
+    *,
+    n_windows: int = 1,
+    step_size: int = 1,
+    refit: bool | int = True,
+    model: Any = None,
+    season_length: int | None = None,
+    id_col: Any = DEFAULT_ID,
+    time_col: Any = "ds",
+    target_col: Any = "y",
+    level: Any = (80, 95),
+    quantiles: Any = None,
+    future: Any = None,
+    regressors: Any = None,
+    freq: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    totals: Any = False,
+    cumulative: bool = False,
+    absent: str = "gap",
+) -> Any:
+    """Forecast every series of a long table from past cutoffs, beside what then happened.
+
+    Each window is `forecast` on the table cut at its cutoff. The last one ends at the last value
+    of each series; with `totals`, `absent="zero"` or a model that learns across series, at that
+    of the table. A series without a value by a cutoff is left out of that window, with a warning.
+
+    Parameters
+    ----------
+    table : pandas, polars or Dask frame, or Arrow table
+        As for `forecast`. A Dask frame gives a lazy one.
+    horizon : int
+        The number of steps in each window.
+    n_windows : int, default 1
+        The number of cutoffs.
+    step_size : int, default 1
+        The steps from one cutoff to the next. With `horizon`, the windows do not overlap.
+    refit : bool or int, default True
+        True fits in every window. False fits in the first, and then only filters the new values
+        with those parameters. A number k fits in every k-th window.
+    model : forecaster of this package, or dict of them by name
+        By default `AutoTransformedARIMA(sp="auto")`. A single one is named after its class. A
+        baseline named "seasonal_naive" always runs too.
+    season_length : int, optional
+        The baseline's season. By default that of the calendar, and 1 for whole steps.
+    future, regressors : optional
+        As for `forecast`. The columns that it would use count as known over each window.
+    progress : bool, optional
+        Whether to show a progress bar; by default, once the call has taken ten seconds.
+    id_col, time_col, target_col, level, quantiles, freq, n_jobs, totals, cumulative, absent
+        As for `forecast`.
+
+    Returns
+    -------
+    frame
+        `forecast`'s columns, and after the time three more: "cutoff", "model", and the target
+        column with the true values, null where the table has none. For totals and running sums
+        they are those of the sums.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_transformed import GaussianARIMA, backtest
+    >>> days = pd.date_range("2024-01-01", periods=30)
+    >>> table = pd.DataFrame({"ds": days, "y": 100.5 + days.day % 4})
+    >>> result = backtest(table, 1, n_windows=2, model={"ar": GaussianARIMA()})
+    >>> result[["ds", "cutoff", "model", "y"]]
+              ds     cutoff           model      y
+    0 2024-01-29 2024-01-28              ar  101.5
+    1 2024-01-30 2024-01-29              ar  102.5
+    2 2024-01-29 2024-01-28  seasonal_naive  101.5
+    3 2024-01-30 2024-01-29  seasonal_naive  102.5
+    """
+    models, frame = _named(model), opened(table, "The table")
+    second = None if future is None else opened(future, "future")
+    requests = {}
+    for name, own in models.items():
+        request = read_request(
+            frame,
+            second,
+            engine_of(own, n_jobs, False),
+            horizon=horizon,
+            id_col=id_col,
+            time_col=time_col,
+            target_col=target_col,
+            level=level,
+            quantiles=quantiles,
+            regressors=regressors,
+            freq=freq,
+            totals=totals,
+            cumulative=cumulative,
+            absent=absent,
+        )
+        requests[name] = replace(request, new_series=False)  # They are left out until they begin.
+    request = next(iter(requests.values()))
+    columns = request.columns
+    request.check_names([*columns.ids, columns.time, columns.target], [CUTOFF, MODEL])
+    windows = Windows.read(
+        horizon=request.horizon,
+        n_windows=n_windows,
+        step_size=step_size,
+        refit=refit,
+        # With a cutoff of its own, a series could learn its future from the others.
+        are_shared=request.needs_last_time or any(own.engine.learns for own in requests.values()),
+    )
+    names = list(frame.columns)
+    used = {name for own in requests.values() for name in own.columns.used_of(names)}
+    rows = selected(frame, [name for name in names if name in used])
+    ahead = future_columns(second, columns)
+    requests[BASELINE] = _baseline_beside(request, season_length)
+    if is_dask(frame):
+        return _on_dask(rows, ahead, requests, windows)
+
+    if progress is None and any(getattr(own, "progress", False) for own in models.values()):
+        progress = True
+    run, blocks = Backtest(Parts(), rows, ahead, requests[BASELINE], windows), []
+    n_forecasts = run.census.n_series * windows.count - sum(run.census.left_out.values())
+    with Progress(progress, total=len(requests) * n_forecasts) as bar:
+        for of_window in run.blocks(requests, bar):
+            refusal = f"No series can be forecast in window {of_window[0].window + 1}."
+            of_window[0].outcome.check_some_forecast(bool(columns.ids), refusal)
+            blocks += of_window
+    warn_of([*run.census.notes(windows), *_notes_of(blocks)], stacklevel=2)
+    result = _written(writer_for(frame), blocks, run.dates, request)
+    return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result

@@ -1,0 +1,137 @@
+"""The series of a part on their calendars, in *lots* that have the same regressors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._data.calendar import Calendar
+from ..._data.dataset import Layout
+from ..._data.frequency import CalendarError
+from ..._data.history import History
+from ..._data.table import Table
+from ..._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
+from ..._types import Array, Note
+from ...exceptions import DataWarning
+from ..request import Request
+from .dates import Dates, about_column, calendars, rough_calendar
+from .ids import keys_of
+from .new_series import add_new_series, origin_of
+from .regressors import read_regressors
+from .rows import ParsedRows, SeriesRows, labelled
+
+
+class Lot(NamedTuple):
+    """Series that the engine can take as one panel."""
+
+    numbers: Array
+    layout: Layout
+    histories: list[History]
+    X: pd.DataFrame | None
+    is_regular: bool = True  # If not, their rows are counted as steps.
+
+
+def _left_out_notes(usable: pd.DataFrame) -> list[Note]:
+    left_out = usable.loc[:, ~usable.all()]
+    where = "some series" if left_out.any(axis=None) else "the forecast"
+    message = (
+        f"The columns {list(left_out.columns)} have no future values, or are mere labels, dates "
+        f"or lists, so they are left out of {where}. Give their values in future=, or in rows "
+        "whose target is empty; or name the columns to use with regressors=, which may be []."
+    )
+    return [(DataWarning, message)] if left_out.size else []
+
+
+def _lookalike_notes(ids: pd.DataFrame) -> list[Note]:
+    """Return a warning for each column in which a stray space splits a series in two."""
+    notes: list[Note] = []
+    for name, column in ids.items():
+        labels = pd.Series([id_ for id_ in column.unique() if isinstance(id_, str)], dtype=object)
+        if (alike := labels[labels.str.strip().duplicated(keep=False)]).size:
+            message = (
+                f"The column {name!r} holds ids that differ only by spaces, {alike[:4].tolist()}. "
+                "They count as different series; strip them if they are not."
+            )
+            notes.append((DataWarning, message))
+    return notes
+
+
+class Lots:
+    """All series of a part, read but not yet fitted. One without any date is in no lot."""
+
+    def __init__(self, parsed: ParsedRows, dates: Dates, request: Request) -> None:
+        rows = SeriesRows(parsed, dates, request)
+        new_dates = add_new_series(rows, request.horizon) if request.new_series else {}
+        check_count("The horizon times the series", request.horizon * len(rows), 0, MAX_PATH_VALUES)
+        self.rows, self.request = rows, request
+        self.labels, self.keys = rows.labels(), keys_of(rows.ids)
+        self.lots: list[Lot] = []
+        self.notes: list[Note] = []
+        self._X, self._usable = None, pd.DataFrame(index=range(len(rows)))
+        if len(rows) and (request.columns.regressors or request.columns.censored is not None):
+            takes_categories = request.engine.reading.any_regressors
+            self._X, self._usable, self.notes = read_regressors(rows, takes_categories)
+        self._uses = [row.tobytes() for row in self._usable.to_numpy(bool)]
+        self._add_new(new_dates)
+        known = np.setdiff1d(np.flatnonzero(rows.ends >= 0), list(new_dates))
+        if len(known):
+            self._add_known(known)
+            self.notes += [*_left_out_notes(self._usable.iloc[known]), *_lookalike_notes(rows.ids)]
+        for lot in self.lots:
+            for number, history in zip(lot.numbers.tolist(), lot.histories, strict=True):
+                history.fault = rows.faults.get(number, history.fault)
+
+    def _add(self, numbers: Array, table: Table, found: list[Calendar]) -> None:
+        X, uses = None, self._usable.iloc[numbers[0]].to_numpy(bool)
+        if self._X is not None and uses.any():
+            X = self._X.loc[np.isin(self._X.index.codes[0], numbers), uses]
+            X = X.set_axis(labelled(self.labels, X.index.levels[1], *X.index.codes))
+        self.lots.append(Lot(numbers, *self.request.engine.read(table, X, found), X))
+
+    def _add_new(self, dates_ahead: dict[int, pd.Index]) -> None:
+        """Each new series gets a past of one gap, on the date before its first."""
+        alike: dict[tuple[Any, ...], list[int]] = {}
+        for number, times in dates_ahead.items():
+            alike.setdefault((self._uses[number], *times), []).append(number)
+        for numbers in map(np.array, alike.values()):
+            try:
+                calendar, origin = origin_of(dates_ahead[numbers[0]], self.rows.dates, self.request)
+            except CalendarError as error:
+                self.rows.faults |= dict.fromkeys(numbers.tolist(), about_column(str(error)))
+                continue
+            index = labelled(self.labels, origin, numbers, np.zeros(len(numbers), int))
+            self._add(numbers, Table(pd.Series(np.nan, index), "y"), [calendar] * len(numbers))
+
+    def _add_known(self, numbers: Array) -> None:
+        rows, request = self.rows, self.request
+        table, trading = rows.past(numbers, self.labels), request.engine.reading.trading_calendars
+        found, notes = calendars(table, rows.dates, request.freq, trading)
+        self.notes += notes
+        alike: dict[bytes, dict[int, Calendar]] = {}
+        irregular: dict[int, History] = {}
+        for instance, (number, calendar) in enumerate(zip(numbers.tolist(), found, strict=True)):
+            if isinstance(calendar, Calendar):
+                alike.setdefault(self._uses[number], {})[number] = calendar
+                continue
+            rows.faults.setdefault(number, about_column(str(calendar)))
+            if (history := _rows_as_steps(table, instance, request.freq)) is not None:
+                irregular[number] = history
+        if irregular:
+            layout = Layout.of_values(self.labels[list(irregular)])
+            self.lots.append(
+                Lot(np.array([*irregular]), layout, [*irregular.values()], None, False)
+            )
+        for lot in alike.values():
+            members = np.array(list(lot))
+            past = table if len(members) == len(numbers) else rows.past(members, self.labels)
+            self._add(members, past, list(lot.values()))
+
+
+def _rows_as_steps(table: Table, instance: int, freq: Any) -> History | None:
+    """Return the history for a series without a calendar to fall back on, if it has a step."""
+    if (calendar := rough_calendar(table.own_times(instance), freq)) is None:
+        return None
+    y = table.values[table.bounds[instance] : table.bounds[instance + 1], 0]
+    known = y[np.abs(y) <= MAX_MAGNITUDE]
+    known = known if len(known) else np.array([np.nan])
+    return History(calendar, 1 - len(known), 1 - len(known), known, None)
