@@ -181,7 +181,8 @@ def infer_calendar(times: pd.Index, what: str) -> Calendar:
         return calendar
     if cause := _misread_dates(times, what):
         raise CalendarError(f"The index of {what} {cause}")
-    widest = int(np.argmax(times[1:] - times[:-1]))
+    # As floats, since the difference of two dates can overflow.
+    widest = int(np.argmax(np.diff(times.astype(np.int64).to_numpy(float))))
     raise CalendarError(
         f"The index of {what} is irregular: no frequency fits it, even allowing for gaps (the "
         f"widest runs from {times[widest]} to {times[widest + 1]}). Put it on a regular calendar "

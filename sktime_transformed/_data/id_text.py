@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from numbers import Number
 from typing import Any
 
@@ -35,3 +36,10 @@ def id_text(value: Any) -> str:
 def key_text(label: Any) -> Key:
     """An id of one level or of several."""
     return tuple(map(id_text, label if isinstance(label, tuple) else [label]))
+
+
+def without_spaces(text: str) -> str:
+    """Return the text as it looks: no invisible characters, and single spaces between its words."""
+    if not text.isascii():
+        text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
+    return " ".join(text.split())

@@ -66,6 +66,7 @@ class Engine:
     workers: Workers
     # Those of the regressors that the fitter has learned the effects of.
     categories: Categories = field(default_factory=dict)
+    pretrained_until: Any = None  # The latest time that the fitter has learned from, if known.
 
     @property
     def learns(self) -> bool:

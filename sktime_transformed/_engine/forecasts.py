@@ -19,14 +19,15 @@ from .._limits import (
     check_count,
     check_path_values,
 )
+from .._tuning.totals import PAST_DATES
 from .._types import Array, ArrayFunction, Note
 from .checks import check_bounded, warn_undefined
 from .future import Futures
-from .grid import Grid
-from .joint import JointShocks, PanelErrors
+from .joint import Grid, JointShocks, PanelErrors
 from .outlook import Outlook
 from .panel import Panel
 from .past_errors import PastErrors, past_errors
+from .stamps import StampFinder
 from .workers import in_batches, on_threads
 
 # What to work out for one series.
@@ -156,19 +157,26 @@ class Forecasts:
         return check_bounded(values), index
 
     def _joint_task(self, n_paths: int, generator: np.random.Generator) -> Task:
-        grid = Grid.of(self.panel.histories)
-        pairs = zip(self._futures.outlooks, self.panel.histories, strict=True)
-        histories = {id(own): history for own, history in pairs if isinstance(own, Outlook)}
+        histories, pasts, futures = self.panel.histories, {}, {}
+        finder = StampFinder(histories[0].calendar.labels(np.array([histories[0].end])))
+        for number, (outlook, history) in enumerate(
+            zip(self._futures.outlooks, histories, strict=True)
+        ):
+            stamps = finder.through(history, int(self.steps_of(number)[-1]))
+            pasts[id(outlook)] = stamps[: len(history.y)][-PAST_DATES:]
+            futures[id(outlook)] = stamps[len(history.y) :]
+        last = max(stamps[-1] for stamps in pasts.values())
+        grid = Grid(np.unique(np.concatenate([*pasts.values(), *futures.values()])), last)
 
         def read(outlook: Outlook) -> PastErrors:
-            return past_errors(outlook.model, histories[id(outlook)], grid, with_means=False)
+            return past_errors(outlook.model, grid.places(pasts[id(outlook)]), with_means=False)
 
         found = self.each(read, lambda _: PastErrors.unknown())
         errors = dict(zip(map(id, self._futures.outlooks), found, strict=True))
         shocks = JointShocks(PanelErrors.of(found), n_paths, seed=int(generator.integers(2**63)))
 
         def task(outlook: Outlook) -> Array:
-            places = grid.places(histories[id(outlook)], 1, int(outlook.steps[-1]))
+            places = grid.places(futures[id(outlook)])
             return outlook.paths(shocks.scores(outlook, errors[id(outlook)], places, generator))
 
         return task

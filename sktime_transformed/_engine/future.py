@@ -102,6 +102,8 @@ class Futures:
             return rows
         needed, past, scenarios = _needed_steps(steps, [model]), history.model_X, None
         assert past is not None
+        if not history.has_values:
+            rows = np.where(self._is_unlearned(rows.shape[1]), 0.0, rows)
         unknown = np.isnan(rows[needed - 1])
         if history.has_values:
             self._note_far_values(number, history, rows[needed - 1], needed)
@@ -115,6 +117,13 @@ class Futures:
             self._note_gaps(number, history, unknown, needed)
             scenarios = scenarios_for(past, rows, needed - 1)
         return Outlook(model, steps, rows[: steps[-1]], scenarios)
+
+    def _is_unlearned(self, width: int) -> Array:
+        """Return which columns stand for text of which no series has shown an effect."""
+        is_unlearned, spans = np.zeros(width, bool), self.layout.column_spans()
+        for name, levels in (self.layout.categories or {}).items():
+            is_unlearned[spans[name]] = len(levels) == 1
+        return is_unlearned
 
     def _sources(self, cells: Array) -> list[Any]:
         """The user's columns that have any of these cells."""

@@ -9,6 +9,7 @@ import numpy as np
 from .._auto.automatic import Automatic, Study
 from .._data.dataset import Layout
 from .._data.history import History
+from .._data.id_text import TOTAL
 from .._data.timeline import CalendarTimeline
 from .._failures import RefitNeededError
 from .._models.base import Model
@@ -47,8 +48,8 @@ def job_for(
 
 
 def study_job(job: Job, fitter: Automatic) -> Study | None:
-    """A series with a fault, or without observations, has nothing to tell the others."""
-    if job.fault is not None or np.isnan(job.y[0]):
+    """A series with a fault, or without observations, has nothing to tell; a total nothing new."""
+    if job.fault is not None or np.isnan(job.y[0]) or TOTAL in job.context.key:
         return None
     return fitter.study(job.y, job.X, job.context)
 
@@ -65,6 +66,8 @@ def run_job(job: Job, fitter: Fitter) -> Model:
     if isinstance(fitter, Automatic) and fitter.learned is not None:
         if job.study is not None:
             return replace(fitter, learned=None).finish(job.study, fitter.learned)
+        if TOTAL in job.context.key and not np.isnan(job.y[0]):  # It is no series of their kind.
+            fitter = replace(fitter, learned=None)
     elif np.isnan(job.y[0]):
         raise NotEnoughDataError("y holds only NaN; a model needs at least one observation.")
     return fitter.fit(job.y, job.X, job.context)

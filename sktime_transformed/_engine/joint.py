@@ -27,6 +27,27 @@ from .past_errors import PastErrors
 _BLOCK, _BEFORE = 256, 32
 
 
+class Grid(NamedTuple):
+    """The dates of all series of a panel. Their *places* count from 0 at `last`, its end."""
+
+    stamps: Array
+    last: int
+
+    @property
+    def n_past(self) -> int:
+        return int(np.searchsorted(self.stamps, self.last, side="right"))
+
+    @property
+    def n_ahead(self) -> int:
+        return len(self.stamps) - self.n_past
+
+    def places(self, stamps: Array) -> Array:
+        return np.searchsorted(self.stamps, stamps) - (self.n_past - 1)
+
+    def plus(self, other: "Grid") -> "Grid":
+        return Grid(np.union1d(self.stamps, other.stamps), self.last)
+
+
 class PanelErrors(NamedTuple):
     """Sums over the series of a panel, by age; those of its parts add up."""
 

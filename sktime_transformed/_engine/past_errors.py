@@ -5,14 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._auto.pool import Pool
-from .._data.history import History
 from .._distributions.base import Distribution, log_normal_mass
 from .._distributions.quadrature import log_normal_density
 from .._models.base import Model
 from .._models.stepped import SteppedModel
 from .._tuning.totals import LARGEST_SCORE, PAST_DATES
 from .._types import Array
-from .grid import Grid
 
 _FAR = 8.0
 _NODES, _GOLDEN = np.arange(-4.0, 4.0, 2 / 3)[:, None], (5**0.5 - 1) / 2
@@ -28,10 +26,11 @@ class PastErrors(NamedTuple):
     scores: Array
     shown: Array
     means: Array  # The one-step forecasts, where asked for and defined; else NaN.
+    errors: Array  # The values less those forecasts.
 
     @classmethod
     def unknown(cls) -> "PastErrors":
-        return cls(np.zeros(PAST_DATES), np.zeros(PAST_DATES), np.full(PAST_DATES, np.nan))
+        return cls(*np.zeros((2, PAST_DATES)), *np.full((2, PAST_DATES), np.nan))
 
 
 def heaviest_alone(model: Model) -> Model:
@@ -77,12 +76,10 @@ def _quick_means(distribution: Distribution, y: Array) -> Array:
     return np.average(distribution.at_score(nodes), axis=0, weights=np.exp(-(nodes**2) / 2))
 
 
-def past_errors(model: Model, history: History, grid: Grid, with_means: bool) -> PastErrors:
-    errors, length = PastErrors.unknown(), len(model.y)
-    count = min(length, PAST_DATES)
-    ages = -grid.places(history, 1 - count, 0)
-    is_recent = (ages >= 0) & (ages < PAST_DATES)
-    rows, ages = np.arange(length - count, length)[is_recent], ages[is_recent]
+def past_errors(model: Model, places: Array, with_means: bool) -> PastErrors:
+    """Return the errors of a model whose last values have these places on the panel's grid."""
+    errors, ages = PastErrors.unknown(), -places[places > -PAST_DATES]
+    rows = np.arange(len(model.y) - len(ages), len(model.y))
     if not len(rows):
         return errors
     is_censored = model.principal.observation.is_censored(model.y, model.X)[rows]
@@ -92,4 +89,5 @@ def past_errors(model: Model, history: History, grid: Grid, with_means: bool) ->
         if with_means:
             means = _quick_means(distribution, model.y[rows])
             errors.means[ages] = np.where(np.isfinite(means), means, np.nan)
+            errors.errors[ages] = model.y[rows] - errors.means[ages]
     return errors

@@ -10,12 +10,20 @@ def usable_season(past: Array, season: int) -> int:
     return 1 if np.isnan(past[season:] - past[:-season]).all() else season
 
 
+def _rounding(past: Array) -> float:
+    """Return the size up to which a difference of two values may come from rounding alone."""
+    known = past[~np.isnan(past)]
+    with np.errstate(over="ignore"):
+        was_float32 = (known == known.astype(np.float32)).all() and (known % 1).any()
+    return (5e-7 if was_float32 else 1e-12) * float(np.abs(known).max())
+
+
 def naive_scales(past: Array, season: int, length: int = 1) -> tuple[float, float]:
     """The mean absolute and the root mean square error of the seasonal naive forecast.
 
     It forecasts the sum of `length` values, S[t], by S[t - lag]. The lag is the fewest whole
     seasons that hold those values, so that S[t - lag] is known when the sum begins. Both scales
-    are 0 if the past shows no such error.
+    are 0 if the past shows no such error, or none beyond rounding.
     """
     season = usable_season(past, season)
     lag = season * -(-length // season)
@@ -24,7 +32,7 @@ def naive_scales(past: Array, season: int, length: int = 1) -> tuple[float, floa
         return 0.0, 0.0
     errors = np.convolve(errors, np.ones(length), "valid")
     errors = errors[~np.isnan(errors)]
-    if not len(errors):
+    if not len(errors) or np.abs(errors).max() <= length * _rounding(past):
         return 0.0, 0.0
     return float(np.abs(errors).mean()), float(np.sqrt(np.mean(errors**2)))
 

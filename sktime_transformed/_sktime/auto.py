@@ -189,8 +189,10 @@ class AutoTransformedARIMA(Forecaster):
             fitter=replace(self._fitter(), learns=True),
             reading=self._reading()._replace(new_series=True),
         )
-        self.tallies_, self.categories_ = learned_from(y, X, engine, self._pretrained)
-        self._pretrained_attrs, self._state = ["tallies_", "categories_"], "pretrained"
+        learned = learned_from(y, X, engine, self._pretrained)
+        self.tallies_, self.categories_, self.pretrained_until_ = learned
+        self._pretrained_attrs = ["tallies_", "categories_", "pretrained_until_"]
+        self._state = "pretrained"
         self._cutoff = self._fh = None
         self.__dict__.pop("_panel", None)
         return self

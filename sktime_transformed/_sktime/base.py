@@ -129,6 +129,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
                 backend_params=config["backend:parallel:params"],
             ),
             categories=self._known_categories(),
+            pretrained_until=vars(self).get("pretrained_until_"),
         )
 
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .._auto.learning.tallies import Tallies
 from .._data.categories import Categories
 from .._data.table import Table
@@ -11,10 +14,24 @@ from .._engine.notes import warn_of
 from ..exceptions import DataWarning, NotEnoughDataError
 
 
+def is_later(time: Any, other: Any) -> bool:
+    """Whether a time begins after another ends; False if they are not of kinds that compare."""
+    if isinstance(time, pd.Period):
+        time = time.start_time
+    if isinstance(other, pd.Period):
+        other = other.end_time
+    if isinstance(time, pd.Timestamp) and isinstance(other, pd.Timestamp) and time.tz != other.tz:
+        time, other = time.tz_localize(None), other.tz_localize(None)
+    try:
+        return bool(time > other)
+    except TypeError:
+        return False
+
+
 def learned_from(
     y: Any, X: Any, engine: Engine, earlier: Tallies | None
-) -> tuple[Tallies, Categories]:
-    """The tallies of this panel and the earlier ones, and the categories of their regressors."""
+) -> tuple[Tallies, Categories, Any]:
+    """Return the tallies of this panel and earlier ones, their categories, and their last time."""
     table = Table(y, "y")
     if table.keys is None:
         raise TypeError(
@@ -34,4 +51,7 @@ def learned_from(
         raise NotEnoughDataError("No series of y has values to learn from; pass some that do.")
     warn_of(notes, stacklevel=4)
     categories = appended(engine.categories, categories_seen(panel.layout, panel.histories))
-    return Tallies.total([tallies] if earlier is None else [earlier, tallies]), categories
+    last = table.times[table.codes[~np.isnan(table.values).all(axis=1)].max()]
+    if is_later(engine.pretrained_until, last):
+        last = engine.pretrained_until
+    return Tallies.total([tallies] if earlier is None else [earlier, tallies]), categories, last

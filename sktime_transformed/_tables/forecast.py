@@ -6,10 +6,12 @@ import narwhals.stable.v2 as nw
 import pandas as pd
 
 from .._engine.notes import warn_of
+from .._types import Note
 from .outcome import Outcome
 from .parts import DaskParts, Parts, warn_from_task
 from .pipeline import forecast_parts
 from .read.dates import Dates
+from .read.mistakes import stray_date_notes
 from .request import (
     DEFAULT_ID,
     Request,
@@ -23,10 +25,15 @@ from .request import (
 from .write import PandasWriter, result_frame, writer_for
 
 
+def _notes(outcomes: list[Outcome], dates: Dates, request: Request) -> list[Note]:
+    notes = stray_date_notes(dates) if request.needs_last_time else []
+    return notes + [note for outcome in outcomes for note in outcome.notes]
+
+
 def _forecast_partition(
     like: pd.DataFrame, outcome: Outcome, dates: Dates, request: Request
 ) -> pd.DataFrame:
-    warn_from_task(outcome.notes)
+    warn_from_task(_notes([outcome], dates, request))
     return result_frame(PandasWriter(like), [outcome], dates, request)
 
 
@@ -149,6 +156,6 @@ def forecast(
     _, rows, dates = Parts().parse(used, ahead, columns)
     outcomes, _ = forecast_parts(Parts(), rows, dates, request)
     outcomes[0].check_some_forecast(bool(columns.ids), "No series of the table can be forecast.")
-    warn_of([note for outcome in outcomes for note in outcome.notes], stacklevel=2)
+    warn_of(_notes(outcomes, dates, request), stacklevel=2)
     result = result_frame(writer_for(frame), outcomes, dates, request)
     return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result

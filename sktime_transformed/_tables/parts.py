@@ -17,7 +17,7 @@ import pandas as pd
 from .._data.columns import pandas_frame
 from .._types import Note
 from .read.dates import Dates
-from .read.ids import id_hashes
+from .read.ids import check_single_values, id_hashes
 from .read.rows import ParsedRows, holds_value
 from .request import Columns, is_dask
 
@@ -132,7 +132,9 @@ def _as_before_shuffle(part: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
 
 
 def _flagged_times(part: pd.DataFrame, columns: Columns) -> pd.DataFrame:
-    has_value = holds_value(part.pipe(_plain)[columns.target])
+    plain = part.pipe(_plain)
+    check_single_values(plain[columns.time])
+    has_value = holds_value(plain[columns.target])
     return part[[columns.time]].assign(**{_HAS_VALUE: has_value})
 
 

@@ -17,7 +17,7 @@ from .parts import Parts
 from .read.lots import Lots
 from .request import Request
 from .series_forecasts import categories_of, forecast_series, study, tallies_of
-from .totals import with_totals
+from .totals.stages import with_totals
 
 
 class Kept(NamedTuple):

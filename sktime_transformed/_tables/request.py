@@ -13,13 +13,16 @@ from .._data.columns import pandas_frame
 from .._data.containers import separator_advice
 from .._engine.checks import check_levels
 from .._engine.engine import Engine
-from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, check_choice, check_count
+from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, MAX_TOTALS_STEPS, check_choice, check_count
 from .._sktime.auto import AutoTransformedARIMA
 from .._sktime.base import Forecaster
 from .._types import Array
 
 FAILURE = "failure"
 DEFAULT_ID = "unique_id"
+
+# For each id column, whether a total keeps it apart or sums over it.
+Grouping = tuple[bool, ...]
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Columns:
     # A series that lacks their future values fails; those that are optional it goes without.
     required: list[Any]
     optional: list[Any]
+    are_named: bool  # If not, a required one is left out where it is a mere label.
     censored: Any
     # The columns of the second table, with the first one's names for them.
     future: dict[Any, Any]
@@ -57,8 +61,7 @@ class Request:
     probabilities: dict[str, float]  # By the name of their column in the result.
     engine: Engine
     freq: Any
-    # For each kind of total, which id columns it keeps apart.
-    groupings: tuple[tuple[bool, ...], ...] = ()
+    groupings: tuple[Grouping, ...] = ()
     cumulative: bool = False
     absent: str = "gap"
     new_series: bool = False  # Whether series that have only dates ahead get a forecast.
@@ -164,10 +167,10 @@ def find_columns(
         )
     future = {name: own for name, own in future.items() if own in [*ids, time, *required]}
     future = future if required or names_series else {}
-    return Columns(ids, time, target, required, optional, censored, future)
+    return Columns(ids, time, target, required, optional, regressors is not None, censored, future)
 
 
-def find_groupings(totals: Any, ids: list[Any]) -> tuple[tuple[bool, ...], ...]:
+def find_groupings(totals: Any, ids: list[Any]) -> tuple[Grouping, ...]:
     """From the finest to the coarsest. The series themselves are always given, and so left out."""
     if isinstance(totals, bool | np.bool_):
         listed = [ids[:count] for count in range(len(ids))] if totals else []
@@ -295,5 +298,7 @@ def read_request(
         absent=check_choice("absent", absent, ("gap", "zero")),
         new_series=engine.reading.new_series,
     )
+    if request.groupings:
+        check_count("With totals, the horizon", horizon, 1, MAX_TOTALS_STEPS)
     request.check_names([*columns.ids, columns.time], [])
     return request

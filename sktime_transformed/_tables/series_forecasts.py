@@ -8,16 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._auto.learning.tallies import Tallies
-from .._data.calendar import OVERFLOWS, TimeRangeError
+from .._data.calendar import OVERFLOWS, Calendar, TimeRangeError
 from .._data.categories import Categories
+from .._data.history import History
 from .._data.id_text import Key
 from .._engine.engine import Studied
 from .._engine.failures import UNSEEN, fallback_note
 from .._engine.forecasts import Forecasts, Task
-from .._engine.grid import position_at
 from .._engine.kept import KeptModel
 from .._engine.learning import all_categories, categories_seen, with_categories
-from .._engine.members import Alone
 from .._engine.panel import Panel
 from .._engine.stamps import NO_TIME, to_stamps
 from .._engine.summaries import of_outlook
@@ -25,13 +24,19 @@ from .._types import Array, Note
 from ..exceptions import DataWarning
 from .outcome import Outcome
 from .read.lots import Lots
+from .totals.members import BaseForecast
 from .write import too_narrow
+
+# For totals, a series is forecast across fewer steps than this to the end of the table.
+_FARTHEST = 1024
 
 
 class SeriesForecasts(NamedTuple):
     outcome: Outcome
     models: dict[Key, KeptModel]  # For a later origin.
-    members: Any
+    # The rest is for totals, by the number of the series.
+    bases: dict[int, BaseForecast]
+    histories: dict[int, History]  # Those with values, on a regular calendar.
     failed: set[int]
 
 
@@ -57,6 +62,21 @@ def tallies_of(studied: list[Studied]) -> Tallies:
     return Tallies.total(lot.tallies for lot in studied if lot.tallies is not None)
 
 
+def _position_at(calendar: Calendar, time: Any, near: int) -> int | None:
+    """Return the last position that is not after this time; None if it is too far from `near`."""
+    low, high = near, near + 1
+    while high - low <= 2 * _FARTHEST:
+        labels = calendar.labels(np.arange(low, high + 1))
+        if labels[0] > time:
+            low -= high - low
+        elif labels[-1] <= time:
+            high += high - low
+        else:
+            position = low + int((labels <= time).sum()) - 1
+            return position if abs(position - near) < _FARTHEST else None
+    return None
+
+
 def _from_table_end(panel: Panel, last: Any, horizon: int) -> tuple[Panel, list[int]]:
     """Return each series' steps from its end to the table's; one that ends too early fails."""
     panel = replace(panel, models=list(panel.models), histories=list(panel.histories))
@@ -64,7 +84,7 @@ def _from_table_end(panel: Panel, last: Any, horizon: int) -> tuple[Panel, list[
     lags = []
     for place, history in enumerate(panel.histories):
         if (end := (id(history.calendar), history.end)) not in positions:
-            positions[end] = position_at(history.calendar, last, history.end)
+            positions[end] = _position_at(history.calendar, last, history.end)
         position = positions[end]
         lag = 0 if position is None else position - history.end
         if panel.is_unseen(place):
@@ -106,11 +126,11 @@ def forecast_series(part: Lots, studied: list[Studied], tallies: Tallies | None)
     stamps = np.full((len(rows), len(steps)), NO_TIME)
     values = np.full((len(rows), len(request.outputs), len(steps)), np.nan)
     faults, failures, unseen = dict(rows.faults), {}, {}  # Of the data; of the models.
-    notes, early, members = list(part.notes), [], {}
+    notes, early, bases, histories = list(part.notes), [], {}, {}
     models: dict[Key, KeptModel] = {}
     summarise: Task = partial(of_outlook, levels=request.levels, cumulative=request.cumulative)
     if request.groupings:
-        summarise = partial(Alone.of, levels=request.levels)
+        summarise = partial(BaseForecast.of, levels=request.levels)
 
     for lot, first_pass in zip(part.lots, studied, strict=True):
         fitted, numbers = engine.finish(first_pass, tallies), lot.numbers.tolist()
@@ -134,8 +154,10 @@ def forecast_series(part: Lots, studied: list[Studied], tallies: Tallies | None)
                 unseen[number] = UNSEEN
             elif place in panel.failures:
                 failures[number] = panel.failures[place]
-            if isinstance(result, Alone):
-                members[number], values[number] = (result, panel.histories[place]), result.summaries
+            if lot.is_regular and panel.histories[place].has_values:
+                histories[number] = panel.histories[place]
+            if isinstance(result, BaseForecast):
+                bases[number], values[number] = result, result.summaries
             elif result is not None:
                 values[number] = result
 
@@ -153,4 +175,4 @@ def forecast_series(part: Lots, studied: list[Studied], tallies: Tallies | None)
         new_ids=rows.new_ids,
         common_fault=faults.get(0) if len(faults) == len(rows) else None,
     )
-    return SeriesForecasts(outcome, models, members, set(failures))
+    return SeriesForecasts(outcome, models, bases, histories, set(failures))

@@ -10,6 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from shared_panels import MONTHS, SEASON, in_regions, learner, named, panel_of, shape_error, shops
+from sktime.transformations.hierarchical.aggregate import Aggregator
 
 from sktime_transformed import AutoTransformedARIMA, forecast
 from sktime_transformed._auto.automatic import Automatic
@@ -246,3 +247,12 @@ def test_a_pretrained_model_serves_a_table_by_group(partitions):
     assert np.corrcoef(np.log(of(result, "young")["median"]), SEASON)[0, 1] > 0.95
     assert np.corrcoef(np.log(of(result, "new")["median"]), -SEASON)[0, 1] > 0.95
     assert model.state == "pretrained"
+
+
+def test_the_rows_of_totals_are_not_learned_from_as_shops():
+    known = in_regions(north=shops(count=4), south=shops(count=4, seed=1))
+    new, models = in_regions(north=named(np.nan, MONTHS[:48])), []
+    for panel in (known, Aggregator().fit_transform(known.to_frame())[known.name]):
+        models.append(learner().fit(pd.concat([panel, new]).sort_index()))
+    without, with_totals = (model.predict_quantiles([4], alpha=[0.1, 0.9]) for model in models)
+    np.testing.assert_allclose(with_totals.loc[without.index], without, rtol=1e-6)

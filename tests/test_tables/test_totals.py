@@ -19,7 +19,7 @@ from sktime_transformed import (
     forecast,
 )
 from sktime_transformed._engine.engine import Engine
-from sktime_transformed._engine.reconciling import earned_weight
+from sktime_transformed._tables.totals.reconcile import earned_weight
 
 PLAIN, LOG = GaussianARIMA((0, 0, 0)), TransformedARIMA(BoxCox(0), GaussianARIMA((1, 0, 0)))
 DAYS = pd.date_range("2024-01-01", periods=123, unit="us")

@@ -14,15 +14,14 @@ from ..._data.table import Table
 from ..._data.timeline import CalendarTimeline
 from ..._engine.seasonal_naive import season_of
 from ..._engine.stamps import StampFinder, to_stamps
-from ..._engine.sums import add_to
 from ..._limits import MAX_MAGNITUDE
 from ..._types import Array
-from ..groupings import Grouping, totals_of
 from ..read.absent import with_every_date
 from ..read.dates import Dates, calendars
 from ..read.ids import keys_of
 from ..read.rows import ParsedRows, SeriesRows
-from ..request import Request
+from ..request import Grouping, Request
+from ..totals.groups import add_to, totals_of
 
 
 class Record(NamedTuple):
@@ -133,8 +132,7 @@ class Records:
             if key in self._irregular:  # A date that it lacks is then no closed one.
                 stamps = every[(every >= record.stamps[0]) & (every <= record.stamps[-1])]
                 record = record._replace(stamps=stamps, values=record.at(stamps))
-            for total in totals_of(key, groupings):
-                add_to(sums, total, record)
+            add_to(sums, totals_of(key, groupings), record)
         return sums
 
 

@@ -16,15 +16,14 @@ import pandas as pd
 from ..._data.calendar import Calendar
 from ..._data.id_text import TOTAL, Key
 from ..._engine.stamps import NO_TIME, to_stamps
-from ..._engine.sums import merged
 from ..._limits import check_choice
 from ..._types import Array
-from ..groupings import Grouping
 from ..parts import DaskParts, Parts
 from ..read.absent import table_calendar
 from ..read.dates import Dates
 from ..read.ids import check_single_values, keys_of
-from ..request import Columns, Request, find_columns, is_dask, selected
+from ..request import Columns, Grouping, Request, find_columns, is_dask, selected
+from ..totals.groups import merged
 from .records import Record, Records, total_records
 from .run import CUTOFF, MODEL, baseline_engine
 

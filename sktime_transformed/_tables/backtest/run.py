@@ -14,10 +14,11 @@ from ..._data.reading import Reading
 from ..._engine.engine import Engine
 from ..._engine.notes import warn_of
 from ..._engine.seasonal_naive import SeasonalNaive
-from ..._engine.sums import merged
+from ..._engine.stamps import to_times
 from ..._engine.workers import Workers
 from ..._limits import MAX_LENGTH, check_count
 from ..._sktime.auto import AutoTransformedARIMA
+from ..._sktime.pretraining import is_later
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..outcome import Outcome
@@ -34,6 +35,7 @@ from ..request import (
     read_request,
     selected,
 )
+from ..totals.groups import merged
 from ..write import PandasWriter, Writer, listed, result_frame, time_column, writer_for
 from .progress import Progress
 from .records import Record, Records, table_steps
@@ -118,6 +120,16 @@ def _block(
 
 def _series_block(outcome: Outcome, cutter: Cutter, run: tuple[str, int, Request]) -> Block:
     cutoffs = np.array([cutter.bounds(key, run[1])[0] for key in outcome.keys], np.int64)
+    until = run[2].engine.pretrained_until
+    if len(cutoffs) and is_later(
+        until, first := to_times(cutoffs, cutter.records.rows.dates.times).min()
+    ):
+        message = (
+            f"The model was pretrained on data up to {until}, past the cutoff {first}, so it may "
+            "have learned from what it is scored on. Pretrain it on earlier data, or use "
+            "cross_learning=True, which learns from the cut table."
+        )
+        outcome = replace(outcome, notes=[*outcome.notes, (DataWarning, message)])
     return _block(outcome, cutter.records.by_key, cutoffs, run)
 
 
@@ -220,7 +232,7 @@ def _on_dask(table: Any, future: Any, requests: dict[str, Request], windows: Win
     run, partitions = Backtest(parts, table, future, request, windows), []
     for number, blocks in enumerate(zip(*run.blocks(requests, Progress(False)), strict=True)):
         like = table._meta if request.groupings else run.frames[number]
-        notes = [] if number else parts.run(Census.notes, run.census, windows)
+        notes = [] if number else parts.run(Census.notes, run.census, windows, run.dates)
         partitions.append(parts.run(_backtest_partition, like, run.dates, request, notes, *blocks))
     meta = _written(PandasWriter(table._meta), [], None, request)
     return parts.frame(partitions, meta, "backtest")
@@ -350,6 +362,6 @@ def backtest(
             refusal = f"No series can be forecast in window {of_window[0].window + 1}."
             of_window[0].outcome.check_some_forecast(bool(columns.ids), refusal)
             blocks += of_window
-    warn_of([*run.census.notes(windows), *_notes_of(blocks)], stacklevel=2)
+    warn_of([*run.census.notes(windows, run.dates), *_notes_of(blocks)], stacklevel=2)
     result = _written(writer_for(frame), blocks, run.dates, request)
     return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result

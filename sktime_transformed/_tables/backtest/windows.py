@@ -11,6 +11,7 @@ from ..._limits import MAX_HORIZON, check_count
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..read.dates import UNREADABLE, Dates
+from ..read.mistakes import stray_date_notes
 from ..read.rows import ParsedRows
 from ..request import Request
 from .records import Record, Records, table_steps
@@ -92,9 +93,10 @@ class Census(NamedTuple):
         longest, left_out = max(self.longest, other.longest), self.left_out | other.left_out
         return Census(longest, self.n_series + other.n_series, left_out)
 
-    def notes(self, windows: Windows) -> list[Note]:
+    def notes(self, windows: Windows, dates: Dates) -> list[Note]:
+        notes = stray_date_notes(dates) if windows.are_shared else []
         if not self.left_out:
-            return []
+            return notes
         named = [key if len(key) > 1 else key[0] for key in sorted(self.left_out)[:5]]
         message = (
             f"{len(self.left_out)} of {self.n_series} series are too short for some windows: "
@@ -102,7 +104,7 @@ class Census(NamedTuple):
             f"{sum(self.left_out.values())} of their {len(self.left_out) * windows.count} windows. "
             "Fewer windows or a smaller step_size would keep more."
         )
-        return [(DataWarning, message)]
+        return [*notes, (DataWarning, message)]
 
 
 class Cutter:

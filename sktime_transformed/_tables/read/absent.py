@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._data.calendar import Calendar
 from ..._data.frequency import CalendarError, infer_calendar, named_calendar
-from ..._limits import MAX_LENGTH, check_count
+from ..._limits import MAX_ABSENT_STEPS, MAX_LENGTH, check_count
 from ..._types import Array
 from .dates import Dates, about_column
 
@@ -45,6 +45,8 @@ def absent_rows(series: Array, codes: Array, n_series: int, last: int) -> tuple[
     np.minimum.at(firsts, series, codes)
     # The series' spans are laid end to end.
     lengths = last + 1 - firsts
+    name = "With absent='zero', the number of steps of all series"
+    check_count(name, int(lengths.sum()), 0, MAX_ABSENT_STEPS)
     offsets = np.cumsum(lengths) - lengths - firsts
     is_absent = np.ones(lengths.sum(), bool)
     is_absent[offsets[series] + codes] = False

@@ -20,6 +20,9 @@ from .ids import check_single_values
 
 UNREADABLE = NO_TIME + 1  # Stands for the stamp of a cell that holds something, but no time.
 
+# The difference of two dates in nanoseconds overflows soon after this many years.
+_NANOSECOND_YEARS = 290
+
 
 def _values(column: pd.Series) -> pd.Index:
     index = pd.Index(column.array, tupleize_cols=False)
@@ -64,6 +67,11 @@ def _read_entries(entries: pd.Index, what: str) -> tuple[Array, pd.Index, str | 
         stamps[is_odd], is_date = UNREADABLE, is_date & ~is_odd
         stamps[is_date], times, form = _read_entries(entries[is_date], what)
         return stamps, times, form
+    if (
+        isinstance(times, pd.DatetimeIndex)
+        and times.max().year - times.min().year > _NANOSECOND_YEARS
+    ):
+        times = times.as_unit("us") if times.unit == "ns" else times
     stamps[is_date] = np.where(times.isna(), NO_TIME, to_stamps(times, times))
     return stamps, times, _text_format(entries[is_date], times) if is_text else None
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._data.cleaning import InputTypeError
 from ..._data.columns import holds_collections
-from ..._data.id_text import Key, id_text, loose_label
+from ..._data.id_text import Key, id_text, loose_label, without_spaces
 from ..._types import Array
 
 
@@ -56,13 +56,18 @@ def matching_rows(ids: pd.DataFrame, future: pd.DataFrame) -> tuple[Array, Array
     return pairs["row"].to_numpy(), pairs["series"].to_numpy()
 
 
+def _hashed_text(value: Any) -> str:
+    """Ids that differ only by spaces go to one partition, which can then warn of them."""
+    return loose_label(without_spaces(loose_label(value)))
+
+
 def id_hashes(ids: pd.DataFrame) -> Array:
     """A number for each row, the same for ids that could match, whatever their types."""
     hashes = {}
     for name, column in ids.items():
         check_single_values(column)
         codes, values = _distinct(column)
-        labels = np.array([*map(loose_label, values), ""], object)
+        labels = np.array([*map(_hashed_text, values), ""], object)
         hashes[name] = pd.util.hash_array(labels, categorize=False)[codes]
     return pd.util.hash_pandas_object(pd.DataFrame(hashes), index=False).to_numpy()
 

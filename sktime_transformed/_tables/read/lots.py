@@ -16,6 +16,7 @@ from ...exceptions import DataWarning
 from ..request import Request
 from .dates import Dates, about_column, calendars, rough_calendar
 from .ids import keys_of
+from .mistakes import lookalike_notes
 from .new_series import add_new_series, origin_of
 from .regressors import read_regressors
 from .rows import ParsedRows, SeriesRows, labelled
@@ -42,20 +43,6 @@ def _left_out_notes(usable: pd.DataFrame) -> list[Note]:
     return [(DataWarning, message)] if left_out.size else []
 
 
-def _lookalike_notes(ids: pd.DataFrame) -> list[Note]:
-    """Return a warning for each column in which a stray space splits a series in two."""
-    notes: list[Note] = []
-    for name, column in ids.items():
-        labels = pd.Series([id_ for id_ in column.unique() if isinstance(id_, str)], dtype=object)
-        if (alike := labels[labels.str.strip().duplicated(keep=False)]).size:
-            message = (
-                f"The column {name!r} holds ids that differ only by spaces, {alike[:4].tolist()}. "
-                "They count as different series; strip them if they are not."
-            )
-            notes.append((DataWarning, message))
-    return notes
-
-
 class Lots:
     """All series of a part, read but not yet fitted. One without any date is in no lot."""
 
@@ -76,7 +63,7 @@ class Lots:
         known = np.setdiff1d(np.flatnonzero(rows.ends >= 0), list(new_dates))
         if len(known):
             self._add_known(known)
-            self.notes += [*_left_out_notes(self._usable.iloc[known]), *_lookalike_notes(rows.ids)]
+            self.notes += [*_left_out_notes(self._usable.iloc[known]), *lookalike_notes(rows.ids)]
         for lot in self.lots:
             for number, history in zip(lot.numbers.tolist(), lot.histories, strict=True):
                 history.fault = rows.faults.get(number, history.fault)

@@ -93,14 +93,23 @@ def _is_ahead(X: pd.DataFrame, rows: SeriesRows) -> Array:
 
 
 def _usable(X: pd.DataFrame, rows: SeriesRows) -> pd.DataFrame:
-    """Return whether each series uses each column. An optional one needs values ahead."""
-    usable = pd.DataFrame(True, range(len(rows)), X.columns)
+    """Return whether each series uses each column.
+
+    An optional one needs values ahead. Unless it is named, a mere label is left out too: text
+    that never changes in a series, or a number that has not and is not given ahead.
+    """
+    columns, usable = rows.columns, pd.DataFrame(True, range(len(rows)), X.columns)
     series, is_ahead = X.index.get_level_values(0), _is_ahead(X, rows)
-    for name in rows.columns.optional:
-        usable[name] = usable.index.isin(series[is_ahead & X[name].notna().to_numpy()])
-        if X[name].dtype.kind not in "fiub":  # Text that never changes is a mere label.
-            kinds = X[name].groupby(level=0).nunique(dropna=False)
-            usable.loc[kinds.index[kinds < 2], name] = False
+    for name in [] if columns.are_named else columns.regressors:
+        is_given, is_text = X[name].notna().to_numpy(), X[name].dtype.kind not in "fiub"
+        has_ahead, has_past = (
+            usable.index.isin(series[is_given & when]) for when in (is_ahead, ~is_ahead)
+        )
+        is_optional = name in columns.optional
+        counted = X[name][is_optional | is_given | ~is_ahead]
+        kinds = counted.groupby(level=0).nunique(dropna=False).reindex(usable.index, fill_value=0)
+        is_label = (kinds.to_numpy() < 2) & (is_text | ~has_ahead)
+        usable[name] = has_ahead & ~is_label if is_optional else ~(is_label & has_past)
     return usable
 
 

@@ -14,6 +14,7 @@ from ..request import Columns, Request
 from .absent import absent_rows, with_every_date
 from .dates import UNREADABLE, Dates
 from .ids import check_single_values
+from .mistakes import check_freq
 
 
 def _read_target(target: pd.Series) -> tuple[Array, Array]:
@@ -101,6 +102,7 @@ class SeriesRows:
     """The series of parsed rows. A *code* is the place of a time among `dates.times`."""
 
     def __init__(self, parsed: ParsedRows, dates: Dates, request: Request) -> None:
+        check_freq(parsed.series, parsed.stamps, dates, request.freq, request.absent == "zero")
         if request.absent == "zero":
             dates = with_every_date(dates, request.freq)
         self.parsed, self.dates, self.columns = parsed, dates, request.columns

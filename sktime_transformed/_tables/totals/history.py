@@ -1,0 +1,146 @@
+"""A sum's own history, and the *direct* forecast that the model makes from it.
+
+A member that starts late is either added to the sum, as a store that opens, or takes the place of
+another, as a new id for an old item. So a sum has two histories: like for like, in which today's
+members are carried back at their early level, and as it was recorded. The one whose one-step
+errors are smaller is believed.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._data.calendar import Calendar
+from ..._data.history import History
+from ..._data.id_text import Key
+from ..._data.table import Table
+from ..._engine.joint import Grid
+from ..._engine.kept import KeptModel
+from ..._engine.outlook import Outlook
+from ..._engine.past_errors import past_errors
+from ..._engine.stamps import StampFinder, to_times
+from ..._engine.summaries import MEAN
+from ..._tuning.totals import EARLY_VALUES, FEWEST_VALUES, PAST_DATES
+from ..._types import Array
+from ..read.dates import Dates, calendars
+from ..request import Request
+from .members import BaseForecast, Member
+
+_HISTORIES = ("like for like", "as recorded")
+
+
+def _until_the_table_ends(outlook: Outlook) -> Array:
+    """Return a series' forecasts of the steps that other series have already seen."""
+    lag, X = int(outlook.steps[0]) - 1, outlook.X
+    if not lag or (X is not None and np.isnan(X[:lag]).any()):
+        return np.full(lag, np.nan)
+    gap = replace(outlook, steps=np.arange(1, lag + 1), X=X if X is None else X[:lag])
+    return replace(gap, scenarios=None).distribution().mean()
+
+
+def past_of(history: History, member: Member | None, finder: StampFinder, grid: Grid) -> Array:
+    """Return what a series adds to the histories of its totals, at the grid's past dates.
+
+    Each history has three rows: the values, and the series' mean size where it was observed and
+    where it was filled in. One that ended long ago is no `member`, and counts only as recorded.
+    """
+    y = (
+        history.y
+        if member is None
+        else np.r_[history.y, _until_the_table_ends(member.base.outlook)]
+    )
+    places = grid.places(finder.through(history, len(y) - len(history.y)))
+    is_observed = ~np.isnan(y) & (np.arange(len(y)) < len(history.y))
+    seen = y[is_observed]
+    if member is not None:
+        is_recent_gap = np.isnan(y) & (places > -PAST_DATES)
+        y[is_recent_gap] = member.errors.means[-places[is_recent_gap]]
+    size, columns = np.abs(seen).mean(), places + grid.n_past - 1
+    filled = np.interp(places, places[np.isfinite(y)], y[np.isfinite(y)])
+    past = np.zeros((len(_HISTORIES), 3, grid.n_past))
+    past[1][:, columns] = filled, size * is_observed, size * ~is_observed
+    if member is not None:
+        past[0] = past[1]
+        past[0, :, : columns[0]] = [[seen[:EARLY_VALUES].mean()], [0.0], [size]]
+    return past
+
+
+class DirectForecast(NamedTuple):
+    """That of a sum as a series of its own, at the dates of its total."""
+
+    errors: Array  # Of its one-step forecasts, by age; NaN where unknown.
+    means: Array
+    quantiles: Array
+
+
+def _as_series(rows: Array, grid: Grid, dates: Dates) -> pd.Series:
+    """Return a history at its members' dates, with a gap where most of it was filled in."""
+    values, observed, filled = rows
+    # Rounded, so that the order of adding cannot change what is fitted.
+    decimals = min(11 - int(np.ceil(np.log10(observed.max() or 1.0) + 1e-6)), 300)
+    values = np.where(observed > 0.999 * filled, np.round(values, decimals), np.nan)
+    series = pd.Series(values, to_times(grid.stamps[: grid.n_past], dates.times))
+    series = series[observed + filled > 0]
+    return series.loc[series.first_valid_index() : series.last_valid_index()]
+
+
+def _forecast(
+    y: pd.Series,
+    ahead: pd.Index,
+    grid: Grid,
+    dates: Dates,
+    request: Request,
+    earlier: Mapping[Key, KeptModel] | None,
+) -> tuple[DirectForecast | None, dict[Key, KeptModel]]:
+    """Return None if the history has no calendar, or the model cannot take it."""
+    engine, table, key = request.engine, Table(y, "y"), (y.name,)
+    dates = replace(dates, times=table.times)
+    (calendar,), _ = calendars(table, dates, request.freq, engine.reading.trading_calendars)
+    if not isinstance(calendar, Calendar) or (positions := calendar.exact_positions(ahead)) is None:
+        return None, {}
+    # Alone, so that its fit does not depend on which other sums are at hand.
+    fitted = engine.finish(
+        engine.study(*engine.read(table, None, [calendar]), [key], earlier), None
+    )
+    (history,), (model,) = fitted.panel.histories, fitted.panel.models
+    if fitted.failures or model is None:
+        return None, {}
+    try:
+        base = BaseForecast.of(Outlook(model, positions - history.end), request.levels)
+    except ValueError:
+        return None, {}
+    places = grid.places(StampFinder(dates.times).through(history, 0))
+    errors = past_errors(model, places, with_means=True).errors
+    is_finite = np.isfinite(base.summaries).all() and np.isfinite(base.quantiles).all()
+    direct = DirectForecast(errors, base.summaries[MEAN], base.quantiles)
+    return direct if is_finite else None, fitted.kept([key])
+
+
+def direct_forecast(
+    past: Array,
+    ahead: Array,
+    grid: Grid,
+    dates: Dates,
+    request: Request,
+    earlier: Mapping[Key, KeptModel] | None,
+) -> tuple[DirectForecast | None, dict[Key, KeptModel]]:
+    """Return a sum's forecast at these stamps from the better history, and its models to keep."""
+    forecasts: list[DirectForecast] = []
+    kept: dict[Key, KeptModel] = {}
+    histories = (
+        _HISTORIES[:1] if np.allclose(past[0, 0], past[1, 0], rtol=1e-9, atol=0) else _HISTORIES
+    )
+    for name, rows in zip(histories, past, strict=False):
+        y = _as_series(rows, grid, dates).rename(name)
+        if y.count() >= FEWEST_VALUES:
+            found, models = _forecast(
+                y, to_times(ahead, dates.times), grid, dates, request, earlier
+            )
+            forecasts += [] if found is None else [found]
+            kept |= models
+    in_both = np.isfinite(sum(forecast.errors for forecast in forecasts))
+    best = min(forecasts, key=lambda found: (found.errors[in_both] ** 2).sum(), default=None)
+    return best, kept
