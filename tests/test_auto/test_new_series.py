@@ -146,3 +146,13 @@ def test_a_moving_origin_may_start_inside_a_nearly_new_series():
     y = pd.Series([0.0, 2, 0, 1, 3], MONTHS[48:53])
     model, splitter = newcomer("steady counts", y[:3].tolist()), ExpandingWindowSplitter([1], 1)
     assert model.update_predict(y, splitter, update_params=False).tolist() == [2] * 4
+
+
+@pytest.mark.parametrize("name", ["steady counts", "showers", "positive"])
+def test_a_nearly_new_series_keeps_to_the_limits(name):
+    values = group(name)[0]
+    high = np.quantile(values, 0.9, method="lower")
+    model = AutoTransformedARIMA(limits=(0, high)).pretrain(panel_of(np.minimum(values, high)))
+    model.fit(pd.Series([high, 0, high / 2], MONTHS[48:51]))
+    assert_allclose(means(model), np.minimum(values, high).mean(), rtol=0.3)
+    assert model.sample_paths(STEPS, 500, random_state=0).max(axis=None) == pytest.approx(high)

@@ -36,7 +36,6 @@ from .values import Values, censored_walk
 _FEWEST_VALUES = 4
 # Where the group has no zeros, so many are taken for the days before an opening.
 _MOST_IDLE_ZEROS = 2
-_COUNTS = Observation(counts=True, guessed=True)
 
 
 @stored("new_series_pool")
@@ -72,7 +71,7 @@ def is_nearly_new(y: Array, others: Sums, options: Options) -> bool:
     values, group, asked = y[~np.isnan(y)], _group(y, others), options.observation
     if np.count_nonzero(values) >= _FEWEST_VALUES or not is_short(y, options.settings):
         return False
-    if not options.space.is_usual or asked.censored or asked.has_limits:
+    if not options.space.is_usual or asked.censored:
         return False
     if group is not None and group.are_signed:
         return not asked.counts
@@ -84,10 +83,12 @@ def is_nearly_new(y: Array, others: Sums, options: Options) -> bool:
 def _recording(y: Array, group: Values | None, options: Options) -> Observation:
     """Return how the values are recorded: as the user says, or as counts if the group's are."""
     asked = options.observation
-    if not (asked.is_exact and options.guesses_counts and group and group.are_whole):
+    if asked.counts or not (options.guesses_counts and group and group.are_whole):
         return asked
     are_small = group.have_zeros or group.level <= options.settings.small_count
-    return _COUNTS if are_small and not (y % 1 > 0).any() else asked
+    numbers = np.r_[y, asked.low, asked.high]
+    are_whole = not (np.floor(numbers) < numbers).any()
+    return replace(asked, counts=True, guessed=True) if are_small and are_whole else asked
 
 
 def _reading(group: Values | None, recording: Observation) -> _Reading:
@@ -98,7 +99,8 @@ def _reading(group: Values | None, recording: Observation) -> _Reading:
     # The scale that `shared_scale` gives a usual series of the group.
     share = group.nonzero_share
     shared = SharedScale(WorkingScale(True, group.nonzero_mean), share / (1 + share))
-    return _Reading(shared, _COUNTS if recording.counts else Observation(low=0.0))
+    counts = Observation(counts=True, guessed=recording.guessed)
+    return _Reading(shared, counts if recording.counts else Observation(low=0.0))
 
 
 def _member_without_logs(y: Array, group: Values, reading: _Reading) -> Specification:

@@ -27,8 +27,6 @@ SERIES = "series"  # Their number, for reports.
 SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
 VALUES = "values"
 OPENING = "the opening"
-# For its log, a value counts as at least this share of the series' median.
-_LEAST_SHARE = 0.1
 
 
 class SharedScale(NamedTuple):
@@ -136,7 +134,7 @@ def _level_sums(analysis: Analysis, adjusted: Array, lost_share: float) -> Sums:
         size = math.log(math.hypot(values.level, values.deviation) or 1.0)
         sums[VALUES, Bucket((math.floor(size / 4),))] = np.array(values)
     if np.nanmin(analysis.series.y) >= 0 and np.nanmedian(analysis.series.y) > 0:
-        logs = np.log(np.maximum(adjusted, _LEAST_SHARE * np.nanmedian(adjusted)))
+        logs = np.log(np.where((analysis.series.y > 0) & (adjusted > 0), adjusted, np.nan))
         if (moments := level_sums(logs, horizon, lost_share)) is not None:
             level, noise = moments[[1, 3]]
             sums[LEVEL, Bucket((math.floor(level / 4), math.floor(noise / 2.5)))] = moments
