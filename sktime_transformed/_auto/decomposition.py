@@ -8,10 +8,12 @@ outliers and level shifts stay in the seasonally adjusted series.
 import numpy as np
 
 from .._types import Array
-from .arrays import running_sums
+from .arrays import median_of, running_sums
 
 # The season at a time is estimated from this many cycles around it.
 CYCLES = 7
+# The trend takes values up to this many robust standard deviations, so that codes cannot move it.
+_TREND_REACH = 10.0
 
 
 def seasonal_positions(numbers: Array, period: float) -> Array:
@@ -56,7 +58,10 @@ def robust_season(z: Array, period: int) -> Array:
     n = len(z)
     if period < 2 or n <= 3 * period:
         return np.zeros(n)
-    detrended = z - moving_mean(interpolated(z), period)
+    filled = interpolated(z)
+    centre = median_of(filled)
+    reach = _TREND_REACH * robust_deviation(np.abs(filled - centre))
+    detrended = z - moving_mean(np.clip(filled, centre - reach, centre + reach), period)
     cycles = np.append(detrended, np.full(-n % period, np.nan)).reshape(-1, period)
     width = min(CYCLES, len(cycles))
     windows = np.arange(len(cycles) - width + 1)[:, None] + np.arange(width)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 from .._records import stored
 from .._tuning.settings import Settings
-from .._types import Array
 
-FAULT, SHIFT, UNDECIDED = "fault", "shift", "undecided"
+OUTLIER, SHIFT, UNDECIDED = "fault", "shift", "undecided"
 
 
 @stored("fault_screen")
@@ -34,10 +33,3 @@ class Episode(NamedTuple):
         if self.kind == UNDECIDED:
             return UNDECIDED
         return "shock" if self.end - self.start > 1 else "outlier"
-
-
-class Causes(NamedTuple):
-    """What could explain a jump: a row for each regressor or kind of day, a column per time."""
-
-    named: Array  # By the user, so that one occasion is enough.
-    guessed: Array

@@ -13,7 +13,6 @@ from .dropped_rows import OpenPlaces
 from .effects import SlopeEstimate
 from .pool import Pool
 from .scales import WorkingScale, working_scale
-from .shut import Shut
 
 SomeStep = TypeVar("SomeStep", bound=Step)
 
@@ -25,14 +24,6 @@ def step_of(model: Model | None, kind: type[SomeStep]) -> SomeStep | None:
 def pool_of(model: Model) -> Pool | None:
     base = base_of(model)
     return base if isinstance(base, Pool) else None
-
-
-def keeps_parts_apart(model: Model) -> bool:
-    """Every automatic fit has a step for shut times, unless an earlier release saved it.
-
-    Such a pool, like a named model, keeps the table of components that it has always given.
-    """
-    return step_of(model, Shut) is not None
 
 
 def scale_of(model: Model) -> WorkingScale:

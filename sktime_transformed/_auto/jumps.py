@@ -1,23 +1,61 @@
-"""The jumps of a series: which are wild, and which recur with a season or a cause."""
+"""The seasonally adjusted series in which outliers and level shifts are sought, and its jumps."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
 from .arrays import changes_into, median_of
-from .course import Course, course_of, wild_limit
-from .episodes import Causes, Screen
+from .decomposition import CYCLES, robust_deviation, robust_season
+from .episodes import Screen
+from .scales import WorkingScale, log_scale
 
-_UNUSUAL = 3.0
-# What is back within this share of a jump has returned, and what repeats that share recurs.
+# A series is back once it is within this share of a jump, and a jump recurs if this share does.
 SHARE = 0.4
+# Fewer jumps do not show their usual size.
+FEWEST_JUMPS = 8
+_RARE = 0.03
+
+
+class Adjusted(NamedTuple):
+    """The observed values on one scale, less the season and a median drift."""
+
+    scale: WorkingScale
+    values: Array
+    jumps: Array  # Into each value, in units of `unit`.
+    unit: float  # The jumps' robust standard deviation; infinite if it cannot be told.
+    is_noisy: Array  # False where a value repeats the one before, as a zero or a code does.
+
+
+def seasonally_adjusted(y: Array, period: int, wants_log: bool) -> Adjusted:
+    """The scale is the plain one if the series has no log. A rare negative value counts as 0."""
+    scale = WorkingScale(False)
+    if wants_log and (y > 0).any() and np.mean(y < 0) <= _RARE:
+        y = np.maximum(y, 0.0)
+        scale = log_scale(y) or scale
+    z, times = scale.of(y), np.flatnonzero(~np.isnan(y))
+    values, steps = (z - robust_season(z, period))[times], np.maximum(changes_into(times), 1)
+    lag = period if len(times) > 3 * period else 1
+    drift = median_of((values[lag:] - values[:-lag]) / (times[lag:] - times[:-lag]))
+    values = values - drift * times
+    changes, rounding = changes_into(z[times]), 1e-9 * float(np.abs(z[times]).mean())
+    is_noisy = (changes != 0) & (np.abs(changes - drift * steps) > rounding)
+    jumps, reaches = changes_into(values), np.sqrt(steps)
+    sizes = np.abs(jumps / reaches)[is_noisy]
+    if len(sizes) < FEWEST_JUMPS or not (unit := robust_deviation(sizes)) > rounding:
+        return Adjusted(scale, values, np.zeros(len(values)), np.inf, is_noisy)
+    if steps.max() > 1:  # However long a gap, two values differ only as any two of the series do.
+        apart = np.sqrt(2) * robust_deviation(np.abs(values - median_of(values)))
+        jumps /= np.minimum(reaches, max(apart / unit, 1.0))
+    if lag > 1:  # A median of few cycles fits part of the noise.
+        unit *= 1 + 0.7 / min(len(y) / period, CYCLES)
+    return Adjusted(scale, values, jumps / unit, unit, is_noisy)
 
 
 def _moves(causes: Array) -> Array:
-    """The signs of each cause's own jumps, and 0 where it only moves as usual."""
+    """Return the signs of each cause's own jumps, and 0 where it only moves as usual."""
     rises, falls = np.zeros((2, *causes.shape), bool)
     rises[:, 1:], falls[:, 1:] = causes[:, 1:] > causes[:, :-1], causes[:, 1:] < causes[:, :-1]
     moves = rises.view(np.int8) - falls.view(np.int8)
@@ -28,90 +66,32 @@ def _moves(causes: Array) -> Array:
 
 
 class Observed:
-    """The observed values of a series, numbered without the gaps, and their courses."""
+    """The observed values of a series, whose *places* are numbered without the gaps."""
 
-    def __init__(
-        self, y: Array, screen: Screen, causes: Callable[[], Causes], will_refit: bool
-    ) -> None:
-        self.will_refit = will_refit
+    def __init__(self, y: Array, screen: Screen, causes: Callable[[], Array]) -> None:
+        self.with_gaps, self.screen, self._all_causes = y, screen, causes
         self.times = np.flatnonzero(~np.isnan(y))
-        self.y, self.screen, self.all_causes = y[self.times], screen, causes
-        positive, scales = self.y[self.y > 0], [self.y]
-        self.pad = 0.0
-        if len(positive) and np.count_nonzero(self.y < 0) <= 0.1 * len(self.y):
-            # Keeps a zero finite, and no further from a small count than the next count is.
-            zero_share = float(np.mean(self.y == 0))
-            self.pad = median_of(positive) * (0.02 if zero_share < 0.03 else 0.5)
-            scales.append(np.log(np.maximum(self.y, 0.0) + self.pad))
-        self.courses = [course_of(z, self.times, screen.period, screen.settings) for z in scales]
+        self.y = y[self.times]
 
     @cached_property
-    def causes(self) -> Causes:
-        return Causes(*(rows.take(self.times, axis=1) for rows in self.all_causes()))
+    def plain(self) -> Adjusted:
+        return seasonally_adjusted(self.with_gaps, self.screen.period, wants_log=False)
 
     @cached_property
-    def _cause_moves(self) -> tuple[Array, Array]:
-        return _moves(self.causes.named), _moves(self.causes.guessed)
+    def logged(self) -> Adjusted:
+        return seasonally_adjusted(self.with_gaps, self.screen.period, wants_log=True)
 
-    def wild_jumps(self) -> Iterator[tuple[int, Course]]:
-        """Each one's place, and the course on which it is wildest."""
-        sizes = np.array([course.sizes for course in self.courses])
-        limits, settings = np.array([course.limit for course in self.courses]), self.screen.settings
-        if ((sizes > settings.wild_jump) & (sizes < limits[:, None])).any():
-            # Jumps that have a cause do not show how heavy the tails of the others are.
-            is_plain = ~self._cause_moves[0].any(axis=0)
-            if 0.3 < is_plain.mean() < 1:
-                limits = np.array([wild_limit(own[is_plain], settings) for own in sizes])
-        wildness = sizes / limits[:, None]
-        unusual = (sizes > _UNUSUAL).all(axis=0) | (wildness[0] > _UNUSUAL)
-        for place in np.flatnonzero((wildness.max(axis=0) > 1) & unusual).tolist():
-            yield place, self.courses[int(np.argmax(wildness[:, place]))]
+    @cached_property
+    def causes(self) -> Array:
+        """What could explain a jump: a row for each regressor or special day."""
+        return self._all_causes().take(self.times, axis=1)
 
-    def _a_cycle_away(self, place: int, slack: int) -> list[Array]:
-        """The places one long period before and after, where there are any."""
+    @cached_property
+    def cause_moves(self) -> Array:
+        return _moves(self.causes)
+
+    def a_cycle_away(self, place: int, slack: int) -> Array:
+        """Return the places within `slack` steps of one long period before or after this one."""
         period = self.screen.long_period
-        centres = self.times[place] + np.array([-period, period])
-        firsts = np.maximum(np.searchsorted(self.times, centres - slack), 1)
-        ends = np.searchsorted(self.times, centres + slack, "right")
-        return [np.arange(a, b) for a, b in zip(firsts, ends, strict=True) if period and a < b]
-
-    def recurs(self, place: int, course: Course) -> bool:
-        shares, period = course.jumps / course.jumps[place], self.screen.long_period
-        others = self._a_cycle_away(place, slack=(period >= 30) + (period >= 300))
-        if any(shares[near].max() > SHARE for near in others):
-            return True
-        # A peak may be seasonal although the series is too short to show it again.
-        if 0 < period <= 60 and not others and self.y[place] < 10 * self.y[place - 1]:
-            return bool(course.jumps[place] > 0)
-        for moves, once_is_enough in zip(self._cause_moves, (True, False), strict=True):
-            for row in moves[moves[:, place] != 0]:
-                alike = row == row[place]
-                alike[place] = False
-                if np.median(shares[alike]) > SHARE if alike.any() else once_is_enough:
-                    return True
-        return False
-
-    def level_recurs(self, place: int, changes: Array, width: int) -> bool:
-        shares = changes / changes[place]
-        if any(shares[near].max() > SHARE for near in self._a_cycle_away(place, width // 2)):
-            return True
-        causes = np.nan_to_num(self.causes.named)
-        moved = causes[:, place : place + width].mean(1) - causes[:, place - width : place].mean(1)
-        return bool((np.abs(moved) > 0.5 * np.ptp(causes, axis=1)).any())
-
-    def change_of_level(self, before: slice, after: slice, may_add: bool) -> tuple[float, float]:
-        """(factor, offset). The level is multiplied, unless noise and season keep their size."""
-        moves = [own.values[after].mean() - own.values[before].mean() for own in self.courses]
-        base = float(self.y[before].mean())
-        if not 0 < self.pad < base or self.y[after].min() < 0:
-            return 1.0, float(moves[0])
-        factor = max(((base + self.pad) * math.exp(moves[1]) - self.pad) / base, 0.01)
-        if self.pad > 0.1 * base:  # Among small counts, the mean of logs is a poor guide.
-            factor = max(1 + float(moves[0]) / base, 0.01)
-        earlier, later = self.y[max(after.start - 36, 0) : after.start], self.y[after.start :][:36]
-        if may_add and min(len(earlier), len(later)) > 3:
-            unrest = [np.abs(np.diff(part)).mean() + 1e-300 for part in (earlier, later)]
-            growth = math.log(unrest[1] / unrest[0])
-            if abs(growth - math.log(factor)) - abs(growth) > 0.1 + 4 / len(later):
-                return 1.0, float(moves[0])
-        return factor, 0.0
+        is_near = np.abs(np.abs(self.times - self.times[place]) - period) <= slack
+        return np.flatnonzero(is_near[1:]) + 1 if period else np.empty(0, np.int64)

@@ -1,6 +1,6 @@
-"""The step that shows the next a series without its faults, and at one level."""
+"""The step that shows the next a series without its outliers, and at one level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Self
 
@@ -21,15 +21,17 @@ from .._models.wild_counts import wild_counts
 from .._records import stored
 from .._types import Array, Note
 from ..exceptions import OutlierWarning
-from .episodes import FAULT, SHIFT, UNDECIDED, Causes, Episode, Screen
+from .episodes import OUTLIER, SHIFT, UNDECIDED, Episode, Screen
 from .events import Event
-from .faults import find_episodes
+from .outliers import find_episodes
 from .rows import Rows
 from .runs import runs
-from .terms import MonthDay, design_of, month_terms
+from .terms import design_of
 
 # An update is judged against this many values before it, and at least ten seasons.
 _CONTEXT = 800
+# In place of `least_shift` in an update, since members that are not refitted may not follow one.
+_LEAST_NEW_SHIFT = 1.0
 # If the last values do last, the series stays where they are or comes half way back.
 _WAY_STAYED = {1.0: 0.7, 0.5: 0.3}
 
@@ -45,31 +47,28 @@ class Screening(Step):
     timeline: Timeline | None
     events: tuple[Event, ...] = ()
     episodes: tuple[Episode, ...] = ()
-    n_fitted: int = 0
+    n_fitted: int = 0  # Unknown in some saved models.
 
-    def _causes(self, X: Array | None, first: int, n: int) -> Causes:
+    def _causes(self, X: Array | None, first: int, n: int) -> Array:
         rows = Rows(self.timeline, np.arange(first, n), rows_at(X, slice(first, None)))
-        named = design_of(self.events, rows)
-        days = [term for term in month_terms(rows) if isinstance(term, MonthDay)]
-        return Causes(
-            named if rows.X is None else np.vstack([named, rows.X.T]), design_of(days, rows)
-        )
+        days = design_of(self.events, rows)
+        return days if rows.X is None else np.vstack([days, rows.X.T])
 
-    def _found(self, series: Series, first: int, will_refit: bool) -> list[Episode]:
+    def _found(self, series: Series, first: int, screen: Screen) -> list[Episode]:
         y, X = series
         causes = cache(partial(self._causes, X, first, len(y)))
-        found = find_episodes(y[first:], self.screen, causes, will_refit)
+        found = find_episodes(y[first:], screen, causes)
         return [e._replace(start=first + e.start, end=first + e.end) for e in found]
 
     def _with(self, episodes: list[Episode], y: Array) -> Self:
         if self.observation.counts:  # However short or sparse the series, no member takes these.
             wild = wild_counts(y) | (y < 0)
-            episodes = [own for own in episodes if not wild[own.start : own.end].any()]
-            episodes += [Episode(start, end, FAULT) for start, end in runs(wild)]
+            episodes = [e for e in episodes if not wild[e.start : e.end].any()]
+            episodes += [Episode(start, end, OUTLIER) for start, end in runs(wild)]
         return changed(self, episodes=tuple(sorted(episodes)))
 
     def fitted(self, series: Series) -> Self:
-        found = self._found(series, 0, will_refit=True)
+        found = self._found(series, 0, self.screen)
         if not self.observation.is_exact:  # Its members are about to be fitted to the real counts.
             found = [episode for episode in found if episode.kind != SHIFT]
         return changed(self._with(found, series.y), n_fitted=len(series.y))
@@ -88,9 +87,10 @@ class Screening(Step):
         first = max(settled - max(_CONTEXT, 10 * self.screen.period), 0)
         shifts = np.array([-np.inf, *(episode.end for episode in known if episode.kind == SHIFT)])
         after = max([settled, *(episode.end for episode in known if episode.kind != SHIFT)])
-        for episode in self._found(series, first, will_refit=False):
+        settings = replace(self.screen.settings, least_shift=_LEAST_NEW_SHIFT)
+        for episode in self._found(series, first, self.screen._replace(settings=settings)):
             if episode.kind == SHIFT:
-                is_new = episode.end >= self.n_fitted - 3 * patience
+                is_new = episode.end >= (self.n_fitted or kept) - 3 * patience
                 if is_new and np.abs(shifts - episode.end).min() > patience:
                     known.append(episode._replace(after_fit=True))
             elif episode.start >= after:

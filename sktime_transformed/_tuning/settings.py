@@ -25,12 +25,16 @@ class Settings:
     # From this share on, stray zeros get a chance of their own; fewer are judged as faults.
     common_zeros: float = 0.03
 
-    # ---- Faults
+    # ---- Outliers and level shifts
 
-    # A jump is wild only past this many robust standard deviations.
+    # A jump is extreme only past this many robust standard deviations.
     wild_jump: float = 5.5
     # It must also exceed the square of the largest ordinary jump over this, so that floods stay.
     ordinary_jump: float = 2.2
+    # A level shift needs twice its log likelihood ratio to exceed this, plus twice the log length.
+    shift_evidence: float = 8.0
+    # And must be this many robust standard deviations of the values around it.
+    least_shift: float = 2.5
     # A new level is believed after more than this many values, or half a season if that is more.
     patience: int = 6
     # The same for daily data.

@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from scipy import stats
+from scipy import linalg, stats
 from support import WEEK, YEAR, arma, days_of_sales, months_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, OutlierWarning
+from sktime_transformed._auto import shifts
 
 undecided = pytest.mark.filterwarnings("ignore::sktime_transformed.OutlierWarning")
 
@@ -264,3 +265,46 @@ def test_a_filter_only_update_follows_a_new_level(rate, arguments, factor):
     model = AutoTransformedARIMA(sp="auto", prediction="optimal", **arguments).fit(y[:400])
     model.update(y[400:], update_params=False)
     assert_allclose(model.predict([7, 60]), rate * factor, rtol=0.3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_old_slump_with_a_slow_recovery_does_not_widen_the_forecast(seed):
+    slump = np.array([0.5, 0.02, 0.03, 0.1, 0.25, 0.35, 0.45, 0.55, 0.6, 0.7, 0.8, 0.9])
+    model = yearly(scaled(months_of_sales(120, seed, 0.04), slice(62, 74), slump))
+    assert np.mean(np.diff(model.predict_interval(12, coverage=0.95)).ravel() / YEAR) < 0.4
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_stuck_sensor_is_found_among_floods_and_in_a_season_seen_once(sign):
+    weeks = pd.date_range("2022", periods=90, freq="W")
+    y = np.exp(0.8 * arma(90, [1, -0.7])).set_axis(weeks)
+    y[40:47] = y.median() + sign * 8 * y.std()
+    assert AutoTransformedARIMA(sp="auto").fit(y).outliers_.index.equals(weeks[40:47])
+
+
+def test_a_holiday_does_not_excuse_a_typo():
+    y = days_of_sales(300)
+    model = AutoTransformedARIMA(sp=7, holidays={"fair": y.index[[150]]}).fit(scaled(y, [150], 100))
+    assert model.outliers_.index.tolist() == [y.index[150]]
+
+
+@pytest.mark.parametrize("factor", [0.1, 3])
+def test_an_old_level_under_a_strong_season_is_forgotten(factor):
+    y = days_of_sales(210, noise=0.15) * np.resize([1, 1, 1, 1, 1, 0.2, 0.1], 210)
+    clean, moved = (AutoTransformedARIMA(sp=7).fit(scaled(y, slice(120), k)) for k in (1, factor))
+    assert_allclose(moved.predict_interval(28), clean.predict_interval(28), rtol=0.1)
+
+
+def test_the_step_test_agrees_with_dense_least_squares():
+    values = (0.3 * arma(60, seed=1).cumsum() + arma(60) + 5 * (np.arange(60) >= 35)).to_numpy()
+    test = shifts.StepTest(values, np.arange(60))
+    model = int(np.flatnonzero((shifts._AR == 0) & (shifts._MA == 0.8))[0])
+    inverse = np.linalg.inv(linalg.toeplitz(np.r_[1 + 0.8**2, -0.8, np.zeros(57)]))
+    sizes, precisions = test.scan(model)
+    for place in (1, 20, 35, 59):
+        design = np.c_[np.arange(1, 60) == place, np.ones(59)]
+        covariance = np.linalg.inv(design.T @ inverse @ design)
+        assert_allclose(sizes[place], (covariance @ design.T @ inverse @ np.diff(values))[0])
+        assert_allclose(precisions[place], 1 / covariance[0, 0])
+    step = test.at(35)
+    assert_allclose(step.size, test.scan(step.model)[0][35])

@@ -25,7 +25,9 @@ pytestmark = [
 
 
 # Their updates bring a new level, whose size today's rules estimate a little differently.
-NEW_LEVELS = {("format_2", "pool_undecided_lasts")}
+NEW_LEVELS = {("format_2", "pool_undecided_lasts"), ("format_3", "pool_undecided_lasts")}
+# These series' updates bring extreme values, which today's rules judge differently.
+REJUDGED = dict.fromkeys(["steps_regions", "steps_fallback"], ("'a'", "'d'", "'f'", "'h'"))
 
 
 @pytest.mark.parametrize("saved_again", [False, True], ids=["as_released", "saved_again"])
@@ -42,10 +44,13 @@ def test_a_saved_pool_gives_what_it_gave(folder, name, saved_again):
             assert_allclose(*totals, rtol=1e-6, atol=1e-8, err_msg=result)
             continue
         if result == "updated quantiles" and (folder, name) in NEW_LEVELS:
-            assert_allclose(found[result]["values"], table["values"], rtol=0.02)
+            ratios = np.divide(found[result]["values"], table["values"])
+            assert_allclose(ratios, ratios.mean(), rtol=0.01)
+            assert abs(ratios.mean() - 1) < 0.04
             continue
         assert found[result]["columns"] == table["columns"], result
         # An update fits a series that had no values, and by today's rules.
-        kept = [result != "updated quantiles" or "'new'" not in row for row in table["index"]]
+        left_out = ("'new'", *REJUDGED.get(name, ())) if result == "updated quantiles" else ()
+        kept = [not any(key in row for key in left_out) for row in table["index"]]
         values = [np.compress(kept, each["values"], axis=0) for each in (found[result], table)]
         assert_allclose(*values, rtol=1e-6, atol=1e-8, err_msg=result)
