@@ -1,25 +1,24 @@
 """Forecast skewed, bounded and heavy-tailed series as transformed ARIMA processes, in sktime."""
 
 from . import exceptions, theory
-from ._compiling import hooks as _hooks
+from ._compiling import notice as _notice
 from ._cores.non_gaussian.families import Innovations
 from ._maps.map import Map
 from ._parameter import Parameter
-from ._sktime.auto import AutoTransformedARIMA
-from ._sktime.composite import TransformedARIMA
-from ._sktime.cores import GaussianARIMA, NonGaussianARIMA
 from ._sktime.distribution import ForecastDistribution
-from ._sktime.marginal import Marginal
-from ._sktime.periodic import PeriodicAR
-from ._sktime.pipeline import TransformedTargetForecaster
-from ._sktime.transformer_base import MapTransformer
-from ._sktime.transformers import (
+from ._sktime.forecasters.auto import AutoTransformedARIMA
+from ._sktime.forecasters.composite import TransformedARIMA
+from ._sktime.forecasters.cores import GaussianARIMA, NonGaussianARIMA, PeriodicAR
+from ._sktime.forecasters.pipeline import TransformedTargetForecaster
+from ._sktime.transformers.base import MapTransformer
+from ._sktime.transformers.closed_form import (
     BoxCox,
     InverseHyperbolicSine,
     JohnDraper,
     Johnson,
     YeoJohnson,
 )
+from ._sktime.transformers.marginal import Marginal
 from ._tables.backtest.accuracy import accuracy
 from ._tables.backtest.plot import plot_forecasts
 from ._tables.backtest.run import backtest
@@ -76,7 +75,7 @@ __all__ = [
     "theory",
 ]
 
-_hooks.install()
+_notice.install()
 
 # Pickles name a class by its module, which must be the one that never moves.
 for _name in set(__all__) - {"theory", *exceptions.__all__}:

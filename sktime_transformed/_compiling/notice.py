@@ -1,4 +1,7 @@
-"""One line that says why a call is slow, the first time that a process compiles a kernel."""
+"""One line that says why a call is slow, the first time that a process compiles a kernel.
+
+Holds the kernels to their signatures, and has the first compilation announced.
+"""
 
 import contextlib
 import os
@@ -6,7 +9,11 @@ import sys
 from collections.abc import Container
 from typing import Any
 
+from numba.core import event
 from numba.core.event import Event, Listener
+from numba.extending import is_jitted
+
+from .signatures import SIGNATURES, hold_to
 
 QUIET = "SKTIME_TRANSFORMED_QUIET"
 
@@ -34,3 +41,10 @@ class Notice(Listener):
 
     def on_end(self, event: Event) -> None:
         """numba requires it; there is nothing more to say."""
+
+
+def install() -> None:
+    for kernel, signature in SIGNATURES.items():
+        if is_jitted(kernel):  # Not under NUMBA_DISABLE_JIT.
+            hold_to(kernel, signature)
+    event.register("numba:compile", Notice(SIGNATURES))

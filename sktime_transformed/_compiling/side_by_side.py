@@ -14,9 +14,8 @@ from typing import Any
 
 import numba
 
-from .collector import collector_paused
 from .notice import QUIET
-from .signatures import SIGNATURES
+from .signatures import SIGNATURES, collector_paused
 
 _CONFIG: Any = numba.config  # It gets its attributes at run time.
 KERNELS = {kernel.__name__: kernel for kernel in SIGNATURES}

@@ -1,13 +1,20 @@
-"""A user's function of a series, as a function on arrays."""
+"""A user's function of a series, as a function on arrays.
 
+Forecasts of a function of a stationary Gaussian series that rest on its Hermite expansion.
+"""
+
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from .._limits import check_choice
 from .._maps.scipy_families import at_normal_scores
 from .._types import Array, ArrayFunction
+from .base import Normal
+from .quadrature import ROUGH_NODES, SMOOTH_NODES, hermite_covariance, hermite_series
 
 
 def _cube(x: Array) -> Array:
@@ -42,3 +49,61 @@ def as_function(function: Any) -> ArrayFunction:
     elif not callable(function):
         raise ValueError(f"Pass a callable, 'exp', 'square' or 'cube', not {function!r}.")
     return partial(_apply, function)
+
+
+HERMITE_ORDER = 60
+
+
+def expand(
+    function: ArrayFunction, distribution: Normal, order: int, breaks: Sequence[Array] | None
+) -> tuple[Array, Array]:
+    """`hermite_series` of function(X); without `breaks`, the function may be rough anywhere."""
+    nodes = ROUGH_NODES if breaks is None else 2 * SMOOTH_NODES
+    return hermite_series(
+        lambda w: function(distribution.at_score(w)), distribution.size, order, breaks or (), nodes
+    )
+
+
+def linear_forecast(
+    function: ArrayFunction,
+    forecast: Normal,
+    stationary: Normal,
+    breaks: Sequence[Array] | None = None,
+) -> Array:
+    """The best forecast of function(X) that is linear in the past of X."""
+    level, slope = expand(function, stationary, 1, breaks)[0]
+    return level + slope * stationary.score(forecast.centre)
+
+
+def adjusted_forecast(function: ArrayFunction, forecast: Normal, stationary: Normal) -> Array:
+    """The naive forecast, less its average bias (Polak 2008)."""
+    spread = np.sqrt(np.maximum(stationary.variance() - forecast.variance(), 0.0))
+    bias = Normal(stationary.centre, spread).expect(function) - stationary.expect(function)
+    return function(forecast.centre) - bias
+
+
+def project_on_past(
+    y: Array, times: Array, series: Array, remainder: Array, correlation: Array
+) -> Array:
+    """For each of the ascending `times`, the best forecast linear in the earlier values of y.
+
+    `series` and `remainder` expand y at each time, or at all in one column. `y` is NaN where
+    it is unknown, and `correlation` holds the latent autocorrelations by lag.
+    """
+    known = np.flatnonzero(~np.isnan(y))
+    means = series[0] + np.zeros(len(y))
+    if series.shape[1] == 1:
+        covariances = hermite_covariance(series, remainder, correlation[None])[0]
+        cross = covariances[np.abs(times[known, None] - times)]
+    else:
+        # Only the columns of known values are needed, but they are most of the matrix.
+        lags = np.abs(times[:, None] - times)
+        cross = hermite_covariance(series, remainder, correlation[lags])[known]
+    square = cross[:, known]
+    square[np.diag_indices_from(square)] *= 1 + 1e-12
+    if not len(known) or not square.any():
+        return means
+    factor = linalg.cholesky(square, lower=True)
+    innovations = linalg.solve_triangular(factor, y[known] - means[known], lower=True)
+    loadings = linalg.solve_triangular(factor, cross, lower=True)
+    return means + innovations @ np.where(times[known, None] < times, loadings, 0.0)

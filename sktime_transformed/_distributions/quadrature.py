@@ -1,14 +1,17 @@
 """Expectations of functions of a standard normal variable, for many steps at once.
 
 A function takes scores of shape (nodes, steps) and gives values of the same shape.
+
+The seeded quasi-random draws behind quantiles that come from paths.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
+from .._limits import check_path_values
 from .._types import Array, ArrayFunction
 
 SMOOTH_NODES = 96
@@ -138,3 +141,14 @@ def hermite_covariance(series: Array, remainder: Array, correlation: Array) -> A
         total += np.outer(coefficients, coefficients)
         total *= correlation
     return total
+
+
+QUASI_PATHS = 2**14
+
+
+def quasi_scores(dimensions: int) -> Array:
+    """`QUASI_PATHS` rows of standard normal scores from a scrambled Sobol sequence."""
+    check_path_values(QUASI_PATHS, dimensions)
+    points = stats.qmc.Sobol(dimensions, seed=0).random(QUASI_PATHS)
+    # Each column has one point in each of the cells; take their middles.
+    return special.ndtri((np.floor(points * QUASI_PATHS) + 0.5) / QUASI_PATHS)

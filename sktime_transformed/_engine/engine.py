@@ -1,32 +1,40 @@
-"""Reading, fitting and updating the series of a panel, one failure never stopping the others."""
+"""Reading, fitting and updating the series of a panel, one failure never stopping the others.
 
-from collections.abc import Callable, Mapping
+A moving origin: the panel as it stands at the end of each of many windows of data.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from .._auto.automatic import Automatic, Study
 from .._auto.learning.tallies import Tallies
-from .._data.calendar import Calendar
-from .._data.categories import Categories
-from .._data.dataset import Layout
-from .._data.gaps import RegressorGaps
-from .._data.history import History, merge
-from .._data.id_text import Key
-from .._data.reading import Batch, Reading, read_series
-from .._data.table import Table
+from .._data.calendars.base import Calendar
+from .._data.containers.categories import Categories
+from .._data.containers.table import Table
+from .._data.series.history import History, merge
+from .._data.series.layout import Key, Layout
+from .._data.series.reading import Batch, Reading, read_batch, read_series
+from .._data.series.regressors import RegressorGaps
 from .._models.base import Model
 from .._types import Array, Note
 from ..exceptions import DataWarning
-from .failures import UNSEEN, fallback, naming_regressor, naming_series
+from .failures import UNSEEN, fallback, naming_regressor, naming_series, one_of_each_kind
 from .forecasts import Forecasts, Task
-from .jobs import Fitter, Job, job_for, run_job, study_job
-from .kept import KeptModel
-from .learning import appended, categories_seen, with_categories
-from .notes import one_of_each_kind
+from .jobs import (
+    Fitter,
+    Job,
+    Workers,
+    appended,
+    categories_seen,
+    job_for,
+    run_job,
+    study_job,
+    with_categories,
+)
 from .outlook import Outlook
-from .panel import Panel
-from .workers import Workers
+from .panel import KeptModel, Panel
 
 
 class Fitted(NamedTuple):
@@ -226,3 +234,46 @@ class Engine:
             notes += [(number, note) for note in result.notes if note not in known]
         panel = replace(panel, models=models, failures=earlier | failures)
         return Fitted(panel, [*one_of_each_kind(notes, panel.layout), *data_notes], failures)
+
+
+class Origin(NamedTuple):
+    seen: Fitted  # Of all data so far, which may run past the window.
+    ends: dict[int, int]  # Where the window ends, for each series that runs past it.
+
+    @property
+    def panel(self) -> Panel:
+        """The panel to forecast from."""
+        return self.seen.panel.rewound(self.ends)
+
+
+def _is_news(batch: Batch) -> list[bool]:
+    """For each series of the batch, whether it runs past the data so far."""
+    n_known = len(batch.old) - batch.n_added
+    return [n >= n_known or new.end > batch.old[n].end for n, new in batch.new.items()]
+
+
+def looks_back(batch: Batch) -> bool:
+    """Unless it does, a window and an update with the same data come to the same."""
+    return not all(_is_news(batch))
+
+
+def origin_after(engine: Engine, panel: Panel, window: Any, X: Any, refit: bool) -> Origin:
+    """A window that ends inside the data so far brings no refit."""
+    batch = read_batch(panel.layout, panel.histories, window, X, refit, engine.reading)
+    if refit and not any(_is_news(batch)):
+        return origin_after(engine, panel, window, X, refit=False)
+    seen = engine.update(panel, batch, refit)
+    histories = seen.panel.histories
+    return Origin(seen, {n: new.end for n, new in batch.new.items() if new.end < histories[n].end})
+
+
+def origins(
+    engine: Engine, panel: Panel, windows: Iterable[Any], X: Any, refit: bool
+) -> Iterator[Origin]:
+    """One for each window; an empty one stands for the end of the data so far."""
+    for window in windows:
+        origin = Origin(Fitted(panel, notes=[], failures={}), ends={})
+        if len(window):
+            origin = origin_after(engine, panel, window, X, refit)
+        panel = origin.seen.panel
+        yield origin

@@ -1,19 +1,79 @@
-"""A series that fails: its error, the random walk in its place, and the warning of it."""
+"""Warnings travel as notes, so that each way in can raise them where its user will see them.
 
-from collections.abc import Mapping
+Checks of the levels that are asked for, and warnings of results that are infinite.
+
+A series that fails: its error, the random walk in its place, and the warning of it.
+"""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._cores.base import RegressorError
-from .._data.dataset import Layout
+from .._data.series.layout import Layout
 from .._fitting.random_walk import random_walk
 from .._models.base import Model
 from .._models.observation import EXACT
 from .._types import Array, Note
-from ..exceptions import FallbackWarning, NotEnoughDataError, SupportError
+from ..exceptions import FallbackWarning, NotEnoughDataError, SupportError, UndefinedMomentWarning
 from .jobs import Fitter
+
+
+def one_of_each_kind(notes: list[tuple[int, Note]], layout: Layout) -> list[Note]:
+    """Of notes by the number of their series, the first of each category, with their count."""
+    counts = Counter(category for _, (category, _) in notes)
+    firsts: list[Note] = []
+    for number, (category, message) in notes:
+        if count := counts.pop(category, 0):
+            if not layout.is_single:
+                key = layout.series_index().tolist()[number]
+                message = f"For {count} of the series, first {key!r}: {message}"
+            firsts.append((category, message))
+    return firsts
+
+
+def warn_of(notes: Iterable[Note], stacklevel: int) -> None:
+    """`stacklevel` counts from the caller."""
+    for category, message in notes:
+        warnings.warn(message, category, stacklevel=stacklevel + 1)
+
+
+def check_levels(name: str, levels: Any) -> list[float]:
+    values = [float(level) for level in np.atleast_1d(levels)]
+    if not values or not all(0 < v < 1 for v in values) or len(set(values)) < len(values):
+        raise ValueError(
+            f"{name} must hold distinct numbers strictly between 0 and 1, not {levels}."
+        )
+    return values
+
+
+def check_bounded(values: Any) -> Any:
+    """The quantiles or paths, with a warning if any is infinite."""
+    if np.isinf(np.asarray(values, float)).any():
+        warnings.warn(
+            "Some quantiles or paths of the forecast are infinite: the latent distribution "
+            "reaches past the range of the map, as with a negative lambda, or the inverse map "
+            "overflows. Keep lambda at 0 or above, or ask for a lower level or fewer steps.",
+            UndefinedMomentWarning,
+            stacklevel=4,
+        )
+    return values
+
+
+def warn_undefined(moment: str, consequence: str) -> None:
+    warnings.warn(
+        f"The {moment} of the forecast does not exist, so {consequence}. The upper or lower tail "
+        "is too heavy, as with a negative lambda, or a log with t innovations. Quantiles "
+        "still exist.",
+        UndefinedMomentWarning,
+        stacklevel=4,
+    )
+
 
 UNSEEN = "A new series without observations: its forecast is a wide one, from its group."
 

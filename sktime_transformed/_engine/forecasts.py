@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._data.frames import arrange, result_index
-from .._data.horizon import doubtful_labels
+from .._data.series.results import arrange, doubtful_labels, result_index
 from .._distributions.base import Distribution, undefined
 from .._limits import (
     MAX_COVARIANCE_STEPS,
@@ -21,14 +20,13 @@ from .._limits import (
 )
 from .._tuning.totals import PAST_DATES
 from .._types import Array, ArrayFunction, Note
-from .checks import check_bounded, warn_undefined
+from .failures import check_bounded, warn_undefined
 from .future import Futures
-from .joint import Grid, JointShocks, PanelErrors
+from .jobs import in_batches, on_threads
+from .joint_paths import Grid, JointShocks, PanelErrors, PastErrors, past_errors
 from .outlook import Outlook
 from .panel import Panel
-from .past_errors import PastErrors, past_errors
 from .stamps import StampFinder
-from .workers import in_batches, on_threads
 
 # What to work out for one series.
 Task = Callable[[Outlook], Any]

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.dataset import Layout
-from .._data.future import future_rows
-from .._data.history import History
-from .._data.regressors import Regressors
+from .._data.series.history import History
+from .._data.series.layout import Layout
+from .._data.series.regressors import Regressors, future_rows
 from .._models.base import Model
 from .._types import Array, Note
 from ..exceptions import DataWarning
-from .notes import one_of_each_kind
+from .failures import one_of_each_kind
 from .outlook import Outlook
 from .panel import Panel
 from .scenarios import scenarios_for

@@ -1,21 +1,124 @@
-"""The work on one series, as plain arrays that any thread or process can take."""
+"""Where batches of series run: here, on threads, or on one of sktime's backends.
 
+The work on one series, as plain arrays that any thread or process can take.
+
+What series must have in common to learn from one another: ids as text, and the same dummies.
+"""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from .._auto.automatic import Automatic, Study
-from .._data.dataset import Layout
-from .._data.history import History
-from .._data.id_text import TOTAL
-from .._data.timeline import CalendarTimeline
+from .._data.calendars.timeline import CalendarTimeline
+from .._data.containers.categories import Categories, check_categories
+from .._data.series.history import History
+from .._data.series.layout import TOTAL, Layout
+from .._data.series.regressors import recoded
 from .._failures import RefitNeededError
+from .._limits import check_count
 from .._models.base import Model
 from .._models.context import Context
 from .._types import Array
 from ..exceptions import NotEnoughDataError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+def count_threads(n_jobs: int | None) -> int:
+    n_jobs = check_count("n_jobs", 1 if n_jobs is None else n_jobs, -1024, 1024)
+    if not n_jobs:
+        raise ValueError("n_jobs must be a number of threads, or -1 for all cores; not 0.")
+    return n_jobs if n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + n_jobs)
+
+
+def in_batches(items: Sequence[Any], workers: int) -> list[Sequence[Any]]:
+    """A few batches for each worker even out the load; the cap keeps failures cheap."""
+    size = min(math.ceil(len(items) / (4 * workers)), 250) or 1
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def on_threads(work: Callable[[Any], Any], batches: list[Any], threads: int) -> Iterator[Any]:
+    """The result of each batch, in order."""
+    if threads == 1 or len(batches) == 1:
+        yield from map(work, batches)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(work, batches)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_batch(work: Callable[[Any], Any], batch: Sequence[Any]) -> list[Any]:
+    results = []
+    for item in batch:
+        try:
+            results.append(work(item))
+        except Exception as error:  # A user's own map may raise anything.
+            results.append(error)
+    return results
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workers:
+    """A `backend` of sktime's overrides the threads."""
+
+    threads: int
+    progress: bool
+    backend: str | None
+    backend_params: dict[str, Any] | None
+    on_done: Callable[[int], Any] | None = None  # Is told the size of each batch that is done.
+
+    def in_this_process(self) -> "Workers":
+        return replace(self, backend=None)
+
+    def map(
+        self, work: Callable[[_Item], _Result], items: Sequence[_Item]
+    ) -> Iterator[_Result | Exception]:
+        """One pass over the series: in order, each one's result or the error that it raised."""
+        if len(items) <= 1:
+            yield from _run_batch(work, items)
+            return
+        from tqdm.auto import tqdm
+
+        with tqdm(total=len(items), unit="series", disable=not self.progress) as bar:
+            for results in self._batches(work, items):
+                (self.on_done or bar.update)(len(results))
+                yield from results
+
+    def _batches(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[list[Any]]:
+        batches = in_batches(items, 16 if self.backend else self.threads)
+        if not self.backend:
+            yield from on_threads(partial(_run_batch, work), batches, self.threads)
+            return
+        from sktime.utils.parallel import parallelize
+
+        wave = 32 if self.progress else len(batches)
+        for first in range(0, len(batches), wave):
+            chosen = [_Opaque(batch) for batch in batches[first : first + wave]]
+            yield from parallelize(
+                _run_opaque, chosen, {"work": _Opaque(work)}, self.backend, self.backend_params
+            )
+
+
+class _Opaque:
+    """Keeps Dask from walking through every array of a batch in search of tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _run_opaque(batch: _Opaque, meta: dict[str, _Opaque]) -> list[Any]:
+    return _run_batch(meta["work"].content, batch.content)
 
 
 class Fitter(Protocol):
@@ -71,3 +174,36 @@ def run_job(job: Job, fitter: Fitter) -> Model:
     elif np.isnan(job.y[0]):
         raise NotEnoughDataError("y holds only NaN; a model needs at least one observation.")
     return fitter.fit(job.y, job.X, job.context)
+
+
+def categories_seen(layout: Layout, histories: list[History]) -> Categories:
+    """Without an observation, a layout's only category is a stand-in."""
+    return (layout.categories or {}) if any(own.has_values for own in histories) else {}
+
+
+def all_categories(*parts: Categories) -> Categories:
+    """In order, and so the same however the series are split into parts."""
+    found: dict[object, set[str]] = {}
+    for part in parts:
+        for name, levels in part.items():
+            found.setdefault(name, set()).update(levels)
+    return {name: sorted(levels) for name, levels in found.items()}
+
+
+def appended(known: Categories, seen: Categories) -> Categories:
+    """The known ones stay in front, as learned effects are measured against the first."""
+    return {
+        name: check_categories(name, [*dict.fromkeys([*known.get(name, ()), *seen.get(name, ())])])
+        for name in known | seen
+    }
+
+
+def with_categories(
+    layout: Layout, histories: list[History], categories: Categories
+) -> tuple[Layout, list[History]]:
+    """The series with dummies for these categories, which include their own."""
+    own = {name: categories.get(name, levels) for name, levels in (layout.categories or {}).items()}
+    if not own or own == layout.categories:
+        return layout, histories
+    wider = replace(layout, categories=own)
+    return wider, [recoded(history, layout, wider) for history in histories]

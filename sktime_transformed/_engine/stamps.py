@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .._data.calendar import Calendar
-from .._data.history import History
+from .._data.calendars.base import Calendar
+from .._data.series.history import History
 from .._types import Array
 
 NO_TIME = np.iinfo(np.int64).min

@@ -9,8 +9,7 @@ from .._cores.structure import EXACT_REACH
 from .._maps.abilities import prepared
 from .._maps.count_marginal import CountMarginalMap
 from .._maps.map import Map
-from .._maps.marginal import MarginalMap
-from .._maps.marginal_atoms import with_atoms
+from .._maps.marginal import MarginalMap, with_atoms
 from .._models.base import rows_at
 from .._models.observation import Observation
 from .._types import Array

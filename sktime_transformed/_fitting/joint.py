@@ -24,9 +24,8 @@ from .._maps.abilities import (
     with_values,
 )
 from .._maps.count_marginal import CountMarginalMap
-from .._maps.intervals import checked_intervals
 from .._maps.map import Map
-from .._maps.support import checked_forward
+from .._maps.support import checked_forward, checked_intervals
 from .._models.base import Model, rows_at
 from .._models.context import NO_CONTEXT, Context
 from .._models.differenced import DifferencedModel, changes_of

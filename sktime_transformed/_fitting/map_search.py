@@ -16,8 +16,8 @@ from .._maps.abilities import (
     takes_regressors,
     with_values,
 )
-from .._maps.intervals import forward_intervals, have_no_mass
 from .._maps.map import Map
+from .._maps.support import forward_intervals, have_no_mass
 from .._parameter import Parameter
 from .._types import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._copying import changed
 from .._distributions.base import Distribution, stack, undefined
-from .._distributions.sampling import quasi_scores
+from .._distributions.quadrature import quasi_scores
 from .._types import Array, Note
 from .mean_error import MeanError
 from .observation import Observation

@@ -9,7 +9,7 @@ from .._cores.base import Core
 from .._cores.gaussian.fit import GaussianFit
 from .._distributions.back_transformed import BackTransformed
 from .._distributions.base import Distribution, Normal
-from .._distributions.linear import (
+from .._distributions.functions import (
     HERMITE_ORDER,
     adjusted_forecast,
     expand,

@@ -11,7 +11,7 @@ from .._cores.abilities import FittedToIntervals
 from .._cores.base import FittedCore
 from .._distributions.back_transformed import BackTransformed, observe
 from .._distributions.base import Distribution, Normal
-from .._distributions.linear import HERMITE_ORDER, expand
+from .._distributions.functions import HERMITE_ORDER, expand
 from .._distributions.quadrature import hermite_covariance
 from .._maps.abilities import (
     at_regressors,
@@ -23,9 +23,8 @@ from .._maps.abilities import (
     value_of,
 )
 from .._maps.identity import IdentityMap
-from .._maps.intervals import checked_intervals, forward_intervals
 from .._maps.map import Map
-from .._maps.support import checked_forward
+from .._maps.support import checked_forward, checked_intervals, forward_intervals
 from .._parameter import Parameter
 from .._records import stored
 from .._types import Array, Note

@@ -9,7 +9,7 @@ from typing import Any
 
 from skbase.base import _clone_plugins
 
-from .._data.public_holidays import is_calendar
+from .._data.holidays import is_calendar
 
 
 class _CalendarCloner(_clone_plugins.BaseCloner):

@@ -5,9 +5,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import pandas as pd
 
-from .._engine.notes import warn_of
+from .._engine.failures import warn_of
 from .._types import Note
-from .outcome import Outcome
 from .parts import DaskParts, Parts, warn_from_task
 from .pipeline import forecast_parts
 from .read.dates import Dates
@@ -22,7 +21,7 @@ from .request import (
     read_request,
     selected,
 )
-from .write import PandasWriter, result_frame, writer_for
+from .write import Outcome, PandasWriter, result_frame, writer_for
 
 
 def _notes(outcomes: list[Outcome], dates: Dates, request: Request) -> list[Note]:

@@ -14,7 +14,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from .._data.columns import pandas_frame
+from .._data.containers.libraries import pandas_frame
 from .._types import Note
 from .read.dates import Dates
 from .read.ids import check_single_values, id_hashes

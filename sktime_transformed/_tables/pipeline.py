@@ -12,7 +12,7 @@ No fitted model leaves its part, and no number depends on how the table is split
 from typing import Any, NamedTuple
 
 from .._auto.learning.tallies import Tallies
-from .._engine.learning import all_categories, appended
+from .._engine.jobs import all_categories, appended
 from .parts import Parts
 from .read.lots import Lots
 from .request import Request

@@ -8,14 +8,13 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from .._data.cleaning import InputTypeError, check_distinct_columns
-from .._data.columns import pandas_frame
-from .._data.containers import separator_advice
-from .._engine.checks import check_levels
+from .._data.containers.cleaning import InputTypeError, check_distinct_columns
+from .._data.containers.libraries import pandas_frame, separator_advice
 from .._engine.engine import Engine
+from .._engine.failures import check_levels
 from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, MAX_TOTALS_STEPS, check_choice, check_count
-from .._sktime.auto import AutoTransformedARIMA
-from .._sktime.base import Forecaster
+from .._sktime.forecasters.auto import AutoTransformedARIMA
+from .._sktime.forecasters.base import Forecaster
 from .._types import Array
 
 FAILURE = "failure"

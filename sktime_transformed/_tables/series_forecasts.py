@@ -8,24 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._auto.learning.tallies import Tallies
-from .._data.calendar import OVERFLOWS, Calendar, TimeRangeError
-from .._data.categories import Categories
-from .._data.history import History
-from .._data.id_text import Key
+from .._data.calendars.base import OVERFLOWS, Calendar, TimeRangeError
+from .._data.containers.categories import Categories
+from .._data.series.history import History
+from .._data.series.layout import Key
 from .._engine.engine import Studied
 from .._engine.failures import UNSEEN, fallback_note
 from .._engine.forecasts import Forecasts, Task
-from .._engine.kept import KeptModel
-from .._engine.learning import all_categories, categories_seen, with_categories
-from .._engine.panel import Panel
+from .._engine.jobs import all_categories, categories_seen, with_categories
+from .._engine.outlook import of_outlook
+from .._engine.panel import KeptModel, Panel
 from .._engine.stamps import NO_TIME, to_stamps
-from .._engine.summaries import of_outlook
 from .._types import Array, Note
 from ..exceptions import DataWarning
-from .outcome import Outcome
 from .read.lots import Lots
 from .totals.members import BaseForecast
-from .write import too_narrow
+from .write import Outcome, too_narrow
 
 # For totals, a series is forecast across fewer steps than this to the end of the table.
 _FARTHEST = 1024

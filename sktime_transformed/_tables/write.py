@@ -1,22 +1,55 @@
-"""Results in the library of the table, with ids and times in the table's own types."""
+"""The forecasts of some series or totals as arrays, before they are written as a table.
+
+Results in the library of the table, with ids and times in the table's own types.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from .._data.columns import arrow_behind, from_arrow, from_pandas, from_polars
-from .._engine.checks import check_bounded, warn_undefined
+from .._data.containers.libraries import arrow_behind, from_arrow, from_pandas, from_polars
+from .._data.series.layout import Key
+from .._engine.failures import check_bounded, warn_undefined
+from .._engine.outlook import MEAN, without_mean
 from .._engine.stamps import NO_TIME, to_times
-from .._engine.summaries import MEAN, without_mean
-from .._types import Array
-from .outcome import Outcome
+from .._types import Array, Note
 from .read.dates import Dates
 from .read.ids import cannot_hold
 from .request import FAILURE, Request
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The first axis of every array is over the series, and the last of two or more over steps."""
+
+    keys: list[Key]
+    id_rows: Array  # A row of the part with the series' ids; those of `new_ids` follow its own.
+    stamps: Array  # NO_TIME for a series whose dates ahead cannot be told.
+    values: Array  # The middle axis is over the request's outputs.
+    failures: list[str | None]
+    notes: list[Note]
+    new_ids: pd.DataFrame | None = None
+    # The first fault in the data, if every series has one: it is then the table's.
+    common_fault: str | None = None
+
+    @property
+    def is_listed(self) -> Array:
+        """Which steps get a row. A series without dates gets one, to say why."""
+        is_listed = self.stamps != NO_TIME
+        is_listed[:, 0] = True
+        return is_listed
+
+    def check_some_forecast(self, has_ids: bool, refusal: str) -> None:
+        if fault := self.common_fault:
+            hint = " If the table holds several series, name their column with id_col=."
+            raise ValueError(
+                f"{refusal} {fault}{hint if not has_ids and 'repeated' in fault else ''}"
+            )
 
 
 def too_narrow(name: Any, dtype: Any, what: str) -> ValueError:

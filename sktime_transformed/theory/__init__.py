@@ -5,7 +5,7 @@ or as a frozen scipy distribution F, which stands for T(x) = F^-1(Phi(x)). Lag p
 their leading 1: [1, -0.5] is 1 - 0.5 B.
 """
 
-from .._maps.johnson_moments import JohnsonCurve, johnson_from_moments
+from .._maps.johnson import JohnsonCurve, johnson_from_moments
 from ._hermite import (
     hermite_coefficients,
     mean_squared_errors,
@@ -13,11 +13,13 @@ from ._hermite import (
     transformed_covariance,
 )
 from ._innovations import (
+    LomnickiResult,
     innovation_information,
+    lomnicki_test,
+    lomnicki_variances,
     residual_autocorrelation_covariance,
     squared_autocorrelation,
 )
-from ._normality import LomnickiResult, lomnicki_test, lomnicki_variances
 from ._process import TransformedProcess
 from ._sondhi import latent_autocorrelation, simulate_with_marginal
 

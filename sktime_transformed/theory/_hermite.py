@@ -7,8 +7,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._distributions.base import Normal
-from .._distributions.functions import as_function
-from .._distributions.linear import HERMITE_ORDER, adjusted_forecast, expand, linear_forecast
+from .._distributions.functions import (
+    HERMITE_ORDER,
+    adjusted_forecast,
+    as_function,
+    expand,
+    linear_forecast,
+)
 from .._distributions.quadrature import hermite_covariance
 from .._limits import check_count
 from .._types import Array

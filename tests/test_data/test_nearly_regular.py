@@ -20,8 +20,8 @@ from sktime_transformed import (
     GaussianARIMA,
     forecast,
 )
-from sktime_transformed._data.frequency import infer_calendar
-from sktime_transformed._data.timeline import CalendarTimeline
+from sktime_transformed._data.calendars.inference import infer_calendar
+from sktime_transformed._data.calendars.timeline import CalendarTimeline
 
 CLOSED = list(holidays.NYSE(years=range(2017, 2025)))
 TRADING = pd.Series(pd.bdate_range("2018-01-01", "2023-08-31", freq="C", holidays=CLOSED))

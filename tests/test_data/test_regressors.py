@@ -11,7 +11,7 @@ from sktime.transformations.lag import Lag
 from support import arma, forecasters, name_of, positive_series
 
 from sktime_transformed import AutoTransformedARIMA, DataWarning, GaussianARIMA, NonGaussianARIMA
-from sktime_transformed._data.reading import Reading
+from sktime_transformed._data.series.reading import Reading
 
 MONTHS = positive_series(64).index
 Y = positive_series(60)

@@ -11,8 +11,8 @@ from pandas.testing import assert_series_equal
 from support import arma
 
 from sktime_transformed import AutoTransformedARIMA, DataWarning, GaussianARIMA, forecast
-from sktime_transformed._data.reading import Reading
-from sktime_transformed._data.trading import open_slots, wall_seconds
+from sktime_transformed._data.calendars.trading import open_slots, wall_seconds
+from sktime_transformed._data.series.reading import Reading
 
 DAYS = pd.date_range("2023-01-04", periods=210)
 HOURS = pd.date_range("2023-02-20", periods=24 * 49, freq="h", tz="Europe/Berlin")

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sktime_transformed
-from sktime_transformed._data.cleaning import to_times
+from sktime_transformed._data.containers.cleaning import to_times
 from sktime_transformed._maps.scipy_families import at_normal_scores
 
 

@@ -10,8 +10,7 @@ from numba.extending import is_jitted
 from numpy.testing import assert_array_equal
 
 from sktime_transformed import _kernels
-from sktime_transformed._compiling.calls import hold_to
-from sktime_transformed._compiling.signatures import SIGNATURES, VECTOR
+from sktime_transformed._compiling.signatures import SIGNATURES, VECTOR, hold_to
 from sktime_transformed._kernels.garch import garch_variances
 from sktime_transformed._kernels.polynomials import Orders, lag_polynomials
 from sktime_transformed._kernels.recent_scale import ScaleRule, follow_errors

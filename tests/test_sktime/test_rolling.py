@@ -7,7 +7,8 @@ from sktime.transformations.compose import Id
 from support import positive_series
 
 from sktime_transformed import GaussianARIMA
-from sktime_transformed._sktime import base, rolling
+from sktime_transformed._sktime.forecasters import attributes as rolling
+from sktime_transformed._sktime.forecasters import base
 
 pytestmark = pytest.mark.filterwarnings("ignore:::sktime[.]")
 

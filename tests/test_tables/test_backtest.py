@@ -22,9 +22,9 @@ from sktime_transformed import (
     forecast,
 )
 from sktime_transformed._engine import engine
-from sktime_transformed._engine.seasonal_naive import SeasonalNaive
 from sktime_transformed._models.context import NO_CONTEXT
-from sktime_transformed._tables.backtest import progress
+from sktime_transformed._tables.backtest import run as progress
+from sktime_transformed._tables.backtest.baseline import SeasonalNaive
 
 NAIVE = "seasonal_naive"
 MEAN = GaussianARIMA((0, 0, 0))

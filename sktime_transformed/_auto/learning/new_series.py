@@ -9,7 +9,7 @@ import numpy as np
 from ..._failures import RefitNeededError
 from ..._fitting.joint import Specification
 from ..._maps.identity import IdentityMap
-from ..._maps.intervals import forward_intervals
+from ..._maps.support import forward_intervals
 from ..._models.base import Model
 from ..._models.context import Context
 from ..._models.observation import EXACT, Observation

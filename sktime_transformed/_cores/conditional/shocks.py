@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # Loads scipy.signal, which is slow to import, on first use.
 from scipy import special
 
-from ..._distributions.sampling import quasi_scores
+from ..._distributions.quadrature import quasi_scores
 from ..._distributions.tabulated import SUM_SCORES, resample
 from ..._kernels.garch import mixture_cdf
 from ..._maps.scipy_families import at_normal_scores

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..._cores.abilities import HasExpectedInformation
-from ..._fitting.inference import parameter_covariance
-from ..._fitting.profiles import baseline_logliks
+from ..._fitting.inference import baseline_logliks, parameter_covariance
 from ..._maps.abilities import map_label
 from ..._maps.identity import IdentityMap
 from ..._models.base import Model

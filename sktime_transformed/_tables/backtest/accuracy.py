@@ -7,8 +7,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from ..._data.id_text import Key
-from ..._engine.notes import warn_of
+from ..._data.series.layout import Key
+from ..._engine.failures import warn_of
 from ..._reports.scores import naive_scales, pinball_loss
 from ..._types import Array, Note
 from ...exceptions import DataWarning

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._data.id_text import TOTAL, Key, id_text
+from ..._data.series.layout import TOTAL, Key, id_text
 from ..._engine.stamps import NO_TIME, to_times
 from ..._limits import MAX_LENGTH, check_count
 from ..._reports.plots.forecasts import Fan, Picture, fan_grid

@@ -7,21 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._data.calendar import Calendar
-from ..._data.history import spread_out
-from ..._data.id_text import Key
-from ..._data.table import Table
-from ..._data.timeline import CalendarTimeline
-from ..._engine.seasonal_naive import season_of
+from ..._data.calendars.base import Calendar
+from ..._data.calendars.timeline import CalendarTimeline
+from ..._data.containers.table import Table
+from ..._data.series.history import spread_out
+from ..._data.series.layout import Key
 from ..._engine.stamps import StampFinder, to_stamps
 from ..._limits import MAX_MAGNITUDE
 from ..._types import Array
-from ..read.absent import with_every_date
 from ..read.dates import Dates, calendars
 from ..read.ids import keys_of
-from ..read.rows import ParsedRows, SeriesRows
+from ..read.rows import ParsedRows, SeriesRows, with_every_date
 from ..request import Grouping, Request
 from ..totals.groups import add_to, totals_of
+from .baseline import season_of
 
 
 class Record(NamedTuple):

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._data.calendar import Calendar
-from ..._data.id_text import TOTAL, Key
+from ..._data.calendars.base import Calendar
+from ..._data.series.layout import TOTAL, Key
 from ..._engine.stamps import NO_TIME, to_stamps
 from ..._limits import check_choice
 from ..._types import Array
 from ..parts import DaskParts, Parts
-from ..read.absent import table_calendar
 from ..read.dates import Dates
 from ..read.ids import check_single_values, keys_of
+from ..read.rows import table_calendar
 from ..request import Columns, Grouping, Request, find_columns, is_dask, selected
 from ..totals.groups import merged
 from .records import Record, Records, total_records

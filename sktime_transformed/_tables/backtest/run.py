@@ -1,27 +1,29 @@
-"""`forecast` from past cutoffs, beside what then happened."""
+"""One progress bar for all windows and models of a backtest.
+
+`forecast` from past cutoffs, beside what then happened.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from ..._data.id_text import Key
-from ..._data.reading import Reading
+from ..._data.series.layout import Key
+from ..._data.series.reading import Reading
 from ..._engine.engine import Engine
-from ..._engine.notes import warn_of
-from ..._engine.seasonal_naive import SeasonalNaive
+from ..._engine.failures import warn_of
+from ..._engine.jobs import Workers
 from ..._engine.stamps import to_times
-from ..._engine.workers import Workers
 from ..._limits import MAX_LENGTH, check_count
-from ..._sktime.auto import AutoTransformedARIMA
-from ..._sktime.pretraining import is_later
+from ..._sktime.forecasters.auto import AutoTransformedARIMA
+from ..._sktime.forecasters.pretraining import is_later
 from ..._types import Array, Note
 from ...exceptions import DataWarning
-from ..outcome import Outcome
 from ..parts import DaskParts, Parts, warn_from_task
 from ..pipeline import Kept, forecast_parts
 from ..read.dates import Dates
@@ -36,10 +38,42 @@ from ..request import (
     selected,
 )
 from ..totals.groups import merged
-from ..write import PandasWriter, Writer, listed, result_frame, time_column, writer_for
-from .progress import Progress
+from ..write import Outcome, PandasWriter, Writer, listed, result_frame, time_column, writer_for
+from .baseline import SeasonalNaive
 from .records import Record, Records, table_steps
 from .windows import Census, Cutter, Windows, cut_dates, dates_seen, seen_in_both
+
+# Unless it is asked for, the bar appears only once a call has taken this many seconds.
+PATIENCE = 10.0
+
+
+class Progress:
+    """Counts each series once in each window, however many passes are made over it."""
+
+    def __init__(self, is_wanted: bool | None, total: int = 0) -> None:
+        from tqdm.auto import tqdm
+
+        delay, is_off = 0 if is_wanted else PATIENCE, is_wanted is not None and not is_wanted
+        self._bar = tqdm(desc="backtest", total=total, unit="series", delay=delay, disable=is_off)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    @contextmanager
+    def counting(self, request: Request, rows: list[Any]) -> Iterator[Request]:
+        """Yield the request with workers that move the bar as they go through these rows."""
+        bar, engine = self._bar, request.engine
+        if bar.disable:
+            yield request
+            return
+        end = bar.n + len(rows[0].ids)
+        workers = replace(engine.workers, on_done=lambda count: bar.update(min(count, end - bar.n)))
+        yield replace(request, engine=replace(engine, workers=workers))
+        bar.update(end - bar.n)
+
 
 BASELINE = "seasonal_naive"
 CUTOFF, MODEL = "cutoff", "model"

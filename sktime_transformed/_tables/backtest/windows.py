@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.id_text import Key
+from ..._data.series.layout import Key
 from ..._engine.stamps import NO_TIME, to_times
 from ..._limits import MAX_HORIZON, check_count
 from ..._types import Array, Note

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._data.calendar import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
-from ..._data.cleaning import ISO_WEEK, guess_formats
-from ..._data.cleaning import to_times as read_times
-from ..._data.frequency import CalendarError, named_calendar
-from ..._data.panel_calendars import find_calendars
-from ..._data.table import Table
+from ..._data.calendars.base import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
+from ..._data.calendars.inference import CalendarError, named_calendar
+from ..._data.calendars.panel import find_calendars
+from ..._data.containers.cleaning import ISO_WEEK, guess_formats
+from ..._data.containers.cleaning import to_times as read_times
+from ..._data.containers.table import Table
 from ..._engine.stamps import NO_TIME, to_stamps
 from ..._types import Array, Note
 from .ids import check_single_values

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._data.cleaning import InputTypeError
-from ..._data.columns import holds_collections
-from ..._data.id_text import Key, id_text, loose_label, without_spaces
+from ..._data.containers.cleaning import InputTypeError
+from ..._data.containers.libraries import holds_collections
+from ..._data.series.layout import Key, id_text, loose_label, without_spaces
 from ..._types import Array
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._data.id_text import without_spaces
+from ..._data.series.layout import without_spaces
 from ..._limits import MAX_SPARSE_STEPS
 from ..._types import Array, Note
 from ...exceptions import DataWarning

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._data.categories import holds_categories
-from ..._data.cleaning import InputTypeError, read_numbers
-from ..._data.columns import holds_collections
+from ..._data.containers.categories import holds_categories
+from ..._data.containers.cleaning import InputTypeError, read_numbers
+from ..._data.containers.libraries import holds_collections
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from .ids import check_single_values, matching_rows

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..._data.id_text import TOTAL, Key
+from ..._data.series.layout import TOTAL, Key
 from ..request import Grouping
 
 _Plus = Callable[[Any, Any], Any]

@@ -13,16 +13,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._data.calendar import Calendar
-from ..._data.history import History
-from ..._data.id_text import Key
-from ..._data.table import Table
-from ..._engine.joint import Grid
-from ..._engine.kept import KeptModel
-from ..._engine.outlook import Outlook
-from ..._engine.past_errors import past_errors
+from ..._data.calendars.base import Calendar
+from ..._data.containers.table import Table
+from ..._data.series.history import History
+from ..._data.series.layout import Key
+from ..._engine.joint_paths import Grid, past_errors
+from ..._engine.outlook import MEAN, Outlook
+from ..._engine.panel import KeptModel
 from ..._engine.stamps import StampFinder, to_times
-from ..._engine.summaries import MEAN
 from ..._tuning.totals import EARLY_VALUES, FEWEST_VALUES, PAST_DATES
 from ..._types import Array
 from ..read.dates import Dates, calendars

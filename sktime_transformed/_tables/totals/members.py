@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._data.id_text import Key
-from ..._engine.joint import JointShocks
-from ..._engine.outlook import Outlook
-from ..._engine.past_errors import PastErrors, heaviest_alone
-from ..._engine.summaries import MEAN, of_running_sums, of_steps, with_mean, without_mean
+from ..._data.series.layout import Key
+from ..._engine.joint_paths import JointShocks, PastErrors, heaviest_alone
+from ..._engine.outlook import MEAN, Outlook, of_running_sums, of_steps, with_mean, without_mean
 from ..._types import Array
 
 # The normal scores at which a forecast's quantiles are kept.

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.id_text import Key
-from ..._engine.joint import Grid, JointShocks, PanelErrors
-from ..._engine.past_errors import PastErrors, past_errors
+from ..._data.series.layout import Key
+from ..._engine.jobs import on_threads
+from ..._engine.joint_paths import Grid, JointShocks, PanelErrors, PastErrors, past_errors
+from ..._engine.outlook import MEAN, check_defined, with_mean
 from ..._engine.stamps import StampFinder
-from ..._engine.summaries import MEAN, check_defined, with_mean
-from ..._engine.workers import on_threads
 from ..._types import Array
-from ..outcome import Outcome
 from ..read.dates import Dates
 from ..request import Request
 from ..series_forecasts import SeriesForecasts
+from ..write import Outcome
 from .groups import add_to, check_ids, totals_of
 from .history import past_of
 from .members import Member

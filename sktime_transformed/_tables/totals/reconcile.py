@@ -18,8 +18,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._data.id_text import Key
-from ..._engine.summaries import quantiles_of, with_mean
+from ..._data.series.layout import Key
+from ..._engine.outlook import quantiles_of, with_mean
 from ..._tuning.totals import DIRECT_WEIGHT, DIRECT_WEIGHT_SPREAD, ERROR_RUN, HALF_LIFE
 from ..._types import Array
 from ..request import Request

@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.id_text import TOTAL, Key
-from ..._engine.joint import Grid, PanelErrors
+from ..._data.series.layout import TOTAL, Key
+from ..._engine.jobs import on_threads
+from ..._engine.joint_paths import Grid, PanelErrors
+from ..._engine.outlook import MEAN, with_mean, without_mean
 from ..._engine.stamps import NO_TIME, to_times
-from ..._engine.summaries import MEAN, with_mean, without_mean
-from ..._engine.workers import on_threads
 from ..._limits import MAX_TOTALS_VALUES, check_count
 from ..._tuning.totals import FEWEST_PATHS, MOST_PATHS, PATH_BUDGET
 from ..._types import Array, Note
 from ...exceptions import DataWarning
-from ..outcome import Outcome
 from ..parts import Parts
 from ..read.dates import Dates
 from ..request import Request
+from ..write import Outcome
 from .groups import add_to, in_order, merged, totals_of
 from .history import DirectForecast, direct_forecast
 from .part import Part, grid_of

@@ -1,0 +1,1 @@
+"""Calendars: the correspondence between time labels and consecutive steps."""

@@ -1,0 +1,1 @@
+"""Any library's containers, as columns of numbers and times."""

@@ -1,0 +1,250 @@
+"""Turning columns and time labels, as files and users leave them, into numbers and times."""
+
+import datetime
+import re
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._types import Array
+
+# Spreadsheets write these, which pandas does not guess.
+_SHORT_YEARS = (
+    "%b-%y",
+    "%d-%b-%y",
+    "%d %b %y",
+    "%d/%m/%y",
+    "%m/%d/%y",
+    "%d.%m.%y",
+    "%m/%Y",
+    "%b %Y",
+)
+ISO_WEEK = r"(\d{4})([-_/ ]?[Ww])(\d\d?)(-?[1-7])?"
+_UTC_OFFSET = r"[:T]\d[\d:.]*\s*(?:[AP]M\s*)?(Z|UTC|GMT|[+-]\d[\d:]*)"
+_YEAR_LAST = re.compile(r"(?<![\d:])(\d\d?)[-/. ]+(\d\d?)[-/., ]+\d{4}")
+_YEAR_FIRST = re.compile(r"\d{4}[-/. ]+(\d\d?)[-/. ]+\d\d?(?![\d:])")
+
+
+class InputTypeError(TypeError, ValueError):
+    """Data of the wrong type; sktime's users expect a TypeError, and pandas' a ValueError."""
+
+
+def read_numbers(column: pd.Series) -> tuple[Array, Array]:
+    """The column as floats, and which of its cells are neither numbers nor empty."""
+    if column.dtype.kind in "fiub":
+        numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return numbers, np.zeros(len(column), bool)
+    text = column.astype(object).map(lambda v: (v.strip() or None) if isinstance(v, str) else v)
+    dates = text.map(lambda value: isinstance(value, datetime.date)).astype(bool)
+    numbers = pd.to_numeric(text.mask(dates), errors="coerce").astype(float).to_numpy(copy=True)
+    unread = np.isnan(numbers) & text.notna().to_numpy()
+    return numbers, unread & (text.astype(str).str.lower() != "nan").to_numpy(bool)
+
+
+def _column_to_float(column: pd.Series, what: str) -> Array:
+    kind = column.dtype.kind
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        raise InputTypeError(f"{what} is categorical; convert it to numbers, or to dummy columns.")
+    if kind in "mM":
+        raise InputTypeError(
+            f"{what} holds dates, not numbers; make it the index with set_index, or drop it."
+        )
+    if kind == "c":
+        raise InputTypeError(f"{what} holds complex numbers; pass real ones.")
+    numbers, unread = read_numbers(column)
+    if unread.any():
+        first = int(np.argmax(unread))
+        raise InputTypeError(
+            f"{what} holds text or categorical values that are not plain numbers, such as "
+            f"{column.iloc[first]!r} at {column.index[first]}. Convert them (read_csv takes "
+            "decimal=, thousands= and na_values=), encode categories as dummies, or set dates as "
+            "the index."
+        )
+    return numbers
+
+
+def check_distinct_columns(frame: pd.DataFrame, what: str) -> None:
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()][0]
+        raise ValueError(f"{what} has more than one column named {repeated!r}; rename or drop one.")
+
+
+def to_floats(data: pd.Series | pd.DataFrame, what: str) -> Array:
+    """A new float array with a column per variable."""
+    if isinstance(data, pd.Series):
+        return _column_to_float(data, what)[:, None]
+    check_distinct_columns(data, what)
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in data.dtypes):
+        return data.to_numpy(dtype=float, copy=True)
+    columns = [
+        _column_to_float(column, f"Column {name!r} of {what}") for name, column in data.items()
+    ]
+    return np.column_stack(columns)
+
+
+def _parse(labels: pd.Index, form: str | None = None) -> pd.DatetimeIndex | None:
+    """Text in this format, or objects, as dates; None if they are not. Mixed zones give UTC."""
+    try:
+        in_utc = pd.to_datetime(labels, format=form, utc=True)
+        # pandas 2 warns of mixed zones, and no warning can be silenced safely on threads.
+        if form is None:
+            zones = {getattr(label, "tzinfo", None) is None for label in labels.dropna()}
+        elif form == "ISO8601" or "%z" in form.lower():
+            zones = set(labels.dropna().str.extract(_UTC_OFFSET, expand=False).fillna(""))
+        else:
+            return in_utc.tz_localize(None)
+    except (ValueError, TypeError, OverflowError):
+        return None
+    try:
+        return pd.to_datetime(labels, format=form) if len(zones) < 2 else in_utc
+    except ValueError:
+        return in_utc
+
+
+def _orders(date: str) -> list[bool]:
+    """The values of `dayfirst` that this date allows; pandas warns if it is told another."""
+    if numbers := _YEAR_LAST.search(date):
+        return [dayfirst for dayfirst in (False, True) if 1 <= int(numbers[1 + dayfirst]) <= 12]
+    numbers = _YEAR_FIRST.search(date)
+    return [] if numbers and int(numbers[1]) > 12 else [False]
+
+
+def guess_formats(text: pd.Index) -> list[str]:
+    """The formats that the first and the last of these dates could be in."""
+    from pandas.tseries.api import guess_datetime_format
+
+    guesses = [
+        guess_datetime_format(sample, dayfirst=dayfirst)
+        for sample in (text[0], text[-1])
+        for dayfirst in _orders(sample)
+    ]
+    formats = {
+        form for form in guesses if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))
+    }
+    # "May" is both a month's name and its abbreviation.
+    formats |= {form.replace("%B", "%b") for form in formats}
+    return sorted(formats) or [f for f in _SHORT_YEARS if _parse(text[:1], f) is not None]
+
+
+def _iso_weeks(text: pd.Index, what: str) -> pd.DatetimeIndex:
+    """The Monday of each week, unless it names another day."""
+    dates = []
+    for label in text:
+        parts = re.fullmatch(ISO_WEEK, label) if isinstance(label, str) else None
+        try:
+            dates.append(
+                parts
+                and datetime.date.fromisocalendar(
+                    int(parts[1]), int(parts[3]), int((parts[4] or "1")[-1])
+                )
+            )
+        except ValueError:
+            raise InputTypeError(
+                f"The index of {what} holds {label!r}, but that year has no such ISO week. If the "
+                "weeks are numbered in another way, convert them to the dates on which they start."
+            ) from None
+    return pd.DatetimeIndex(dates)
+
+
+def _parse_text(text: pd.Index, what: str) -> pd.Index:
+    text = text.astype(object).str.strip()
+    text = text.where(text != "")
+    present = text.dropna()
+    if present.str.fullmatch(r"-?\d+").all():
+        return _whole_numbers(pd.Index(pd.to_numeric(text)), what)
+    if present.str.fullmatch(r"\d{4}[- ]?Q[1-4]").all():
+        return pd.PeriodIndex(text.str.replace(r"[- ]", "", regex=True), freq="Q")
+    if re.fullmatch(ISO_WEEK, present[0]) and present.str.fullmatch(ISO_WEEK).all():
+        return _iso_weeks(text, what)
+    dates = _parse(text, "ISO8601")
+    if dates is not None:
+        return dates
+    usable = guess_formats(present)
+    readings = [r for r in (_parse(text, form) for form in usable) if r is not None]
+    if not readings:
+        odd = present[
+            pd.to_datetime(
+                present, format=(usable or ["ISO8601"])[0], errors="coerce", utc=True
+            ).isna()
+        ]
+        raise InputTypeError(
+            f"The index of {what} holds text that is not dates in one known format, such as "
+            f"{odd[0]!r}. Convert it with pd.to_datetime(index, format=...)."
+        )
+    differing = np.flatnonzero(readings[0].asi8 != readings[-1].asi8)
+    if len(differing):
+        raise ValueError(
+            f"The date {text[differing[0]]!r} in the index of {what} is ambiguous: it can be read "
+            "day first or month first. Convert the index with pd.to_datetime(index, format=...)."
+        )
+    return readings[0]
+
+
+def serial_advice(values: Array) -> str:
+    """The cure for dates that a spreadsheet left as numbers, if these could be such."""
+    if values.min() < 10_000 or values.max() > 80_000:
+        return ""
+    return (
+        " If they are a spreadsheet's serial numbers for dates, convert them with "
+        "pd.to_datetime(index, unit='D', origin='1899-12-30')."
+    )
+
+
+def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
+    values = index.to_numpy(dtype=float, na_value=np.nan)
+    fractional = np.isinf(values) | (values != np.round(values)) & ~np.isnan(values)
+    if fractional.any():
+        raise InputTypeError(
+            f"The index of {what} holds fractions, such as {values[fractional][0]:g}. "
+            "Use dates, periods or whole numbers, for instance with reset_index(drop=True)."
+            + serial_advice(values[~np.isnan(values)])
+        )
+    if index.dropna().size and not -(2**63) <= int(index.min()) <= int(index.max()) < 2**63:
+        raise InputTypeError(
+            f"The index of {what} holds numbers past the range of 64-bit integers. Count the steps "
+            "from a smaller number, as with index - index.min()."
+        )
+    return pd.Index(values) if index.hasnans else pd.Index(index.to_numpy(dtype=np.int64))
+
+
+def to_times(index: pd.Index, what: str) -> pd.Index:
+    """An index of integers, periods, dates or durations; missing labels stay missing."""
+    if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex | pd.RangeIndex):
+        return index
+    if index.dtype == np.int64:
+        return index
+    if index.dtype.kind in "iuf":
+        return _whole_numbers(index, what)
+    labels = pd.Index(index.to_numpy(dtype=object), dtype=object)
+    present = labels.dropna()
+    if all(isinstance(label, str) for label in present):
+        return _parse_text(labels, what)
+    if all(isinstance(label, datetime.date | np.datetime64) for label in present):
+        dates = _parse(labels)
+        if dates is not None:
+            return dates
+        if all(type(label) is datetime.date for label in present):
+            # pandas 2 would hold them in nanoseconds, which end in 2262.
+            days = [None if pd.isna(label) else label for label in labels]
+            return pd.DatetimeIndex(np.array(days, "M8[s]"))
+    if all(isinstance(label, pd.Period) for label in present):
+        return pd.PeriodIndex(labels)
+    if all(isinstance(label, Real) for label in present):
+        return _whole_numbers(pd.Index(pd.to_numeric(labels)), what)
+    raise InputTypeError(
+        f"The index of {what} must hold one type of dates, periods or whole numbers, but holds "
+        f"{sorted({type(label).__name__ for label in present})}. Convert it with pd.to_datetime."
+    )
+
+
+def in_time_order(y: Any) -> Any:
+    """A series or frame with its time labels read and sorted, for a splitter to cut."""
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        raise InputTypeError(
+            f"y must be a pandas Series or DataFrame, not of type {type(y).__name__}."
+        )
+    if not isinstance(y.index, pd.MultiIndex):
+        y = y.set_axis(to_times(y.index, "y").rename(y.index.name))
+    return y if y.index.is_monotonic_increasing else y.sort_index()

@@ -1,0 +1,1 @@
+"""Series on their calendars, with their regressors, from reading to results."""

@@ -1,0 +1,143 @@
+"""A forecasting horizon as steps from the end of each series.
+
+Results, as the pandas objects that sktime's users expect.
+"""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from ..._limits import MAX_HORIZON, check_count
+from ..._types import Array, Note
+from ...exceptions import DataWarning
+from .history import History, with_labels
+from .layout import Layout
+
+
+def as_horizon(fh: Any) -> ForecastingHorizon:
+    if not isinstance(fh, ForecastingHorizon):
+        if isinstance(fh, Integral | range):
+            check_count(
+                "The horizon", len(fh) if isinstance(fh, range) else abs(int(fh)), 0, MAX_HORIZON
+            )
+        fh = ForecastingHorizon(list(fh) if isinstance(fh, tuple) else fh)
+    if not len(fh):
+        raise ValueError("fh is empty; ask for at least one step.")
+    return fh
+
+
+def _positions(values: pd.Index, is_relative: bool, history: History) -> Array:
+    """Periods stand for the dates in them, and dates for their periods."""
+    calendar, end = history.calendar, history.label(len(history.y) - 1)
+    if is_relative:
+        values = pd.Index([end + gap for gap in values])
+    if isinstance(values, pd.PeriodIndex) and isinstance(end, pd.Timestamp):
+        return calendar.positions_within(values, history.end, "fh")
+    if isinstance(values, pd.DatetimeIndex) and isinstance(end, pd.Period):
+        periods = values.tz_localize(None).to_period(end.freq)
+        values = periods if periods.is_unique else values
+    return calendar.positions(values, "fh")
+
+
+def labelled_as_asked(fh: ForecastingHorizon, histories: list[History]) -> list[History]:
+    """The histories on calendars that have the horizon's own labels, such as a moved date."""
+    if fh.is_relative:
+        return histories
+    return with_labels(histories, [fh.to_pandas()] * len(histories))
+
+
+def doubtful_labels(layout: Layout, histories: list[History], steps: list[Array]) -> list[Note]:
+    """A note on the first series whose labels at these steps could be others."""
+    asked = {
+        (id(history.calendar), history.end, id(own)): (history, own)
+        for history, own in zip(histories[:: len(layout.columns)], steps, strict=True)
+    }
+    for history, own in asked.values():
+        if doubt := history.calendar.doubt(history.end + own):
+            return [(DataWarning, doubt)]
+    return []
+
+
+def steps_by_instance(
+    fh: ForecastingHorizon, layout: Layout, histories: list[History]
+) -> list[Array]:
+    """Ascending steps for each instance; equal ones are one array."""
+    values, width = fh.to_pandas(), len(layout.columns)
+    known: dict[object, Array] = {}
+    counted = fh.is_relative and values.dtype.kind == "i"
+
+    def steps_of(history: History) -> Array:
+        key = None if counted else (id(history.calendar), history.end)
+        if key not in known:
+            if counted:
+                steps = np.array(values, np.int64)
+            else:
+                steps = _positions(values, fh.is_relative, history) - history.end
+            check_count("The horizon", max(int(steps[-1]), 0), 0, MAX_HORIZON)
+            if layout.keys is None and history.end + steps[0] < history.first:
+                raise ValueError(
+                    f"fh reaches back {-steps[0]} steps, to before the series starts; the "
+                    f"earliest step is {history.first - history.end}."
+                )
+            known[key] = steps
+        return known[key]
+
+    return [steps_of(history) for history in histories[::width]]
+
+
+def result_index(layout: Layout, histories: list[History], steps: list[Array]) -> pd.Index:
+    """The labels of each instance's steps, behind its key if there are keys."""
+    heads = histories[:: len(layout.columns)]
+    calendar = heads[0].calendar
+    if layout.keys is None:
+        return calendar.labels(heads[0].end + steps[0]).rename(layout.index_names[-1])
+    counts = [len(own) for own in steps]
+    if all(history.calendar is calendar for history in heads):
+        positions = np.concatenate(steps) + np.repeat([history.end for history in heads], counts)
+        codes, distinct = pd.factorize(positions, sort=True)
+        times = calendar.labels(distinct)
+    else:
+        parts = [t.calendar.labels(t.end + own) for t, own in zip(heads, steps, strict=True)]
+        codes, times = parts[0].append(parts[1:]).factorize(sort=True)
+    keys = layout.keys
+    if not isinstance(keys, pd.MultiIndex):
+        keys = pd.MultiIndex.from_arrays([keys])
+    return pd.MultiIndex(
+        [*keys.levels, times],
+        [*(np.repeat(level, counts) for level in keys.codes), codes],
+        names=layout.index_names,
+        verify_integrity=False,
+    )
+
+
+def arrange(layout: Layout, blocks: Sequence[Array]) -> Array:
+    """Each series' block of shape (steps, k), with instances down and variables across."""
+    width = len(layout.columns)
+    return np.hstack([np.concatenate(blocks[column::width]) for column in range(width)])
+
+
+def nested_columns(layout: Layout, *inner: Sequence[Any]) -> pd.MultiIndex:
+    """Each variable over the product of the `inner` labels, which are distinct."""
+    levels = [layout.columns.to_flat_index(), *(pd.Index(labels) for labels in inner)]
+    if all(len(level) < 2 or level.is_monotonic_increasing for level in levels):
+        # pandas would spend longer on sorting them than Auto does on the quantiles.
+        codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+        return pd.MultiIndex(levels, codes, names=[None] * len(levels), verify_integrity=False)
+    return pd.MultiIndex.from_product(levels, names=[None] * len(levels))
+
+
+def like_input(layout: Layout, values: Array, index: pd.Index, convert: bool = True) -> Any:
+    """Values with a column per variable, in the kind of container that fit was given."""
+    if layout.is_series:
+        result = pd.Series(values[:, 0], index, name=layout.name)
+    else:
+        result = pd.DataFrame(values, index, layout.columns)
+    if layout.mtype is None or not convert:
+        return result
+    from sktime.datatypes import convert_to
+
+    return result.to_numpy() if layout.mtype == "np.ndarray" else convert_to(result, layout.mtype)

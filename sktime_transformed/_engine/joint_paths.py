@@ -1,0 +1,236 @@
+"""A series' latest one-step errors, by date.
+
+Shocks that move together across series, and across dates, as their past errors did.
+
+Let e(t) be the normal scores of a series' past errors, and g one white noise that all series
+share. The series' shock at the date d is
+
+    s(d) = sum over t of e(t) g(d - t),
+
+so that Cov(s_i(d), s_j(d + k)) = sum over t of e_i(t) e_j(t + k): the covariance of the errors at
+every lag k, without a matrix over the series. The lags matter. A slow move that all share hides in
+each one's noise, yet it can be most of the error of their sum. Last, each series' own shocks are
+made exactly independent and standard normal, so that its own distribution does not change.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._auto.pool import Pool
+from .._distributions.base import Distribution, log_normal_mass
+from .._distributions.quadrature import log_normal_density
+from .._limits import check_path_values
+from .._models.base import Model
+from .._models.stepped import SteppedModel
+from .._tuning.totals import HALF_LIFE, LARGEST_SCORE, PAST_DATES, PRIOR_ERRORS
+from .._types import Array
+from .outlook import Outlook
+
+_FAR = 8.0
+_NODES, _GOLDEN = np.arange(-4.0, 4.0, 2 / 3)[:, None], (5**0.5 - 1) / 2
+
+
+class PastErrors(NamedTuple):
+    """Each has an entry for every age, from 0 at the end of the panel to `PAST_DATES` - 1.
+
+    A value shows the normal score z of its error; a count or a bound only a range of them, and a
+    gap nothing. `scores` is E(z | value), and `shown` is 1 - Var(z | value).
+    """
+
+    scores: Array
+    shown: Array
+    means: Array  # The one-step forecasts, where asked for and defined; else NaN.
+    errors: Array  # The values less those forecasts.
+
+    @classmethod
+    def unknown(cls) -> "PastErrors":
+        return cls(*np.zeros((2, PAST_DATES)), *np.full((2, PAST_DATES), np.nan))
+
+
+def heaviest_alone(model: Model) -> Model:
+    """With its heaviest member in the place of a pool, or itself if it has no pool.
+
+    The errors of the two are nearly the same, but a pool would build each of its members.
+    """
+    if isinstance(model, SteppedModel) and isinstance(model.base, Pool):
+        return model.changed(base=model.base.heaviest)
+    return model.heaviest if isinstance(model, Pool) else model
+
+
+def _truncated_moments(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The mean and the variance of a standard normal variable between these bounds."""
+    lower, upper = np.clip(lower, -_FAR, _FAR), np.clip(upper, -_FAR, _FAR)
+    log_mass = log_normal_mass(lower, upper)
+    at_lower, at_upper = (np.exp(log_normal_density(end) - log_mass) for end in (lower, upper))
+    mean = at_lower - at_upper
+    variance = 1 + lower * at_lower - upper * at_upper - mean**2
+    is_point = upper - lower < 1e-3
+    return np.where(is_point, upper, mean), np.where(is_point, 0.0, np.clip(variance, 0, 1))
+
+
+def _scores(distribution: Distribution, y: Array, is_censored: Array) -> tuple[Array, Array]:
+    upper = distribution.score(y)
+    if distribution.measure == "continuous" and not is_censored.any():
+        mean, variance = np.clip(upper, -_FAR, _FAR), np.zeros(len(y))
+    else:
+        lower = distribution.score(np.nextafter(y, -np.inf))
+        mean, variance = _truncated_moments(lower, np.where(is_censored, np.inf, upper))
+    is_known = np.isfinite(y + mean + variance)
+    mean = np.clip(mean, -LARGEST_SCORE, LARGEST_SCORE)
+    return np.where(is_known, mean, 0.0), np.where(is_known, 1 - variance, 0.0)
+
+
+def _quick_means(distribution: Distribution, y: Array) -> Array:
+    """By the trapezoid rule over normal scores, which is all but exact for smooth quantiles.
+
+    Its nodes shift from date to date and from series to series, so for counts it is unbiased.
+    """
+    shifts = _GOLDEN * (np.arange(len(y)) + np.nansum(np.round(y)) % 1000) % 1
+    nodes = _NODES + shifts * (_NODES[1] - _NODES[0])
+    return np.average(distribution.at_score(nodes), axis=0, weights=np.exp(-(nodes**2) / 2))
+
+
+def past_errors(model: Model, places: Array, with_means: bool) -> PastErrors:
+    """Return the errors of a model whose last values have these places on the panel's grid."""
+    errors, ages = PastErrors.unknown(), -places[places > -PAST_DATES]
+    rows = np.arange(len(model.y) - len(ages), len(model.y))
+    if not len(rows):
+        return errors
+    is_censored = model.principal.observation.is_censored(model.y, model.X)[rows]
+    with np.errstate(all="ignore"):
+        distribution = heaviest_alone(model).in_sample(rows)
+        errors.scores[ages], errors.shown[ages] = _scores(distribution, model.y[rows], is_censored)
+        if with_means:
+            means = _quick_means(distribution, model.y[rows])
+            errors.means[ages] = np.where(np.isfinite(means), means, np.nan)
+            errors.errors[ages] = model.y[rows] - errors.means[ages]
+    return errors
+
+
+# Blocks of this many dates are independent, which keeps the cost linear in the horizon. The first
+# reaches back, for series that end a little early.
+_BLOCK, _BEFORE = 256, 32
+
+
+class Grid(NamedTuple):
+    """The dates of all series of a panel. Their *places* count from 0 at `last`, its end."""
+
+    stamps: Array
+    last: int
+
+    @property
+    def n_past(self) -> int:
+        return int(np.searchsorted(self.stamps, self.last, side="right"))
+
+    @property
+    def n_ahead(self) -> int:
+        return len(self.stamps) - self.n_past
+
+    def places(self, stamps: Array) -> Array:
+        return np.searchsorted(self.stamps, stamps) - (self.n_past - 1)
+
+    def plus(self, other: "Grid") -> "Grid":
+        return Grid(np.union1d(self.stamps, other.stamps), self.last)
+
+
+class PanelErrors(NamedTuple):
+    """Sums over the series of a panel, by age; those of its parts add up."""
+
+    scores: Array
+    squared_scores: Array
+    shown: Array
+    squared_shown: Array
+
+    @classmethod
+    def of(cls, series: Iterable[PastErrors]) -> "PanelErrors":
+        sums = np.zeros((4, PAST_DATES))
+        for own in series:
+            sums += own.scores, own.scores**2, own.shown, own.shown**2
+        return cls(*sums)
+
+    def plus(self, other: "PanelErrors") -> "PanelErrors":
+        return PanelErrors(*np.add(self, other))
+
+
+class JointShocks:
+    """Scores for `n_paths` paths of any series of a panel. Equal seeds give equal common noise."""
+
+    def __init__(self, panel: PanelErrors, n_paths: int, seed: int) -> None:
+        check_path_values(n_paths, PAST_DATES)
+        self.panel, self.n_paths, self.seed = panel, n_paths, seed
+        # A date counts by how recent it is, and by how many series show it.
+        self.weights = 0.5 ** (np.arange(PAST_DATES) / HALF_LIFE) * panel.shown
+        self.weights /= self.weights.max() or 1.0
+        products = self.weights @ (panel.scores**2 - panel.squared_scores)
+        pairs = self.weights @ (panel.shown**2 - panel.squared_shown)
+        self.mean_correlation = float(np.clip(products / pairs, 0, 1)) if pairs > 1e-6 else 0.0
+        self._noise: dict[int, Array] = {}
+
+    def _completed(self, errors: PastErrors) -> tuple[Array, float]:
+        """The weighted scores, and the variance that is the series' alone; together they give 1.
+
+        What a gap or a count hides of a score is taken to follow f, the standardised sum of the
+        other series' scores, with the slope b that the rest shows. So a new series, or one of
+        small counts, is not thought independent for lack of evidence.
+        """
+        weights, correlation = self.weights, self.mean_correlation
+        if not weights.any():
+            return np.zeros(PAST_DATES), 1.0
+        others = self.panel.shown - errors.shown
+        others[others < 1e-6] = 0.0
+        spreads = np.sqrt(others * (1 + correlation * np.maximum(others - 1, 0)))
+        units = np.divide(1.0, spreads, out=np.zeros(PAST_DATES), where=others > 0)
+        f = (self.panel.scores - errors.scores) * units
+        size = np.sqrt(weights @ f**2 / weights.sum()) or 1.0
+        f, usual = f / size, correlation * weights @ (others * units) / weights.sum() / size
+        slope = (weights @ (errors.scores * f) + PRIOR_ERRORS * usual) / (
+            weights @ (errors.shown * f**2) + PRIOR_ERRORS
+        )
+        slope, hidden = np.clip(slope, -1, 1), 1 - errors.shown
+        scores = np.sqrt(weights) * (errors.scores + hidden * slope * f)
+        # The 1 is for a date that is yet to come: few errors must not make a correlation perfect.
+        alone = 1 + weights @ (hidden * np.maximum(1 - slope**2 * (1 + errors.shown), 0))
+        total = scores @ scores + alone
+        return scores / np.sqrt(total), alone / total
+
+    def _common(self, block: int, first: int, count: int) -> Array:
+        """Rows of the block's noise, a column a path; more are drawn when they are first needed."""
+        noise = self._noise.get(block)
+        if noise is None or len(noise) < first + count:
+            generator = np.random.default_rng([self.seed, abs(block), block < 0])
+            noise = self._noise[block] = generator.standard_normal((first + count, self.n_paths))
+        return noise[first : first + count]
+
+    def _shocks(self, errors: PastErrors, places: Array, own: Array) -> Array:
+        """A row for each of these ascending places, from as many rows of the series' own noise."""
+        scores, alone = self._completed(errors)
+        if not scores.any():
+            return own
+        scores = scores[: np.flatnonzero(scores)[-1] + 1]
+        blocks, offsets = np.divmod(places + _BEFORE, _BLOCK)
+        shocks = np.empty(own.shape)
+        for block in dict.fromkeys(blocks.tolist()):
+            rows = np.flatnonzero(blocks == block)
+            first = int(offsets[rows[0]])
+            columns = offsets[rows, None] - first + np.arange(len(scores))
+            loadings = np.zeros((len(rows), columns.max() + 1))
+            loadings[np.arange(len(rows))[:, None], columns] = scores
+            root = np.linalg.cholesky(loadings @ loadings.T + alone * np.eye(len(rows)))
+            whitening = np.linalg.inv(root)
+            common = self._common(block, first, loadings.shape[1])
+            shocks[rows] = whitening @ loadings @ common + np.sqrt(alone) * whitening @ own[rows]
+        return shocks
+
+    def scores(
+        self, outlook: Outlook, errors: PastErrors, places: Array, generator: np.random.Generator
+    ) -> Array:
+        """For `outlook.paths`; `places` are those of every step from 1 to the outlook's last."""
+        scores = generator.standard_normal((outlook.n_scores, self.n_paths))
+        columns, steps = np.unique(outlook.model.shock_columns(len(places)), return_index=True)
+        columns, steps = columns[np.argsort(steps)], np.sort(steps)
+        scores[columns] = self._shocks(errors, places[steps], scores[columns])
+        # The first path's digits seed the choice among scenarios, which rounding must not change.
+        scores[:, 0] = np.round(scores[:, 0], 6)
+        return scores.T

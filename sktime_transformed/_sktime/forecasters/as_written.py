@@ -1,0 +1,139 @@
+"""The transformer that a user would write to get a map that Auto chose.
+
+From a core back to the forecaster that a user would write for it.
+
+The `TransformedARIMA` that a user would write to fit a pool's member to the series as given.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._auto.dropped_rows import OpenPlaces
+from ..._auto.findings import step_of
+from ..._cores.abilities import ExactlyGaussian
+from ..._cores.base import Core
+from ..._cores.conditional.core import ConditionalCore
+from ..._cores.non_gaussian.core import NonGaussianCore
+from ..._cores.periodic.core import PeriodicCore
+from ..._cores.periodic.design import make_design
+from ..._cores.structure import Structure
+from ..._maps.arcsinh import InverseHyperbolicSineMap
+from ..._maps.identity import IdentityMap
+from ..._maps.map import Map
+from ..._maps.power import BoxCoxMap, YeoJohnsonMap
+from ..._models.base import Model
+from ..._models.observation import EXACT
+from ..transformers.base import BaseMapTransformer, MapTransformer
+from ..transformers.closed_form import BoxCox, InverseHyperbolicSine, YeoJohnson
+from .composite import TransformedARIMA
+from .cores import CoreForecaster, GaussianARIMA, NonGaussianARIMA, PeriodicAR
+
+
+def transformer_for(map_: Map) -> BaseMapTransformer:
+    if isinstance(map_, InverseHyperbolicSineMap):
+        lmbda = None if map_.free else map_.lmbda
+        return InverseHyperbolicSine(lmbda, bounds=map_.bounds, centre=map_.centre)
+    if not isinstance(map_, BoxCoxMap | YeoJohnsonMap):
+        return MapTransformer(None if isinstance(map_, IdentityMap) else map_)
+    power = {"lmbda": map_.lmbda} if map_.bounds is None else {"bounds": map_.bounds}
+    if isinstance(map_, BoxCoxMap):
+        return BoxCox(**power, shift="auto" if map_.shift is None else map_.shift)
+    return YeoJohnson(**power, scale=map_.scale or "auto")
+
+
+def _arima_arguments(structure: Structure) -> dict[str, Any]:
+    several = bool(structure.later_seasons)
+    return {
+        "order": structure.order,
+        "seasonal_order": list(structure.seasons) if several else structure.seasonal_order,
+        "mean": None if structure.mean or structure.n_differences else False,
+        "drift": structure.drift,
+        "fourier": dict(structure.fourier) or None,
+    }
+
+
+def _periodic(core: PeriodicCore) -> PeriodicAR:
+    design, period = core.design, core.design.period
+    sp = [period, period * design.n_groups] if design.n_groups > 1 else period
+    usual = design.regressor_lags == make_design(sp, design.n_lags).regressor_lags
+    return PeriodicAR(
+        sp,
+        cycles=design.n_lags,
+        regressor_lags=None if usual else list(design.regressor_lags),
+        bends=design.bends,
+        penalty=core.penalty,
+        smoothing=core.smoothing,
+        robust=core.robust,
+        volatility=core.volatility,
+    )
+
+
+def forecaster_for(core: Core) -> CoreForecaster:
+    """An unfitted forecaster with this core."""
+    if isinstance(core, PeriodicCore):
+        return _periodic(core)
+    arguments = _arima_arguments(core.structure)
+    arguments["volatility"] = core.volatility
+    if isinstance(core, NonGaussianCore):
+        threshold = "estimate" if core.threshold is None else core.threshold
+        return NonGaussianARIMA(innovations=core.family, threshold=threshold, **arguments)
+    if isinstance(core, ConditionalCore):
+        arguments["seasonal_variance"] = core.seasonal_variance or None
+        if core.family is not None:
+            return NonGaussianARIMA(innovations=core.family, **arguments)
+        return GaussianARIMA(fit_horizon=core.fit_horizon, **arguments)
+    if core.unit_variance:
+        arguments["mean"] = None  # The marginal distribution sets it.
+    return GaussianARIMA(likelihood="conditional" if core.conditional else "exact", **arguments)
+
+
+def _with_shut_times(arguments: dict[str, Any], kept: OpenPlaces) -> dict[str, Any]:
+    """A forecaster's seasonal arguments, for the series with its shut places put back."""
+
+    def whole(period: float) -> int:
+        return int(kept.outer_period(period))
+
+    changed: dict[str, Any] = {}
+    if orders := arguments.get("seasonal_order"):
+        seasons = [(*order[:3], whole(order[3])) for order in np.atleast_2d(orders).tolist()]
+        changed["seasonal_order"] = seasons if isinstance(orders, list) else seasons[0]
+    if fourier := arguments.get("fourier"):
+        changed["fourier"] = {kept.outer_period(period): k for period, k in fourier.items()}
+    if period := arguments.get("seasonal_variance"):
+        changed["seasonal_variance"] = whole(period)
+    if sp := arguments.get("sp"):
+        changed["sp"] = [*map(whole, sp)] if isinstance(sp, list) else whole(sp)
+    return changed
+
+
+def _reads_intervals_if_asked(member: TransformedARIMA) -> bool:
+    """Gives up a recent scale, if that is all that keeps the member from counts and limits."""
+    forecaster = member._forecaster().clone()
+    if getattr(forecaster, "volatility", None) == "recent":
+        forecaster.set_params(volatility="constant")
+    core = forecaster._core()
+    if not (isinstance(core, ExactlyGaussian) and core.can_read_intervals):
+        return False
+    member.set_params(forecaster=forecaster)
+    return True
+
+
+def for_the_series(member: TransformedARIMA, model: Model, censored: Any) -> TransformedARIMA:
+    """`member` with the arguments that let it take `model.y`, which Auto's steps changed."""
+    lowest, observation = np.fmin.reduce(model.y), model.recorded_as
+    if (kept := step_of(model, OpenPlaces)) is not None:
+        forecaster = member._forecaster()
+        forecaster.set_params(**_with_shut_times(forecaster.get_params(), kept))
+    if not observation.is_exact and (
+        lowest < observation.least or not _reads_intervals_if_asked(member)
+    ):
+        observation = EXACT
+    transformer = member.transformer
+    if isinstance(transformer, BoxCox) and transformer.shift != "auto":
+        is_outside = lowest + (transformer.shift or 0) <= 0 and not observation.counts
+        transformer.set_params(shift="auto" if is_outside else transformer.shift)
+    floor = model.principal.floor
+    if floor is not None and (lowest < floor or observation.least > -np.inf):
+        floor = None
+    return member.set_params(floor=floor, **observation.arguments(censored))

@@ -1,0 +1,410 @@
+"""The automatic forecaster."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from ..._auto.automatic import Automatic
+from ..._auto.findings import periods_of, pool_of, set_aside
+from ..._auto.learning.tallies import Tallies
+from ..._auto.options import Options
+from ..._auto.pool import Entry, Pool
+from ..._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
+from ..._cores.structure import make_structure
+from ..._data.containers.categories import Categories
+from ..._data.holidays import read_holidays
+from ..._data.series.reading import Reading
+from ..._engine.failures import UNSEEN
+from ..._engine.panel import Panel
+from ..._fitting.joint import METHODS
+from ..._limits import MAX_DIFFERENCES, check_choice, check_count
+from ..._maps.abilities import map_label
+from ..._maps.count_marginal import CountMarginalMap
+from ..._models.observation import EXACT, make_observation
+from ..._models.stepped import SteppedModel
+from ..._reports.summary import learned
+from ..._tuning.settings import DEFAULT_SETTINGS
+from ..cloning import keep_calendars_in_clones
+from ..transformers.base import BaseMapTransformer, MapTransformer, as_transformer
+from ..transformers.closed_form import BoxCox, YeoJohnson, check_number
+from .as_written import for_the_series, forecaster_for, transformer_for
+from .base import Forecaster
+from .composite import TransformedARIMA
+from .cores import CoreForecaster
+from .pretraining import learned_from
+
+# Longer periods are described by Fourier terms alone, so they take no memory.
+_MAX_PERIOD = 1_000_000
+_MAX_PERIODS = 5
+_MAX_CHOICES = 200
+
+keep_calendars_in_clones()
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if not isinstance(values, list | tuple | range):
+        raise ValueError(f"{name} must be a list, not {values!r}.")
+    check_count(f"The length of {name}", len(values), 1, _MAX_CHOICES)
+    return list(values)
+
+
+class AutoTransformedARIMA(Forecaster):
+    """Searches maps, seasons, windows and dynamics, and pools the forecasts.
+
+    Parameters
+    ----------
+    sp : number, list of numbers or "auto", default 1
+        The seasonal periods; 1 for none. They may be fractions, such as 365.25. "auto" takes them
+        from the dates, or else from the data, and keeps those that the data support.
+    prediction : {"naive", "optimal"}, default "naive"
+        What `predict` gives: the pool's median or its mean.
+    pool : bool, default True
+        Mix the candidates' forecast distributions; if False, take the heaviest alone.
+    transformers : list, default ["none", "log", "boxcox"]
+        The maps to try: those names, transformers of this package, or `Map` instances.
+        Yeo-Johnson maps stand in for "log" and "boxcox" if the series is not positive.
+    d : int or list of int, optional
+        The numbers of ordinary differences to try.
+    orders : list of (p, q), optional
+    seasonal_orders : list of (P, D, Q), optional
+    candidates : list, optional
+        Further `GaussianARIMA`, `NonGaussianARIMA` or `TransformedARIMA` models to weigh.
+    method : {"joint", "alternating", "two-step"}, default "joint"
+        How the maps in `transformers` are estimated.
+    allow_negative : bool, default False
+        Allow negative forecasts for a series that was never negative.
+    parameter_uncertainty : bool, default True
+    n_jobs, on_error, progress : as for `GaussianARIMA`
+    counts : "auto" or bool, default "auto"
+        Whether the values are whole numbers from 0. "auto" takes small whole numbers for counts.
+    limits, censored : as for `TransformedARIMA`
+    holidays : str, calendar, dict, frame or list, optional
+        A country code such as "US", a calendar of the `holidays` package, or named dates.
+    outliers : "auto" or None, default "auto"
+        Set aside wild values, short shocks and the zeros before a launch; see `outliers_`.
+    cross_learning : bool, default False
+        Let the series of a panel learn seasons, effects, noise and shut times from one another.
+        Series without observations then get a forecast, and `update` may add series.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_transformed import AutoTransformedARIMA
+    >>> model = AutoTransformedARIMA(sp=12).fit(load_airline())
+    >>> model.predict_interval(fh=[1, 2, 3], coverage=0.95).shape
+    (3, 2)
+    """
+
+    _tags: ClassVar = {"capability:categorical_in_X": True, "capability:pretrain": True}
+    # The benchmarks turn mechanisms off by overriding this.
+    _settings: ClassVar = DEFAULT_SETTINGS
+    _is_automatic: ClassVar = True
+
+    def __init__(
+        self,
+        sp: float | list[float] | str = 1,
+        *,
+        prediction: str = "naive",
+        pool: bool = True,
+        transformers: list[Any] | None = None,
+        d: int | list[int] | None = None,
+        orders: list[tuple[int, int]] | None = None,
+        seasonal_orders: list[tuple[int, int, int]] | None = None,
+        candidates: list[Any] | None = None,
+        method: str = "joint",
+        allow_negative: bool = False,
+        parameter_uncertainty: bool = True,
+        n_jobs: int | None = 1,
+        on_error: str = "raise",
+        progress: bool = False,
+        counts: bool | str = "auto",
+        limits: tuple[float | None, float | None] | None = None,
+        censored: str | None = None,
+        holidays: Any = None,
+        outliers: str | None = "auto",
+        cross_learning: bool = False,
+    ) -> None:
+        self.sp = sp
+        self.prediction = prediction
+        self.pool = pool
+        self.transformers = transformers
+        self.d = d
+        self.orders = orders
+        self.seasonal_orders = seasonal_orders
+        self.candidates = candidates
+        self.method = method
+        self.allow_negative = allow_negative
+        self.parameter_uncertainty = parameter_uncertainty
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.progress = progress
+        self.counts = counts
+        self.limits = limits
+        self.censored = censored
+        self.holidays = holidays
+        self.outliers = outliers
+        self.cross_learning = cross_learning
+        super().__init__()
+
+    def _reading(self) -> Reading:
+        return Reading(
+            censored=self.censored,
+            any_regressors=True,
+            trading_calendars=isinstance(self.sp, str),
+            new_series=bool(self.cross_learning) or self._pretrained is not None,
+            refits_all=bool(self.cross_learning),
+        )
+
+    @property
+    def _pretrained(self) -> Tallies | None:
+        return vars(self).get("tallies_")
+
+    def _known_categories(self) -> Categories:
+        return vars(self).get("categories_", {})
+
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Learn from a panel now, for the series that are fitted later.
+
+        A second call adds to the first, and either forgets a fit. `fit`, `clone` and saving keep
+        what was learned; `reset` and `set_params` forget it. No series is kept.
+
+        Parameters
+        ----------
+        y : pd.Series or pd.DataFrame, or any other sktime container of a panel
+            Its last index level is time. The outer levels of the ids are groups.
+        X : pd.DataFrame, optional
+            Regressors. Their effects serve later series whose columns have the same names.
+        fh : ignored
+        """
+        return self._pretrain(y, X, fh)
+
+    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        engine = replace(
+            self._engine(),
+            fitter=replace(self._fitter(), learns=True),
+            reading=self._reading()._replace(new_series=True),
+        )
+        learned = learned_from(y, X, engine, self._pretrained)
+        self.tallies_, self.categories_, self.pretrained_until_ = learned
+        self._pretrained_attrs = ["tallies_", "categories_", "pretrained_until_"]
+        self._state = "pretrained"
+        self._cutoff = self._fh = None
+        self.__dict__.pop("_panel", None)
+        return self
+
+    def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
+        """What was found, in plain words and for a panel in counts, as a statsmodels `Summary`.
+
+        Effects have intervals of coverage 1 - `alpha`. Coefficients, with standard errors of some
+        `kind`, are in `best_.summary()`. It ends with what was learned from other series. Before
+        `fit`, and for a series without observations, that is all of it.
+        """
+        from ..._reports.summary.formats import with_notes
+
+        panel = self._panel if self.is_fitted else None
+        known = [own for own in (self._pretrained, panel and panel.learned) if own]
+        if not known:
+            return super().summary(kind, alpha)
+        lines = learned.lines(Tallies.total(known))
+        if panel is None:
+            return with_notes(None, lines)
+        if panel.layout.is_single and panel.is_unseen(0):
+            return with_notes(None, [UNSEEN, *lines])
+        return with_notes(super().summary(kind, alpha), lines)
+
+    def _check_prediction(self, prediction: str) -> str:
+        return check_choice("The prediction of a pool", prediction, ("naive", "optimal"))
+
+    def _space(self, period: float) -> Space:
+        differences = orders = seasonal = None
+        if self.d is not None:
+            listed = _listed("d", [self.d] if isinstance(self.d, Real) else self.d)
+            differences = tuple(check_count("d", d, 0, MAX_DIFFERENCES) for d in listed)
+        if self.orders is not None:
+            if any(np.shape(order) != (2,) for order in _listed("orders", self.orders)):
+                raise ValueError(f"orders must be a list of (p, q), not {self.orders!r}.")
+            orders = tuple(
+                make_structure((p, 0, q), None, None, False).order[::2] for p, q in self.orders
+            )
+        if self.seasonal_orders is not None:
+            if period % 1 or any(
+                np.ndim(o) != 1 for o in _listed("seasonal_orders", self.seasonal_orders)
+            ):
+                raise ValueError(
+                    "seasonal_orders must be a list of (P, D, Q), and needs a whole sp."
+                )
+            seasonal = tuple(
+                make_structure((0, 0, 0), (*order, int(period)), None, False).seasonal_order[:3]
+                for order in self.seasonal_orders
+            )
+        own = USUAL_CHOICES
+        if self.transformers is not None or self.candidates:
+            own = OwnChoices(
+                tuple(t if isinstance(t, str) else t._map() for t in self._transformers()),
+                tuple(model._fitter() for model in self._candidates()),
+            )
+        return Space(
+            differences, orders, seasonal, own, check_choice("method", self.method, METHODS)
+        )
+
+    def _transformers(self) -> list[str | BaseMapTransformer]:
+        given = (
+            MAP_NAMES if self.transformers is None else _listed("transformers", self.transformers)
+        )
+        return [
+            check_choice("A name in transformers", t, MAP_NAMES)
+            if isinstance(t, str)
+            else as_transformer(t)
+            for t in given
+        ]
+
+    def _candidates(self) -> list[TransformedARIMA]:
+        models = []
+        for model in _listed("candidates", self.candidates) if self.candidates else ():
+            if isinstance(model, CoreForecaster):
+                model = TransformedARIMA(MapTransformer(), model)
+            if not isinstance(model, TransformedARIMA) or model.difference_lags or model.window:
+                raise ValueError(
+                    "candidates must be GaussianARIMA, NonGaussianARIMA or TransformedARIMA "
+                    f"models without difference_lags or window, not {model!r}."
+                )
+            models.append(model)
+        return models
+
+    def _fitter(self) -> Automatic:
+        self._check_prediction(self.prediction)
+        periods = self._periods()
+        guessing = isinstance(self.counts, str)
+        if guessing and self.counts != "auto":
+            raise ValueError(f"counts must be 'auto', True or False, not {self.counts!r}.")
+        if not isinstance(self.cross_learning, bool | np.bool_):
+            raise ValueError(f"cross_learning must be True or False, not {self.cross_learning!r}.")
+        if self.outliers not in ("auto", None):
+            raise ValueError(f"outliers must be 'auto' or None, not {self.outliers!r}.")
+        space = self._space(min(periods or (1,)))
+        maps = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
+        discrete = any(isinstance(map_, CountMarginalMap) for map_ in maps)
+        observation = make_observation(
+            discrete if guessing else self.counts, self.limits, self.censored
+        )
+        for candidate in space.own.candidates:
+            if candidate.observation not in (EXACT, observation):
+                raise ValueError(
+                    f"A candidate has its own {candidate.observation.label}. All members read the "
+                    "data alike, so give counts, limits and censored to AutoTransformedARIMA."
+                )
+        options = Options(
+            space=space,
+            periods=periods,
+            pooled=bool(self.pool),
+            allow_negative=bool(self.allow_negative),
+            parameter_uncertainty=bool(self.parameter_uncertainty),
+            observation=observation,
+            guesses_counts=guessing and space.is_usual and not self.allow_negative,
+            holidays=read_holidays(self.holidays),
+            screens=self.outliers is not None,
+            settings=self._settings,
+        )
+        return Automatic(options, learns=bool(self.cross_learning), learned=self._pretrained)
+
+    def _periods(self) -> tuple[float, ...] | None:
+        if isinstance(self.sp, str):
+            if self.sp != "auto":
+                raise ValueError(
+                    f"sp must be a number, a list of numbers or 'auto', not {self.sp!r}."
+                )
+            if self.seasonal_orders is not None:
+                raise ValueError("seasonal_orders need the period that they are for; give sp.")
+            return None
+        given = self.sp if isinstance(self.sp, list | tuple | np.ndarray) else [self.sp]
+        check_count("The number of periods in sp", len(given), 0, _MAX_PERIODS)
+        periods = {check_number("sp", period, 1, _MAX_PERIOD) for period in given}
+        return tuple(sorted(period for period in periods if period >= 2))
+
+    def _pool(self, what: str) -> Pool:
+        pool = pool_of(self._single(what))
+        if pool is None:
+            raise ValueError(f"There is no {what}: the series fell back to a random walk.")
+        return pool
+
+    @property
+    def leaderboard_(self) -> pd.DataFrame:
+        """Every candidate that was fitted, the heaviest first.
+
+        `aicc` is taken over the observations that all comparable candidates can forecast.
+        """
+        pool = self._pool("leaderboard_")
+        rows = [
+            (map_label(entry.map), entry.lmbda, entry.description, entry.aicc, weight)
+            for entry, weight in zip(pool.entries.listed(), pool.weights, strict=True)
+        ]
+        board = pd.DataFrame(rows, columns=["map", "lmbda", "model", "aicc", "weight"])
+        return board.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
+
+    def _estimator_for(self, entry: Entry, fitted: Any) -> TransformedARIMA:
+        transformers, (specification, _, origin, *_) = self._transformers(), entry.candidate
+        if origin >= len(transformers):
+            return self._candidates()[origin - len(transformers)].clone()
+        transformer = transformers[origin] if origin >= 0 else "none"
+        if isinstance(transformer, str):
+            transformer = transformer_for(specification.map)
+            if isinstance(transformer, BoxCox | YeoJohnson):
+                transformer.set_params(linear_above=fitted.linear_above)
+        core = forecaster_for(specification.core)
+        return TransformedARIMA(transformer.clone(), core, method=self.method, window=entry.window)
+
+    @property
+    def best_(self) -> TransformedARIMA:
+        """The heaviest member, as a fitted `TransformedARIMA`."""
+        pool = self._pool("best_")
+        entry = pool.entries.listed()[int(np.argmax(pool.weights))]
+        whole = self._single("best_")
+        member = self._estimator_for(entry, pool.principal.map).set_params(
+            prediction=self.prediction,
+            parameter_uncertainty=pool.principal.latent.inflation is not None,
+        )
+        best = for_the_series(member, whole, self.censored)
+        best._fh = self._fh
+        model = (
+            whole.changed(base=pool.heaviest) if isinstance(whole, SteppedModel) else pool.heaviest
+        )
+        return best._adopt(Panel(self._panel.layout, self._panel.histories, [model]))
+
+    @property
+    def sp_(self) -> Any:
+        """The periods in use, as a list; for several series, a pd.Series of lists."""
+        self.check_is_fitted("sp_")
+        layout, given = self._panel.layout, self._periods() or ()
+        found = [[] if model is None else periods_of(model, given) for model in self._panel.models]
+        return found[0] if layout.is_single else pd.Series(found, layout.series_index(), name="sp")
+
+    @property
+    def outliers_(self) -> pd.DataFrame:
+        """The values that were set aside, by time, and the reason for each.
+
+        A reason is "outlier", "shock" (a run of them), "before launch", "undecided" or
+        "discontinued".
+        """
+        self.check_is_fitted("outliers_")
+        panel, frames = self._panel, {}
+        for number, (model, history) in enumerate(zip(panel.models, panel.histories, strict=True)):
+            rows, reasons = set_aside(model)
+            if len(rows) or not number:
+                times = history.calendar.labels(history.start + np.r_[rows, 0])[: len(rows)]
+                columns = {"value": history.y[rows], "reason": np.array(reasons, object)}
+                frames[number] = pd.DataFrame(columns, times.rename(panel.layout.index_names[-1]))
+        if panel.layout.is_single:
+            return frames[0]
+        keys = panel.layout.series_index()[list(frames)]
+        return pd.concat(frames.values(), keys=keys.tolist(), names=keys.names)
+
+    def _components_fitted(self) -> dict[str, Any]:
+        return {"best": self.best_, "leaderboard": self.leaderboard_}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance tests."""
+        return [{}, {"sp": 2, "d": 1, "orders": [(0, 1)], "pool": False, "prediction": "optimal"}]
