@@ -22,12 +22,15 @@ from .._tuning.settings import Settings
 from .._types import Array
 from .arrays import running_sums
 from .conditions import YEAR, Condition, Flag, Stretch, flags, places_of, silent_stretches
+from .decomposition import seasonal_positions
 from .events import Event
-from .rows import DAYS_A_YEAR, LEAP_YEAR, Rows
+from .rows import DAYS_A_YEAR, Rows
 from .runs import run_bounds
 
 # A chance of being open, or of being shut, that is under this counts as none.
 NEGLIGIBLE_CHANCE = 0.005
+# More runs of zeros than this show how long one may last by chance.
+_MANY_SPELLS = 8
 
 
 @stored("closure")
@@ -60,7 +63,7 @@ class ClosureSearch(NamedTuple):
     periods: tuple[float, ...]  # Ascending; `YEAR` may come last.
     holidays: tuple[Event, ...]
     n_flags: int  # The first columns of X, which may hold flags.
-    patience: int  # As for faults; 0 not to look for runs without a condition.
+    patience: int  # As for outliers; 0 not to look for runs without a condition.
     may_be_counts: bool
     settings: Settings
     known: tuple[Closure, ...] = ()  # From other series; they hold until this one is seen open.
@@ -117,8 +120,9 @@ class _Zeros:
         counts, zeros = running_sums(others), running_sums(others & self.is_zero)
         firsts, ends = np.maximum(inside - reach, 0), np.minimum(inside + reach + 1, len(others))
         chances = (zeros[ends] - zeros[firsts]) / np.maximum(counts[ends] - counts[firsts], 1)
-        if (period := self.search.periods[0] if self.search.periods else YEAR) % 1 == 0 < period:
-            places = np.arange(len(others)) % int(period)
+        period = self.search.periods[0] if self.search.periods else YEAR
+        if period != YEAR and period % 1 == 0:
+            places = seasonal_positions(self.rows.numbers, period)
             alike = np.bincount(places, others & self.is_zero) / (np.bincount(places, others) + 1)
             chances = np.maximum(chances, alike[places[inside]])
         return -np.log(np.maximum(chances, (zeros[-1] + 0.5) / (counts[-1] + 1)))
@@ -201,34 +205,6 @@ class _Zeros:
             yield (places := places_of(period, shorter)), len(places), reach
             shorter = period or 1.0
 
-    def _edges(self, off_season: Condition | None) -> Iterator[Closure]:
-        """A season starts and ends a little apart each year: the dates that were mostly shut."""
-        if not (isinstance(off_season, Stretch) and off_season.period == YEAR):
-            return
-        if off_season.length < 28:
-            return
-        start, end, step = (
-            off_season.start,
-            off_season.start + off_season.length,
-            max(self.rows.step_in_days, 1),
-        )
-        for outwards in (-1, 1):
-            edge, zeros, count = None, np.zeros(len(self.y), bool), 0
-            for n_steps in range(1, max(int(28 / step), 2)):
-                length = n_steps * step
-                wider = Stretch(
-                    YEAR, (start - length if outwards < 0 else end) % len(LEAP_YEAR), length
-                )
-                inside = (wider.values(self.rows) != 0) & self.left
-                added = inside.sum() - count
-                if 2 * ((inside & self.is_zero).sum() - zeros.sum()) < max(added, 1):
-                    break
-                edge, zeros, count = wider, inside & self.is_zero, int(inside.sum())
-            # Where zeros are common anyway, some more beside the off-season are no edge.
-            if edge is not None and self.is_zero[self.left & ~zeros].mean() <= 0.1:
-                self.shut[zeros] = self.hidden[zeros] = True
-                yield Closure(edge, False, 0, 1 - float(zeros.sum()) / count, 1.0)
-
     def _as_in_the_panel(self) -> Iterator[Closure]:
         for closure in self.search.known:
             assert closure.condition is not None
@@ -241,17 +217,11 @@ class _Zeros:
 
     def regular_closures(self) -> list[Closure]:
         closures: list[Closure] = []
-        # Each closure makes the remaining zeros more surprising, so a second round can add some.
-        for _ in range(2):
-            before = len(closures)
-            for conditions, n_tried, reach in self._families():
-                if (self.is_zero & ~self.shut).any():
-                    tried = (self.try_condition(own, n_tried, reach) for own in conditions)
-                    closures += [closure for closure in tried if closure is not None]
-            if len(closures) == before:
-                break
-        edges = [edge for closure in closures for edge in self._edges(closure.condition)]
-        return [*closures, *edges, *self._as_in_the_panel()]
+        for conditions, n_tried, reach in self._families():
+            if (self.is_zero & ~self.shut).any():
+                tried = (self.try_condition(each, n_tried, reach) for each in conditions)
+                closures += [closure for closure in tried if closure is not None]
+        return [*closures, *self._as_in_the_panel()]
 
     def stoppages(self) -> Array:
         """Marks the runs of zeros that begin and end abruptly, and are too long for chance."""
@@ -266,8 +236,8 @@ class _Zeros:
         evidence = special.betaln(zeros, others) - special.betaln(zeros + lengths, others)
         if starts[0] == 0:  # Launches are common, so a first run is judged with a known chance.
             evidence[0] = lengths[0] * math.log((zeros[0] + others) / (zeros[0] - 0.5))
-        # Among small counts, zeros come in spells of their own accord.
-        if self.search.may_be_counts and touches_zero(values):
+        # Where zeros are ordinary, as in rain or small counts, they come in spells by themselves.
+        if len(starts) > _MANY_SPELLS or (self.search.may_be_counts and touches_zero(values)):
             continued = lengths.sum() - lengths - (len(lengths) - 1)
             chances = np.maximum((continued + 0.5) / zeros, self.least_chance)
             evidence = np.minimum(evidence, -lengths * np.log(chances))
@@ -300,8 +270,8 @@ def launch_row(y: Array, rows: Rows, search: ClosureSearch) -> int:
 def _explained_by_season(closures: list[Closure], rows: Rows, length: int) -> bool:
     """Whether so many last zeros could be a season that ended early, or is late to start."""
     seasons = [c.condition for c in closures if isinstance(c.condition, Stretch)]
-    years = [own for own in seasons if own.period == YEAR and own.length > 28]
-    return any(length * rows.step_in_days < 0.2 * (DAYS_A_YEAR - own.length) for own in years)
+    years = [season for season in seasons if season.period == YEAR and season.length > 28]
+    return any(length * rows.step_in_days < 0.2 * (DAYS_A_YEAR - year.length) for year in years)
 
 
 def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> Found:

@@ -21,6 +21,7 @@ from ..exceptions import NotEnoughDataError
 from .arima import largest_ma
 from .compiled import CompiledMembers
 from .filling import with_few_gaps_filled
+from .scales import usual_size
 from .shapes import columns_of
 from .table import Profile, Table
 from .weights import SKILL_SCORES, SeveralSteps
@@ -61,7 +62,7 @@ class CompiledFitter:
         X = self.observation.regressors(X)
         observed = y[seen]
         sizes = np.abs(observed)
-        unit = sizes.mean() if self.columns.signed else math.exp(np.log(sizes + 1e-300).mean())
+        unit = usual_size(sizes) if self.columns.signed else math.exp(np.log(sizes + 1e-300).mean())
         family = PowerFamily(
             self.columns.signed,
             float(unit) or 1.0,

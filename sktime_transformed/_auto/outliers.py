@@ -43,6 +43,7 @@ def _stuck_runs(y: Array, patience: int) -> Iterator[Episode]:
     starts, lasts = run_bounds(changes == 0)
     into, out = jumps[starts], jumps[lasts + 1]
     is_smooth = (np.abs(into) < _UNUSUAL) | (np.abs(out) < _UNUSUAL) | (into * out > 0)
+    is_smooth |= values[starts] == 0  # The search for closures has judged these.
     for start, end in zip(starts[~is_smooth], lasts[~is_smooth] + 1, strict=True):
         # The chance of a repeat is their share elsewhere, or that of this value if it came back.
         length, repeats = end - start, n - n_moves

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
+from .decomposition import interpolated, robust_season
 from .events import YEARS_AHEAD, Event
 from .rows import LEAP_YEAR, UNDATED_STEP, days_into_year, weekdays
 
@@ -34,12 +35,8 @@ def _places(days: Array, cycle: float | None) -> Array:
 
 def _surprises(z: Array, period: int) -> Array:
     """Each value less its usual season and the level around it, in robust standard deviations."""
-    gaps, times = np.isnan(z), np.arange(len(z))
-    rest = np.interp(times, times[~gaps], z[~gaps])
-    rest -= ndimage.median_filter(rest, 2 * max(period, 3) + 1, mode="reflect")
-    if period > 1:
-        for place in range(period):
-            rest[place::period] -= ndimage.median_filter(rest[place::period], 15, mode="reflect")
+    gaps, rest = np.isnan(z), interpolated(z - robust_season(z, period))
+    rest = rest - ndimage.median_filter(rest, 2 * max(period, 3) + 1, mode="reflect")
     sizes = np.abs(rest[~gaps & (rest != 0)])
     unit = np.quantile(sizes, 0.7) if len(sizes) else 1.0
     return np.where(gaps, np.nan, rest / unit)
@@ -79,9 +76,9 @@ def recurring_events(
     places, all_places = _places(days, cycle), _places(span, cycle)
     scores = np.clip(_surprises(z, period), -_SURPRISE_CAP, _SURPRISE_CAP)
     known, rules = ~np.isnan(scores), _DAILY_RULES if step == 1 else [Rule(_ANY_DAY, step)]
-    own_cells, all_cells = weekdays(days) * size + places, weekdays(span) * size + all_places
+    seen_cells, all_cells = weekdays(days) * size + places, weekdays(span) * size + all_places
     cells = np.array(
-        [np.bincount(own_cells[known], tally, 7 * size) for tally in _tallies(scores[known])]
+        [np.bincount(seen_cells[known], tally, 7 * size) for tally in _tallies(scores[known])]
     ).reshape(-1, 7, size)
     for _ in range(_MOST_DATES):
         statistics = _rule_statistics(cells, rules)
@@ -94,11 +91,8 @@ def recurring_events(
         covered[np.array(on)[:, None], (start + np.arange(length)) % size] = True
         cells[:, covered] = 0.0
         chosen = span[covered.ravel()[all_cells]]
-        name = f"step {start // step} of the cycle" if cycle else str(LEAP_YEAR[start])[5:]
-        # A date that matters on any day may still matter less at the weekend.
-        at_weekend = (
-            weekdays(chosen) > 4 if step == 1 and len(on) == 7 else np.zeros(len(chosen), bool)
-        )
-        yield from (
-            Event(name, chosen[rows]) for rows in (at_weekend | True, at_weekend) if rows.any()
-        )
+        date = LEAP_YEAR[start].item()
+        name = f"step {start // step} of the cycle" if cycle else f"{date.day} {date:%B}"
+        yield Event(name, chosen)
+        if step == 1 and on == _ANY_DAY:  # It may still matter less at the weekend.
+            yield Event(name, chosen[weekdays(chosen) > 4])

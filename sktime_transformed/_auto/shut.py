@@ -14,6 +14,7 @@ from .._models.steps import Link, Query, Series, Step
 from .._records import stored
 from .._types import Array, Note
 from .closures import NEGLIGIBLE_CHANCE, Closure, ClosureSearch, find_closures, touches_zero
+from .decomposition import seasonal_positions
 from .rows import Rows, all_rows
 from .screening import undecided_note
 from .stray_zeros import StrayZeros
@@ -128,7 +129,7 @@ class Shut(Step):
 
     def always_shut(self, series: Series, period: int) -> Array:
         """Marks the places in the season that have never been open."""
-        places = np.arange(len(series.y)) % period
+        places = seasonal_positions(np.arange(len(series.y)), period)
         is_open = np.bincount(places, ~np.isnan(self.without_closures(series.y)), period) > 0
         return ~is_open & (np.bincount(self.regular % period, minlength=period) > 0)
 

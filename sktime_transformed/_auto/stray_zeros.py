@@ -21,10 +21,12 @@ _MEMORIES = (np.inf, 200.0, 50.0, 15.0)
 _FEWEST_SIZES = 5
 # Sales so small that the count members can serve alone do better with those, up to this many.
 _FEWEST_SMALL_SALES = 12
+# From this correlation on, zeros come in long spells, which the members follow better.
+_SPELL_CORRELATION = 0.7
 
 
 def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
-    """Whether zeros are common, and are not just what the series comes to when it is low."""
+    """Whether zeros are common, and are neither long spells nor the low end of small counts."""
     y = y[~np.isnan(y)]
     is_zero, sizes = y == 0, y[y > 0]
     if is_zero.sum() < max(settings.common_zeros * len(y), 3) or len(sizes) < _FEWEST_SIZES:
@@ -34,15 +36,7 @@ def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
         return False
     if np.count_nonzero(y < 0) > 0.05 * len(y) or (may_be_counts and touches_zero(y)):
         return False
-    if np.corrcoef(is_zero[1:], is_zero[:-1])[0, 1] > 0.5:  # They come in spells.
-        return False
-    # A rank test of whether the values are smaller where there are more zeros around them.
-    around = np.convolve(is_zero, np.ones(5), "same")[y > 0]
-    if not np.ptp(around) or not np.ptp(sizes):
-        return True
-    ranks = np.searchsorted(np.sort(sizes), sizes)
-    correlation = np.corrcoef(ranks, around)[0, 1]
-    return bool(correlation > -max(3 / np.sqrt(len(sizes)), 0.1))
+    return bool(np.corrcoef(is_zero[1:], is_zero[:-1])[0, 1] < _SPELL_CORRELATION)
 
 
 def _followed(values: Array, memory: float) -> Array:

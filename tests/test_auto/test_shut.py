@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
-from support import WEEK, days_of_sales
+from support import WEEK, arma, days_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, OutlierWarning
 from sktime_transformed._distributions.base import Normal
@@ -155,3 +155,29 @@ def test_one_sale_in_a_month_of_the_off_season_does_not_open_it(month):
     y = pd.Series(100 * is_open * np.random.default_rng(0).lognormal(0, 0.2, 60), months)[:48]
     y[month] = 60
     assert_allclose(auto().fit(y).predict(12), 100 * is_open[48:], rtol=0.2)
+
+
+def rain(n, persistence, wetness, seed):
+    weather = arma(n, [1, -persistence], seed=seed).to_numpy() * np.sqrt(1 - persistence**2)
+    return pd.Series(5 * np.maximum(weather + wetness, 0) ** 2, pd.date_range("2019", periods=n))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_dry_spells_are_no_outliers(seed):
+    assert auto().fit(rain(2900, 0.75, 0.4, seed).round(1)).outliers_["value"].all()
+
+
+@pytest.mark.parametrize("persistence", [0.4, 0.7])
+def test_the_wet_season_has_dry_days_too(persistence):
+    y = rain(1461, persistence, 0.5 * np.sin(np.arange(1461) / 58.13) - 0.3, seed=0)
+    model = auto(prediction="optimal").fit(y)
+    assert not model.predict_quantiles(range(61, 121), alpha=0.1).any(axis=None)
+    assert_allclose(model.predict(range(1, 366)).mean(), y.mean(), rtol=0.2)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_one_zero_does_not_spoil_a_series_that_has_fallen_far(seed):
+    level = np.r_[np.full(35, 20_000), np.geomspace(20_000, 6, 20), np.full(15, 6)]
+    y = pd.Series(np.ceil(level * np.random.default_rng(seed).lognormal(0, 0.6, 70)))
+    y[61] = 0
+    assert auto().fit(y).predict_quantiles([1], alpha=0.9).iloc[0, 0] < 100
