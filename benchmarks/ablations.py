@@ -1,8 +1,9 @@
 """What each of Auto's mechanisms is worth: the loss and the cover without it, and with it.
 
-Each is tried where it can matter: on the tests' drawn series that have some trait, on the
-even-numbered M3 series, on young series of a panel, on simulated totals, or on some tasks of the
-leaderboard, of which every third window counts. The folder is the leaderboard's.
+Each is tried on those of cuts.py's cuts in which it is active, paired and with a standard error.
+It is also tried where it should matter most: on the tests' drawn series that have some trait, on
+the even-numbered M3 series, on young series of a panel, on simulated totals, or on some tasks of
+the leaderboard, of which every third window counts. The folder is the leaderboard's.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import cross_learning
+import cuts
 import lead_times
 import leaderboard
 import numpy as np
@@ -102,29 +104,58 @@ MEASURES: dict[str, Callable[[str, Path], Result]] = {
 
 # The settings that turn a mechanism off, and where it is tried: a measure, a colon, its argument.
 ABLATIONS: dict[str, tuple[dict, list[str]]] = {
-    "closures": ({"closure_evidence": NEVER}, ["drawn:shut places/off season/open flag"]),
-    "stray zeros": ({"common_zeros": NEVER}, ["drawn:lumps/showers"]),
-    "faults": ({"wild_jump": NEVER}, ["drawn:typo/new level"]),
-    "the year": ({"least_cycles": NEVER}, ["us_births_W", "saugeen_W"]),
-    "a single year": ({"least_cycles": 1.9}, ["m_dense_D", "ecdc_ili"]),
-    "feasts": ({"feasts": False}, ["panel:m_dense_D", "m_dense_H_medium", "us_births_D"]),
-    "recurring dates": ({"recurring_years": NEVER}, ["us_births_D", "us_births_W"]),
-    "drift of effects": ({"drift_years": NEVER}, ["us_births_D", "us_births_W"]),
-    "the month": ({"month_effects": False}, ["drawn:payday", "us_births_M", "hospital"]),
-    "curves": ({"knots": 0}, ["drawn:weather", "proenfo_gfc14"]),
-    "members' own slopes": ({"strong_statistic": NEVER}, ["epf_de", "proenfo_gfc14"]),
-    "errors of effects": ({"effect_errors": False}, ["totals:weekly", "totals:daily"]),
-    "hidden wander": ({"hidden_wander": 0.0}, ["totals:weekly", "totals:daily"]),
-    "least wander": ({"least_wander": 0.0}, ["even:M3", "covid_deaths", "totals:weekly"]),
-    "doubt of rare days": ({"doubt": 0.0}, ["m_dense_D", "drawn:typo"]),
-    "doubt of seasons": ({"season_doubt": 0.0}, ["m_dense_D", "ecdc_ili"]),
-    "the opening": ({"opening_days": 0.0}, ["panel:favorita_transactions_D"]),
-    "windows": ({"windowed_length": Window(10**9, 0)}, ["covid_deaths", "pasta_W"]),
-    "weights by skill": ({"skill_power": 0.0}, ["covid_deaths", "epf_np"]),
-    "recent scale": ({"recent_scale": False}, ["even:M3", "pasta_W", "ecdc_ili"]),
-    "sub-daily members": ({"sub_daily_members": ()}, ["epf_np"]),
-    "count members": ({"near_zero_count": -1.0}, ["carparts"]),
-    "cost of running away": ({"runaway_cost": 0.0}, ["even:M3"]),
+    "closures": (
+        {"closure_evidence": NEVER},
+        ["cuts:zeros", "drawn:shut places/off season/open flag"],
+    ),
+    "stray zeros": ({"common_zeros": NEVER}, ["cuts:zeros", "drawn:lumps/showers"]),
+    "faults": ({"wild_jump": NEVER}, ["cuts:", "drawn:typo/new level"]),
+    "the year": ({"least_cycles": NEVER}, ["cuts:Wave", "us_births_W", "saugeen_W"]),
+    "a single year": ({"least_cycles": 1.9}, ["cuts:Wave", "m_dense_D", "ecdc_ili"]),
+    "feasts": (
+        {"feasts": False},
+        ["cuts:Feast", "panel:m_dense_D", "m_dense_H_medium", "us_births_D"],
+    ),
+    "recurring dates": ({"recurring_years": NEVER}, ["cuts:Event", "us_births_D", "us_births_W"]),
+    "drift of effects": ({"drift_years": NEVER}, ["cuts:effects", "us_births_D", "us_births_W"]),
+    "the month": (
+        {"month_effects": False},
+        ["cuts:MonthDay/MonthWave/TradingDays", "drawn:payday", "us_births_M", "hospital"],
+    ),
+    "curves": ({"knots": 0}, ["cuts:Bend", "drawn:weather", "proenfo_gfc14"]),
+    "members' own slopes": (
+        {"strong_statistic": NEVER},
+        ["cuts:passed slope", "epf_de", "proenfo_gfc14"],
+    ),
+    "errors of effects": (
+        {"effect_errors": False},
+        ["cuts:effects", "totals:weekly", "totals:daily"],
+    ),
+    "hidden wander": ({"hidden_wander": 0.0}, ["cuts:Wave", "totals:weekly", "totals:daily"]),
+    "least wander": (
+        {"least_wander": 0.0},
+        ["cuts:GaussianCore", "even:M3", "covid_deaths", "totals:weekly"],
+    ),
+    "doubt of rare days": ({"doubt": 0.0}, ["cuts:Event/Feast", "m_dense_D", "drawn:typo"]),
+    "the opening": ({"opening_days": 0.0}, ["cuts:Opening", "panel:favorita_transactions_D"]),
+    "windows": (
+        {"windowed_length": Window(10**9, 0)},
+        ["cuts:several tables", "covid_deaths", "pasta_W"],
+    ),
+    "weights by skill": ({"skill_power": 0.0}, ["cuts:several tables", "covid_deaths", "epf_np"]),
+    "recent scale": (
+        {"recent_scale": False},
+        ["cuts:GaussianCore", "even:M3", "pasta_W", "ecdc_ili"],
+    ),
+    "sub-daily members": ({"sub_daily_members": ()}, ["cuts:ConditionalCore", "epf_np"]),
+    "count members": ({"near_zero_count": -1.0}, ["cuts:IntervalCore", "carparts"]),
+    "cost of a log's variance": ({"log_variance_cost": 0.0}, ["cuts:GaussianCore", "even:M3"]),
+    "cost of reversals": ({"reversal_cost": 0.0}, ["cuts:GaussianCore"]),
+    "share of the longest window": ({"longest_share": 0.0}, ["cuts:several tables"]),
+    "test of drifting regressors": (
+        {"drifting_statistic": 0.0},
+        ["cuts:idle indices/its regressors"],
+    ),
     "panel's member": ({"short_past": 1e-3}, ["young:australian_tourism", "young:hospital"]),
 }
 
@@ -136,21 +167,43 @@ def measured(where: str, folder: Path, changes: tuple) -> Result:
     return MEASURES[measure](argument, folder)
 
 
+def on_cuts(marks: str, folder: Path, changes: dict, n_cuts: int) -> str:
+    """Return the table's cells for the cuts that have any of these traits or mechanisms."""
+    on = [
+        result
+        for result in cuts.run(folder, range(n_cuts), {})
+        if any(mark in result.traits or mark in result.used for mark in marks.split("/"))
+    ]
+    if not on:
+        return "0 cuts | | |"
+    off = cuts.run(folder, [result.seed for result in on], changes)
+    change, error = cuts.paired_change(off, on)
+    failures = (f"{sum(bool(result.failure) for result in run)} fail" for run in (off, on))
+    return f"{len(on)} cuts | {change:+.1%} ± {error:.1%} | {' | '.join(failures)}"
+
+
+def elsewhere(where: str, folder: Path, changes: dict) -> str:
+    on, off = (measured(where, folder, pairs) for pairs in ((), (*changes.items(),)))
+    change = off.loss / on.loss - 1
+    return f"{where.replace(':', ' ')} | {change:+.1%} | {off.cover:.0%} | {on.cover:.0%}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*", help=f"by default, all of {list(ABLATIONS)}")
-    args = parser.parse_args()
+    parser.add_argument("--cuts", type=int, default=2000, help="how many are drawn")
+    parser.add_argument("--only-cuts", action="store_true")
+    args = parser.parse_intermixed_args()
     warnings.simplefilter("ignore")
     for name in args.names or ABLATIONS:
         changes, places = ABLATIONS[name]
         for where in places:
-            on, off = (measured(where, args.folder, own) for own in ((), (*changes.items(),)))
-            print(
-                f"| {name} | {where.replace(':', ' ')} | {off.loss / on.loss - 1:+.1%} "
-                f"| {off.cover:.0%} | {on.cover:.0%} |",
-                flush=True,
-            )
+            measure, _, marks = where.partition(":")
+            if measure == "cuts":
+                print(f"| {name} | {on_cuts(marks, args.folder, changes, args.cuts)} |", flush=True)
+            elif not args.only_cuts:
+                print(f"| {name} | {elsewhere(where, args.folder, changes)} |", flush=True)
 
 
 if __name__ == "__main__":

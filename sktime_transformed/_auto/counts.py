@@ -17,7 +17,7 @@ from .._fitting.joint import Specification
 from .._maps.abilities import is_standardising
 from .._maps.count_marginal import CountMarginalMap
 from .._maps.identity import IdentityMap
-from .._maps.power import BoxCoxMap
+from .._maps.power import BoxCoxMap, YeoJohnsonMap
 from .._models.observation import Observation
 from .._models.wild_counts import refuse_wild_counts
 from .._tuning.settings import Settings
@@ -62,6 +62,11 @@ def _come_near_zero(y: Array, settings: Settings) -> bool:
     return bool(near >= 0.1 * np.count_nonzero(~np.isnan(y)))
 
 
+def _linear_above(y: Array, settings: Settings) -> float:
+    """Return where a map turns linear, rounded up so that many series share a table."""
+    return 2.0 ** math.ceil(math.log2(settings.linear_above * (np.nanmax(np.abs(y)) or 1.0)))
+
+
 def guess_counts(y: Array, settings: Settings) -> bool:
     """Whether the values are small whole numbers from 0; a positive constant is left as one."""
     whole = not ((y < 0) | (np.floor(y) < y)).any()
@@ -98,7 +103,9 @@ def interval_tables(profile: Profile, y: Array) -> list[Table]:
     if profile.n_bound == profile.n and space.is_usual:
         level = Specification(IdentityMap(), _LEVEL, observation=observation)
         return [Table((Candidate(level),), suffices=True)]
-    return [_through_intervals(arima_tables(profile, y)[0], space.is_open)]
+    return [
+        _through_intervals(arima_tables(profile, y)[0], space.is_open, _linear_above(y, settings))
+    ]
 
 
 class _Recipe(NamedTuple):
@@ -156,7 +163,7 @@ def _recipe(profile: Profile, y: Array) -> _Recipe:
         hedged=is_long and not profile.observation.censored,
         zero_share=round(zero_share, 1),
         log_scale=round(4 * hidden) / 4,
-        linear_above=2.0 ** math.ceil(math.log2(settings.linear_above * np.nanmax(y, initial=4.0))),
+        linear_above=_linear_above(np.append(y, 4.0), settings),
         window=size if profile.length > size else None,
         sparse=_zero_share(recent[len(recent) // 2 :]) >= 0.1 and sale <= settings.sparse_sale,
         shrinks_regressors=profile.n_regressors > 0 and is_long,
@@ -213,7 +220,7 @@ def _count_tables(recipe: _Recipe) -> list[Table]:
 
 
 @lru_cache(maxsize=128)
-def _through_intervals(table: Table, is_open: bool) -> Table:
+def _through_intervals(table: Table, is_open: bool, linear_above: float) -> Table:
     """The ARIMA candidates of `table`, each reading the values as intervals."""
     rows = []
     for row in table.rows:
@@ -229,6 +236,8 @@ def _through_intervals(table: Table, is_open: bool) -> Table:
             core = replace(core, volatility="constant")
         if row.compiled and getattr(map_, "bounds", None) is not None:
             map_ = BoxCoxMap(_MIDDLE_POWER, shift=None)
+        if row.compiled and isinstance(map_, BoxCoxMap | YeoJohnsonMap):
+            map_ = replace(map_, linear_above=linear_above)
         core = interval_core(core, specification.observation)
         specification = replace(specification, map=map_, core=core)
         prior = row.prior + (_tail_prior(specification) if row.compiled else 0.0)

@@ -264,24 +264,12 @@ def _noticed(
     return has_evidence & ~((of_days | of_slopes) & is_small)
 
 
-def _trust(terms: Sequence[Term], values: Array, settings: Settings) -> Array:
-    """The chance that each effect will be there again. `values` are 0 where the series has gaps."""
-    trust = np.ones(len(terms))
-    for number, term in enumerate(terms):
-        if isinstance(term, Wave):
-            repeated = max(values.shape[1] / term.period - 1, settings.season_doubt, 1e-9)
-            trust[number] = 1 / (1 + (settings.season_doubt / repeated) ** 3)
-        elif isinstance(term, Event):
-            occasions = max(len(runs(values[number] > 0)), 1)
-            trust[number] = 1 / (1 + settings.doubt / occasions**4)
-    return trust
-
-
-def _doubt(trust: Array, coefs: Array, groups: Array, is_wave: Array) -> Array:
-    """The covariance if each effect may not be there at all. A season's waves go together."""
-    deviations = np.sqrt(trust * (1 - trust)) * coefs
-    together = np.equal.outer(groups, groups) & np.outer(is_wave, is_wave)
-    return np.outer(deviations, deviations) * (together | np.eye(len(coefs), dtype=bool))
+def _chances(terms: Sequence[Term], values: Array, doubt: float) -> Array:
+    """Return the chance that each effect comes again, which for a rare event is less than 1."""
+    chances = np.ones(len(terms))
+    for number in np.flatnonzero(_marks(terms, Event)):
+        chances[number] = 1 / (1 + doubt / max(len(runs(values[number] > 0)), 1) ** 4)
+    return chances
 
 
 def _usual(values: Array, known: Array, numbers: Array, period: int) -> Array:
@@ -336,16 +324,9 @@ def estimate_effects(
     for _, own in curves:
         kept &= ~own
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
-    coefs, is_wave = found.coefs[kept], _marks(chosen, Wave)
-
-    trust = _trust(chosen, values * known, settings)
-    trust[is_given[kept]] = 1.0
-    # An event's own past is known. A season's is not cut loose from its future, or the level jumps.
-    past_coefs = np.where(is_wave, trust * coefs, coefs)
+    coefs = found.coefs[kept]
     earlier = rows.part(slice(len(z) - len(sample)))
-    past = np.r_[
-        Effects(chosen, past_coefs).total(earlier) if len(earlier) else [], past_coefs @ values
-    ]
+    past = np.r_[Effects(chosen, coefs).total(earlier) if len(earlier) else [], coefs @ values]
 
     length = drift_length(rows, Effects(chosen).periods, settings)
     if kept.any() and len(sample) > 1.5 * length:
@@ -357,15 +338,15 @@ def estimate_effects(
         coefs = coefs + drifted * drift.coefs
         past[late] += (drifted * drift.coefs) @ again.values
 
-    covariance = found.covariance[np.ix_(kept, kept)]
-    covariance += _doubt(trust, coefs, design.groups[kept], is_wave)
+    chances = np.where(is_given[kept], 1.0, _chances(chosen, values * known, settings.doubt))
+    covariance = found.covariance[np.ix_(kept, kept)] + np.diag(chances * (1 - chances) * coefs**2)
     root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
     season = longest_season(periods[:1], len(sample))
     usual = _usual(values, known, rows.numbers[recent], season)
     # At the lowest frequencies, this is the share of the errors' power that persistence adds.
     slow_share = 1 - (1 - found.persistence) ** 2
-    wander = settings.hidden_wander * slow_share if is_wave.any() else 0.0
-    effects = Effects(chosen, trust * coefs, root, found.persistence, usual, wander)
+    wander = settings.hidden_wander * slow_share if _marks(chosen, Wave).any() else 0.0
+    effects = Effects(chosen, chances * coefs, root, found.persistence, usual, wander)
     return Estimate(
         effects=effects,
         past=past,

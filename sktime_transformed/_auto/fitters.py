@@ -29,8 +29,6 @@ from .weights import SKILL_SCORES, SeveralSteps
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.
 _TOLERANCE = 0.03
 _FAR_HORIZON = 36
-# An MA root near -1 that all but cancels an AR one is nearly always chance, and goes wrong later.
-_CANCELLING_MA, _CANCELLING_COST = 0.95, 3.0
 
 
 class Fitted(NamedTuple):
@@ -57,7 +55,7 @@ class RowFitter(Protocol):
 class CompiledFitter:
     def __init__(self, table: Table, profile: Profile, y: Array, X: Array | None) -> None:
         self.table, self.X, self.columns = table, X, columns_of(table)
-        self.runaway_cost = profile.settings.runaway_cost
+        self.settings = profile.settings
         self.observation, seen = profile.observation, ~np.isnan(y)
         X = self.observation.regressors(X)
         observed = y[seen]
@@ -101,21 +99,25 @@ class CompiledFitter:
     def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
         fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
         rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
-        lmbdas, orders = fits.lmbdas[rows], self.columns.shapes.orders[rows]
-        # Far ahead, the variance of log y, and the part of it that a random walk would not have.
-        variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
-        of_walk = _FAR_HORIZON * fits.variances[rows] * fits.inflations[rows]
-        excess = np.maximum(variances - of_walk, 0)
-        runaway = variances / 6 + self.runaway_cost * excess * (1 + excess)
-        first_ar, first_ma = (np.sin(fits.angles[rows, k]) for k in (0, orders[:, 0]))
-        cancels = (orders[:, :2] > 0).all(axis=1) & (first_ar < 0) & (-first_ma > _CANCELLING_MA)
-        return Fitted(
-            rows,
-            fits.log_densities[rows],
+        lmbdas, n_parameters = (
+            fits.lmbdas[rows],
             self.columns.n_parameters[rows] + len(self.centres),
-            runaway + np.where(cancels, _CANCELLING_COST, 0.0),
-            lmbdas,
         )
+        log_variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
+        handicaps = self.settings.log_variance_cost * log_variances
+        handicaps += self.settings.reversal_cost * self._reversals(rows)
+        return Fitted(rows, fits.log_densities[rows], n_parameters, handicaps, lmbdas)
+
+    def _reversals(self, rows: Array) -> Array:
+        """Return how far below 0 each first psi weight is, which at low orders is mostly chance."""
+        shapes, sines = self.columns.shapes, np.sin(self.fits.angles[rows, :2])
+        p, q = shapes.orders[rows, :2].T
+        ar, ma = (
+            np.where(p, sines[:, 0], 0.0),
+            -np.where(q, np.where(p, sines[:, -1], sines[:, 0]), 0.0),
+        )
+        differences = -shapes.deltas[rows, 1:2].sum(axis=1)
+        return np.where((p <= 1) & (q <= 1), np.maximum(-(differences + ar + ma), 0.0), 0.0)
 
     def _arrays(self, rows: Array) -> Members:
         fits, shapes = self.fits, self.columns.shapes

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from .._fitting.joint import Specification
 from .._fitting.random_walk import RANDOM_WALK, random_walk
@@ -31,6 +32,8 @@ KINDS: tuple[Callable[[Profile, Array], Sequence[Table]], ...] = (
     arima_tables,
 )
 
+# A change under this share of the series' mean change is as good as none.
+_FLAT_CHANGE = 0.02
 _LAST_RESORT = Table((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
 
 
@@ -54,7 +57,11 @@ def search(
         searches += _searched(lambda *_: [shared], profile, y, X, errors)
     if searches:
         log_weights = _log_weights(searches, profile, y, notes)
-        weights = _kept_weights(log_weights, pooled, profile.settings)
+        weights = special.softmax(log_weights)
+        if pooled and not any(found.table.suffices for found in searches):
+            flat = _flat_share(y, min(found.length for found in searches))
+            weights = _with_long_memory(weights, searches, flat * profile.settings.longest_share)
+        weights = _kept_weights(weights, pooled, profile.settings)
         pool = _pool(searches, weights, y, X)
     else:
         pool = _last_resort(profile, y, X, errors)
@@ -88,8 +95,29 @@ def _log_weights(
     return attempt("weighing its members by their recent forecasts", by_skill, priors, notes)
 
 
-def _kept_weights(log_weights: Array, pooled: bool, settings: Settings) -> Array:
-    weights = np.exp(log_weights - log_weights.max())
+def _flat_share(y: Array, length: int) -> float:
+    """Return the share of the last `length` values that all but repeat the one before."""
+    changes = np.abs(np.diff(y[~np.isnan(y)]))
+    return (
+        float(np.mean(changes[-length:] < _FLAT_CHANGE * changes.mean())) if len(changes) else 0.0
+    )
+
+
+def _with_long_memory(weights: Array, searches: list[TableSearch], share: float) -> Array:
+    """Return the weights, with at least this share for the tables that see the most values.
+
+    Recent forecasts favour a window that lies within a flat stretch, and its members would rule out what
+    the series did before.
+    """
+    longest = max(found.length for found in searches)
+    of_longest = [np.exp(found.log_priors()) * (found.length == longest) for found in searches]
+    others = np.concatenate(of_longest)
+    held = weights[others > 0].sum()
+    added = (share - held) / (1 - held) if held < share else 0.0
+    return (1 - added) * weights + added * others / others.sum()
+
+
+def _kept_weights(weights: Array, pooled: bool, settings: Settings) -> Array:
     order = np.argsort(weights, kind="stable")
     light = np.cumsum(weights[order]) <= settings.dropped_weight * weights.sum()
     weights[order[light] if pooled else order[:-1]] = 0.0

@@ -11,7 +11,9 @@ from .members import FADING, LOOSE, STEADY, WALKING, CountMember, SeasonalMember
 Order = tuple[int, int]
 
 
-@stored("settings", dropped=("trial_every", "trait_gain", "width_gain"))
+@stored(
+    "settings", dropped=("trial_every", "trait_gain", "width_gain", "season_doubt", "runaway_cost")
+)
 @dataclass(frozen=True, eq=False)
 class Settings:
     # ---- Shut times
@@ -64,9 +66,7 @@ class Settings:
     rare_evidence: float = 5.0
     # A special day that was seen m times has its effect again with the chance 1 / (1 + this / m^4).
     doubt: float = 1.0
-    # A season seen 1 + r times comes back with the chance 1 / (1 + (this / r)^3), or at least 1/2.
-    season_doubt: float = 0.08
-    # The slow noise that a season takes up, and so hides from the members, over its own error.
+    # Extra variance for the slow noise that Fourier terms absorb, over their estimation variance.
     hidden_wander: float = 1.5
     # Effects may drift, so they are corrected on this many last years.
     drift_years: float = 7.0
@@ -116,9 +116,11 @@ class Settings:
     # be a stationary one again, and none would be left to allow for a level that wanders slowly.
     least_wander: float = 20.0
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
-    linear_above: float = 2.5
-    # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
-    runaway_cost: float = 0.8
+    linear_above: float = 1.5
+    # A log member's log-weight falls by this times its far variance, which inflates its mean.
+    log_variance_cost: float = 1.5
+    # Any member's falls by this times the share of a surprise by which it then moves the other way.
+    reversal_cost: float = 4.0
     # The best pairs of map and structure try the other orders: this many over the series' length.
     refined_values: float = 500.0
     # Only if they are within this log-weight of the best.
@@ -142,6 +144,8 @@ class Settings:
     plain_loss: float = 1.3
     # A table's weight goes as its recent quantile loss to the power of minus this.
     skill_power: float = 10.0
+    # The longest window keeps this weight if the shortest is flat, and less if it is so in part.
+    longest_share: float = 0.25
     # Errors inside the sample flatter a member by about this, times its parameters per value.
     optimism: float = 3.0
     # The lightest members, up to this much weight in all, are left out of the pool.

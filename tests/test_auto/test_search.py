@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, signal, stats
 from support import arma, monthly, positive_series
 
 from sktime_transformed import (
@@ -265,6 +265,30 @@ def test_a_changed_series_is_forecast_from_its_recent_part():
     assert np.diff(model.predict_interval([10], coverage=0.8)).item() < 6
     assert model.predict_residuals()[30:].notna().all()
     assert_allclose(model.best_.clone().fit(y).predict(3), model.best_.predict(3), rtol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_calm_does_not_rule_out_what_came_before(seed):
+    haze = signal.lfilter([1], [1, -0.93], np.random.default_rng(seed).normal(0, 0.37, 2400))
+    hours = pd.date_range("2023-09-01", periods=2400, freq="h")
+    visibility = pd.Series(np.clip(16 - 6 * haze, 0.25, 10).round(2), hours)
+    visibility.iloc[-60:] = 10.0
+    model = AutoTransformedARIMA(sp="auto").fit(visibility)
+    low, median = model.predict_quantiles([48], alpha=[0.025, 0.5]).iloc[0]
+    assert low < 9 and median == pytest.approx(10, abs=0.05)
+
+
+@pytest.mark.parametrize("news", [9000.0, 1000.0])
+def test_a_short_series_does_not_answer_a_spike_by_going_the_other_way(news):
+    y = pd.Series([5012.0, 4890, 5003, 5008, 5015, 5015, 4975, 5006, 5013, 4996])
+    model = AutoTransformedARIMA().fit(y).update(pd.Series([news], [10]), update_params=False)
+    assert min(y.min(), news) <= model.predict([1]).item() <= max(y.max(), news)
+
+
+def test_log_members_of_a_series_with_limits_turn_linear_too():
+    y = pd.Series([4.34, 0, np.nan, 6.55, 0, 0, 9.42, 43.11])
+    model = AutoTransformedARIMA(limits=(0, None), prediction="optimal").fit(y)
+    assert (model.predict([1, 2, 3]) < 3 * y.max()).all()
 
 
 def test_the_spread_follows_recent_errors_through_updates():
