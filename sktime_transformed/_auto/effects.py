@@ -240,10 +240,11 @@ def _passed_curves(
     """The plain curves of these columns, each with the mask of its terms."""
     plain = _plain_bends(terms, found)
     for column in columns:
-        own = plain & np.array([term.part == (column,) for term in terms])
-        if own.any():
-            root = _root(found.covariance[np.ix_(own, own)])
-            yield Curve(column, Effects(tuple(compress(terms, own)), found.coefs[own], root)), own
+        bends = plain & np.array([term.part == (column,) for term in terms])
+        if bends.any():
+            root = _root(found.covariance[np.ix_(bends, bends)])
+            effects = Effects(tuple(compress(terms, bends)), found.coefs[bends], root)
+            yield Curve(column, effects), bends
 
 
 def _noticed(
@@ -305,7 +306,7 @@ def estimate_effects(
     negligible: float = NEGLIGIBLE,
 ) -> Estimate:
     """`periods` are the short seasons, which are allowed for but left to the members."""
-    settled = [(term, own.mean) for term, own in priors if own.spread <= SETTLED * abs(own.mean)]
+    settled = [(term, mean) for term, (mean, spread) in priors if spread <= SETTLED * abs(mean)]
     if len(settled) == len(terms):
         effects = Effects(tuple(term for term, _ in settled), np.array([b for _, b in settled]))
         return Estimate.given(effects, rows)
@@ -321,8 +322,8 @@ def estimate_effects(
     kept = (kept | is_given) & ~passed & (found.errors > 0)
     slopes = tuple(term for term in compress(terms, passed) if isinstance(term, Slope))
     curves = list(_passed_curves(terms, found, [slope.column for slope in slopes]))
-    for _, own in curves:
-        kept &= ~own
+    for _, bends in curves:
+        kept &= ~bends
     chosen, values = tuple(compress(terms, kept)), design.values[kept]
     coefs = found.coefs[kept]
     earlier = rows.part(slice(len(z) - len(sample)))

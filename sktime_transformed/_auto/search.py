@@ -106,8 +106,8 @@ def _flat_share(y: Array, length: int) -> float:
 def _with_long_memory(weights: Array, searches: list[TableSearch], share: float) -> Array:
     """Return the weights, with at least this share for the tables that see the most values.
 
-    Recent forecasts favour a window that lies within a flat stretch, and its members would rule out what
-    the series did before.
+    Recent forecasts favour a window within a flat stretch, and its members would rule out
+    what the series did before.
     """
     longest = max(found.length for found in searches)
     of_longest = [np.exp(found.log_priors()) * (found.length == longest) for found in searches]
