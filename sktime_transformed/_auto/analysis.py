@@ -36,7 +36,7 @@ from .terms import Opening, Slope, Term, month_terms, regressor_terms, waves
 class Analysis:
     given: Series
     steps: tuple[Step, ...]  # They lead from `given` to `series`.
-    series: Series  # Without shut times and faults, and at one level.
+    series: Series  # Without shut times and outliers, and at one level.
     rows: Rows  # Those of `series`.
     observation: Observation  # As the members are to read its values.
     floor: float | None

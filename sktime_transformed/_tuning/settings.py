@@ -24,7 +24,7 @@ class Settings:
     small_share: float = 0.2
     # Of the runs of zeros that have lasted this many days, half are over for good.
     stoppage_days: float = 90.0
-    # From this share on, stray zeros get a chance of their own; fewer are judged as faults.
+    # From this share on, stray zeros get a chance of their own; fewer are judged as outliers.
     common_zeros: float = 0.03
 
     # ---- Outliers and level shifts
