@@ -200,7 +200,8 @@ def find_episodes(y: Array, screen: Screen, causes: Callable[[], Array]) -> list
     """
     faulty = [Episode(*run, OUTLIER) for run in runs(error_codes(y))]
     faulty += _stuck_runs(_without(y, faulty), screen.patience)
-    series, episodes = Observed(_without(y, faulty), screen, causes), []
+    series = Observed(_without(y, faulty), screen, causes)
+    episodes: list[Episode] = []
     # What was found may have hidden more, so each round looks at the series without it.
     for _ in range(_ROUNDS if len(series.y) >= _SCREENED_LENGTH else 0):
         is_open = all(episode.kind != UNDECIDED for episode in episodes)
