@@ -278,7 +278,7 @@ def unfitted():
 # Auto's are large, so format 3 leaves out those whose kinds other fixtures hold.
 LARGE = ("calendar", "wall_clock", "default_pool", "count_pool")
 # Fixtures of format 2 that a user has loaded and saved again, and which hold its screening.
-SAVED_AGAIN = ("pool_counts_outlier", "pool_level_shift_filtered", "pool_undecided")
+SAVED_AGAIN = ("pool_counts_outlier", "pool_level_shift_filtered", "pool_undecided", "pool_windows")
 
 
 def write(path, saved, behaviour):

@@ -25,6 +25,8 @@ _STRUCTURE = Structure((1, 0, 1), mean=True, drift=True)
 _WIDENINGS, _WIDENING_COST = 4.0 ** np.arange(10), 2.0
 # A level whose variance is this many times the noise is told by one value.
 _VAGUE = 10.0
+# As a share of the noise. Means of a few dozen values cannot show that levels differ less.
+_LEAST_LEVEL_VARIANCE = 0.02
 # The filter has no stationary distribution for an AR coefficient much nearer to 1.
 _LARGEST_AR = 1 - 2e-6
 # The most values that the group's noise counts for.
@@ -64,8 +66,11 @@ def level_sums(logs: Array, horizon: int, lost_share: float) -> Array | None:
     slope = np.polyfit(times - times[0], logs[times], 1)[0]
     drift = float(np.clip(slope * horizon, -0.5, 0.5)) / horizon
     noise = float(np.clip(math.log(step / max(1 - lost_share, 0.3)), -12, 1))
-    level, wander = float(logs[times[-horizon:]].mean()), wander_share(logs, horizon)
-    return np.array([1, level, level**2, noise, noise**2, level * noise, wander, drift, drift**2])
+    latest, wander = logs[times[-horizon:]], wander_share(logs, horizon)
+    level = float(latest.mean())
+    # Without the noise in that mean, which would pass for a difference between the series.
+    square = level**2 - split_step(math.exp(noise), wander)[1] / len(latest)
+    return np.array([1, level, square, noise, noise**2, level * noise, wander, drift, drift**2])
 
 
 @stored("panel_walk_core", dropped=("ma", "variance"))
@@ -176,9 +181,10 @@ class Levels(NamedTuple):
         reach = 2 * math.sqrt(self.level_variance)
         expected = self.noise + self.noise_slope * float(np.clip(level - self.level, -reach, reach))
         wander, noise = split_step(math.exp(expected), self.wander)
+        variance = max(self.level_variance, _LEAST_LEVEL_VARIANCE * noise)
         return PanelWalk(
             level=self.level,
-            level_variance=variance_for_a_new_level(self.level_variance, self.n_series),
+            level_variance=variance_for_a_new_level(variance, self.n_series),
             wander=wander,
             noise=noise + added_noise,
             drift=0.5 * self.drift,  # A trend that all share may yet turn.
