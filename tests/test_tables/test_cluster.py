@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, get_worker
+from drawn_hierarchies import IDS, draw
 from pandas.testing import assert_frame_equal
 
-from sktime_transformed import Map, TransformedARIMA, forecast
+from sktime_transformed import AutoTransformedARIMA, Map, TransformedARIMA, backtest, forecast
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -40,6 +41,30 @@ class Witness(Map):
         return -np.log(y)
 
 
+def local_cluster():
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_workers_learn_filter_and_reconcile_as_this_process_does():
+    table, model = draw(20)[1], AutoTransformedARIMA(sp="auto", cross_learning=True)
+    options = {"id_col": IDS, "totals": True, "absent": "zero", "n_windows": 2, "refit": False}
+    lazy = backtest(dd.from_pandas(table, npartitions=3), 4, model=model, **options)
+    with local_cluster() as cluster, Client(cluster):
+        there = lazy.compute()
+    here, there = (
+        result.sort_values(["model", "cutoff", *IDS, "ds"]).select_dtypes(float)
+        for result in (backtest(table, 4, model=model, **options), there)
+    )
+    np.testing.assert_allclose(there, here, rtol=1e-6, atol=1e-6)
+
+
 def test_no_series_is_lost_or_doubled_when_a_worker_dies(tmp_path):
     rng = np.random.default_rng(0)
     months = pd.date_range("2020-01-01", periods=30, freq="MS")
@@ -49,12 +74,7 @@ def test_no_series_is_lost_or_doubled_when_a_worker_dies(tmp_path):
     scattered = table.sample(frac=1, random_state=0).reset_index(drop=True)
     dd.from_pandas(scattered, npartitions=12).to_parquet(tmp_path / "in", write_index=False)
     model = TransformedARIMA(Witness(tmp_path))
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster):
+    with local_cluster() as cluster, Client(cluster):
         result = forecast(dd.read_parquet(tmp_path / "in"), 4, model=model)
         assert not list(tmp_path.glob("ran-*"))
         result.persist().to_parquet(tmp_path / "out", write_index=False)

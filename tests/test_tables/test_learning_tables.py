@@ -207,9 +207,11 @@ def test_totals_count_new_series_and_teach_nothing(regions):
     options = {"id_col": IDS, "future": future, "model": learner(), "totals": True}
     result = forecast(table, 12, **options)
     assert result.loc[result["unique_id"] != "new", "failure"].isna().all()
-    # Every total has a new series, so none has a past of its own to move the series by.
+    # A new series is added as it is, and the others move as they would without it.
     items = result[result["unique_id"] != "__total"]
-    assert_same(items, alone)
+    assert_same(of(items, "new"), of(alone, "new"))
+    without = forecast(table, 12, **options | {"future": None})
+    assert_same(items[items["unique_id"] != "new"], without[without["unique_id"] != "__total"])
     whole = result[result["region"] == "__total"]
     np.testing.assert_allclose(whole["mean"], items.groupby("ds")["mean"].sum(), rtol=1e-9)
     assert_same(forecast(dd.from_pandas(table, npartitions=3), 12, **options), result)
