@@ -149,9 +149,7 @@ def check_regressors(case, text):
     plain, promoted = (case.mean_forecast(promo).mean() for promo in (False, True))
     assert (when, sizes[0][-1]) == ("0 to 1", "%")
     assert size == pytest.approx(promoted / plain - 1, abs=0.015)
-    assert low <= size <= high
-    # On a padded log, an effect that multiplies thousands is too large for the units that are left.
-    assert low <= 0.5 <= high or (case.kind, case.values) == ("fallen", "counts")
+    assert low <= min(size, 0.5) <= max(size, 0.5) <= high
 
 
 def check_shut(case, text):

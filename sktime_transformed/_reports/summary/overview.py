@@ -108,7 +108,7 @@ def _zeros(found: Findings) -> Iterator[Line]:
     if times := list(dict.fromkeys(map(found.times_of, found.closures))):
         yield "Shut", f"{some(times)}."
     if found.stray_share:
-        yield "Stray zeros", f"{percent(found.stray_share)} of the values, as if at random."
+        yield "Stray zeros", f"{percent(found.stray_share)} of the values, at no fixed times."
 
 
 def _set_aside(found: Findings) -> str:
