@@ -28,8 +28,9 @@ _UNUSUAL, _NOISE = 3.0, 2.0
 _BELIEVED_RISE = 10.0
 # Up to this period, as in weeks of a year, a season may well peak on a single value.
 _PEAKED_PERIOD = 60
-# No tail excuses a larger jump on the log scale, or a slump's own recovery would pass for one.
-_LOG_LIMIT = 20.0
+# On the log scale, no heavy tail excuses a jump of this many times `wild_jump`. A slump's own
+# recovery would pass for such a tail.
+_LOG_LIMIT = 3.6
 
 
 def _stuck_runs(y: Array, patience: int) -> Iterator[Episode]:
@@ -75,7 +76,8 @@ def _extremeness(series: Observed, adjusted: Adjusted) -> Array:
         has_cause = series.cause_moves.any(axis=0)
         counted = counted & ~has_cause if has_cause.mean() < 0.7 else counted
     limit = _extreme_limit(sizes[counted], settings)
-    return sizes / (min(limit, _LOG_LIMIT) if adjusted.scale.is_log else limit)
+    most = _LOG_LIMIT * settings.wild_jump if adjusted.scale.is_log else math.inf
+    return sizes / min(limit, most)
 
 
 def _extreme_jumps(series: Observed) -> Iterator[tuple[int, Adjusted, Array]]:
