@@ -80,8 +80,8 @@ def change_statistics(rows: Array, known: Array, period: int, controls: Sequence
     Drift, season and the rows `controls` are taken out. All rows are then prewhitened by the last
     one's autoregression, so the statistic holds however that row's level wanders or shifts.
     """
-    times = np.flatnonzero(known)
-    changes, weights = np.zeros(rows.shape), np.zeros(len(known))
+    times, weights = np.flatnonzero(known), np.zeros(len(known))
+    changes: Array = np.zeros(rows.shape)
     changes[:, times[1:]], weights[times[1:]] = np.diff(rows[:, times]) / np.diff(times), 1.0
     changes = less_season(changes, weights, period)[:, times[1:]]
     basis = changes[list(controls)]

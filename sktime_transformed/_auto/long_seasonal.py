@@ -25,6 +25,7 @@ from .._types import Array
 from .arima import arima_tables
 from .decomposition import seasonal_means
 from .periods import LONG_PERIOD
+from .scales import usual_size
 from .table import Candidate, OwnChoices, Profile, Space, Table
 
 _FIXED_MAPS = OwnChoices(("none", "log"))
@@ -91,7 +92,7 @@ def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> C
 def _map(name: str, observed: Array) -> Map:
     if name == "none":
         return IdentityMap()
-    lowest, near_zero = float(observed.min()), 0.01 * float(observed.mean())
+    lowest, near_zero = float(observed.min()), 0.01 * usual_size(np.abs(observed))
     # Values near 0 would be outliers behind a log, and get a mild power.
     if name == "log" and lowest >= 0 and near_zero:
         return BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(0.3, shift=near_zero)

@@ -76,7 +76,8 @@ def test_it_reaches_the_quantiles_of_a_heavy_tailed_member_too():
     y = pd.Series(rng.standard_t(3, 400), days)
     y.iloc[100] += 15
     arguments = {"holidays": {"fair": days[[100, 394]]}, "transformers": ["none"], "d": 0}
-    model = auto(candidates=[NonGaussianARIMA()], pool=False, sp=1, **arguments).fit(y[:390])
+    model = auto(candidates=[NonGaussianARIMA()], pool=False, sp=1, outliers=None, **arguments)
+    model.fit(y[:390])
     assert isinstance(model.best_.forecaster, NonGaussianARIMA)
     quantiles = model.predict_quantiles([5], alpha=[0.1, 0.9]).to_numpy()[0]
     paths = model.sample_paths([5], 20_000, random_state=0).to_numpy()
