@@ -13,6 +13,7 @@ _ONE_DECIMAL = "{:.1f}".format
 
 
 def show_table_call() -> None:
+    """Print the forecast of a long table of two series."""
     series = {"airline": load_airline(), "shampoo": load_shampoo_sales()}
     table = pd.concat(series, names=["unique_id", "ds"]).rename("y").reset_index()
     print("A long table of unique_id, ds and y, through forecast(table, 3, level=80):\n")
@@ -21,6 +22,7 @@ def show_table_call() -> None:
 
 
 def main() -> None:
+    """Run the example, or compile the kernels, as the command line asks."""
     parser = argparse.ArgumentParser("python -m sktime_transformed", description=__doc__)
     parser.add_argument(
         "target",
@@ -43,7 +45,7 @@ def main() -> None:
 
     modes = {"naive": "naive (median)", "optimal": "optimal (mean)", "linear": "linear"}
     table = pd.DataFrame(
-        {name: model.set_params(prediction=m).predict() for m, name in modes.items()}
+        {name: model.set_params(prediction=mode).predict() for mode, name in modes.items()}
     )
     for (_, coverage, side), bound in model.predict_interval(coverage=[0.8, 0.95]).items():
         table[f"{coverage:.0%} {side}"] = bound

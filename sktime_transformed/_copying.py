@@ -6,7 +6,10 @@ Original = TypeVar("Original")
 
 
 def changed(original: Original, /, **values: Any) -> Original:
-    """As `dataclasses.replace`, for any plain object, and at a fraction of its cost."""
-    other = object.__new__(type(original))
-    other.__dict__.update(original.__dict__, **values)
-    return other
+    """Return a shallow copy with these attributes replaced, without calling the constructor.
+
+    It serves any plain object, at a fraction of the cost of `dataclasses.replace`.
+    """
+    copy = object.__new__(type(original))
+    copy.__dict__.update(original.__dict__, **values)
+    return copy

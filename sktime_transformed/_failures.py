@@ -1,4 +1,4 @@
-"""Telling a model that the data defeat from a bug."""
+"""The errors by which a fit fails on its data, and how to tell them from bugs."""
 
 import traceback
 
@@ -8,11 +8,11 @@ from .exceptions import NotEnoughDataError, SupportError
 
 
 class FitError(ValueError):
-    """These data defeat this model. Raised on purpose, unlike the ValueError of a bug."""
+    """This model cannot be fitted to these data. Unlike a bug's ValueError, it is deliberate."""
 
 
 class RefitNeededError(FitError):
-    """New data contradict what a model only guessed, so that filtering them cannot serve."""
+    """New data contradict what a model only guessed, so an update without a refit cannot serve."""
 
 
 NUMERICAL = (FitError, np.linalg.LinAlgError, ArithmeticError)
@@ -20,7 +20,11 @@ _EXPECTED = (*NUMERICAL, NotEnoughDataError, SupportError)
 
 
 def is_expected(error: Exception, extensible: tuple[type, ...]) -> bool:
-    """Whether the error is numerical, or came from a user's own subclass of an `extensible`."""
+    """Return whether the error is a failure to fit, as opposed to a bug in this package.
+
+    It is one if it is numerical or about the data, or if it passed through a method of a user's
+    subclass of one of the `extensible` classes.
+    """
     owners = (frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__))
     return isinstance(error, _EXPECTED) or any(
         isinstance(owner, extensible) and type(owner).__module__.split(".")[0] != __package__

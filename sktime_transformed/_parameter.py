@@ -1,9 +1,18 @@
-"""A parameter to estimate, and the unconstrained coordinate in which it is searched."""
+"""A parameter to estimate, and the unconstrained coordinate in which it is searched.
+
+Two bounds are imposed by a sine, so that the estimate can reach either, and one bound by an
+exponential.
+"""
 
 import math
 from dataclasses import dataclass
 
 from ._records import stored
+
+# A bound is a stationary point of the sine, so a search starts within this share of the range.
+_MAX_START_SINE = 0.99
+# A value is on a bound if it is nearer to it than this share of a substantial change.
+_BOUND_TOLERANCE = 1e-4
 
 
 @stored("parameter")
@@ -32,18 +41,22 @@ class Parameter:
     log: bool = False
     origin: float = 0.0
 
-    def _warp(self, value: float) -> float:
+    def _has_both_bounds(self) -> bool:
+        return math.isfinite(self.lower) and math.isfinite(self.upper)
+
+    def _on_search_scale(self, value: float) -> float:
         return math.log(abs(value - self.origin)) if self.log else value
 
-    def _span(self) -> tuple[float, float, float]:
-        """Centre and half-width of the range, and the coordinate's change per radian."""
-        low, high = self._warp(self.lower), self._warp(self.upper)
+    def _sine_range(self) -> tuple[float, float, float]:
+        """Return the centre and half-width of the range, and the coordinate's change per radian."""
+        low, high = self._on_search_scale(self.lower), self._on_search_scale(self.upper)
         half = (high - low) / 2
         return low + half, half, max(1.0, abs(half)) if self.log else 1.0
 
     def _value(self, coordinate: float) -> float:
-        if math.isfinite(self.lower) and math.isfinite(self.upper):
-            centre, half, stretch = self._span()
+        """Return the parameter's value at an unconstrained coordinate."""
+        if self._has_both_bounds():
+            centre, half, stretch = self._sine_range()
             value = centre + half * math.sin(coordinate / stretch)
             if self.log:
                 value = self.origin + math.copysign(math.exp(value), self.lower - self.origin)
@@ -55,11 +68,11 @@ class Parameter:
         return self.start + self.scale * coordinate
 
     def _coordinate(self, value: float) -> float:
-        if math.isfinite(self.lower) and math.isfinite(self.upper):
-            centre, half, stretch = self._span()
-            ratio = (self._warp(min(max(value, self.lower), self.upper)) - centre) / half
-            # A bound is a stationary point of the search, so never start on one.
-            return stretch * math.asin(min(max(ratio, -0.99), 0.99))
+        """Return the unconstrained coordinate of a value; between two bounds, kept off both."""
+        if self._has_both_bounds():
+            centre, half, stretch = self._sine_range()
+            ratio = (self._on_search_scale(min(max(value, self.lower), self.upper)) - centre) / half
+            return stretch * math.asin(min(max(ratio, -_MAX_START_SINE), _MAX_START_SINE))
         if math.isfinite(self.lower):
             return math.log(value - self.lower)
         if math.isfinite(self.upper):
@@ -67,13 +80,13 @@ class Parameter:
         return (value - self.start) / self.scale
 
     def _unit(self, value: float) -> float:
-        """The size of a substantial change from `value`."""
+        """Return the size of a substantial change from `value`."""
         if self.log:
             return abs(value - self.origin)
-        if math.isfinite(self.lower) and math.isfinite(self.upper):
+        if self._has_both_bounds():
             return (self.upper - self.lower) / 2
         distance = min(value - self.lower, self.upper - value)
         return distance if math.isfinite(distance) else self.scale
 
     def _on_bound(self, value: float) -> bool:
-        return min(value - self.lower, self.upper - value) < 1e-4 * self._unit(value)
+        return min(value - self.lower, self.upper - value) < _BOUND_TOLERANCE * self._unit(value)

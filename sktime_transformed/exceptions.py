@@ -55,8 +55,8 @@ class NotEnoughDataError(ValueError):
 
 
 class OutlierWarning(DataWarning):
-    """The last values are far off course, and could be outliers or a new level."""
+    """The last values are far from what was expected, and could be outliers or a new level."""
 
 
 class SeasonWarning(DataWarning):
-    """`sp` misses a plain season, or names one that the series is too short for."""
+    """`sp` misses a clear season, or names one that the series is too short for."""

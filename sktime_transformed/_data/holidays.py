@@ -1,6 +1,7 @@
-"""The days of the `holidays` package, each under a name that is the same in every year.
+"""Reading Auto's `holidays=` argument as days, under names that are the same in every year.
 
-Reading Auto's `holidays=` as named days.
+The days come from calendars of the `holidays` package, or are listed by the user. In this file a
+*calendar* is always one of that package.
 """
 
 import copy
@@ -20,26 +21,36 @@ from .._types import Array
 
 _NamedDay = tuple[str, datetime.date]
 
-# For other years the package lacks the country's moving feasts, and warns. A warning cannot be
+# For other years the package lacks the country's movable holidays, and warns. A warning cannot be
 # silenced safely on threads, so it is not asked for them.
 _COMPLETE_YEARS = {"IN": range(2001, 2036)}
 # A holiday that kept its date for this many years is taken to go on keeping it.
 _YEARS_TO_BE_FIXED = 10
+# Limits on the user's holidays: their number, and the days that a window reaches to either side.
+_MAX_NAMES = 200
+_MAX_WINDOW = 100
+_EPOCH = datetime.date(1970, 1, 1)
+_ACCEPTED_FORMS = (
+    "a country code such as 'US' or 'DE-BY', a calendar of the holidays package, a dict of "
+    "name: dates, a frame with the columns 'holiday' and 'ds', or a list of these"
+)
 
 
 def is_calendar(value: Any) -> bool:
+    """Return whether this is a calendar of the holidays package, without importing that."""
     return isinstance(value, dict) and hasattr(value, "get_list")
 
 
-def calendar_of(code: str) -> Any:
-    """The calendar for "US" or "DE-BY", in upper or lower case."""
+def _country_calendar(code: str) -> Any:
+    """Return the calendar for a code such as "US" or "DE-BY", in upper or lower case."""
     import holidays
 
     country, _, region = code.partition("-")
     try:
-        whole = holidays.country_holidays(country.upper())
+        national = holidays.country_holidays(country.upper())
         regions = {
-            name.casefold(): name for name in (*whole.subdivisions_aliases, *whole.subdivisions)
+            name.casefold(): name
+            for name in (*national.subdivisions_aliases, *national.subdivisions)
         }
         region = regions.get(region.casefold(), region.upper())
         return holidays.country_holidays(country.upper(), region or None, language="en_US")
@@ -50,95 +61,95 @@ def calendar_of(code: str) -> Any:
         ) from None
 
 
-def without_estimate(name: str) -> str:
-    """An English name without the mark of a date that is not yet confirmed."""
+def _without_estimate(name: str) -> str:
+    """Return an English name without the mark of a date that is not yet confirmed."""
     return name.replace(" (estimated)", "").replace(", estimated)", ")")
 
 
-def _label(calendar: Any, attribute: str) -> str:
-    """One of the calendar's templates, such as "%s (estimated)", in its language."""
+def _template(calendar: Any, attribute: str) -> str:
+    """Return one of the calendar's templates, such as "%s (estimated)", in its language."""
     label = getattr(calendar, attribute, None)
     return calendar.tr(label) if label else "%s"
 
 
-def _lasting_name(name: str, calendars: list[Any]) -> str:
-    """The name without what differs by year: an estimate's mark, the date of a swapped day."""
+def _stable_name(name: str, calendars: list[Any]) -> str:
+    """Return the name without what differs by year: an estimate's mark, or a swapped day's date."""
     for calendar in calendars:
-        swapped = _label(calendar, "substituted_label")
-        for passing, lasting in (
-            (_label(calendar, "observed_estimated_label"), _label(calendar, "observed_label")),
-            (_label(calendar, "estimated_label"), "%s"),
+        swapped = _template(calendar, "substituted_label")
+        for varying, stable in (
+            (
+                _template(calendar, "observed_estimated_label"),
+                _template(calendar, "observed_label"),
+            ),
+            (_template(calendar, "estimated_label"), "%s"),
             (swapped, swapped.replace("%s", "another day")),
         ):
-            before, _, after = passing.partition("%s")
+            before, _, after = varying.partition("%s")
             if (before or after) and name.startswith(before) and name.endswith(after):
-                name = lasting.replace("%s", name.removeprefix(before).removesuffix(after))
-    return without_estimate(name)
+                name = stable.replace("%s", name.removeprefix(before).removesuffix(after))
+    return _without_estimate(name)
 
 
-def _listed(calendar: Any) -> list[_NamedDay]:
+def _stored_days(calendar: Any) -> list[_NamedDay]:
+    """Return the holidays that the calendar holds already."""
     return [(name, day) for day in list(calendar) for name in calendar.get_list(day)]
 
 
-def _filled(calendar: Any, years: set[int]) -> list[_NamedDay]:
+def _generated_days(calendar: Any, years: set[int]) -> list[_NamedDay]:
+    """Return the holidays of these years, from a copy, since asking for a year fills it in."""
     calendar = copy.deepcopy(calendar)
     calendar.expand = True
     for year in sorted(years):
         calendar.get(datetime.date(year, 1, 1))
-    return [(name, day) for name, day in _listed(calendar) if day.year in years]
+    return [(name, day) for name, day in _stored_days(calendar) if day.year in years]
 
 
 def _fixed_days(calendar: Any, known: range, years: set[int]) -> Iterator[_NamedDay]:
-    """The holidays that have one date in all the `known` years, repeated in `years`."""
+    """Yield the holidays that have one date in all the `known` years, repeated in `years`."""
     if not years:
         return
-    seen = Counter((name, day.month, day.day) for name, day in _filled(calendar, set(known)))
+    seen = Counter(
+        (name, day.month, day.day) for name, day in _generated_days(calendar, set(known))
+    )
     for (name, month, day), count in seen.items():
         if count == len(known):
             yield from ((name, datetime.date(year, month, day)) for year in years)
 
 
 def _days_in(calendar: Any, years: set[int]) -> Iterator[_NamedDay]:
+    """Yield the holidays of these years, or those of fixed date where the package lacks others."""
     complete = _COMPLETE_YEARS.get(getattr(calendar, "country", ""))
     if complete is None:
-        yield from _filled(calendar, years)
+        yield from _generated_days(calendar, years)
         return
     earlier = {year for year in years if calendar.start_year <= year < complete[0]}
     later = {year for year in years if complete[-1] < year <= calendar.end_year}
     yield from _fixed_days(calendar, complete[:_YEARS_TO_BE_FIXED], earlier)
-    yield from _filled(calendar, years.intersection(complete))
+    yield from _generated_days(calendar, years.intersection(complete))
     yield from _fixed_days(calendar, complete[-_YEARS_TO_BE_FIXED:], later)
 
 
-def named_days(calendar: Any, first_year: int, last_year: int) -> list[_NamedDay]:
-    """The days that the calendar holds, and those it would add for these years; it is unchanged."""
+def _named_days(calendar: Any, first_year: int, last_year: int) -> list[_NamedDay]:
+    """Return the holidays that the calendar holds or would add for these years; it is unchanged."""
     from holidays import HolidaySum
 
     parts = calendar.holidays if isinstance(calendar, HolidaySum) else [calendar]
-    days = _listed(calendar)
+    days = _stored_days(calendar)
     if calendar.expand:
         years = range(max(first_year, datetime.MINYEAR), min(last_year, datetime.MAXYEAR) + 1)
         days += [day for part in parts for day in _days_in(part, set(years) - calendar.years)]
-    lasting = {name: _lasting_name(name, parts) for name in {name for name, _ in days}}
-    return [(lasting[name], day) for name, day in days]
+    stable = {name: _stable_name(name, parts) for name in {name for name, _ in days}}
+    return [(stable[name], day) for name, day in days]
 
 
-_MAX_NAMES = 200
-_MAX_WINDOW = 100
-_EPOCH = datetime.date(1970, 1, 1)
-_FORMS = (
-    "a country code such as 'US' or 'DE-BY', a calendar of the holidays package, a dict of "
-    "name: dates, a frame with the columns 'holiday' and 'ds', or a list of these"
-)
-
-
-class _OwnDays(NamedTuple):
+class _UserHoliday(NamedTuple):
     name: str
     dates: Any
     offsets: range = range(1)  # In days from each date.
 
 
-def _days(dates: Any, name: str) -> Array:
+def _day_numbers(dates: Any, name: str) -> Array:
+    """Return the distinct dates of the holiday `name` as days since 1970."""
     listed = list(dates) if pd.api.types.is_list_like(dates) else [dates]
     try:
         if any(isinstance(date, Number) for date in listed):
@@ -163,94 +174,109 @@ def _is_date(value: Any) -> bool:
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
 
 
-def _window(frame: pd.DataFrame, column: str, lowest: int, highest: int) -> Array:
-    """Each row's reach in days; 0 where none is given."""
+def _window_column(frame: pd.DataFrame, column: str, lowest: int, highest: int) -> Array:
+    """Return a column of window limits in days, with 0 where none is given."""
     if column not in frame.columns:
         return np.zeros(len(frame), np.int64)
-    given = frame[column]
-    days = pd.to_numeric(given.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
-    days = np.where(given.isna(), 0, days)
+    cells = frame[column]
+    days = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    days = np.where(cells.isna(), 0, days)
     valid = (lowest <= days) & (days <= highest) & (days == np.round(days))
     if not valid.all():
         raise ValueError(
             f"{column} in holidays must be a whole number of days from {lowest} to {highest}, not "
-            f"{given[~valid].tolist()[0]!r}. For the day before to two days after, give "
+            f"{cells[~valid].tolist()[0]!r}. For the day before to two days after, give "
             "lower_window=-1 and upper_window=2."
         )
     return days.astype(np.int64)
 
 
-def _from_frame(frame: pd.DataFrame) -> Iterator[_OwnDays]:
+def _from_frame(frame: pd.DataFrame) -> Iterator[_UserHoliday]:
+    """Yield the holidays of a frame in Prophet's format, or of two columns of names and dates."""
     if frame.shape[1] == 2 and not {"holiday", "ds"} <= set(frame.columns):
         dates_first = len(frame) > 0 and _is_date(frame.iloc[0, 0])
         frame = frame.set_axis(["ds", "holiday"] if dates_first else ["holiday", "ds"], axis=1)
     if not {"holiday", "ds"} <= set(frame.columns):
-        raise ValueError(f"holidays must be {_FORMS}; this frame has {list(frame.columns)}.")
+        raise ValueError(
+            f"holidays must be {_ACCEPTED_FORMS}; this frame has {list(frame.columns)}."
+        )
     frame = frame.assign(
-        lower_window=_window(frame, "lower_window", -_MAX_WINDOW, 0),
-        upper_window=_window(frame, "upper_window", 0, _MAX_WINDOW),
+        lower_window=_window_column(frame, "lower_window", -_MAX_WINDOW, 0),
+        upper_window=_window_column(frame, "upper_window", 0, _MAX_WINDOW),
     )
-    alike = frame.groupby(["holiday", "lower_window", "upper_window"], observed=True)["ds"]
-    for (name, lower, upper), dates in alike:
-        yield _OwnDays(str(name), dates, range(lower, upper + 1))
+    groups = frame.groupby(["holiday", "lower_window", "upper_window"], observed=True)["ds"]
+    for (name, lower, upper), dates in groups:
+        yield _UserHoliday(str(name), dates, range(lower, upper + 1))
 
 
-def _own_days(given: Any) -> list[_OwnDays]:
-    if nw.dependencies.is_polars_dataframe(given):
-        given = pd.DataFrame(given.to_dict(as_series=False))
-    if isinstance(given, pd.DataFrame):
-        return list(_from_frame(given))
-    if isinstance(given, Mapping | pd.Series):
+def _user_holidays(source: Any) -> list[_UserHoliday]:
+    """Return the holidays in a frame, a list of dates, or a mapping between names and dates."""
+    if nw.dependencies.is_polars_dataframe(source):
+        source = pd.DataFrame(source.to_dict(as_series=False))
+    if isinstance(source, pd.DataFrame):
+        return list(_from_frame(source))
+    if isinstance(source, Mapping | pd.Series):
         return [
-            _OwnDays(str(value), key) if _is_date(key) else _OwnDays(str(key), value)
-            for key, value in given.items()
+            _UserHoliday(str(value), key) if _is_date(key) else _UserHoliday(str(key), value)
+            for key, value in source.items()
         ]
-    if pd.api.types.is_list_like(given) and all(map(_is_date, given)):
-        return [_OwnDays("holiday", given)]
-    raise ValueError(f"holidays must be {_FORMS}, not {given!r}.")
+    if pd.api.types.is_list_like(source) and all(map(_is_date, source)):
+        return [_UserHoliday("holiday", source)]
+    raise ValueError(f"holidays must be {_ACCEPTED_FORMS}, not {source!r}.")
 
 
-def _key(name: str, offset: int) -> str:
-    name = without_estimate(name).replace("\t", " ")
+def _day_key(name: str, offset: int) -> str:
+    """Return the key, in `Holidays.between`, of the days that lie `offset` after a holiday."""
+    name = _without_estimate(name).replace("\t", " ")
     return f"{name}\t{offset:+d}" if offset else name
 
 
 @dataclass(eq=False)
 class Holidays:
+    """All the holidays that the user named, for any range of years."""
+
     calendars: list[Any]  # Of the holidays package; they fill in a year when asked for it.
-    own: list[tuple[str, Array]]
-    _known: dict[tuple[int, int], dict[str, Array]] = field(default_factory=dict)
+    user_days: list[tuple[str, Array]]  # Each a key, and its days since 1970.
+    _cached: dict[tuple[int, int], dict[str, Array]] = field(default_factory=dict)
 
     def between(self, first_year: int, last_year: int) -> dict[str, Array]:
-        """By name, the days since 1970.
+        """Return the days since 1970 of each holiday, by name, covering at least these years.
 
         Each other day of a holiday's window has a key of its own: the name, a tab and the signed
         offset, such as "+2".
         """
-        if (first_year, last_year) not in self._known:
-            found: dict[str, list[Any]] = {}
-            for name, days in self.own:
-                found.setdefault(name, []).extend(days)
+        if (first_year, last_year) not in self._cached:
+            days_by_key: dict[str, list[Any]] = {}
+            for name, days in self.user_days:
+                days_by_key.setdefault(name, []).extend(days)
             for calendar in self.calendars:
-                for name, date in named_days(calendar, first_year, last_year):
-                    found.setdefault(_key(name, 0), []).append((date - _EPOCH).days)
-            named = {name: np.unique(days) for name, days in sorted(found.items()) if days}
-            self._known[first_year, last_year] = named
-        return self._known[first_year, last_year]
+                for name, date in _named_days(calendar, first_year, last_year):
+                    days_by_key.setdefault(_day_key(name, 0), []).append((date - _EPOCH).days)
+            named = {name: np.unique(days) for name, days in sorted(days_by_key.items()) if days}
+            self._cached[first_year, last_year] = named
+        return self._cached[first_year, last_year]
 
 
-def read_holidays(given: Any) -> Holidays | None:
-    if given is None:
+def read_holidays(argument: Any) -> Holidays | None:
+    """Return the holidays that Auto's `holidays=` names, or None if it is None."""
+    if argument is None:
         return None
-    several = isinstance(given, list | tuple) and not all(map(_is_date, given))
+    several = isinstance(argument, list | tuple) and not all(map(_is_date, argument))
     parts = [
-        calendar_of(part) if isinstance(part, str) else part
-        for part in (given if several else [given])
+        _country_calendar(part) if isinstance(part, str) else part
+        for part in (argument if several else [argument])
     ]
-    own = [days for part in parts if not is_calendar(part) for days in _own_days(part)]
-    check_count("The number of names in holidays", len({days.name for days in own}), 0, _MAX_NAMES)
+    user_holidays = [
+        holiday for part in parts if not is_calendar(part) for holiday in _user_holidays(part)
+    ]
+    check_count(
+        "The number of names in holidays",
+        len({holiday.name for holiday in user_holidays}),
+        0,
+        _MAX_NAMES,
+    )
     keyed = []
-    for name, dates, offsets in own:
-        days = _days(dates, name)
-        keyed += [(_key(name, offset), days + offset) for offset in offsets]
+    for name, dates, offsets in user_holidays:
+        days = _day_numbers(dates, name)
+        keyed += [(_day_key(name, offset), days + offset) for offset in offsets]
     return Holidays([part for part in parts if is_calendar(part)], keyed)

@@ -159,7 +159,7 @@ def test_forecast_keeps_the_model_and_names_the_series():
         result = forecast(table, 5, model=model, level=90)
     assert result["failure"].isna().all()
     with gap_warning():
-        expected = [model.fit(Y, X).predict_interval(FH, own) for own in (X, HOLED)]
+        expected = [model.fit(Y, X).predict_interval(FH, future) for future in (X, HOLED)]
     assert_allclose(result[["lower_90", "upper_90"]], np.vstack(expected))
 
 

@@ -72,7 +72,7 @@ def test_every_region_is_found_in_any_case():
 
 @pytest.mark.parametrize("language", ["en_US", "ar", "th", None])
 @pytest.mark.parametrize("locale", ["C", "ar_AE.UTF-8"])
-def test_an_estimated_feast_has_the_name_of_the_confirmed_one(language, locale, monkeypatch):
+def test_an_estimated_holiday_has_the_name_of_the_confirmed_one(language, locale, monkeypatch):
     monkeypatch.setenv("LANGUAGE", locale)
     confirmed = holidays.AE(years=2023, language=language)["2023-04-21"]
     for given in (holidays.AE(language=language), holidays.AE(language=language) + holidays.FR()):

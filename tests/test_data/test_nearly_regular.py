@@ -180,12 +180,13 @@ def test_a_first_holiday_may_come_after_the_fit():
 
 
 @pytest.mark.parametrize(
-    "strays", [["2023-04-13", "2023-04-14"], ["2023-04-15"], ["2023-04-17"], ["2023-04-13 12:00"]]
+    "offenders",
+    [["2023-04-13", "2023-04-14"], ["2023-04-15"], ["2023-04-17"], ["2023-04-13 12:00"]],
 )
-def test_a_date_that_no_holiday_explains_is_refused(strays):
+def test_a_date_that_no_holiday_explains_is_refused(offenders):
     model = GaussianARIMA().fit(series(pd.date_range(end="2023-04-07", periods=30, freq="W-FRI")))
     with pytest.raises(ValueError, match="not on the calendar"):
-        model.update(series(pd.to_datetime(strays)))
+        model.update(series(pd.to_datetime(offenders)))
 
 
 def test_series_of_two_exchanges_keep_their_own_holidays():

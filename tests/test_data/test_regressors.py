@@ -183,7 +183,7 @@ def test_auto_takes_categories_and_each_series_its_own():
         model.predict(4, SKY.to_frame().assign(sky="fog"))
 
 
-def test_auto_gives_up_a_column_that_is_mostly_unknown():
+def test_auto_drops_a_column_that_is_mostly_unknown():
     sparse = without(X, "heat", np.r_[:45, 62])
     with pytest.warns(DataWarning, match="heat") as caught:
         model = AutoTransformedARIMA().fit(Y[:55], sparse)

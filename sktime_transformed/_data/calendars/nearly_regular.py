@@ -1,8 +1,8 @@
-"""Weekly and monthly dates of which some are moved, as a holiday moves the last trading day.
+"""Calendars for labels that are regular only once they are interpreted.
 
-Labels that fit several calendars so far, which part ways later.
-
-Dates written as whole numbers, such as 202405 for a week or a month, or 20240131.
+- `MovedCalendar`: weekly or monthly dates of which some are moved, as by a holiday.
+- `AmbiguousCalendar`: labels that fit several calendars so far, which diverge later.
+- `CodedCalendar`: dates written as whole numbers, such as 202405 or 20240131.
 """
 
 from collections.abc import Iterator
@@ -15,11 +15,11 @@ from pandas import offsets
 
 from ..._records import stored
 from ..._types import Array
-from .base import Calendar, OffsetCalendar, in_zone, localised, time_of_day, wall_times
+from .base import ONE_DAY, Calendar, OffsetCalendar, in_zone, localised, time_of_day, wall_times
 
-_DAY = np.timedelta64(1, "D")
 # How many days a date may be moved. Both are under half of the shortest step.
-_WEEKLY_REACH, _LONGER_REACH = 3, 6
+_MAX_WEEKLY_MOVE, _MAX_MONTHLY_MOVE = 3, 6
+# The offsets of dates that a market's holiday may move.
 _TRADING_OFFSETS = (
     offsets.Week,
     offsets.WeekOfMonth,
@@ -31,6 +31,18 @@ _TRADING_OFFSETS = (
     offsets.BYearBegin,
     offsets.BYearEnd,
 )
+# The formats of dates written as numbers, by their number of digits. %q is the quarter.
+_FORMS = {
+    5: ("%Y%q",),
+    6: ("%Y%m", "%Y0%q", "%G%V"),
+    7: ("%Y%j",),
+    8: ("%Y%m%d",),
+    10: ("%Y%m%d%H",),
+    12: ("%Y%m%d%H%M",),
+    14: ("%Y%m%d%H%M%S",),
+}
+# A number is read as a date only if it starts with one of these years.
+_YEARS = range(1700, 2200)
 
 Roll = Literal["forward", "backward"]
 
@@ -46,17 +58,20 @@ class MovedCalendar(Calendar):
     moves: tuple[int, ...] = ()  # For each, the days from its regular date.
 
     def _shifts(self, positions: Array, regular: pd.DatetimeIndex) -> Array:
-        """The days by which the labels at these positions differ from their regular dates."""
+        """Return the days by which the labels at these positions differ from the regular dates."""
         shifts = np.zeros(len(positions), np.int64)
         if self.roll is not None:
             days = regular.to_numpy().astype("M8[D]")
-            shifts = (np.busday_offset(days, 0, roll=self.roll) - days) // _DAY
+            shifts = (np.busday_offset(days, 0, roll=self.roll) - days) // ONE_DAY
         seen = np.isin(positions, self.moved)
         shifts[seen] = np.array(self.moves, np.int64)[np.searchsorted(self.moved, positions[seen])]
         return shifts
 
     def _nearest(self, times: pd.Index) -> tuple[Array, Array, Array] | None:
-        """The nearest positions, the days from their regular dates, and the days expected."""
+        """Return each label's nearest position, and its actual and expected shift from it in days.
+
+        The result is None if the labels are of another type.
+        """
         local = in_zone(times, self.regular.zone)
         if local is None:
             return None
@@ -64,37 +79,53 @@ class MovedCalendar(Calendar):
         first = self.regular.first_from(wall.min()) - 1
         positions = np.arange(first, self.regular.first_from(wall.max()) + 1)
         grid = self.regular.nominal().labels(positions)
-        places = grid.get_indexer(wall, method="nearest")
-        days = (wall - grid[places]).to_numpy() / _DAY
-        return positions[places], days, self._shifts(positions[places], grid[places])
+        grid_rows = grid.get_indexer(wall, method="nearest")
+        days = (wall - grid[grid_rows]).to_numpy() / ONE_DAY
+        return positions[grid_rows], days, self._shifts(positions[grid_rows], grid[grid_rows])
 
     def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
         nearest = self._nearest(times)
-        return None if nearest is None else (nearest[0], nearest[1] == nearest[2])
+        if nearest is None:
+            return None
+        positions, shifts, expected_shifts = nearest
+        return positions, shifts == expected_shifts
 
     def labels(self, positions: Array) -> pd.Index:
         wall = self.regular.nominal().labels(positions)
         shifts = self._shifts(positions, wall)
         if not shifts.any():
             return self.regular.labels(positions)
-        return localised(wall + shifts * _DAY, self.regular.zone).as_unit(self.regular.origin.unit)
+        return localised(wall + shifts * ONE_DAY, self.regular.zone).as_unit(
+            self.regular.origin.unit
+        )
 
     def nominal(self) -> Calendar:
         return self.regular.nominal()
 
     def with_labels(self, times: pd.Index) -> "MovedCalendar | None":
-        """With these ascending labels, if each is near a regular date, and near one of its own."""
+        """Return the calendar with its dates moved to these ascending labels.
+
+        The result is None unless each label is near a regular date, and no two are near the same.
+        """
         nearest = self._nearest(times)
         if nearest is None:
             return None
         positions, days, expected = nearest
         weekly = isinstance(self.regular.offset, offsets.Week)
-        near = (days % 1 == 0) & (np.abs(days) <= (_WEEKLY_REACH if weekly else _LONGER_REACH))
+        near = (days % 1 == 0) & (
+            np.abs(days) <= (_MAX_WEEKLY_MOVE if weekly else _MAX_MONTHLY_MOVE)
+        )
         if not near.all() or (np.diff(positions) <= 0).any():
             return None
-        new = days != expected
+        is_unexpected = days != expected
         moves = dict(zip(self.moved, self.moves, strict=True))
-        moves.update(zip(positions[new].tolist(), days[new].astype(int).tolist(), strict=True))
+        moves.update(
+            zip(
+                positions[is_unexpected].tolist(),
+                days[is_unexpected].astype(int).tolist(),
+                strict=True,
+            )
+        )
         moved = tuple(sorted(moves))
         return replace(self, moved=moved, moves=tuple(moves[position] for position in moved))
 
@@ -103,9 +134,10 @@ class MovedCalendar(Calendar):
 
 
 def admitting(calendar: Calendar, times: pd.Index) -> Calendar:
-    """The calendar with the same steps that has these later, ascending labels too, if one does.
+    """Return the calendar adapted to these later, ascending labels, or itself if it cannot be.
 
-    A regular calendar of trading days may meet its first holiday only after the fit.
+    A regular calendar of trading days may meet its first holiday only after the fit. A moved date
+    must then stay on a weekday of its week or month.
     """
     if not isinstance(calendar, OffsetCalendar) or not isinstance(
         calendar.offset, _TRADING_OFFSETS
@@ -117,7 +149,7 @@ def admitting(calendar: Calendar, times: pd.Index) -> Calendar:
     if moved is None or len(moved.moved) > max(1, len(times) // 2):
         return calendar
     positions = np.array(moved.moved)
-    seen, regular = (own.labels(positions).tz_localize(None) for own in (moved, calendar))
+    seen, regular = (version.labels(positions).tz_localize(None) for version in (moved, calendar))
     period = "W" if isinstance(calendar.offset, offsets.Week) else "M"
     stays_in_period = seen.to_period(period) == regular.to_period(period)
     return moved if (stays_in_period & (seen.day_of_week < 5)).all() else calendar
@@ -126,10 +158,13 @@ def admitting(calendar: Calendar, times: pd.Index) -> Calendar:
 @stored("ambiguous_calendar")
 @dataclass(frozen=True)
 class AmbiguousCalendar(Calendar):
-    """Follows the first of its readings. All give the labels seen so far the same positions."""
+    """Several candidate calendars, which give the labels seen so far the same positions.
 
-    readings: tuple[Calendar, ...]
-    advice: str
+    It follows the first, until later labels rule that out.
+    """
+
+    readings: tuple[Calendar, ...]  # The candidates, the likeliest first.
+    advice: str  # What to tell the user if they disagree within the horizon.
 
     def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
         return self.readings[0].locate(times)
@@ -141,61 +176,51 @@ class AmbiguousCalendar(Calendar):
         return self.readings[0].nominal()
 
     def admitting(self, times: pd.Index) -> Calendar:
-        readings = agreeing(list(self.readings), times)
-        if len(readings) in (0, len(self.readings)):
+        remaining = _agreeing_candidates(list(self.readings), times)
+        if len(remaining) in (0, len(self.readings)):
             return self
-        return readings[0] if len(readings) == 1 else replace(self, readings=tuple(readings))
+        return remaining[0] if len(remaining) == 1 else replace(self, readings=tuple(remaining))
 
     def doubt(self, positions: Array) -> str | None:
-        taken = self.labels(positions)
-        others = (reading.labels(positions) for reading in self.readings[1:])
-        partings = [
-            (place, other[place])
-            for other in others
-            for place in np.flatnonzero(other != taken)[:1]
+        assumed = self.labels(positions)
+        alternatives = (candidate.labels(positions) for candidate in self.readings[1:])
+        divergences = [
+            (row, alternative[row])
+            for alternative in alternatives
+            for row in np.flatnonzero(alternative != assumed)[:1]
         ]
-        if not partings:
+        if not divergences:
             return None
-        place, other = min(partings)
+        row, alternative = min(divergences)
         return (
-            f"The labels of y leave open how they go on: the forecast for {taken[place]} may be "
-            f"that for {other}. {self.advice}"
+            f"The labels of y leave open how they go on: the forecast for {assumed[row]} may be "
+            f"that for {alternative}. {self.advice}"
         ).replace(" 00:00:00", "")
 
 
-def agreeing(readings: list[Calendar], times: pd.Index) -> list[Calendar]:
-    """The first reading that has all these labels, and the others that place them as it does."""
-    placed = [(reading, reading.exact_positions(times)) for reading in readings]
-    fitting = [(reading, positions) for reading, positions in placed if positions is not None]
-    return [reading for reading, positions in fitting if np.array_equal(positions, fitting[0][1])]
+def _agreeing_candidates(candidates: list[Calendar], times: pd.Index) -> list[Calendar]:
+    """Return the first candidate that has all these labels, and those that number them alike."""
+    located = [(candidate, candidate.exact_positions(times)) for candidate in candidates]
+    fitting = [(candidate, positions) for candidate, positions in located if positions is not None]
+    return [
+        candidate for candidate, positions in fitting if np.array_equal(positions, fitting[0][1])
+    ]
 
 
-def one_of(readings: list[Calendar], times: pd.Index, advice: str) -> Calendar:
-    """The calendar for readings of these labels, of which the first is the likeliest."""
-    readings = agreeing(readings, times)
-    return readings[0] if len(readings) == 1 else AmbiguousCalendar(tuple(readings), advice)
-
-
-# By the number of digits. %q is the quarter.
-_FORMS = {
-    5: ("%Y%q",),
-    6: ("%Y%m", "%Y0%q", "%G%V"),
-    7: ("%Y%j",),
-    8: ("%Y%m%d",),
-    10: ("%Y%m%d%H",),
-    12: ("%Y%m%d%H%M",),
-    14: ("%Y%m%d%H%M%S",),
-}
-_YEARS = range(1700, 2200)
+def calendar_from_candidates(candidates: list[Calendar], times: pd.Index, advice: str) -> Calendar:
+    """Return the first candidate, as an `AmbiguousCalendar` if others number the labels alike."""
+    candidates = _agreeing_candidates(candidates, times)
+    return candidates[0] if len(candidates) == 1 else AmbiguousCalendar(tuple(candidates), advice)
 
 
 def _encoded(dates: pd.DatetimeIndex, form: str) -> Array:
+    """Return the dates as whole numbers in this format."""
     text = (dates.to_period("Q") if "%q" in form else dates).strftime(form)
     return text.to_numpy(dtype=object).astype(np.int64)
 
 
 def _decoded(numbers: Array, form: str) -> pd.DatetimeIndex:
-    """NaT for a number that is no date in this form."""
+    """Return the dates that the numbers spell in this format, with NaT where one spells none."""
     text, readable_form = numbers.astype(str), form
     if "%q" in form:
         years, quarters = np.divmod(numbers, 100 if "0" in form else 10)
@@ -212,6 +237,8 @@ def _decoded(numbers: Array, form: str) -> pd.DatetimeIndex:
 @stored("coded_calendar")
 @dataclass(frozen=True)
 class CodedCalendar(Calendar):
+    """A calendar of dates whose labels are written as whole numbers, in the format `form`."""
+
     dates: Calendar
     form: str
 
@@ -232,17 +259,18 @@ class CodedCalendar(Calendar):
         return self.dates.nominal()
 
 
-def _fills_its_years(weeks: pd.DatetimeIndex, numbers: Array) -> bool:
-    """Whether the years are ISO's, and not ones of 13 periods, say, or of 52 weeks always."""
+def _follows_iso_years(weeks: pd.DatetimeIndex, numbers: Array) -> bool:
+    """Return whether the years are ISO's, and not, say, of 13 periods or always of 52 weeks."""
     if numbers[0] // 100 == numbers[-1] // 100:
         return True
     absent = pd.date_range(weeks[0], weeks[-1], freq="7D").difference(weeks)
     lacks_only_week_53 = len(absent) > 0 and (absent.isocalendar()["week"] == 53).all()
+    # Years of months, four-week periods or fortnights count to 26 at most.
     return (numbers % 100).max() > 26 and not lacks_only_week_53
 
 
-def decodings(numbers: Array) -> Iterator[tuple[str, pd.DatetimeIndex]]:
-    """Each form in which all these ascending numbers are dates, with those dates."""
+def date_decodings(numbers: Array) -> Iterator[tuple[str, pd.DatetimeIndex]]:
+    """Yield each format in which all these ascending numbers are dates, with those dates."""
     ends = [str(number) for number in numbers[[0, -1]]]
     if len(numbers) < 2 or not all(int(end[:4]) in _YEARS for end in ends):
         return
@@ -250,12 +278,16 @@ def decodings(numbers: Array) -> Iterator[tuple[str, pd.DatetimeIndex]]:
         # Most plain steps fail at once, which spares reading them all.
         if _decoded(numbers[:100], form).hasnans or (dates := _decoded(numbers, form)).hasnans:
             continue
-        if "%V" not in form or _fills_its_years(dates, numbers):
+        if "%V" not in form or _follows_iso_years(dates, numbers):
             yield form, dates
 
 
 def look_like_dates(numbers: Array) -> bool:
-    """Whether the ascending numbers restart a count each year, which would pass for a long gap."""
+    """Return whether the ascending numbers are a year followed by a count that restarts yearly.
+
+    The count must look like one of weeks or months. As plain steps, each restart would pass for a
+    long gap.
+    """
     if numbers[0] < 100_000 or numbers[-1] >= 300_000:
         return False
     steps = np.diff(numbers)

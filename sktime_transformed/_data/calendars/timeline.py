@@ -9,16 +9,21 @@ import pandas as pd
 from ..._models.context import Cycles
 from ..._records import stored
 from ..._types import Array
-from .base import Calendar, ElapsedCalendar
+from .base import DAY, WEEK, Calendar, ElapsedCalendar
 from .fiscal import FiscalCalendar
 from .trading import TradingCalendar
 
-_DAY = 86_400
-_YEAR = 365.25 * _DAY
-_REMEMBERED_LENGTH = 10_000
+_HOUR, _YEAR = 3600, 365.25 * DAY  # In seconds.
+# Longer runs of dates are not cached, to bound the memory that the cache holds.
+_MAX_CACHED_LENGTH = 10_000
+# Uneven steps that are longer than this on average are half months, months or quarters.
+_MONTHLY_STEP = 13 * DAY
+# Steps up to this long are taken to have an hourly cycle.
+_HOURLY_CYCLE_STEP = 300
 
 
 def _local_times(calendar: Calendar, first: int, n: int) -> Array | None:
+    """Return the wall times of `n` positions from `first`, or None if the labels are not dates."""
     labels = calendar.labels(first + np.arange(n))
     if isinstance(labels, pd.PeriodIndex):
         times = labels.asfreq("s", "start").asi8.astype("datetime64[s]")
@@ -31,16 +36,18 @@ def _local_times(calendar: Calendar, first: int, n: int) -> Array | None:
 
 
 # The steps of a fit, and the series of a panel, ask for the same dates again and again.
-_remembered_times = lru_cache(maxsize=128)(_local_times)
+_cached_local_times = lru_cache(maxsize=128)(_local_times)
 
 
 @stored("timeline")
 class CalendarTimeline(NamedTuple):
+    """The dates of a series by row. The protocol `Timeline` describes the methods."""
+
     calendar: Calendar
     start: int  # The position of row 0.
 
     def wall_clock(self, first: int, n: int) -> Array | None:
-        times_of = _remembered_times if n <= _REMEMBERED_LENGTH else _local_times
+        times_of = _cached_local_times if n <= _MAX_CACHED_LENGTH else _local_times
         return times_of(self.calendar.nominal(), self.start + first, n)
 
     def spans(self, first: int, n: int) -> tuple[Array, Array] | None:
@@ -71,21 +78,24 @@ class CalendarTimeline(NamedTuple):
         return CalendarTimeline(ElapsedCalendar(origin, self.calendar.step), 0)
 
 
-def _week(calendar: Calendar, seconds: Array) -> tuple[float, float]:
-    """The steps in a day, 0 if days differ, and in a week."""
+def _steps_per_day_and_week(calendar: Calendar, seconds: Array) -> tuple[float, float]:
+    """Return the steps in a day (0 if days differ) and in a week, from sample wall times."""
     if isinstance(calendar, TradingCalendar):
         return calendar.steps_per_day or 0, calendar.steps_per_week
     gaps = np.diff(seconds)
     step = float(np.median(gaps))
-    if np.count_nonzero(gaps != step) <= 1 or not step:  # One may be a change of the clock.
-        return (_DAY / step, 7 * _DAY / step) if step else (0, 0)
+    if not step:
+        return 0, 0
+    if np.count_nonzero(gaps != step) <= 1:  # One may be a change of the clock.
+        return DAY / step, WEEK / step
     # Business days or hours; the fullest week has no holiday in it.
-    days = seconds // _DAY
+    days = seconds // DAY
     return np.bincount(days - days[0]).max(), np.bincount((days - days[0]) // 7).max()
 
 
 @lru_cache(maxsize=256)
 def _cycles(calendar: Calendar) -> Cycles | None:
+    """Return the calendar's step and natural seasonal periods, or None if it has no dates."""
     if isinstance(calendar, FiscalCalendar):
         periods_a_year = len(calendar.weeks)
         yearly = (float(periods_a_year),) if periods_a_year > 1 else ()
@@ -94,19 +104,19 @@ def _cycles(calendar: Calendar) -> Cycles | None:
     if times is None:
         return None
     step = float(np.diff(times).astype(np.int64).mean())
-    if step > 13 * _DAY and not (np.diff(times) == times[1] - times[0]).all():
-        year = round(_YEAR / step)  # Months, half months and quarters.
-        return Cycles(step, (float(year),) * (year > 1), False)
+    if step > _MONTHLY_STEP and not (np.diff(times) == times[1] - times[0]).all():
+        per_year = round(_YEAR / step)
+        return Cycles(step, (float(per_year),) if per_year > 1 else (), False)
     seconds = CalendarTimeline(calendar, 0).wall_clock(0, 200).astype(np.int64)  # type: ignore[union-attr]
-    day, week = _week(calendar, seconds)
+    per_day, per_week = _steps_per_day_and_week(calendar, seconds)
     step = float(np.median(np.diff(seconds)))
-    if step >= _DAY:
-        periods = [week * (week % 1 == 0), week * _YEAR / (7 * _DAY)]
+    if step >= DAY:
+        periods = [per_week if per_week % 1 == 0 else 0, per_week * _YEAR / WEEK]
     else:
-        periods = [3600 / step if 0 < step <= 300 else 0, day, week]
+        periods = [_HOUR / step if 0 < step <= _HOURLY_CYCLE_STEP else 0, per_day, per_week]
         periods = [period for period in periods if period % 1 == 0]
-    zoned = (
+    has_zone = (
         isinstance(calendar, ElapsedCalendar) and getattr(calendar.origin, "tz", None) is not None
     )
-    shifts = zoned and step > 0 and 3600 % step == 0
-    return Cycles(step, tuple(round(float(p), 4) for p in periods if p >= 2), shifts)
+    changes_clock = has_zone and step > 0 and _HOUR % step == 0
+    return Cycles(step, tuple(round(float(p), 4) for p in periods if p >= 2), changes_clock)

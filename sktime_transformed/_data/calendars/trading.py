@@ -1,4 +1,7 @@
-"""Calendars with closed weekdays or opening hours, and how to tell them from chance gaps."""
+"""Calendars with closed weekdays or opening hours, and how to tell them from chance gaps.
+
+A *slot* is a time of the week, in seconds since Monday's midnight on the wall clock.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,17 +11,21 @@ import pandas as pd
 
 from ..._records import stored
 from ..._types import Array
-from .base import Calendar, in_unit, in_zone, localised, wall_times
+from .base import DAY, WEEK, Calendar, in_unit, in_zone, localised, wall_times
 
-DAY, WEEK = 86_400, 604_800
-_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONDAY = 4 * DAY  # The first after the epoch.
-# A time counts as closed if gaps at random would hide it this rarely, in at least so many tries.
-_CHANCE, _TRIES = 0.01, 3
+# A time counts as closed if random gaps would hide it this rarely, on at least so many occasions.
+_SIGNIFICANCE, _MIN_OCCASIONS = 0.01, 3
+# Labels are evenly spaced if this share of their steps is within a half of the median step.
+_EVEN_SHARE = 0.75
 
 
 def wall_seconds(times: pd.Index, clock: pd.Timedelta | None = None) -> Array | None:
-    """Seconds on the wall clock since a Monday's midnight; None if the labels have no weekday."""
+    """Return wall times as seconds since a Monday's midnight, or None if that is not possible.
+
+    The labels must have a weekday, and be whole seconds. `clock` is passed to `wall_times`.
+    """
     if isinstance(times, pd.PeriodIndex) and times.freq.rule_code in ("D", "h", "min", "s"):
         times = times.to_timestamp()
     if not isinstance(times, pd.DatetimeIndex):
@@ -28,11 +35,11 @@ def wall_seconds(times: pd.Index, clock: pd.Timedelta | None = None) -> Array | 
     return seconds.astype(np.int64) - _MONDAY if (seconds == wall).all() else None
 
 
-def _listed(words: list[str]) -> str:
+def _in_prose(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _clock(seconds: int) -> str:
+def _clock_text(seconds: int) -> str:
     return f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}"
 
 
@@ -53,13 +60,17 @@ class TradingCalendar(Calendar):
         return sorted({slot // DAY for slot in self.slots})
 
     @property
+    def _times_of_day(self) -> list[int]:
+        return sorted({slot % DAY for slot in self.slots})
+
+    @property
     def steps_per_week(self) -> int:
         return len(self.slots)
 
     @property
     def steps_per_day(self) -> int | None:
-        """None if the hours differ from day to day."""
-        count = len({slot % DAY for slot in self.slots})
+        """The number of steps in an open day, or None if the hours differ from day to day."""
+        count = len(self._times_of_day)
         return count if count * len(self.weekdays) == len(self.slots) else None
 
     def locate(self, times: pd.Index) -> tuple[Array, Array] | None:
@@ -75,13 +86,13 @@ class TradingCalendar(Calendar):
         slots = np.searchsorted(self.slots, rest)
         return weeks * len(self.slots) + slots, np.r_[self.slots, -1][slots] == rest
 
-    def _wall(self, positions: Array) -> pd.DatetimeIndex:
+    def _wall_times_at(self, positions: Array) -> pd.DatetimeIndex:
         weeks, slots = np.divmod(positions, len(self.slots))
         seconds = _MONDAY + weeks * WEEK + np.array(self.slots)[slots]
         return in_unit(pd.DatetimeIndex(seconds.astype("M8[s]")), self.unit)
 
     def labels(self, positions: Array) -> pd.Index:
-        labels = self._wall(positions)
+        labels = self._wall_times_at(positions)
         if self.period is not None:
             return labels.to_period(self.period)
         if self.zone is not None:
@@ -95,73 +106,97 @@ class TradingCalendar(Calendar):
         return replace(self, unit="s", zone=None)
 
     def meets_clock_change(self, times: pd.Index) -> bool:
-        """Whether an open time is skipped or repeated, among these times or a year on."""
+        """Return whether a clock change skips or repeats an open time, up to a year after these."""
         if self.zone is None or self.steps_per_day == 1:
             return False
         first, last = self.positions(times[[0, -1]], "y")
-        wall = self._wall(np.arange(first, last + 53 * len(self.slots)))
+        wall = self._wall_times_at(np.arange(first, last + 53 * len(self.slots)))
         return bool(wall.tz_localize(self.zone, "NaT", nonexistent="NaT").hasnans)
 
     @property
     def _weekmask(self) -> str:
-        return "".join("01"[day in self.weekdays] for day in range(7))
+        return "".join("1" if day in self.weekdays else "0" for day in range(7))
 
     def closed_times(self) -> str:
-        """What never occurs, in words."""
-        closed = [f"{name}s" for day, name in enumerate(_DAYS) if day not in self.weekdays]
-        clock = sorted({slot % DAY for slot in self.slots})
-        steps = np.diff([*clock, clock[0] + DAY])
+        """Return the closed times in words, such as "Saturdays and Sundays"."""
+        closed = [f"{name}s" for day, name in enumerate(_DAY_NAMES) if day not in self.weekdays]
+        times_of_day = self._times_of_day
+        steps = np.diff([*times_of_day, times_of_day[0] + DAY])
         if self.steps_per_day is None or np.sum(steps > steps.min()) > 1:
             closed.append("certain hours")
         elif steps.max() > steps.min():
-            last, first = np.roll(clock, -np.argmax(steps))[:2]
-            closed.append(f"the hours between {_clock(last)} and {_clock(first)}")
-        return _listed(closed)
+            last, first = np.roll(times_of_day, -np.argmax(steps))[:2]
+            closed.append(f"the hours between {_clock_text(last)} and {_clock_text(first)}")
+        return _in_prose(closed)
 
     def as_offset(self) -> str | None:
-        """The pandas offset with these open times, as code, if there is one."""
+        """Return the code of the pandas offset with these open times, or None if there is none."""
         if self.period is not None or self.steps_per_day is None:
             return None
-        days = f"weekmask={' '.join(_DAYS[day][:3] for day in self.weekdays)!r}"
-        clock = sorted({slot % DAY for slot in self.slots})
-        if len(clock) == 1:
+        days = f"weekmask={' '.join(_DAY_NAMES[day][:3] for day in self.weekdays)!r}"
+        times_of_day = self._times_of_day
+        if len(times_of_day) == 1:
             return f"pd.offsets.CustomBusinessDay({days})"
-        if len(clock) == 24 or set(np.diff(clock)) != {3600}:
+        if len(times_of_day) == 24 or set(np.diff(times_of_day)) != {3600}:
             return None
-        hours = f"start={_clock(clock[0])!r}, end={_clock(clock[-1] + 3600)!r}"
+        hours = (
+            f"start={_clock_text(times_of_day[0])!r}, end={_clock_text(times_of_day[-1] + 3600)!r}"
+        )
         return f"pd.offsets.CustomBusinessHour({days}, {hours})"
 
 
-def _is_closed(seen: Array, offered: Array, among: Array) -> Array:
-    """Which were never seen, and offered too often for that to be chance, going by `among`."""
-    missed = (offered[among].sum() - seen[among].sum() + 1) / (offered[among].sum() + 2)
-    return (seen == 0) & (offered >= _TRIES) & (seen.size * missed**offered < _CHANCE)
+def _is_closed(seen: Array, occasions: Array, among: Array) -> Array:
+    """Return a mask of the slots that were never seen, on too many occasions for it to be chance.
+
+    The rate of random gaps is estimated from the slots `among` by Laplace's rule of succession. The
+    test has a Bonferroni correction for the number of slots.
+    """
+    gap_rate = (occasions[among].sum() - seen[among].sum() + 1) / (occasions[among].sum() + 2)
+    return (
+        (seen == 0)
+        & (occasions >= _MIN_OCCASIONS)
+        & (seen.size * gap_rate**occasions < _SIGNIFICANCE)
+    )
 
 
-def _by_slot(cells: Array, per_week: int) -> tuple[Array, Array]:
-    """How often each slot of the week occurs among the cells, and within their span."""
+def _count_by_slot(steps: Array, per_week: int) -> tuple[Array, Array]:
+    """Return how often each slot of the week was seen, and how often it could have been.
+
+    `steps` are ascending times, counted in units of which a week has `per_week`.
+    """
     slots = np.arange(per_week)
-    offered = (cells[-1] - slots) // per_week - (cells[0] - 1 - slots) // per_week
-    return np.bincount(cells % per_week, minlength=per_week), offered
+    occasions = (steps[-1] - slots) // per_week - (steps[0] - 1 - slots) // per_week
+    return np.bincount(steps % per_week, minlength=per_week), occasions
 
 
 def open_slots(seconds: Array) -> tuple[int, ...] | None:
-    """The open times of the week, from ascending `wall_seconds`; None if none is closed."""
+    """Return the open slots of the week from ascending `wall_seconds`, or None if none is closed.
+
+    Whole weekdays are tested first, then times of day over all days, then single slots. Labels that
+    fill under half of their open hours are too sparse to tell, and give None too.
+    """
     steps = np.diff(seconds)
-    if steps.sum() < 2 * DAY or steps.min() <= 0 or DAY % (step := int(np.gcd.reduce(steps))):
+    if steps.sum() < 2 * DAY or steps.min() <= 0:
         return None
-    seen_days, offered_days = _by_slot(np.unique(seconds // DAY), 7)
-    closed_days = _is_closed(seen_days, offered_days, seen_days > 0)
+    step = int(np.gcd.reduce(steps))
+    if DAY % step:
+        return None
+    seen_days, day_occasions = _count_by_slot(np.unique(seconds // DAY), 7)
+    closed_days = _is_closed(seen_days, day_occasions, seen_days > 0)
     # As for business days, one weekend is evidence enough, if no other day is missing.
-    if not seen_days[5:].any() and offered_days[5:].all():
-        closed_days[5:] |= (seen_days == offered_days)[:5].all()
+    if not seen_days[5:].any() and day_occasions[5:].all():
+        closed_days[5:] |= (seen_days == day_occasions)[:5].all()
     is_open = np.repeat(~closed_days[:, None], DAY // step, axis=1)
     if step < DAY:
-        seen, offered = (n.reshape(7, -1) for n in _by_slot(seconds // step, is_open.size))
-        daily = seen.sum(axis=0)
-        is_open &= ~_is_closed(daily, (offered * is_open).sum(axis=0), daily > 0)
-        is_open &= ~_is_closed(seen, offered, seen > 0)
-        if 2 * len(seconds) < offered[is_open].sum():
+        seen, occasions = (
+            counts.reshape(7, -1) for counts in _count_by_slot(seconds // step, is_open.size)
+        )
+        seen_by_time_of_day = seen.sum(axis=0)
+        is_open &= ~_is_closed(
+            seen_by_time_of_day, (occasions * is_open).sum(axis=0), seen_by_time_of_day > 0
+        )
+        is_open &= ~_is_closed(seen, occasions, seen > 0)
+        if 2 * len(seconds) < occasions[is_open].sum():
             return None
     if is_open.all():
         return None
@@ -169,23 +204,30 @@ def open_slots(seconds: Array) -> tuple[int, ...] | None:
 
 
 def trading_calendar(slots: tuple[int, ...], like: pd.Index) -> TradingCalendar:
-    """The calendar of these slots, with labels of the same kind as `like`."""
+    """Return the calendar of these slots, with labels of the same type as `like`."""
     if isinstance(like, pd.PeriodIndex):
         return TradingCalendar(slots, "s", None, like.freqstr)
     return TradingCalendar(slots, like.unit, like.tz)
 
 
 def _keeps_a_wider_step(positions: Array) -> bool:
-    """Whether the labels are about evenly spaced, at several steps; chance gaps vary far more."""
+    """Return whether the positions are about evenly spaced, several steps apart.
+
+    Random gaps would vary far more.
+    """
     steps = np.diff(positions)
-    usual = np.median(steps)
-    if usual < 2 or np.sum(steps == 1) >= np.sum(steps == round(usual)):
+    median_step = np.median(steps)
+    if median_step < 2 or np.sum(steps == 1) >= np.sum(steps == round(median_step)):
         return False
-    return bool(np.mean(np.abs(steps - usual) <= usual / 2) >= 0.75)
+    return bool(np.mean(np.abs(steps - median_step) <= median_step / 2) >= _EVEN_SHARE)
 
 
-def closing_slots(times: pd.Index, regular: Calendar | None) -> tuple[int, ...] | None:
-    """The open times of the week, if the labels' regular calendar has others, or there is none."""
+def infer_open_slots(times: pd.Index, regular: Calendar | None) -> tuple[int, ...] | None:
+    """Return the open slots of the week, or None if closing the others would gain nothing.
+
+    It gains if the labels' `regular` calendar has times that never occur, or if there is no regular
+    calendar. Dates that carry a pandas frequency keep it.
+    """
     has_freq = getattr(times, "freq", None) and times.dtype.kind == "M"
     seconds = None if has_freq else wall_seconds(times)
     slots = None if seconds is None else open_slots(seconds)

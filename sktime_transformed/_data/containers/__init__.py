@@ -1,1 +1,5 @@
-"""Any library's containers, as columns of numbers and times."""
+"""Reading any supported container as columns of floats with sorted time labels.
+
+`libraries` converts the container to pandas, `cleaning` parses its values and time labels, and
+`table` groups and sorts the rows by instance. `categories` encodes categorical regressors.
+"""

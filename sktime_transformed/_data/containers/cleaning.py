@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..._types import Array
 
-# Spreadsheets write these, which pandas does not guess.
-_SHORT_YEARS = (
+# Spreadsheets write dates in these formats, which pandas does not guess.
+_SPREADSHEET_FORMATS = (
     "%b-%y",
     "%d-%b-%y",
     "%d %b %y",
@@ -25,6 +25,8 @@ ISO_WEEK = r"(\d{4})([-_/ ]?[Ww])(\d\d?)(-?[1-7])?"
 _UTC_OFFSET = r"[:T]\d[\d:.]*\s*(?:[AP]M\s*)?(Z|UTC|GMT|[+-]\d[\d:]*)"
 _YEAR_LAST = re.compile(r"(?<![\d:])(\d\d?)[-/. ]+(\d\d?)[-/., ]+\d{4}")
 _YEAR_FIRST = re.compile(r"\d{4}[-/. ]+(\d\d?)[-/. ]+\d\d?(?![\d:])")
+# A spreadsheet's serial numbers for the dates from 1927 to 2119.
+_FIRST_SERIAL, _LAST_SERIAL = 10_000, 80_000
 
 
 class InputTypeError(TypeError, ValueError):
@@ -32,18 +34,19 @@ class InputTypeError(TypeError, ValueError):
 
 
 def read_numbers(column: pd.Series) -> tuple[Array, Array]:
-    """The column as floats, and which of its cells are neither numbers nor empty."""
+    """Return the column as floats, and a mask of the cells that are neither numbers nor empty."""
     if column.dtype.kind in "fiub":
         numbers = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return numbers, np.zeros(len(column), bool)
     text = column.astype(object).map(lambda v: (v.strip() or None) if isinstance(v, str) else v)
-    dates = text.map(lambda value: isinstance(value, datetime.date)).astype(bool)
-    numbers = pd.to_numeric(text.mask(dates), errors="coerce").astype(float).to_numpy(copy=True)
+    is_date = text.map(lambda value: isinstance(value, datetime.date)).astype(bool)
+    numbers = pd.to_numeric(text.mask(is_date), errors="coerce").astype(float).to_numpy(copy=True)
     unread = np.isnan(numbers) & text.notna().to_numpy()
     return numbers, unread & (text.astype(str).str.lower() != "nan").to_numpy(bool)
 
 
 def _column_to_float(column: pd.Series, what: str) -> Array:
+    """Return the column as floats, and raise an `InputTypeError` if it holds anything else."""
     kind = column.dtype.kind
     if isinstance(column.dtype, pd.CategoricalDtype):
         raise InputTypeError(f"{what} is categorical; convert it to numbers, or to dummy columns.")
@@ -72,7 +75,7 @@ def check_distinct_columns(frame: pd.DataFrame, what: str) -> None:
 
 
 def to_floats(data: pd.Series | pd.DataFrame, what: str) -> Array:
-    """A new float array with a column per variable."""
+    """Return the data as a new float array with a column per variable."""
     if isinstance(data, pd.Series):
         return _column_to_float(data, what)[:, None]
     check_distinct_columns(data, what)
@@ -84,8 +87,11 @@ def to_floats(data: pd.Series | pd.DataFrame, what: str) -> Array:
     return np.column_stack(columns)
 
 
-def _parse(labels: pd.Index, form: str | None = None) -> pd.DatetimeIndex | None:
-    """Text in this format, or objects, as dates; None if they are not. Mixed zones give UTC."""
+def _parse_dates(labels: pd.Index, form: str | None = None) -> pd.DatetimeIndex | None:
+    """Return text in this format, or date objects, as dates; or None if they are not dates.
+
+    Labels in mixed time zones are converted to UTC.
+    """
     try:
         in_utc = pd.to_datetime(labels, format=form, utc=True)
         # pandas 2 warns of mixed zones, and no warning can be silenced safely on threads.
@@ -103,43 +109,47 @@ def _parse(labels: pd.Index, form: str | None = None) -> pd.DatetimeIndex | None
         return in_utc
 
 
-def _orders(date: str) -> list[bool]:
-    """The values of `dayfirst` that this date allows; pandas warns if it is told another."""
+def _dayfirst_options(date: str) -> list[bool]:
+    """Return the values of `dayfirst` that this date allows; pandas warns if it is told another."""
     if numbers := _YEAR_LAST.search(date):
-        return [dayfirst for dayfirst in (False, True) if 1 <= int(numbers[1 + dayfirst]) <= 12]
+        months = {False: int(numbers[1]), True: int(numbers[2])}
+        return [dayfirst for dayfirst, month in months.items() if 1 <= month <= 12]
     numbers = _YEAR_FIRST.search(date)
     return [] if numbers and int(numbers[1]) > 12 else [False]
 
 
 def guess_formats(text: pd.Index) -> list[str]:
-    """The formats that the first and the last of these dates could be in."""
+    """Return the formats that the first and the last of these dates could be in."""
     from pandas.tseries.api import guess_datetime_format
 
     guesses = [
         guess_datetime_format(sample, dayfirst=dayfirst)
         for sample in (text[0], text[-1])
-        for dayfirst in _orders(sample)
+        for dayfirst in _dayfirst_options(sample)
     ]
     formats = {
         form for form in guesses if form and not form.startswith(("%Y/%d", "%Y.%d", "%Y-%d"))
     }
     # "May" is both a month's name and its abbreviation.
     formats |= {form.replace("%B", "%b") for form in formats}
-    return sorted(formats) or [f for f in _SHORT_YEARS if _parse(text[:1], f) is not None]
+    return sorted(formats) or [
+        fallback
+        for fallback in _SPREADSHEET_FORMATS
+        if _parse_dates(text[:1], fallback) is not None
+    ]
 
 
 def _iso_weeks(text: pd.Index, what: str) -> pd.DatetimeIndex:
-    """The Monday of each week, unless it names another day."""
-    dates = []
+    """Return the dates of labels such as "2024-W05": the Monday, unless one names another day."""
+    dates: list[datetime.date | None] = []
     for label in text:
         parts = re.fullmatch(ISO_WEEK, label) if isinstance(label, str) else None
+        if parts is None:
+            dates.append(None)
+            continue
+        year, week, weekday = int(parts[1]), int(parts[3]), int((parts[4] or "1")[-1])
         try:
-            dates.append(
-                parts
-                and datetime.date.fromisocalendar(
-                    int(parts[1]), int(parts[3]), int((parts[4] or "1")[-1])
-                )
-            )
+            dates.append(datetime.date.fromisocalendar(year, week, weekday))
         except ValueError:
             raise InputTypeError(
                 f"The index of {what} holds {label!r}, but that year has no such ISO week. If the "
@@ -149,6 +159,10 @@ def _iso_weeks(text: pd.Index, what: str) -> pd.DatetimeIndex:
 
 
 def _parse_text(text: pd.Index, what: str) -> pd.Index:
+    """Return text labels as whole numbers, quarters or dates.
+
+    Dates that could be read day first or month first are refused.
+    """
     text = text.astype(object).str.strip()
     text = text.where(text != "")
     present = text.dropna()
@@ -158,33 +172,35 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
         return pd.PeriodIndex(text.str.replace(r"[- ]", "", regex=True), freq="Q")
     if re.fullmatch(ISO_WEEK, present[0]) and present.str.fullmatch(ISO_WEEK).all():
         return _iso_weeks(text, what)
-    dates = _parse(text, "ISO8601")
+    dates = _parse_dates(text, "ISO8601")
     if dates is not None:
         return dates
-    usable = guess_formats(present)
-    readings = [r for r in (_parse(text, form) for form in usable) if r is not None]
-    if not readings:
-        odd = present[
+    formats = guess_formats(present)
+    parsings = [
+        parsed for parsed in (_parse_dates(text, form) for form in formats) if parsed is not None
+    ]
+    if not parsings:
+        unreadable = present[
             pd.to_datetime(
-                present, format=(usable or ["ISO8601"])[0], errors="coerce", utc=True
+                present, format=(formats or ["ISO8601"])[0], errors="coerce", utc=True
             ).isna()
         ]
         raise InputTypeError(
             f"The index of {what} holds text that is not dates in one known format, such as "
-            f"{odd[0]!r}. Convert it with pd.to_datetime(index, format=...)."
+            f"{unreadable[0]!r}. Convert it with pd.to_datetime(index, format=...)."
         )
-    differing = np.flatnonzero(readings[0].asi8 != readings[-1].asi8)
+    differing = np.flatnonzero(parsings[0].asi8 != parsings[-1].asi8)
     if len(differing):
         raise ValueError(
             f"The date {text[differing[0]]!r} in the index of {what} is ambiguous: it can be read "
             "day first or month first. Convert the index with pd.to_datetime(index, format=...)."
         )
-    return readings[0]
+    return parsings[0]
 
 
 def serial_advice(values: Array) -> str:
-    """The cure for dates that a spreadsheet left as numbers, if these could be such."""
-    if values.min() < 10_000 or values.max() > 80_000:
+    """Return advice on converting a spreadsheet's serial dates if these could be such, else ""."""
+    if values.min() < _FIRST_SERIAL or values.max() > _LAST_SERIAL:
         return ""
     return (
         " If they are a spreadsheet's serial numbers for dates, convert them with "
@@ -193,6 +209,7 @@ def serial_advice(values: Array) -> str:
 
 
 def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
+    """Return numeric labels as int64, or as floats if some are missing; fractions are refused."""
     values = index.to_numpy(dtype=float, na_value=np.nan)
     fractional = np.isinf(values) | (values != np.round(values)) & ~np.isnan(values)
     if fractional.any():
@@ -210,7 +227,7 @@ def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
 
 
 def to_times(index: pd.Index, what: str) -> pd.Index:
-    """An index of integers, periods, dates or durations; missing labels stay missing."""
+    """Return the index as integers, periods, dates or durations; missing labels stay missing."""
     if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex | pd.RangeIndex):
         return index
     if index.dtype == np.int64:
@@ -222,7 +239,7 @@ def to_times(index: pd.Index, what: str) -> pd.Index:
     if all(isinstance(label, str) for label in present):
         return _parse_text(labels, what)
     if all(isinstance(label, datetime.date | np.datetime64) for label in present):
-        dates = _parse(labels)
+        dates = _parse_dates(labels)
         if dates is not None:
             return dates
         if all(type(label) is datetime.date for label in present):
@@ -240,7 +257,7 @@ def to_times(index: pd.Index, what: str) -> pd.Index:
 
 
 def in_time_order(y: Any) -> Any:
-    """A series or frame with its time labels read and sorted, for a splitter to cut."""
+    """Return a series or frame with its time labels parsed and sorted, for a splitter to cut."""
     if not isinstance(y, pd.Series | pd.DataFrame):
         raise InputTypeError(
             f"y must be a pandas Series or DataFrame, not of type {type(y).__name__}."

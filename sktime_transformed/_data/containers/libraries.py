@@ -1,6 +1,6 @@
-"""Columns of polars, Arrow and pandas as plain pandas columns, with every value kept exactly.
+"""Converting the containers of polars, Arrow, numpy and sktime to plain pandas objects.
 
-Other libraries' containers as pandas objects, and what to say of a table of the wrong shape.
+Every value is kept exactly. A container of the wrong shape is refused with advice on its cure.
 """
 
 from collections.abc import Callable
@@ -13,18 +13,21 @@ import pandas as pd
 from .categories import holds_categories
 from .cleaning import InputTypeError
 
+_PANDAS_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_SEPARATORS = (";", "\t", "|", ",")
+
 
 def _objects(values: list[Any]) -> pd.Series:
     return pd.Series(values, dtype=object)
 
 
-def _with_nulls(integers: Any, is_null: Any) -> pd.Series:
-    """numpy would make floats of integers with a null, and so merge those past 2**53."""
+def _nullable_integers(integers: Any, is_null: Any) -> pd.Series:
+    """Return integers with nulls; numpy would make them floats, and so merge those past 2**53."""
     return pd.Series(pd.arrays.IntegerArray(np.asarray(integers), np.asarray(is_null)))
 
 
 def from_polars(column: Any) -> pd.Series:
-    """It goes through numpy, so polars needs no pyarrow."""
+    """Return a polars column as a pandas one, by way of numpy, so that pyarrow is not needed."""
     import polars as pl
 
     dtype = column.dtype
@@ -35,7 +38,7 @@ def from_polars(column: Any) -> pd.Series:
         fits = narrow.null_count() == column.null_count()
         return from_polars(narrow) if fits else _objects(column.to_list())
     if dtype.is_integer() and column.null_count():
-        return _with_nulls(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+        return _nullable_integers(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     if dtype in (pl.Categorical, pl.Enum):
         return from_polars(column.cast(pl.String)).astype("category")
     if zone := getattr(dtype, "time_zone", None):
@@ -45,28 +48,29 @@ def from_polars(column: Any) -> pd.Series:
 
 
 def from_arrow(column: Any) -> pd.Series:
+    """Return an Arrow column as a pandas one."""
     import pyarrow as pa
 
-    kind = column.type
-    if pa.types.is_dictionary(kind):
+    dtype = column.type
+    if pa.types.is_dictionary(dtype):
         # Arrow cannot decode a dictionary of views.
-        plain = pa.large_string() if str(kind.value_type) == "string_view" else kind.value_type
-        decoded = column.cast(pa.dictionary(kind.index_type, plain)).cast(plain)
+        plain = pa.large_string() if str(dtype.value_type) == "string_view" else dtype.value_type
+        decoded = column.cast(pa.dictionary(dtype.index_type, plain)).cast(plain)
         return from_arrow(decoded).astype("category")
-    if pa.types.is_nested(kind):
+    if pa.types.is_nested(dtype):
         return _objects(column.to_pylist())
-    if pa.types.is_integer(kind) and column.null_count:
-        return _with_nulls(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    if pa.types.is_integer(dtype) and column.null_count:
+        return _nullable_integers(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     return from_pandas(column.to_pandas(date_as_object=False))
 
 
 def arrow_behind(column: pd.Series) -> Any:
-    """The Arrow array that a pandas column of an `ArrowDtype` holds."""
+    """Return the Arrow array that a pandas column of an `ArrowDtype` holds."""
     return column.array.__arrow_array__()
 
 
 def from_pandas(column: pd.Series) -> pd.Series:
-    """Without the types that pandas can hold, but cannot group, sort or pick from."""
+    """Return the column in a plain type, if pandas cannot group, sort or pick from its type."""
     if isinstance(column.dtype, pd.ArrowDtype):
         return from_arrow(arrow_behind(column))
     if isinstance(column.dtype, pd.SparseDtype):
@@ -75,7 +79,7 @@ def from_pandas(column: pd.Series) -> pd.Series:
 
 
 def pandas_frame(frame: nw.DataFrame[Any]) -> pd.DataFrame:
-    """The frame with its rows numbered."""
+    """Return a frame of any library as a pandas frame of plain columns, with numbered rows."""
     native = frame.to_native()
     if frame.implementation.is_polars():
         columns = {name: from_polars(native[name]) for name in frame.columns}
@@ -88,25 +92,21 @@ def pandas_frame(frame: nw.DataFrame[Any]) -> pd.DataFrame:
 
 
 def holds_collections(column: pd.Series) -> bool:
-    """Whether its cells are lists, records or the like, and not single values."""
+    """Return whether the column's cells are lists, records or the like, and not single values."""
     if column.dtype != object or not pd.api.types.infer_dtype(column).startswith("mixed"):
         return False
     return not all(map(pd.api.types.is_hashable, column))
 
 
-_PANDAS_MTYPES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-_SEPARATORS = (";", "\t", "|", ",")
-
-
 def is_plain_pandas(data: Any) -> bool:
-    """A series or frame, other than sktime's frames with a series in each cell."""
+    """Return whether this is a pandas series or frame, but not sktime's with a series per cell."""
     if isinstance(data, pd.DataFrame):
         return not data.size or not isinstance(data.iat[0, 0], pd.Series)
     return isinstance(data, pd.Series)
 
 
 def separator_advice(names: list[Any]) -> str:
-    """The cure for a file whose whole header was read as one name; empty if it was not."""
+    """Return advice for a file whose whole header was read as one name, or "" if it was not."""
     for separator in _SEPARATORS:
         if any(separator in name for name in names if isinstance(name, str)):
             return f" The file seems to have another separator: read it with sep={separator!r}."
@@ -114,6 +114,7 @@ def separator_advice(names: list[Any]) -> str:
 
 
 def _holds_dates(column: pd.Series) -> bool:
+    """Return whether the column holds dates or periods, or text that starts like dates."""
     if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
         return True
     return column.dtype.kind in "OU" and bool(
@@ -122,17 +123,20 @@ def _holds_dates(column: pd.Series) -> bool:
 
 
 def refuse_long_table(frame: pd.DataFrame, conversion: str = "") -> None:
-    """Refuse a y whose dates, and perhaps ids, are still columns."""
-    suspects = frame.columns[[dtype.kind not in "fiub" for dtype in frame.dtypes]]
-    dates = [name for name in suspects if _holds_dates(frame[name])]
+    """Raise if the dates of y, and perhaps its ids, are still columns.
+
+    `conversion` is the code that turns the user's y into pandas, for the advice in the message.
+    """
+    non_numeric = frame.columns[[dtype.kind not in "fiub" for dtype in frame.dtypes]]
+    dates = [name for name in non_numeric if _holds_dates(frame[name])]
     if not dates and "unique_id" in frame.columns and "ds" in frame.columns:
         dates = ["ds"]
     if not dates or len(dates) == frame.shape[1]:
         return
-    others = [name for name in frame.columns if name not in dates]
-    ids = [name for name in others if holds_categories(frame[name])]
+    non_dates = [name for name in frame.columns if name not in dates]
+    ids = [name for name in non_dates if holds_categories(frame[name])]
     if frame[dates[0]].duplicated().any():
-        ids = ["unique_id"] if "unique_id" in others else ids or others[:-1][:1]
+        ids = ["unique_id"] if "unique_id" in non_dates else ids or non_dates[:-1][:1]
     index = [*ids, dates[0]] if ids else dates[0]
     raise InputTypeError(
         f"y is a table with dates in its column {dates[0]!r}, but the forecasters take them from "
@@ -141,18 +145,18 @@ def refuse_long_table(frame: pd.DataFrame, conversion: str = "") -> None:
     )
 
 
-def _from_polars(data: Any, what: str) -> pd.DataFrame | None:
-    """A frame indexed by its one column of dates; None for one that sktime reads itself."""
+def _polars_indexed_by_date(data: Any, what: str) -> pd.DataFrame | None:
+    """Return a polars frame in pandas, indexed by its dates; None for one that sktime reads."""
     schema = data.collect_schema()
     if any(name.startswith("__index__") for name in schema):
         return None
     frame = pandas_frame(nw.from_native(data.lazy().collect(), eager_only=True))
     dates = [name for name in frame if schema[name].is_temporal() or _holds_dates(frame[name])]
-    others = frame.drop(columns=dates)
-    labels = [name for name in others if what == "y" and holds_categories(others[name])]
-    if not dates and not labels:
+    non_dates = frame.drop(columns=dates)
+    ids = [name for name in non_dates if what == "y" and holds_categories(non_dates[name])]
+    if not dates and not ids:
         return None
-    if len(dates) == 1 and not labels and frame[dates[0]].dropna().is_unique:
+    if len(dates) == 1 and not ids and frame[dates[0]].dropna().is_unique:
         return frame.set_index(dates[0])
     if what == "y":
         refuse_long_table(frame, ".to_pandas()")
@@ -163,7 +167,7 @@ def _from_polars(data: Any, what: str) -> pd.DataFrame | None:
 
 
 def is_plain_polars(data: Any) -> bool:
-    """A polars series or frame, other than sktime's frames with "__index__" columns."""
+    """Return whether this is a polars series or frame, without sktime's "__index__" columns."""
     if nw.dependencies.is_polars_dataframe(data):
         return not any(name.startswith("__index__") for name in data.columns)
     return nw.dependencies.is_polars_series(data)
@@ -185,7 +189,10 @@ def value_by_value(method: Callable[[pd.DataFrame], Any], data: Any) -> Any:
 
 
 def to_pandas(data: Any, what: str) -> tuple[Any, str | None]:
-    """The data as a series or frame, and the sktime machine type to give results in, if another."""
+    """Return the data as a pandas series or frame, and the sktime mtype to give results in.
+
+    The mtype is None if results are to stay in pandas.
+    """
     if is_plain_pandas(data):
         return data, None
     from sktime.datatypes import check_is_scitype, convert_to
@@ -195,7 +202,7 @@ def to_pandas(data: Any, what: str) -> tuple[Any, str | None]:
     if isinstance(data, np.ndarray) and data.ndim in (1, 2):
         return (pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)), "np.ndarray"
     is_polars = type(data).__module__.startswith("polars.") and hasattr(data, "collect_schema")
-    if is_polars and (frame := _from_polars(data, what)) is not None:
+    if is_polars and (frame := _polars_indexed_by_date(data, what)) is not None:
         return frame, None
     scitypes = ["Series", "Panel", "Hierarchical"]
     if not (isinstance(data, list | tuple) and not data):
@@ -210,4 +217,5 @@ def to_pandas(data: Any, what: str) -> tuple[Any, str | None]:
 
 
 def is_unlabelled(data: Any) -> bool:
+    """Return whether the data are a bare array of values, without time labels."""
     return isinstance(data, np.ndarray) or nw.dependencies.is_polars_series(data)

@@ -1,5 +1,6 @@
 """One series on its calendar, and how new data are merged into it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,18 +16,14 @@ from ..calendars.nearly_regular import admitting
 @stored("history")
 @dataclass(slots=True)
 class History:
-    """Values at consecutive positions from `start`, NaN in gaps; X has a row for each.
-
-    NaN before the first observation is not kept, so `first`, the first label, may be earlier.
-    `fault` says what is wrong with the data, if anything.
-    """
+    """One series at consecutive positions of its calendar, with NaN in its gaps."""
 
     calendar: Calendar
-    first: int
-    start: int
+    first: int  # The position of the first label, which is before `start` if y began with NaN.
+    start: int  # The position of y[0].
     y: Array
-    X: Array | None
-    fault: str | None = None
+    X: Array | None  # A row for each value of y.
+    fault: str | None = None  # The message of a data error that prevents a fit.
 
     @property
     def end(self) -> int:
@@ -35,20 +32,22 @@ class History:
 
     @property
     def has_values(self) -> bool:
-        """It starts at its first observation, if it has one."""
-        return not np.isnan(self.y[0])
+        """Whether any value is observed; a trimmed history starts at its first observation."""
+        return not math.isnan(self.y[0])
 
     def label(self, row: int) -> object:
+        """Return the time label of a row, which may lie past the end."""
         return self.calendar.labels(np.array([self.start + row]))[0]
 
     def at(self, positions: Array) -> Array:
-        """The values at positions from `first` to `end`."""
+        """Return the values at these positions, which lie from `first` to `end`."""
         return np.where(
             positions < self.start, np.nan, self.y[np.maximum(positions - self.start, 0)]
         )
 
     def trimmed(self) -> "History":
-        if self.y[0] == self.y[0]:
+        """Return the history without the gaps before its first observation."""
+        if self.has_values:
             return self
         skipped = int(np.argmax(~np.isnan(self.y)))
         X = None if self.X is None else self.X[skipped:]
@@ -57,12 +56,13 @@ class History:
         )
 
     def until(self, end: int) -> "History":
+        """Return the history up to and including the position `end`, without any data error."""
         kept = slice(end + 1 - self.start)
         X = None if self.X is None else self.X[kept]
         return History(self.calendar, self.first, self.start, self.y[kept], X)
 
     def check_values(self) -> None:
-        """Note infinite or absurd values as the fault, and leave gaps in their place."""
+        """Record infinite or absurdly large values as a data error, and replace them with gaps."""
         bad = np.abs(self.y) > MAX_MAGNITUDE
         if bad.any():
             row = int(np.argmax(bad))
@@ -72,41 +72,45 @@ class History:
             )
             self.y = np.where(bad, np.nan, self.y)
 
-    def check_regressors(self, names: list[object], reach: float) -> None:
-        """Note as the fault a regressor that is infinite, or an X that ends before y does."""
+    def check_regressors(self, names: list[object], x_end: float) -> None:
+        """Record a data error if X is infinite, or has ended, where y is observed.
+
+        `x_end` is the last position for which the user's X has a row. Infinite cells become NaN.
+        """
         assert self.X is not None
         infinite = np.isinf(self.X)
-        if reach >= self.end and not infinite.any():
+        if x_end >= self.end and not infinite.any():
             return
-        beyond = np.arange(self.start, self.end + 1) > reach
+        beyond = np.arange(self.start, self.end + 1) > x_end
         bad = (infinite | beyond[:, None]) & ~np.isnan(self.y)[:, None]
         self.X = np.where(infinite, np.nan, self.X)
         for row, column in np.argwhere(bad)[:1]:
-            self.fault = self.fault or self.unknown_regressor(names[column], row)
+            self.fault = self.fault or self.unknown_regressor_message(names[column], row)
 
-    def unknown_regressor(self, name: object, row: int) -> str:
+    def unknown_regressor_message(self, name: object, row: int) -> str:
         return (
             f"Column {name!r} of X is missing, NaN or infinite at {self.label(row)}, where y is "
             "observed. Fill it, or set y to NaN there."
         )
 
     def unknown_cells(self) -> Array:
-        """Where X is unknown although y is known."""
+        """Return a mask of the cells of X that are NaN although y is observed."""
         assert self.X is not None
         return np.isnan(self.X) & ~np.isnan(self.y)[:, None]
 
     @property
     def model_X(self) -> Array | None:
-        """X with zeros for the columns that were given up, which a model then finds constant."""
-        if self.X is None or not (given_up := self.unknown_cells().any(axis=0)).any():
+        """X as a model gets it, with zeros in each column that is unknown at some observation.
+
+        The model finds such a column constant, and so leaves it out.
+        """
+        if self.X is None or not (dropped := self.unknown_cells().any(axis=0)).any():
             return self.X
-        return np.where(given_up, 0.0, self.X)
+        return np.where(dropped, 0.0, self.X)
 
     def on_calendar(self, calendar: Calendar) -> "History":
-        """The observations on another calendar, which has all their labels."""
-        rows = (
-            np.flatnonzero(~np.isnan(self.y)) if self.y[0] == self.y[0] else np.arange(len(self.y))
-        )
+        """Return the observations on another calendar, which must have all their labels."""
+        rows = np.flatnonzero(~np.isnan(self.y)) if self.has_values else np.arange(len(self.y))
         positions = calendar.positions(self.calendar.labels(self.start + rows), "y")
         start, length = int(positions[0]), int(np.ptp(positions)) + 1
         y = spread_out(positions, self.y[rows], start, length)
@@ -115,15 +119,15 @@ class History:
 
 
 def with_labels(histories: list[History], times: list[pd.Index]) -> list[History]:
-    """Each history on its calendar as its further labels show it; the positions stay."""
-    known: dict[tuple[int, int], Calendar] = {}
-    result = []
-    for history, own in zip(histories, times, strict=True):
-        if (key := (id(history.calendar), id(own))) not in known:
-            known[key] = admitting(history.calendar, own)
-        same = known[key] is history.calendar
-        result.append(history if same else replace(history, calendar=known[key]))
-    return result
+    """Return each history with its calendar adapted to its further labels; positions stay."""
+    adapted: dict[tuple[int, int], Calendar] = {}
+    relabelled = []
+    for history, labels in zip(histories, times, strict=True):
+        if (key := (id(history.calendar), id(labels))) not in adapted:
+            adapted[key] = admitting(history.calendar, labels)
+        same = adapted[key] is history.calendar
+        relabelled.append(history if same else replace(history, calendar=adapted[key]))
+    return relabelled
 
 
 def _check_span(length: int) -> None:
@@ -135,7 +139,7 @@ def _check_span(length: int) -> None:
 
 
 def spread_out(positions: Array, values: Array, start: int, length: int) -> Array:
-    """The values at `length` consecutive positions from `start`; NaN where there are none."""
+    """Return the values at `length` consecutive positions from `start`, with NaN in the gaps."""
     if len(positions) == length and positions[0] == start and positions[-1] == start + length - 1:
         return values
     _check_span(length)
@@ -148,7 +152,11 @@ def spread_out(positions: Array, values: Array, start: int, length: int) -> Arra
 def _overlay(
     old: Array, old_start: int, new: Array, new_start: int, start: int, end: int
 ) -> tuple[Array, int, bool]:
-    """Both, the new prevailing where it is known; how many it revised; whether any changed."""
+    """Return the old rows from `start` to `end`, overwritten by the new wherever those are known.
+
+    Also return how many known cells were revised, and whether any cell up to the end of the old
+    rows changed, as one does when a gap is filled.
+    """
     merged = np.full((end + 1 - start, *old.shape[1:]), np.nan)
     merged[old_start - start : old_start - start + len(old)] = old
     target = merged[new_start - start : new_start - start + len(new)]
@@ -159,9 +167,10 @@ def _overlay(
 
 
 def merge(old: History, new: History) -> tuple[History, int, int]:
-    """The joint history, the length of `old` if it only grew (else 0), and how many were revised.
+    """Return the merged history, the number of rows that need no filtering, and of revisions.
 
-    NaN in the new data never erases a known value.
+    The second is the length of `old` if the new data only extend it, and else 0. The third counts
+    the known values of y and X that changed. NaN in the new data never erases a known value.
     """
     start, end = min(old.start, new.start), max(old.end, new.end)
     _check_span(end + 1 - start)

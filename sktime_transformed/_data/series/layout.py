@@ -1,6 +1,6 @@
-"""Ids as text, which is the same whatever the library or the type that holds them.
+"""How a forecaster's series and regressors were arranged, and how their ids are compared.
 
-How a forecaster's series and regressors were arranged.
+Ids are compared as text, which is the same whatever the library or the type that holds them.
 """
 
 import math
@@ -25,7 +25,7 @@ _WHOLE_NUMBER = re.compile(r"([+-]?\d+)(\.0*)?")
 
 
 def loose_label(value: Any) -> str:
-    """The same text for 7, 7.0 and "007", and for a date in any type."""
+    """Return a value as text that is the same for 7, 7.0 and "007", and for a date in any type."""
     if isinstance(value, bytes):
         value = value.decode(errors="backslashreplace")
     if isinstance(value, str):
@@ -39,12 +39,12 @@ def loose_label(value: Any) -> str:
 
 
 def id_text(value: Any) -> str:
-    """An id as text, the same in every library."""
+    """Return an id as text. Unlike in `loose_label`, text stays as it is, so "007" is not 7."""
     return str(value) if isinstance(value, str | bool | np.bool_) else loose_label(value)
 
 
 def key_text(label: Any) -> Key:
-    """An id of one level or of several."""
+    """Return an id of one level or of several as a tuple of texts."""
     return tuple(map(id_text, label if isinstance(label, tuple) else [label]))
 
 
@@ -60,15 +60,15 @@ def without_spaces(text: str) -> str:
 class Layout:
     """How the series were arranged. They are numbered instance by instance, then by column."""
 
-    keys: pd.Index | None
+    keys: pd.Index | None  # One for each instance; None without a MultiIndex.
     columns: pd.Index
     index_names: list[Any]
-    is_series: bool
+    is_series: bool  # Whether y was a pandas Series, whose name is `name`.
     name: Any
-    mtype: str | None
+    mtype: str | None  # The sktime container to give results in; None for pandas.
     regressors: list[Any] | None  # The user's columns; None without an X.
     categories: Categories | None = None
-    censored: Any = None
+    censored: Any = None  # The name of the column of X that marks lower bounds.
 
     @classmethod
     def of_values(cls, keys: pd.Index | None) -> "Layout":
@@ -81,7 +81,7 @@ class Layout:
 
     @property
     def regressor_names(self) -> list[str]:
-        """The columns of a model's X, but for the censoring flags."""
+        """The names of the columns of a model's X, without the censoring flags."""
         names = []
         for column in self.regressors or ():
             name = column if isinstance(column, str) else f"x{column}"
@@ -90,21 +90,21 @@ class Layout:
         return names
 
     def column_spans(self) -> dict[Any, slice]:
-        """Where each column of the user's X lies in a model's."""
+        """Return for each column of the user's X the slice of a model's X that encodes it."""
         spans, start = {}, 0
         for name in [*(self.regressors or ()), *([] if self.censored is None else [self.censored])]:
             levels = (self.categories or {}).get(name)
-            spans[name] = slice(
-                start, start := start + (len(with_dummies(levels)) if levels else 1)
-            )
+            width = len(with_dummies(levels)) if levels else 1
+            spans[name] = slice(start, start + width)
+            start += width
         return spans
 
     def source_of(self, column: int) -> Any:
-        """The user's column behind one of a model's X."""
+        """Return the name of the user's column from which this column of a model's X comes."""
         return next(name for name, span in self.column_spans().items() if column < span.stop)
 
     def series_index(self) -> pd.Index:
-        """A label for each series: its key, its column, or both where both vary."""
+        """Return a label for each series: its key, its column, or both where both vary."""
         if self.keys is None:
             return self.columns
         if len(self.columns) == 1:
@@ -114,7 +114,10 @@ class Layout:
         return pd.MultiIndex.from_arrays([*levels, np.tile(self.columns, len(self.keys))])
 
     def key_of(self, number: int) -> tuple[str, ...]:
-        """A series' id as text, outermost first. Its column is that level, where both vary."""
+        """Return a series' id as text, the outermost level first.
+
+        Where both keys and columns vary, the column is the outermost level.
+        """
         instance, column = divmod(number, len(self.columns))
         if self.keys is None:
             return key_text(self.columns[column])
@@ -122,7 +125,7 @@ class Layout:
         return key if len(self.columns) == 1 else (*key_text(self.columns[column]), *key)
 
     def instances(self, table: Table) -> Array:
-        """The number of each instance of a table of y."""
+        """Return this layout's number for each instance of a table, and raise if one is unknown."""
         if self.keys is None and table.keys is None:
             return np.zeros(1, int)
         if self.keys is None or table.keys is None or self.keys.nlevels != table.keys.nlevels:

@@ -1,6 +1,7 @@
-"""Series that join a panel after it was read: their place in its layout, and their calendars.
+"""Reading the series that a forecaster is given, and matching later data to them.
 
-The series that a forecaster was given: reading them, and matching later data to them.
+`read_series` serves a fit. `read_batch` serves an update, which may bring new series, categories,
+opening times or moved dates. `read_values` reads a y to compare with forecasts.
 """
 
 import warnings
@@ -24,34 +25,75 @@ from .layout import Layout, key_text
 from .regressors import Regressors, recoded, with_regressors
 
 
+class Reading(NamedTuple):
+    """A forecaster's choices in reading its data."""
+
+    # The column of X that marks lower bounds. Models get it as the last column of their X.
+    censored: Any = None
+    # Encode categories, and drop a column that is mostly unknown rather than those rows.
+    any_regressors: bool = False
+    # Close the weekdays and hours that never occur, rather than warn of them.
+    trading_calendars: bool = False
+    # Take series that come later, or without values, and forecast them from the other series.
+    new_series: bool = False
+    # A refit is of all series, whichever the new data are about.
+    refits_all: bool = False
+
+
+class Batch(NamedTuple):
+    """The data of an update, and the histories to merge them into.
+
+    For a refit, `old` and the layout may have gained categories or opening times.
+    """
+
+    layout: Layout
+    old: list[History]
+    new: dict[int, History]  # By the number of the series.
+    n_added: int = 0  # This many at the end of `old` are placeholders for new series.
+
+
 def table_of(times: pd.Index) -> Table:
-    """A panel of one series with these labels, from which to find its calendar."""
+    """Return a panel of one empty series with these labels, from which to find its calendar."""
     index = pd.MultiIndex.from_product([[0], times], names=["series", "time"])
     return Table(pd.Series(np.nan, index), "y")
 
 
 def _times_so_far(histories: list[History]) -> pd.Index:
+    """Return the distinct labels that the histories span, on each of their calendars."""
     spans: dict[int, tuple[Calendar, int, int]] = {}
-    for own in histories:
-        _, first, last = spans.get(id(own.calendar), (own.calendar, own.first, own.end))
-        spans[id(own.calendar)] = own.calendar, min(first, own.first), max(last, own.end)
-    times = [own.labels(np.arange(first, last + 1)) for own, first, last in spans.values()]
+    for history in histories:
+        calendar, first, last = history.calendar, history.first, history.end
+        _, earliest, latest = spans.get(id(calendar), (calendar, first, last))
+        spans[id(calendar)] = calendar, min(earliest, first), max(latest, last)
+    times = [
+        calendar.labels(np.arange(first, last + 1)) for calendar, first, last in spans.values()
+    ]
     return times[0].append(times[1:]).unique()
 
 
-def _calendar(times: pd.Index, so_far: pd.Index, usual: Calendar, trading: bool) -> Calendar:
-    """The one that `fit` would have found; a row or two cannot show it without the panel's."""
+def _calendar_of_added_series(
+    times: pd.Index, so_far: pd.Index, panel_calendar: Calendar, trading: bool
+) -> Calendar:
+    """Return the calendar that `fit` would have found for a new series with these labels.
+
+    A row or two cannot show it, so the panel's labels `so_far` are taken into account.
+    """
     if times.dtype != so_far.dtype:  # Periods for dates, or another time zone.
-        times = usual.labels(usual.positions(times, "y"))
+        times = panel_calendar.labels(panel_calendar.positions(times, "y"))
     all_times = so_far.append(times).unique().sort_values()
-    (found,), _ = find_calendars(table_of(times), trading, all_times)
-    if isinstance(found, CalendarError):
-        raise found
+    (calendar,), _ = find_calendars(table_of(times), trading, all_times)
+    if isinstance(calendar, CalendarError):
+        raise calendar
     # One object for the panel keeps its labels cheap to work out.
-    return usual if type(found) is type(usual) and found == usual else found
+    return (
+        panel_calendar
+        if type(calendar) is type(panel_calendar) and calendar == panel_calendar
+        else calendar
+    )
 
 
 def _check_are_new(added: pd.Index, keys: pd.Index) -> None:
+    """Raise if an added id differs from a known one only by its type, as "7" does from 7."""
     known = dict(zip(map(key_text, keys.tolist()), keys.tolist(), strict=True))
     for key in added.tolist():
         if key_text(key) in known:
@@ -61,7 +103,8 @@ def _check_are_new(added: pd.Index, keys: pd.Index) -> None:
             )
 
 
-def _one_gap(calendar: Calendar, position: int, like: History) -> History:
+def _placeholder(calendar: Calendar, position: int, like: History) -> History:
+    """Return a history of one gap, into which the values of a new series can be merged."""
     X = None if like.X is None else np.full((1, like.X.shape[1]), np.nan)
     return History(calendar, position, position, np.array([np.nan]), X)
 
@@ -69,19 +112,25 @@ def _one_gap(calendar: Calendar, position: int, like: History) -> History:
 def _with_added_columns(
     layout: Layout, histories: list[History], columns: pd.Index
 ) -> tuple[Layout, list[History]]:
-    """The series of a wide frame share their calendar and their last date."""
-    unknown, usual = columns[~columns.isin(layout.columns)], histories[0]
+    """Return the layout and histories with a placeholder for each new column of a wide frame.
+
+    The series of such a frame share their calendar and their last date. Nothing is added if the
+    frame lacks a known column.
+    """
+    unknown, template = columns[~columns.isin(layout.columns)], histories[0]
     if not len(unknown) or not layout.columns.isin(columns).all():
         return layout, histories
-    added = [replace(_one_gap(usual.calendar, usual.end, usual), first=usual.first)] * len(unknown)
+    added = [
+        replace(_placeholder(template.calendar, template.end, template), first=template.first)
+    ] * len(unknown)
     columns = layout.columns.append(unknown).set_names(layout.columns.names)
     return replace(layout, columns=columns), [*histories, *added]
 
 
-def with_added_series(
+def _with_added_series(
     layout: Layout, histories: list[History], table: Table, trading: bool
 ) -> tuple[Layout, list[History]]:
-    """The table's unknown series come last, each with one gap to merge its values into."""
+    """Return the layout and histories, ending with a placeholder for each new series of y."""
     if layout.keys is None and table.keys is None and not layout.is_single:
         return _with_added_columns(layout, histories, table.columns)
     if layout.keys is None or table.keys is None or layout.keys.nlevels != table.keys.nlevels:
@@ -90,78 +139,70 @@ def with_added_series(
     if not len(unknown):
         return layout, histories
     _check_are_new(table.keys[unknown], layout.keys)
-    so_far, usual, added = _times_so_far(histories), histories[0], []
+    so_far, template, added = _times_so_far(histories), histories[0], []
     by_labels: dict[bytes, Calendar] = {}
     for instance in unknown.tolist():
-        codes = table.codes[table.bounds[instance] : table.bounds[instance + 1]].tobytes()
+        codes = table.codes[table.row_span(instance)].tobytes()
         try:
             if codes not in by_labels:
-                by_labels[codes] = _calendar(
-                    table.own_times(instance), so_far, usual.calendar, trading
+                by_labels[codes] = _calendar_of_added_series(
+                    table.own_times(instance), so_far, template.calendar, trading
                 )
             positions = table.rows(instance, by_labels[codes])[0]
             if not len(positions):
                 raise CalendarError("All its rows lie at times when the other series are closed.")
         except ValueError as error:
             raise type(error)(f"Series {table.keys.tolist()[instance]!r}: {error}") from None
-        added += [_one_gap(by_labels[codes], int(positions[0]), usual)] * len(layout.columns)
+        added += [_placeholder(by_labels[codes], int(positions[0]), template)] * len(layout.columns)
     keys = layout.keys.append(table.keys[unknown]).set_names(layout.keys.names)
     return replace(layout, keys=keys), [*histories, *added]
-
-
-class Reading(NamedTuple):
-    """A forecaster's choices in reading its data."""
-
-    # The column of X that marks lower bounds. Models get it as the last column of their X.
-    censored: Any = None
-    # Encode categories, and give up a column that is mostly unknown rather than those rows.
-    any_regressors: bool = False
-    # Close the weekdays and hours that never occur, rather than warn of them.
-    trading_calendars: bool = False
-    # Take series that come later, or without values, as others tell what to expect of them.
-    new_series: bool = False
-    # A refit is of all series, whichever the new data are about.
-    refits_all: bool = False
 
 
 def _read_histories(
     table: Table, calendars: list[Calendar], X: Regressors | None, columns: Array
 ) -> Iterator[History | None]:
-    """Each series, with codes for the categories in X; None if it has no row that is open."""
-    suspect = bool(np.fmax.reduce(np.abs(table.values), axis=None) > MAX_MAGNITUDE)
+    """Yield the history of each instance and column, or None if all its rows are at closed times.
+
+    Categories in X are left as codes. A data error is recorded in the history, and not raised.
+    """
+    has_huge_values = bool(np.fmax.reduce(np.abs(table.values), axis=None) > MAX_MAGNITUDE)
     if X is not None and X.is_array and (table.reordered or table.keys is not None):
         raise ValueError(
             "X is an array, which cannot be aligned with a panel or with a y that is not in "
             "time order. Pass a DataFrame with the index of y."
         )
     for instance, calendar in enumerate(calendars):
-        positions, values, fault = table.rows(instance, calendar)
+        positions, values, data_error = table.rows(instance, calendar)
         if not len(positions):
             yield from [None] * len(columns)
             continue
         start = int(positions[0])
         length = int(positions[-1]) + 1 - start
         values = spread_out(positions, values, start, length)
-        rows, reach = None, np.inf
+        x_rows, x_end = None, np.inf
         if X is not None:
             try:
-                rows, reach = X.window(instance, calendar, start, length, positions)
+                x_rows, x_end = X.window(instance, calendar, start, length, positions)
             except ValueError as error:
-                rows, fault = np.full((length, len(X.names)), np.nan), fault or str(error)
+                x_rows, data_error = (
+                    np.full((length, len(X.names)), np.nan),
+                    data_error or str(error),
+                )
         for column in columns:
             history = History(
-                calendar, start, start, np.ascontiguousarray(values[:, column]), rows, fault
+                calendar, start, start, np.ascontiguousarray(values[:, column]), x_rows, data_error
             )
-            if suspect:
+            if has_huge_values:
                 history.check_values()
             if X is not None:
-                history.check_regressors(X.names, reach)
+                history.check_regressors(X.names, x_end)
             yield history.trimmed()
 
 
 def read_series(
     table: Table, X: Any, reading: Reading, calendars: list[Calendar] | None = None
 ) -> tuple[Layout, list[History]]:
+    """Return the layout and the history of each series; calendars are inferred unless given."""
     calendars = calendars or calendars_of(table, reading.trading_calendars)
     layout = Layout(
         table.keys, table.columns, table.index_names, table.is_series, table.name, table.mtype, None
@@ -178,7 +219,10 @@ def read_series(
 
 
 def labelled(layout: Layout, histories: list[History], y: Any) -> Any:
-    """`y` itself, or if it is an array that begins with the data so far, y with their labels."""
+    """Return y with time labels: itself, or for a bare array, with those of the data so far.
+
+    An array is refused unless it begins with the data so far, since nothing else shows its dates.
+    """
     if not is_unlabelled(y):
         return y
     frame, head = to_pandas(y, "y")[0], histories[0]
@@ -190,8 +234,8 @@ def labelled(layout: Layout, histories: list[History], y: Any) -> Any:
         frame = frame.set_axis(times)
         if isinstance(frame, pd.DataFrame) and frame.shape[1] == len(layout.columns):
             frame = frame.set_axis(layout.columns, axis=1)
-    given = read_values(layout, histories, frame)[0]
-    if all(_begins_with(new, histories[number]) for number, new in given.items()):
+    new_histories = read_values(layout, histories, frame)[0]
+    if all(_repeats_observations(new, histories[number]) for number, new in new_histories.items()):
         return frame
     raise ValueError(
         "An array has no time labels, so it is unclear whether it follows or repeats the data so "
@@ -199,55 +243,54 @@ def labelled(layout: Layout, histories: list[History], y: Any) -> Any:
     )
 
 
-def _begins_with(new: History, old: History) -> bool:
-    """A constant could as well be followed by the same values, so it proves nothing."""
-    known = np.flatnonzero(~np.isnan(old.y))
-    if new.end < old.end or not len(known) or not np.ptp(old.y[known]):
-        return False
-    return bool((new.at(old.start + known) == old.y[known]).all())
+def _repeats_observations(new: History, old: History) -> bool:
+    """Return whether `new` has every observed value of `old`, at the same position.
 
-
-class Batch(NamedTuple):
-    """Further data by the number of the series, and the old data to merge them into.
-
-    For a refit, these and their layout may have gained categories or opening times. The last
-    `n_added` of `old` stand for series that the panel lacked.
+    It may fill the gaps of `old`. A constant `old` gives False, since the same values could as well
+    follow it as repeat it.
     """
+    observed = np.flatnonzero(~np.isnan(old.y))
+    if new.end < old.end or not len(observed) or not np.ptp(old.y[observed]):
+        return False
+    return bool((new.at(old.start + observed) == old.y[observed]).all())
 
-    layout: Layout
-    old: list[History]
-    new: dict[int, History]
-    n_added: int = 0
 
-
-def _match(
+def _read_by_series_number(
     layout: Layout, histories: list[History], table: Table, y: Any, X: Regressors | None
 ) -> dict[int, History]:
+    """Return the table's series on the calendars of the known ones, by their numbers."""
     width, instances = len(layout.columns), layout.instances(table)
     calendars = [histories[instance * width].calendar for instance in instances]
     numbers = (instances[:, None] * width + np.arange(width)).ravel().tolist()
     columns = select_columns(*to_pandas(y, "y"), list(layout.columns), "y")
-    given = zip(numbers, _read_histories(table, calendars, X, columns), strict=True)
-    return {number: history for number, history in given if history is not None}
+    numbered = zip(numbers, _read_histories(table, calendars, X, columns), strict=True)
+    return {number: history for number, history in numbered if history is not None}
 
 
-def _reopened(layout: Layout, histories: list[History], table: Table, refit: bool) -> list[History]:
-    """The histories on calendars that are open wherever the table has values, for a refit."""
+def _with_times_reopened(
+    layout: Layout, histories: list[History], table: Table, refit: bool
+) -> list[History]:
+    """Return the histories on calendars that are open wherever the table has values.
+
+    Only a refit can change a calendar. Without one, values at closed times bring a warning.
+    """
     histories, width, ignored = list(histories), len(layout.columns), []
-    for row, instance in enumerate(layout.instances(table)):
-        own = slice(instance * width, (instance + 1) * width)
-        calendar = histories[own.start].calendar
-        if not calendar.has_closed_times or not len(closed := table.closed_times(row, calendar)):
+    for table_instance, instance in enumerate(layout.instances(table)):
+        series = slice(instance * width, (instance + 1) * width)
+        calendar = histories[series.start].calendar
+        if not calendar.has_closed_times or not len(
+            closed := table.closed_times(table_instance, calendar)
+        ):
             continue
         if not refit:
             ignored.append(closed[0])
             continue
-        times = table.own_times(row)
-        for history in histories[own]:
-            known = history.start + np.flatnonzero(~np.isnan(history.y))
-            times = times.append(calendar.labels(known))
+        times = table.own_times(table_instance)
+        for history in histories[series]:
+            observed = history.start + np.flatnonzero(~np.isnan(history.y))
+            times = times.append(calendar.labels(observed))
         (wider,) = calendars_of(Table(pd.Series(0.0, times.unique()), "y"), trading=True)
-        histories[own] = [history.on_calendar(wider) for history in histories[own]]
+        histories[series] = [history.on_calendar(wider) for history in histories[series]]
     if ignored:
         warnings.warn(
             f"y has values at times that never occurred in the fit, such as {ignored[0]}. They are "
@@ -258,16 +301,21 @@ def _reopened(layout: Layout, histories: list[History], table: Table, refit: boo
     return histories
 
 
-def _relabelled(layout: Layout, histories: list[History], table: Table) -> list[History]:
-    """The histories on calendars that know the table's moved dates, and which reading is right."""
+def _with_adapted_calendars(
+    layout: Layout, histories: list[History], table: Table
+) -> list[History]:
+    """Return the histories with their calendars adapted to the table's labels.
+
+    These may show moved dates, or which candidate of an ambiguous calendar is right.
+    """
     histories, width = list(histories), len(layout.columns)
     distinct: dict[bytes, pd.Index] = {}
     numbers: list[int] = []
     times: list[pd.Index] = []
-    for row, instance in enumerate(layout.instances(table).tolist()):
-        codes = table.codes[table.bounds[row] : table.bounds[row + 1]].tobytes()
+    for table_instance, instance in enumerate(layout.instances(table).tolist()):
+        codes = table.codes[table.row_span(table_instance)].tobytes()
         if codes not in distinct:
-            distinct[codes] = table.own_times(row)
+            distinct[codes] = table.own_times(table_instance)
         numbers += range(instance * width, (instance + 1) * width)
         times += [distinct[codes]] * width
     relabelled = with_labels([histories[number] for number in numbers], times)
@@ -279,37 +327,45 @@ def _relabelled(layout: Layout, histories: list[History], table: Table) -> list[
 def read_batch(
     layout: Layout, histories: list[History], y: Any, X: Any, refit: bool, reading: Reading
 ) -> Batch:
+    """Return the data of an update, matched to the known series but not yet merged into them."""
     y = labelled(layout, histories, y)
     table, n_known = Table(y, "y"), len(histories)
     if reading.new_series:
-        layout, histories = with_added_series(layout, histories, table, reading.trading_calendars)
+        layout, histories = _with_added_series(layout, histories, table, reading.trading_calendars)
     n_added = len(histories) - n_known
-    histories = _reopened(layout, _relabelled(layout, histories, table), table, refit)
+    histories = _with_times_reopened(
+        layout, _with_adapted_calendars(layout, histories, table), table, refit
+    )
     regressors = None if layout.regressors is None else Regressors(X, layout, table.keys)
-    new = _match(layout, histories, table, y, regressors)
+    new = _read_by_series_number(layout, histories, table, y, regressors)
     if regressors is None or not layout.categories:
         return Batch(layout, histories, new, n_added)
     # The series share their columns, so these can change only if all are fitted again.
-    learns = refit and (reading.refits_all or len(new) == len(histories))
-    wider = regressors.learn(layout, list(new.values())) if learns else layout
-    if wider.categories != layout.categories:
-        histories = [recoded(history, layout, wider) for history in histories]
+    adds_categories = refit and (reading.refits_all or len(new) == len(histories))
+    new_layout = regressors.learn(layout, list(new.values())) if adds_categories else layout
+    if new_layout.categories != layout.categories:
+        histories = [recoded(history, layout, new_layout) for history in histories]
     for number, history in new.items():
-        X = regressors.encode(history.X, wider, None if learns else histories[number])
+        X = regressors.encode(history.X, new_layout, None if adds_categories else histories[number])
         new[number] = replace(history, X=X)
     regressors.warn_unseen()
-    return Batch(wider, histories, new, n_added)
+    return Batch(new_layout, histories, new, n_added)
 
 
 def read_values(
     layout: Layout, histories: list[History], y: Any
 ) -> tuple[dict[int, History], list[Array]]:
-    """Values of known series, and for each instance the positions that have a label."""
+    """Return y's histories by series number, and for each instance the positions that y lists.
+
+    The series must be known ones, and a data error is raised at once.
+    """
     table = Table(y, "y")
-    given = _match(layout, histories, table, y, None)
-    for fault in filter(None, (history.fault for history in given.values())):
-        raise ValueError(fault)
+    new_histories = _read_by_series_number(layout, histories, table, y, None)
+    for data_error in filter(None, (history.fault for history in new_histories.values())):
+        raise ValueError(data_error)
     width = len(layout.columns)
     calendars = [histories[instance * width].calendar for instance in layout.instances(table)]
-    positions = (table.rows(row, calendar)[0] for row, calendar in enumerate(calendars))
-    return given, [own for own in positions if len(own)]
+    positions = (
+        table.rows(table_instance, calendar)[0] for table_instance, calendar in enumerate(calendars)
+    )
+    return new_histories, [listed for listed in positions if len(listed)]

@@ -1,8 +1,7 @@
-"""A user's X: its columns as the models take them, and its rows on each series' calendar.
+"""A user's X as the models take it: encoded, and aligned with each series' calendar.
 
-The regressors after the end of each series.
-
-What a series loses where its regressors are unknown.
+`Regressors` looks rows up, `future_rows` checks those of the horizon, and `RegressorGaps` decides
+what a series loses where its past regressors are unknown.
 """
 
 import warnings
@@ -29,9 +28,14 @@ from ..containers.table import Table, column_labels, select_columns
 from .history import History, spread_out
 from .layout import Layout
 
+# A gap that runs to the end of the horizon is followed this much further, to find where it ends.
+_LOOK_AHEAD = 100
+# A warning names no more unseen categories than this.
+_MAX_NAMED = 5
 
-def _flags(column: pd.Series) -> Array:
-    """The column that marks censored values, as 0, 1 or NaN."""
+
+def _censoring_flags(column: pd.Series) -> Array:
+    """Return the column that marks censored values as 0, 1 or NaN; raise unless it is boolean."""
     known = column.notna().to_numpy()
     values = column[known].astype(object)
     if not (is_flag := values.isin([0, 1]) | values.isin([False, True])).all():
@@ -45,7 +49,7 @@ def _flags(column: pd.Series) -> Array:
     return flags
 
 
-def _lacks_flags(name: Any) -> ValueError:
+def _missing_flags_error(name: Any) -> ValueError:
     return ValueError(
         f"censored={name!r} needs an X with the boolean column {name!r}, true where y is only a "
         "lower bound. Add it, or leave censored out."
@@ -53,10 +57,13 @@ def _lacks_flags(name: Any) -> ValueError:
 
 
 def with_regressors(layout: Layout, X: Any, censored: Any, categorical: bool) -> Layout:
-    """The layout with the columns of this X; `Regressors.learn` fills their categories in."""
+    """Return the layout with the columns of this X, whose categories are still empty.
+
+    `Regressors.learn` fills those in. Unless `categorical`, every column must hold numbers.
+    """
     frame = None if X is None else to_pandas(X, "X")[0]
     if censored is not None and (frame is None or censored not in list(column_labels(frame))):
-        raise _lacks_flags(censored)
+        raise _missing_flags_error(censored)
     if frame is None:
         return layout
     names = [name for name in column_labels(frame) if censored is None or name != censored]
@@ -67,50 +74,57 @@ def with_regressors(layout: Layout, X: Any, censored: Any, categorical: bool) ->
 
 
 class Regressors:
-    """An X to be looked up by instance and position. One without keys serves all."""
+    """An X to be looked up by instance and position. An X without keys serves every instance.
+
+    `keys` are those of y's instances. `past` is False for the X of a horizon, which has no
+    censoring flags.
+    """
 
     def __init__(self, X: Any, layout: Layout, keys: pd.Index | None, past: bool = True) -> None:
         self.names = list(layout.regressors or ())
         self.past, self.censored = past, layout.censored if past else None
         if X is None:
             if not self.names:
-                raise _lacks_flags(layout.censored)
+                raise _missing_flags_error(layout.censored)
             raise ValueError(
                 f"The model was fitted with X, so it needs the columns {self.names} here."
             )
-        self.labels: Categories = {}
-        self.unseen: dict[tuple[Any, str], None] = {}
+        self.labels: Categories = {}  # What the codes of each categorical column stand for.
+        self.unseen: dict[tuple[Any, str], None] = {}  # An ordered set of (column, category).
         frame, mtype = to_pandas(X, "X")
-        self.table = table = Table(self._numbers(frame, mtype, layout), "X")
+        self.table = table = Table(self._numeric_columns(frame, mtype, layout), "X")
         self.is_array = mtype == "np.ndarray"
-        self.numbers = None
+        self.x_instances = None  # For each instance of y, its number in X, or -1.
         if table.keys is not None:
             if keys is None or keys.nlevels != table.keys.nlevels:
                 raise ValueError("X must have the index levels of y, or the time level alone.")
-            self.numbers = table.keys.get_indexer(keys)
+            self.x_instances = table.keys.get_indexer(keys)
 
-    def _numbers(self, frame: Any, mtype: str | None, layout: Layout) -> pd.DataFrame:
-        """The columns that are needed, with codes for categories and the censoring flags last."""
+    def _numeric_columns(self, frame: Any, mtype: str | None, layout: Layout) -> pd.DataFrame:
+        """Return the needed columns, with codes for categories, and the censoring flags last."""
         if self.censored is not None:
             if self.censored not in list(column_labels(frame)):
-                raise _lacks_flags(self.censored)
+                raise _missing_flags_error(self.censored)
             self.names = [*self.names, self.censored]
-        places = select_columns(frame, mtype, self.names, "X")
-        frame = pd.DataFrame(frame).iloc[:, places].copy(deep=False)
+        indices = select_columns(frame, mtype, self.names, "X")
+        frame = pd.DataFrame(frame).iloc[:, indices].copy(deep=False)
         frame.columns = pd.Index(self.names, tupleize_cols=False)
         for name in layout.categories or ():
             codes, self.labels[name] = codes_of(frame.iloc[:, self.names.index(name)])
             frame.isetitem(self.names.index(name), codes)
         if self.censored is not None:
-            frame.isetitem(len(self.names) - 1, _flags(frame.iloc[:, -1]))
+            frame.isetitem(len(self.names) - 1, _censoring_flags(frame.iloc[:, -1]))
         return frame
+
+    def _x_instance(self, instance: int) -> int:
+        return 0 if self.x_instances is None else int(self.x_instances[instance])
 
     def window(
         self, instance: int, calendar: Calendar, start: int, length: int, wanted: Array
     ) -> tuple[Array, float]:
-        """The rows at `length` positions from `start`, and the last position that X reaches.
+        """Return the rows at `length` positions from `start`, and the last position that X lists.
 
-        A bare array holds the rows `wanted`.
+        A bare array has no labels, and must hold either all those rows or the positions `wanted`.
         """
         table = self.table
         if self.is_array:
@@ -121,24 +135,27 @@ class Regressors:
                 )
             positions = wanted if len(table.values) == len(wanted) else start + np.arange(length)
             return spread_out(positions, table.values, start, length), positions[-1]
-        number = 0 if self.numbers is None else int(self.numbers[instance])
+        number = self._x_instance(instance)
         if number < 0:
             return np.full((length, len(self.names)), np.nan), -np.inf
-        positions, values, fault = table.rows(number, calendar)
-        if fault:
-            raise ValueError(fault)
-        reach = positions[-1] if len(positions) else -np.inf
-        return spread_out(positions, values, start, length), reach
+        positions, values, data_error = table.rows(number, calendar)
+        if data_error:
+            raise ValueError(data_error)
+        x_end = positions[-1] if len(positions) else -np.inf
+        return spread_out(positions, values, start, length), x_end
 
     def has_any_row(self, instance: int, calendar: Calendar, positions: Array) -> bool:
-        """Whether X lists any of these positions, if only with empty cells."""
-        number = 0 if self.numbers is None else int(self.numbers[instance])
+        """Return whether X lists any of these positions, if only with empty cells."""
+        number = self._x_instance(instance)
         if self.is_array or number < 0:
             return self.is_array
         return bool(np.isin(positions, self.table.rows(number, calendar)[0]).any())
 
     def learn(self, layout: Layout, histories: list[History]) -> Layout:
-        """The layout with the categories too that these hold, as codes, where y is observed."""
+        """Return the layout with the categories added that occur where y is observed.
+
+        The histories' X must still hold codes, and not dummies.
+        """
         categories = dict(layout.categories or {})
         for name, labels in self.labels.items():
             column, used = self.names.index(name), np.zeros(len(labels), bool)
@@ -151,10 +168,10 @@ class Regressors:
         return replace(layout, categories=categories or None)
 
     def encode(self, rows: Any, layout: Layout, history: History | None = None) -> Array:
-        """The rows with dummies in the place of codes.
+        """Return the rows with dummies in the place of codes.
 
-        Given a `history`, a category that it has not met gets the average of those that it has.
-        But in the future, an empty cell that it has not met is a gap.
+        Given a `history`, a category that never occurred in it gets the mean of its dummies, and so
+        the average effect. But over the horizon, an empty cell is a gap if the history had none.
         """
         if not layout.categories:
             return rows
@@ -167,25 +184,26 @@ class Regressors:
             blocks.append(block := dummies(column, labels, levels))
             if history is None or history.X is None or np.isnan(history.y).all():
                 continue
-            past = history.X[~np.isnan(history.y), spans[name]]
-            codes = np.unique(codes_behind(past, levels))
-            met = {levels[int(code)] for code in codes[~np.isnan(codes)]}
+            past_dummies = history.X[~np.isnan(history.y), spans[name]]
+            codes = np.unique(codes_behind(past_dummies, levels))
+            seen = {levels[int(code)] for code in codes[~np.isnan(codes)]}
             for code in np.unique(column[~np.isnan(column)]).astype(int):
-                if not met or labels[code] in met:
+                if not seen or labels[code] in seen:
                     continue
                 if not labels[code] and not self.past:
                     block[column == code] = np.nan
                 else:
                     self.unseen[name, labels[code]] = None
-                    block[column == code] = np.nanmean(past, axis=0)
+                    block[column == code] = np.nanmean(past_dummies, axis=0)
         return np.hstack(blocks)
 
     def unseen_notes(self) -> list[Note]:
+        """Return a warning of the categories that `encode` replaced by an average, if any."""
         if not self.unseen:
             return []
         named = ", ".join(
             f"{label!r} in column {name!r}" if label else f"a missing value in column {name!r}"
-            for name, label in list(self.unseen)[:5]
+            for name, label in list(self.unseen)[:_MAX_NAMED]
         )
         message = (
             f"X holds a category that the series was not fitted with: {named}. It gets the "
@@ -199,7 +217,7 @@ class Regressors:
 
 
 def recoded(history: History, old: Layout, new: Layout) -> History:
-    """The history with the dummies of a layout that has more categories."""
+    """Return the history with the dummies of a new layout, which has more categories."""
     if history.X is None or not old.categories or not new.categories:
         return history
     blocks = []
@@ -212,18 +230,14 @@ def recoded(history: History, old: Layout, new: Layout) -> History:
     return replace(history, X=np.hstack(blocks))
 
 
-# A gap that runs to the end of the horizon is followed this much further, to find where it ends.
-_LOOK_AHEAD = 100
-
-
-def _through_last_gap(
+def _rows_through_last_gap(
     regressors: Regressors, instance: int, history: History, needed: Array
 ) -> Array:
-    """The rows from step 1 to the last, and on to the value that ends a gap there."""
+    """Return the rows from step 1 to the last needed, and on to the value that ends a gap there."""
     last, wanted = int(needed[-1]), history.end + needed
-    rows, reach = regressors.window(instance, history.calendar, history.end + 1, last, wanted)
+    rows, x_end = regressors.window(instance, history.calendar, history.end + 1, last, wanted)
     lacking = np.isnan(rows[-1])
-    if not lacking.any() or reach <= history.end + last:
+    if not lacking.any() or x_end <= history.end + last:
         return rows
     length = last + _LOOK_AHEAD
     further = regressors.window(instance, history.calendar, history.end + 1, length, wanted)[0]
@@ -234,11 +248,11 @@ def _through_last_gap(
 def future_rows(
     regressors: Regressors, instance: int, layout: Layout, history: History, needed: Array
 ) -> Array:
-    """A row for each step from 1, as a model takes it, with NaN in gaps.
+    """Return a model's X for each step from 1, with NaN in gaps; raise if X misses the horizon.
 
     `needed` are the steps that the forecast reads. The rows may run past the last of them.
     """
-    rows = _through_last_gap(regressors, instance, history, needed)
+    rows = _rows_through_last_gap(regressors, instance, history, needed)
     refused = np.isinf(rows[needed - 1])
     rows = np.where(np.isinf(rows), np.nan, rows)
     if np.isnan(rows[needed - 1]).any():
@@ -247,9 +261,9 @@ def future_rows(
         refused |= np.isnan(rows if is_listed else rows[: needed[-1]]).all(axis=0)
     rows, spans = regressors.encode(rows, layout, history), layout.column_spans()
     if history.X is not None and np.isnan(rows).any():
-        given_up = np.asarray(history.unknown_cells()[:, : rows.shape[1]].any(axis=0))
-        rows[:, given_up] = 0.0
-        refused[:, [given_up[spans[name]].all() for name in regressors.names]] = False
+        dropped = np.asarray(history.unknown_cells()[:, : rows.shape[1]].any(axis=0))
+        rows[:, dropped] = 0.0
+        refused[:, [dropped[spans[name]].all() for name in regressors.names]] = False
     for row, column in np.argwhere(refused)[:1]:
         raise ValueError(
             f"Column {regressors.names[column]!r} of X is missing, NaN or infinite at "
@@ -258,59 +272,70 @@ def future_rows(
     return rows
 
 
-def _hopeless(unknown: Array, n_observed: int) -> Array:
-    """The columns to give up, the emptiest first, for half of the observations to remain."""
-    given_up = np.zeros(unknown.shape[1], bool)
+def _columns_to_drop(unknown: Array, n_observed: int) -> Array:
+    """Return a mask of the columns to drop, the emptiest first, so that half of the rows remain.
+
+    `unknown` marks the cells of X that are NaN where y is observed.
+    """
+    dropped = np.zeros(unknown.shape[1], bool)
     for column in np.argsort(-unknown.sum(axis=0), kind="stable"):
-        if 2 * unknown[:, ~given_up].any(axis=1).sum() <= n_observed:
+        if 2 * unknown[:, ~dropped].any(axis=1).sum() <= n_observed:
             break
-        given_up[column] = True
-    return given_up
+        dropped[column] = True
+    return dropped
 
 
 class RegressorGaps:
     """Turns the values of y whose regressors are unknown into gaps, and counts them."""
 
-    def __init__(self, layout: Layout, takes_gaps: bool, gives_up_columns: bool) -> None:
-        self.layout, self.takes_gaps, self.gives_up_columns = layout, takes_gaps, gives_up_columns
-        self.count, self.first = 0, ""
+    def __init__(self, layout: Layout, takes_gaps: bool, drops_columns: bool) -> None:
+        self.layout, self.takes_gaps, self.drops_columns = layout, takes_gaps, drops_columns
+        self.n_lost, self.first_loss = 0, ""
 
     def apply(self, history: History, filtered: History | None = None) -> History:
-        """`filtered` is what a model that keeps its parameters has seen so far."""
+        """Return the history with gaps in y where a regressor is unknown, or with a data error.
+
+        It is an error if no value remains, or if the model takes no gaps and one arises after the
+        start. `filtered` is what a model that keeps its parameters has seen so far: the columns
+        that were dropped there stay dropped.
+        """
         if history.X is None or not np.isnan(history.X).any():
             return history
         unknown, observed = history.unknown_cells(), ~np.isnan(history.y)
         if self.layout.censored is not None:
-            fault = history.fault
+            data_error = history.fault
             for row in np.flatnonzero(unknown[:, -1])[:1]:
-                fault = fault or history.unknown_regressor(self.layout.censored, row)
+                data_error = data_error or history.unknown_regressor_message(
+                    self.layout.censored, row
+                )
             X = np.c_[history.X[:, :-1], np.nan_to_num(history.X[:, -1])]
-            history, unknown[:, -1] = replace(history, X=X, fault=fault), False
+            history, unknown[:, -1] = replace(history, X=X, fault=data_error), False
         if filtered is not None:
             unknown[:, filtered.unknown_cells().any(axis=0)] = False
-        elif self.gives_up_columns:
-            unknown[:, _hopeless(unknown, observed.sum())] = False
+        elif self.drops_columns:
+            unknown[:, _columns_to_drop(unknown, observed.sum())] = False
         lost = unknown.any(axis=1)
         if history.fault or not lost.any():
             return history
 
         # Lags leave the first rows unknown. Losing those is no news, unless they are most.
-        left = observed & ~lost
-        notable = lost & (np.cumsum(left) > 0) if 2 * left.sum() >= observed.sum() else lost
+        kept = observed & ~lost
+        lost_after_start = lost & (np.cumsum(kept) > 0)
+        notable = lost_after_start if 2 * kept.sum() >= observed.sum() else lost
         for row in np.flatnonzero(notable)[:1]:
             name = self.layout.source_of(int(np.argmax(unknown[row])))
-            inside = lost & (np.cumsum(left) > 0)
-            if not left.any() or (inside.any() and not self.takes_gaps):
-                return replace(history, fault=history.unknown_regressor(name, row))
-            self.count += int(lost.sum())
-            self.first = self.first or f"column {name!r} at {history.label(row)}"
+            if not kept.any() or (lost_after_start.any() and not self.takes_gaps):
+                return replace(history, fault=history.unknown_regressor_message(name, row))
+            self.n_lost += int(lost.sum())
+            self.first_loss = self.first_loss or f"column {name!r} at {history.label(row)}"
         return replace(history, y=np.where(lost, np.nan, history.y)).trimmed()
 
     def notes(self) -> list[Note]:
-        if not self.count:
+        """Return a warning of the values that were lost so far, if any were."""
+        if not self.n_lost:
             return []
         message = (
-            f"X is missing or NaN for {self.count} values of y, first in {self.first}. They "
+            f"X is missing or NaN for {self.n_lost} values of y, first in {self.first_loss}. They "
             "count as gaps; fill X to use them."
         )
         return [(DataWarning, message)]

@@ -1,7 +1,4 @@
-"""A forecasting horizon as steps from the end of each series.
-
-Results, as the pandas objects that sktime's users expect.
-"""
+"""From a forecasting horizon to steps past each series' end, and from forecasts to pandas."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -19,6 +16,7 @@ from .layout import Layout
 
 
 def as_horizon(fh: Any) -> ForecastingHorizon:
+    """Return `fh` as a `ForecastingHorizon`, and raise if it is empty or too long."""
     if not isinstance(fh, ForecastingHorizon):
         if isinstance(fh, Integral | range):
             check_count(
@@ -30,8 +28,11 @@ def as_horizon(fh: Any) -> ForecastingHorizon:
     return fh
 
 
-def _positions(values: pd.Index, is_relative: bool, history: History) -> Array:
-    """Periods stand for the dates in them, and dates for their periods."""
+def _horizon_positions(values: pd.Index, is_relative: bool, history: History) -> Array:
+    """Return the positions of a horizon of time labels, or of durations if `is_relative`.
+
+    Periods stand for the dates in them, and dates for their periods.
+    """
     calendar, end = history.calendar, history.label(len(history.y) - 1)
     if is_relative:
         values = pd.Index([end + gap for gap in values])
@@ -44,20 +45,20 @@ def _positions(values: pd.Index, is_relative: bool, history: History) -> Array:
 
 
 def labelled_as_asked(fh: ForecastingHorizon, histories: list[History]) -> list[History]:
-    """The histories on calendars that have the horizon's own labels, such as a moved date."""
+    """Return the histories with calendars adapted to the horizon's labels, such as a moved date."""
     if fh.is_relative:
         return histories
     return with_labels(histories, [fh.to_pandas()] * len(histories))
 
 
 def doubtful_labels(layout: Layout, histories: list[History], steps: list[Array]) -> list[Note]:
-    """A note on the first series whose labels at these steps could be others."""
-    asked = {
-        (id(history.calendar), history.end, id(own)): (history, own)
-        for history, own in zip(histories[:: len(layout.columns)], steps, strict=True)
+    """Return a warning for the first series whose labels at these steps are a guess, if any is."""
+    distinct = {
+        (id(history.calendar), history.end, id(instance_steps)): (history, instance_steps)
+        for history, instance_steps in zip(histories[:: len(layout.columns)], steps, strict=True)
     }
-    for history, own in asked.values():
-        if doubt := history.calendar.doubt(history.end + own):
+    for history, instance_steps in distinct.values():
+        if doubt := history.calendar.doubt(history.end + instance_steps):
             return [(DataWarning, doubt)]
     return []
 
@@ -65,43 +66,46 @@ def doubtful_labels(layout: Layout, histories: list[History], steps: list[Array]
 def steps_by_instance(
     fh: ForecastingHorizon, layout: Layout, histories: list[History]
 ) -> list[Array]:
-    """Ascending steps for each instance; equal ones are one array."""
+    """Return the horizon as ascending steps from each instance's end; equal ones share an array."""
     values, width = fh.to_pandas(), len(layout.columns)
-    known: dict[object, Array] = {}
-    counted = fh.is_relative and values.dtype.kind == "i"
+    cached: dict[object, Array] = {}
+    counts_steps = fh.is_relative and values.dtype.kind == "i"
 
     def steps_of(history: History) -> Array:
-        key = None if counted else (id(history.calendar), history.end)
-        if key not in known:
-            if counted:
+        key = None if counts_steps else (id(history.calendar), history.end)
+        if key not in cached:
+            if counts_steps:
                 steps = np.array(values, np.int64)
             else:
-                steps = _positions(values, fh.is_relative, history) - history.end
+                steps = _horizon_positions(values, fh.is_relative, history) - history.end
             check_count("The horizon", max(int(steps[-1]), 0), 0, MAX_HORIZON)
             if layout.keys is None and history.end + steps[0] < history.first:
                 raise ValueError(
                     f"fh reaches back {-steps[0]} steps, to before the series starts; the "
                     f"earliest step is {history.first - history.end}."
                 )
-            known[key] = steps
-        return known[key]
+            cached[key] = steps
+        return cached[key]
 
     return [steps_of(history) for history in histories[::width]]
 
 
 def result_index(layout: Layout, histories: list[History], steps: list[Array]) -> pd.Index:
-    """The labels of each instance's steps, behind its key if there are keys."""
+    """Return the index of a result: the labels of each instance's steps, under its key if any."""
     heads = histories[:: len(layout.columns)]
     calendar = heads[0].calendar
     if layout.keys is None:
         return calendar.labels(heads[0].end + steps[0]).rename(layout.index_names[-1])
-    counts = [len(own) for own in steps]
+    counts = [len(instance_steps) for instance_steps in steps]
     if all(history.calendar is calendar for history in heads):
         positions = np.concatenate(steps) + np.repeat([history.end for history in heads], counts)
         codes, distinct = pd.factorize(positions, sort=True)
         times = calendar.labels(distinct)
     else:
-        parts = [t.calendar.labels(t.end + own) for t, own in zip(heads, steps, strict=True)]
+        parts = [
+            head.calendar.labels(head.end + instance_steps)
+            for head, instance_steps in zip(heads, steps, strict=True)
+        ]
         codes, times = parts[0].append(parts[1:]).factorize(sort=True)
     keys = layout.keys
     if not isinstance(keys, pd.MultiIndex):
@@ -115,13 +119,13 @@ def result_index(layout: Layout, histories: list[History], steps: list[Array]) -
 
 
 def arrange(layout: Layout, blocks: Sequence[Array]) -> Array:
-    """Each series' block of shape (steps, k), with instances down and variables across."""
+    """Return the series' blocks of shape (steps, k), with instances down and variables across."""
     width = len(layout.columns)
     return np.hstack([np.concatenate(blocks[column::width]) for column in range(width)])
 
 
 def nested_columns(layout: Layout, *inner: Sequence[Any]) -> pd.MultiIndex:
-    """Each variable over the product of the `inner` labels, which are distinct."""
+    """Return columns for each variable by the product of the distinct `inner` labels."""
     levels = [layout.columns.to_flat_index(), *(pd.Index(labels) for labels in inner)]
     if all(len(level) < 2 or level.is_monotonic_increasing for level in levels):
         # pandas would spend longer on sorting them than Auto does on the quantiles.
@@ -131,7 +135,7 @@ def nested_columns(layout: Layout, *inner: Sequence[Any]) -> pd.MultiIndex:
 
 
 def like_input(layout: Layout, values: Array, index: pd.Index, convert: bool = True) -> Any:
-    """Values with a column per variable, in the kind of container that fit was given."""
+    """Return values with a column per variable in the kind of container that `fit` was given."""
     if layout.is_series:
         result = pd.Series(values[:, 0], index, name=layout.name)
     else:
