@@ -136,7 +136,6 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
         {"least_wander": 0.0},
         ["cuts:GaussianCore", "even:M3", "covid_deaths", "totals:weekly"],
     ),
-    "doubt of rare days": ({"doubt": 0.0}, ["cuts:Event/Feast", "m_dense_D", "drawn:typo"]),
     "the opening": ({"opening_days": 0.0}, ["cuts:Opening", "panel:favorita_transactions_D"]),
     "windows": (
         {"windowed_length": Window(10**9, 0)},

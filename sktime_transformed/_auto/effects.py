@@ -22,7 +22,6 @@ from .events import Event
 from .feasts import Feast
 from .regression import FEWEST_VALUES, Posterior, shrunk_regression
 from .rows import DAYS_A_YEAR, Rows
-from .runs import runs
 from .shrinkage import Design
 from .terms import Bend, MonthDay, MonthWave, Slope, Term, TradingDays, Wave, design_of
 from .whitening import less_season, longest_season
@@ -265,14 +264,6 @@ def _noticed(
     return has_evidence & ~((of_days | of_slopes) & is_small)
 
 
-def _chances(terms: Sequence[Term], values: Array, doubt: float) -> Array:
-    """Return the chance that each effect comes again, which for a rare event is less than 1."""
-    chances = np.ones(len(terms))
-    for number in np.flatnonzero(_marks(terms, Event)):
-        chances[number] = 1 / (1 + doubt / max(len(runs(values[number] > 0)), 1) ** 4)
-    return chances
-
-
 def _usual(values: Array, known: Array, numbers: Array, period: int) -> Array:
     if known.sum() < FEWEST_VALUES:  # The members cannot have taken anything up.
         return np.empty((0, 0))
@@ -339,15 +330,14 @@ def estimate_effects(
         coefs = coefs + drifted * drift.coefs
         past[late] += (drifted * drift.coefs) @ again.values
 
-    chances = np.where(is_given[kept], 1.0, _chances(chosen, values * known, settings.doubt))
-    covariance = found.covariance[np.ix_(kept, kept)] + np.diag(chances * (1 - chances) * coefs**2)
+    covariance = found.covariance[np.ix_(kept, kept)]
     root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
     season = longest_season(periods[:1], len(sample))
     usual = _usual(values, known, rows.numbers[recent], season)
     # At the lowest frequencies, this is the share of the errors' power that persistence adds.
     slow_share = 1 - (1 - found.persistence) ** 2
     wander = settings.hidden_wander * slow_share if _marks(chosen, Wave).any() else 0.0
-    effects = Effects(chosen, chances * coefs, root, found.persistence, usual, wander)
+    effects = Effects(chosen, coefs, root, found.persistence, usual, wander)
     return Estimate(
         effects=effects,
         past=past,

@@ -12,7 +12,8 @@ Order = tuple[int, int]
 
 
 @stored(
-    "settings", dropped=("trial_every", "trait_gain", "width_gain", "season_doubt", "runaway_cost")
+    "settings",
+    dropped=("trial_every", "trait_gain", "width_gain", "doubt", "season_doubt", "runaway_cost"),
 )
 @dataclass(frozen=True, eq=False)
 class Settings:
@@ -64,8 +65,6 @@ class Settings:
     evidence: float = 3.0
     # That for the days of the month, trading days or a curve, which are less common.
     rare_evidence: float = 5.0
-    # A special day that was seen m times has its effect again with the chance 1 / (1 + this / m^4).
-    doubt: float = 1.0
     # Extra variance for the slow noise that Fourier terms absorb, over their estimation variance.
     hidden_wander: float = 1.5
     # Effects may drift, so they are corrected on this many last years.

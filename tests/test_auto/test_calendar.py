@@ -143,11 +143,11 @@ def test_a_moving_feast_shows_in_weeks_and_months(freq, sp):
     assert_allclose(model.predict(int(n)), expected[-n:], rtol=0.06)
 
 
-def test_a_holiday_seen_once_does_little():
+def test_a_plain_effect_of_a_holiday_counts_from_its_first_occasion():
     y = days_of_sales(400)
     y.iloc[100] *= 2
     model = AutoTransformedARIMA(sp=7, holidays={"fair": y.index[[100, 394]]}).fit(y[:390])
-    assert 1.05 < model.predict([5]).item() / WEEK[394 % 7] < 1.45
+    assert model.predict([5]).item() / WEEK[394 % 7] == pytest.approx(2, rel=0.2)
 
 
 @pytest.mark.parametrize(

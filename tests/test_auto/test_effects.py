@@ -65,7 +65,9 @@ def test_the_error_of_an_effect_reaches_quantiles_paths_and_covariances():
     model = auto(holidays={"fair": y.index[[100, 394]]}).fit(y[:390])
     steps = [5, 12]  # The fair, and the same weekday without it.
     low, high = model.predict_interval(steps, coverage=0.95).to_numpy().T
-    assert low[0] < WEEK[394 % 7] < 2 * WEEK[394 % 7] < high[0] and high[1] < 1.2 * low[1]
+    assert low[0] < 2 * WEEK[394 % 7] < high[0] and high[1] < 1.2 * low[1]
+    # An effect that rests on one value has that value's error, which doubles the variance.
+    assert np.divide(*np.log(high / low)) == pytest.approx(np.sqrt(2), rel=0.1)
     paths = model.sample_paths(steps, 20_000, random_state=0)
     assert_allclose(paths.le(high, axis=0).mean(axis=1), 0.975, atol=0.005)
     assert_allclose(np.diag(model.predict_var(steps, cov=True)), paths.var(axis=1), rtol=0.06)
