@@ -1,6 +1,7 @@
-"""Whether two forecasts hold the same numbers.
+"""The forecast as an skpro distribution, with a cell for each time step and series.
 
-The forecast as an skpro distribution.
+skpro's public methods align their arguments by label, and then call the hooks here (`_cdf`,
+`_mean` and so on), which ask each series' own `Distribution`.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 from skbase.utils.deep_equals import deep_equals
-from skpro.distributions.base import BaseDistribution
 
 from .._distributions.base import Distribution, common_measure
 from .._distributions.quadrature import moment
@@ -18,10 +18,14 @@ from .._engine.failures import warn_undefined
 from .._records import KINDS, stored_fields
 from .._storage.state import Storable
 from .._types import Array
+from .patches.skpro import PandasLikeIndexing, evaluate_without_shortcut
 
 
-def same_content(left: Any, right: Any) -> bool:
-    """Stored classes are compared by what would be saved of them; NaN equals NaN."""
+def _same_content(left: Any, right: Any) -> bool:
+    """Return whether two objects hold the same values, where NaN equals NaN.
+
+    Stored classes are compared by what would be saved of them.
+    """
     if left is right:
         return True
     if isinstance(left, np.ndarray | float) and isinstance(right, np.ndarray | float):
@@ -31,17 +35,17 @@ def same_content(left: Any, right: Any) -> bool:
     if type(left) in KINDS:
         kind: type = type(left)
         names = stored_fields(kind)
-        return all(same_content(getattr(left, name), getattr(right, name)) for name in names)
+        return all(_same_content(getattr(left, name), getattr(right, name)) for name in names)
     if isinstance(left, dict):
-        return left.keys() == right.keys() and all(same_content(left[k], right[k]) for k in left)
+        return left.keys() == right.keys() and all(_same_content(left[k], right[k]) for k in left)
     if isinstance(left, list | tuple):
-        return len(left) == len(right) and all(map(same_content, left, right))
+        return len(left) == len(right) and all(map(_same_content, left, right))
     if isinstance(left, stats.rv_continuous):  # It compares by identity, which a copy loses.
         return (left.name, left.a, left.b) == (right.name, right.a, right.b)
     return bool(deep_equals(left, right))
 
 
-class ForecastDistribution(Storable, BaseDistribution):
+class ForecastDistribution(Storable, PandasLikeIndexing):
     """The marginal forecast distributions that `predict_proba` returns.
 
     Its methods are those of the distribution behind every other forecast method. The tag
@@ -91,86 +95,67 @@ class ForecastDistribution(Storable, BaseDistribution):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ForecastDistribution):
             return False
-        return same_content(self.get_params(deep=False), other.get_params(deep=False))
+        return _same_content(self.get_params(deep=False), other.get_params(deep=False))
 
     def to_str(self) -> str:
-        """A short description."""
+        """Return a short description."""
         return repr(self)
 
-    # skpro answers these four from the tag alone, and then ignores the labels of x.
     def pdf(self, x: Any) -> Any:
-        """The density of the continuous part."""
-        return self._boilerplate("_pdf", x=x)
+        """Return the density of the continuous part."""
+        return evaluate_without_shortcut(self, "pdf", x=x)
 
     def log_pdf(self, x: Any) -> Any:
-        """The log mass where x has any, and the log density elsewhere."""
-        return self._boilerplate("_log_pdf", x=x)
+        """Return the log mass where x has any, and the log density elsewhere."""
+        return evaluate_without_shortcut(self, "log_pdf", x=x)
 
     def pmf(self, x: Any) -> Any:
-        """The probability of exactly x."""
-        return self._boilerplate("_pmf", x=x)
+        """Return the probability of exactly x."""
+        return evaluate_without_shortcut(self, "pmf", x=x)
 
     def log_pmf(self, x: Any) -> Any:
-        """The log probability of exactly x."""
-        return self._boilerplate("_log_pmf", x=x)
+        """Return the log probability of exactly x."""
+        return evaluate_without_shortcut(self, "log_pmf", x=x)
 
     def pdfnorm(self, a: float = 2) -> Any:
-        """The integral of the a-th power of `pdf`."""
-        return self._boilerplate("_pdfnorm", a=a)
+        """Return the integral of the a-th power of `pdf`."""
+        return evaluate_without_shortcut(self, "pdfnorm", a=a)
 
     def __repr__(self, n_char_max: int = 700) -> str:
         return f"ForecastDistribution(shape={self.shape})"
 
-    def _subset_params(
-        self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
-    ) -> dict[str, Any]:
-        def subset(cells: Array) -> Array:
-            if coerce_scalar:
-                return np.asarray(cells[rowidx, colidx])
-            cells = cells if rowidx is None else cells[rowidx]
-            return cells if colidx is None else cells[:, colidx]
-
-        return {"parts": self.parts, "series": subset(self.series), "steps": subset(self.steps)}
-
-    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> Any:
-        # skpro would take a mask for positions, and takes neither a slice nor an empty list.
-        def positions(keys: Any, size: int) -> Any:
-            if keys is None:
-                return None
-            keys = keys if isinstance(keys, slice) else np.asarray(keys)
-            return np.arange(size)[keys if np.size(keys) else slice(0)]
-
-        return super()._iloc(positions(rowidx, self.shape[0]), positions(colidx, self.shape[1]))
-
-    def _at(self, rowidx: Any = None, colidx: Any = None) -> Any:
-        for labels, key in ((self.index, rowidx), (self.columns, colidx)):
-            if key not in labels:
-                raise KeyError(f"{key!r} is not among the forecast's labels, {labels}.")
-        return super()._at(rowidx, colidx)
-
-    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Array:
-        # skpro would answer for the last row when given a label that is not there.
-        found = np.asarray(super()._get_indexer_like_pandas(index, keys))
-        if (found < 0).any():
-            raise KeyError(f"Some of {keys} are not among the forecast's labels, {index}.")
-        return found
+    def _arguments_for_cells(self, select: Callable[[Array], Array]) -> dict[str, Any]:
+        return {"parts": self.parts, "series": select(self.series), "steps": select(self.steps)}
 
     def _evaluate(self, function: Callable[[Distribution, Array], Array], x: Any) -> Array:
-        """function(distribution, rows) at each cell; x may have leading axes."""
+        """Return `function` of each cell's distribution and its value in `x`.
+
+        `function(distribution, rows)` takes one series' distribution, and an array with a column
+        for each of its steps. `x` may have leading axes beyond those of the cells.
+        """
         x, series, steps = np.broadcast_arrays(np.asarray(x, float), self.series, self.steps)
         shape, (x, series, steps) = x.shape, (x.ravel(), series.ravel(), steps.ravel())
         order, result = np.lexsort((steps, series)), np.empty(len(x))
-        groups = np.split(order, np.flatnonzero(np.diff(series[order])) + 1) if len(x) else []
-        for cells in groups:
-            distribution, own = self.parts[series[cells[0]]], steps[cells]
-            # A part takes whole rows of steps, so cells that share a step go in different rows.
-            layers = np.arange(len(own)) - np.searchsorted(own, own)
-            rows = np.zeros((layers.max() + 1, distribution.size))
-            rows[layers, own] = x[cells]
-            result[cells] = np.broadcast_to(function(distribution, rows), rows.shape)[layers, own]
+        by_series = np.split(order, np.flatnonzero(np.diff(series[order])) + 1) if len(x) else []
+        for cells in by_series:
+            distribution, column = self.parts[series[cells[0]]], steps[cells]
+            # Cells that share a step go in successive rows.
+            row = np.arange(len(column)) - np.searchsorted(column, column)
+            rows = np.zeros((row.max() + 1, distribution.size))
+            rows[row, column] = x[cells]
+            result[cells] = np.broadcast_to(function(distribution, rows), rows.shape)[row, column]
         return result.reshape(shape)
 
+    def _normal_scores(self, x: Array) -> Array:
+        """Return Phi^-1(F(x)) for each cell's distribution function F."""
+        return self._evaluate(lambda distribution, rows: distribution.score(rows), x)
+
+    def _at_normal_scores(self, normal_scores: Array) -> Array:
+        """Return each cell's quantile at the probability Phi(normal score)."""
+        return self._evaluate(lambda distribution, rows: distribution.at_score(rows), normal_scores)
+
     def _moment(self, name: str) -> Array:
+        """Return each cell's "mean" or "variance", with a warning if any is infinite."""
         values = self._evaluate(lambda distribution, _: getattr(distribution, name)(), 0.0)
         if np.isinf(values).any():
             warn_undefined(name, "it is reported as infinite")
@@ -195,9 +180,11 @@ class ForecastDistribution(Storable, BaseDistribution):
         return np.exp(self._log_pmf(x))
 
     def _pdfnorm(self, a: Array) -> Array:
+        """Return the integral of pdf^a, as the expectation of pdf^(a - 1) by quadrature."""
+
         def integral(distribution: Distribution, _: Array) -> Array:
-            def power(scores: Array) -> Array:
-                logs = distribution.log_density(distribution.at_score(scores))
+            def power(normal_scores: Array) -> Array:
+                logs = distribution.log_density(distribution.at_score(normal_scores))
                 return np.where(logs == -np.inf, 0.0, np.exp((a.flat[0] - 1) * logs))
 
             return moment(power, distribution.size, 1, distribution.breaks())
@@ -205,38 +192,35 @@ class ForecastDistribution(Storable, BaseDistribution):
         return self._evaluate(integral, 0.0)
 
     def _cdf(self, x: Array) -> Array:
-        return special.ndtr(self._evaluate(lambda distribution, rows: distribution.score(rows), x))
+        return special.ndtr(self._normal_scores(x))
 
     def _surv(self, x: Array) -> Array:
-        return special.ndtr(-self._evaluate(lambda distribution, rows: distribution.score(rows), x))
+        return special.ndtr(-self._normal_scores(x))
 
     def _ppf(self, p: Array) -> Array:
-        return self._evaluate(
-            lambda distribution, rows: distribution.at_score(rows), special.ndtri(p)
-        )
+        return self._at_normal_scores(special.ndtri(p))
 
     def _energy_x(self, x: Array) -> Array:
-        return self._row_sums(
+        return self._energy_by_row(
             lambda distribution, rows: np.array([*map(distribution.mean_distance, rows)]), x
         )
 
     def _energy_self(self) -> Array:
-        return self._row_sums(lambda distribution, _: distribution.mean_difference(), 0.0)
+        return self._energy_by_row(lambda distribution, _: distribution.mean_difference(), 0.0)
 
-    def _row_sums(self, function: Callable[[Distribution, Array], Array], x: Any) -> Array:
-        values = self._evaluate(function, x)
-        values = np.where(
-            np.isinf(self._evaluate(lambda distribution, _: distribution.mean(), 0.0)),
-            np.inf,
-            values,
-        )
+    def _energy_by_row(self, function: Callable[[Distribution, Array], Array], x: Any) -> Array:
+        """Return the sum over each row of a mean distance, which is infinite where the mean is."""
+        distances = self._evaluate(function, x)
+        means = self._evaluate(lambda distribution, _: distribution.mean(), 0.0)
+        values = np.where(np.isinf(means), np.inf, distances)
         return values.sum(axis=1) if self.ndim else values
 
     def _sample(self, n_samples: int | None = None) -> Any:
+        """Return independent draws for each cell; the draw's number is the outer index level."""
         count = 1 if n_samples is None else n_samples
         # skpro's convention is to draw from numpy's global generator.
-        scores = np.random.standard_normal((count, *self.shape))  # noqa: NPY002
-        values = self._evaluate(lambda distribution, rows: distribution.at_score(rows), scores)
+        normal_scores = np.random.standard_normal((count, *self.shape))  # noqa: NPY002
+        values = self._at_normal_scores(normal_scores)
         if not self.ndim:
             return values[0] if n_samples is None else pd.DataFrame(values)
         if n_samples is None:

@@ -21,7 +21,7 @@ from sktime_transformed import (
 )
 from sktime_transformed._cores.base import FittedCore
 from sktime_transformed._cores.periodic.design import Dynamics, make_design
-from sktime_transformed._sktime.forecasters.as_written import forecaster_for
+from sktime_transformed._sktime.forecasters.pool_members import forecaster_for
 
 PHI, SPREADS, MEANS = np.array([[0.9, -0.6, 0.3, 0.8], [0.3, 1.0, 2.0, 0.5], [0.0, 5.0, 10.0, 2.0]])
 

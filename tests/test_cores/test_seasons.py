@@ -18,7 +18,7 @@ from sktime_transformed import (
 )
 from sktime_transformed._cores.base import FittedCore
 from sktime_transformed._kernels.factor_filter import multi_step_loss
-from sktime_transformed._sktime.forecasters.as_written import forecaster_for
+from sktime_transformed._sktime.forecasters.pool_members import forecaster_for
 
 
 def product(**factors):

@@ -7,8 +7,8 @@ from sktime.transformations.compose import Id
 from support import positive_series
 
 from sktime_transformed import GaussianARIMA
-from sktime_transformed._sktime.forecasters import attributes as rolling
 from sktime_transformed._sktime.forecasters import base
+from sktime_transformed._sktime.patches.sktime import is_in_wrappers_update_predict
 
 pytestmark = pytest.mark.filterwarnings("ignore:::sktime[.]")
 
@@ -21,10 +21,10 @@ def answers(monkeypatch):
     found = []
 
     def look():
-        found.append(rolling.inside_wrappers_roll())
+        found.append(is_in_wrappers_update_predict())
         return found[-1]
 
-    monkeypatch.setattr(base, "inside_wrappers_roll", look)
+    monkeypatch.setattr(base, "is_in_wrappers_update_predict", look)
     return found
 
 
@@ -43,10 +43,10 @@ def test_sktimes_wrappers_still_move_their_origin_as_assumed(answers):
     forecasts = wrapper.update_predict(Y, ExpandingWindowSplitter([1], 58), update_params=False)
     assert answers, (
         "sktime's update_predict no longer hands old windows to update. If it now tells the "
-        "forecaster its origin, use that, and delete rolling.inside_wrappers_roll."
+        "forecaster its origin, use that, and delete is_in_wrappers_update_predict."
     )
     assert all(answers), (
         "sktime's wrappers no longer roll under BaseForecaster.update_predict, so their forecasts "
-        "would use data from after the origin. Mend rolling.inside_wrappers_roll."
+        "would use data from after the origin. Mend is_in_wrappers_update_predict."
     )
     assert_allclose(forecasts.squeeze(), wrapper.forecaster_.predict([-1, 0]).squeeze())

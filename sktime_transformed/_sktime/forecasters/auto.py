@@ -1,4 +1,4 @@
-"""The automatic forecaster."""
+"""The automatic forecaster, which turns its arguments into the options of `_auto`."""
 
 from dataclasses import replace
 from numbers import Real
@@ -27,24 +27,28 @@ from ..._models.observation import EXACT, make_observation
 from ..._models.stepped import SteppedModel
 from ..._reports.summary import learned
 from ..._tuning.settings import DEFAULT_SETTINGS
-from ..cloning import keep_calendars_in_clones
+from ..arguments import check_flag, check_number
+from ..patches.skbase import keep_calendars_in_clones
+from ..patches.sktime import default_horizon, mark_pretrained, set_default_horizon
 from ..transformers.base import BaseMapTransformer, MapTransformer, as_transformer
-from ..transformers.closed_form import BoxCox, YeoJohnson, check_number
-from .as_written import for_the_series, forecaster_for, transformer_for
+from ..transformers.closed_form import BoxCox, YeoJohnson
 from .base import Forecaster
 from .composite import TransformedARIMA
 from .cores import CoreForecaster
-from .pretraining import learned_from
+from .pool_members import adapted_to_series, forecaster_for, transformer_for
+from .pretraining import learn_from_panel
 
-# Longer periods are described by Fourier terms alone, so they take no memory.
+# A long period is described by Fourier terms alone and takes no memory, so this can be generous.
 _MAX_PERIOD = 1_000_000
+# These two limit the size of the search: the number of periods, and the length of any other list.
 _MAX_PERIODS = 5
 _MAX_CHOICES = 200
 
 keep_calendars_in_clones()
 
 
-def _listed(name: str, values: Any) -> list[Any]:
+def _check_list(name: str, values: Any) -> list[Any]:
+    """Return the argument `name` as a list, unless it is no sequence, empty or too long."""
     if not isinstance(values, list | tuple | range):
         raise ValueError(f"{name} must be a list, not {values!r}.")
     check_count(f"The length of {name}", len(values), 1, _MAX_CHOICES)
@@ -84,9 +88,9 @@ class AutoTransformedARIMA(Forecaster):
     holidays : str, calendar, dict, frame or list, optional
         A country code such as "US", a calendar of the `holidays` package, or named dates.
     outliers : "auto" or None, default "auto"
-        Set aside wild values, short shocks and the zeros before a launch; see `outliers_`.
+        Set aside outliers, short runs of them, and the zeros before a launch; see `outliers_`.
     cross_learning : bool, default False
-        Let the series of a panel learn seasons, effects, noise and shut times from one another.
+        Let the series of a panel learn seasons, effects, noise and closures from one another.
         Series without observations then get a forecast, and `update` may add series.
 
     Examples
@@ -160,6 +164,7 @@ class AutoTransformedARIMA(Forecaster):
 
     @property
     def _pretrained(self) -> Tallies | None:
+        """The sufficient statistics that `pretrain` has gathered, if it was called."""
         return vars(self).get("tallies_")
 
     def _known_categories(self) -> Categories:
@@ -187,16 +192,14 @@ class AutoTransformedARIMA(Forecaster):
             fitter=replace(self._fitter(), learns=True),
             reading=self._reading()._replace(new_series=True),
         )
-        learned = learned_from(y, X, engine, self._pretrained)
-        self.tallies_, self.categories_, self.pretrained_until_ = learned
-        self._pretrained_attrs = ["tallies_", "categories_", "pretrained_until_"]
-        self._state = "pretrained"
-        self._cutoff = self._fh = None
+        pretraining = learn_from_panel(y, X, engine, self._pretrained)
+        self.tallies_, self.categories_, self.pretrained_until_ = pretraining
+        mark_pretrained(self, ["tallies_", "categories_", "pretrained_until_"])
         self.__dict__.pop("_panel", None)
         return self
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
-        """What was found, in plain words and for a panel in counts, as a statsmodels `Summary`.
+        """Return a statsmodels `Summary` of what was found, in words, or for a panel in counts.
 
         Effects have intervals of coverage 1 - `alpha`. Coefficients, with standard errors of some
         `kind`, are in `best_.summary()`. It ends with what was learned from other series. Before
@@ -205,10 +208,10 @@ class AutoTransformedARIMA(Forecaster):
         from ..._reports.summary.formats import with_notes
 
         panel = self._panel if self.is_fitted else None
-        known = [own for own in (self._pretrained, panel and panel.learned) if own]
-        if not known:
+        statistics = [source for source in (self._pretrained, panel and panel.learned) if source]
+        if not statistics:
             return super().summary(kind, alpha)
-        lines = learned.lines(Tallies.total(known))
+        lines = learned.lines(Tallies.total(statistics))
         if panel is None:
             return with_notes(None, lines)
         if panel.layout.is_single and panel.is_unseen(0):
@@ -218,20 +221,23 @@ class AutoTransformedARIMA(Forecaster):
     def _check_prediction(self, prediction: str) -> str:
         return check_choice("The prediction of a pool", prediction, ("naive", "optimal"))
 
-    def _space(self, period: float) -> Space:
+    def _search_space(self, period: float) -> Space:
+        """Check and return the orders and maps to search; `period` is the shortest season."""
         differences = orders = seasonal = None
         if self.d is not None:
-            listed = _listed("d", [self.d] if isinstance(self.d, Real) else self.d)
+            listed = _check_list("d", [self.d] if isinstance(self.d, Real) else self.d)
             differences = tuple(check_count("d", d, 0, MAX_DIFFERENCES) for d in listed)
         if self.orders is not None:
-            if any(np.shape(order) != (2,) for order in _listed("orders", self.orders)):
+            if any(np.shape(order) != (2,) for order in _check_list("orders", self.orders)):
                 raise ValueError(f"orders must be a list of (p, q), not {self.orders!r}.")
+            # `make_structure` checks the orders, of which (p, q) are then kept.
             orders = tuple(
                 make_structure((p, 0, q), None, None, False).order[::2] for p, q in self.orders
             )
         if self.seasonal_orders is not None:
-            if period % 1 or any(
-                np.ndim(o) != 1 for o in _listed("seasonal_orders", self.seasonal_orders)
+            if period % 1 != 0 or any(
+                np.ndim(order) != 1
+                for order in _check_list("seasonal_orders", self.seasonal_orders)
             ):
                 raise ValueError(
                     "seasonal_orders must be a list of (P, D, Q), and needs a whole sp."
@@ -240,30 +246,30 @@ class AutoTransformedARIMA(Forecaster):
                 make_structure((0, 0, 0), (*order, int(period)), None, False).seasonal_order[:3]
                 for order in self.seasonal_orders
             )
-        own = USUAL_CHOICES
+        choices = USUAL_CHOICES
         if self.transformers is not None or self.candidates:
-            own = OwnChoices(
+            choices = OwnChoices(
                 tuple(t if isinstance(t, str) else t._map() for t in self._transformers()),
                 tuple(model._fitter() for model in self._candidates()),
             )
-        return Space(
-            differences, orders, seasonal, own, check_choice("method", self.method, METHODS)
-        )
+        method = check_choice("method", self.method, METHODS)
+        return Space(differences, orders, seasonal, choices, method)
 
     def _transformers(self) -> list[str | BaseMapTransformer]:
-        given = (
-            MAP_NAMES if self.transformers is None else _listed("transformers", self.transformers)
-        )
+        """Return the maps to try, each as a built-in name or as a transformer."""
+        if self.transformers is None:
+            return list(MAP_NAMES)
         return [
-            check_choice("A name in transformers", t, MAP_NAMES)
-            if isinstance(t, str)
-            else as_transformer(t)
-            for t in given
+            check_choice("A name in transformers", item, MAP_NAMES)
+            if isinstance(item, str)
+            else as_transformer(item)
+            for item in _check_list("transformers", self.transformers)
         ]
 
     def _candidates(self) -> list[TransformedARIMA]:
+        """Return the user's candidate models, each as a `TransformedARIMA`."""
         models = []
-        for model in _listed("candidates", self.candidates) if self.candidates else ():
+        for model in _check_list("candidates", self.candidates) if self.candidates else ():
             if isinstance(model, CoreForecaster):
                 model = TransformedARIMA(MapTransformer(), model)
             if not isinstance(model, TransformedARIMA) or model.difference_lags or model.window:
@@ -277,18 +283,17 @@ class AutoTransformedARIMA(Forecaster):
     def _fitter(self) -> Automatic:
         self._check_prediction(self.prediction)
         periods = self._periods()
-        guessing = isinstance(self.counts, str)
-        if guessing and self.counts != "auto":
+        detects_counts = isinstance(self.counts, str)
+        if detects_counts and self.counts != "auto":
             raise ValueError(f"counts must be 'auto', True or False, not {self.counts!r}.")
-        if not isinstance(self.cross_learning, bool | np.bool_):
-            raise ValueError(f"cross_learning must be True or False, not {self.cross_learning!r}.")
+        cross_learning = check_flag("cross_learning", self.cross_learning)
         if self.outliers not in ("auto", None):
             raise ValueError(f"outliers must be 'auto' or None, not {self.outliers!r}.")
-        space = self._space(min(periods or (1,)))
+        space = self._search_space(min(periods or (1,)))
         maps = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
-        discrete = any(isinstance(map_, CountMarginalMap) for map_ in maps)
+        has_count_map = any(isinstance(map_, CountMarginalMap) for map_ in maps)
         observation = make_observation(
-            discrete if guessing else self.counts, self.limits, self.censored
+            has_count_map if detects_counts else self.counts, self.limits, self.censored
         )
         for candidate in space.own.candidates:
             if candidate.observation not in (EXACT, observation):
@@ -303,14 +308,15 @@ class AutoTransformedARIMA(Forecaster):
             allow_negative=bool(self.allow_negative),
             parameter_uncertainty=bool(self.parameter_uncertainty),
             observation=observation,
-            guesses_counts=guessing and space.is_usual and not self.allow_negative,
+            guesses_counts=detects_counts and space.is_usual and not self.allow_negative,
             holidays=read_holidays(self.holidays),
             screens=self.outliers is not None,
             settings=self._settings,
         )
-        return Automatic(options, learns=bool(self.cross_learning), learned=self._pretrained)
+        return Automatic(options, learns=cross_learning, learned=self._pretrained)
 
     def _periods(self) -> tuple[float, ...] | None:
+        """Return the seasonal periods in `sp`, the shortest first, or None for "auto"."""
         if isinstance(self.sp, str):
             if self.sp != "auto":
                 raise ValueError(
@@ -319,12 +325,13 @@ class AutoTransformedARIMA(Forecaster):
             if self.seasonal_orders is not None:
                 raise ValueError("seasonal_orders need the period that they are for; give sp.")
             return None
-        given = self.sp if isinstance(self.sp, list | tuple | np.ndarray) else [self.sp]
-        check_count("The number of periods in sp", len(given), 0, _MAX_PERIODS)
-        periods = {check_number("sp", period, 1, _MAX_PERIOD) for period in given}
+        listed = self.sp if isinstance(self.sp, list | tuple | np.ndarray) else [self.sp]
+        check_count("The number of periods in sp", len(listed), 0, _MAX_PERIODS)
+        periods = {check_number("sp", period, 1, _MAX_PERIOD) for period in listed}
         return tuple(sorted(period for period in periods if period >= 2))
 
     def _pool(self, what: str) -> Pool:
+        """Return the pool of the only series, for the attribute `what`, unless its fit failed."""
         pool = pool_of(self._single(what))
         if pool is None:
             raise ValueError(f"There is no {what}: the series fell back to a random walk.")
@@ -344,15 +351,19 @@ class AutoTransformedARIMA(Forecaster):
         board = pd.DataFrame(rows, columns=["map", "lmbda", "model", "aicc", "weight"])
         return board.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
 
-    def _estimator_for(self, entry: Entry, fitted: Any) -> TransformedARIMA:
-        transformers, (specification, _, origin, *_) = self._transformers(), entry.candidate
+    def _estimator_for(self, entry: Entry, fitted_map: Any) -> TransformedARIMA:
+        """Return the unfitted estimator for an entry of the pool."""
+        transformers = self._transformers()
+        # `origin` counts through the transformers, and then the user's candidates. It is negative
+        # for a candidate that came from neither.
+        specification, origin = entry.candidate.specification, entry.candidate.origin
         if origin >= len(transformers):
             return self._candidates()[origin - len(transformers)].clone()
         transformer = transformers[origin] if origin >= 0 else "none"
         if isinstance(transformer, str):
             transformer = transformer_for(specification.map)
             if isinstance(transformer, BoxCox | YeoJohnson):
-                transformer.set_params(linear_above=fitted.linear_above)
+                transformer.set_params(linear_above=fitted_map.linear_above)
         core = forecaster_for(specification.core)
         return TransformedARIMA(transformer.clone(), core, method=self.method, window=entry.window)
 
@@ -361,25 +372,25 @@ class AutoTransformedARIMA(Forecaster):
         """The heaviest member, as a fitted `TransformedARIMA`."""
         pool = self._pool("best_")
         entry = pool.entries.listed()[int(np.argmax(pool.weights))]
-        whole = self._single("best_")
+        full_model = self._single("best_")
         member = self._estimator_for(entry, pool.principal.map).set_params(
             prediction=self.prediction,
             parameter_uncertainty=pool.principal.latent.inflation is not None,
         )
-        best = for_the_series(member, whole, self.censored)
-        best._fh = self._fh
-        model = (
-            whole.changed(base=pool.heaviest) if isinstance(whole, SteppedModel) else pool.heaviest
-        )
+        best = adapted_to_series(member, full_model, self.censored)
+        set_default_horizon(best, default_horizon(self))
+        model = pool.heaviest
+        if isinstance(full_model, SteppedModel):  # Keep Auto's adjustments around the member.
+            model = full_model.changed(base=model)
         return best._adopt(Panel(self._panel.layout, self._panel.histories, [model]))
 
     @property
     def sp_(self) -> Any:
         """The periods in use, as a list; for several series, a pd.Series of lists."""
         self.check_is_fitted("sp_")
-        layout, given = self._panel.layout, self._periods() or ()
-        found = [[] if model is None else periods_of(model, given) for model in self._panel.models]
-        return found[0] if layout.is_single else pd.Series(found, layout.series_index(), name="sp")
+        layout, requested = self._panel.layout, self._periods() or ()
+        sp = [[] if model is None else periods_of(model, requested) for model in self._panel.models]
+        return sp[0] if layout.is_single else pd.Series(sp, layout.series_index(), name="sp")
 
     @property
     def outliers_(self) -> pd.DataFrame:
@@ -392,7 +403,8 @@ class AutoTransformedARIMA(Forecaster):
         panel, frames = self._panel, {}
         for number, (model, history) in enumerate(zip(panel.models, panel.histories, strict=True)):
             rows, reasons = set_aside(model)
-            if len(rows) or not number:
+            if len(rows) or number == 0:  # The first frame gives an empty result its types.
+                # `labels` is given a spare row, so that it is never asked about none.
                 times = history.calendar.labels(history.start + np.r_[rows, 0])[: len(rows)]
                 columns = {"value": history.y[rows], "reason": np.array(reasons, object)}
                 frames[number] = pd.DataFrame(columns, times.rename(panel.layout.index_names[-1]))
@@ -401,10 +413,10 @@ class AutoTransformedARIMA(Forecaster):
         keys = panel.layout.series_index()[list(frames)]
         return pd.concat(frames.values(), keys=keys.tolist(), names=keys.names)
 
-    def _components_fitted(self) -> dict[str, Any]:
+    def _fitted_parts(self) -> dict[str, Any]:
         return {"best": self.best_, "leaderboard": self.leaderboard_}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [{}, {"sp": 2, "d": 1, "orders": [(0, 1)], "pool": False, "prediction": "optimal"}]

@@ -37,15 +37,17 @@ from ..._models.base import Model
 from ..._models.point import FUNCTION_PREDICTIONS
 from ..._storage.state import Storable
 from ...exceptions import DataWarning
-from .attributes import (
-    fitted_by_series,
-    guard_fitted_attributes,
-    inside_wrappers_roll,
-    remembered,
-    roll,
+from ..arguments import check_flag
+from ..patches.sktime import (
+    default_horizon,
+    is_in_wrappers_update_predict,
+    mark_fitted,
+    remember_data,
+    set_cutoff,
+    set_default_horizon,
 )
 from .pipeline import as_pipeline
-from .reports import Reports
+from .reports import Reports, guard_fitted_attributes
 from .results import (
     components_figure,
     components_frame,
@@ -54,9 +56,11 @@ from .results import (
     residuals,
     skpro_distribution,
 )
+from .rolling import rolling_forecasts
 
 
-def _warn_after(fitted: Fitted, stacklevel: int) -> None:
+def _warn_about_fit(fitted: Fitted, stacklevel: int) -> None:
+    """Issue the warnings that a fit or update collected, and one for series that fell back."""
     warn_of(fitted.notes, stacklevel + 1)
     if fitted.failures:
         keys = fitted.panel.layout.series_index()
@@ -64,7 +68,10 @@ def _warn_after(fitted: Fitted, stacklevel: int) -> None:
 
 
 class Forecaster(Storable, Reports, BaseForecaster):
-    """Keeps a `Panel`; a subclass supplies the `_fitter` by which each series is fitted."""
+    """The base class of the forecasters, which keeps the fitted series and models as a `Panel`.
+
+    A subclass supplies `_fitter`, by which each series is fitted.
+    """
 
     _tags: ClassVar = {
         "authors": "sktime_transformed developers",
@@ -85,9 +92,6 @@ class Forecaster(Storable, Reports, BaseForecaster):
     on_error: str
     progress: bool
     _panel: Panel
-    _fh: ForecastingHorizon | None
-    _y: Any
-    _X: Any
     # In a wrapper's `update_predict`: where its window ends, for series that run past it.
     _window_ends: dict[int, int] | None = None
 
@@ -102,16 +106,19 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return as_pipeline(super().__rmul__(other))
 
     def _reading(self) -> Reading:
+        """Return the options by which y and X are read."""
         return Reading()
 
     def _known_categories(self) -> Categories:
+        """Return the levels of categorical regressors that are known before the fit."""
         return {}
 
     def _fitter(self) -> Fitter:
+        """Check the arguments, and return the object that fits one series."""
         raise NotImplementedError
 
     def _check_prediction(self, prediction: str) -> str:
-        """Refuse a `prediction` that this forecaster cannot give."""
+        """Return the name of a kind of point forecast, unless this forecaster cannot give it."""
         return prediction
 
     @property
@@ -126,7 +133,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return super().set_params(**params)
 
     def _engine(self) -> Engine:
-        """All that is needed to fit as this forecaster does. Bad arguments are refused here."""
+        """Check the arguments, and return all that is needed to fit as this forecaster does."""
         config = self.get_config()
         backend = config["backend:parallel"]
         return Engine(
@@ -160,25 +167,25 @@ class Forecaster(Storable, Reports, BaseForecaster):
         horizon = None if fh is None else as_horizon(fh)
         engine = self._engine()
         fitted = engine.fit(*engine.read(Table(y, "y"), X))
-        _warn_after(fitted, stacklevel=2)
+        _warn_about_fit(fitted, stacklevel=2)
         self._adopt(fitted.panel)
-        self._fh = horizon
-        if self.get_config()["remember_data"]:
-            self._y, self._X = y, X
+        set_default_horizon(self, horizon)
+        remember_data(self, y, X, is_update=False)
         return self
 
     def _adopt(self, panel: Panel) -> Self:
         """Become the fitted forecaster of this panel; the cutoff is the latest of its ends."""
-        latest: dict[int, History] = {}
+        latest: dict[int, History] = {}  # The series that ends last on each calendar.
         for history in panel.histories:
             if history.end >= latest.setdefault(id(history.calendar), history).end:
                 latest[id(history.calendar)] = history
         ends = [history.calendar.labels(np.array([history.end])) for history in latest.values()]
         cutoff = ends[0] if len(ends) == 1 else max(ends, key=lambda end: end[0])
         cutoff.name = panel.layout.index_names[-1]
-        self._panel, self._cutoff = panel, cutoff
+        self._panel = panel
         self.__dict__.pop("_window_ends", None)
-        self._is_vectorized, self._is_fitted = False, True
+        set_cutoff(self, cutoff)
+        mark_fitted(self)
         return self
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
@@ -205,25 +212,23 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         engine, panel = self._engine(), self._panel
-        self._note_unused(X)
+        self._warn_if_unused(X)
         batch = read_batch(panel.layout, panel.histories, y, X, update_params, engine.reading)
-        if looks_back(batch) and inside_wrappers_roll():
+        if looks_back(batch) and is_in_wrappers_update_predict():
             origin = origin_after(engine, panel, y, X, update_params)
-            self._accept(origin.seen, y, X)
+            self._accept_update(origin.seen, y, X)
             self._window_ends = origin.ends
         else:
-            self._accept(engine.update(panel, batch, update_params), y, X)
+            self._accept_update(engine.update(panel, batch, update_params), y, X)
         return self
 
-    def _accept(self, updated: Fitted, y: Any, X: Any) -> None:
-        """Adopt the outcome of an update with these data, unless a warning of it is raised."""
-        _warn_after(updated, stacklevel=4)
-        if self.get_config()["remember_data"]:
-            old_y, old_X = getattr(self, "_y", None), getattr(self, "_X", None)
-            self._y, self._X = remembered(old_y, y), remembered(old_X, X)
+    def _accept_update(self, updated: Fitted, y: Any, X: Any) -> None:
+        """Adopt the outcome of an update; a warning that is raised as an error prevents that."""
+        _warn_about_fit(updated, stacklevel=4)
+        remember_data(self, y, X, is_update=True)
         self._adopt(updated.panel)
 
-    def _note_unused(self, X: Any) -> None:
+    def _warn_if_unused(self, X: Any) -> None:
         if X is not None and self._panel.layout.regressors is None:
             warnings.warn("X is ignored, as fit was not given one.", DataWarning, stacklevel=4)
 
@@ -254,32 +259,35 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
         self.check_is_fitted("update_predict")
         cv = ExpandingWindowSplitter(initial_window=1) if cv is None else cv
-        forecasts, moved = roll(self, y, cv, X, update_params)
+        forecasts, updated = rolling_forecasts(self, y, cv, X, update_params)
         if not reset_forecaster:
-            self.__dict__.update(vars(moved))
+            self.__dict__.update(vars(updated))
         return forecasts
 
     def _forecasts(self, fh: Any, X: Any, method: str, future_only: bool = False) -> Forecasts:
-        """A given horizon becomes the default."""
+        """Return the forecasts behind a public `method`, whose name goes into any error.
+
+        As in sktime, a horizon that is given becomes the default.
+        """
         self.check_is_fitted(method)
-        horizon = self._fh if fh is None else as_horizon(fh)
+        horizon = default_horizon(self) if fh is None else as_horizon(fh)
         if horizon is None:
             raise ValueError(f"Pass the forecasting horizon `fh` to {method}, or to fit.")
         panel = self._panel
-        if self._window_ends and inside_wrappers_roll():
+        if self._window_ends and is_in_wrappers_update_predict():
             panel = panel.rewound(self._window_ends)
         panel = replace(panel, histories=labelled_as_asked(horizon, panel.histories))
         steps = steps_by_instance(horizon, panel.layout, panel.histories)
-        if future_only and any(own[0] < 1 for own in steps):
+        if future_only and any(instance_steps[0] < 1 for instance_steps in steps):
             raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")
-        self._fh = horizon
-        self._note_unused(X)
+        set_default_horizon(self, horizon)
+        self._warn_if_unused(X)
         forecasts = Forecasts(panel, steps, X, count_threads(self.n_jobs))
         warn_of(forecasts.notes(), stacklevel=3)
         return forecasts
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Point forecasts, of the kind that `prediction` names; the mean if there is no choice.
+        """Return point forecasts of the kind that `prediction` names, or else the mean.
 
         Steps of 0 or less give one-step predictions from the values before. They are NaN for
         the first observations, which differencing or conditioning uses up.
@@ -290,7 +298,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
     def predict_function(
         self, function: Any, fh: Any = None, X: Any = None, prediction: str = "optimal"
     ) -> Any:
-        """Point forecasts of a function of the series, monotone or not.
+        """Return point forecasts of a function of the series, monotone or not.
 
         Parameters
         ----------
@@ -306,7 +314,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return like_input(self._panel.layout, *forecasts.points(prediction, as_function(function)))
 
     def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> pd.DataFrame:
-        """Quantiles at the probabilities `alpha`, by default 0.05 and 0.95."""
+        """Return quantiles at the probabilities `alpha`, by default 0.05 and 0.95."""
         return self._predict_quantiles(fh, X, [0.05, 0.95] if alpha is None else alpha)
 
     def _predict_quantiles(self, fh: ForecastingHorizon | None, X: Any, alpha: Any) -> pd.DataFrame:
@@ -317,22 +325,22 @@ class Forecaster(Storable, Reports, BaseForecaster):
         )
 
     def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
-        """Equal-tailed intervals with each of these coverages."""
+        """Return equal-tailed intervals with each of these coverages."""
         forecasts = self._forecasts(fh, X, "predict_interval")
         coverages = check_levels("coverage", coverage)
-        levels = [0.5 + side * c / 2 for c in coverages for side in (-1, 1)]
+        levels = [0.5 + side * width / 2 for width in coverages for side in (-1, 1)]
         columns = nested_columns(self._panel.layout, coverages, ["lower", "upper"])
         return pd.DataFrame(*forecasts.quantiles(levels), columns)
 
     def predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
-        """Variances, or with `cov` the covariances between the steps of each series."""
+        """Return variances, or with `cov` the covariances between the steps of each series."""
         forecasts = self._forecasts(fh, X, "predict_var")
         if cov:
             return covariances_frame(forecasts, self.fh.to_pandas())
         return pd.DataFrame(*forecasts.variances(), self._panel.layout.columns)
 
     def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
-        """The distribution at each step, as an skpro distribution."""
+        """Return the distribution at each step, as an skpro distribution."""
         forecasts = self._forecasts(fh, X, "predict_proba")
         if not marginal:
             raise NotImplementedError("skpro has no joint law over time; use sample_paths.")
@@ -351,15 +359,14 @@ class Forecaster(Storable, Reports, BaseForecaster):
         intervals of their sum come out too narrow. With `joint=True`, they move together as their
         past errors did. Each one's own distribution is the same either way.
         """
-        if not isinstance(joint, bool | np.bool_):
-            raise ValueError(f"joint must be True or False, not {joint!r}.")
+        check_flag("joint", joint)
         forecasts = self._forecasts(fh, X, "sample_paths", future_only=True)
         return paths_frame(forecasts, n_paths, random_state, joint)
 
     def predict_total(
         self, fh: Any = None, X: Any = None, alpha: Any = (0.05, 0.5, 0.95)
     ) -> pd.DataFrame:
-        """The sum over the horizon: a row per series, with its "mean" and its `alpha` quantiles.
+        """Return the "mean" and `alpha` quantiles of the sum over the horizon, a row per series.
 
         The mean is exact; the quantiles come from 16,384 seeded quasi-random joint paths.
         """
@@ -368,7 +375,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return pd.DataFrame(forecasts.totals(levels), series, ["mean", *levels])
 
     def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
-        """The point forecasts by level, season, holidays, regressor and rest, a column each.
+        """Return the point forecasts by level, season, holidays, regressor and rest, in columns.
 
         They are on the scale of the data and add up to `predict`, in the sample too. Behind a
         map, each is what it adds on top of the level and the parts before it.
@@ -385,22 +392,13 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return components_figure(forecasts, self._prediction, self._name)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """`y` less its point forecasts; by default, the one-step errors on all data so far."""
+        """Return `y` less its point forecasts; by default, all one-step errors so far."""
         self.check_is_fitted("predict_residuals")
-        self._note_unused(X)
+        self._warn_if_unused(X)
         return residuals(self._panel, y, X, self._prediction)
 
-    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
-        """The fitted attributes without their underscore, and each estimate by its own name.
-
-        Several series also give sktime's "forecasters", and a key for each of them.
-        """
-        fitted = super().get_fitted_params(deep)
-        single = self._panel.layout.is_single
-        return fitted if single else fitted | fitted_by_series(self.forecasters_, deep)
-
     def _single(self, what: str, needs_values: bool = True) -> Model:
-        """The model, for a method that is about one series."""
+        """Return the model of the only series, for `what`: a method or attribute that needs one."""
         self.check_is_fitted(what)
         if not self._panel.layout.is_single:
             raise ValueError(f"{what} is about one series; pick it with get_series(key) first.")
@@ -415,12 +413,12 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return model
 
     def get_series(self, key: Any) -> Self:
-        """The fitted forecaster of one series of a panel; `key` is its row label in `params_`."""
+        """Return the fitted forecaster of one series; `key` is its row label in `params_`."""
         self.check_is_fitted("get_series")
         number = self._panel.layout.series_index().get_loc(key)
         if not isinstance(number, int | np.integer):
             raise KeyError(f"{key!r} names several series; give the whole key.")
-        return self._only(int(number))
+        return self._series_forecaster(int(number))
 
-    def _only(self, number: int) -> Self:
+    def _series_forecaster(self, number: int) -> Self:
         return copy(self)._adopt(self._panel.only(number))

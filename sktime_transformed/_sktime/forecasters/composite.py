@@ -1,4 +1,4 @@
-"""A map and an ARIMA model, fitted by one likelihood."""
+"""`TransformedARIMA`: a map and a model of the latent series, fitted by one likelihood."""
 
 import math
 import sys
@@ -21,8 +21,9 @@ from ..._maps.map import Map
 from ..._models.observation import Observation, make_observation
 from ..._models.point import PREDICTIONS, check_exact, check_stationary
 from ..._models.transformed import TransformedModel
+from ..arguments import check_number
 from ..transformers.base import BaseMapTransformer, as_transformer
-from ..transformers.closed_form import BoxCox, YeoJohnson, check_number
+from ..transformers.closed_form import BoxCox, YeoJohnson
 from .base import Forecaster
 from .cores import CoreForecaster, GaussianARIMA
 
@@ -112,11 +113,13 @@ class TransformedARIMA(Forecaster):
             self.set_tags(**{"capability:non_contiguous_X": False})
 
     def _transformer(self) -> BaseMapTransformer:
-        return (
-            BoxCox(shift="auto") if self.transformer is None else as_transformer(self.transformer)
-        )
+        """Return the unfitted transformer, or the default if none was given."""
+        if self.transformer is None:
+            return BoxCox(shift="auto")
+        return as_transformer(self.transformer)
 
     def _forecaster(self) -> CoreForecaster:
+        """Return the unfitted forecaster of the latent series, or the default if none was given."""
         if self.forecaster is None:
             return GaussianARIMA()
         if not isinstance(self.forecaster, CoreForecaster):
@@ -127,7 +130,7 @@ class TransformedARIMA(Forecaster):
             )
         return self.forecaster
 
-    def _lags(self) -> tuple[int, ...]:
+    def _difference_lags(self) -> tuple[int, ...]:
         if self.difference_lags is None:
             return ()
         if np.ndim(self.difference_lags) != 1:
@@ -143,6 +146,7 @@ class TransformedARIMA(Forecaster):
         return Reading(censored=self.censored)
 
     def _observation(self) -> Observation:
+        """Return how the values were recorded: exactly, or as counts, within limits or censored."""
         counts = self.counts
         if counts is False and isinstance(self._transformer()._map(), CountMarginalMap):
             counts = True
@@ -151,13 +155,17 @@ class TransformedARIMA(Forecaster):
     def _check_prediction(self, prediction: str) -> str:
         if check_choice("prediction", prediction, PREDICTIONS).startswith("linear"):
             check_exact(f"prediction={prediction!r}", self._observation())
-            core = None if self._lags() else self._forecaster()._core()
+            core = None if self._difference_lags() else self._forecaster()._core()
             check_stationary(f"prediction={prediction!r}", core)
         return prediction
 
     def _fitter(self) -> Specification:
         self._check_prediction(self.prediction)
-        forecaster, map_, lags = self._forecaster(), self._transformer()._map(), self._lags()
+        forecaster, map_, lags = (
+            self._forecaster(),
+            self._transformer()._map(),
+            self._difference_lags(),
+        )
         core = forecaster._core()
         if is_standardising(map_):
             core = core.with_unit_variance()
@@ -199,6 +207,7 @@ class TransformedARIMA(Forecaster):
         return super().set_params(**params)
 
     def _fitted_model(self, what: str) -> TransformedModel:
+        """Return the model of the only series, for the attribute `what`, unless its fit failed."""
         model = self._single(what).principal
         if self._panel.failures:
             raise ValueError(f"There is no {what}: the series fell back to a random walk.")
@@ -211,29 +220,30 @@ class TransformedARIMA(Forecaster):
 
     @property
     def forecaster_(self) -> CoreForecaster:
+        """The latent model, as a forecaster that is fitted to the transformed series."""
         model, panel = self._fitted_model("forecaster_"), self._panel
         latent, X = model.reported()[1], model.latent_regressors(model.X)
         _, offset, scale = reported(model.map)
         z, history = offset + scale * model.z, panel.histories[0]
         state = None
-        if model.reads_intervals:  # Its series is then a point of each interval.
+        if model.reads_intervals:  # A point inside each latent interval stands for it.
             state, z = latent.advance(None, z, X), inside(z)
-        core = TransformedModel(
+        latent_model = TransformedModel(
             IdentityMap(), latent, z, X, {}, latent.loglik, model.n_fitted, _state=state
         )
         layout = replace(panel.layout, censored=None)
         layout = layout if X is not None else replace(layout, regressors=None)
         if X is not None and model.regressor_names is not None:
             layout = replace(layout, regressors=list(model.regressor_names), categories=None)
-        own = History(history.calendar, history.first, history.end + 1 - len(z), z, X)
-        return self._forecaster().clone()._adopt(Panel(layout, [own], [core]))
+        latent_history = History(history.calendar, history.first, history.end + 1 - len(z), z, X)
+        return self._forecaster().clone()._adopt(Panel(layout, [latent_history], [latent_model]))
 
-    def _components_fitted(self) -> dict[str, Any]:
+    def _fitted_parts(self) -> dict[str, Any]:
         return {"transformer": self.transformer_, "forecaster": self.forecaster_}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [
             {},
             {

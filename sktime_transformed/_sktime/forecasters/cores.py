@@ -1,6 +1,6 @@
-"""The ARIMA forecasters, each usable alone or inside `TransformedARIMA`.
+"""The ARIMA and periodic autoregressive forecasters, used alone or inside `TransformedARIMA`.
 
-The periodic autoregression, usable alone or inside `TransformedARIMA`.
+Each turns its arguments into a core: a model of the latent series, from `_cores`.
 """
 
 import math
@@ -24,14 +24,17 @@ from ..._fitting.joint import Specification
 from ..._limits import MAX_CONDITIONAL_LAG, MAX_FIT_HORIZON, MAX_LAG, check_choice, check_count
 from ..._maps.identity import IdentityMap
 from ..._reports import diagnostics
-from ..transformers.closed_form import check_number
+from ..arguments import check_flag, check_number
 from .base import Forecaster
 
 
 class CoreForecaster(Forecaster):
+    """A forecaster that fits a core to the series as it is, with no map."""
+
     parameter_uncertainty: bool
 
     def _core(self) -> Core:
+        """Check the arguments, and return the core that they describe."""
         raise NotImplementedError
 
     def _fitter(self) -> Specification:
@@ -43,12 +46,13 @@ class CoreForecaster(Forecaster):
 def _conditional_core(
     arguments: "GaussianARIMA | NonGaussianARIMA", family: Innovations | None, fit_horizon: int
 ) -> ConditionalCore:
-    """The checked arguments as a conditional core, which can describe every ARIMA core."""
+    """Check the shared ARIMA arguments, and return them as the most general kind of core."""
     seasons, period = arguments.seasonal_order, arguments.seasonal_variance
-    several = is_list_of_seasons(seasons) and len(seasons) > 1
+    has_several_seasons = is_list_of_seasons(seasons) and len(seasons) > 1
     terms = arguments.order, seasons, arguments.mean, arguments.drift, arguments.fourier
-    structure = make_structure(*terms, MAX_CONDITIONAL_LAG if several else MAX_LAG)
-    if several and not structure.later_seasons:
+    structure = make_structure(*terms, MAX_CONDITIONAL_LAG if has_several_seasons else MAX_LAG)
+    if has_several_seasons and not structure.later_seasons:
+        # At most one of the seasons has any terms, so the usual limit on lags applies.
         structure = make_structure(*terms)
     return ConditionalCore(
         structure,
@@ -140,18 +144,18 @@ class GaussianARIMA(CoreForecaster):
 
     def _core(self) -> Core:
         horizon = check_count("fit_horizon", self.fit_horizon, 1, MAX_FIT_HORIZON)
-        general = _conditional_core(self, None, horizon)
+        general_core = _conditional_core(self, None, horizon)
         likelihood = check_choice("likelihood", self.likelihood, ("exact", "conditional"))
-        if general.garch and horizon > 1:
+        if general_core.garch and horizon > 1:
             raise ValueError("volatility='garch' is fitted by likelihood; drop fit_horizon.")
-        if general.is_needed:
-            return general
+        if general_core.is_needed:
+            return general_core
         conditional = likelihood == "conditional"
-        return GaussianCore(general.structure, conditional, volatility=general.volatility)
+        return GaussianCore(general_core.structure, conditional, volatility=general_core.volatility)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [
             {},
             {"order": (0, 1, 1), "seasonal_order": (0, 0, 1, 2), "parameter_uncertainty": True},
@@ -226,21 +230,22 @@ class NonGaussianARIMA(CoreForecaster):
         family = self.innovations
         if not isinstance(family, Innovations):
             family = FAMILIES[check_choice("innovations", family, FAMILIES)]
-        general = _conditional_core(self, family, 1)
-        if general.volatility == "recent":
+        general_core = _conditional_core(self, family, 1)
+        if general_core.volatility == "recent":
             raise ValueError("volatility='recent' is for Gaussian cores; use volatility='garch'.")
-        if family._has_threshold and (general.garch or general.seasonal_variance):
+        if family._has_threshold and (general_core.garch or general_core.seasonal_variance):
             raise ValueError(
                 f"{self.innovations!r} innovations have a threshold, which a changing variance "
                 "would move; use innovations='t' or 'johnsonsu', or a constant variance."
             )
-        structure = general.structure
+        structure = general_core.structure
         if family._has_threshold:
             check_count("With a threshold, the longest lag", structure.reach, 0, MAX_LAG)
         threshold = 0.0 if self.threshold is None else self.threshold
         if threshold == "estimate" or (self.threshold is None and not family._has_threshold):
-            recursive = general.is_needed and not family._has_threshold
-            return general if recursive else NonGaussianCore(structure, family)
+            if general_core.is_needed and not family._has_threshold:
+                return general_core
+            return NonGaussianCore(structure, family)
         if not isinstance(threshold, Real) or not math.isfinite(threshold):
             raise ValueError(f"threshold must be 'estimate', a number or None, not {threshold!r}.")
         if not family._has_threshold:
@@ -258,19 +263,19 @@ class NonGaussianARIMA(CoreForecaster):
         return latent.distribution()
 
     def portmanteau(self, lags: int | None = None) -> diagnostics.Portmanteau:
-        """Li and McLeod's test Q_m of the residuals: (statistic, lags, df, pvalue)."""
+        """Return Li and McLeod's test Q_m of the residuals: (statistic, lags, df, pvalue)."""
         return diagnostics.li_mcleod(self._single("portmanteau").principal, lags)
 
     def residual_autocorrelation_covariance(self, lags: int | None = None) -> pd.DataFrame:
-        """The covariance of the residual autocorrelations from lag 1 on."""
+        """Return the covariance of the residual autocorrelations from lag 1 on."""
         model = self._single("residual_autocorrelation_covariance").principal
-        correlations, n = diagnostics.residual_autocorrelation(model, lags)
+        correlations, nobs = diagnostics.residual_autocorrelation(model, lags)
         index = pd.Index(np.arange(1, len(correlations) + 1), name="lag")
-        return pd.DataFrame(diagnostics.residual_covariance(model, len(index), n), index, index)
+        return pd.DataFrame(diagnostics.residual_covariance(model, len(index), nobs), index, index)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [{}, {"order": (0, 1, 1), "innovations": "lognormal"}]
 
 
@@ -300,7 +305,7 @@ class PeriodicAR(CoreForecaster):
         From 0 to 1: the weight of the neighbouring seasons' data in a season's slopes.
         This and `penalty` are chosen by cross-validation if they are left out.
     robust : bool, default True
-        Discount wild values in the fit, and measure spreads by absolute errors.
+        Discount outliers in the fit, and measure spreads by absolute errors.
     volatility : {"constant", "recent"}, default "constant"
         "recent" scales forecast spreads by the errors of the latest cycles.
     n_jobs, on_error, progress : as for `GaussianARIMA`
@@ -353,20 +358,18 @@ class PeriodicAR(CoreForecaster):
                 "PeriodicAR does not support volatility='garch'. Use volatility='recent', or "
                 "GaussianARIMA(volatility='garch', seasonal_variance=period)."
             )
-        for name, value in (("bends", self.bends), ("robust", self.robust)):
-            if not isinstance(value, bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {value!r}.")
+        bends, robust = check_flag("bends", self.bends), check_flag("robust", self.robust)
         return PeriodicCore(
-            make_design(self.sp, self.cycles, self.regressor_lags, bool(self.bends)),
+            make_design(self.sp, self.cycles, self.regressor_lags, bends),
             None if self.penalty is None else check_number("penalty", self.penalty, 0.0),
             None if self.smoothing is None else check_number("smoothing", self.smoothing, 0.0, 1.0),
-            bool(self.robust),
+            robust,
             check_choice("volatility", self.volatility, ("constant", "recent")),
         )
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [
             {"sp": 2, "cycles": 1, "bends": True},
             {"sp": [2, 4], "cycles": 1, "regressor_lags": [0], "volatility": "recent"},

@@ -1,6 +1,9 @@
-"""sktime's `pretrain`: the first pass over a panel, of which only the sums are kept."""
+"""Learning from a panel ahead of a fit, for sktime's `pretrain`.
 
-from typing import Any
+This is the first pass of cross-learning alone. Only its sufficient statistics are kept.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +17,16 @@ from ..._engine.jobs import appended, categories_seen
 from ...exceptions import DataWarning, NotEnoughDataError
 
 
+class Pretraining(NamedTuple):
+    """What has been learned from all the panels so far."""
+
+    statistics: Tallies
+    categories: Categories  # The levels of the categorical regressors.
+    last_time: Any  # Of any value that was learned from.
+
+
 def is_later(time: Any, other: Any) -> bool:
-    """Whether a time begins after another ends; False if they are not of kinds that compare."""
+    """Return whether `time` begins after `other` ends; False if they cannot be compared."""
     if isinstance(time, pd.Period):
         time = time.start_time
     if isinstance(other, pd.Period):
@@ -28,30 +39,31 @@ def is_later(time: Any, other: Any) -> bool:
         return False
 
 
-def learned_from(
-    y: Any, X: Any, engine: Engine, earlier: Tallies | None
-) -> tuple[Tallies, Categories, Any]:
-    """Return the tallies of this panel and earlier ones, their categories, and their last time."""
+def learn_from_panel(y: Any, X: Any, engine: Engine, earlier: Tallies | None) -> Pretraining:
+    """Return what this panel teaches, added to the `earlier` statistics and the engine's levels."""
     table = Table(y, "y")
     if table.keys is None:
         raise TypeError(
             "pretrain requires Panel or Hierarchical data: an index of ids, then time. For a "
             "frame with a series in each column, pass y.unstack(); for one series, use fit."
         )
-    (panel, _, notes, tallies), causes = engine.learn(*engine.read(table, X))
-    if causes:
-        key, cause = panel.layout.series_index().tolist()[min(causes)], causes[min(causes)]
+    (panel, _, notes, statistics), failures = engine.learn(*engine.read(table, X))
+    if failures:
+        first = min(failures)
+        key, cause = panel.layout.series_index().tolist()[first], failures[first]
         if not engine.falls_back:
             raise ValueError(
                 f"Series {key!r}: {cause} With on_error='fallback', pretrain leaves it out."
             )
-        message = f"pretrain left out {len(causes)} of the series, first {key!r}: {cause}"
+        message = f"pretrain left out {len(failures)} of the series, first {key!r}: {cause}"
         notes = [*notes, (DataWarning, message)]
-    if tallies is None or not tallies.by_group:
+    if statistics is None or not statistics.by_group:
         raise NotEnoughDataError("No series of y has values to learn from; pass some that do.")
     warn_of(notes, stacklevel=4)
     categories = appended(engine.categories, categories_seen(panel.layout, panel.histories))
-    last = table.times[table.codes[~np.isnan(table.values).all(axis=1)].max()]
-    if is_later(engine.pretrained_until, last):
-        last = engine.pretrained_until
-    return Tallies.total([tallies] if earlier is None else [earlier, tallies]), categories, last
+    has_value = ~np.isnan(table.values).all(axis=1)
+    last_time = table.times[table.codes[has_value].max()]
+    if is_later(engine.pretrained_until, last_time):
+        last_time = engine.pretrained_until
+    total = Tallies.total([statistics] if earlier is None else [earlier, statistics])
+    return Pretraining(total, categories, last_time)

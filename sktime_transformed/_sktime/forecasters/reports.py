@@ -5,7 +5,7 @@ For a pool, parameters, likelihoods and latent residuals are those of its heavie
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -33,8 +33,49 @@ from ..._types import Array
 from ...theory import LomnickiResult, TransformedProcess, lomnicki_test
 
 
+class UnavailableError(AttributeError, ValueError):
+    """This fit lacks an attribute. `hasattr` needs an AttributeError, and callers a ValueError."""
+
+
+def _with_unavailable_error(getter: Callable[[Any], Any]) -> property:
+    """Return a property that raises the getter's ValueError as an `UnavailableError`."""
+
+    @wraps(getter)
+    def get(forecaster: Any) -> Any:
+        try:
+            return getter(forecaster)
+        except ValueError as error:
+            if isinstance(error, AttributeError):
+                raise
+            raise UnavailableError(*error.args) from error
+
+    return property(get)
+
+
+def guard_fitted_attributes(cls: type) -> None:
+    """Let `hasattr` answer False for a property such as `best_` that raises a ValueError."""
+    for name in dir(cls):
+        if name.endswith("_") and not name.startswith("_"):
+            getter = getattr(getattr(cls, name, None), "fget", None)
+            if getter is not None and not hasattr(getter, "__wrapped__"):  # Not yet guarded.
+                setattr(cls, name, _with_unavailable_error(getter))
+
+
+def _fitted_params_by_series(forecasters: pd.DataFrame, deep: bool) -> dict[str, Any]:
+    """Return the entries of sktime's `get_fitted_params` for a forecaster fitted per series."""
+    fitted: dict[str, Any] = {"forecasters": forecasters}
+    for row, cells in zip(forecasters.index, forecasters.to_numpy(), strict=True):
+        for column, forecaster in zip(forecasters.columns, cells, strict=True):
+            labels = (f"'{label}'" if isinstance(label, str) else label for label in (row, column))
+            key = "forecasters.loc[{},{}]".format(*labels)
+            fitted[key] = forecaster
+            if deep:
+                fitted |= {f"{key}__{k}": v for k, v in forecaster.get_fitted_params().items()}
+    return fitted
+
+
 class Reports:
-    """A part of `Forecaster`; it reads the fitted panel and changes nothing."""
+    """The methods of `Forecaster` that describe a fit, and leave it as it is."""
 
     _panel: Panel
     check_is_fitted: Callable[[str], None]
@@ -43,17 +84,17 @@ class Reports:
     if TYPE_CHECKING:
 
         def _single(self, what: str, needs_values: bool = True) -> Model: ...
-        def _only(self, number: int) -> Self: ...
+        def _series_forecaster(self, number: int) -> Self: ...
         def _forecasts(self, fh: Any, X: Any, method: str) -> Forecasts: ...
 
     def _by_series(self, name: str, value: Callable[[TransformedModel], Any]) -> Any:
-        """A number for one series, or a pd.Series of them for several."""
+        """Return `value` of the series' model, or for several series a pd.Series of those."""
         self.check_is_fitted(name)
-        values = [math.nan if m is None else value(m.principal) for m in self._panel.estimated]
-        layout = self._panel.layout
-        return (
-            values[0] if layout.is_single else pd.Series(values, layout.series_index(), name=name)
-        )
+        layout, models = self._panel.layout, self._panel.estimated
+        values = [math.nan if model is None else value(model.principal) for model in models]
+        if layout.is_single:
+            return values[0]
+        return pd.Series(values, layout.series_index(), name=name)
 
     @property
     def loglik_(self) -> Any:
@@ -91,7 +132,7 @@ class Reports:
         self.check_is_fitted("params_")
         layout = self._panel.layout
         rows: list[dict[str, float]] = [
-            {} if model is None else _parameters(model, layout.regressor_names)
+            {} if model is None else _estimates_by_name(model, layout.regressor_names)
             for model in self._panel.estimated
         ]
         if layout.is_single:
@@ -108,34 +149,39 @@ class Reports:
 
     @property
     def forecasters_(self) -> pd.DataFrame:
-        """As in sktime: a fitted forecaster for each instance (row) and variable (column)."""
+        """A fitted forecaster for each instance (row) and variable (column), as in sktime."""
         self.check_is_fitted("forecasters_")
         layout = self._panel.layout
         cells = np.empty(len(self._panel.models), object)
         for number in range(len(cells)):
-            cells[number] = self._only(number)
+            cells[number] = self._series_forecaster(number)
         index = ["forecasters"] if layout.keys is None else layout.keys
         return pd.DataFrame(cells.reshape(-1, len(layout.columns)), index, layout.columns)
 
-    def _components_fitted(self) -> dict[str, Any]:
-        """Fitted parameters that exist for a single series only."""
+    def _fitted_parts(self) -> dict[str, Any]:
+        """Return the entries that a subclass adds to `get_fitted_params` for a single series."""
         return {}
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
-        """The fitted attributes without their underscore, and each estimate by its own name."""
+        """Return the fitted attributes without their underscore, and each estimate by its name.
+
+        Several series also give sktime's "forecasters", and a key for each of them.
+        """
         self.check_is_fitted("get_fitted_params")
         names = ("params", "loglik", "nobs", "aic", "aicc", "bic", "sigma2", "failures")
         fitted = {name: getattr(self, f"{name}_") for name in names}
         fitted = dict(fitted["params"].items()) | fitted
-        if self._panel.layout.is_single and not self._panel.failures:
-            for name, part in self._components_fitted().items():
+        if not self._panel.layout.is_single:
+            return fitted | _fitted_params_by_series(self.forecasters_, deep)
+        if not self._panel.failures:
+            for name, part in self._fitted_parts().items():
                 fitted[name] = part
                 if deep and hasattr(part, "get_fitted_params"):
                     fitted |= {f"{name}__{k}": v for k, v in part.get_fitted_params().items()}
         return fitted
 
     def cov_params(self, kind: str | None = None) -> pd.DataFrame:
-        """The covariance of `params_`, from the information on all parameters together.
+        """Return the covariance of `params_`, from the information on all parameters together.
 
         Parameters
         ----------
@@ -143,26 +189,30 @@ class Reports:
             The inverse Hessian; the form that allows for a wrong distribution; or Li and
             McLeod's expected information, the default for non-Gaussian innovations.
         """
-        whole, names = self._single("cov_params"), self._panel.layout.regressor_names
-        model = whole.principal
+        full_model, names = self._single("cov_params"), self._panel.layout.regressor_names
+        model = full_model.principal
         values = inference.parameter_covariance(model, names, kind or inference.default_kind(model))
-        values = linalg.block_diag(
-            values, *(slope.error**2 for slope in shrunk_slopes(whole).values())
-        )
+        # Slopes that Auto estimated ahead of the members are taken as independent of the rest.
+        slope_variances = [slope.error**2 for slope in shrunk_slopes(full_model).values()]
+        values = linalg.block_diag(values, *slope_variances)
         return pd.DataFrame(values, self.params_.index, self.params_.index)
 
     def standard_errors(self, kind: str | None = None) -> pd.Series:
-        """The standard errors of `params_`; `kind` as in `cov_params`."""
+        """Return the standard errors of `params_`; `kind` as in `cov_params`."""
         covariance = self.cov_params(kind)
         return pd.Series(np.sqrt(np.diag(covariance)), covariance.index)
 
     def conf_int(self, alpha: float = 0.05, kind: str | None = None) -> pd.DataFrame:
-        """Wald intervals for `params_`, with coverage 1 - `alpha`."""
-        reach = -special.ndtri(check_levels("alpha", alpha)[0] / 2) * self.standard_errors(kind)
-        return pd.DataFrame({"lower": self.params_ - reach, "upper": self.params_ + reach})
+        """Return Wald intervals for `params_`, with coverage 1 - `alpha`."""
+        half_width = -special.ndtri(check_levels("alpha", alpha)[0] / 2) * self.standard_errors(
+            kind
+        )
+        return pd.DataFrame(
+            {"lower": self.params_ - half_width, "upper": self.params_ + half_width}
+        )
 
     def profile_likelihood(self, values: Any = None, name: str | None = None) -> pd.Series:
-        """The log-likelihood over `values` of a map parameter, maximised over all the others.
+        """Return the log-likelihood at `values` of a map parameter, maximised over the others.
 
         By default, of the map's first estimated parameter over its range.
         """
@@ -175,11 +225,11 @@ class Reports:
         return pd.Series(logliks, pd.Index(grid, name=name), name="loglik")
 
     def baseline_logliks(self) -> pd.Series:
-        """The fit's log-likelihood beside those without dependence and without the map."""
+        """Return the fit's log-likelihood beside those without dependence and without the map."""
         return pd.Series(inference.baseline_logliks(self._single("baseline_logliks").principal))
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
-        """A statsmodels `Summary`, with intervals of coverage 1 - `alpha`.
+        """Return a statsmodels `Summary`, with intervals of coverage 1 - `alpha`.
 
         A named model gives its estimates, standard errors of this `kind`, and checks.
         `AutoTransformedARIMA` says in plain words what it found, and for a panel in counts; its
@@ -206,43 +256,44 @@ class Reports:
 
     @property
     def _name(self) -> str:
+        """The name of the first series, for titles and labels."""
         name = self._panel.layout.columns[0]
         return "y" if name == 0 else str(name)
 
-    def _history(self, values: Array) -> pd.Series:
-        """Values that end with the series, on its whole index."""
+    def _on_series_index(self, values: Array) -> pd.Series:
+        """Return values that end with the series on its whole index, with NaN before they begin."""
         history, layout = self._panel.histories[0], self._panel.layout
         index = history.calendar.labels(np.arange(history.first, history.end + 1))
         padded = np.r_[np.full(len(index), np.nan), values][-len(index) :]
         return pd.Series(padded, index.rename(layout.index_names[-1]), name=self._name)
 
     def latent_residuals(self, *, random_state: Any = 0) -> pd.Series:
-        """Standardised one-step errors on the latent scale; NaN outside the likelihood.
+        """Return standardised one-step errors on the latent scale; NaN outside the likelihood.
 
         Where a value stands for an interval, the error is drawn from it with `random_state`.
         """
         model = self._single("latent_residuals").principal
-        return self._history(diagnostics.latent_residuals(model, random_state))
+        return self._on_series_index(diagnostics.latent_residuals(model, random_state))
 
     def pit(self, *, random_state: Any = 0) -> pd.Series:
-        """Each value's probability under its one-step forecast: uniform if the model is right.
+        """Return the probability integral transform of each value under its one-step forecast.
 
-        For a count, a value on a limit or a floor, or a censored one, it is drawn with
-        `random_state` from the range of probabilities that the value covers.
+        It is uniform if the model is right. For a count, a value on a limit or a floor, or a
+        censored one, it is drawn with `random_state` from the probabilities that the value covers.
         """
-        scores = diagnostics.one_step_scores(self._single("pit"), random_state)
-        return self._history(special.ndtr(scores))
+        normal_scores = diagnostics.one_step_scores(self._single("pit"), random_state)
+        return self._on_series_index(special.ndtr(normal_scores))
 
     def ljung_box(self, lags: int | None = None) -> diagnostics.Portmanteau:
-        """The Ljung-Box test of the latent residuals: (statistic, lags, df, pvalue)."""
+        """Return the Ljung-Box test of the latent residuals: (statistic, lags, df, pvalue)."""
         return diagnostics.ljung_box(self._single("ljung_box").principal, lags)
 
     def lomnicki_test(self) -> LomnickiResult:
-        """Lomnicki's normality test of the latent series, differenced and less its regression."""
+        """Return Lomnicki's normality test of the latent series, differenced and less X's part."""
         return lomnicki_test(diagnostics.stationary_latent(self._single("lomnicki_test").principal))
 
     def process(self) -> TransformedProcess:
-        """The fitted stationary process, for its autocovariances, spectrum and forecast errors.
+        """Return the fitted stationary process, for its autocovariances, spectrum and errors.
 
         Regressors are held at their means over the sample.
         """
@@ -262,17 +313,22 @@ class Reports:
     ) -> Any:
         """Draw a fan chart with the median and the mean; returns the matplotlib axes."""
         model = self._single("plot_forecast", needs_values=False)
-        history, observation = self._history(model.y), model.recorded_as
+        history, observation = self._on_series_index(model.y), model.recorded_as
         forecasts = self._forecasts(fh, X, "plot_forecast")
         levels = check_levels("coverage", coverage)
-        bands = {c: forecasts.quantiles([0.5 - c / 2, 0.5 + c / 2])[0].T for c in levels}
+        bands = {
+            level: forecasts.quantiles([0.5 - level / 2, 0.5 + level / 2])[0].T for level in levels
+        }
         (median, index), mean = forecasts.quantiles([0.5]), forecasts.means()[0]
         lines = {"median": median[:, 0]} | ({} if np.isinf(mean).any() else {"mean": mean[:, 0]})
         past = plottable(history.index), history.to_numpy()
         ax = fan_chart(past, plottable(index), bands, lines, self._name, ax, observation.counts)
-        marked = observation.is_censored(model.y, model.X), np.zeros(len(model.y), bool)
-        marked[1][set_aside(model)[0]] = True
-        marks = (self._history(np.where(rows, model.y, np.nan)).to_numpy() for rows in marked)
+        is_censored = observation.is_censored(model.y, model.X)
+        is_set_aside = np.isin(np.arange(len(model.y)), set_aside(model)[0])
+        marks = (
+            self._on_series_index(np.where(is_marked, model.y, np.nan)).to_numpy()
+            for is_marked in (is_censored, is_set_aside)
+        )
         return mark_observation(ax, observation, past[0], *marks)
 
     def plot_diagnostics(self) -> Any:
@@ -287,17 +343,14 @@ class Reports:
 
     def plot_profile(self, values: Any = None, name: str | None = None, ax: Any = None) -> Any:
         """Draw `profile_likelihood`, with the level that bounds a 95% confidence set."""
-        profile, model = (
-            self.profile_likelihood(values, name),
-            self._single("plot_profile").principal,
-        )
-        fit = value_of(model.map, profile.index.name), model.loglik
-        return profile_plot(
-            profile.index.name, profile.index.to_numpy(), profile.to_numpy(), fit, ax
-        )
+        profile = self.profile_likelihood(values, name)
+        model, grid = self._single("plot_profile").principal, profile.index
+        maximum = value_of(model.map, grid.name), model.loglik
+        return profile_plot(grid.name, grid.to_numpy(), profile.to_numpy(), maximum, ax)
 
 
-def _parameters(model: Model, regressor_names: list[str]) -> dict[str, float]:
+def _estimates_by_name(model: Model, regressor_names: list[str]) -> dict[str, float]:
+    """Return a model's estimates, with the slopes that Auto estimated ahead of its members."""
     estimates = model.principal.parameters(regressor_names)
     for name, slope in shrunk_slopes(model).items():
         estimates[f"X.{name}" if name in estimates else name] = slope.coef
@@ -305,4 +358,5 @@ def _parameters(model: Model, regressor_names: list[str]) -> dict[str, float]:
 
 
 def plottable(index: pd.Index) -> pd.Index:
+    """Return the index in a form that matplotlib can draw, which periods are not."""
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index

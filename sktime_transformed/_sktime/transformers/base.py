@@ -1,4 +1,8 @@
-"""The sktime transformer around a map."""
+"""The base class that makes a map an sktime transformer, and the transformer for any `Map`.
+
+The public methods are overridden to accept more containers than sktime does, to find each series'
+map by its label, and to work as a step of scikit-learn's pipelines.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -23,41 +27,51 @@ from ..._models.transformed import TransformedModel
 from ..._storage.state import Storable
 from ..._types import Array
 from ...exceptions import DataWarning, NotEnoughDataError
+from ..patches.sktime import mark_fitted
 
 # scikit-learn sets these before fit, which resets, and expects to find them afterwards.
 _SET_BY_SKLEARN = ("_parent_callback_ctx", "_sklearn_output_config")
+# A float has 16 digits, so latent values with this relative range differ in their last four only.
+_MIN_LATENT_RANGE = 1e-12
+# Data with a smaller relative range than this were nearly constant before the map.
+_MIN_DATA_RANGE = 1e-10
+# Whole numbers in text look like category codes if there are at most so many, each used so often.
+_MAX_CODES = 5
+_MIN_ROWS_PER_CODE = 4
 
 
 def _feature_names(X: Any) -> list[str]:
-    """As scikit-learn has them: the columns if they are text, and otherwise x0, x1, ..."""
+    """Return scikit-learn's names for the columns: their own if they are text, else x0, x1, ..."""
     names = list(column_labels(X)) if is_plain_pandas(X) else list(getattr(X, "columns", ()))
     if names and all(isinstance(name, str) for name in names):
         return names
-    return [f"x{j}" for j in range(len(names) or (*getattr(X, "shape", (1,)), 1)[1])]
+    shape: tuple[int, ...] = getattr(X, "shape", ())
+    n_columns = len(names) or (shape[1] if len(shape) > 1 else 1)
+    return [f"x{j}" for j in range(n_columns)]
 
 
-def _places(fitted: pd.Index, given: pd.Index, what: str) -> Array:
-    """Where each given label is among the fitted ones; wholly other labels go by their order."""
-    places = np.full(len(given), -1)
-    if fitted.nlevels == given.nlevels:
-        places = fitted.get_indexer(given)
-    if places.max() < 0 and len(given) == len(fitted):
-        return np.arange(len(given))
-    if places.min() < 0:
+def _match_labels(fitted: pd.Index, labels: pd.Index, what: str) -> Array:
+    """Return the position of each label among the fitted ones; if none is there, go by order."""
+    positions = np.full(len(labels), -1)
+    if fitted.nlevels == labels.nlevels:
+        positions = fitted.get_indexer(labels)
+    if positions.max() < 0 and len(labels) == len(fitted):
+        return np.arange(len(labels))
+    if positions.min() < 0:
         raise ValueError(
-            f"The {what} {given[int(np.argmin(places))]!r} was not given to fit, which had "
+            f"The {what} {labels[int(np.argmin(positions))]!r} was not given to fit, which had "
             f"{len(fitted)}, starting with {fitted[:5].tolist()}. Each has a map of its own."
         )
-    return places
+    return positions
 
 
 def _forward(map_: Map, values: Array) -> Array:
-    """The latent values, with a warning if they are too close together to tell the data apart."""
-    z, seen = checked_forward(map_, values), ~np.isnan(values)
+    """Return the latent values, with a warning if they are too close to tell the data apart."""
+    z, observed = checked_forward(map_, values), ~np.isnan(values)
     if (
-        seen.any()
-        and np.ptp(values[seen]) > 1e-10 * np.abs(values[seen]).max()
-        and np.ptp(z[seen]) < 1e-12 * np.abs(z[seen]).max()
+        observed.any()
+        and np.ptp(values[observed]) > _MIN_DATA_RANGE * np.abs(values[observed]).max()
+        and np.ptp(z[observed]) < _MIN_LATENT_RANGE * np.abs(z[observed]).max()
     ):
         warnings.warn(
             f"In these units, {map_label(map_)} leaves the latent values four digits or fewer. "
@@ -74,11 +88,12 @@ def _log_jacobian(map_: Map, values: Array) -> Array:
 
 
 def _refuse_category_codes(frame: pd.DataFrame, values: Array) -> None:
-    """sktime counts text as categorical, which a few repeated whole numbers may well be."""
+    """Raise an error for a column of text whose `values` are a few repeated whole numbers."""
     for (name, dtype), column in zip(frame.dtypes.items(), values.T, strict=True):
         if not pd.api.types.is_numeric_dtype(dtype):
             distinct = np.unique(column[~np.isnan(column)])
-            if len(distinct) <= min(5, len(column) / 4) and not (distinct % 1).any():
+            are_few = len(distinct) <= min(_MAX_CODES, len(column) / _MIN_ROWS_PER_CODE)
+            if are_few and not (distinct % 1).any():
                 raise InputTypeError(
                     f"Column {name!r} holds only the texts {distinct.astype(int).tolist()}, which "
                     "may be categorical codes. If they are numbers, convert with pd.to_numeric."
@@ -86,7 +101,10 @@ def _refuse_category_codes(frame: pd.DataFrame, values: Array) -> None:
 
 
 class BaseMapTransformer(Storable, BaseTransformer):
-    """Fitted alone, it estimates the map as if the values were independent and Gaussian."""
+    """A monotone map as an sktime transformer; a subclass supplies `_map`.
+
+    Fitted alone, it estimates the map as if the latent values were independent and Gaussian.
+    """
 
     _tags: ClassVar = {
         "authors": "sktime_transformed developers",
@@ -101,20 +119,27 @@ class BaseMapTransformer(Storable, BaseTransformer):
     }
 
     def _map(self) -> Map:
-        """The unfitted map, from arguments that are checked here."""
+        """Check the arguments, and return the unfitted map that they describe."""
         raise NotImplementedError
 
-    def _attributes(self, map_: Any) -> dict[str, Any]:
-        """The fitted attributes that this class adds, by name."""
+    def _fitted_attributes(self, map_: Any) -> dict[str, Any]:
+        """Return the fitted attributes that this class adds, by name."""
         return {}
 
     def _adopt(self, map_: Map, parameters: dict[str, float]) -> Self:
+        """Become the fitted transformer of a map with these estimates."""
         self._fitted_map, self.params_ = map_, pd.Series(parameters, dtype=float)
-        self.__dict__.update(self._attributes(map_))
-        self._is_vectorized, self._is_fitted = False, True
+        self.__dict__.update(self._fitted_attributes(map_))
+        mark_fitted(self)
         return self
 
+    @property
+    def _has_map_per_series(self) -> bool:
+        """Whether sktime has fitted a copy to each of several series, in `transformers_`."""
+        return "transformers_" in vars(self)
+
     def _adopt_model(self, model: TransformedModel, regressor_names: list[str]) -> Self:
+        """Become the fitted transformer of a fitted model's map."""
         return self._adopt(reported(model.map)[0], model.map_parameters(regressor_names))
 
     def _fit(self, X: pd.DataFrame, y: Any = None) -> Self:
@@ -136,7 +161,9 @@ class BaseMapTransformer(Storable, BaseTransformer):
         try:
             model = fit_model(map_, independent_core(map_), values, None)
         except NotEnoughDataError:
-            needed = len(start.free_parameters(values)) + (1 if is_standardising(map_) else 3)
+            # One more than the parameters, which may include the latent mean and variance.
+            n_latent_parameters = 0 if is_standardising(map_) else 2
+            needed = len(start.free_parameters(values)) + n_latent_parameters + 1
             raise NotEnoughDataError(
                 f"Estimating {map_label(map_)} needs at least {needed} observations, but the "
                 f"series has {len(values)}. Fix its parameters instead."
@@ -145,18 +172,23 @@ class BaseMapTransformer(Storable, BaseTransformer):
             warnings.warn(message, category, stacklevel=4)
         return self._adopt_model(model, [])
 
-    def _apply(self, function: Callable[[Map, Array], Array], X: pd.DataFrame) -> pd.DataFrame:
+    def _apply_to_column(
+        self, function: Callable[[Map, Array], Array], X: pd.DataFrame
+    ) -> pd.DataFrame:
         values = function(self._fitted_map, to_floats(X, "The series")[:, 0])
         return pd.DataFrame(values[:, None], X.index, X.columns)
 
     def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
-        return self._apply(_forward, X)
+        return self._apply_to_column(_forward, X)
 
     def _inverse_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
-        return self._apply(invert, X)
+        return self._apply_to_column(invert, X)
 
     def _through_sktime(self, method: Callable[..., Any], X: Any) -> Any:
-        """Call a method of sktime's on clean numbers; the order of the labels does not matter."""
+        """Return the result of an sktime method on `X` as floats, labelled as `X` is.
+
+        sktime refuses an unsorted index, so a single series is passed without its index.
+        """
         if not is_plain_pandas(X):
             return method(X)
         is_panel = isinstance(X.index, pd.MultiIndex)
@@ -182,21 +214,28 @@ class BaseMapTransformer(Storable, BaseTransformer):
         return self
 
     def transform(self, X: Any, y: Any = None) -> Any:
-        """The latent values; NaN passes through."""
+        """Return the latent values; NaN passes through."""
         self.check_is_fitted("transform")
-        return self._as_set_output(self._mapped(_forward, super().transform, X), X)
+        return self._in_requested_container(
+            self._apply_to_container(_forward, super().transform, X), X
+        )
 
     def inverse_transform(self, X: Any, y: Any = None) -> Any:
-        """The observed values; past the map's range, the edge of the support."""
+        """Return the observed values; past the map's range, the edge of the support."""
         self.check_is_fitted("inverse_transform")
-        return self._mapped(invert, super().inverse_transform, X)
+        return self._apply_to_container(invert, super().inverse_transform, X)
 
-    def _mapped(self, function: Callable[[Map, Array], Array], sktimes: Any, X: Any) -> Any:
+    def _apply_to_container(
+        self, function: Callable[[Map, Array], Array], sktime_method: Any, X: Any
+    ) -> Any:
+        """Return `function` of the map and the values; `sktime_method` does so for one series."""
         if is_plain_polars(X):
-            return value_by_value(lambda frame: self._mapped(function, sktimes, frame), X)
-        if self._is_vectorized and is_plain_pandas(X):
-            return self._by_series(function, X)
-        return self._through_sktime(sktimes, X)
+            return value_by_value(
+                lambda frame: self._apply_to_container(function, sktime_method, frame), X
+            )
+        if self._has_map_per_series and is_plain_pandas(X):
+            return self._apply_by_labels(function, X)
+        return self._through_sktime(sktime_method, X)
 
     def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
         """Keep the map, so that the latent values already handed on stay valid."""
@@ -204,30 +243,30 @@ class BaseMapTransformer(Storable, BaseTransformer):
         return self
 
     def log_jacobian(self, X: Any) -> Any:
-        """The log of the map's derivative at each value; their sum is the log-Jacobian."""
+        """Return the log of the map's derivative at each value; they sum to the log-Jacobian."""
         self.check_is_fitted("log_jacobian")
         if is_plain_polars(X):
             return value_by_value(self.log_jacobian, X)
-        return self._by_series(_log_jacobian, X)
+        return self._apply_by_labels(_log_jacobian, X)
 
-    def _by_series(self, function: Callable[[Map, Array], Array], X: Any) -> Any:
+    def _apply_by_labels(self, function: Callable[[Map, Array], Array], X: Any) -> Any:
         """Apply each series' own map, found by its labels; sktime would go by their order."""
         frame = pd.DataFrame(X)
         values = to_floats(frame, "The series")
-        cells = self.transformers_ if self._is_vectorized else pd.DataFrame([[self]])
-        owners, columns = (
-            np.zeros(len(values), int),
-            _places(cells.columns, frame.columns, "column"),
-        )
-        if len(cells) > 1:
+        # A row for each instance of a panel, and a column for each variable.
+        fitted = self.transformers_ if self._has_map_per_series else pd.DataFrame([[self]])
+        columns = _match_labels(fitted.columns, frame.columns, "column")
+        instances = np.zeros(len(values), int)
+        if len(fitted) > 1:
             if not isinstance(frame.index, pd.MultiIndex):
                 raise ValueError("fit was given a panel, so its index levels are needed here.")
-            owners, keys = frame.index.droplevel(-1).factorize()
-            owners = _places(cells.index, keys, "series")[owners]
-        transformers = cells.to_numpy()
-        for owner, rows in pd.Series(owners).groupby(owners).indices.items():
+            codes, keys = frame.index.droplevel(-1).factorize()
+            instances = _match_labels(fitted.index, keys, "series")[codes]
+        transformers = fitted.to_numpy()
+        for instance, rows in pd.Series(instances).groupby(instances).indices.items():
             for j, column in enumerate(columns):
-                values[rows, j] = function(transformers[owner, column]._fitted_map, values[rows, j])
+                map_ = transformers[instance, column]._fitted_map
+                values[rows, j] = function(map_, values[rows, j])
         if isinstance(X, pd.Series):
             return pd.Series(values[:, 0], X.index, name=X.name)
         if isinstance(X, pd.DataFrame):
@@ -242,23 +281,24 @@ class BaseMapTransformer(Storable, BaseTransformer):
         return self
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """As in scikit-learn: have `transform` return a "pandas" or a "polars" frame."""
+        """Have `transform` return a "pandas" or a "polars" frame, as in scikit-learn."""
         if transform is not None:
             kind = check_choice("transform", transform, ("default", "pandas", "polars"))
             self._sklearn_output_config = {"transform": kind}
         return self
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """As in scikit-learn: the names of the columns, which the map leaves as they are."""
+        """Return the names of the columns, which the map leaves as they are, for scikit-learn."""
         self.check_is_fitted("get_feature_names_out")
         fitted = vars(self).get("_input_names")
-        fitted = fitted or _feature_names(self.transformers_ if self._is_vectorized else None)
+        fitted = fitted or _feature_names(self.transformers_ if self._has_map_per_series else None)
         names = fitted if input_features is None else list(input_features)
         if len(names) != len(fitted) or (names != fitted and fitted[0] != "x0"):
             raise ValueError(f"input_features must be the columns given to fit, {fitted}.")
         return np.array(names, object)
 
-    def _as_set_output(self, result: Any, X: Any) -> Any:
+    def _in_requested_container(self, result: Any, X: Any) -> Any:
+        """Return the result of `transform` in the kind of frame that `set_output` asked for."""
         kind = vars(self).get("_sklearn_output_config", {}).get("transform", "default")
         if kind == "default":
             return result
@@ -313,16 +353,17 @@ class MapTransformer(BaseMapTransformer):
             raise TypeError(f"map must be an instance of a subclass of Map, not {self.map!r}.")
         return IdentityMap() if self.map is None else self.map
 
-    def _attributes(self, map_: Map) -> dict[str, Any]:
+    def _fitted_attributes(self, map_: Map) -> dict[str, Any]:
         return {"map_": map_}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [{}, {"map": InverseHyperbolicSineMap(free=True)}]
 
 
 def as_transformer(transformer: Any) -> BaseMapTransformer:
+    """Return a transformer of this package as it is, and wrap a bare `Map`; refuse all else."""
     if isinstance(transformer, Map):
         return MapTransformer(transformer)
     if not isinstance(transformer, BaseMapTransformer):

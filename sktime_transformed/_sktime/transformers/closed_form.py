@@ -1,47 +1,33 @@
 """The power, arcsinh and Johnson maps as sktime transformers."""
 
 import math
-from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from ..._limits import check_choice
 from ..._maps.arcsinh import InverseHyperbolicSineMap
 from ..._maps.johnson import FAMILIES, JohnsonMap
 from ..._maps.map import Map
 from ..._maps.power import BoxCoxMap, JohnDraperMap, YeoJohnsonMap
+from ..arguments import check_bounds, check_number
 from .base import BaseMapTransformer
 
+# Larger powers overflow on ordinary data: a million to this power is 1e300.
 _MAX_POWER = 50.0
+# Dividing the largest accepted value by a smaller scale would come close to overflow.
+_MIN_SCALE = 1e-100
 
 
-def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if not isinstance(value, Real) or not math.isfinite(value) or not low <= float(value) <= high:
-        limits = f" between {low:g} and {high:g}" if (low, high) != (-math.inf, math.inf) else ""
-        raise ValueError(f"{name} must be a finite number{limits}, not {value!r}.")
-    return float(value)
-
-
-def check_bounds(
-    bounds: Any, low: float = -math.inf, high: float = math.inf
-) -> tuple[float, float]:
-    if np.shape(bounds) != (2,):
-        raise ValueError(f"bounds must be (lower, upper), not {bounds!r}.")
-    lower, upper = (check_number("Each of the bounds", end, low, high) for end in bounds)
-    if not lower < upper:
-        raise ValueError(f"bounds must be (lower, upper) with lower < upper, not {bounds!r}.")
-    return lower, upper
-
-
-def _power(lmbda: Any, bounds: Any) -> tuple[float, tuple[float, float] | None]:
+def _check_power(lmbda: Any, bounds: Any) -> tuple[float, tuple[float, float] | None]:
+    """Return a fixed power and None, or else a starting power and the bounds of its estimate."""
     if lmbda is None:
         return 1.0, check_bounds(bounds, -_MAX_POWER, _MAX_POWER)
     return check_number("lmbda", lmbda, -_MAX_POWER, _MAX_POWER), None
 
 
-def _linear_above(value: Any, edge: float) -> float | None:
+def _check_linear_above(value: Any, edge: float) -> float | None:
+    """Return `linear_above`, if it is None or lies above the lower `edge` of the map's support."""
     if value is not None and check_number("linear_above", value) <= edge:
+        # Adding 0 prints -0.0 as 0.
         raise ValueError(
             f"linear_above must lie above the map's edge at {edge + 0:g}, not {value}."
         )
@@ -93,19 +79,22 @@ class BoxCox(BaseMapTransformer):
 
     def _map(self) -> Map:
         shift = None if self.shift == "auto" else check_number("shift, unless 'auto',", self.shift)
-        end = _linear_above(self.linear_above, -(shift or 0.0))
-        return BoxCoxMap(*_power(self.lmbda, self.bounds), shift=shift, linear_above=end)
+        linear_above = _check_linear_above(self.linear_above, -(shift or 0.0))
+        power, bounds = _check_power(self.lmbda, self.bounds)
+        return BoxCoxMap(power, bounds, shift=shift, linear_above=linear_above)
 
-    def _attributes(self, map_: BoxCoxMap) -> dict[str, Any]:
+    def _fitted_attributes(self, map_: BoxCoxMap) -> dict[str, Any]:
         return {"lmbda_": map_.lmbda, "shift_": map_.shift}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [{"shift": "auto"}, {"lmbda": 0.0, "shift": 10.0}]
 
 
 class _SignedPower(BaseMapTransformer):
+    """The shared arguments of the power maps that take values of either sign."""
+
     _map_class: type[JohnDraperMap]
 
     def __init__(
@@ -123,20 +112,19 @@ class _SignedPower(BaseMapTransformer):
         super().__init__()
 
     def _map(self) -> Map:
-        scale = (
-            None
-            if self.scale == "auto"
-            else check_number("scale, unless 'auto',", self.scale, 1e-100)
-        )
-        end = _linear_above(self.linear_above, -math.inf)
-        return self._map_class(*_power(self.lmbda, self.bounds), scale=scale, linear_above=end)
+        scale = None
+        if self.scale != "auto":
+            scale = check_number("scale, unless 'auto',", self.scale, _MIN_SCALE)
+        linear_above = _check_linear_above(self.linear_above, -math.inf)
+        power, bounds = _check_power(self.lmbda, self.bounds)
+        return self._map_class(power, bounds, scale=scale, linear_above=linear_above)
 
-    def _attributes(self, map_: JohnDraperMap) -> dict[str, Any]:
+    def _fitted_attributes(self, map_: JohnDraperMap) -> dict[str, Any]:
         return {"lmbda_": map_.lmbda, "scale_": map_.scale}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [{}, {"lmbda": 0.5, "scale": "auto"}]
 
 
@@ -237,12 +225,12 @@ class InverseHyperbolicSine(BaseMapTransformer):
         bounds = None if self.bounds is None else check_bounds(self.bounds, 0.0)
         return InverseHyperbolicSineMap(free=True, bounds=bounds, centre=centre)
 
-    def _attributes(self, map_: InverseHyperbolicSineMap) -> dict[str, Any]:
+    def _fitted_attributes(self, map_: InverseHyperbolicSineMap) -> dict[str, Any]:
         return {"lmbda_": map_.lmbda}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [{}, {"lmbda": 2.0}]
 
 
@@ -289,21 +277,20 @@ class Johnson(BaseMapTransformer):
 
     def _map(self) -> Map:
         family = check_choice("family", self.family, ("auto", *FAMILIES))
-        by_moments = (
-            check_choice("estimation", self.estimation, ("likelihood", "moments")) == "moments"
-        )
+        estimation = check_choice("estimation", self.estimation, ("likelihood", "moments"))
+        by_moments = estimation == "moments"
         if self.bounds is None:
             return JohnsonMap(family, by_moments)
         if family not in ("auto", "SB") or by_moments:
             raise ValueError("bounds go with family='SB' and estimation='likelihood' only.")
         return JohnsonMap("SB", bounds=check_bounds(self.bounds))
 
-    def _attributes(self, map_: JohnsonMap) -> dict[str, Any]:
+    def _fitted_attributes(self, map_: JohnsonMap) -> dict[str, Any]:
         return {
             f"{name}_": getattr(map_, name) for name in ("family", "gamma", "delta", "xi", "lmbda")
         }
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [{"family": "SU"}, {"family": "SB", "bounds": (-50.0, 50.0)}]

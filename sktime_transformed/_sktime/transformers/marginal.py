@@ -1,4 +1,4 @@
-"""Any marginal distribution as an sktime transformer."""
+"""The sktime transformer that maps values to their normal scores under a marginal distribution."""
 
 import math
 from typing import Any
@@ -10,8 +10,8 @@ from ..._maps.count_marginal import COUNT_FAMILIES, CountMarginalMap
 from ..._maps.map import Map
 from ..._maps.marginal import MarginalMap
 from ..._maps.scipy_families import find_distribution, frozen_parameters, shape_names, storable
+from ..arguments import check_bounds, check_number
 from .base import BaseMapTransformer
-from .closed_form import check_bounds, check_number
 
 
 class Marginal(BaseMapTransformer):
@@ -63,12 +63,18 @@ class Marginal(BaseMapTransformer):
         super().__init__()
 
     def _map(self) -> Map:
-        frozen = hasattr(self.distribution, "dist")
-        given = self.distribution.dist if frozen else self.distribution
-        if (title := getattr(given, "name", given)) in list(COUNT_FAMILIES):
-            return self._count_map(title)
-        family = find_distribution(given)
-        fixed: dict[str, float | None] = {**frozen_parameters(self.distribution)} if frozen else {}
+        is_frozen = hasattr(self.distribution, "dist")
+        unfrozen = self.distribution.dist if is_frozen else self.distribution
+        family_name = getattr(unfrozen, "name", unfrozen)
+        if family_name in list(COUNT_FAMILIES):  # A list, as bad input may be unhashable.
+            fixed = frozen_parameters(self.distribution) if is_frozen else {}
+            return self._count_map(family_name, fixed)
+        family = find_distribution(unfrozen)
+        fixed = frozen_parameters(self.distribution) if is_frozen else {}
+        return self._continuous_map(family, {**fixed})
+
+    def _continuous_map(self, family: Any, fixed: dict[str, float | None]) -> Map:
+        """Return the map of a scipy family; `fixed` holds a frozen distribution's parameters."""
         for name, value in (self.fixed or {}).items():
             check_choice("A key of fixed", name, (*shape_names(family), "loc", "scale"))
             fixed[name] = None if value is None else check_number(f"fixed[{name!r}]", value)
@@ -80,16 +86,16 @@ class Marginal(BaseMapTransformer):
             lower, upper = check_bounds(self.bounds)
             scale = (upper - lower) / (family.b - family.a)
             fixed |= {"loc": lower - scale * family.a, "scale": scale}
-        held = [fixed.get(name) for name in shape_names(family)]
-        bad_scale = fixed.get("scale") is not None and not (fixed["scale"] or 0) > 0
-        if bad_scale or (None not in held and np.isnan(family.support(*held)[0])):
+        shapes, fixed_scale = [fixed.get(name) for name in shape_names(family)], fixed.get("scale")
+        bad_scale = fixed_scale is not None and not fixed_scale > 0
+        # scipy gives a support of NaN for invalid shapes.
+        if bad_scale or (None not in shapes and np.isnan(family.support(*shapes)[0])):
             raise ValueError(f"{fixed} are not valid parameters of {family.name}.")
         regressors = check_choice("regressors", self.regressors, ("auto", "scale", "location"))
         return MarginalMap(storable(family), fixed, regressors)
 
-    def _count_map(self, name: str) -> Map:
-        frozen = hasattr(self.distribution, "dist")
-        fixed = frozen_parameters(self.distribution) if frozen else {}
+    def _count_map(self, name: str, fixed: dict[str, float]) -> Map:
+        """Return the map of a count family; `fixed` holds a frozen distribution's parameters."""
         if fixed.pop("loc", 0) or self.bounds is not None or self.regressors != "auto":
             raise ValueError(
                 f"Marginal({name!r}) takes no loc, bounds or regressors: counts start at 0, and X "
@@ -101,8 +107,8 @@ class Marginal(BaseMapTransformer):
             fixed.pop(key, None)
             if value is not None:
                 fixed[key] = check_number(f"fixed[{key!r}]", value)
-        whole = name != "binom" or fixed.get("n", 1) % 1 == 0
-        if not whole or min(fixed.values(), default=1) <= 0 or fixed.get("p", 0) >= 1:
+        fractional_trials = name == "binom" and fixed.get("n", 1) % 1 != 0
+        if fractional_trials or min(fixed.values(), default=1) <= 0 or fixed.get("p", 0) >= 1:
             raise ValueError(f"{fixed} are not valid parameters of {name}.")
         return CountMarginalMap(name, fixed)
 
@@ -114,7 +120,7 @@ class Marginal(BaseMapTransformer):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Settings for sktime's conformance tests."""
+        """Return arguments for sktime's conformance tests."""
         return [
             {"distribution": "norm"},
             {"distribution": "gamma", "fixed": {"loc": -10.0, "a": 20.0}},

@@ -1,8 +1,6 @@
-"""The transformer that a user would write to get a map that Auto chose.
+"""Rebuilds a member of Auto's pool as the public estimator that a user would write, for `best_`.
 
-From a core back to the forecaster that a user would write for it.
-
-The `TransformedARIMA` that a user would write to fit a pool's member to the series as given.
+This is the reverse of the estimators' `_map` and `_core`: it recovers their arguments.
 """
 
 from typing import Any
@@ -31,6 +29,7 @@ from .cores import CoreForecaster, GaussianARIMA, NonGaussianARIMA, PeriodicAR
 
 
 def transformer_for(map_: Map) -> BaseMapTransformer:
+    """Return an unfitted transformer with this map."""
     if isinstance(map_, InverseHyperbolicSineMap):
         lmbda = None if map_.free else map_.lmbda
         return InverseHyperbolicSine(lmbda, bounds=map_.bounds, centre=map_.centre)
@@ -43,24 +42,26 @@ def transformer_for(map_: Map) -> BaseMapTransformer:
 
 
 def _arima_arguments(structure: Structure) -> dict[str, Any]:
-    several = bool(structure.later_seasons)
+    has_several_seasons = bool(structure.later_seasons)
     return {
         "order": structure.order,
-        "seasonal_order": list(structure.seasons) if several else structure.seasonal_order,
+        "seasonal_order": list(structure.seasons)
+        if has_several_seasons
+        else structure.seasonal_order,
         "mean": None if structure.mean or structure.n_differences else False,
         "drift": structure.drift,
         "fourier": dict(structure.fourier) or None,
     }
 
 
-def _periodic(core: PeriodicCore) -> PeriodicAR:
+def _periodic_forecaster(core: PeriodicCore) -> PeriodicAR:
     design, period = core.design, core.design.period
     sp = [period, period * design.n_groups] if design.n_groups > 1 else period
-    usual = design.regressor_lags == make_design(sp, design.n_lags).regressor_lags
+    has_default_lags = design.regressor_lags == make_design(sp, design.n_lags).regressor_lags
     return PeriodicAR(
         sp,
         cycles=design.n_lags,
-        regressor_lags=None if usual else list(design.regressor_lags),
+        regressor_lags=None if has_default_lags else list(design.regressor_lags),
         bends=design.bends,
         penalty=core.penalty,
         smoothing=core.smoothing,
@@ -70,9 +71,9 @@ def _periodic(core: PeriodicCore) -> PeriodicAR:
 
 
 def forecaster_for(core: Core) -> CoreForecaster:
-    """An unfitted forecaster with this core."""
+    """Return an unfitted forecaster with this core."""
     if isinstance(core, PeriodicCore):
-        return _periodic(core)
+        return _periodic_forecaster(core)
     arguments = _arima_arguments(core.structure)
     arguments["volatility"] = core.volatility
     if isinstance(core, NonGaussianCore):
@@ -88,27 +89,35 @@ def forecaster_for(core: Core) -> CoreForecaster:
     return GaussianARIMA(likelihood="conditional" if core.conditional else "exact", **arguments)
 
 
-def _with_shut_times(arguments: dict[str, Any], kept: OpenPlaces) -> dict[str, Any]:
-    """A forecaster's seasonal arguments, for the series with its shut places put back."""
+def _with_full_periods(arguments: dict[str, Any], open_positions: OpenPlaces) -> dict[str, Any]:
+    """Return a forecaster's seasonal arguments, with the periods of the series as it was given.
 
-    def whole(period: float) -> int:
-        return int(kept.outer_period(period))
+    Auto drops the seasonal positions that are always closed, so a member may have a week of six.
+    """
+
+    def full_period(period: float) -> int:
+        return int(open_positions.outer_period(period))
 
     changed: dict[str, Any] = {}
     if orders := arguments.get("seasonal_order"):
-        seasons = [(*order[:3], whole(order[3])) for order in np.atleast_2d(orders).tolist()]
+        seasons = [(*order[:3], full_period(order[3])) for order in np.atleast_2d(orders).tolist()]
         changed["seasonal_order"] = seasons if isinstance(orders, list) else seasons[0]
     if fourier := arguments.get("fourier"):
-        changed["fourier"] = {kept.outer_period(period): k for period, k in fourier.items()}
+        changed["fourier"] = {
+            open_positions.outer_period(period): k for period, k in fourier.items()
+        }
     if period := arguments.get("seasonal_variance"):
-        changed["seasonal_variance"] = whole(period)
+        changed["seasonal_variance"] = full_period(period)
     if sp := arguments.get("sp"):
-        changed["sp"] = [*map(whole, sp)] if isinstance(sp, list) else whole(sp)
+        changed["sp"] = [*map(full_period, sp)] if isinstance(sp, list) else full_period(sp)
     return changed
 
 
-def _reads_intervals_if_asked(member: TransformedARIMA) -> bool:
-    """Gives up a recent scale, if that is all that keeps the member from counts and limits."""
+def _make_read_intervals(member: TransformedARIMA) -> bool:
+    """Return whether the member can be fitted to counts, limits and censored values.
+
+    If only volatility="recent" prevents that, the member is changed to a constant volatility.
+    """
     forecaster = member._forecaster().clone()
     if getattr(forecaster, "volatility", None) == "recent":
         forecaster.set_params(volatility="constant")
@@ -119,14 +128,18 @@ def _reads_intervals_if_asked(member: TransformedARIMA) -> bool:
     return True
 
 
-def for_the_series(member: TransformedARIMA, model: Model, censored: Any) -> TransformedARIMA:
-    """`member` with the arguments that let it take `model.y`, which Auto's steps changed."""
+def adapted_to_series(member: TransformedARIMA, model: Model, censored: Any) -> TransformedARIMA:
+    """Return `member`, changed so that it could be fitted to `model.y`, the series as given.
+
+    Inside Auto it saw an adjusted series, which may have had shorter periods and higher lowest
+    values, and it took all values as exact.
+    """
     lowest, observation = np.fmin.reduce(model.y), model.recorded_as
-    if (kept := step_of(model, OpenPlaces)) is not None:
+    if (open_positions := step_of(model, OpenPlaces)) is not None:
         forecaster = member._forecaster()
-        forecaster.set_params(**_with_shut_times(forecaster.get_params(), kept))
+        forecaster.set_params(**_with_full_periods(forecaster.get_params(), open_positions))
     if not observation.is_exact and (
-        lowest < observation.least or not _reads_intervals_if_asked(member)
+        lowest < observation.least or not _make_read_intervals(member)
     ):
         observation = EXACT
     transformer = member.transformer
