@@ -1,6 +1,8 @@
 """Reading, fitting and updating the series of a panel, one failure never stopping the others.
 
-A moving origin: the panel as it stands at the end of each of many windows of data.
+Series that learn from one another take two passes. The first gives each one's sufficient
+statistics, and the second fits each under the priors from their sum. Rolling forecast origins are a
+sequence of updates, one for each window of data.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -38,7 +40,7 @@ from .panel import KeptModel, Panel
 
 
 class Fitted(NamedTuple):
-    """A panel, and what there is to say of the call that made it."""
+    """A panel, with the warnings and failures of the call that made it."""
 
     panel: Panel
     notes: list[Note]
@@ -54,13 +56,15 @@ class Fitted(NamedTuple):
         }
 
 
-class Studied(NamedTuple):
+class FirstPass(NamedTuple):
     """A panel between the two passes: its jobs by the number of their series."""
 
     panel: Panel
     jobs: dict[int, Job]
     notes: list[Note]
-    tallies: Tallies | None  # Of these series; None if they do not learn from one another.
+    tallies: (
+        Tallies | None
+    )  # Their sufficient statistics; None if they do not learn from one another.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +76,7 @@ class Engine:
     takes_gaps: bool
     falls_back: bool  # Otherwise, the first failure is raised.
     workers: Workers
-    # Those of the regressors that the fitter has learned the effects of.
+    # The categories of regressors whose effects the fitter has learned.
     categories: Categories = field(default_factory=dict)
     pretrained_until: Any = None  # The latest time that the fitter has learned from, if known.
 
@@ -87,6 +91,7 @@ class Engine:
         return read_series(y, X, self.reading, calendars)
 
     def fit(self, layout: Layout, histories: list[History]) -> Fitted:
+        """Return the panel with a model fitted to each series, by both passes."""
         studied = self.study(*self._on_known_categories(layout, histories))
         return self.finish(studied, studied.tallies)
 
@@ -96,8 +101,8 @@ class Engine:
         histories: list[History],
         keys: list[Key] | None = None,
         earlier: Mapping[Key, KeptModel] | None = None,
-    ) -> Studied:
-        """The first pass. `keys` are the series' ids as text, if not those of the layout.
+    ) -> FirstPass:
+        """Make the first pass. `keys` are the series' ids as text, if not those of the layout.
 
         Given `earlier` models, nothing is learned anew, and the series that have one only filter.
         """
@@ -110,15 +115,17 @@ class Engine:
             jobs[number] = job_for(history, layout, key=key, model=model, kept=kept)
         panel = Panel(layout, histories, [None] * len(histories))
         if earlier is not None:
-            return Studied(panel, jobs, gaps.notes(), tallies=None)
-        return self._studied(panel, jobs, gaps.notes())
+            return FirstPass(panel, jobs, gaps.notes(), tallies=None)
+        return self._first_pass(panel, jobs, gaps.notes())
 
-    def finish(self, studied: Studied, tallies: Tallies | None) -> Fitted:
-        """The second pass. `tallies` are the studied ones, and those of any other parts."""
-        return self._work(replace(studied.panel, learned=tallies), studied.jobs, studied.notes)
+    def finish(self, first_pass: FirstPass, statistics: Tallies | None) -> Fitted:
+        """Make the second pass, given the sufficient statistics of these series and any others."""
+        return self._run_jobs(
+            replace(first_pass.panel, learned=statistics), first_pass.jobs, first_pass.notes
+        )
 
-    def learn(self, layout: Layout, histories: list[History]) -> tuple[Studied, dict[int, str]]:
-        """The first pass alone, and why any series with values had nothing to tell."""
+    def learn(self, layout: Layout, histories: list[History]) -> tuple[FirstPass, dict[int, str]]:
+        """Return the first pass alone, and the error of each series that could not take part."""
         studied, causes = self.study(*self._on_known_categories(layout, histories)), {}
         for number, job in studied.jobs.items():
             error = ValueError(job.fault) if job.fault else job.study
@@ -161,14 +168,18 @@ class Engine:
             n: job_for(histories[n], layout, key=self._key(panel.key_of, n), model=model, kept=kept)
             for n, (model, kept) in filtered.items()
         }
-        return self._work(replace(panel, layout=layout, histories=histories), jobs, notes)
+        return self._run_jobs(replace(panel, layout=layout, histories=histories), jobs, notes)
 
-    def or_fallback(
+    def results_or_fallback(
         self, forecasts: Forecasts, task: Task, blank: Callable[[Array], Any]
     ) -> tuple[list[Any], dict[int, ValueError]]:
-        """As `Forecasts.each`, but a series whose task fails falls back; also those errors."""
+        """Return each series' result, from a random walk where the task fails, and the errors."""
         results = forecasts.outcomes(task, blank)
-        errors = {n: result for n, result in enumerate(results) if isinstance(result, ValueError)}
+        errors = {
+            number: result
+            for number, result in enumerate(results)
+            if isinstance(result, ValueError)
+        }
         for number in errors:
             model = fallback(forecasts.panel.histories[number].y, self.fitter)
             steps = forecasts.steps_of(number)
@@ -181,33 +192,36 @@ class Engine:
     def _if_usable(
         self, old: KeptModel | None, layout: Layout, history: History
     ) -> KeptModel | None:
+        """Return the earlier model if it has this series' regressors and first dates, else None."""
         if old is None or not old.has_regressors_of(layout):
             return None
         return old if old.has_dates_of(self._gaps(layout).apply(history, old.history)) else None
 
     def _key(self, key_of: Callable[[int], Key], number: int) -> Key:
-        """Only a series that learns from others needs to know its group."""
+        """Return a series' ids if it can learn from others, as only then does its group matter."""
         return key_of(number) if self.reading.new_series else ()
 
     def _on_known_categories(
         self, layout: Layout, histories: list[History]
     ) -> tuple[Layout, list[History]]:
+        """Return the series with dummies that begin with the categories that were learned."""
         if not self.categories:
             return layout, histories
         categories = appended(self.categories, categories_seen(layout, histories))
         return with_categories(layout, histories, categories)
 
-    def _studied(self, panel: Panel, jobs: dict[int, Job], notes: list[Note]) -> Studied:
+    def _first_pass(self, panel: Panel, jobs: dict[int, Job], notes: list[Note]) -> FirstPass:
+        """Return the first pass, which has work to do only if the series learn from one another."""
         if not isinstance(self.fitter, Automatic) or not self.learns or panel.layout.is_single:
-            return Studied(panel, jobs, notes, tallies=None)
+            return FirstPass(panel, jobs, notes, tallies=None)
         studies = list(self.workers.map(partial(study_job, fitter=self.fitter), [*jobs.values()]))
         pairs = zip(jobs.items(), studies, strict=True)
         jobs = {number: job._replace(study=study) for (number, job), study in pairs}
         tallies = Tallies.total(study.tallies for study in studies if isinstance(study, Study))
-        return Studied(panel, jobs, notes, tallies)
+        return FirstPass(panel, jobs, notes, tallies)
 
-    def _work(self, panel: Panel, jobs: dict[int, Job], data_notes: list[Note]) -> Fitted:
-        """The panel with the models that these jobs give, by the number of their series."""
+    def _run_jobs(self, panel: Panel, jobs: dict[int, Job], data_notes: list[Note]) -> Fitted:
+        """Return the panel with the models that these jobs give, by the number of their series."""
         models, earlier = list(panel.models), dict(panel.failures)
         failures: dict[int, str] = {}
         notes: list[tuple[int, Note]] = []
@@ -237,6 +251,8 @@ class Engine:
 
 
 class Origin(NamedTuple):
+    """A forecast origin: the end of one window of data."""
+
     seen: Fitted  # Of all data so far, which may run past the window.
     ends: dict[int, int]  # Where the window ends, for each series that runs past it.
 
@@ -246,21 +262,21 @@ class Origin(NamedTuple):
         return self.seen.panel.rewound(self.ends)
 
 
-def _is_news(batch: Batch) -> list[bool]:
-    """For each series of the batch, whether it runs past the data so far."""
+def _extends_data(batch: Batch) -> list[bool]:
+    """Return for each series of the batch whether it runs past the data so far."""
     n_known = len(batch.old) - batch.n_added
     return [n >= n_known or new.end > batch.old[n].end for n, new in batch.new.items()]
 
 
 def looks_back(batch: Batch) -> bool:
-    """Unless it does, a window and an update with the same data come to the same."""
-    return not all(_is_news(batch))
+    """Return whether a series of the batch ends inside the data so far, unlike a plain update."""
+    return not all(_extends_data(batch))
 
 
 def origin_after(engine: Engine, panel: Panel, window: Any, X: Any, refit: bool) -> Origin:
-    """A window that ends inside the data so far brings no refit."""
+    """Return the origin at a window's end. One inside the data so far brings no refit."""
     batch = read_batch(panel.layout, panel.histories, window, X, refit, engine.reading)
-    if refit and not any(_is_news(batch)):
+    if refit and not any(_extends_data(batch)):
         return origin_after(engine, panel, window, X, refit=False)
     seen = engine.update(panel, batch, refit)
     histories = seen.panel.histories
@@ -270,7 +286,7 @@ def origin_after(engine: Engine, panel: Panel, window: Any, X: Any, refit: bool)
 def origins(
     engine: Engine, panel: Panel, windows: Iterable[Any], X: Any, refit: bool
 ) -> Iterator[Origin]:
-    """One for each window; an empty one stands for the end of the data so far."""
+    """Yield the origin of each window; an empty one stands for the end of the data so far."""
     for window in windows:
         origin = Origin(Fitted(panel, notes=[], failures={}), ends={})
         if len(window):

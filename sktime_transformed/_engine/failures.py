@@ -1,8 +1,7 @@
-"""Warnings travel as notes, so that each way in can raise them where its user will see them.
+"""What goes wrong in a panel: errors that name their series, the fallback, and warnings.
 
-Checks of the levels that are asked for, and warnings of results that are infinite.
-
-A series that fails: its error, the random walk in its place, and the warning of it.
+A warning travels as a `Note`, its category and message, so that each public function can raise it
+where its user will see it.
 """
 
 import warnings
@@ -23,9 +22,11 @@ from .._types import Array, Note
 from ..exceptions import FallbackWarning, NotEnoughDataError, SupportError, UndefinedMomentWarning
 from .jobs import Fitter
 
+UNSEEN = "A new series without observations: its forecast is a wide one, from its group."
+
 
 def one_of_each_kind(notes: list[tuple[int, Note]], layout: Layout) -> list[Note]:
-    """Of notes by the number of their series, the first of each category, with their count."""
+    """Return the first warning of each category with their count; each comes with its series."""
     counts = Counter(category for _, (category, _) in notes)
     firsts: list[Note] = []
     for number, (category, message) in notes:
@@ -38,12 +39,13 @@ def one_of_each_kind(notes: list[tuple[int, Note]], layout: Layout) -> list[Note
 
 
 def warn_of(notes: Iterable[Note], stacklevel: int) -> None:
-    """`stacklevel` counts from the caller."""
+    """Raise the warnings; `stacklevel` counts from the caller."""
     for category, message in notes:
         warnings.warn(message, category, stacklevel=stacklevel + 1)
 
 
 def check_levels(name: str, levels: Any) -> list[float]:
+    """Return the probabilities as a list, if they are distinct and between 0 and 1."""
     values = [float(level) for level in np.atleast_1d(levels)]
     if not values or not all(0 < v < 1 for v in values) or len(set(values)) < len(values):
         raise ValueError(
@@ -53,7 +55,7 @@ def check_levels(name: str, levels: Any) -> list[float]:
 
 
 def check_bounded(values: Any) -> Any:
-    """The quantiles or paths, with a warning if any is infinite."""
+    """Return the quantiles or paths, with a warning if any is infinite."""
     if np.isinf(np.asarray(values, float)).any():
         warnings.warn(
             "Some quantiles or paths of the forecast are infinite: the latent distribution "
@@ -75,16 +77,15 @@ def warn_undefined(moment: str, consequence: str) -> None:
     )
 
 
-UNSEEN = "A new series without observations: its forecast is a wide one, from its group."
-
-
 def naming_regressor(error: Exception, layout: Layout) -> Exception:
+    """Return the error with the user's name for the regressor that it is about, if any."""
     if isinstance(error, RegressorError):
         return ValueError(str(error).format(repr(layout.source_of(error.column))))
     return error
 
 
 def naming_series(error: Exception, layout: Layout, number: int) -> Exception:
+    """Return the error with the id of its series, if there are several."""
     if layout.is_single:
         return error
     kind = type(error) if isinstance(error, SupportError | NotEnoughDataError) else ValueError
@@ -97,7 +98,7 @@ def naming_series(error: Exception, layout: Layout, number: int) -> Exception:
 
 
 def fallback(y: Array, fitter: Fitter) -> Model | None:
-    """A random walk that keeps to the limits and whole numbers that were asked for."""
+    """Return a random walk that keeps to the fitter's limits and counts; None without values."""
     if np.isnan(y).all():
         return None
     observation = replace(getattr(fitter, "observation", EXACT), censored=False)
@@ -105,7 +106,7 @@ def fallback(y: Array, fitter: Fitter) -> Model | None:
 
 
 def fallback_note(causes: Mapping[int, str], keys: pd.Index, listed_in: str) -> Note:
-    """`causes` are by the number of the series, and `keys` name all series."""
+    """Return the warning of failed series; `causes` are by their place among all `keys`."""
     first = sorted(causes)[:5]
     return FallbackWarning, (
         f"{len(causes)} of {len(keys)} series could not be fitted and got a random walk, or NaN "

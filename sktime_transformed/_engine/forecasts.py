@@ -21,7 +21,7 @@ from .._limits import (
 from .._tuning.totals import PAST_DATES
 from .._types import Array, ArrayFunction, Note
 from .failures import check_bounded, warn_undefined
-from .future import Futures
+from .future import FutureRegressors
 from .jobs import in_batches, on_threads
 from .joint_paths import Grid, JointShocks, PanelErrors, PastErrors, past_errors
 from .outlook import Outlook
@@ -34,17 +34,19 @@ Task = Callable[[Outlook], Any]
 
 @dataclass(frozen=True)
 class Forecasts:
+    """A panel with the steps and regressors to forecast; each method gives one kind of summary."""
+
     panel: Panel
-    steps: list[Array]  # Those of each instance.
+    steps: list[Array]  # The steps to forecast, for each instance of the panel.
     X: Any
     threads: int = 1
 
     @cached_property
-    def _futures(self) -> Futures:
-        return Futures(self.panel, self.steps, self.X)
+    def _futures(self) -> FutureRegressors:
+        return FutureRegressors(self.panel, self.steps, self.X)
 
     def notes(self) -> list[Note]:
-        """What there is to say of X, and of the labels."""
+        """Return the warnings about the future regressors and the forecast's dates."""
         doubts = doubtful_labels(self.panel.layout, self.panel.histories, self.steps)
         return [*self._futures.notes(), *doubts]
 
@@ -57,10 +59,10 @@ class Forecasts:
     def outcomes(
         self, task: Task, blank: Callable[[Array], Any], in_order: bool = False
     ) -> list[Any]:
-        """The task's result for each series, or the ValueError that it met.
+        """Return the task's result for each series, or the ValueError that it raised.
 
         `blank` gives the result of a series without a model. With `in_order`, one thread works
-        through them all.
+        through them all, as a shared random generator needs.
         """
         outlooks = self._futures.outlooks
 
@@ -78,7 +80,7 @@ class Forecasts:
         return [*chain(*on_threads(lambda batch: [*map(outcome, batch)], batches, threads))]
 
     def each(self, task: Task, blank: Callable[[Array], Any], in_order: bool = False) -> list[Any]:
-        """As `outcomes`, but the first error is raised, naming its series."""
+        """Return the task's result for each series, or raise the first error, naming its series."""
         results, layout = self.outcomes(task, blank, in_order), self.panel.layout
         for number, error in enumerate(results):
             if isinstance(error, ValueError):
@@ -89,9 +91,9 @@ class Forecasts:
         return results
 
     def table(self, task: Task, width: int = 1, in_order: bool = False) -> tuple[Array, pd.Index]:
-        """The values of a task that gives each series `width` rows of steps, and their index."""
+        """Return the values of a task that gives each series `width` rows, and their index."""
         panel = self.panel
-        blocks = self.each(task, lambda own: np.full((width, len(own)), np.nan), in_order)
+        blocks = self.each(task, lambda steps: np.full((width, len(steps)), np.nan), in_order)
         values = arrange(panel.layout, [block.reshape(width, -1).T for block in blocks])
         if np.isnan(values).any():
             for number, (model, block) in enumerate(zip(panel.models, blocks, strict=True)):
@@ -133,17 +135,19 @@ class Forecasts:
         return _checked_variances(*table)
 
     def covariances(self) -> tuple[Array, pd.Index]:
-        reach = max(max(len(own), int(own[-1])) for own in self.steps)
+        reach = max(max(len(steps), int(steps[-1])) for steps in self.steps)
         check_count("With cov=True, the horizon", reach, 1, MAX_COVARIANCE_STEPS)
         return _checked_variances(*self.table(Outlook.covariance, len(self.steps[0])))
 
     def distributions(self) -> list[Distribution]:
-        return self.each(Outlook.distribution, lambda own: undefined(len(own)))
+        return self.each(Outlook.distribution, lambda steps: undefined(len(steps)))
 
     def paths(self, n_paths: int, random_state: Any, joint: bool = False) -> tuple[Array, pd.Index]:
         layout = self.panel.layout
         n_paths = check_count("n_paths", n_paths, 1, MAX_PATH_VALUES)
-        check_path_values(n_paths, len(layout.columns) * sum(int(own[-1]) for own in self.steps))
+        check_path_values(
+            n_paths, len(layout.columns) * sum(int(steps[-1]) for steps in self.steps)
+        )
         generator = np.random.default_rng(random_state)
 
         def task(outlook: Outlook) -> Array:
@@ -155,6 +159,7 @@ class Forecasts:
         return check_bounded(values), index
 
     def _joint_task(self, n_paths: int, generator: np.random.Generator) -> Task:
+        """Return a task that draws a series' paths with shocks correlated across the panel."""
         histories, pasts, futures = self.panel.histories, {}, {}
         finder = StampFinder(histories[0].calendar.labels(np.array([histories[0].end])))
         for number, (outlook, history) in enumerate(
@@ -169,9 +174,11 @@ class Forecasts:
         def read(outlook: Outlook) -> PastErrors:
             return past_errors(outlook.model, grid.places(pasts[id(outlook)]), with_means=False)
 
-        found = self.each(read, lambda _: PastErrors.unknown())
-        errors = dict(zip(map(id, self._futures.outlooks), found, strict=True))
-        shocks = JointShocks(PanelErrors.of(found), n_paths, seed=int(generator.integers(2**63)))
+        of_series = self.each(read, lambda _: PastErrors.unknown())
+        errors = dict(zip(map(id, self._futures.outlooks), of_series, strict=True))
+        shocks = JointShocks(
+            PanelErrors.of(of_series), n_paths, seed=int(generator.integers(2**63))
+        )
 
         def task(outlook: Outlook) -> Array:
             places = grid.places(futures[id(outlook)])
@@ -180,7 +187,7 @@ class Forecasts:
         return task
 
     def totals(self, levels: list[float]) -> Array:
-        """For each series, the mean of its sum over the steps, and then these quantiles."""
+        """Return for each series the mean of its sum over the steps, and then these quantiles."""
 
         def task(outlook: Outlook) -> Array:
             totals = outlook.quasi_paths().sum(axis=1)

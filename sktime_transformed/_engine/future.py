@@ -1,4 +1,4 @@
-"""Each series of a panel with its future regressors, and what to say of gaps and far values."""
+"""Joining each series of a panel with its future regressors, and warning of doubtful ones."""
 
 from collections import defaultdict
 from typing import Any
@@ -16,24 +16,24 @@ from .outlook import Outlook
 from .panel import Panel
 from .scenarios import scenarios_for
 
-_NAMED_DATES = 5
+_NAMED_DATES = 5  # A message lists this many dates, and counts the rest.
 
 
 def _needed_steps(steps: Array, models: list[Model | None]) -> Array:
-    """The steps whose regressors these models read."""
+    """Return the steps whose regressors these models read."""
     if any(model is not None and model.needs_every_step for model in models):
         return np.arange(1, steps[-1] + 1)
     return steps[steps > 0]
 
 
-def _dates(history: History, steps: Array) -> str:
+def _date_list(history: History, steps: Array) -> str:
     labels = history.calendar.labels(history.end + steps[:_NAMED_DATES])
     named = ", ".join(str(label).removesuffix(" 00:00:00") for label in labels)
     return named if len(steps) <= _NAMED_DATES else f"{named} and {len(steps) - _NAMED_DATES} more"
 
 
 def far_outside(past: Array, values: Array, steps: Array) -> Array:
-    """Which values lie further from their column's past range than that range is wide.
+    """Return which values lie further from their column's past range than that range is wide.
 
     The margin grows by a range for each length of the past, as a steady trend does. A column
     that never varied has no effect that could be carried too far.
@@ -43,7 +43,7 @@ def far_outside(past: Array, values: Array, steps: Array) -> Array:
     return (low < high) & ((values < low - margin) | (values > high + margin))
 
 
-class Futures:
+class FutureRegressors:
     """Reads X once for a panel, for `outlooks` and `notes`.
 
     A series has no outlook if it has no model, and an error if X does not serve it.
@@ -53,27 +53,30 @@ class Futures:
         self.layout: Layout = panel.layout
         self.outlooks: list[Outlook | ValueError | None] = []
         # By what is amiss and in which columns, the note of each series.
-        self._found: dict[tuple[Any, ...], list[tuple[int, Note]]] = defaultdict(list)
+        self._notes_by_kind: dict[tuple[Any, ...], list[tuple[int, Note]]] = defaultdict(list)
         self._regressors = None
-        if self.layout.regressors and any(own[-1] > 0 for own in steps):
+        if self.layout.regressors and any(of_instance[-1] > 0 for of_instance in steps):
             self._regressors = Regressors(X, self.layout, self.layout.keys, past=False)
         width = len(self.layout.columns)
-        for instance, own in enumerate(steps):
+        for instance, of_instance in enumerate(steps):
             span = slice(instance * width, (instance + 1) * width)
-            rows = self._rows(instance, panel.histories[span.start], own, panel.models[span])
+            rows = self._rows(
+                instance, panel.histories[span.start], of_instance, panel.models[span]
+            )
             for number in range(span.start, span.stop):
                 model, history = panel.models[number], panel.histories[number]
-                self.outlooks.append(self._outlook(number, model, history, own, rows))
+                self.outlooks.append(self._outlook(number, model, history, of_instance, rows))
 
     def notes(self) -> list[Note]:
         notes = [] if self._regressors is None else self._regressors.unseen_notes()
-        for alike in self._found.values():
+        for alike in self._notes_by_kind.values():
             notes += one_of_each_kind(alike, self.layout)
         return notes
 
     def _rows(
         self, instance: int, history: History, steps: Array, models: list[Model | None]
     ) -> Array | ValueError | None:
+        """Return an instance's regressors ahead, or why X lacks them; None if none are needed."""
         if self.layout.regressors is None or steps[-1] <= 0:
             return None
         rows = np.empty((steps[-1], 0))
@@ -93,6 +96,7 @@ class Futures:
         steps: Array,
         rows: Array | ValueError | None,
     ) -> Outlook | ValueError | None:
+        """Return a series' outlook, with scenarios for any gaps in its regressors."""
         if model is None:
             return None
         if model.X is None or rows is None:
@@ -109,8 +113,8 @@ class Futures:
         elif unknown.any():
             return ValueError(
                 f"The columns {self._sources(unknown)} of X are missing, or hold an unknown "
-                f"category, at {_dates(history, needed[unknown.any(axis=1)])}. A series without "
-                "observations has no past to fill them from; give their values."
+                f"category, at {_date_list(history, needed[unknown.any(axis=1)])}. A series "
+                "without observations has no past to fill them from; give their values."
             )
         if unknown.any():
             self._note_gaps(number, history, unknown, needed)
@@ -125,7 +129,7 @@ class Futures:
         return is_unlearned
 
     def _sources(self, cells: Array) -> list[Any]:
-        """The user's columns that have any of these cells."""
+        """Return the names of the user's columns that have any of these cells."""
         columns = np.flatnonzero(cells.any(axis=0)).tolist()
         return [*dict.fromkeys(map(self.layout.source_of, columns))]
 
@@ -133,10 +137,10 @@ class Futures:
         names = self._sources(unknown)
         message = (
             f"X is missing or NaN in the columns {names} at "
-            f"{_dates(history, steps[unknown.any(axis=1)])}. The forecast there allows for any "
-            "value that their past makes likely, and so is wider; fill X to narrow it."
+            f"{_date_list(history, steps[unknown.any(axis=1)])}. The forecast there allows for "
+            "any value that their past makes likely, and so is wider; fill X to narrow it."
         )
-        self._found["gaps", *names].append((number, (DataWarning, message)))
+        self._notes_by_kind["gaps", *names].append((number, (DataWarning, message)))
 
     def _note_far_values(self, number: int, history: History, values: Array, steps: Array) -> None:
         assert history.X is not None
@@ -153,8 +157,8 @@ class Futures:
             row = int(np.argmax(far[:, column]))
             message = (
                 f"Column {name!r} of X is {values[row, column]:g} at "
-                f"{_dates(history, steps[[row]])}, far outside its past values, which run from "
-                f"{past[:, column].min():g} to {past[:, column].max():g}. Nothing shows its "
-                "effect there, so the forecast may be far off. Check the value and its unit."
+                f"{_date_list(history, steps[[row]])}, far outside its past values, which run "
+                f"from {past[:, column].min():g} to {past[:, column].max():g}. Nothing shows "
+                "its effect there, so the forecast may be far off. Check the value and its unit."
             )
-            self._found["far", name].append((number, (DataWarning, message)))
+            self._notes_by_kind["far", name].append((number, (DataWarning, message)))

@@ -1,8 +1,7 @@
-"""Where batches of series run: here, on threads, or on one of sktime's backends.
+"""The work on each series as a *job* of plain arrays, and the workers that run such jobs.
 
-The work on one series, as plain arrays that any thread or process can take.
-
-What series must have in common to learn from one another: ids as text, and the same dummies.
+Jobs run in batches: here, on threads, or on one of sktime's backends. If their series learn from
+one another, they first get the same dummies for the categories of their regressors.
 """
 
 import math
@@ -32,22 +31,29 @@ from ..exceptions import NotEnoughDataError
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
+_MOST_THREADS = 1024  # More are surely a mistake.
+# A few batches for each worker even out the load, and small ones keep a failure cheap.
+_BATCHES_PER_WORKER, _LARGEST_BATCH = 4, 250
+_BACKEND_WORKERS = 16  # A guess, since a backend does not tell how many it has.
+_BATCHES_PER_UPDATE = 32  # A backend returns all at once, so a progress bar needs several calls.
+
 
 def count_threads(n_jobs: int | None) -> int:
-    n_jobs = check_count("n_jobs", 1 if n_jobs is None else n_jobs, -1024, 1024)
+    """Return the number of threads that `n_jobs` means; -1 is one for each core."""
+    n_jobs = check_count("n_jobs", 1 if n_jobs is None else n_jobs, -_MOST_THREADS, _MOST_THREADS)
     if not n_jobs:
         raise ValueError("n_jobs must be a number of threads, or -1 for all cores; not 0.")
     return n_jobs if n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + n_jobs)
 
 
 def in_batches(items: Sequence[Any], workers: int) -> list[Sequence[Any]]:
-    """A few batches for each worker even out the load; the cap keeps failures cheap."""
-    size = min(math.ceil(len(items) / (4 * workers)), 250) or 1
+    """Return the items in consecutive batches, a few for each worker."""
+    size = min(math.ceil(len(items) / (_BATCHES_PER_WORKER * workers)), _LARGEST_BATCH) or 1
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
 def on_threads(work: Callable[[Any], Any], batches: list[Any], threads: int) -> Iterator[Any]:
-    """The result of each batch, in order."""
+    """Yield the result of the work on each batch, in order."""
     if threads == 1 or len(batches) == 1:
         yield from map(work, batches)
         return
@@ -70,7 +76,7 @@ def _run_batch(work: Callable[[Any], Any], batch: Sequence[Any]) -> list[Any]:
 
 @dataclass(frozen=True, kw_only=True)
 class Workers:
-    """A `backend` of sktime's overrides the threads."""
+    """Where jobs run: on threads, unless a `backend` of sktime's is named."""
 
     threads: int
     progress: bool
@@ -84,7 +90,7 @@ class Workers:
     def map(
         self, work: Callable[[_Item], _Result], items: Sequence[_Item]
     ) -> Iterator[_Result | Exception]:
-        """One pass over the series: in order, each one's result or the error that it raised."""
+        """Yield in order each item's result, or the error that it raised."""
         if len(items) <= 1:
             yield from _run_batch(work, items)
             return
@@ -96,15 +102,15 @@ class Workers:
                 yield from results
 
     def _batches(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[list[Any]]:
-        batches = in_batches(items, 16 if self.backend else self.threads)
+        batches = in_batches(items, _BACKEND_WORKERS if self.backend else self.threads)
         if not self.backend:
             yield from on_threads(partial(_run_batch, work), batches, self.threads)
             return
         from sktime.utils.parallel import parallelize
 
-        wave = 32 if self.progress else len(batches)
-        for first in range(0, len(batches), wave):
-            chosen = [_Opaque(batch) for batch in batches[first : first + wave]]
+        per_call = _BATCHES_PER_UPDATE if self.progress else len(batches)
+        for first in range(0, len(batches), per_call):
+            chosen = [_Opaque(batch) for batch in batches[first : first + per_call]]
             yield from parallelize(
                 _run_opaque, chosen, {"work": _Opaque(work)}, self.backend, self.backend_params
             )
@@ -151,14 +157,17 @@ def job_for(
 
 
 def study_job(job: Job, fitter: Automatic) -> Study | None:
-    """A series with a fault, or without observations, has nothing to tell; a total nothing new."""
+    """Return a series' first pass; None for one with bad data or no values, and for a total."""
     if job.fault is not None or np.isnan(job.y[0]) or TOTAL in job.context.key:
         return None
     return fitter.study(job.y, job.X, job.context)
 
 
 def run_job(job: Job, fitter: Fitter) -> Model:
-    """If the job was studied, the fitter has learned the tallies that it had a part in."""
+    """Return a series' model: filtered if it has one that can go on, and else fitted.
+
+    After a first pass, the fitter holds the sufficient statistics that this series had a part in.
+    """
     if job.fault is not None:
         raise ValueError(job.fault)
     if job.model is not None:
@@ -177,21 +186,21 @@ def run_job(job: Job, fitter: Fitter) -> Model:
 
 
 def categories_seen(layout: Layout, histories: list[History]) -> Categories:
-    """Without an observation, a layout's only category is a stand-in."""
-    return (layout.categories or {}) if any(own.has_values for own in histories) else {}
+    """Return the regressors' categories; none without observations, as they are then stand-ins."""
+    return (layout.categories or {}) if any(history.has_values for history in histories) else {}
 
 
-def all_categories(*parts: Categories) -> Categories:
-    """In order, and so the same however the series are split into parts."""
-    found: dict[object, set[str]] = {}
+def union_of_categories(*parts: Categories) -> Categories:
+    """Return all categories sorted, and so the same however the series are split into parts."""
+    union: dict[object, set[str]] = {}
     for part in parts:
         for name, levels in part.items():
-            found.setdefault(name, set()).update(levels)
-    return {name: sorted(levels) for name, levels in found.items()}
+            union.setdefault(name, set()).update(levels)
+    return {name: sorted(levels) for name, levels in union.items()}
 
 
 def appended(known: Categories, seen: Categories) -> Categories:
-    """The known ones stay in front, as learned effects are measured against the first."""
+    """Return the known categories and then the new, as effects are measured against the first."""
     return {
         name: check_categories(name, [*dict.fromkeys([*known.get(name, ()), *seen.get(name, ())])])
         for name in known | seen
@@ -201,9 +210,11 @@ def appended(known: Categories, seen: Categories) -> Categories:
 def with_categories(
     layout: Layout, histories: list[History], categories: Categories
 ) -> tuple[Layout, list[History]]:
-    """The series with dummies for these categories, which include their own."""
-    own = {name: categories.get(name, levels) for name, levels in (layout.categories or {}).items()}
-    if not own or own == layout.categories:
+    """Return the series with dummies for these categories, which include their own."""
+    wanted = {
+        name: categories.get(name, levels) for name, levels in (layout.categories or {}).items()
+    }
+    if not wanted or wanted == layout.categories:
         return layout, histories
-    wider = replace(layout, categories=own)
+    wider = replace(layout, categories=wanted)
     return wider, [recoded(history, layout, wider) for history in histories]

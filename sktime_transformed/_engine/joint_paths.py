@@ -1,6 +1,4 @@
-"""A series' latest one-step errors, by date.
-
-Shocks that move together across series, and across dates, as their past errors did.
+"""Future shocks, or innovations, that move together across series as their past errors did.
 
 Let e(t) be the normal scores of a series' past errors, and g one white noise that all series
 share. The series' shock at the date d is
@@ -28,15 +26,20 @@ from .._tuning.totals import HALF_LIFE, LARGEST_SCORE, PAST_DATES, PRIOR_ERRORS
 from .._types import Array
 from .outlook import Outlook
 
-_FAR = 8.0
-_NODES, _GOLDEN = np.arange(-4.0, 4.0, 2 / 3)[:, None], (5**0.5 - 1) / 2
+_FAR = 8.0  # Past this normal score, a probability can hardly be told from 1.
+_POINT_WIDTH = 1e-3  # A narrower range of normal scores counts as a point.
+_NODES = np.arange(-4.0, 4.0, 2 / 3)[:, None]  # The normal scores over which a mean is taken.
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly over the unit interval.
+# Blocks of this many dates are independent, which keeps the cost linear in the horizon. The first
+# reaches back, for series that end a little early.
+_BLOCK, _BEFORE = 256, 32
 
 
 class PastErrors(NamedTuple):
-    """Each has an entry for every age, from 0 at the end of the panel to `PAST_DATES` - 1.
+    """A series' latest one-step errors by *age*, which counts back from 0 at the panel's end.
 
     A value shows the normal score z of its error; a count or a bound only a range of them, and a
-    gap nothing. `scores` is E(z | value), and `shown` is 1 - Var(z | value).
+    gap nothing. `scores` is E(z given the value), and `shown` is 1 - Var(z given the value).
     """
 
     scores: Array
@@ -49,8 +52,8 @@ class PastErrors(NamedTuple):
         return cls(*np.zeros((2, PAST_DATES)), *np.full((2, PAST_DATES), np.nan))
 
 
-def heaviest_alone(model: Model) -> Model:
-    """With its heaviest member in the place of a pool, or itself if it has no pool.
+def with_heaviest_member(model: Model) -> Model:
+    """Return the model with its pool's heaviest member in the place of the pool, if any.
 
     The errors of the two are nearly the same, but a pool would build each of its members.
     """
@@ -60,17 +63,18 @@ def heaviest_alone(model: Model) -> Model:
 
 
 def _truncated_moments(lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The mean and the variance of a standard normal variable between these bounds."""
+    """Return the mean and the variance of a standard normal variable between these bounds."""
     lower, upper = np.clip(lower, -_FAR, _FAR), np.clip(upper, -_FAR, _FAR)
     log_mass = log_normal_mass(lower, upper)
     at_lower, at_upper = (np.exp(log_normal_density(end) - log_mass) for end in (lower, upper))
     mean = at_lower - at_upper
     variance = 1 + lower * at_lower - upper * at_upper - mean**2
-    is_point = upper - lower < 1e-3
+    is_point = upper - lower < _POINT_WIDTH
     return np.where(is_point, upper, mean), np.where(is_point, 0.0, np.clip(variance, 0, 1))
 
 
-def _scores(distribution: Distribution, y: Array, is_censored: Array) -> tuple[Array, Array]:
+def _normal_scores(distribution: Distribution, y: Array, is_censored: Array) -> tuple[Array, Array]:
+    """Return the `scores` and `shown` of `PastErrors`, from the one-step distributions."""
     upper = distribution.score(y)
     if distribution.measure == "continuous" and not is_censored.any():
         mean, variance = np.clip(upper, -_FAR, _FAR), np.zeros(len(y))
@@ -83,7 +87,7 @@ def _scores(distribution: Distribution, y: Array, is_censored: Array) -> tuple[A
 
 
 def _quick_means(distribution: Distribution, y: Array) -> Array:
-    """By the trapezoid rule over normal scores, which is all but exact for smooth quantiles.
+    """Return the means by the trapezoid rule over normal scores, all but exact if smooth.
 
     Its nodes shift from date to date and from series to series, so for counts it is unbiased.
     """
@@ -100,18 +104,15 @@ def past_errors(model: Model, places: Array, with_means: bool) -> PastErrors:
         return errors
     is_censored = model.principal.observation.is_censored(model.y, model.X)[rows]
     with np.errstate(all="ignore"):
-        distribution = heaviest_alone(model).in_sample(rows)
-        errors.scores[ages], errors.shown[ages] = _scores(distribution, model.y[rows], is_censored)
+        distribution = with_heaviest_member(model).in_sample(rows)
+        errors.scores[ages], errors.shown[ages] = _normal_scores(
+            distribution, model.y[rows], is_censored
+        )
         if with_means:
             means = _quick_means(distribution, model.y[rows])
             errors.means[ages] = np.where(np.isfinite(means), means, np.nan)
             errors.errors[ages] = model.y[rows] - errors.means[ages]
     return errors
-
-
-# Blocks of this many dates are independent, which keeps the cost linear in the horizon. The first
-# reaches back, for series that end a little early.
-_BLOCK, _BEFORE = 256, 32
 
 
 class Grid(NamedTuple):
@@ -146,8 +147,8 @@ class PanelErrors(NamedTuple):
     @classmethod
     def of(cls, series: Iterable[PastErrors]) -> "PanelErrors":
         sums = np.zeros((4, PAST_DATES))
-        for own in series:
-            sums += own.scores, own.scores**2, own.shown, own.shown**2
+        for errors in series:
+            sums += errors.scores, errors.scores**2, errors.shown, errors.shown**2
         return cls(*sums)
 
     def plus(self, other: "PanelErrors") -> "PanelErrors":
@@ -155,7 +156,7 @@ class PanelErrors(NamedTuple):
 
 
 class JointShocks:
-    """Scores for `n_paths` paths of any series of a panel. Equal seeds give equal common noise."""
+    """Draws correlated shocks for any series of a panel. Equal seeds give equal common noise."""
 
     def __init__(self, panel: PanelErrors, n_paths: int, seed: int) -> None:
         check_path_values(n_paths, PAST_DATES)
@@ -168,12 +169,13 @@ class JointShocks:
         self.mean_correlation = float(np.clip(products / pairs, 0, 1)) if pairs > 1e-6 else 0.0
         self._noise: dict[int, Array] = {}
 
-    def _completed(self, errors: PastErrors) -> tuple[Array, float]:
-        """The weighted scores, and the variance that is the series' alone; together they give 1.
+    def _loadings(self, errors: PastErrors) -> tuple[Array, float]:
+        """Return a series' loadings on the common noise, and the variance that is its alone.
 
-        What a gap or a count hides of a score is taken to follow f, the standardised sum of the
-        other series' scores, with the slope b that the rest shows. So a new series, or one of
-        small counts, is not thought independent for lack of evidence.
+        The two make a variance of 1. What a gap or a count hides of a normal score is taken to
+        follow a common factor, the standardised sum of the other series' scores, with the slope
+        that the rest shows. So a new series, or one of small counts, is not thought independent
+        for lack of evidence.
         """
         weights, correlation = self.weights, self.mean_correlation
         if not weights.any():
@@ -182,35 +184,38 @@ class JointShocks:
         others[others < 1e-6] = 0.0
         spreads = np.sqrt(others * (1 + correlation * np.maximum(others - 1, 0)))
         units = np.divide(1.0, spreads, out=np.zeros(PAST_DATES), where=others > 0)
-        f = (self.panel.scores - errors.scores) * units
-        size = np.sqrt(weights @ f**2 / weights.sum()) or 1.0
-        f, usual = f / size, correlation * weights @ (others * units) / weights.sum() / size
-        slope = (weights @ (errors.scores * f) + PRIOR_ERRORS * usual) / (
-            weights @ (errors.shown * f**2) + PRIOR_ERRORS
+        factor = (self.panel.scores - errors.scores) * units
+        size = np.sqrt(weights @ factor**2 / weights.sum()) or 1.0
+        factor, prior_slope = (
+            factor / size,
+            correlation * weights @ (others * units) / weights.sum() / size,
+        )
+        slope = (weights @ (errors.scores * factor) + PRIOR_ERRORS * prior_slope) / (
+            weights @ (errors.shown * factor**2) + PRIOR_ERRORS
         )
         slope, hidden = np.clip(slope, -1, 1), 1 - errors.shown
-        scores = np.sqrt(weights) * (errors.scores + hidden * slope * f)
+        scores = np.sqrt(weights) * (errors.scores + hidden * slope * factor)
         # The 1 is for a date that is yet to come: few errors must not make a correlation perfect.
         alone = 1 + weights @ (hidden * np.maximum(1 - slope**2 * (1 + errors.shown), 0))
         total = scores @ scores + alone
         return scores / np.sqrt(total), alone / total
 
     def _common(self, block: int, first: int, count: int) -> Array:
-        """Rows of the block's noise, a column a path; more are drawn when they are first needed."""
+        """Return rows of a block's common noise, a column a path, drawn when first needed."""
         noise = self._noise.get(block)
         if noise is None or len(noise) < first + count:
             generator = np.random.default_rng([self.seed, abs(block), block < 0])
             noise = self._noise[block] = generator.standard_normal((first + count, self.n_paths))
         return noise[first : first + count]
 
-    def _shocks(self, errors: PastErrors, places: Array, own: Array) -> Array:
-        """A row for each of these ascending places, from as many rows of the series' own noise."""
-        scores, alone = self._completed(errors)
+    def _shocks(self, errors: PastErrors, places: Array, noise: Array) -> Array:
+        """Return a row of shocks for each ascending place, from common and individual noise."""
+        scores, alone = self._loadings(errors)
         if not scores.any():
-            return own
+            return noise
         scores = scores[: np.flatnonzero(scores)[-1] + 1]
         blocks, offsets = np.divmod(places + _BEFORE, _BLOCK)
-        shocks = np.empty(own.shape)
+        shocks = np.empty(noise.shape)
         for block in dict.fromkeys(blocks.tolist()):
             rows = np.flatnonzero(blocks == block)
             first = int(offsets[rows[0]])
@@ -220,13 +225,13 @@ class JointShocks:
             root = np.linalg.cholesky(loadings @ loadings.T + alone * np.eye(len(rows)))
             whitening = np.linalg.inv(root)
             common = self._common(block, first, loadings.shape[1])
-            shocks[rows] = whitening @ loadings @ common + np.sqrt(alone) * whitening @ own[rows]
+            shocks[rows] = whitening @ loadings @ common + np.sqrt(alone) * whitening @ noise[rows]
         return shocks
 
     def scores(
         self, outlook: Outlook, errors: PastErrors, places: Array, generator: np.random.Generator
     ) -> Array:
-        """For `outlook.paths`; `places` are those of every step from 1 to the outlook's last."""
+        """Return the normal scores for `outlook.paths`; `places` are of all steps from 1 on."""
         scores = generator.standard_normal((outlook.n_scores, self.n_paths))
         columns, steps = np.unique(outlook.model.shock_columns(len(places)), return_index=True)
         columns, steps = columns[np.argsort(steps)], np.sort(steps)

@@ -1,6 +1,7 @@
-"""One series over its horizon. Where X has gaps, it is a mixture over what X may be there.
+"""The forecast of one series over its horizon, and its summaries.
 
-A forecast as the numbers of a table: a row each for the median, the mean and the quantiles.
+*Summaries* are an array with a column for each step, and a row each for the median, the mean and
+then the other quantiles.
 """
 
 from collections.abc import Iterator
@@ -19,21 +20,26 @@ from .._models.point import point_forecast, point_of
 from .._types import Array, ArrayFunction
 from .scenarios import Scenarios
 
+MEAN = 1  # The row of the mean among summaries.
+
 
 @dataclass(frozen=True)
 class Outlook:
+    """A model with the steps and regressors to forecast; a mixture where those have gaps."""
+
     model: Model
     steps: Array
     X: Array | None = None  # A row for each step from 1 to the last.
     scenarios: Scenarios | None = None  # For the gaps of X, if the steps meet any.
 
     def cases(self) -> Iterator[tuple[float, Array | None]]:
-        """Each X that may come about, after its probability."""
+        """Return pairs of a probability and an X that may come about."""
         if self.X is None or self.scenarios is None:
             return iter([(1.0, self.X)])
         return zip(self.scenarios.weights.tolist(), self.scenarios.filled(self.X), strict=True)
 
     def distribution(self) -> Distribution:
+        """Return the distribution, mixed over scenarios at the steps that a gap affects."""
         model, steps, scenarios = self.model, self.steps, self.scenarios
         if self.X is None or scenarios is None:
             return model.distribution(steps, self.X)
@@ -52,7 +58,7 @@ class Outlook:
         return self.model.distribution(steps, X[: steps[-1]] if steps[-1] > 0 else None)
 
     def points(self, prediction: str, function: ArrayFunction | None) -> tuple[Array, bool]:
-        """The forecasts, and whether the median had to stand in for a mean that does not exist."""
+        """Return the point forecasts, and whether the median stood in for an undefined mean."""
         if prediction in ("optimal", "naive"):
             return point_of(self.distribution(), prediction, function)
         weighted = [
@@ -62,7 +68,7 @@ class Outlook:
         return np.sum(weighted, axis=0), False
 
     def covariance(self) -> Array:
-        """One-step errors in the sample are uncorrelated with each other and with the future."""
+        """Return the covariance matrix of the steps; those in the sample are uncorrelated."""
         past, future = self.steps[self.steps <= 0], self.steps[self.steps > 0]
         blocks = [np.diag(self.model.distribution(past, None).variance())] if len(past) else []
         if len(future):
@@ -70,7 +76,7 @@ class Outlook:
         return linalg.block_diag(*blocks)
 
     def _covariance_ahead(self, steps: Array) -> Array:
-        """The mean of the cases' covariances, plus the covariance of their means.
+        """Return the mean of the cases' covariances, plus the covariance of their means.
 
         A correlation may need a simulation, so all cases share that of the most central one.
         """
@@ -94,7 +100,7 @@ class Outlook:
         return self.model.n_scores(int(self.steps[-1]))
 
     def paths(self, scores: Array) -> Array:
-        """A joint path for each row of `n_scores` independent standard normal scores."""
+        """Return a joint path for each row of `n_scores` independent standard normal scores."""
         if self.scenarios is None:
             return self.model.paths(self.steps, self.X, scores)
         # The scores seed the choice of a case. It takes none of its own, so that the steps and
@@ -109,14 +115,12 @@ class Outlook:
         return paths
 
     def quasi_paths(self) -> Array:
+        """Return paths from fixed quasi-random scores, which are the same at every call."""
         return self.paths(quasi_scores(self.n_scores))
 
 
-MEAN = 1  # Its row.
-
-
 def with_mean(quantiles: Array, means: Array) -> Array:
-    """`quantiles` begin with the median."""
+    """Return the summaries of these means and quantiles, which begin with the median."""
     return np.concatenate([quantiles[:MEAN], means[None], quantiles[MEAN:]])
 
 
@@ -130,27 +134,27 @@ def check_defined(values: Array) -> Array:
     return values
 
 
-def of_steps(distribution: Distribution, levels: Array) -> Array:
-    """A column for each step; `levels` are probabilities, and begin with 0.5."""
+def step_summaries(distribution: Distribution, levels: Array) -> Array:
+    """Return the summaries of each step; `levels` are probabilities, and begin with 0.5."""
     quantiles = distribution.at_score(special.ndtri(levels)[:, None])
     return check_defined(with_mean(quantiles, distribution.mean()))
 
 
 def quantiles_of(paths: Array, levels: Array) -> Array:
-    """Values that occur among the paths, which are the rows; so counts stay whole."""
+    """Return quantiles that occur among the paths, which are the rows; so counts stay whole."""
     ranks = np.ceil(levels * len(paths) - 1e-9).astype(int) - 1
     return np.sort(paths.T, axis=1)[:, np.maximum(ranks, 0)].T
 
 
-def of_running_sums(steps: Array, paths: Array, levels: Array) -> Array:
-    """From the summaries of the steps, and joint paths. The means and the first step are exact."""
+def running_sum_summaries(steps: Array, paths: Array, levels: Array) -> Array:
+    """Return the summaries of running sums; the means and the first step come from `steps`."""
     sums = check_defined(np.cumsum(paths, axis=1))
     summaries = with_mean(quantiles_of(sums, levels), np.cumsum(steps[MEAN]))
     summaries[:, 0] = steps[:, 0]
     return summaries
 
 
-def of_outlook(outlook: Outlook, levels: Array, cumulative: bool) -> Array:
+def outlook_summaries(outlook: Outlook, levels: Array, cumulative: bool) -> Array:
     """Return the summaries of a series' steps, or of their running sums."""
-    steps = of_steps(outlook.distribution(), levels)
-    return of_running_sums(steps, outlook.quasi_paths(), levels) if cumulative else steps
+    steps = step_summaries(outlook.distribution(), levels)
+    return running_sum_summaries(steps, outlook.quasi_paths(), levels) if cumulative else steps

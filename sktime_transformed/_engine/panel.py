@@ -1,7 +1,4 @@
-"""The series of a panel with their models.
-
-A series' model from an earlier origin, which serves again if the series has only grown.
-"""
+"""The series of a panel with their fitted models, and models kept for a later forecast origin."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -25,7 +22,7 @@ class Panel:
     histories: list[History]
     models: list[Model | None]
     failures: dict[int, str] = field(default_factory=dict)
-    # What the series showed when they last learned together, for those that are fitted later.
+    # The sufficient statistics from when the series last learned together, for later fits.
     learned: Tallies | None = None
     key: tuple[str, ...] | None = None  # For a series that was picked from a panel, its id there.
 
@@ -33,7 +30,7 @@ class Panel:
         return self.key or self.layout.key_of(number)
 
     def is_unseen(self, number: int) -> bool:
-        """Whether the series has no observation, and its model comes from the others."""
+        """Return whether the series has no observation, and its model comes from the others."""
         return self.models[number] is not None and not self.histories[number].has_values
 
     @property
@@ -43,7 +40,7 @@ class Panel:
         return [model if history.has_values else None for model, history in pairs]
 
     def part(self, instances: list[int]) -> "Panel":
-        """The panel of these instances alone."""
+        """Return the panel of these instances alone."""
         layout, width = self.layout, len(self.layout.columns)
         numbers = [instance * width + column for instance in instances for column in range(width)]
         layout = layout if layout.keys is None else replace(layout, keys=layout.keys[instances])
@@ -52,7 +49,7 @@ class Panel:
         )
 
     def only(self, number: int) -> "Panel":
-        """The panel of this series alone, as if it had come as a pandas Series."""
+        """Return the panel of this series alone, as if it had come as a pandas Series."""
         columns = self.layout.columns[[number % len(self.layout.columns)]]
         layout = replace(
             self.layout,
@@ -68,7 +65,7 @@ class Panel:
         return Panel(layout, histories, models, failures, self.learned, self.key_of(number))
 
     def rewound(self, ends: dict[int, int]) -> "Panel":
-        """The same parameters, with these series cut back to end at these positions."""
+        """Return the panel with the same parameters, and these series cut back to these ends."""
         panel = replace(self, histories=list(self.histories), models=list(self.models))
         for number, end in ends.items():
             history, model = self.histories[number], self.models[number]
@@ -84,6 +81,8 @@ class Panel:
 
 
 class KeptModel(NamedTuple):
+    """A series' model from an earlier origin, which serves again if the series has only grown."""
+
     layout: Layout
     history: History
     model: Model
@@ -93,7 +92,7 @@ class KeptModel(NamedTuple):
         return old.regressors == layout.regressors and old.categories == layout.categories
 
     def has_dates_of(self, history: History) -> bool:
-        """Whether the model's rows are the first ones of this history, and that has no fault."""
+        """Return whether the model's rows are the first of this history, which has sound data."""
         old = self.history
         if history.fault or len(history.y) < len(old.y):
             return False

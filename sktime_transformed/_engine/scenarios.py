@@ -17,7 +17,7 @@ from .._types import Array
 
 # Each costs a forecast. With this many, the outermost stand for the 1.25% and 98.75% points.
 _SCENARIOS = 40
-_LATEST_STRETCHES = 1_000
+_LATEST_STRETCHES = 1_000  # Older ones add cost, and say less of today.
 # Stretches overlap, so fewer analogues than these would understate the spread.
 _FEWEST_EQUAL, _FEWEST_ALIKE = 20, 150
 
@@ -38,7 +38,7 @@ class Scenarios(NamedTuple):
 
 
 def _gaps(unknown: Array) -> dict[tuple[int, int], list[int]]:
-    """By the start and stop of each run of unknown rows, the columns that have that run."""
+    """Return, by the start and stop of each run of unknown rows, the columns that have it."""
     gaps = defaultdict(list)
     for column in np.flatnonzero(unknown.any(axis=0)).tolist():
         edges = np.flatnonzero(np.diff(np.r_[False, unknown[:, column], False]))
@@ -48,21 +48,21 @@ def _gaps(unknown: Array) -> dict[tuple[int, int], list[int]]:
 
 
 def _carried_forward(past: Array) -> Array:
-    """Each unknown cell takes the last value before it, or else the first."""
+    """Return the past with each unknown cell filled by the last value, or else the first."""
     known = ~np.isnan(past)
     rows = np.where(known, np.arange(len(past))[:, None], known.argmax(axis=0))
     return np.take_along_axis(past, np.maximum.accumulate(rows), axis=0)
 
 
 def _closest(distances: Array) -> Array:
-    """The stretches with the very same neighbours if there are enough, or else the most alike."""
+    """Return which stretches have the very same neighbours, or if few do, the most alike."""
     if (distances == 0).sum() >= _FEWEST_EQUAL:
         return distances == 0
     return distances <= np.sort(distances)[:_FEWEST_ALIKE][-1]
 
 
 def _moved(stretches: Array, offsets: Array, closest: Array) -> Array:
-    """One column's closest stretches, moved by their regression on the neighbours.
+    """Return one column's closest stretches, moved by their regression on the neighbours.
 
     Its p terms are estimated, so the spread is widened by sqrt(1 + 2p / n). Stretches whose errors
     have the autocorrelation r count for (1 - r) / (1 + r) each in n.
@@ -77,7 +77,7 @@ def _moved(stretches: Array, offsets: Array, closest: Array) -> Array:
 
 
 def _analogues(past: Array, neighbours: Array, length: int) -> Array:
-    """Values for a gap, of shape (scenarios, columns, length), from the lowest to the highest.
+    """Return values for a gap, of shape (scenarios, columns, length), from lowest to highest.
 
     `neighbours` has a row for each column: its value before the gap and, if known, that after.
     """
@@ -103,7 +103,7 @@ def _analogues(past: Array, neighbours: Array, length: int) -> Array:
 
 
 def scenarios_for(past: Array, ahead: Array, needed: Array) -> Scenarios:
-    """For the gaps of `ahead` in the `needed` rows; it has a row for each step after `past`."""
+    """Return scenarios for the gaps in the `needed` rows of `ahead`, which follows `past`."""
     rows, columns, values = [], [], []
     for (start, stop), lacking in _gaps(np.isnan(ahead)).items():
         wanted = needed[(start <= needed) & (needed < stop)]

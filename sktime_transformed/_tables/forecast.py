@@ -1,13 +1,13 @@
-"""A long table in, a long table out."""
+"""`forecast`: a long table of series in, and a long table of their forecasts out."""
 
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import pandas as pd
 
 from .._engine.failures import warn_of
 from .._types import Note
-from .parts import DaskParts, Parts, warn_from_task
+from .dask_internals import empty_like
+from .parts import DaskParts, Parts, warn_from_task, with_unknown_categories
 from .pipeline import forecast_parts
 from .read.dates import Dates
 from .read.mistakes import stray_date_notes
@@ -17,11 +17,11 @@ from .request import (
     engine_of,
     future_columns,
     is_dask,
-    opened,
+    open_table,
     read_request,
-    selected,
+    select_columns,
 )
-from .write import Outcome, PandasWriter, result_frame, writer_for
+from .write import Outcome, PandasWriter, lazy_like, result_frame, writer_for
 
 
 def _notes(outcomes: list[Outcome], dates: Dates, request: Request) -> list[Note]:
@@ -30,25 +30,25 @@ def _notes(outcomes: list[Outcome], dates: Dates, request: Request) -> list[Note
 
 
 def _forecast_partition(
-    like: pd.DataFrame, outcome: Outcome, dates: Dates, request: Request
+    template: pd.DataFrame, outcome: Outcome, dates: Dates, request: Request
 ) -> pd.DataFrame:
+    """Return one partition of the result, with the ids and types of `template`."""
     warn_from_task(_notes([outcome], dates, request))
-    return result_frame(PandasWriter(like), [outcome], dates, request)
+    return result_frame(PandasWriter(template), [outcome], dates, request)
 
 
 def _on_dask(table: Any, future: Any, request: Request) -> Any:
     """Return a partition for each of the table's, and a last one with any totals."""
-    from dask.dataframe.utils import clear_known_categories
 
     parts = DaskParts(table, request.columns)
     frames, rows, dates = parts.parse(table, future, request.columns)
     outcomes, _ = forecast_parts(parts, rows, dates, request)
-    likes = [table._meta] * len(outcomes) if request.groupings else frames
-    pairs = zip(likes, outcomes, strict=True)
+    templates = [empty_like(table)] * len(outcomes) if request.groupings else frames
+    pairs = zip(templates, outcomes, strict=True)
     partitions = [parts.run(_forecast_partition, *pair, dates, request) for pair in pairs]
-    meta = result_frame(PandasWriter(table._meta), [], None, request)
+    meta = result_frame(PandasWriter(empty_like(table)), [], None, request)
     if request.new_series and request.columns.future_has_ids:
-        meta = clear_known_categories(meta)
+        meta = with_unknown_categories(meta)
     return parts.frame(partitions, meta, "forecast")
 
 
@@ -129,11 +129,11 @@ def forecast(
     ['unique_id', 'ds', 'median', 'mean', 'lower_90', 'upper_90', 'failure']
     """
     engine = engine_of(model, n_jobs, progress)
-    frame = opened(table, "The table")
-    second = None if future is None else opened(future, "future")
+    frame = open_table(table, "The table")
+    future_frame = None if future is None else open_table(future, "future")
     request = read_request(
         frame,
-        second,
+        future_frame,
         engine,
         horizon=horizon,
         id_col=id_col,
@@ -148,13 +148,15 @@ def forecast(
         absent=absent,
     )
     columns, names = request.columns, list(frame.columns)
-    used, ahead = selected(frame, columns.used_of(names)), future_columns(second, columns)
+    used_table, used_future = (
+        select_columns(frame, columns.used_of(names)),
+        future_columns(future_frame, columns),
+    )
     if is_dask(frame):
-        return _on_dask(used, ahead, request)
+        return _on_dask(used_table, used_future, request)
 
-    _, rows, dates = Parts().parse(used, ahead, columns)
+    _, rows, dates = Parts().parse(used_table, used_future, columns)
     outcomes, _ = forecast_parts(Parts(), rows, dates, request)
-    outcomes[0].check_some_forecast(bool(columns.ids), "No series of the table can be forecast.")
+    outcomes[0].check_some_forecast("No series of the table can be forecast.")
     warn_of(_notes(outcomes, dates, request), stacklevel=2)
-    result = result_frame(writer_for(frame), outcomes, dates, request)
-    return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result
+    return lazy_like(table, result_frame(writer_for(frame), outcomes, dates, request))

@@ -16,6 +16,7 @@ from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, MAX_TOTALS_STEPS, check_cho
 from .._sktime.forecasters.auto import AutoTransformedARIMA
 from .._sktime.forecasters.base import Forecaster
 from .._types import Array
+from .dask_internals import empty_like
 
 FAILURE = "failure"
 DEFAULT_ID = "unique_id"
@@ -25,18 +26,19 @@ Grouping = tuple[bool, ...]
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
     """What each column of the table is for, by the table's own names."""
 
     ids: list[Any]
     time: Any
     target: Any
-    # A series that lacks their future values fails; those that are optional it goes without.
+    # The regressors. A series fails without future values of a required one, and goes without an
+    # optional one.
     required: list[Any]
     optional: list[Any]
-    are_named: bool  # If not, a required one is left out where it is a mere label.
+    are_named: bool  # By `regressors=`. If not, a regressor that is a mere label is left out.
     censored: Any
-    # The columns of the second table, with the first one's names for them.
+    # The table's name for each column of `future` that is used.
     future: dict[Any, Any]
 
     @property
@@ -45,17 +47,20 @@ class Columns:
 
     @property
     def future_has_ids(self) -> bool:
-        """Whether the second table names its series in full."""
+        """Whether `future` has all id columns, and so can name new series."""
         return bool(self.ids) and set(self.ids) <= set(self.future.values())
 
     def used_of(self, names: list[Any]) -> list[Any]:
+        """Return those of the names that have a role, in their order."""
         used = [*self.ids, self.time, self.target, *self.regressors, self.censored]
         return [name for name in names if name in used]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    columns: Columns
+    """The checked arguments of a call, which every part of the table is given."""
+
+    columns: ColumnRoles
     horizon: int
     probabilities: dict[str, float]  # By the name of their column in the result.
     engine: Engine
@@ -89,6 +94,7 @@ class Request:
 
 
 def probabilities(level: Any, quantiles: Any) -> dict[str, float]:
+    """Return the probability of each bound and quantile, by the name of its column."""
     levels = [] if level is None else np.atleast_1d(level).tolist()
     if not all(isinstance(v, Real) and 0 < float(v) < 100 and v != 1 for v in levels):
         raise ValueError(f"level must hold percentages, such as 80 and 95, not {level!r}.")
@@ -101,21 +107,28 @@ def probabilities(level: Any, quantiles: Any) -> dict[str, float]:
     return columns
 
 
-def _plain(name: Any) -> str:
+def _normalised(name: Any) -> str:
     return str(name).strip("\ufeff \t").casefold()
 
 
 def find_column(name: Any, names: list[Any]) -> Any:
-    """The column of this name, or the only one that differs by case or spaces; else None."""
-    similar = [name] if name in names else [own for own in names if _plain(own) == _plain(name)]
+    """Return the column of this name, or the only one that differs by case or spaces, or None."""
+    similar = (
+        [name]
+        if name in names
+        else [column for column in names if _normalised(column) == _normalised(name)]
+    )
     return similar[0] if len(similar) == 1 else None
 
 
 def _find(name: Any, names: list[Any], argument: str, where: str = "The table") -> Any:
-    if (found := find_column(name, names)) is not None:
-        return found
+    """Return the column of this name, or raise an error that guesses why it is missing."""
+    if (column := find_column(name, names)) is not None:
+        return column
     advice = separator_advice(names) if len(names) < 3 else ""
-    if not advice and any(str(own).startswith(("Unnamed: 1", "_duplicated_")) for own in names):
+    if not advice and any(
+        str(header).startswith(("Unnamed: 1", "_duplicated_")) for header in names
+    ):
         advice = " If the file has a title above its header, skip that when reading it."
     raise ValueError(
         f"{where} has no column {name!r}; it has {names[:12]}."
@@ -123,7 +136,7 @@ def _find(name: Any, names: list[Any], argument: str, where: str = "The table") 
     )
 
 
-def _listed(names: Any) -> list[Any]:
+def as_list(names: Any) -> list[Any]:
     return [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
 
 
@@ -137,13 +150,14 @@ def find_columns(
     regressors: Any,
     censored: Any,
     new_series: bool = False,
-) -> Columns:
+) -> ColumnRoles:
+    """Return the role of each column, given the names in the table and in `future`."""
     time, target = _find(time_col, names, "time_col"), _find(target_col, names, "target_col")
     if isinstance(id_col, str) and id_col == DEFAULT_ID and find_column(id_col, names) is None:
         id_col = None
-    ids = [_find(name, names, "id_col") for name in _listed(id_col)]
+    ids = [_find(name, names, "id_col") for name in as_list(id_col)]
     censored = None if censored is None else _find(censored, names, "the model's censored")
-    roles = [*ids, time, target, *_listed(censored)]
+    roles = [*ids, time, target, *as_list(censored)]
     if len(set(roles)) < len(roles):
         raise ValueError(f"The id, time and target columns must all differ, but are {roles}.")
 
@@ -151,30 +165,40 @@ def find_columns(
     if future_names is not None:
         _find(time, future_names, "time_col", "future")
         matches = {name: find_column(name, names) for name in future_names}
-        future = {name: name if own is None else own for name, own in matches.items()}
-    ahead = [name for name in future.values() if name not in roles]
-    others = [name for name in names if name not in roles and name not in ahead]
-    required, optional = ahead, others
-    names_series = new_series and bool(ids) and set(ids) <= set(future.values())
+        future = {
+            name: name if in_table is None else in_table for name, in_table in matches.items()
+        }
+    in_future = [name for name in future.values() if name not in roles]
+    only_in_table = [name for name in names if name not in roles and name not in in_future]
+    required, optional = in_future, only_in_table
+    lists_new_series = new_series and bool(ids) and set(ids) <= set(future.values())
     if regressors is not None:
-        required = [_find(name, [*others, *ahead], "regressors") for name in _listed(regressors)]
+        required = [
+            _find(name, [*only_in_table, *in_future], "regressors") for name in as_list(regressors)
+        ]
         optional = []
-    elif future_names is not None and not ahead and not names_series:
+    elif future_names is not None and not in_future and not lists_new_series:
         raise ValueError(
             "future holds no regressor besides the ids and dates; leave it out. To forecast new "
             "ids from it, give it all id columns, and use a model with cross_learning=True."
         )
-    future = {name: own for name, own in future.items() if own in [*ids, time, *required]}
-    future = future if required or names_series else {}
-    return Columns(ids, time, target, required, optional, regressors is not None, censored, future)
+    future = {
+        name: in_table for name, in_table in future.items() if in_table in [*ids, time, *required]
+    }
+    future = future if required or lists_new_series else {}
+    return ColumnRoles(
+        ids, time, target, required, optional, regressors is not None, censored, future
+    )
 
 
 def find_groupings(totals: Any, ids: list[Any]) -> tuple[Grouping, ...]:
-    """From the finest to the coarsest. The series themselves are always given, and so left out."""
+    """Return the groupings that `totals` asks for, from the finest to the coarsest."""
     if isinstance(totals, bool | np.bool_):
-        listed = [ids[:count] for count in range(len(ids))] if totals else []
-    elif isinstance(totals, list | tuple) and all(isinstance(own, list | tuple) for own in totals):
-        listed = list(totals)
+        name_lists = [ids[:count] for count in range(len(ids))] if totals else []
+    elif isinstance(totals, list | tuple) and all(
+        isinstance(entry, list | tuple) for entry in totals
+    ):
+        name_lists = list(totals)
     else:
         raise ValueError(
             "totals must be True, False or a list of groupings, each a list of id columns, such "
@@ -186,28 +210,29 @@ def find_groupings(totals: Any, ids: list[Any]) -> tuple[Grouping, ...]:
             "For the sum over the horizon, use cumulative=True."
         )
     groupings = set()
-    for names in listed:
-        found = [find_column(name, ids) for name in names]
-        if None in found:
+    for names in name_lists:
+        kept = [find_column(name, ids) for name in names]
+        if None in kept:
             raise ValueError(
-                f"The grouping {list(names)} of totals names {names[found.index(None)]!r}, which "
+                f"The grouping {list(names)} of totals names {names[kept.index(None)]!r}, which "
                 f"is not among the id columns {ids}. Add it to id_col, or correct the name."
             )
-        groupings.add(tuple(name in found for name in ids))
-    groupings.discard((True,) * len(ids))
-    return tuple(sorted(groupings, key=lambda kept: (sum(kept), kept), reverse=True))
+        groupings.add(tuple(name in kept for name in ids))
+    groupings.discard((True,) * len(ids))  # The series themselves are always given.
+    return tuple(sorted(groupings, key=lambda flags: (sum(flags), flags), reverse=True))
 
 
 def is_dask(frame: Any) -> bool:
+    """Return whether this is a Dask frame, without importing Dask."""
     return not isinstance(frame, nw.DataFrame) and nw.dependencies.is_dask_dataframe(frame)
 
 
-def opened(table: Any, what: str) -> Any:
-    """A Dask frame as it is, and any other in memory; named index levels become columns."""
+def open_table(table: Any, what: str) -> Any:
+    """Return a Dask frame as it is, and any other in narwhals; a named index becomes columns."""
     if isinstance(table, pd.Series) and any(table.index.names):
         table = table.to_frame()
     if is_dask(table) or isinstance(table, pd.DataFrame):
-        index = table._meta.index if is_dask(table) else table.index
+        index = empty_like(table).index if is_dask(table) else table.index
         if all(name is not None and name not in table.columns for name in index.names):
             table = table.reset_index()
         check_distinct_columns(table, what)
@@ -224,21 +249,22 @@ def opened(table: Any, what: str) -> Any:
     return frame
 
 
-def selected(frame: Any, names: list[Any]) -> Any:
-    """These columns of an opened table: in pandas, unless it is a Dask frame."""
+def select_columns(frame: Any, names: list[Any]) -> Any:
+    """Return these columns of an opened table: in pandas, unless it is a Dask frame."""
     if not isinstance(frame, nw.DataFrame):
         return frame[names]
     return pandas_frame(frame[:, [frame.columns.index(name) for name in names]])
 
 
-def future_columns(future: Any, columns: Columns) -> Any:
-    """Those that are used, under the table's names for them; None if none is."""
+def future_columns(future: Any, columns: ColumnRoles) -> Any:
+    """Return the used columns of `future` under the table's names, or None if none is used."""
     if not columns.future:
         return None
-    return selected(future, list(columns.future)).rename(columns=columns.future)
+    return select_columns(future, list(columns.future)).rename(columns=columns.future)
 
 
 def engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
+    """Return the engine of a copy of the model, set to fall back where a series fails."""
     if model is not None and not isinstance(model, Forecaster):
         raise TypeError(
             f"model must be a forecaster of this package, such as GaussianARIMA(), not {model!r}."
@@ -252,7 +278,7 @@ def engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
 
 def read_request(
     frame: Any,
-    second: Any,
+    future: Any,
     engine: Engine,
     *,
     horizon: Any,
@@ -267,7 +293,7 @@ def read_request(
     cumulative: Any,
     absent: Any,
 ) -> Request:
-    """The arguments of `forecast`, checked against the opened table and `future`."""
+    """Return the arguments of `forecast`, checked against the opened table and `future`."""
     horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
     if not isinstance(cumulative, bool | np.bool_):
         raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
@@ -278,7 +304,7 @@ def read_request(
     names = list(frame.columns)
     columns = find_columns(
         names,
-        None if second is None else list(second.columns),
+        None if future is None else list(future.columns),
         id_col=id_col,
         time_col=time_col,
         target_col=target_col,

@@ -12,24 +12,27 @@ from .._data.calendars.base import OVERFLOWS, Calendar, TimeRangeError
 from .._data.containers.categories import Categories
 from .._data.series.history import History
 from .._data.series.layout import Key
-from .._engine.engine import Studied
+from .._engine.engine import FirstPass
 from .._engine.failures import UNSEEN, fallback_note
 from .._engine.forecasts import Forecasts, Task
-from .._engine.jobs import all_categories, categories_seen, with_categories
-from .._engine.outlook import of_outlook
+from .._engine.jobs import categories_seen, union_of_categories, with_categories
+from .._engine.outlook import outlook_summaries
 from .._engine.panel import KeptModel, Panel
 from .._engine.stamps import NO_TIME, to_stamps
 from .._types import Array, Note
 from ..exceptions import DataWarning
-from .read.lots import Lots
+from .read.panels import PartPanels
 from .totals.members import BaseForecast
 from .write import Outcome, too_narrow
 
 # For totals, a series is forecast across fewer steps than this to the end of the table.
-_FARTHEST = 1024
+_LONGEST_GAP = 1024
+_ID_NOT_IN_FUTURE = " future has no row with this id; add some, or write it as the table does."
 
 
-class SeriesForecasts(NamedTuple):
+class PartForecasts(NamedTuple):
+    """The forecasts of the series of one part, before any reconciliation."""
+
     outcome: Outcome
     models: dict[Key, KeptModel]  # For a later origin.
     # The rest is for totals, by the number of the series.
@@ -38,32 +41,38 @@ class SeriesForecasts(NamedTuple):
     failed: set[int]
 
 
-def categories_of(part: Lots) -> Categories:
-    return all_categories(*(categories_seen(lot.layout, lot.histories) for lot in part.lots))
+def categories_of(part: PartPanels) -> Categories:
+    """Return the categories that the part's series show in each regressor of text."""
+    return union_of_categories(
+        *(categories_seen(subpanel.layout, subpanel.histories) for subpanel in part.subpanels)
+    )
 
 
 def study(
-    part: Lots, categories: Categories, earlier: Mapping[Key, KeptModel] | None
-) -> list[Studied]:
-    """Return the engine's first pass over each lot, with dummies for these categories."""
+    part: PartPanels, categories: Categories, earlier: Mapping[Key, KeptModel] | None
+) -> list[FirstPass]:
+    """Return the engine's first pass over each subpanel, with dummies for these categories."""
     return [
         part.request.engine.study(
-            *with_categories(lot.layout, lot.histories, categories),
-            [part.keys[number] for number in lot.numbers],
+            *with_categories(subpanel.layout, subpanel.histories, categories),
+            [part.keys[number] for number in subpanel.numbers],
             earlier,
         )
-        for lot in part.lots
+        for subpanel in part.subpanels
     ]
 
 
-def tallies_of(studied: list[Studied]) -> Tallies:
-    return Tallies.total(lot.tallies for lot in studied if lot.tallies is not None)
+def statistics_of(first_passes: list[FirstPass]) -> Tallies:
+    """Return the sum of the sufficient statistics of a part's series."""
+    return Tallies.total(
+        first_pass.tallies for first_pass in first_passes if first_pass.tallies is not None
+    )
 
 
 def _position_at(calendar: Calendar, time: Any, near: int) -> int | None:
     """Return the last position that is not after this time; None if it is too far from `near`."""
     low, high = near, near + 1
-    while high - low <= 2 * _FARTHEST:
+    while high - low <= 2 * _LONGEST_GAP:
         labels = calendar.labels(np.arange(low, high + 1))
         if labels[0] > time:
             low -= high - low
@@ -71,34 +80,40 @@ def _position_at(calendar: Calendar, time: Any, near: int) -> int | None:
             high += high - low
         else:
             position = low + int((labels <= time).sum()) - 1
-            return position if abs(position - near) < _FARTHEST else None
+            return position if abs(position - near) < _LONGEST_GAP else None
     return None
 
 
 def _from_table_end(panel: Panel, last: Any, horizon: int) -> tuple[Panel, list[int]]:
-    """Return each series' steps from its end to the table's; one that ends too early fails."""
+    """Return the panel, and each series' lag: the steps from its end to the table's.
+
+    A series that ends too early to be forecast across that gap loses its model.
+    """
     panel = replace(panel, models=list(panel.models), histories=list(panel.histories))
     positions: dict[tuple[int, int], int | None] = {}
     lags = []
-    for place, history in enumerate(panel.histories):
+    for number, history in enumerate(panel.histories):
         if (end := (id(history.calendar), history.end)) not in positions:
             positions[end] = _position_at(history.calendar, last, history.end)
         position = positions[end]
         lag = 0 if position is None else position - history.end
-        if panel.is_unseen(place):
+        if panel.is_unseen(number):
             lag = max(lag, 0)  # One that opens later counts from then.
-        if panel.models[place] is not None and (position is None or lag > len(history.y) + horizon):
-            fault = history.fault or (
+        if panel.models[number] is not None and (
+            position is None or lag > len(history.y) + horizon
+        ):
+            data_error = history.fault or (
                 f"The series ends at {history.label(len(history.y) - 1)}, too long before the "
                 f"table does, at {last}, to be forecast from there. If it has stopped, drop it or "
                 "pass absent='zero'; else check for a stray date."
             )
-            panel.models[place], panel.histories[place] = None, replace(history, fault=fault)
+            panel.models[number], panel.histories[number] = None, replace(history, fault=data_error)
         lags.append(lag)
     return panel, lags
 
 
-def _early_notes(early: list[int], part: Lots) -> list[Note]:
+def _early_notes(early: list[int], part: PartPanels) -> list[Note]:
+    """Return the warning that these series end before the table does, if there are any."""
     message = (
         f"{len(early)} of the series end before the table does, at {part.rows.dates.last_time}: "
         f"{part.labels[sorted(early)[:5]].tolist()}. They are forecast across that gap, and "
@@ -107,7 +122,8 @@ def _early_notes(early: list[int], part: Lots) -> list[Note]:
     return [(DataWarning, message)] if early else []
 
 
-def _stamps_ahead(forecasts: Forecasts, part: Lots) -> Array:
+def _stamps_ahead(forecasts: Forecasts, part: PartPanels) -> Array:
+    """Return the stamps of the forecast's dates, with a row for each series."""
     times = part.rows.dates.times
     try:
         stamps = to_stamps(forecasts.index().get_level_values(-1), times)
@@ -117,52 +133,63 @@ def _stamps_ahead(forecasts: Forecasts, part: Lots) -> Array:
     return stamps.reshape(-1, part.request.horizon)
 
 
-def forecast_series(part: Lots, studied: list[Studied], tallies: Tallies | None) -> SeriesForecasts:
+def forecast_series(
+    part: PartPanels, first_passes: list[FirstPass], statistics: Tallies | None
+) -> PartForecasts:
     """Fit and forecast the series. For totals, all are forecast from the end of the table."""
     request, rows, engine = part.request, part.rows, part.request.engine
     steps = np.arange(1, request.horizon + 1)
     stamps = np.full((len(rows), len(steps)), NO_TIME)
     values = np.full((len(rows), len(request.outputs), len(steps)), np.nan)
-    faults, failures, unseen = dict(rows.faults), {}, {}  # Of the data; of the models.
-    notes, early, bases, histories = list(part.notes), [], {}, {}
+    # Why a series has no proper forecast: bad data, a model that failed, or no values yet.
+    bad_data, failures, unseen = dict(rows.bad_data), {}, {}
+    notes, ending_early, bases, histories = list(part.notes), [], {}, {}
     models: dict[Key, KeptModel] = {}
-    summarise: Task = partial(of_outlook, levels=request.levels, cumulative=request.cumulative)
+    summarise: Task = partial(
+        outlook_summaries, levels=request.levels, cumulative=request.cumulative
+    )
     if request.groupings:
         summarise = partial(BaseForecast.of, levels=request.levels)
 
-    for lot, first_pass in zip(part.lots, studied, strict=True):
-        fitted, numbers = engine.finish(first_pass, tallies), lot.numbers.tolist()
+    for subpanel, first_pass in zip(part.subpanels, first_passes, strict=True):
+        fitted, numbers = engine.finish(first_pass, statistics), subpanel.numbers.tolist()
         models |= fitted.kept([part.keys[number] for number in numbers])
-        panel, lot_steps = fitted.panel, [steps] * len(numbers)
+        panel, steps_by_series = fitted.panel, [steps] * len(numbers)
         if request.groupings:
             panel, lags = _from_table_end(panel, rows.dates.last_time, len(steps))
-            lot_steps = [steps + lag for lag in lags]
-            early += [n for n, lag, m in zip(numbers, lags, panel.models, strict=True) if lag and m]
-        forecasts = Forecasts(panel, lot_steps, lot.X, engine.workers.threads)
+            steps_by_series = [steps + lag for lag in lags]
+            for number, lag, model in zip(numbers, lags, panel.models, strict=True):
+                if lag and model is not None:
+                    ending_early.append(number)
+        forecasts = Forecasts(panel, steps_by_series, subpanel.X, engine.workers.threads)
         stamps[numbers] = _stamps_ahead(forecasts, part)
-        results, errors = engine.or_fallback(forecasts, summarise, lambda _: None)
+        results, errors = engine.results_or_fallback(forecasts, summarise, lambda _: None)
         notes += [*fitted.notes, *forecasts.notes()]
         for place, (number, result) in enumerate(zip(numbers, results, strict=True)):
             if place in errors:
-                hint = " future has no row with this id; add some, or write it as the table does."
-                faults[number] = str(errors[place]) + hint * (number in rows.absent_from_future)
-            elif fault := panel.histories[place].fault:
-                faults[number] = fault
+                bad_data[number] = str(errors[place])
+                if number in rows.absent_from_future:
+                    bad_data[number] += _ID_NOT_IN_FUTURE
+            elif data_error := panel.histories[place].fault:
+                bad_data[number] = data_error
             elif panel.is_unseen(place):
                 unseen[number] = UNSEEN
             elif place in panel.failures:
                 failures[number] = panel.failures[place]
-            if lot.is_regular and panel.histories[place].has_values:
+            if subpanel.is_regular and panel.histories[place].has_values:
                 histories[number] = panel.histories[place]
             if isinstance(result, BaseForecast):
                 bases[number], values[number] = result, result.summaries
             elif result is not None:
                 values[number] = result
 
-    failures = faults | failures
-    notes += _early_notes(early, part)
+    failures = bad_data | failures
+    notes += _early_notes(ending_early, part)
     if failures:
         notes.append(fallback_note(failures, part.labels, "The column 'failure'"))
+    table_error = bad_data.get(0) if len(bad_data) == len(rows) else None
+    if table_error and not request.columns.ids and rows.repeats_a_date():
+        table_error += " If the table holds several series, name their column with id_col=."
     outcome = Outcome(
         keys=part.keys,
         id_rows=rows.id_rows,
@@ -171,6 +198,6 @@ def forecast_series(part: Lots, studied: list[Studied], tallies: Tallies | None)
         failures=[failures.get(number, unseen.get(number)) for number in range(len(rows))],
         notes=notes,
         new_ids=rows.new_ids,
-        common_fault=faults.get(0) if len(faults) == len(rows) else None,
+        table_error=table_error,
     )
-    return SeriesForecasts(outcome, models, bases, histories, set(failures))
+    return PartForecasts(outcome, models, bases, histories, set(failures))

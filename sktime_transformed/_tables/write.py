@@ -1,7 +1,4 @@
-"""The forecasts of some series or totals as arrays, before they are written as a table.
-
-Results in the library of the table, with ids and times in the table's own types.
-"""
+"""Writing forecasts as a table of the input's library, with ids and times in its own types."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -25,7 +22,10 @@ from .request import FAILURE, Request
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """The first axis of every array is over the series, and the last of two or more over steps."""
+    """The forecasts of some series or totals as arrays, before they are written.
+
+    The first axis of every array is over the series, and the last of two or more over the steps.
+    """
 
     keys: list[Key]
     id_rows: Array  # A row of the part with the series' ids; those of `new_ids` follow its own.
@@ -34,25 +34,24 @@ class Outcome:
     failures: list[str | None]
     notes: list[Note]
     new_ids: pd.DataFrame | None = None
-    # The first fault in the data, if every series has one: it is then the table's.
-    common_fault: str | None = None
+    # The first error in the data, if every series has one: it is then the table's.
+    table_error: str | None = None
 
     @property
-    def is_listed(self) -> Array:
+    def has_row(self) -> Array:
         """Which steps get a row. A series without dates gets one, to say why."""
-        is_listed = self.stamps != NO_TIME
-        is_listed[:, 0] = True
-        return is_listed
+        has_row = self.stamps != NO_TIME
+        has_row[:, 0] = True
+        return has_row
 
-    def check_some_forecast(self, has_ids: bool, refusal: str) -> None:
-        if fault := self.common_fault:
-            hint = " If the table holds several series, name their column with id_col=."
-            raise ValueError(
-                f"{refusal} {fault}{hint if not has_ids and 'repeated' in fault else ''}"
-            )
+    def check_some_forecast(self, refusal: str) -> None:
+        """Raise an error that begins with `refusal` if every series has an error in its data."""
+        if self.table_error:
+            raise ValueError(f"{refusal} {self.table_error}")
 
 
 def too_narrow(name: Any, dtype: Any, what: str) -> ValueError:
+    """Return the error for a time column whose type cannot hold a time of the forecast."""
     return ValueError(
         f"The column {name!r} is of type {dtype}, which cannot hold {what}. Give it a wider "
         "type, such as 64-bit integers or timestamps in microseconds, or shorten the horizon."
@@ -60,9 +59,9 @@ def too_narrow(name: Any, dtype: Any, what: str) -> ValueError:
 
 
 def _check_held(times: pd.Series, held: pd.Series, dtype: Any) -> None:
-    """Casts wrap around, round and cut off in silence, so their result is compared."""
-    for time, found in zip(times.tolist(), held.tolist(), strict=True):
-        if pd.notna(time) and (pd.isna(found) or found != time):
+    """Raise an error if a cast has changed a time, as casts wrap and round in silence."""
+    for time, after_cast in zip(times.tolist(), held.tolist(), strict=True):
+        if pd.notna(time) and (pd.isna(after_cast) or after_cast != time):
             raise too_narrow(times.name, dtype, f"the forecast's time {time}")
 
 
@@ -145,6 +144,7 @@ class ArrowWriter(Writer):
 
 
 def _in_arrow_type(values: Any, kind: Any) -> Any:
+    """Return the values in an Arrow type, also in an encoded one that `cast` cannot make."""
     import pyarrow as pa
 
     if pa.types.is_dictionary(kind):
@@ -201,12 +201,16 @@ class PolarsWriter(Writer):
 
 
 class PandasWriter(Writer):
-    """A column of an Arrow type is left to the `ArrowWriter`."""
+    """Makes pandas columns, and leaves those of an Arrow type to an `ArrowWriter`."""
 
     def __init__(self, table: pd.DataFrame, frame_type: type = pd.DataFrame) -> None:
         self.table, self.frame_type = table, frame_type
-        held = {n: arrow_behind(c) for n, c in table.items() if isinstance(c.dtype, pd.ArrowDtype)}
-        self.arrow = ArrowWriter(held)
+        in_arrow = {
+            name: arrow_behind(column)
+            for name, column in table.items()
+            if isinstance(column.dtype, pd.ArrowDtype)
+        }
+        self.arrow = ArrowWriter(in_arrow)
 
     def take(self, column: pd.Series, rows: Array) -> pd.Series:
         if isinstance(column.dtype, pd.ArrowDtype):
@@ -270,6 +274,11 @@ def writer_for(table: nw.DataFrame[Any]) -> Writer:
     return PandasWriter(table.to_pandas(), type(table.to_native()))
 
 
+def lazy_like(given: Any, result: Any) -> Any:
+    """Return the result as a lazy frame if the user gave a lazy polars frame."""
+    return result.lazy() if nw.dependencies.is_polars_lazyframe(given) else result
+
+
 def time_column(writer: Writer, stamps: Array, dates: Dates | None, request: Request) -> Any:
     """Return the stamps as the table's time column holds its own, with a null for NO_TIME."""
     name, freq = request.columns.time, request.freq
@@ -282,7 +291,7 @@ def time_column(writer: Writer, stamps: Array, dates: Dates | None, request: Req
     if column.dtype.kind == "i":
         column = column.astype("Int64")  # With room for a null.
     # Only a calendar that is named can be finer than the way in which the dates are written.
-    elif freq is not None and len(times) and (dates.of_second_table(column) != times).any():
+    elif freq is not None and len(times) and (dates.times_of(column) != times).any():
         raise ValueError(
             f"The column {name!r} holds values such as {dates.entries[0]!r}, which are too coarse "
             f"for freq={freq.freqstr!r}. Convert them to timestamps."
@@ -290,13 +299,13 @@ def time_column(writer: Writer, stamps: Array, dates: Dates | None, request: Req
     return writer.take(writer.times(column.reindex(range(len(distinct)))), places)
 
 
-def listed(outcomes: Sequence[Outcome], arrays: Sequence[Any], dtype: Any) -> Array:
+def by_row(outcomes: Sequence[Outcome], arrays: Sequence[Any], dtype: Any) -> Array:
     """Return an entry for each row of the result, from one for each outcome, series or step."""
     parts = [np.empty(0, dtype)]
     for outcome, array in zip(outcomes, arrays, strict=True):
-        by_step, is_listed = np.asarray(array, dtype), outcome.is_listed
+        by_step, has_row = np.asarray(array, dtype), outcome.has_row
         by_step = by_step.reshape(-1, 1) if by_step.ndim < 2 else by_step
-        parts.append(np.broadcast_to(by_step, is_listed.shape)[is_listed])
+        parts.append(np.broadcast_to(by_step, has_row.shape)[has_row])
     return np.concatenate(parts)
 
 
@@ -312,17 +321,17 @@ def result_frame(
     for level, name in enumerate(request.columns.ids):
         if request.groupings:
             ids = [[key[level] for key in outcome.keys] for outcome in outcomes]
-            columns[name] = writer.text(listed(outcomes, ids, object).tolist(), like=name)
+            columns[name] = writer.text(by_row(outcomes, ids, object).tolist(), like=name)
         else:
             column = writer.table[name] if new_ids is None else writer.extended(new_ids[name])
             columns[name] = writer.take(
-                column, listed(outcomes, [o.id_rows for o in outcomes], int)
+                column, by_row(outcomes, [outcome.id_rows for outcome in outcomes], int)
             )
-    stamps = listed(outcomes, [outcome.stamps for outcome in outcomes], np.int64)
+    stamps = by_row(outcomes, [outcome.stamps for outcome in outcomes], np.int64)
     columns |= {request.columns.time: time_column(writer, stamps, dates, request)} | (added or {})
     values = np.array(
         [
-            listed(outcomes, [outcome.values[:, row] for outcome in outcomes], float)
+            by_row(outcomes, [outcome.values[:, row] for outcome in outcomes], float)
             for row in range(len(request.outputs))
         ]
     )
@@ -330,5 +339,5 @@ def result_frame(
         warn_undefined("mean", "it is reported as infinite")
     check_bounded(without_mean(values))
     columns |= dict(zip(request.outputs, map(writer.numbers, values), strict=True))
-    failures = listed(outcomes, [outcome.failures for outcome in outcomes], object)
+    failures = by_row(outcomes, [outcome.failures for outcome in outcomes], object)
     return writer.frame(columns | {FAILURE: writer.remarks(failures.tolist())})

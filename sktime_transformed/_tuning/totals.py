@@ -4,7 +4,7 @@
 PAST_DATES = 200
 # An error counts half as much this many dates back.
 HALF_LIFE = 100.0
-# One wild date would otherwise decide a correlation.
+# The largest normal score of a past error. One outlier would otherwise decide a correlation.
 LARGEST_SCORE = 3.0
 # Before its own errors say otherwise, a series follows the panel as the others do. That is worth
 # this many errors.

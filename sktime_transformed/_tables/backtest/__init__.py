@@ -1,6 +1,6 @@
-"""Backtests of long tables: forecasts from past cutoffs, their scores and their pictures.
+"""Backtests of long tables: forecasts from past cutoffs, their metrics and their pictures.
 
-`records` holds what happened, and `windows` cuts the table at each cutoff. `run` forecasts each cut
-through the one pipeline. `results` matches a finished result with its table again, for `accuracy`
-and `plot`.
+`actuals` holds the true values, and `windows` cuts the table at each cutoff. `run` forecasts each
+cut through the one pipeline, with each model and with the seasonal naive `baseline`. `results`
+matches a finished result with its table again, for `accuracy` and `plot`.
 """

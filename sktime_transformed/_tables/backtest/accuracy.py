@@ -1,9 +1,11 @@
-"""The scores of a backtest, by model or by any other of its columns."""
+"""`accuracy`: the metrics of a backtest, by model or by any other of its columns.
+
+MASE is that of Hyndman and Koehler (2006), and RMSSE is its counterpart for squared errors.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -12,17 +14,18 @@ from ..._engine.failures import warn_of
 from ..._reports.scores import naive_scales, pinball_loss
 from ..._types import Array, Note
 from ...exceptions import DataWarning
+from ..dask_internals import empty_like
 from ..parts import DaskParts, warn_from_task
-from ..request import Columns, find_column, is_dask, opened, selected
-from ..write import PandasWriter, Writer, writer_for
-from .records import Record
+from ..request import ColumnRoles, as_list, find_column, is_dask, open_table, select_columns
+from ..write import PandasWriter, Writer, lazy_like, writer_for
+from .actuals import Actuals
 from .results import (
-    Matched,
+    MatchedResult,
     ResultPart,
     interval_levels,
     is_backtest,
     quantile_columns,
-    reading_of,
+    request_of_result,
 )
 from .run import CUTOFF, MODEL, checked_season
 
@@ -31,49 +34,61 @@ _ROW = "__row_of_result"
 _COUNTS = ["n_series", "n_left_out"]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scoring:
-    """Each part gives a tally, with a row of sums for each group; the tallies add up.
+class GroupColumn(NamedTuple):
+    """A name in `by`, and the columns that stand for it while the errors are summed.
 
-    In a tally, the columns "key 0" and so on tell the groups apart and put them in order,
-    "label 0" and so on hold the values of `by`, and "row" is one of the group in the result.
+    Those have names of their own, since the user's could clash with a metric's.
     """
 
-    columns: Columns
-    by: list[Any]
-    counts_steps: bool  # Whether "step" in `by` is ours to count, and no column of the result.
+    name: Any
+    is_step: bool  # Whether it is counted from the cutoff, and is no column of the result.
+    order: str  # Tells the groups apart and sorts them; times are stamps there.
+    label: str  # Holds the values as the result has them.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scoring:
+    """Works out the metrics: each part gives a row of sums for each group, and these add up.
+
+    In such sums, the column "row" holds a row of the result that belongs to the group.
+    """
+
+    columns: ColumnRoles
+    by: list[GroupColumn]
     quantiles: dict[float, Any]
     levels: list[str]
     season_length: int | None
 
     @property
-    def scores(self) -> list[str]:
+    def metrics(self) -> list[str]:
         coverages = [f"coverage_{level}" for level in self.levels]
         return ["mase", "rmsse", "quantile_loss", "bias", *coverages]
 
     @property
     def _keys(self) -> list[str]:
-        return ["all", *(f"key {place}" for place in range(len(self.by)))]
-
-    def is_step(self, name: Any) -> bool:
-        return self.counts_steps and name == STEP
+        """The columns to group by; "all" is constant, and makes one group if `by` is empty."""
+        return ["all", *(column.order for column in self.by)]
 
     def _steps_and_scales(
-        self, result: ResultPart, records: dict[Key, Record], is_cumulative: bool
+        self, result: ResultPart, actuals: dict[Key, Actuals], is_cumulative: bool
     ) -> tuple[Array, Array]:
+        """Return each row's step from its cutoff, and the naive forecast's MAE and RMSE there."""
         steps, scales = np.zeros(len(result.frame), np.int64), np.zeros((len(result.frame), 2))
         for key, cutoff, rows in result.windows():
-            if (own := records.get(key)) is None:
+            if (actual := actuals.get(key)) is None:
                 continue
-            past, season = own.values[: own.count_until(cutoff)], self.season_length or own.season
-            steps[rows] = own.count_until(result.times[rows]) - len(past)
+            past, season = (
+                actual.values[: actual.count_until(cutoff)],
+                self.season_length or actual.season,
+            )
+            steps[rows] = actual.count_until(result.times[rows]) - len(past)
             lengths = np.maximum(steps[rows], 1) if is_cumulative else np.ones(len(rows), int)
             for length in np.unique(lengths).tolist():
                 scales[rows[lengths == length]] = naive_scales(past, season, length)
         return steps, scales
 
     def _errors(self, result: ResultPart, scales: Array) -> pd.DataFrame:
-        """Each row's part in the scores; all NaN without a scale, a forecast or a true value."""
+        """Return each row's scaled errors; all NaN without a scale, a forecast or a true value."""
         y, median, mean = result.truth, result.numbers("median"), result.numbers("mean")
         is_scored = (scales[:, 0] > 0) & ~np.isnan(y) & ~np.isnan(median) & ~np.isnan(mean)
         absolute, root_square = np.where(is_scored, scales.T, np.nan)
@@ -85,52 +100,56 @@ class Scoring:
             "bias": (mean - y) / absolute,
         }
         for level in self.levels:
-            inside = (result.numbers(f"lower_{level}") <= y) & (
-                y <= result.numbers(f"upper_{level}")
-            )
+            lower, upper = result.numbers(f"lower_{level}"), result.numbers(f"upper_{level}")
+            inside = (lower <= y) & (y <= upper)
             errors[f"coverage_{level}"] = np.where(is_scored, inside, np.nan)
         return pd.DataFrame(errors)
 
-    def tally(
-        self, result: ResultPart, records: dict[Key, Record], is_cumulative: bool
+    def sums_by_group(
+        self, result: ResultPart, actuals: dict[Key, Actuals], is_cumulative: bool
     ) -> pd.DataFrame:
-        steps, scales = self._steps_and_scales(result, records, is_cumulative)
+        """Return for each group the sums of its windows' metrics, and counts of its series."""
+        steps, scales = self._steps_and_scales(result, actuals, is_cumulative)
         rows = self._errors(result, scales)
         rows["all"], rows["row"] = 0, np.arange(len(rows))
         times = {CUTOFF: result.cutoffs, self.columns.time: result.times}
-        for key, name in zip(self._keys[1:], self.by, strict=True):
-            rows[key] = steps if self.is_step(name) else times.get(name, result.frame[name])
+        for name, is_step, order, _ in self.by:
+            rows[order] = steps if is_step else times.get(name, result.frame[name])
         rows["series"], rows["cutoff"] = result.series, result.cutoffs
         rows["model"] = result.frame[MODEL]
-        if any(map(self.is_step, self.by)):
+        if any(column.is_step for column in self.by):
             # A series with a gap at its cutoff has rows in that gap, which are of no step.
             rows = rows[result.times > result.cutoffs]
 
         def grouped(frame: pd.DataFrame, *finer: str) -> Any:
             return frame.groupby([*self._keys, *finer], observed=True, dropna=False, as_index=False)
 
-        means, sums = dict.fromkeys(self.scores, "mean"), dict.fromkeys(self.scores, "sum")
+        means, sums = dict.fromkeys(self.metrics, "mean"), dict.fromkeys(self.metrics, "sum")
         windows = grouped(rows, "series", "cutoff", "model").agg(means | {"row": "min"})
         windows["rmsse"] = np.sqrt(windows["rmsse"])
         windows["n_windows"] = windows["n_series"] = windows["mase"].notna()
         windows["n_left_out"] = windows["mase"].isna()
         sums |= {"n_windows": "sum", "row": "min"}
         series = grouped(windows, "series").agg(sums | dict.fromkeys(_COUNTS, "max"))
-        tally = grouped(series).agg(sums | dict.fromkeys(_COUNTS, "sum"))
-        for place, name in enumerate(self.by):
-            if not self.is_step(name):
-                tally[f"label {place}"] = result.frame[name].array.take(tally["row"].to_numpy())
+        groups = grouped(series).agg(sums | dict.fromkeys(_COUNTS, "sum"))
+        for column in self.by:
+            if not column.is_step:
+                groups[column.label] = result.frame[column.name].array.take(
+                    groups["row"].to_numpy()
+                )
         if _ROW in result.frame:
-            tally["row"] = result.frame[_ROW].to_numpy()[tally["row"].to_numpy()]
-        return tally
+            groups["row"] = result.frame[_ROW].to_numpy()[groups["row"].to_numpy()]
+        return groups
 
-    def added(self, *tallies: pd.DataFrame) -> pd.DataFrame:
-        """With means over the windows in the place of the sums."""
-        rows = pd.concat([own for own in tallies if len(own)] or tallies[:1], ignore_index=True)
+    def means_by_group(self, *part_sums: pd.DataFrame) -> pd.DataFrame:
+        """Return for each group the means of its windows' metrics, from the sums of all parts."""
+        rows = pd.concat(
+            [sums for sums in part_sums if len(sums)] or part_sums[:1], ignore_index=True
+        )
         how = {name: "first" for name in rows.columns if name not in self._keys}
-        how |= dict.fromkeys([*self.scores, *_COUNTS, "n_windows"], "sum")
+        how |= dict.fromkeys([*self.metrics, *_COUNTS, "n_windows"], "sum")
         total = rows.groupby(self._keys, observed=True, dropna=False, as_index=False).agg(how)
-        total[self.scores] = total[self.scores].div(total["n_windows"], axis=0)
+        total[self.metrics] = total[self.metrics].div(total["n_windows"], axis=0)
         return total.astype(dict.fromkeys(_COUNTS, np.int64))
 
     def notes(self, total: pd.DataFrame) -> list[Note]:
@@ -146,44 +165,52 @@ class Scoring:
         return [(DataWarning, message)]
 
     def written(self, writer: Writer, total: pd.DataFrame, label: Any) -> Any:
-        """`label` gives the column of a name in `by`, from that name and its place there."""
+        """Return the metrics as a table; `label` gives the values of a `GroupColumn`."""
         columns = {}
-        for place, name in enumerate(self.by):
-            if self.is_step(name):
-                columns[name] = writer.numbers(total[f"key {place}"].to_numpy(np.int64))
+        for column in self.by:
+            if column.is_step:
+                columns[column.name] = writer.numbers(total[column.order].to_numpy(np.int64))
             else:
-                columns[name] = label(name, place)
-        columns |= {name: writer.numbers(total[name].to_numpy(float), True) for name in self.scores}
+                columns[column.name] = label(column)
+        columns |= {
+            name: writer.numbers(total[name].to_numpy(float), True) for name in self.metrics
+        }
         columns |= {name: writer.numbers(total[name].to_numpy(np.int64)) for name in _COUNTS}
         return writer.frame(columns)
 
     def partition(self, total: pd.DataFrame, like: pd.DataFrame) -> pd.DataFrame:
-        """For a result on Dask, of which `like` has the types."""
+        """Return the metrics of a result on Dask, in the types of its meta `like`."""
 
-        def label(name: Any, place: int) -> pd.Series:
-            is_category = isinstance(like[name].dtype, pd.CategoricalDtype)
-            return total[f"label {place}"].astype("category" if is_category else like[name].dtype)
+        def label(column: GroupColumn) -> pd.Series:
+            dtype = like[column.name].dtype
+            is_category = isinstance(dtype, pd.CategoricalDtype)
+            return total[column.label].astype("category" if is_category else dtype)
 
         warn_from_task(self.notes(total))
         return self.written(PandasWriter(like), total, label)
 
     def empty(self, like: pd.DataFrame) -> pd.DataFrame:
-        total = pd.DataFrame(columns=[*self._keys, *self.scores, *_COUNTS])
+        """Return the table of metrics without rows, as Dask's meta."""
+        total = pd.DataFrame(columns=[*self._keys, *self.metrics, *_COUNTS])
         like = like.reset_index(drop=True)
-        return self.written(PandasWriter(like), total, lambda name, _: like[name])
+        return self.written(PandasWriter(like), total, lambda column: like[column.name])
 
 
-def _find_by(by: Any, names: list[Any], columns: Columns) -> list[Any]:
-    found = []
-    for name in [] if by is None else by if isinstance(by, list | tuple) else [by]:
-        own = find_column(name, names if STEP in names else [*names, STEP])
-        if own is None:
+def _find_by(by: Any, names: list[Any], columns: ColumnRoles) -> list[GroupColumn]:
+    """Return the distinct columns that `by` names among those of the result, or "step"."""
+    matches = []
+    for name in as_list(by):
+        match = find_column(name, names if STEP in names else [*names, STEP])
+        if match is None:
             raise ValueError(
                 f"by names {name!r}, which is no column of the result. Choose among "
                 f"{[MODEL, *columns.ids, CUTOFF, STEP]}."
             )
-        found.append(own)
-    return list(dict.fromkeys(found))
+        matches.append(match)
+    return [
+        GroupColumn(name, name not in names, order=f"order {place}", label=f"label {place}")
+        for place, name in enumerate(dict.fromkeys(matches))
+    ]
 
 
 def accuracy(
@@ -245,14 +272,14 @@ def accuracy(
     0  seasonal_naive  1.65
     1           trend  0.01
     """
-    frame, past = opened(result, "The result"), opened(table, "The table")
+    frame, past = open_table(result, "The result"), open_table(table, "The table")
     names = list(frame.columns)
     if not is_backtest(names):
         raise ValueError(
             f"The result has no columns {CUTOFF!r} and {MODEL!r}; it has {names[:12]}. Pass what "
             "backtest returned first, and its table second."
         )
-    request = reading_of(
+    request = request_of_result(
         names,
         list(past.columns),
         id_col=id_col,
@@ -264,26 +291,27 @@ def accuracy(
     scoring = Scoring(
         columns=request.columns,
         by=_find_by(by, names, request.columns),
-        counts_steps=STEP not in names,
         quantiles=quantile_columns(names),
         levels=interval_levels(names),
         season_length=checked_season(season_length),
     )
     if not is_dask(frame) and not len(frame):
         raise ValueError("The result has no rows; check how they were picked.")
-    rows = selected(frame, names)
+    rows = select_columns(frame, names)
     if not is_dask(frame):  # To find its labels again, wherever a row is scored.
         rows = rows.assign(**{_ROW: np.arange(len(rows))})
-    matched = Matched(rows, past, request, infers_absent=absent is None)
+    matched = MatchedResult(rows, past, request, infers_absent=absent is None)
     parts = matched.parts
-    tallies = parts.each(scoring.tally, matched.results, matched.records, matched.is_cumulative)
-    total = parts.run(scoring.added, *tallies)
+    part_sums = parts.each(
+        scoring.sums_by_group, matched.results, matched.actuals, matched.is_cumulative
+    )
+    total = parts.run(scoring.means_by_group, *part_sums)
     if isinstance(parts, DaskParts) and is_dask(frame):
-        partition = parts.run(scoring.partition, total, rows._meta)
-        return parts.frame([partition], scoring.empty(rows._meta), "accuracy")
+        partition = parts.run(scoring.partition, total, empty_like(rows))
+        return parts.frame([partition], scoring.empty(empty_like(rows)), "accuracy")
 
     (total,) = parts.computed(total)
     warn_of(scoring.notes(total), stacklevel=2)
     writer, firsts = writer_for(frame), total["row"].to_numpy()
-    scores = scoring.written(writer, total, lambda name, _: writer.take(writer.table[name], firsts))
-    return scores.lazy() if nw.dependencies.is_polars_lazyframe(result) else scores
+    metrics = scoring.written(writer, total, lambda by: writer.take(writer.table[by.name], firsts))
+    return lazy_like(result, metrics)

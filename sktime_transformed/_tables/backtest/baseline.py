@@ -1,4 +1,4 @@
-"""The yardstick of a backtest: each value is forecast by the one a season before it."""
+"""The seasonal naive baseline of a backtest: each value is forecast by the one a season before."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -13,21 +13,22 @@ from ..._models.observation import EXACT
 from ..._reports.scores import usable_season
 from ..._types import Array
 
-_DAY = 86_400
+_HOUR, _DAY = 3_600, 86_400  # In seconds.
 
 
 def season_of(cycles: Cycles | None) -> int:
-    """The steps in the shortest of the day, the week and the year that has several; else 1."""
+    """Return the steps in the shortest of the day, week and year that has several, or else 1."""
     if cycles is None:
         return 1
     # A day that is open for an hour or less cannot be told from the hour, and is passed over.
-    is_hour = [cycles.step < _DAY and own * cycles.step == 3600 for own in cycles.periods]
-    periods = [own for own, skipped in zip(cycles.periods, is_hour, strict=True) if not skipped]
+    periods = [
+        period for period in cycles.periods if cycles.step >= _DAY or period * cycles.step != _HOUR
+    ]
     return round(min(periods, default=1))
 
 
 class _NormalOrSure(Normal):
-    """A series that has always repeated itself has no spread, even at an infinite score."""
+    """A normal distribution that may have no spread, and then stays put at infinite scores."""
 
     def at_score(self, scores: Array) -> Array:
         return self.centre + self.spread * np.where(self.spread > 0, scores, 0.0)
@@ -35,7 +36,7 @@ class _NormalOrSure(Normal):
 
 @dataclass(frozen=True, eq=False)
 class SeasonalWalk(Model):
-    """y[t] = y[t - season] + e[t], with independent normal e of this `spread`."""
+    """The seasonal random walk y[t] = y[t - season] + e[t], with normal e of this `spread`."""
 
     y: Array
     season: int
@@ -48,7 +49,11 @@ class SeasonalWalk(Model):
         return self
 
     def _sources(self, positions: Array) -> Array:
-        """The latest value before each position, of its season if there is one; else -1."""
+        """Return the row that forecasts each position, or -1 if there is none.
+
+        It is the latest value at the same seasonal position; ahead of the data, failing that, the
+        last.
+        """
         season, length = self.season, len(self.y)
         cycles = -(-length // season)
         known = np.full(cycles * season, -1)
@@ -59,6 +64,7 @@ class SeasonalWalk(Model):
         return np.where((sources < 0) & (positions >= length), known.max(), sources)
 
     def _seasons_back(self, positions: Array) -> Array:
+        """Return how many seasons lie between each position and the row that forecasts it."""
         return np.ceil((positions - self._sources(positions)) / self.season)
 
     def in_sample(self, positions: Array) -> Distribution:
@@ -92,7 +98,7 @@ class SeasonalWalk(Model):
 
 @dataclass(frozen=True)
 class SeasonalNaive:
-    """The fitter. Without a `season_length`, that of the series' calendar counts."""
+    """Fits a `SeasonalWalk`. Without a `season_length`, it takes that of the calendar."""
 
     season_length: int | None = None
 

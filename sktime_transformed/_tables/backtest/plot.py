@@ -12,47 +12,50 @@ from ..._limits import MAX_LENGTH, check_count
 from ..._reports.plots.forecasts import Fan, Picture, fan_grid
 from ..._types import Array
 from ..read.dates import Dates
-from ..request import FAILURE, opened, selected
-from .records import Record
-from .results import Matched, ResultPart, interval_levels, is_backtest, reading_of
+from ..request import FAILURE, open_table, select_columns
+from .actuals import Actuals
+from .results import MatchedResult, ResultPart, interval_levels, is_backtest, request_of_result
 from .run import BASELINE, MODEL
 
+# Three by three series are drawn by default; past the limit, the panels cannot be read.
 _SHOWN, _MOST_SHOWN = 9, 60
-_SHORTEST_PAST = 24
+_SHORTEST_PAST = 24  # Steps before the first forecast: two years of months, or a day of hours.
 
 
 class _Series(NamedTuple):
-    """The rows of one series or total in a result, and its record."""
+    """The rows of one series or total in a result, and its actual."""
 
     rows: pd.DataFrame
     times: Array
     cutoffs: Array
     truth: Array
-    record: Record | None
+    actual: Actuals | None
 
 
 def _keys(result: ResultPart) -> frozenset[Key]:
     return frozenset(result.keys)
 
 
-def _chosen(every: frozenset[Key], ids: Any, names: list[Any]) -> tuple[Key, ...]:
-    """By default the first few, with the widest totals before the rest."""
-    if not every:
+def _chosen(all_keys: frozenset[Key], ids: Any, names: list[Any]) -> tuple[Key, ...]:
+    """Return the keys to draw: those of `ids`, or the first few with the widest totals first."""
+    if not all_keys:
         raise ValueError("The result has no rows; check how they were picked.")
     if ids is None:
-        ordered = sorted(every, key=lambda key: (-key.count(TOTAL), _in_number_order(key)))
+        ordered = sorted(all_keys, key=lambda key: (-key.count(TOTAL), _in_number_order(key)))
         return tuple(ordered[:_SHOWN])
-    is_one = isinstance(ids, tuple) and len(names) > 1 and not pd.api.types.is_list_like(ids[0])
-    listed = [ids] if is_one or not pd.api.types.is_list_like(ids) else list(ids)
-    check_count("The number of ids", len(listed), 1, _MOST_SHOWN)
+    is_single_id = (
+        isinstance(ids, tuple) and len(names) > 1 and not pd.api.types.is_list_like(ids[0])
+    )
+    wanted = [ids] if is_single_id or not pd.api.types.is_list_like(ids) else list(ids)
+    check_count("The number of ids", len(wanted), 1, _MOST_SHOWN)
     keys = []
-    for own in listed:
-        key = tuple(map(id_text, own if pd.api.types.is_list_like(own) else [own]))
-        if key not in every:
-            example = min(every)[0] if len(names) == 1 else min(every)
+    for id_ in wanted:
+        key = tuple(map(id_text, id_ if pd.api.types.is_list_like(id_) else [id_]))
+        if key not in all_keys:
+            example = min(all_keys)[0] if len(names) == 1 else min(all_keys)
             cure = f"An id has a value for each of {names}, such as {example!r}."
             raise ValueError(
-                f"The result has no series {own!r}. "
+                f"The result has no series {id_!r}. "
                 + (cure if names else "It is a single series, so leave out ids.")
             )
         keys.append(key)
@@ -60,29 +63,31 @@ def _chosen(every: frozenset[Key], ids: Any, names: list[Any]) -> tuple[Key, ...
 
 
 def _in_number_order(key: Key) -> list[tuple[int, str]]:
-    return [(len(own) if own.isdigit() else 0, own) for own in key]
+    """Return a sort key that puts the id "9" before "10"."""
+    return [(len(id_) if id_.isdigit() else 0, id_) for id_ in key]
 
 
 def _series(
-    result: ResultPart, records: dict[Key, Record], keys: tuple[Key, ...]
+    result: ResultPart, actuals: dict[Key, Actuals], keys: tuple[Key, ...]
 ) -> dict[Key, _Series]:
-    found = {}
+    """Return the rows, in time order, of those of the chosen series that are in this part."""
+    by_key = {}
     for number, key in enumerate(result.keys):
         if key in keys:
             rows = np.flatnonzero((result.series == number) & (result.times != NO_TIME))
             rows = rows[np.argsort(result.times[rows], kind="stable")]
-            found[key] = _Series(
+            by_key[key] = _Series(
                 result.frame.iloc[rows],
                 result.times[rows],
                 result.cutoffs[rows],
                 result.truth[rows],
-                records.get(key),
+                actuals.get(key),
             )
-    return found
+    return by_key
 
 
 def _axis(times: Array, dates: Dates) -> Any:
-    """As matplotlib can draw them: dates on their own wall clock, and durations in hours."""
+    """Return stamps as matplotlib can draw them: dates on their wall clock, durations in hours."""
     index = to_times(times, dates.times)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp().to_numpy()
@@ -91,70 +96,74 @@ def _axis(times: Array, dates: Dates) -> Any:
     return (index.tz_localize(None) if isinstance(index, pd.DatetimeIndex) else index).to_numpy()
 
 
-def _apart(own: _Series) -> list[int]:
-    """The cutoffs of windows that do not overlap, chosen from the last one back."""
+def _disjoint_cutoffs(series: _Series) -> list[int]:
+    """Return the cutoffs of windows that do not overlap, chosen from the last one back."""
     cutoffs: list[int] = []
-    for cutoff in np.unique(own.cutoffs)[::-1].tolist():
-        if not cutoffs or own.times[own.cutoffs == cutoff].max() <= cutoffs[-1]:
+    for cutoff in np.unique(series.cutoffs)[::-1].tolist():
+        if not cutoffs or series.times[series.cutoffs == cutoff].max() <= cutoffs[-1]:
             cutoffs.append(cutoff)
     return cutoffs[::-1]
 
 
-def _fan(own: _Series, cutoff: int, models: list[Any], dates: Dates) -> Fan:
-    """`models` begin with the one that gets the fan; a forecast has only None."""
+def _fan(series: _Series, cutoff: int, models: list[Any], dates: Dates) -> Fan:
+    """Return one window's fan for the first model, and the medians of all; a forecast's is None."""
 
     def rows_of(model: Any) -> Array:
-        is_model = True if model is None else (own.rows[MODEL] == model).to_numpy(bool)
-        return np.flatnonzero((own.cutoffs == cutoff) & is_model)
+        is_model = True if model is None else (series.rows[MODEL] == model).to_numpy(bool)
+        return np.flatnonzero((series.cutoffs == cutoff) & is_model)
 
     def numbers(name: str, rows: Array) -> Array:
-        return own.rows[name].to_numpy(float, na_value=np.nan)[rows]
+        return series.rows[name].to_numpy(float, na_value=np.nan)[rows]
 
     rows, medians = rows_of(models[0]), {}
     for model in models:
-        times = _axis(own.times[rows_of(model)], dates)
+        times = _axis(series.times[rows_of(model)], dates)
         medians["median" if model is None else str(model)] = (
             times,
             numbers("median", rows_of(model)),
         )
     return Fan(
-        times=_axis(own.times[rows], dates),
+        times=_axis(series.times[rows], dates),
         bands={
             float(level): (numbers(f"lower_{level}", rows), numbers(f"upper_{level}", rows))
-            for level in interval_levels(list(own.rows.columns))
+            for level in interval_levels(list(series.rows.columns))
         },
         medians=medians,
-        truth=own.truth[rows],
+        truth=series.truth[rows],
         cutoff=None if cutoff == NO_TIME else _axis(np.array([cutoff]), dates)[0],
     )
 
 
 def _picture(
-    key: Key, own: _Series, models: list[Any], dates: Dates, n_past: int | None, shows_past: bool
+    key: Key, series: _Series, models: list[Any], dates: Dates, n_past: int | None, shows_past: bool
 ) -> Picture:
-    cutoffs, record = _apart(own), own.record
+    """Return what to draw for one series: its title, its latest values and its fans."""
+    cutoffs, actual = _disjoint_cutoffs(series), series.actual
     times, values = np.empty(0, np.int64), np.empty(0)
-    if record is not None and shows_past:
-        ahead = np.unique(own.times[np.isin(own.cutoffs, cutoffs)])
-        first = int(np.searchsorted(record.stamps, ahead[0])) if len(ahead) else len(record.stamps)
-        count = max(_SHORTEST_PAST, 2 * len(ahead), 2 * record.season) if n_past is None else n_past
-        end = record.count_until(ahead[-1]) if len(ahead) else None
+    if actual is not None and shows_past:
+        ahead = np.unique(series.times[np.isin(series.cutoffs, cutoffs)])
+        first = int(np.searchsorted(actual.stamps, ahead[0])) if len(ahead) else len(actual.stamps)
+        count = max(_SHORTEST_PAST, 2 * len(ahead), 2 * actual.season) if n_past is None else n_past
+        end = actual.count_until(ahead[-1]) if len(ahead) else None
         shown = slice(max(first - count, 0), end)
-        times, values = record.stamps[shown], record.values[shown]
+        times, values = actual.stamps[shown], actual.values[shown]
     title = ", ".join("total" if part == TOTAL else part for part in key)
-    of_fan = own.rows if models[0] is None else own.rows[own.rows[MODEL] == models[0]]
+    of_fan = series.rows if models[0] is None else series.rows[series.rows[MODEL] == models[0]]
     if FAILURE in of_fan and of_fan[FAILURE].notna().any():
         title += " (see failure)"
-    fans = [_fan(own, cutoff, models, dates) for cutoff in cutoffs]
+    fans = [_fan(series, cutoff, models, dates) for cutoff in cutoffs]
     return Picture(title.strip(), _axis(times, dates), values, fans)
 
 
 def _models(series: list[_Series], model: Any, names: list[Any]) -> list[Any]:
+    """Return the names of a backtest's models, first the one that gets the fans; else [None]."""
     if not is_backtest(names):
         if model is not None:
             raise ValueError("model chooses among those of a backtest; a forecast has but one.")
         return [None]
-    models = list(dict.fromkeys(name for own in series for name in own.rows[MODEL].tolist()))
+    models = list(
+        dict.fromkeys(name for of_series in series for name in of_series.rows[MODEL].tolist())
+    )
     # On Dask the rows come in any order, so it cannot decide which is first.
     models.sort(key=lambda name: (name != model, name == BASELINE, str(name)))
     if model is not None and model not in models:
@@ -202,10 +211,10 @@ def plot_forecasts(
     -------
     matplotlib.figure.Figure
     """
-    past, frame = opened(table, "The table"), opened(result, "The result")
+    past, frame = open_table(table, "The table"), open_table(result, "The result")
     names = list(frame.columns)
     n_past = None if n_past is None else check_count("n_past", n_past, 0, MAX_LENGTH)
-    request = reading_of(
+    request = request_of_result(
         names,
         list(past.columns),
         id_col=id_col,
@@ -215,25 +224,23 @@ def plot_forecasts(
         absent=absent,
     )
     infers_absent = absent is None and is_backtest(names)
-    matched = Matched(selected(frame, names), past, request, infers_absent)
+    matched = MatchedResult(select_columns(frame, names), past, request, infers_absent)
     parts = matched.parts
-    every = parts.added_up(parts.each(_keys, matched.results), operator.or_)
-    count = parts.run(len, every)
-    keys = parts.run(_chosen, every, ids, request.columns.ids)
-    found = parts.added_up(
-        parts.each(_series, matched.results, matched.records, keys), operator.or_
-    )
-    keys, found, count, dates, is_cumulative = parts.computed(
-        keys, found, count, matched.dates, matched.is_cumulative
+    all_keys = parts.reduce(parts.each(_keys, matched.results), operator.or_)
+    count = parts.run(len, all_keys)
+    keys = parts.run(_chosen, all_keys, ids, request.columns.ids)
+    series = parts.reduce(parts.each(_series, matched.results, matched.actuals, keys), operator.or_)
+    keys, series, count, dates, is_cumulative = parts.computed(
+        keys, series, count, matched.dates, matched.is_cumulative
     )
     for key in keys:
-        if found[key].record is None and found[key].rows["median"].notna().any():
+        if series[key].actual is None and series[key].rows["median"].notna().any():
             raise ValueError(
                 f"The table has no values of {list(key)}. Pass the one that was forecast."
             )
-    models = _models(list(found.values()), model, names)
+    models = _models(list(series.values()), model, names)
     pictures = [
-        _picture(key, found[key], models, dates, n_past, shows_past=not is_cumulative)
+        _picture(key, series[key], models, dates, n_past, shows_past=not is_cumulative)
         for key in keys
     ]
     label = str(request.columns.target) + (", running sum" if is_cumulative else "")

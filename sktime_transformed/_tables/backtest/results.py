@@ -1,4 +1,4 @@
-"""A result beside the table that it came from: its columns, and the records of its series.
+"""A result beside the table that it came from: its columns, and the actuals of its series.
 
 A result does not say with which options it was made. Its columns, its ids and its true values
 show that, and are checked against the table on the way.
@@ -22,9 +22,9 @@ from ..parts import DaskParts, Parts
 from ..read.dates import Dates
 from ..read.ids import check_single_values, keys_of
 from ..read.rows import table_calendar
-from ..request import Columns, Grouping, Request, find_columns, is_dask, selected
+from ..request import ColumnRoles, Grouping, Request, find_columns, is_dask, select_columns
 from ..totals.groups import merged
-from .records import Record, Records, total_records
+from .actuals import Actuals, PartActuals, actuals_of_totals
 from .run import CUTOFF, MODEL, baseline_engine
 
 _BOUND = re.compile(r"(lower|upper|quantile)_([\d.]+(?:e-\d+)?)")
@@ -37,11 +37,11 @@ def is_backtest(names: list[Any]) -> bool:
 
 
 def quantile_columns(names: list[Any]) -> dict[float, Any]:
-    """By their probabilities, each of which counts once."""
+    """Return the column of each probability in a result; of two that agree, the first."""
     columns = {0.5: "median"}
     for name in names:
-        if found := _BOUND.fullmatch(str(name)):
-            kind, number = found[1], float(found[2])
+        if match := _BOUND.fullmatch(str(name)):
+            kind, number = match[1], float(match[2])
             probability = {"lower": 0.5 - number / 200, "upper": 0.5 + number / 200}.get(
                 kind, number
             )
@@ -50,12 +50,16 @@ def quantile_columns(names: list[Any]) -> dict[float, Any]:
 
 
 def interval_levels(names: list[Any]) -> list[str]:
-    """As the columns spell them, such as "80"."""
-    found = (_BOUND.fullmatch(str(name)) for name in names)
-    return [own[2] for own in found if own and own[1] == "lower" and f"upper_{own[2]}" in names]
+    """Return the levels of a result's intervals as its columns spell them, such as "80"."""
+    matches = (_BOUND.fullmatch(str(name)) for name in names)
+    return [
+        match[2]
+        for match in matches
+        if match and match[1] == "lower" and f"upper_{match[2]}" in names
+    ]
 
 
-def reading_of(
+def request_of_result(
     result: list[Any],
     table: list[Any],
     *,
@@ -65,7 +69,7 @@ def reading_of(
     freq: Any,
     absent: Any,
 ) -> Request:
-    """How to read the table, given the names of its columns and of the result's.
+    """Return the request by which to read the table, from its columns and the result's.
 
     A result begins with its ids and its time, and a backtest has its target after "model".
     """
@@ -110,20 +114,14 @@ def _stamps_of(column: pd.Series, dates: Dates) -> Array:
     codes, distinct = pd.factorize(column)
     if not len(distinct):
         return np.full(len(column), NO_TIME)
-    times = dates.of_second_table(pd.Series(distinct, name=column.name))
+    times = dates.times_of(pd.Series(distinct, name=column.name))
     return np.r_[to_stamps(times, dates.times), NO_TIME][codes]
-
-
-class Window(NamedTuple):
-    key: Key
-    cutoff: int
-    rows: Array
 
 
 class ResultPart:
     """Some rows of a result, with their series and times. A forecast has `NO_TIME` for cutoff."""
 
-    def __init__(self, frame: pd.DataFrame, dates: Dates, columns: Columns) -> None:
+    def __init__(self, frame: pd.DataFrame, dates: Dates, columns: ColumnRoles) -> None:
         self.frame = frame
         self.times = _stamps_of(frame[columns.time], dates)
         self.cutoffs, self.truth = np.full(len(frame), NO_TIME), np.full(len(frame), np.nan)
@@ -141,28 +139,30 @@ class ResultPart:
     def numbers(self, name: Any) -> Array:
         return self.frame[name].to_numpy(float, na_value=np.nan)
 
-    def windows(self) -> Iterator[Window]:
-        """The rows of each series and cutoff, of all models."""
+    def windows(self) -> Iterator[tuple[Key, int, Array]]:
+        """Yield each series' key and cutoff, with the rows of all models there."""
         places = pd.DataFrame({"series": self.series, "cutoff": self.cutoffs})
         for (series, cutoff), rows in places.groupby(["series", "cutoff"]).indices.items():
-            yield Window(self.keys[series], cutoff, rows)
+            yield self.keys[series], cutoff, rows
 
     def groupings(self) -> frozenset[Grouping]:
-        return frozenset(tuple(own != TOTAL for own in key) for key in self.keys if TOTAL in key)
+        """Return the groupings of the totals that these rows hold."""
+        return frozenset(tuple(id_ != TOTAL for id_ in key) for key in self.keys if TOTAL in key)
 
 
 class Mismatch(NamedTuple):
-    """Of the windows whose true values the table does not give, the first in order; or None."""
+    """For each way to read the table, the first series whose true values it does not give."""
 
     unknown: Key | None  # The table has no value there.
-    as_steps: Key | None
-    as_sums: Key | None
+    as_steps: Key | None  # They are not the table's values.
+    as_sums: Key | None  # They are not its running sums.
 
     def plus(self, other: "Mismatch") -> "Mismatch":
         pairs = zip(self, other, strict=True)
         return Mismatch(*(min((k for k in pair if k is not None), default=None) for pair in pairs))
 
     def is_cumulative(self) -> bool:
+        """Return whether the result holds running sums; raise an error if neither reading fits."""
         if self.as_steps is None or self.as_sums is None:
             return self.as_steps is not None
         key = self.unknown or self.as_steps
@@ -173,71 +173,72 @@ class Mismatch(NamedTuple):
         )
 
 
-def _differs(given: Array, found: Array) -> bool:
-    is_given = ~np.isnan(given)
-    reach = _TOLERANCE * np.abs(given[is_given]).max(initial=0)
-    return not (np.abs(given - found)[is_given] <= reach).all()
+def _differs(in_result: Array, in_table: Array) -> bool:
+    """Return whether the table contradicts any true value that the result has."""
+    is_given = ~np.isnan(in_result)
+    tolerance = _TOLERANCE * np.abs(in_result[is_given]).max(initial=0)
+    return not (np.abs(in_result - in_table)[is_given] <= tolerance).all()
 
 
-def _mismatch(result: ResultPart, records: dict[Key, Record]) -> Mismatch:
+def _mismatch(result: ResultPart, actuals: dict[Key, Actuals]) -> Mismatch:
     mismatch = Mismatch(None, None, None)
     for key, cutoff, rows in result.windows():
-        times, truth, own = result.times[rows], result.truth[rows], records.get(key)
+        times, truth, actual = result.times[rows], result.truth[rows], actuals.get(key)
         if np.isnan(truth).all():
             continue
-        flags = [True] * 3
-        if own is not None:
-            values = own.at(times)
-            is_unknown = bool((np.isnan(values) & ~np.isnan(truth)).any())
-            flags = [
-                is_unknown,
-                _differs(truth, values),
-                _differs(truth, own.summed(cutoff, times)),
-            ]
-        mismatch = mismatch.plus(Mismatch(*(key if flag else None for flag in flags)))
+        if actual is None:
+            mismatch = mismatch.plus(Mismatch(key, key, key))
+            continue
+        values = actual.at(times)
+        of_window = Mismatch(
+            unknown=key if (np.isnan(values) & ~np.isnan(truth)).any() else None,
+            as_steps=key if _differs(truth, values) else None,
+            as_sums=key if _differs(truth, actual.summed(cutoff, times)) else None,
+        )
+        mismatch = mismatch.plus(of_window)
     return mismatch
 
 
-def _with_totals(records: Records, totals: dict[Key, Record]) -> dict[Key, Record]:
-    return totals | records.by_key
+def _with_totals(actuals: PartActuals, totals: dict[Key, Actuals]) -> dict[Key, Actuals]:
+    return totals | actuals.by_key
 
 
 def _with_zeros(dates: Dates, mismatch: Mismatch, request: Request) -> Request:
-    """True values where the table has no row show that its absent rows were read as zeros."""
+    """Return the request with absent="zero" if the result has values where the table has none."""
     if mismatch.unknown is None or not isinstance(table_calendar(dates, request.freq), Calendar):
         return request
     return replace(request, absent="zero")
 
 
-def _read_again(records: Records, dates: Dates, request: Request) -> Records:
-    return Records(records.rows.parsed, dates, request) if request.absent == "zero" else records
+def _read_again(actuals: PartActuals, dates: Dates, request: Request) -> PartActuals:
+    return PartActuals(actuals.rows.parsed, dates, request) if request.absent == "zero" else actuals
 
 
-class Matched:
+class MatchedResult:
     """A result and its table in the same parts. On Dask, all but `parts` are still to compute."""
 
     def __init__(self, result: Any, table: Any, request: Request, infers_absent: bool) -> None:
-        """The table is opened, and the result is in pandas or on Dask."""
+        """Take an opened table, and a result that is in pandas or on Dask."""
         columns = request.columns
-        table = selected(table, columns.used_of(list(table.columns)))
+        table = select_columns(table, columns.used_of(list(table.columns)))
         lazy = [frame for frame in (table, result) if is_dask(frame)]
         self.parts = parts = DaskParts(lazy[0], columns) if lazy else Parts()
         _, rows, self.dates = parts.parse(table, None, columns)
         frames = parts.plain(parts.split(result, columns))
         self.results = parts.each(ResultPart, frames, self.dates, columns)
-        records = parts.each(Records, rows, self.dates, request)
-        self.records, mismatch = self._compared(records, request)
+        actuals = parts.each(PartActuals, rows, self.dates, request)
+        self.actuals, mismatch = self._compared(actuals, request)
         if infers_absent:
             request = parts.run(_with_zeros, self.dates, mismatch, request)
-            records = parts.each(_read_again, records, self.dates, request)
-            self.records, mismatch = self._compared(records, request)
+            actuals = parts.each(_read_again, actuals, self.dates, request)
+            self.actuals, mismatch = self._compared(actuals, request)
         self.is_cumulative = parts.run(Mismatch.is_cumulative, mismatch)
 
     def _compared(self, of_series: list[Any], request: Any) -> tuple[list[Any], Any]:
-        """Return the records of each part's series and of all totals, and their mismatch."""
+        """Return the actuals of each part's series and of all totals, and their mismatch."""
         parts = self.parts
-        groupings = parts.added_up(parts.each(ResultPart.groupings, self.results), operator.or_)
-        sums = parts.added_up(parts.each(Records.sums, of_series, groupings), merged)
-        totals = parts.run(total_records, sums, self.dates, request)
-        records = parts.each(_with_totals, of_series, totals)
-        return records, parts.added_up(parts.each(_mismatch, self.results, records), Mismatch.plus)
+        groupings = parts.reduce(parts.each(ResultPart.groupings, self.results), operator.or_)
+        sums = parts.reduce(parts.each(PartActuals.sums, of_series, groupings), merged)
+        totals = parts.run(actuals_of_totals, sums, self.dates, request)
+        actuals = parts.each(_with_totals, of_series, totals)
+        return actuals, parts.reduce(parts.each(_mismatch, self.results, actuals), Mismatch.plus)

@@ -1,15 +1,11 @@
-"""One progress bar for all windows and models of a backtest.
-
-`forecast` from past cutoffs, beside what then happened.
-"""
+"""`backtest`: `forecast` from past cutoffs, beside what then happened."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -24,8 +20,9 @@ from ..._sktime.forecasters.auto import AutoTransformedARIMA
 from ..._sktime.forecasters.pretraining import is_later
 from ..._types import Array, Note
 from ...exceptions import DataWarning
+from ..dask_internals import empty_like
 from ..parts import DaskParts, Parts, warn_from_task
-from ..pipeline import Kept, forecast_parts
+from ..pipeline import FittedState, forecast_parts
 from ..read.dates import Dates
 from ..request import (
     DEFAULT_ID,
@@ -33,22 +30,33 @@ from ..request import (
     engine_of,
     future_columns,
     is_dask,
-    opened,
+    open_table,
     read_request,
-    selected,
+    select_columns,
 )
 from ..totals.groups import merged
-from ..write import Outcome, PandasWriter, Writer, listed, result_frame, time_column, writer_for
+from ..write import (
+    Outcome,
+    PandasWriter,
+    Writer,
+    by_row,
+    lazy_like,
+    result_frame,
+    time_column,
+    writer_for,
+)
+from .actuals import Actuals, PartActuals, table_steps
 from .baseline import SeasonalNaive
-from .records import Record, Records, table_steps
-from .windows import Census, Cutter, Windows, cut_dates, dates_seen, seen_in_both
+from .windows import DatesSeen, SeriesLengths, WindowCutter, Windows, cut_dates
 
+BASELINE = "seasonal_naive"
+CUTOFF, MODEL = "cutoff", "model"
 # Unless it is asked for, the bar appears only once a call has taken this many seconds.
 PATIENCE = 10.0
 
 
 class Progress:
-    """Counts each series once in each window, however many passes are made over it."""
+    """One bar for all models and windows, which counts each series once in each of them."""
 
     def __init__(self, is_wanted: bool | None, total: int = 0) -> None:
         from tqdm.auto import tqdm
@@ -56,10 +64,7 @@ class Progress:
         delay, is_off = 0 if is_wanted else PATIENCE, is_wanted is not None and not is_wanted
         self._bar = tqdm(desc="backtest", total=total, unit="series", delay=delay, disable=is_off)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._bar.close()
 
     @contextmanager
@@ -75,11 +80,7 @@ class Progress:
         bar.update(end - bar.n)
 
 
-BASELINE = "seasonal_naive"
-CUTOFF, MODEL = "cutoff", "model"
-
-
-def _named(model: Any) -> dict[str, Any]:
+def _models_by_name(model: Any) -> dict[str, Any]:
     if isinstance(model, list | tuple):
         raise TypeError("Give several models as a dict that names them: {'a': one, 'b': other}.")
     if not isinstance(model, Mapping):
@@ -110,7 +111,7 @@ def baseline_engine(season_length: int | None = None, trading_calendars: bool = 
 
 
 def _baseline_beside(request: Request, season_length: Any) -> Request:
-    """It forecasts the same dates, without regressors."""
+    """Return the baseline's request, which forecasts the same dates without regressors."""
     engine = baseline_engine(
         checked_season(season_length), request.engine.reading.trading_calendars
     )
@@ -121,142 +122,168 @@ def _baseline_beside(request: Request, season_length: Any) -> Request:
 def _needs_one_part(
     requests: dict[str, Request], table: Any, future: Any, windows: Windows
 ) -> bool:
-    """A new category brings a fit of all series in its part, so that must be the whole table."""
+    """Return whether a Dask table must stay whole, to give the numbers that it gives in memory.
+
+    Between refits, a new category of a regressor brings a fit of all series in its part.
+    """
     dtypes = {} if future is None else dict(future.dtypes.items())
     dtypes |= dict(table.dtypes.items())
     names = [name for request in requests.values() for name in request.columns.regressors]
     return windows.refit_every != 1 and any(dtypes[name].kind not in "fiub" for name in names)
 
 
-class Block(NamedTuple):
-    """What one model gives in one window, for some series or totals."""
+class ModelWindow(NamedTuple):
+    """One model in one window."""
 
     model: str
     window: int
+    request: Request
+
+
+class WindowResult(NamedTuple):
+    """The forecasts of one model in one window for some series or totals, and the true values."""
+
+    run: ModelWindow
     outcome: Outcome
     cutoffs: Array
     truth: Array
 
+    def with_warning(self, message: str) -> "WindowResult":
+        notes: list[Note] = [*self.outcome.notes, (DataWarning, message)]
+        return self._replace(outcome=replace(self.outcome, notes=notes))
 
-def _block(
-    outcome: Outcome, records: Mapping[Key, Record], cutoffs: Array, run: tuple[str, int, Request]
-) -> Block:
-    model, window, request = run
+
+def _with_truth(
+    outcome: Outcome, actuals: Mapping[Key, Actuals], cutoffs: Array, run: ModelWindow
+) -> WindowResult:
+    """Return the forecasts beside the true values, or beside their running sums."""
     truth = np.empty(outcome.stamps.shape)
     for row, (key, stamps) in enumerate(zip(outcome.keys, outcome.stamps, strict=True)):
-        truth[row] = records[key].at(stamps)
-        if request.cumulative:
+        truth[row] = actuals[key].at(stamps)
+        if run.request.cumulative:
             # A forecast that begins before the cutoff, or counts a closed day, sums other dates.
             is_unknown = np.isnan(np.cumsum(truth[row])) | (stamps[0] <= cutoffs[row])
-            truth[row] = np.where(is_unknown, np.nan, records[key].summed(cutoffs[row], stamps))
-    return Block(model, window, outcome, cutoffs, truth)
+            truth[row] = np.where(is_unknown, np.nan, actuals[key].summed(cutoffs[row], stamps))
+    return WindowResult(run, outcome, cutoffs, truth)
 
 
-def _series_block(outcome: Outcome, cutter: Cutter, run: tuple[str, int, Request]) -> Block:
-    cutoffs = np.array([cutter.bounds(key, run[1])[0] for key in outcome.keys], np.int64)
-    until = run[2].engine.pretrained_until
-    if len(cutoffs) and is_later(
-        until, first := to_times(cutoffs, cutter.records.rows.dates.times).min()
-    ):
-        message = (
-            f"The model was pretrained on data up to {until}, past the cutoff {first}, so it may "
-            "have learned from what it is scored on. Pretrain it on earlier data, or use "
-            "cross_learning=True, which learns from the cut table."
-        )
-        outcome = replace(outcome, notes=[*outcome.notes, (DataWarning, message)])
-    return _block(outcome, cutter.records.by_key, cutoffs, run)
+def _series_result(outcome: Outcome, cutter: WindowCutter, run: ModelWindow) -> WindowResult:
+    """Return a part's result, with a warning if the model was pretrained past a cutoff."""
+    cutoffs = np.array([cutter.bounds(key, run.window)[0] for key in outcome.keys], np.int64)
+    result = _with_truth(outcome, cutter.actuals.by_key, cutoffs, run)
+    if not len(cutoffs):
+        return result
+    first = to_times(cutoffs, cutter.actuals.rows.dates.times).min()
+    until = run.request.engine.pretrained_until
+    if not is_later(until, first):
+        return result
+    return result.with_warning(
+        f"The model was pretrained on data up to {until}, past the cutoff {first}, so it may "
+        "have learned from what it is scored on. Pretrain it on earlier data, or use "
+        "cross_learning=True, which learns from the cut table."
+    )
 
 
-def _totals_block(
-    outcome: Outcome, records: dict[Key, Record], cutoff: int, run: tuple[str, int, Request]
-) -> Block:
-    block = _block(outcome, records, np.full(len(outcome.keys), cutoff), run)
-    if not (count := np.isnan(block.truth).sum()):
-        return block
-    message = (
+def _totals_result(
+    outcome: Outcome, actuals: dict[Key, Actuals], cutoff: int, run: ModelWindow
+) -> WindowResult:
+    """Return the totals' result, with a warning if some of their true values are unknown."""
+    result = _with_truth(outcome, actuals, np.full(len(outcome.keys), cutoff), run)
+    if not (count := np.isnan(result.truth).sum()):
+        return result
+    return result.with_warning(
         f"{count} rows of the totals have no true value, as one of their series has a gap there "
         "or has ended. If nothing was sold, pass absent='zero'."
     )
-    return block._replace(outcome=replace(outcome, notes=[*outcome.notes, (DataWarning, message)]))
 
 
-def _checked_census(census: Census, windows: Windows) -> Census:
-    windows.check_room(census.longest)
-    return census
+def _checked_lengths(lengths: SeriesLengths, windows: Windows) -> SeriesLengths:
+    windows.check_room(lengths.longest)
+    return lengths
 
 
-def _cut(cutter: Cutter, census: Census, window: int, request: Request) -> Any:
-    """It takes the census only to wait for its check."""
+def _cut(cutter: WindowCutter, lengths: SeriesLengths, window: int, request: Request) -> Any:
+    """Return a part's rows in a window. It takes `lengths` so that Dask checks those first."""
     return cutter.cut(window, request)
 
 
 class Backtest:
-    """Each model in each window: the pipeline on the cut table, beside the true values."""
+    """Runs the pipeline on the cut table for each model and window, and adds the true values."""
 
     def __init__(
         self, parts: Parts, table: Any, future: Any, request: Request, windows: Windows
     ) -> None:
         self.parts, self.windows = parts, windows
         self.frames, rows, self.dates = parts.parse(table, future, request.columns)
-        records = parts.each(Records, rows, self.dates, request)
-        self.cutters = parts.each(Cutter, records, self.dates, request, windows)
-        census = parts.added_up(parts.each(Cutter.census, self.cutters), Census.plus)
-        self.census = parts.run(_checked_census, census, windows)
-        self.sums = parts.added_up(parts.each(Records.sums, records, request.groupings), merged)
+        actuals = parts.each(PartActuals, rows, self.dates, request)
+        self.cutters = parts.each(WindowCutter, actuals, self.dates, request, windows)
+        lengths = parts.reduce(
+            parts.each(WindowCutter.series_lengths, self.cutters), SeriesLengths.plus
+        )
+        self.lengths = parts.run(_checked_lengths, lengths, windows)
+        self.sums = parts.reduce(parts.each(PartActuals.sums, actuals, request.groupings), merged)
         self.steps = parts.run(table_steps, self.dates, request) if windows.are_shared else None
 
-    def blocks(self, requests: dict[str, Request], progress: Progress) -> Iterator[list[Any]]:
-        """Yield for each model and window a block for each part, and then one for any totals."""
+    def results(self, requests: dict[str, Request], progress: Progress) -> Iterator[list[Any]]:
+        """Yield for each model and window a result for each part, and then one for any totals."""
         parts, windows = self.parts, self.windows
         for model, request in requests.items():
-            kept: Kept | None = None
+            kept: FittedState | None = None
             for window in range(windows.count):
-                rows = parts.each(_cut, self.cutters, self.census, window, request)
+                rows = parts.each(_cut, self.cutters, self.lengths, window, request)
                 cutoff = parts.run(windows.shared_cutoff, self.steps, window)
-                seen = parts.added_up(parts.each(dates_seen, rows), seen_in_both)
+                seen = parts.reduce(parts.each(DatesSeen.of, rows), DatesSeen.plus)
                 dates = parts.run(cut_dates, seen, self.dates, cutoff, request)
                 earlier = None if model == BASELINE or windows.refits(window) else kept
                 with progress.counting(request, rows) as counted:
                     outcomes, kept = forecast_parts(parts, rows, dates, counted, earlier)
-                run = model, window, request
-                blocks = parts.each(_series_block, outcomes[: parts.count], self.cutters, run)
+                run = ModelWindow(model, window, request)
+                results = parts.each(_series_result, outcomes[: parts.count], self.cutters, run)
                 if request.groupings:
-                    blocks.append(parts.run(_totals_block, outcomes[-1], self.sums, cutoff, run))
-                yield blocks
+                    results.append(parts.run(_totals_result, outcomes[-1], self.sums, cutoff, run))
+                yield results
 
 
-def _notes_of(blocks: Sequence[Block]) -> list[Note]:
-    """Return, of notes that differ only in their numbers, the first, with where it arose."""
-    alike: dict[Note, list[tuple[Block, str]]] = {}
-    for block in blocks:
-        for category, message in block.outcome.notes:
+def _notes_of(results: Sequence[WindowResult]) -> list[Note]:
+    """Return the results' warnings, with one for all that differ only in their numbers.
+
+    A warning has only its category and its text, so the text without digits tells its kind.
+    """
+    alike: dict[Note, list[tuple[WindowResult, str]]] = {}
+    for result in results:
+        for category, message in result.outcome.notes:
             kind = category, re.sub(r"[\d.]+", "", message)
-            alike.setdefault(kind, []).append((block, message))
+            alike.setdefault(kind, []).append((result, message))
     notes = []
-    for (category, _), ((block, message), *others) in alike.items():
+    for (category, _), ((result, message), *others) in alike.items():
         more = f", and {len(others)} more like it" if others else ""
-        where = f"In window {block.window + 1} of {block.model!r}{more}"
+        where = f"In window {result.run.window + 1} of {result.run.model!r}{more}"
         notes.append((category, f"{where}: {message}"))
     return notes
 
 
-def _written(writer: Writer, blocks: Sequence[Block], dates: Dates | None, request: Request) -> Any:
-    outcomes = [block.outcome for block in blocks]
-    cutoffs = listed(outcomes, [block.cutoffs for block in blocks], np.int64)
-    truth = listed(outcomes, [block.truth for block in blocks], float)
+def _written(
+    writer: Writer, results: Sequence[WindowResult], dates: Dates | None, request: Request
+) -> Any:
+    """Return the results as one table, with the cutoff, the model and the true values."""
+    outcomes = [result.outcome for result in results]
+    cutoffs = by_row(outcomes, [result.cutoffs for result in results], np.int64)
+    truth = by_row(outcomes, [result.truth for result in results], float)
     added = {
         CUTOFF: time_column(writer, cutoffs, dates, request),
-        MODEL: writer.text(listed(outcomes, [block.model for block in blocks], object).tolist()),
+        MODEL: writer.text(
+            by_row(outcomes, [result.run.model for result in results], object).tolist()
+        ),
         request.columns.target: writer.numbers(truth, nan_to_null=True),
     }
     return result_frame(writer, outcomes, dates, request, added)
 
 
 def _backtest_partition(
-    like: pd.DataFrame, dates: Dates, request: Request, notes: list[Note], *blocks: Block
+    like: pd.DataFrame, dates: Dates, request: Request, notes: list[Note], *results: WindowResult
 ) -> pd.DataFrame:
-    warn_from_task([*notes, *_notes_of(blocks)])
-    return _written(PandasWriter(like), blocks, dates, request)
+    warn_from_task([*notes, *_notes_of(results)])
+    return _written(PandasWriter(like), results, dates, request)
 
 
 def _on_dask(table: Any, future: Any, requests: dict[str, Request], windows: Windows) -> Any:
@@ -264,11 +291,11 @@ def _on_dask(table: Any, future: Any, requests: dict[str, Request], windows: Win
     request = requests[BASELINE]
     parts = DaskParts(table, request.columns, _needs_one_part(requests, table, future, windows))
     run, partitions = Backtest(parts, table, future, request, windows), []
-    for number, blocks in enumerate(zip(*run.blocks(requests, Progress(False)), strict=True)):
-        like = table._meta if request.groupings else run.frames[number]
-        notes = [] if number else parts.run(Census.notes, run.census, windows, run.dates)
-        partitions.append(parts.run(_backtest_partition, like, run.dates, request, notes, *blocks))
-    meta = _written(PandasWriter(table._meta), [], None, request)
+    for number, results in enumerate(zip(*run.results(requests, Progress(False)), strict=True)):
+        like = empty_like(table) if request.groupings else run.frames[number]
+        notes = [] if number else parts.run(SeriesLengths.notes, run.lengths, windows, run.dates)
+        partitions.append(parts.run(_backtest_partition, like, run.dates, request, notes, *results))
+    meta = _written(PandasWriter(empty_like(table)), [], None, request)
     return parts.frame(partitions, meta, "backtest")
 
 
@@ -347,14 +374,14 @@ def backtest(
     2 2024-01-29 2024-01-28  seasonal_naive  101.5
     3 2024-01-30 2024-01-29  seasonal_naive  102.5
     """
-    models, frame = _named(model), opened(table, "The table")
-    second = None if future is None else opened(future, "future")
+    models, frame = _models_by_name(model), open_table(table, "The table")
+    future_frame = None if future is None else open_table(future, "future")
     requests = {}
-    for name, own in models.items():
+    for name, forecaster in models.items():
         request = read_request(
             frame,
-            second,
-            engine_of(own, n_jobs, False),
+            future_frame,
+            engine_of(forecaster, n_jobs, False),
             horizon=horizon,
             id_col=id_col,
             time_col=time_col,
@@ -377,25 +404,25 @@ def backtest(
         step_size=step_size,
         refit=refit,
         # With a cutoff of its own, a series could learn its future from the others.
-        are_shared=request.needs_last_time or any(own.engine.learns for own in requests.values()),
+        are_shared=request.needs_last_time
+        or any(asked.engine.learns for asked in requests.values()),
     )
     names = list(frame.columns)
-    used = {name for own in requests.values() for name in own.columns.used_of(names)}
-    rows = selected(frame, [name for name in names if name in used])
-    ahead = future_columns(second, columns)
+    used = {name for asked in requests.values() for name in asked.columns.used_of(names)}
+    rows = select_columns(frame, [name for name in names if name in used])
+    used_future = future_columns(future_frame, columns)
     requests[BASELINE] = _baseline_beside(request, season_length)
     if is_dask(frame):
-        return _on_dask(rows, ahead, requests, windows)
+        return _on_dask(rows, used_future, requests, windows)
 
-    if progress is None and any(getattr(own, "progress", False) for own in models.values()):
+    if progress is None and any(getattr(entry, "progress", False) for entry in models.values()):
         progress = True
-    run, blocks = Backtest(Parts(), rows, ahead, requests[BASELINE], windows), []
-    n_forecasts = run.census.n_series * windows.count - sum(run.census.left_out.values())
-    with Progress(progress, total=len(requests) * n_forecasts) as bar:
-        for of_window in run.blocks(requests, bar):
-            refusal = f"No series can be forecast in window {of_window[0].window + 1}."
-            of_window[0].outcome.check_some_forecast(bool(columns.ids), refusal)
-            blocks += of_window
-    warn_of([*run.census.notes(windows, run.dates), *_notes_of(blocks)], stacklevel=2)
-    result = _written(writer_for(frame), blocks, run.dates, request)
-    return result.lazy() if nw.dependencies.is_polars_lazyframe(table) else result
+    run, results = Backtest(Parts(), rows, used_future, requests[BASELINE], windows), []
+    n_forecasts = run.lengths.n_series * windows.count - sum(run.lengths.left_out.values())
+    with closing(Progress(progress, total=len(requests) * n_forecasts)) as bar:
+        for of_window in run.results(requests, bar):
+            refusal = f"No series can be forecast in window {of_window[0].run.window + 1}."
+            of_window[0].outcome.check_some_forecast(refusal)
+            results += of_window
+    warn_of([*run.lengths.notes(windows, run.dates), *_notes_of(results)], stacklevel=2)
+    return lazy_like(table, _written(writer_for(frame), results, run.dates, request))

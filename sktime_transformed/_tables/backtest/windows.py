@@ -1,5 +1,6 @@
 """Where the windows of a backtest lie, and the table as it stood at each cutoff."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ from ..._limits import MAX_HORIZON, check_count
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..read.dates import UNREADABLE, Dates
+from ..read.ids import key_labels
 from ..read.mistakes import stray_date_notes
 from ..read.rows import ParsedRows
 from ..request import Request
-from .records import Record, Records, table_steps
+from .actuals import Actuals, PartActuals, table_steps
 
 # A single date shows no calendar.
 _FEWEST_STEPS = 2
@@ -22,7 +24,7 @@ _FEWEST_STEPS = 2
 
 @dataclass(frozen=True, kw_only=True)
 class Windows:
-    """Window 0 is the earliest, and the last one ends where the data do."""
+    """The layout of a backtest. Window 0 is the earliest, and the last ends where the data do."""
 
     horizon: int
     count: int
@@ -54,21 +56,21 @@ class Windows:
         return window == 0 or (self.refit_every > 0 and window % self.refit_every == 0)
 
     def held_out(self, window: int) -> int:
-        """The steps from its cutoff to the end of the data."""
+        """Return the number of steps from a window's cutoff to the end of the data."""
         return self.horizon + self.step_size * (self.count - 1 - window)
 
-    def bounds(self, steps: Record, window: int) -> tuple[int, int]:
-        """Its cutoff and its last time; `NO_TIME` if these steps are too few."""
+    def bounds(self, steps: Actuals, window: int) -> tuple[int, int]:
+        """Return the stamps of a window's cutoff and last step; `NO_TIME` if steps are too few."""
         place = len(steps.stamps) - 1 - self.held_out(window)
         if place < 0:
             return NO_TIME, NO_TIME
         return steps.stamps[place], steps.stamps[place + self.horizon]
 
-    def shared_cutoff(self, table_steps: Record | None, window: int) -> int:
+    def shared_cutoff(self, table_steps: Actuals | None, window: int) -> int:
         return NO_TIME if table_steps is None else self.bounds(table_steps, window)[0]
 
     def check_room(self, longest: int) -> None:
-        """`longest` is the most steps from the first value of a series to the end."""
+        """Raise an error if not even the `longest` series has room for all windows."""
         spare = longest - _FEWEST_STEPS - self.horizon
         if spare >= self.step_size * (self.count - 1):
             return
@@ -82,22 +84,22 @@ class Windows:
         )
 
 
-class Census(NamedTuple):
-    """What the whole table must know of its parts."""
+class SeriesLengths(NamedTuple):
+    """How long the series are, and which are too short for some windows; it adds up over parts."""
 
     longest: int
     n_series: int
-    left_out: dict[Key, int]  # Of how many windows.
+    left_out: dict[Key, int]  # For each series that is too short, how many windows it misses.
 
-    def plus(self, other: "Census") -> "Census":
+    def plus(self, other: "SeriesLengths") -> "SeriesLengths":
         longest, left_out = max(self.longest, other.longest), self.left_out | other.left_out
-        return Census(longest, self.n_series + other.n_series, left_out)
+        return SeriesLengths(longest, self.n_series + other.n_series, left_out)
 
     def notes(self, windows: Windows, dates: Dates) -> list[Note]:
         notes = stray_date_notes(dates) if windows.are_shared else []
         if not self.left_out:
             return notes
-        named = [key if len(key) > 1 else key[0] for key in sorted(self.left_out)[:5]]
+        named = key_labels(self.left_out)[:5]
         message = (
             f"{len(self.left_out)} of {self.n_series} series are too short for some windows: "
             f"{named}. They have no value by the cutoff, and are left out of "
@@ -107,46 +109,49 @@ class Census(NamedTuple):
         return [*notes, (DataWarning, message)]
 
 
-class Cutter:
+class WindowCutter:
     """Cuts the series of one part at the cutoffs of any window."""
 
-    def __init__(self, records: Records, dates: Dates, request: Request, windows: Windows) -> None:
-        self.records, self.windows = records, windows
+    def __init__(
+        self, actuals: PartActuals, dates: Dates, request: Request, windows: Windows
+    ) -> None:
+        self.actuals, self.windows = actuals, windows
         self.shared = table_steps(dates, request) if windows.are_shared else None
 
     def bounds(self, key: Key, window: int) -> tuple[int, int]:
         """Return a series' cutoff and the window's last time; NO_TIME if it is left out."""
-        record = self.records.by_key.get(key)
-        if record is None:
+        actual = self.actuals.by_key.get(key)
+        if actual is None:
             return NO_TIME, NO_TIME
-        cutoff, end = self.windows.bounds(self.shared or record, window)
-        return (cutoff, end) if record.stamps[0] <= cutoff else (NO_TIME, NO_TIME)
+        cutoff, end = self.windows.bounds(self.shared or actual, window)
+        return (cutoff, end) if actual.stamps[0] <= cutoff else (NO_TIME, NO_TIME)
 
-    def census(self) -> Census:
-        records, windows, left_out = self.records, self.windows, {}
+    def series_lengths(self) -> SeriesLengths:
+        actuals, windows, left_out = self.actuals, self.windows, {}
         lengths = {
-            key: int(((self.shared or record).stamps >= record.stamps[0]).sum())
-            for key, record in records.by_key.items()
+            key: int(((self.shared or actual).stamps >= actual.stamps[0]).sum())
+            for key, actual in actuals.by_key.items()
         }
-        for key in records.keys:
-            has_room_for = max(-((windows.horizon - lengths.get(key, 0)) // windows.step_size), 0)
+        for key in actuals.keys:
+            spare_steps = lengths.get(key, 0) - windows.horizon
+            has_room_for = max(math.ceil(spare_steps / windows.step_size), 0)
             if has_room_for < windows.count:
                 left_out[key] = windows.count - has_room_for
-        return Census(max(lengths.values(), default=0), len(records.keys), left_out)
+        return SeriesLengths(max(lengths.values(), default=0), len(actuals.keys), left_out)
 
     def _is_planned(self, name: Any) -> Array:
         """Return for each row whether its series has values of a column after its end."""
-        rows = self.records.rows
+        rows = self.actuals.rows
         is_ahead = rows.codes > rows.ends[rows.series]
         return np.isin(rows.series, rows.series[is_ahead & rows.parsed.frame[name].notna()])
 
     def cut(self, window: int, request: Request) -> ParsedRows:
         """Return the rows up to the cutoffs, and for their regressors those of the window too.
 
-        A row without a date cannot be placed, and is its series' fault in every window.
+        A row without a date cannot be placed, and is its series' data error in every window.
         """
-        rows, columns = self.records.rows.parsed, request.columns
-        bounds = np.array([self.bounds(key, window) for key in self.records.keys], np.int64)
+        rows, columns = self.actuals.rows.parsed, request.columns
+        bounds = np.array([self.bounds(key, window) for key in self.actuals.keys], np.int64)
         cutoffs, ends = bounds.reshape(-1, 2)[rows.series].T
         is_later, frame = rows.stamps > cutoffs, rows.frame.copy(deep=False)
         has_regressors = np.full(len(cutoffs), any(name in frame for name in columns.required))
@@ -160,18 +165,24 @@ class Cutter:
         return replace(rows, frame=frame).cut(is_kept, is_hidden=is_later)
 
 
-def dates_seen(rows: ParsedRows) -> tuple[Array, int]:
-    """Return the distinct stamps of a cut part, and that of its last value."""
-    last = rows.stamps[rows.has_value].max(initial=NO_TIME)
-    return np.unique(rows.stamps[rows.stamps > UNREADABLE]), int(last)
+class DatesSeen(NamedTuple):
+    """The dates that are left in a cut table, or in some of its parts."""
+
+    stamps: Array
+    last_with_value: int
+
+    @classmethod
+    def of(cls, rows: ParsedRows) -> "DatesSeen":
+        last = rows.stamps[rows.has_value].max(initial=NO_TIME)
+        return cls(np.unique(rows.stamps[rows.stamps > UNREADABLE]), int(last))
+
+    def plus(self, other: "DatesSeen") -> "DatesSeen":
+        last = max(self.last_with_value, other.last_with_value)
+        return DatesSeen(np.union1d(self.stamps, other.stamps), last)
 
 
-def seen_in_both(one: tuple[Array, int], other: tuple[Array, int]) -> tuple[Array, int]:
-    return np.union1d(one[0], other[0]), max(one[1], other[1])
-
-
-def cut_dates(seen: tuple[Array, int], dates: Dates, cutoff: int, request: Request) -> Dates:
+def cut_dates(seen: DatesSeen, dates: Dates, cutoff: int, request: Request) -> Dates:
     """Return the dates of the cut table. Of later ones, it keeps only the format."""
     # The rows that are absent up to the shared cutoff are values too.
-    last = cutoff if request.absent == "zero" else seen[1]
-    return replace(dates, times=to_times(np.union1d(seen[0], [last]), dates.times), last=last)
+    last = cutoff if request.absent == "zero" else seen.last_with_value
+    return replace(dates, times=to_times(np.union1d(seen.stamps, [last]), dates.times), last=last)

@@ -22,9 +22,14 @@ UNREADABLE = NO_TIME + 1  # Stands for the stamp of a cell that holds something,
 
 # The difference of two dates in nanoseconds overflows soon after this many years.
 _NANOSECOND_YEARS = 290
+# A column is read without its malformed dates if they are at most one in this many.
+_DATES_PER_MALFORMED = 10
+# A usual step of at least the shortest month is taken as a number of months.
+_DAYS_OF_SHORTEST_MONTH, _DAYS_OF_MEAN_MONTH = 28, 30.44
 
 
 def _values(column: pd.Series) -> pd.Index:
+    """Return a column's cells as an index, with any categories decoded."""
     index = pd.Index(column.array, tupleize_cols=False)
     return pd.Index(np.asarray(index)) if isinstance(index, pd.CategoricalIndex) else index
 
@@ -34,7 +39,7 @@ def _is_text(labels: pd.Index) -> bool:
 
 
 def _text_format(text: pd.Index, times: pd.Index) -> str | None:
-    """The format in which these dates were written, if it can be told."""
+    """Return the `strftime` format in which these dates were written, or None if unknown."""
     if isinstance(times, pd.PeriodIndex):
         return f"%Y{text[0].strip()[4:-1]}%q"
     if not isinstance(times, pd.DatetimeIndex) or times.tz is not None:
@@ -62,9 +67,9 @@ def _read_entries(entries: pd.Index, what: str) -> tuple[Array, pd.Index, str | 
     try:
         times = read_times(entries[is_date], what)
     except ValueError as error:
-        if not is_text or not (is_odd := _odd_ones(entries, is_date)).any():
+        if not is_text or not (is_malformed := _malformed_dates(entries, is_date)).any():
             raise type(error)(about_column(str(error))) from None
-        stamps[is_odd], is_date = UNREADABLE, is_date & ~is_odd
+        stamps[is_malformed], is_date = UNREADABLE, is_date & ~is_malformed
         stamps[is_date], times, form = _read_entries(entries[is_date], what)
         return stamps, times, form
     if (
@@ -118,8 +123,11 @@ class Dates:
         """Return the stamp of each cell of the table's own column, or NO_TIME or UNREADABLE."""
         return np.r_[self.entry_stamps, NO_TIME][self.entries.get_indexer(_values(column))]
 
-    def of_second_table(self, column: pd.Series) -> pd.Index:
-        """Its dates, which may be too few to show by themselves whether the day comes first."""
+    def times_of(self, column: pd.Series) -> pd.Index:
+        """Return the times in a column of `future` or of a result, in the table's time zone.
+
+        Text is read in the table's format, as a few dates may not show whether the day comes first.
+        """
         values = _values(column)
         has_format = self.text_format and not self.are_weeks
         if has_format and _is_text(values) and isinstance(self.times, pd.DatetimeIndex):
@@ -127,7 +135,7 @@ class Dates:
             if not times.hasnans:
                 return times
         times = read_times(values, "future")
-        zones = [getattr(own, "tz", None) for own in (times, self.times)]
+        zones = [getattr(index, "tz", None) for index in (times, self.times)]
         if times.dtype.kind != self.times.dtype.kind or (zones[0] is None) != (zones[1] is None):
             raise ValueError(
                 f"The column {column.name!r} holds {times.dtype} in future, but {self.times.dtype} "
@@ -136,7 +144,7 @@ class Dates:
         return times if zones[0] is None else times.tz_convert(zones[1])
 
     def written(self, times: pd.Index) -> pd.Series:
-        """These times as the column would hold them, but for the exact dtype."""
+        """Return these times as the column would hold them, but for the exact dtype."""
         is_python = _is_text(self.entries) or self.entries.dtype == object
         if is_python and isinstance(times, pd.DatetimeIndex) and (times.year > 9999).any():
             raise ValueError(
@@ -151,8 +159,8 @@ class Dates:
         return pd.Series(times)
 
 
-def _odd_ones(entries: pd.Index, among: Array) -> Array:
-    """The few entries, if they are few, that are no dates or are not written like the rest."""
+def _malformed_dates(entries: pd.Index, among: Array) -> Array:
+    """Return which entries are no dates or are written unlike the rest; none if many are."""
     shapes = entries.str.strip().str.replace(r"\d+", "0", regex=True)
     shapes = shapes.str.replace(r"[^\W\d]+", "a", regex=True)
     odd = among & np.asarray(shapes != shapes[among].value_counts().index[0], bool)
@@ -161,11 +169,11 @@ def _odd_ones(entries: pd.Index, among: Array) -> Array:
         forms = ["ISO8601", *guess_formats(text[among])]
         readings = (pd.to_datetime(text, format=form, errors="coerce", utc=True) for form in forms)
         odd = min((among & dates.isna() for dates in readings), key=np.count_nonzero)
-    return odd & (10 * odd.sum() <= among.sum())
+    return odd & (_DATES_PER_MALFORMED * odd.sum() <= among.sum())
 
 
 def about_column(message: str) -> str:
-    """A message about an index, for one whose dates are a column."""
+    """Return a message of `_data`, which takes dates from an index, as one about a column."""
     for old, new in (
         ("index of the series", "time column of the series"),
         ("index of column", "column"),
@@ -176,18 +184,19 @@ def about_column(message: str) -> str:
     return message
 
 
-def calendars(
+def calendars_of(
     table: Table, dates: Dates, freq: Any, trading: bool
 ) -> tuple[list[Calendar | CalendarError], list[Note]]:
+    """Return each series' calendar or why it has none, and any warnings; `freq` may name it."""
     if freq is None:
         return find_calendars(table, trading, dates.times)
     if not isinstance(dates.times, pd.DatetimeIndex):
         raise ValueError(f"freq needs dates, but the time column holds {dates.times.dtype}.")
     if dates.are_weeks and isinstance(freq, pd.offsets.Week):  # They name no weekday.
         freq = pd.offsets.Week(freq.n, weekday=dates.times[0].weekday())
-    whole = named_calendar(dates.times, freq)
-    if isinstance(whole, Calendar):
-        return [whole] * len(table), []
+    shared = named_calendar(dates.times, freq)
+    if isinstance(shared, Calendar):
+        return [shared] * len(table), []
     return [named_calendar(table.own_times(instance), freq) for instance in range(len(table))], []
 
 
@@ -195,8 +204,8 @@ def _last_year(unit: str) -> int:
     return int(pd.Timestamp.max.year if unit == "ns" else datetime.MAXYEAR)
 
 
-def rough_calendar(times: pd.Index, freq: Any) -> Calendar | None:
-    """For irregular times: their usual step, from the last of them at position 0."""
+def approximate_calendar(times: pd.Index, freq: Any) -> Calendar | None:
+    """Return a calendar for irregular times: their median step, with the last at position 0."""
     last = times[-1]
     if isinstance(last, pd.Timestamp) and last.year >= _last_year(last.unit):
         return None  # A placeholder such as 9999-12-31, after which nothing can come.
@@ -207,8 +216,8 @@ def rough_calendar(times: pd.Index, freq: Any) -> Calendar | None:
     step = (times[1:] - times[:-1]).sort_values()[(len(times) - 1) // 2]
     if times.dtype.kind == "i":
         return IntegerCalendar(int(last), int(step))
-    if isinstance(times, pd.TimedeltaIndex) or step.days < 28:
+    if isinstance(times, pd.TimedeltaIndex) or step.days < _DAYS_OF_SHORTEST_MONTH:
         return ElapsedCalendar(last, step)
-    months = round(step.days / 30.44)
+    months = round(step.days / _DAYS_OF_MEAN_MONTH)
     offset = pd.offsets.MonthEnd(months) if last.is_month_end else pd.DateOffset(months=months)
     return OffsetCalendar(last.tz_localize(None), offset, times.tz)

@@ -1,5 +1,6 @@
 """Ids as text, and across two tables, which may hold the same ids in different types."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -25,28 +26,34 @@ def keys_of(ids: pd.DataFrame) -> list[Key]:
     return list(zip(*columns, strict=True)) if columns else [()] * len(ids)
 
 
+def key_labels(keys: Iterable[Key]) -> list[Any]:
+    """Return the keys in order as messages name them, with a lone id out of its tuple."""
+    return [key if len(key) > 1 else key[0] for key in sorted(keys)]
+
+
 def _distinct(column: pd.Series) -> tuple[Array, list[Any]]:
-    """Each row's place among the distinct ids, -1 if it has none, and those ids."""
+    """Return each row's place among the distinct ids, -1 if it has none, and those ids."""
     codes, values = pd.factorize(column)
     return codes, values.tolist()
 
 
-def _common_codes(own: pd.Series, other: pd.Series) -> tuple[Array, Array]:
-    """A number for each id of the table and of `future`, equal where the ids are."""
-    (own_codes, own_ids), (other_codes, other_ids) = _distinct(own), _distinct(other)
-    if not all(any(isinstance(value, str) for value in ids) for ids in (own_ids, other_ids)):
-        own_ids, other_ids = [*map(loose_label, own_ids)], [*map(loose_label, other_ids)]
-    places = {value: place for place, value in enumerate(own_ids)}
-    if len(places) < len(own_ids) and other_ids:
+def _common_codes(in_table: pd.Series, in_future: pd.Series) -> tuple[Array, Array]:
+    """Return a code for each id of the table and of `future`, equal where the ids are."""
+    (table_codes, table_ids), (future_codes, future_ids) = _distinct(in_table), _distinct(in_future)
+    if not all(any(isinstance(value, str) for value in ids) for ids in (table_ids, future_ids)):
+        table_ids, future_ids = [*map(loose_label, table_ids)], [*map(loose_label, future_ids)]
+    places = {value: place for place, value in enumerate(table_ids)}
+    if len(places) < len(table_ids) and future_ids:
         raise ValueError(
-            f"The column {own.name!r} holds {other.dtype} in future, which cannot tell apart ids "
-            "of the table such as '07' and '007'. Read both as text, as with dtype=str."
+            f"The column {in_table.name!r} holds {in_future.dtype} in future, which cannot tell "
+            "apart ids of the table such as '07' and '007'. Read both as text, as with dtype=str."
         )
-    return own_codes, np.array([*(places.get(value, -1) for value in other_ids), -1])[other_codes]
+    matches = np.array([*(places.get(value, -1) for value in future_ids), -1])
+    return table_codes, matches[future_codes]
 
 
 def matching_rows(ids: pd.DataFrame, future: pd.DataFrame) -> tuple[Array, Array]:
-    """Pairs of a row of `future` and a series that it is about; `ids` has a row a series."""
+    """Return matching pairs of a row of `future` and a series, which is a row of `ids`."""
     series = pd.DataFrame({"series": np.arange(len(ids))})
     rows = pd.DataFrame({"row": np.arange(len(future))})
     shared = [name for name in ids.columns if name in future.columns]
@@ -57,12 +64,12 @@ def matching_rows(ids: pd.DataFrame, future: pd.DataFrame) -> tuple[Array, Array
 
 
 def _hashed_text(value: Any) -> str:
-    """Ids that differ only by spaces go to one partition, which can then warn of them."""
+    """Return an id without its spaces, so that lookalikes meet in a partition and get a warning."""
     return loose_label(without_spaces(loose_label(value)))
 
 
 def id_hashes(ids: pd.DataFrame) -> Array:
-    """A number for each row, the same for ids that could match, whatever their types."""
+    """Return a hash for each row, the same for ids that could match, whatever their types."""
     hashes = {}
     for name, column in ids.items():
         check_single_values(column)
@@ -80,7 +87,7 @@ def cannot_hold(name: Any, dtype: Any, ids: list[Any]) -> ValueError:
 
 
 def _converted(value: Any, dtype: Any, is_text: bool) -> Any:
-    """None if a column of this type cannot hold it."""
+    """Return an id as a column of this type would hold it, or None if it cannot."""
     if is_text:
         return id_text(value)
     try:
@@ -91,13 +98,15 @@ def _converted(value: Any, dtype: Any, is_text: bool) -> Any:
     return held if loose_label(held) == loose_label(value) else None
 
 
-def as_table_holds(column: pd.Series, own: pd.Series) -> pd.Series:
-    """A column of ids of `future`, as objects of the kind that the table's column has."""
-    kinds = own.cat.categories if isinstance(own.dtype, pd.CategoricalDtype) else own
+def as_table_holds(column: pd.Series, in_table: pd.Series) -> pd.Series:
+    """Return a column of ids of `future` as objects of the kind that the table's column has."""
+    kinds = in_table.cat.categories if isinstance(in_table.dtype, pd.CategoricalDtype) else in_table
     is_text = pd.api.types.infer_dtype(kinds) == "string"
     codes, distinct = pd.factorize(column)
-    given = distinct.tolist()
-    held = [_converted(value, kinds.dtype, is_text) for value in given]
-    if refused := [value for value, found in zip(given, held, strict=True) if found is None]:
-        raise cannot_hold(column.name, own.dtype, refused)
-    return pd.Series(held, dtype=object).iloc[codes].reset_index(drop=True)
+    future_ids = distinct.tolist()
+    converted = [_converted(value, kinds.dtype, is_text) for value in future_ids]
+    if refused := [
+        value for value, result in zip(future_ids, converted, strict=True) if result is None
+    ]:
+        raise cannot_hold(column.name, in_table.dtype, refused)
+    return pd.Series(converted, dtype=object).iloc[codes].reset_index(drop=True)

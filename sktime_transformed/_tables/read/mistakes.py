@@ -23,18 +23,18 @@ def check_freq(series: Array, stamps: Array, dates: Dates, freq: Any, to_last: b
     times, is_dated = dates.times, stamps > UNREADABLE
     if freq is None or not isinstance(times, pd.DatetimeIndex) or not is_dated.any():
         return
-    start = pd.Timestamp("2001-01-01")
+    start = pd.Timestamp("2001-01-01")  # Twelve steps from any date even out the months' lengths.
     step = (start + 12 * freq - start) / 12 / pd.Timedelta(1, times.unit)
     by_series = pd.Series(stamps[is_dated].astype(float)).groupby(series[is_dated])
     n_steps = ((dates.last if to_last else by_series.max()) - by_series.min()).sum() / step
     gaps = np.diff(dates.stamps.astype(float))
-    steps_a_date = gaps.sum() / step / len(times)
+    steps_per_date = gaps.sum() / step / len(times)
     for sparseness, limit in MAX_SPARSE_STEPS.items():
-        if steps_a_date > sparseness and n_steps > limit:
+        if steps_per_date > sparseness and n_steps > limit:
             widest = int(np.argmax(gaps))
             raise ValueError(
                 f"With freq={freq.freqstr!r} the series span {n_steps:,.0f} steps, past the limit "
-                f"of {limit:,} for a table with rows at only one in {steps_a_date:,.0f} of its "
+                f"of {limit:,} for a table with rows at only one in {steps_per_date:,.0f} of its "
                 f"times. Its widest gap runs from {times[widest]} to {times[widest + 1]}. Name a "
                 "coarser freq, or correct a stray date."
             )

@@ -15,7 +15,7 @@ from .rows import SeriesRows
 
 
 def _can_regress(column: pd.Series) -> bool:
-    """Whether a column holds numbers or labels, as opposed to dates, durations or lists."""
+    """Return whether a column holds numbers or labels, as opposed to dates, durations or lists."""
     if column.dtype.kind in "mMc" or holds_collections(column):
         return False
     kind = pd.api.types.infer_dtype(column) if column.dtype == object else None
@@ -66,12 +66,14 @@ def _future_columns(rows: SeriesRows, future: pd.DataFrame) -> pd.DataFrame:
     matched, series = matching_rows(rows.ids, future)
     rows.absent_from_future = set(range(len(rows))) - set(series.tolist())
     future = future.iloc[matched]
-    times = dates.of_second_table(future[time]) if len(matched) else dates.times[:0]
+    times = dates.times_of(future[time]) if len(matched) else dates.times[:0]
     ahead = future[names].set_axis(pd.MultiIndex.from_arrays([series, times]))
+    # The index gets names that no regressor can have.
     distinct = ahead[~ahead.reset_index(names=[object(), object()]).duplicated().to_numpy()].index
     for number, repeated in distinct[distinct.duplicated()]:
         message = f"{repeated} is repeated in future with different values; drop one."
-        rows.faults.setdefault(int(number), message)
+        rows.bad_data.setdefault(int(number), message)
+        rows.future_repeats_a_date = True
     return ahead
 
 
@@ -113,8 +115,8 @@ def _usable(X: pd.DataFrame, rows: SeriesRows) -> pd.DataFrame:
     return usable
 
 
-def _usual(column: pd.Series) -> pd.Series:
-    """By series, the middle one of its values in order: one that occurs, whatever the type."""
+def _median_by_series(column: pd.Series) -> pd.Series:
+    """Return each series' lower median, which is a value that occurs, whatever the type."""
     ordered = column.dropna().droplevel(1)
     ordered = ordered.sort_values(key=None if column.dtype.kind in "fiub" else _as_text)
     by_series = ordered.groupby(level=0)
@@ -137,14 +139,14 @@ def _filled_at_zeros(
     index, columns, guessed = X.index.append(zeros[is_new]), {}, []
     for name, column in X.items():
         unknown = ~zeros.isin(X.index[column.notna().to_numpy()]) & usable[name].to_numpy()[series]
-        filling = _usual(past[name]).reindex(series).set_axis(zeros)
+        filling = _median_by_series(past[name]).reindex(series).set_axis(zeros)
         if name == rows.columns.censored:
             filling = pd.Series(0.0, zeros)  # Nothing sold is not sold out.
         elif unknown.any():
             guessed.append(name)
-        given = pd.concat([column, filling[is_new]]).set_axis(index)
-        holes = index.isin(zeros[unknown]) & given.isna().to_numpy()
-        columns[name] = given.mask(holes, filling.reindex(index)) if holes.any() else given
+        extended = pd.concat([column, filling[is_new]]).set_axis(index)
+        holes = index.isin(zeros[unknown]) & extended.isna().to_numpy()
+        columns[name] = extended.mask(holes, filling.reindex(index)) if holes.any() else extended
     message = (
         f"The columns {guessed} have no values in the absent rows, so each series' median stands "
         "in there, which hides part of their effect. Give their past values too in future=."
@@ -157,7 +159,7 @@ def read_regressors(
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
     """Return X by series and time, whether each series uses each column, and any notes.
 
-    Text among the numbers of a column becomes the fault of a series that uses the column.
+    Text among the numbers of a column is a data error of a series that uses the column.
     """
     columns, future = rows.columns, rows.parsed.future
     X, unread = _table_columns(rows, takes_categories)
@@ -166,6 +168,6 @@ def read_regressors(
     X = X[[*columns.regressors, *([] if columns.censored is None else [columns.censored])]]
     usable = _usable(X, rows)
     for name, is_text in unread.items():
-        rows.note_text(is_text & usable[name].to_numpy()[rows.series], name, "a number")
+        rows.note_unreadable(is_text & usable[name].to_numpy()[rows.series], name, "a number")
     X, notes = _filled_at_zeros(X, rows, usable) if len(rows.zeros[0]) else (X, [])
     return X, usable, notes

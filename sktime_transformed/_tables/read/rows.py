@@ -1,6 +1,6 @@
-"""Tables that list only the dates with sales: the rows that they leave out are zeros.
+"""The rows of a part of a table as numbered series, each with its end and any error in its data.
 
-The rows of a part of a table as numbered series, each with its end and any fault.
+With `absent="zero"` the table lists only the dates with sales, and the others are added as zeros.
 """
 
 from dataclasses import dataclass, replace
@@ -16,14 +16,14 @@ from ..._data.containers.table import Table
 from ..._engine.stamps import NO_TIME
 from ..._limits import MAX_ABSENT_STEPS, MAX_LENGTH, check_count
 from ..._types import Array
-from ..request import Columns, Request
+from ..request import ColumnRoles, Request
 from .dates import UNREADABLE, Dates, about_column
 from .ids import check_single_values
 from .mistakes import check_freq
 
 
 def table_calendar(dates: Dates, freq: Any) -> Calendar | CalendarError:
-    """The one calendar that has all dates of the table, or why there is none."""
+    """Return the one calendar that has all dates of the table, or why there is none."""
     if freq is not None and isinstance(dates.times, pd.DatetimeIndex):
         return named_calendar(dates.times, freq)
     try:
@@ -48,8 +48,8 @@ def with_every_date(dates: Dates, freq: Any) -> Dates:
 
 def absent_rows(series: Array, codes: Array, n_series: int, last: int) -> tuple[Array, Array]:
     """Return the series and date code of each row left out, from a series' first to `last`."""
-    is_listed = (codes >= 0) & (codes <= last)
-    series, codes = series[is_listed], codes[is_listed]
+    has_row = (codes >= 0) & (codes <= last)
+    series, codes = series[has_row], codes[has_row]
     firsts = np.full(n_series, last + 1)
     np.minimum.at(firsts, series, codes)
     # The series' spans are laid end to end.
@@ -77,7 +77,7 @@ def holds_value(target: pd.Series) -> Array:
     return is_unread | ~np.isnan(y)
 
 
-def _numbered(frame: pd.DataFrame, columns: Columns) -> Array:
+def _series_numbers(frame: pd.DataFrame, columns: ColumnRoles) -> Array:
     """Return the series of each row. They are numbered in the order of their ids."""
     if not columns.ids:
         return np.zeros(len(frame), int)
@@ -107,7 +107,7 @@ class ParsedRows:
 
     @classmethod
     def read(
-        cls, frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, columns: Columns
+        cls, frame: pd.DataFrame, future: pd.DataFrame | None, dates: Dates, columns: ColumnRoles
     ) -> "ParsedRows":
         for name in (*columns.ids, *([] if columns.censored is None else [columns.censored])):
             check_single_values(frame[name])
@@ -115,7 +115,7 @@ class ParsedRows:
         y, is_unread = _read_target(frame[columns.target])
         has_value = is_unread | ~np.isnan(y)
         kept = np.flatnonzero(has_value | (stamps != NO_TIME))
-        series = _numbered(frame.iloc[kept], columns)
+        series = _series_numbers(frame.iloc[kept], columns)
         id_rows = kept[np.unique(series, return_index=True)[1]]
         return cls(
             frame=frame.iloc[kept],
@@ -156,10 +156,10 @@ class SeriesRows:
         is_dated = parsed.stamps > UNREADABLE
         self.codes = np.where(is_dated, np.searchsorted(dates.stamps, parsed.stamps), -1)
         self.last_code = int(np.searchsorted(dates.stamps, dates.last))
-        self.faults: dict[int, str] = {}
-        self.note_text(parsed.has_value & np.isnan(parsed.y), self.columns.target, "a number")
-        self.note_text(parsed.stamps == UNREADABLE, self.columns.time, "a date")
-        self.note_text(parsed.stamps == NO_TIME, self.columns.time, "a date")
+        self.bad_data: dict[int, str] = {}
+        self.note_unreadable(parsed.has_value & np.isnan(parsed.y), self.columns.target, "a number")
+        self.note_unreadable(parsed.stamps == UNREADABLE, self.columns.time, "a date")
+        self.note_unreadable(parsed.stamps == NO_TIME, self.columns.time, "a date")
 
         # The series and the code of each zero that the table leaves out.
         self.zeros = np.empty(0, int), np.empty(0, int)
@@ -172,10 +172,16 @@ class SeriesRows:
         self.is_blank = (self.ends < 0)[self.series]  # The rows of series without any value.
         np.maximum.at(self.ends, self.series[self.is_blank], self.codes[self.is_blank])
         self.new_ids: pd.DataFrame | None = None  # Those that only `future` has.
+        # These two are set when the regressors are read.
         self.absent_from_future: set[int] = set()
+        self.future_repeats_a_date = False
 
     def __len__(self) -> int:
         return len(self.id_rows)
+
+    def repeats_a_date(self) -> bool:
+        """Return whether two rows have the same date, here or with other values in `future`."""
+        return self.future_repeats_a_date or pd.Index(self.codes[self.codes >= 0]).has_duplicates
 
     def add_series(self, ids: pd.DataFrame) -> None:
         """Add series without rows. They come last, as if their ids followed the table's rows."""
@@ -184,14 +190,14 @@ class SeriesRows:
         self.id_rows = np.r_[self.id_rows, self.parsed.n_given + np.arange(len(ids))]
         self.ends = np.r_[self.ends, np.full(len(ids), -1)]
 
-    def note_text(self, is_bad: Array, name: Any, kind: str) -> None:
-        """Make the earliest bad cell of a column the fault of its series."""
+    def note_unreadable(self, is_bad: Array, name: Any, kind: str) -> None:
+        """Record each series' earliest bad cell in a column as its data error."""
         rows, column = np.flatnonzero(is_bad), self.parsed.frame[name]
         rows = rows[np.argsort(self.parsed.stamps[rows], kind="stable")]
         for row in rows[np.unique(self.series[rows], return_index=True)[1]]:
             when = f" at {self.dates.times[self.codes[row]]}" if self.codes[row] >= 0 else ""
             cure = "decimal=, thousands= and na_values=" if kind == "a number" else "date_format="
-            self.faults.setdefault(
+            self.bad_data.setdefault(
                 int(self.series[row]),
                 f"The column {name!r} holds {column.iloc[row]!r}{when}, which is not {kind}. "
                 f"Correct it, or drop the row; read_csv takes {cure}.",

@@ -11,6 +11,7 @@ _Plus = Callable[[Any, Any], Any]
 
 
 def check_ids(keys: list[Key], names: list[Any]) -> None:
+    """Raise an error if a series has the id that marks a total."""
     for key in keys:
         if TOTAL in key:
             raise ValueError(
@@ -27,7 +28,7 @@ def totals_of(key: Key, groupings: Iterable[Grouping]) -> list[Key]:
     ]
 
 
-def in_order(totals: Iterable[Key]) -> list[Key]:
+def finest_first(totals: Iterable[Key]) -> list[Key]:
     """Return the totals with the finest first, as the groupings are, and then by their ids."""
     return sorted(totals, key=lambda key: (key.count(TOTAL), [id_ == TOTAL for id_ in key], key))
 
@@ -41,6 +42,7 @@ def add_to(
 
 
 def merged(
-    one: dict[Any, Any], other: dict[Any, Any], plus: _Plus = operator.add
+    left: dict[Any, Any], right: dict[Any, Any], plus: _Plus = operator.add
 ) -> dict[Any, Any]:
-    return one | other | {key: plus(one[key], other[key]) for key in one.keys() & other.keys()}
+    """Return the entries of both dicts, added up where both have a key."""
+    return left | right | {key: plus(left[key], right[key]) for key in left.keys() & right.keys()}

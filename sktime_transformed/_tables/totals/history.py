@@ -23,11 +23,15 @@ from ..._engine.panel import KeptModel
 from ..._engine.stamps import StampFinder, to_times
 from ..._tuning.totals import EARLY_VALUES, FEWEST_VALUES, PAST_DATES
 from ..._types import Array
-from ..read.dates import Dates, calendars
+from ..read.dates import Dates, calendars_of
 from ..request import Request
 from .members import BaseForecast, Member
 
 _HISTORIES = ("like for like", "as recorded")
+_LIKE_FOR_LIKE, _AS_RECORDED = range(len(_HISTORIES))
+# A sum is rounded to these significant digits, so that the order of adding cannot change its fit.
+_DIGITS = 11
+_MOST_DECIMALS = 300  # With more, the rounding overflows.
 
 
 def _until_the_table_ends(outlook: Outlook) -> Array:
@@ -45,11 +49,9 @@ def past_of(history: History, member: Member | None, finder: StampFinder, grid: 
     Each history has three rows: the values, and the series' mean size where it was observed and
     where it was filled in. One that ended long ago is no `member`, and counts only as recorded.
     """
-    y = (
-        history.y
-        if member is None
-        else np.r_[history.y, _until_the_table_ends(member.base.outlook)]
-    )
+    y = history.y
+    if member is not None:
+        y = np.r_[y, _until_the_table_ends(member.base.outlook)]
     places = grid.places(finder.through(history, len(y) - len(history.y)))
     is_observed = ~np.isnan(y) & (np.arange(len(y)) < len(history.y))
     seen = y[is_observed]
@@ -59,15 +61,15 @@ def past_of(history: History, member: Member | None, finder: StampFinder, grid: 
     size, columns = np.abs(seen).mean(), places + grid.n_past - 1
     filled = np.interp(places, places[np.isfinite(y)], y[np.isfinite(y)])
     past = np.zeros((len(_HISTORIES), 3, grid.n_past))
-    past[1][:, columns] = filled, size * is_observed, size * ~is_observed
+    past[_AS_RECORDED][:, columns] = filled, size * is_observed, size * ~is_observed
     if member is not None:
-        past[0] = past[1]
-        past[0, :, : columns[0]] = [[seen[:EARLY_VALUES].mean()], [0.0], [size]]
+        past[_LIKE_FOR_LIKE] = past[_AS_RECORDED]
+        past[_LIKE_FOR_LIKE, :, : columns[0]] = [[seen[:EARLY_VALUES].mean()], [0.0], [size]]
     return past
 
 
 class DirectForecast(NamedTuple):
-    """That of a sum as a series of its own, at the dates of its total."""
+    """The forecast of a sum as a series of its own, at the dates of its total."""
 
     errors: Array  # Of its one-step forecasts, by age; NaN where unknown.
     means: Array
@@ -77,8 +79,8 @@ class DirectForecast(NamedTuple):
 def _as_series(rows: Array, grid: Grid, dates: Dates) -> pd.Series:
     """Return a history at its members' dates, with a gap where most of it was filled in."""
     values, observed, filled = rows
-    # Rounded, so that the order of adding cannot change what is fitted.
-    decimals = min(11 - int(np.ceil(np.log10(observed.max() or 1.0) + 1e-6)), 300)
+    # The margins of 1e-6 and 0.999 keep rounding errors from deciding a tie.
+    decimals = min(_DIGITS - int(np.ceil(np.log10(observed.max() or 1.0) + 1e-6)), _MOST_DECIMALS)
     values = np.where(observed > 0.999 * filled, np.round(values, decimals), np.nan)
     series = pd.Series(values, to_times(grid.stamps[: grid.n_past], dates.times))
     series = series[observed + filled > 0]
@@ -93,10 +95,10 @@ def _forecast(
     request: Request,
     earlier: Mapping[Key, KeptModel] | None,
 ) -> tuple[DirectForecast | None, dict[Key, KeptModel]]:
-    """Return None if the history has no calendar, or the model cannot take it."""
+    """Return one history's forecast and model; None if it has no calendar or the fit fails."""
     engine, table, key = request.engine, Table(y, "y"), (y.name,)
     dates = replace(dates, times=table.times)
-    (calendar,), _ = calendars(table, dates, request.freq, engine.reading.trading_calendars)
+    (calendar,), _ = calendars_of(table, dates, request.freq, engine.reading.trading_calendars)
     if not isinstance(calendar, Calendar) or (positions := calendar.exact_positions(ahead)) is None:
         return None, {}
     # Alone, so that its fit does not depend on which other sums are at hand.
@@ -128,17 +130,16 @@ def direct_forecast(
     """Return a sum's forecast at these stamps from the better history, and its models to keep."""
     forecasts: list[DirectForecast] = []
     kept: dict[Key, KeptModel] = {}
-    histories = (
-        _HISTORIES[:1] if np.allclose(past[0, 0], past[1, 0], rtol=1e-9, atol=0) else _HISTORIES
-    )
+    are_same = np.allclose(past[_LIKE_FOR_LIKE, 0], past[_AS_RECORDED, 0], rtol=1e-9, atol=0)
+    histories = _HISTORIES[:1] if are_same else _HISTORIES
     for name, rows in zip(histories, past, strict=False):
         y = _as_series(rows, grid, dates).rename(name)
         if y.count() >= FEWEST_VALUES:
-            found, models = _forecast(
+            direct, models = _forecast(
                 y, to_times(ahead, dates.times), grid, dates, request, earlier
             )
-            forecasts += [] if found is None else [found]
+            forecasts += [] if direct is None else [direct]
             kept |= models
     in_both = np.isfinite(sum(forecast.errors for forecast in forecasts))
-    best = min(forecasts, key=lambda found: (found.errors[in_both] ** 2).sum(), default=None)
+    best = min(forecasts, key=lambda direct: (direct.errors[in_both] ** 2).sum(), default=None)
     return best, kept

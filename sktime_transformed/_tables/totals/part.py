@@ -14,18 +14,18 @@ from ..._engine.stamps import StampFinder
 from ..._types import Array
 from ..read.dates import Dates
 from ..request import Request
-from ..series_forecasts import SeriesForecasts
+from ..series_forecasts import PartForecasts
 from ..write import Outcome
 from .groups import add_to, check_ids, totals_of
 from .history import past_of
 from .members import Member
-from .reconcile import Moments, PathSum, PathSums, Plan, Survey
+from .reconcile import MemberSummary, Moments, PathSum, PathSums, Reconciliation
 
 # Threads simulate this many series at a time, whose paths are then added up and dropped.
-_WAVE = 64
+_SERIES_AT_ONCE = 64
 
 
-def grid_of(forecasts: SeriesForecasts, dates: Dates, request: Request) -> Grid:
+def grid_of(forecasts: PartForecasts, dates: Dates, request: Request) -> Grid:
     """Return the past dates and those ahead of any series of a part."""
     check_ids(forecasts.outcome.keys, request.columns.ids)
     finder, ahead = StampFinder(dates.times), forecasts.outcome.stamps
@@ -38,9 +38,11 @@ def grid_of(forecasts: SeriesForecasts, dates: Dates, request: Request) -> Grid:
     return Grid(np.unique(stamps), dates.last)
 
 
-class Part:
+class PartMembers:
+    """The members in one part. Each public method is one stage of `stages.with_totals`."""
+
     def __init__(
-        self, forecasts: SeriesForecasts, grid: Grid, dates: Dates, request: Request
+        self, forecasts: PartForecasts, grid: Grid, dates: Dates, request: Request
     ) -> None:
         self.forecasts, self.grid, self.dates, self.request = forecasts, grid, dates, request
         self.members: dict[int, Member] = {}
@@ -62,30 +64,35 @@ class Part:
                 columns=grid.places(outcome.stamps[number]) - 1,
             )
 
-    def _on_grid(self, member: Member, values: Any, elsewhere: float = 0.0) -> Array:
+    def _spread_on_grid(self, member: Member, values: Any, elsewhere: float = 0.0) -> Array:
+        """Return values by a member's steps as values by the grid's dates ahead."""
         spread = np.full((*np.shape(values)[:-1], self.grid.n_ahead), elsewhere)
         spread[..., member.columns] = values
         return spread
 
     def _each(self, work: Callable[[Member], Any]) -> Iterator[tuple[Member, Any]]:
+        """Yield each member with the result of the work on it, using the engine's threads."""
         members, threads = list(self.members.values()), self.request.engine.workers.threads
-        for first in range(0, len(members), _WAVE):
-            wave = members[first : first + _WAVE]
-            yield from zip(wave, on_threads(work, wave, threads), strict=True)
+        for first in range(0, len(members), _SERIES_AT_ONCE):
+            batch = members[first : first + _SERIES_AT_ONCE]
+            yield from zip(batch, on_threads(work, batch, threads), strict=True)
 
     def panel_errors(self) -> PanelErrors:
         return PanelErrors.of(member.errors for member in self.members.values())
 
-    def surveys(self) -> dict[Key, Survey]:
-        surveys: dict[Key, Survey] = {}
+    def surveys(self) -> dict[Key, MemberSummary]:
+        """Return by total the summary of its members in this part."""
+        surveys: dict[Key, MemberSummary] = {}
         finder, grid = StampFinder(self.dates.times), self.grid
         for number, key in enumerate(self.forecasts.outcome.keys):
             member, history = self.members.get(number), self.forecasts.histories.get(number)
             model = None if member is None else member.base.outlook.model
-            survey = Survey(
+            survey = MemberSummary(
                 failed=(key,) if number in self.forecasts.failed else (),
                 n_members=int(member is not None),
-                n_at_dates=np.zeros(grid.n_ahead) if member is None else self._on_grid(member, 1),
+                n_at_dates=np.zeros(grid.n_ahead)
+                if member is None
+                else self._spread_on_grid(member, 1),
                 n_with_negatives=int(model is not None and (model.y < 0).any()),
                 n_with_regressors=int(model is not None and model.X is not None),
                 n_with_past=int(history is not None),
@@ -96,44 +103,45 @@ class Part:
         return surveys
 
     def path_sums(self, errors: PanelErrors, n_paths: int) -> PathSums:
+        """Return by total the sums of its members' joint paths, means and limits."""
         shocks = JointShocks(errors, n_paths // 2, seed=0)
         sums: PathSums = {}
         for member, paths in self._each(lambda member: member.paths(shocks)):
             low, high, is_whole = member.base.support
             of_member = PathSum(
-                paths=self._on_grid(member, check_defined(paths)),
-                means=self._on_grid(member, member.base.summaries[MEAN]),
-                low=self._on_grid(member, low),
-                high=self._on_grid(member, high),
+                paths=self._spread_on_grid(member, check_defined(paths)),
+                means=self._spread_on_grid(member, member.base.summaries[MEAN]),
+                low=self._spread_on_grid(member, low),
+                high=self._spread_on_grid(member, high),
                 n_fractional=int(not is_whole),
             )
             add_to(sums, [(total, member.has_past) for total in member.totals], of_member)
         return sums
 
     def moments(self, errors: PanelErrors, n_paths: int, sums: PathSums) -> dict[Key, Moments]:
-        """Return those of the members with a past. Their paths are too many to have been kept."""
+        """Return each member's means and covariances with its totals, if it has a past.
+
+        The members' paths are too many to have been kept, so the same ones are drawn again.
+        """
         shocks = JointShocks(errors, n_paths // 2, seed=0)
 
         def moments(member: Member) -> Moments:
             paths, (low, high, _) = member.paths(shocks), member.base.support
-            means, centred, covariances = (
-                member.base.summaries[MEAN],
-                paths - paths.mean(axis=0),
-                {},
-            )
+            means, centred = member.base.summaries[MEAN], paths - paths.mean(axis=0)
+            covariances = {}
             # A fallback is no model of its series, and may be off by its whole size.
-            doubt = means**2 if member.has_failed else 0.0
+            extra_variance = means**2 if member.has_failed else 0.0
             for total in member.totals:
                 of_sum = sums[total, True].paths[:, member.columns]
                 covariance = (centred * (of_sum - of_sum[0])).mean(axis=0)
-                covariances[total] = self._on_grid(member, covariance + doubt)
-            rows = self._on_grid(member, [means, low, high])
+                covariances[total] = self._spread_on_grid(member, covariance + extra_variance)
+            rows = self._spread_on_grid(member, [means, low, high])
             return Moments(rows[0], rows[1], rows[2], covariances)
 
-        found = self._each(lambda member: moments(member) if member.has_past else None)
-        return {member.key: result for member, result in found if result is not None}
+        results = self._each(lambda member: moments(member) if member.has_past else None)
+        return {member.key: result for member, result in results if result is not None}
 
-    def moved(self, plan: Plan) -> Outcome:
+    def moved(self, plan: Reconciliation) -> Outcome:
         """Return the part's outcome with the planned means, and no upper bound over a total's."""
         request, values = self.request, self.forecasts.outcome.values.copy()
         is_upper = with_mean(request.levels > 0.5, np.array(False))
@@ -157,6 +165,6 @@ class Part:
         """Return by total the largest of its members' summaries."""
         largest: dict[Key, Array] = {}
         for number, member in self.members.items():
-            summaries = self._on_grid(member, moved.values[number], np.nan)
+            summaries = self._spread_on_grid(member, moved.values[number], np.nan)
             add_to(largest, member.totals, summaries, np.fmax)
         return largest

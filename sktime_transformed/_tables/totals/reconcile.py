@@ -23,9 +23,11 @@ from ..._engine.outlook import quantiles_of, with_mean
 from ..._tuning.totals import DIRECT_WEIGHT, DIRECT_WEIGHT_SPREAD, ERROR_RUN, HALF_LIFE
 from ..._types import Array
 from ..request import Request
-from .groups import in_order
+from .groups import finest_first
 from .history import DirectForecast
 from .members import Support, ranked_as, variances_of
+
+_FEWEST_ERRORS = 3  # With fewer, a slope and its noise cannot both be estimated.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +40,9 @@ class _Summed:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Survey(_Summed):
+class MemberSummary(_Summed):
+    """The counts, histories and past errors of some members of a total, summed."""
+
     failed: tuple[Key, ...]
     n_members: int  # Those that have a forecast.
     n_at_dates: Array  # Of these, how many have each date ahead.
@@ -55,11 +59,13 @@ class Survey(_Summed):
 
 @dataclass(frozen=True, kw_only=True)
 class PathSum(_Summed):
+    """The sums of some members' paths, means and limits, at the grid's dates ahead."""
+
     paths: Array
     means: Array
     low: Array
     high: Array
-    n_fractional: int
+    n_fractional: int  # The members that are no counts.
 
 
 # By total, and by whether the members have a past. The others add to its forecast as they are.
@@ -67,7 +73,7 @@ PathSums = dict[tuple[Key, bool], PathSum]
 
 
 class Moments(NamedTuple):
-    """A member's, at each of the grid's dates ahead; 0 at a date that it lacks."""
+    """A member's means, limits and covariances at the grid's dates ahead; 0 where it has none."""
 
     means: Array
     low: Array
@@ -75,7 +81,9 @@ class Moments(NamedTuple):
     covariances: dict[Key, Array]  # With the sum of each of its totals.
 
 
-class Plan(NamedTuple):
+class Reconciliation(NamedTuple):
+    """The reconciled means of the members, and the forecasts of the totals."""
+
     means: dict[Key, Array]  # Of the members with a past.
     totals: dict[Key, Array]  # Their summaries on the grid; NaN at the dates of others.
     ceilings: set[Key]  # The totals that no member can exceed, as none is ever negative.
@@ -89,42 +97,39 @@ def earned_weight(of_members: Array, direct: Array, prior: float) -> float:
     """
     is_known = np.isfinite(of_members + direct)
     ages = np.flatnonzero(is_known)
-    errors, gaps = (
-        np.convolve(np.where(is_known, each, 0.0), np.ones(ERROR_RUN))[ages + ERROR_RUN - 1]
-        for each in (of_members, of_members - direct)
+    errors, differences = (
+        np.convolve(np.where(is_known, series, 0.0), np.ones(ERROR_RUN))[ages + ERROR_RUN - 1]
+        for series in (of_members, of_members - direct)
     )
     weights = 0.5 ** (ages / HALF_LIFE)
-    squares, products = weights @ gaps**2, weights @ (errors * gaps)
-    if len(ages) < 3 or not squares > 1e-18 * (weights @ errors**2):
+    squares, products = weights @ differences**2, weights @ (errors * differences)
+    if len(ages) < _FEWEST_ERRORS or not squares > 1e-18 * (weights @ errors**2):
         return prior
-    best = np.clip(products / squares, 0, 1)
+    least_squares = np.clip(products / squares, 0, 1)
     # The runs overlap, so each counts for less than one.
-    noise = ERROR_RUN * np.average((errors - best * gaps) ** 2, weights=weights)
-    firmness = noise / DIRECT_WEIGHT_SPREAD**2
-    return float(np.clip((products + firmness * prior) / (squares + firmness), 0, 1))
+    noise = ERROR_RUN * np.average((errors - least_squares * differences) ** 2, weights=weights)
+    prior_strength = noise / DIRECT_WEIGHT_SPREAD**2
+    return float(np.clip((products + prior_strength * prior) / (squares + prior_strength), 0, 1))
 
 
-def _conditioned(
-    key: Key, survey: Survey, direct: DirectForecast, members: list[Moments], at: Array
+def _move_to_direct_forecast(
+    key: Key, survey: MemberSummary, direct: DirectForecast, members: list[Moments], columns: Array
 ) -> Array:
     """Move the members' means in place, and return the gains at the total's dates."""
     # A sum has no regressors, so against members with some it starts from nothing.
     prior = 0.0 if survey.n_with_regressors else DIRECT_WEIGHT
     weight = earned_weight(survey.errors, direct.errors, prior)
-    variances = np.sum([member.covariances[key][at] for member in members], axis=0)
+    variances = np.sum([member.covariances[key][columns] for member in members], axis=0)
     with np.errstate(all="ignore"):
-        gaps = direct.means - np.sum([member.means[at] for member in members], axis=0)
-        gains = (
-            weight
-            * variances
-            / (weight * variances + (1 - weight) * variances_of(direct.quantiles))
-        )
-        is_open = (variances > 0) & np.isfinite(gains + gaps)
-        slopes = np.where(is_open, gains * gaps / variances, 0.0)
+        gaps = direct.means - np.sum([member.means[columns] for member in members], axis=0)
+        of_members, of_direct = weight * variances, (1 - weight) * variances_of(direct.quantiles)
+        gains = of_members / (of_members + of_direct)
+        can_move = (variances > 0) & np.isfinite(gains + gaps)
+        slopes = np.where(can_move, gains * gaps / variances, 0.0)
     for means, low, high, covariances in members:
-        moves = np.where(is_open, slopes * np.nan_to_num(covariances[key][at]), 0.0)
-        means[at] = np.clip(means[at] + moves, low[at], high[at])
-    return np.where(is_open, gains, 0.0)
+        moves = np.where(can_move, slopes * np.nan_to_num(covariances[key][columns]), 0.0)
+        means[columns] = np.clip(means[columns] + moves, low[columns], high[columns])
+    return np.where(can_move, gains, 0.0)
 
 
 def _reconciled_paths(
@@ -141,25 +146,27 @@ def _reconciled_paths(
 
 
 def reconcile(
-    surveys: dict[Key, Survey],
+    surveys: dict[Key, MemberSummary],
     directs: dict[Key, DirectForecast],
     sums: PathSums,
     moments: dict[Key, Moments],
     request: Request,
-) -> Plan:
+) -> Reconciliation:
     """Return the members' means, and the totals' summaries."""
-    moments = {key: found._replace(means=found.means.copy()) for key, found in moments.items()}
+    moments = {
+        key: of_member._replace(means=of_member.means.copy()) for key, of_member in moments.items()
+    }
     members: dict[Key, list[Moments]] = {key: [] for key in surveys}
-    for found in moments.values():
-        for total in found.covariances:
-            members[total].append(found)
+    for of_member in moments.values():
+        for total in of_member.covariances:
+            members[total].append(of_member)
     columns = {key: survey.columns(request.horizon) for key, survey in surveys.items()}
     gains = {
-        key: _conditioned(key, surveys[key], directs[key], members[key], columns[key])
-        for key in in_order(directs)
+        key: _move_to_direct_forecast(key, surveys[key], directs[key], members[key], columns[key])
+        for key in finest_first(directs)
         if members[key]
     }
-    plan = Plan({key: found.means for key, found in moments.items()}, {}, set())
+    plan = Reconciliation({key: of_member.means for key, of_member in moments.items()}, {}, set())
     for key, survey in surveys.items():
         plan.totals[key] = np.full((len(request.outputs), len(survey.n_at_dates)), np.nan)
         if survey.n_members < 2:

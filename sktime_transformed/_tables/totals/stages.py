@@ -23,37 +23,41 @@ from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..parts import Parts
 from ..read.dates import Dates
+from ..read.ids import key_labels
 from ..request import Request
 from ..write import Outcome
-from .groups import add_to, in_order, merged, totals_of
+from .groups import add_to, finest_first, merged, totals_of
 from .history import DirectForecast, direct_forecast
-from .part import Part, grid_of
-from .reconcile import Plan, Survey, reconcile
+from .part import PartMembers, grid_of
+from .reconcile import MemberSummary, Reconciliation, reconcile
 
 
-def _n_paths(surveys: dict[Key, Survey], grid: Grid) -> int:
+def _n_paths(surveys: dict[Key, MemberSummary], grid: Grid) -> int:
+    """Return the number of joint paths that the memory budget allows, within its limits."""
     size = check_count(
         "The totals times their dates", len(surveys) * grid.n_ahead, 0, MAX_TOTALS_VALUES
     )
     return int(np.clip(PATH_BUDGET // max(size, 1), FEWEST_PATHS, MOST_PATHS))
 
 
-class Directs(NamedTuple):
+class DirectForecasts(NamedTuple):
+    """The direct forecasts of some totals, and their models for a later origin."""
+
     forecasts: dict[Key, DirectForecast]
     models: dict[Key, Any]
 
-    def plus(self, other: "Directs") -> "Directs":
-        return Directs(self.forecasts | other.forecasts, self.models | other.models)
+    def plus(self, other: "DirectForecasts") -> "DirectForecasts":
+        return DirectForecasts(self.forecasts | other.forecasts, self.models | other.models)
 
 
 def _directs(
-    surveys: dict[Key, Survey],
+    surveys: dict[Key, MemberSummary],
     share: slice,
     grid: Grid,
     dates: Dates,
     request: Request,
     earlier: dict[Key, Any] | None,
-) -> Directs:
+) -> DirectForecasts:
     """Return the direct forecasts of a share of the totals."""
 
     def forecast(key: Key) -> Any:
@@ -62,17 +66,22 @@ def _directs(
         return direct_forecast(surveys[key].past, ahead, grid, dates, request, models)
 
     # A sum of sales and lower bounds is neither.
-    keys = in_order(surveys)[share] if request.columns.censored is None else []
+    keys = finest_first(surveys)[share] if request.columns.censored is None else []
     keys = [key for key in keys if surveys[key].n_with_past > 1 and surveys[key].n_members]
-    directs, results = Directs({}, {}), on_threads(forecast, keys, request.engine.workers.threads)
-    for key, (direct, directs.models[key]) in zip(keys, results, strict=True):
+    directs, results = (
+        DirectForecasts({}, {}),
+        on_threads(forecast, keys, request.engine.workers.threads),
+    )
+    for key, (direct, models) in zip(keys, results, strict=True):
+        directs.models[key] = models
         if direct is not None:
             directs.forecasts[key] = direct
     return directs
 
 
 def _failure(failed: tuple[Key, ...]) -> str | None:
-    named = [key if len(key) > 1 else key[0] for key in sorted(failed)]
+    """Return a total's entry in the column "failure", which names its failed members."""
+    named = key_labels(failed)
     message = (
         f"{len(named)} of its series failed, and count with their random walk, or not at all if "
         f"they have no forecast: {named}."
@@ -81,7 +90,10 @@ def _failure(failed: tuple[Key, ...]) -> str | None:
 
 
 def _calendar_notes(key: Key, shares: Array, stamps: Array, dates: Dates) -> list[Note]:
-    """Some stores may close on Sundays; but weeks that start on different days never meet."""
+    """Return a warning if most members lack a date of a total; `shares` are those that have it.
+
+    Some stores may close on Sundays, but weeks that start on different days never meet.
+    """
     if shares.min() >= 0.5 and shares.max() > 0.5:
         return []
     date = to_times(stamps[[np.argmin(shares)]], dates.times)[0]
@@ -94,14 +106,18 @@ def _calendar_notes(key: Key, shares: Array, stamps: Array, dates: Dates) -> lis
 
 
 def _totals_outcome(
-    surveys: dict[Key, Survey],
-    plan: Plan,
+    surveys: dict[Key, MemberSummary],
+    plan: Reconciliation,
     largest: dict[Key, Array],
     grid: Grid,
     dates: Dates,
     request: Request,
 ) -> Outcome:
-    keys, horizon, largest = in_order(surveys), request.horizon, dict(largest)
+    """Return the totals' rows. Without negative data, no quantile is below a member's.
+
+    `largest` holds by total the largest summaries of its members; the finer totals join those.
+    """
+    keys, horizon, largest = finest_first(surveys), request.horizon, dict(largest)
     stamps = np.full((len(keys), horizon), NO_TIME)
     values = np.full((len(keys), len(request.outputs), horizon), np.nan)
     notes: list[Note] = []
@@ -110,16 +126,14 @@ def _totals_outcome(
         if survey.n_members == 1:
             summaries = largest[key]
         elif key in plan.ceilings:
-            summaries = with_mean(
-                without_mean(np.maximum(summaries, largest[key])), summaries[MEAN]
-            )
-        coarser = [k for k in request.groupings if not any(np.array(k) & (np.array(key) == TOTAL))]
+            quantiles = without_mean(np.maximum(summaries, largest[key]))
+            summaries = with_mean(quantiles, summaries[MEAN])
+        is_summed = np.array(key) == TOTAL
+        coarser = [kept for kept in request.groupings if not (is_summed & kept).any()]
         add_to(largest, totals_of(key, coarser), summaries, np.fmax)
         at = survey.columns(horizon)
-        stamps[row, : len(at)], values[row, :, : len(at)] = (
-            grid.stamps[grid.n_past + at],
-            summaries[:, at],
-        )
+        stamps[row, : len(at)] = grid.stamps[grid.n_past + at]
+        values[row, :, : len(at)] = summaries[:, at]
         if survey.n_members and not notes:
             shares = survey.n_at_dates[at] / survey.n_members
             notes = _calendar_notes(key, shares, stamps[row], dates)
@@ -133,26 +147,28 @@ def with_totals(
     parts: Parts, forecasts: list[Any], dates: Any, request: Request, earlier: Any
 ) -> tuple[list[Any], Any]:
     """Return the outcome of each part and then of the totals, and the models of the sums."""
-    each, added_up = parts.each, parts.added_up
-    grid = added_up(each(grid_of, forecasts, dates, request), Grid.plus)
-    on_grid = each(Part, forecasts, grid, dates, request)
-    surveys = added_up(each(Part.surveys, on_grid), merged)
-    errors = added_up(each(Part.panel_errors, on_grid), PanelErrors.plus)
+    each, reduce = parts.each, parts.reduce
+    grid = reduce(each(grid_of, forecasts, dates, request), Grid.plus)
+    members = each(PartMembers, forecasts, grid, dates, request)
+    surveys = reduce(each(PartMembers.surveys, members), merged)
+    errors = reduce(each(PartMembers.panel_errors, members), PanelErrors.plus)
 
     shares = [slice(number, None, parts.count) for number in range(parts.count)]
-    directs = added_up(each(_directs, surveys, shares, grid, dates, request, earlier), Directs.plus)
+    directs = reduce(
+        each(_directs, surveys, shares, grid, dates, request, earlier), DirectForecasts.plus
+    )
     n_paths = parts.run(_n_paths, surveys, grid)
-    sums = added_up(each(Part.path_sums, on_grid, errors, n_paths), merged)
-    moments = added_up(each(Part.moments, on_grid, errors, n_paths, sums), operator.or_)
+    sums = reduce(each(PartMembers.path_sums, members, errors, n_paths), merged)
+    moments = reduce(each(PartMembers.moments, members, errors, n_paths, sums), operator.or_)
 
     plan = parts.run(
         reconcile, surveys, parts.run(getattr, directs, "forecasts"), sums, moments, request
     )
-    moved = each(Part.moved, on_grid, plan)
-    largest = added_up(each(Part.largest, on_grid, moved), _larger)
+    moved = each(PartMembers.moved, members, plan)
+    largest = reduce(each(PartMembers.largest, members, moved), _larger)
     totals = parts.run(_totals_outcome, surveys, plan, largest, grid, dates, request)
     return [*moved, totals], parts.run(getattr, directs, "models")
 
 
-def _larger(one: dict[Key, Array], other: dict[Key, Array]) -> dict[Key, Array]:
-    return merged(one, other, np.fmax)
+def _larger(left: dict[Key, Array], right: dict[Key, Array]) -> dict[Key, Array]:
+    return merged(left, right, np.fmax)

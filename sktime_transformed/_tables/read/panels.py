@@ -1,6 +1,6 @@
-"""Series that have dates ahead but no past: in `future` alone, or in rows without a target.
+"""The series of a part on their calendars, grouped into panels that have the same regressors.
 
-The series of a part on their calendars, in *lots* that have the same regressors.
+A *new* series has dates ahead but no past: it is in `future` alone, or in rows without a target.
 """
 
 from dataclasses import replace
@@ -19,20 +19,22 @@ from ..._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..request import Request
-from .dates import Dates, about_column, calendars, rough_calendar
+from .dates import Dates, about_column, approximate_calendar, calendars_of
 from .ids import as_table_holds, check_single_values, keys_of, matching_rows
 from .mistakes import lookalike_notes
 from .regressors import read_regressors
 from .rows import ParsedRows, SeriesRows, labelled
 
 
-def _from_table(rows: SeriesRows) -> dict[int, pd.Index]:
+def _new_in_table(rows: SeriesRows) -> dict[int, pd.Index]:
+    """Return the dates ahead of the series that have rows, but no value, by their number."""
     is_ahead = rows.is_blank & (rows.codes > rows.last_code)
     by_series = pd.Series(rows.codes[is_ahead]).groupby(rows.series[is_ahead])
     return {int(number): rows.dates.times[np.unique(codes)] for number, codes in by_series}
 
 
-def _from_future(rows: SeriesRows, future: pd.DataFrame, horizon: int) -> dict[int, pd.Index]:
+def _new_in_future(rows: SeriesRows, future: pd.DataFrame, horizon: int) -> dict[int, pd.Index]:
+    """Add the ids that only `future` has to `rows`, and return their dates ahead by number."""
     names, time, last = rows.columns.ids, rows.columns.time, rows.dates.last_time
     for name in (*names, time):
         check_single_values(future[name], " of future")
@@ -41,39 +43,45 @@ def _from_future(rows: SeriesRows, future: pd.DataFrame, horizon: int) -> dict[i
     if not len(future):
         return {}
     ids = pd.DataFrame({name: as_table_holds(future[name], rows.ids[name]) for name in names})
-    times = rows.dates.of_second_table(future[time])
+    times = rows.dates.times_of(future[time])
     if times.dtype.kind in "mM":
         times = times.as_unit(rows.dates.times.unit)
-    numbers, first, found = ids.groupby(names, sort=True).ngroup().to_numpy(), len(rows), {}
+    numbers, first_number, dates_ahead = (
+        ids.groupby(names, sort=True).ngroup().to_numpy(),
+        len(rows),
+        {},
+    )
     rows.add_series(ids.iloc[np.unique(numbers, return_index=True)[1]])
     for number, places in pd.Series(np.arange(len(ids))).groupby(numbers):
-        given = times[places.to_numpy()].unique().sort_values()
+        listed_dates = times[places.to_numpy()].unique().sort_values()
         # More dates than the horizon needs may be the past of its regressors.
-        has_past = len(given) > horizon and given[-1] > last
-        found[first + number] = given[given > last] if has_past else given
-    return found
+        has_past = len(listed_dates) > horizon and listed_dates[-1] > last
+        dates_ahead[first_number + number] = (
+            listed_dates[listed_dates > last] if has_past else listed_dates
+        )
+    return dates_ahead
 
 
 def add_new_series(rows: SeriesRows, horizon: int) -> dict[int, pd.Index]:
     """Add the ids that only `future` has, and return the dates ahead of every new series."""
-    found, future = _from_table(rows), rows.parsed.future
+    dates_ahead, future = _new_in_table(rows), rows.parsed.future
     if future is not None and rows.columns.future_has_ids:
-        found |= _from_future(rows, future, horizon)
-    for number, times in found.items():
+        dates_ahead |= _new_in_future(rows, future, horizon)
+    for number, times in dates_ahead.items():
         rows.ends[number] = rows.dates.times.searchsorted(times[0]) - 1
         if rows.ends[number] < 0:
-            rows.faults[number] = (
+            rows.bad_data[number] = (
                 f"This id is only in future, from {times[0]}, which is not after the table's first "
                 "date. Give the dates of its horizon there."
             )
-    return {number: times for number, times in found.items() if rows.ends[number] >= 0}
+    return {number: times for number, times in dates_ahead.items() if rows.ends[number] >= 0}
 
 
 def origin_of(times: pd.Index, dates: Dates, request: Request) -> tuple[Calendar, pd.Index]:
     """Return the calendar of a series with these dates ahead, and its date before them."""
     with_its_dates = replace(dates, times=dates.times.append(times).unique().sort_values())
     trading = request.engine.reading.trading_calendars
-    (calendar,), _ = calendars(table_of(times), with_its_dates, request.freq, trading)
+    (calendar,), _ = calendars_of(table_of(times), with_its_dates, request.freq, trading)
     if isinstance(calendar, CalendarError):
         raise calendar
     positions = table_of(times).rows(0, calendar)[0]
@@ -82,7 +90,7 @@ def origin_of(times: pd.Index, dates: Dates, request: Request) -> tuple[Calendar
     return calendar, calendar.labels(positions[:1] - 1)
 
 
-class Lot(NamedTuple):
+class Subpanel(NamedTuple):
     """Series that the engine can take as one panel."""
 
     numbers: Array
@@ -93,6 +101,7 @@ class Lot(NamedTuple):
 
 
 def _left_out_notes(usable: pd.DataFrame) -> list[Note]:
+    """Return a warning of any regressors that some series do not use."""
     left_out = usable.loc[:, ~usable.all()]
     where = "some series" if left_out.any(axis=None) else "the forecast"
     message = (
@@ -103,8 +112,8 @@ def _left_out_notes(usable: pd.DataFrame) -> list[Note]:
     return [(DataWarning, message)] if left_out.size else []
 
 
-class Lots:
-    """All series of a part, read but not yet fitted. One without any date is in no lot."""
+class PartPanels:
+    """All series of a part, read but not yet fitted. One without any date is in no subpanel."""
 
     def __init__(self, parsed: ParsedRows, dates: Dates, request: Request) -> None:
         rows = SeriesRows(parsed, dates, request)
@@ -112,71 +121,75 @@ class Lots:
         check_count("The horizon times the series", request.horizon * len(rows), 0, MAX_PATH_VALUES)
         self.rows, self.request = rows, request
         self.labels, self.keys = rows.labels(), keys_of(rows.ids)
-        self.lots: list[Lot] = []
+        self.subpanels: list[Subpanel] = []
         self.notes: list[Note] = []
         self._X, self._usable = None, pd.DataFrame(index=range(len(rows)))
         if len(rows) and (request.columns.regressors or request.columns.censored is not None):
             takes_categories = request.engine.reading.any_regressors
             self._X, self._usable, self.notes = read_regressors(rows, takes_categories)
-        self._uses = [row.tobytes() for row in self._usable.to_numpy(bool)]
+        self._regressor_sets = [row.tobytes() for row in self._usable.to_numpy(bool)]
         self._add_new(new_dates)
         known = np.setdiff1d(np.flatnonzero(rows.ends >= 0), list(new_dates))
         if len(known):
             self._add_known(known)
             self.notes += [*_left_out_notes(self._usable.iloc[known]), *lookalike_notes(rows.ids)]
-        for lot in self.lots:
-            for number, history in zip(lot.numbers.tolist(), lot.histories, strict=True):
-                history.fault = rows.faults.get(number, history.fault)
+        for subpanel in self.subpanels:
+            for number, history in zip(subpanel.numbers.tolist(), subpanel.histories, strict=True):
+                history.fault = rows.bad_data.get(number, history.fault)
 
-    def _add(self, numbers: Array, table: Table, found: list[Calendar]) -> None:
+    def _add(self, numbers: Array, table: Table, calendars: list[Calendar]) -> None:
+        """Add the panel of these series, which all use the same regressors."""
         X, uses = None, self._usable.iloc[numbers[0]].to_numpy(bool)
         if self._X is not None and uses.any():
             X = self._X.loc[np.isin(self._X.index.codes[0], numbers), uses]
             X = X.set_axis(labelled(self.labels, X.index.levels[1], *X.index.codes))
-        self.lots.append(Lot(numbers, *self.request.engine.read(table, X, found), X))
+        self.subpanels.append(Subpanel(numbers, *self.request.engine.read(table, X, calendars), X))
 
     def _add_new(self, dates_ahead: dict[int, pd.Index]) -> None:
-        """Each new series gets a past of one gap, on the date before its first."""
+        """Add the new series, each with a past of one missing value just before its first date."""
         alike: dict[tuple[Any, ...], list[int]] = {}
         for number, times in dates_ahead.items():
-            alike.setdefault((self._uses[number], *times), []).append(number)
+            alike.setdefault((self._regressor_sets[number], *times), []).append(number)
         for numbers in map(np.array, alike.values()):
             try:
                 calendar, origin = origin_of(dates_ahead[numbers[0]], self.rows.dates, self.request)
             except CalendarError as error:
-                self.rows.faults |= dict.fromkeys(numbers.tolist(), about_column(str(error)))
+                self.rows.bad_data |= dict.fromkeys(numbers.tolist(), about_column(str(error)))
                 continue
             index = labelled(self.labels, origin, numbers, np.zeros(len(numbers), int))
             self._add(numbers, Table(pd.Series(np.nan, index), "y"), [calendar] * len(numbers))
 
     def _add_known(self, numbers: Array) -> None:
+        """Add the series that have a past; those without a calendar go in a panel apart."""
         rows, request = self.rows, self.request
         table, trading = rows.past(numbers, self.labels), request.engine.reading.trading_calendars
-        found, notes = calendars(table, rows.dates, request.freq, trading)
+        calendars, notes = calendars_of(table, rows.dates, request.freq, trading)
         self.notes += notes
-        alike: dict[bytes, dict[int, Calendar]] = {}
+        by_regressors: dict[bytes, dict[int, Calendar]] = {}
         irregular: dict[int, History] = {}
-        for instance, (number, calendar) in enumerate(zip(numbers.tolist(), found, strict=True)):
+        for instance, (number, calendar) in enumerate(
+            zip(numbers.tolist(), calendars, strict=True)
+        ):
             if isinstance(calendar, Calendar):
-                alike.setdefault(self._uses[number], {})[number] = calendar
+                by_regressors.setdefault(self._regressor_sets[number], {})[number] = calendar
                 continue
-            rows.faults.setdefault(number, about_column(str(calendar)))
+            rows.bad_data.setdefault(number, about_column(str(calendar)))
             if (history := _rows_as_steps(table, instance, request.freq)) is not None:
                 irregular[number] = history
         if irregular:
             layout = Layout.of_values(self.labels[list(irregular)])
-            self.lots.append(
-                Lot(np.array([*irregular]), layout, [*irregular.values()], None, False)
+            self.subpanels.append(
+                Subpanel(np.array([*irregular]), layout, [*irregular.values()], None, False)
             )
-        for lot in alike.values():
-            members = np.array(list(lot))
-            past = table if len(members) == len(numbers) else rows.past(members, self.labels)
-            self._add(members, past, list(lot.values()))
+        for calendar_by_number in by_regressors.values():
+            in_panel = np.array(list(calendar_by_number))
+            past = table if len(in_panel) == len(numbers) else rows.past(in_panel, self.labels)
+            self._add(in_panel, past, list(calendar_by_number.values()))
 
 
 def _rows_as_steps(table: Table, instance: int, freq: Any) -> History | None:
     """Return the history for a series without a calendar to fall back on, if it has a step."""
-    if (calendar := rough_calendar(table.own_times(instance), freq)) is None:
+    if (calendar := approximate_calendar(table.own_times(instance), freq)) is None:
         return None
     y = table.values[table.bounds[instance] : table.bounds[instance + 1], 0]
     known = y[np.abs(y) <= MAX_MAGNITUDE]
