@@ -122,3 +122,10 @@ def test_the_label_of_a_new_item_fails_no_series(library, labels, label):
     with pytest.warns(DataWarning, match=r"\['kind'\] have no future values, or are mere labels"):
         result = in_pandas(forecast(table, 3, future=future.assign(kind=label), model=learner()))
     np.testing.assert_allclose(result["median"], in_pandas(expected)["median"], rtol=1e-6)
+
+
+def test_totals_refuse_ids_that_are_the_same_as_text():
+    table = daily(["a", "b"], 20)
+    table["unique_id"] = pd.Series([7] * 20 + ["7"] * 20, dtype=object)
+    with pytest.raises(ValueError, match="different types that read alike"):
+        forecast(table, 1, model=MEAN, totals=True)

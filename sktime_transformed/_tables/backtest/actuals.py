@@ -16,7 +16,7 @@ from ..._engine.stamps import StampFinder, to_stamps
 from ..._limits import MAX_MAGNITUDE
 from ..._types import Array
 from ..read.dates import Dates, calendars_of
-from ..read.ids import keys_of
+from ..read.ids import check_distinct_keys, keys_of
 from ..read.rows import ParsedRows, SeriesRows, with_every_date
 from ..request import Grouping, Request
 from ..totals.groups import add_to, totals_of
@@ -103,11 +103,7 @@ class PartActuals:
     def __init__(self, parsed: ParsedRows, dates: Dates, request: Request) -> None:
         self.rows = rows = SeriesRows(parsed, dates, request)
         self.keys = keys_of(rows.ids)  # By the number of the series.
-        if len(set(self.keys)) < len(self.keys):
-            raise ValueError(
-                f"The columns {request.columns.ids} hold ids of different types that read alike, "
-                "such as 7 and '7'. Convert them to one type, as with astype(str)."
-            )
+        check_distinct_keys(self.keys, request.columns.ids)
         self.by_key: dict[Key, Actuals] = {}
         self._irregular: set[Key] = set()
         is_value, all_stamps = parsed.has_value & (rows.codes >= 0), rows.dates.stamps

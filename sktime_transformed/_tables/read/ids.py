@@ -26,6 +26,15 @@ def keys_of(ids: pd.DataFrame) -> list[Key]:
     return list(zip(*columns, strict=True)) if columns else [()] * len(ids)
 
 
+def check_distinct_keys(keys: list[Key], names: list[Any]) -> None:
+    """Raise an error if two series have the same ids as text, and so could be confused."""
+    if len(set(keys)) < len(keys):
+        raise ValueError(
+            f"The columns {names} hold ids of different types that read alike, such as 7 and '7'. "
+            "Convert them to one type, as with astype(str)."
+        )
+
+
 def key_labels(keys: Iterable[Key]) -> list[Any]:
     """Return the keys in order as messages name them, with a lone id out of its tuple."""
     return [key if len(key) > 1 else key[0] for key in sorted(keys)]

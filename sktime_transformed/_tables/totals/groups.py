@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..._data.series.layout import TOTAL, Key
+from ..read.ids import check_distinct_keys
 from ..request import Grouping
 
 _Plus = Callable[[Any, Any], Any]
 
 
 def check_ids(keys: list[Key], names: list[Any]) -> None:
-    """Raise an error if a series has the id that marks a total."""
+    """Raise an error if a series has the id that marks a total, or that of another series."""
+    check_distinct_keys(keys, names)
     for key in keys:
         if TOTAL in key:
             raise ValueError(
