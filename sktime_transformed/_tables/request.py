@@ -222,6 +222,14 @@ def find_groupings(totals: Any, ids: list[Any]) -> tuple[Grouping, ...]:
     return tuple(sorted(groupings, key=lambda flags: (sum(flags), flags), reverse=True))
 
 
+def checked_freq(freq: Any) -> Any:
+    """Return `freq` as a pandas offset that moves forward, or None if it is not given."""
+    offset = None if freq is None else pd.tseries.frequencies.to_offset(freq)
+    if offset is not None and offset.n < 1:
+        raise ValueError(f"freq must be a step forward in time, such as 'D', not {freq!r}.")
+    return offset
+
+
 def is_dask(frame: Any) -> bool:
     """Return whether this is a Dask frame, without importing Dask."""
     return not isinstance(frame, nw.DataFrame) and nw.dependencies.is_dask_dataframe(frame)
@@ -317,7 +325,7 @@ def read_request(
         horizon=horizon,
         probabilities=probabilities(level, quantiles),
         engine=engine,
-        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+        freq=checked_freq(freq),
         groupings=find_groupings(totals, columns.ids),
         cumulative=bool(cumulative),
         absent=check_choice("absent", absent, ("gap", "zero")),

@@ -17,6 +17,7 @@ from sktime_transformed import (
     accuracy,
     backtest,
     forecast,
+    plot_forecasts,
 )
 
 MEAN = GaussianARIMA((0, 0, 0))
@@ -129,3 +130,16 @@ def test_totals_refuse_ids_that_are_the_same_as_text():
     table["unique_id"] = pd.Series([7] * 20 + ["7"] * 20, dtype=object)
     with pytest.raises(ValueError, match="different types that read alike"):
         forecast(table, 1, model=MEAN, totals=True)
+
+
+@pytest.mark.parametrize("freq", ["0D", "-1D"])
+def test_freq_must_move_forward(freq):
+    with pytest.raises(ValueError, match="freq must be a step forward"):
+        forecast(daily(["a"], 20), 1, model=MEAN, freq=freq)
+
+
+def test_an_empty_tuple_of_ids_to_plot_is_refused():
+    table = daily(["a"], 20).assign(region="north")
+    result = forecast(table, 1, model=MEAN, id_col=["region", "unique_id"])
+    with pytest.raises(ValueError, match="The number of ids"):
+        plot_forecasts(table, result, ids=())

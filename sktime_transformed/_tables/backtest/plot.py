@@ -43,14 +43,14 @@ def _chosen(all_keys: frozenset[Key], ids: Any, names: list[Any]) -> tuple[Key, 
     if ids is None:
         ordered = sorted(all_keys, key=lambda key: (-key.count(TOTAL), _in_number_order(key)))
         return tuple(ordered[:_SHOWN])
-    is_single_id = (
-        isinstance(ids, tuple) and len(names) > 1 and not pd.api.types.is_list_like(ids[0])
-    )
-    wanted = [ids] if is_single_id or not pd.api.types.is_list_like(ids) else list(ids)
+    is_list = pd.api.types.is_list_like
+    # With several id columns, a tuple of single values is one id.
+    is_one_key = isinstance(ids, tuple) and len(names) > 1 and ids and not is_list(ids[0])
+    wanted = [ids] if is_one_key or not is_list(ids) else list(ids)
     check_count("The number of ids", len(wanted), 1, _MOST_SHOWN)
     keys = []
     for id_ in wanted:
-        key = tuple(map(id_text, id_ if pd.api.types.is_list_like(id_) else [id_]))
+        key = tuple(map(id_text, id_ if is_list(id_) else [id_]))
         if key not in all_keys:
             example = min(all_keys)[0] if len(names) == 1 else min(all_keys)
             cure = f"An id has a value for each of {names}, such as {example!r}."

@@ -22,7 +22,15 @@ from ..parts import DaskParts, Parts
 from ..read.dates import Dates
 from ..read.ids import check_single_values, keys_of
 from ..read.rows import table_calendar
-from ..request import ColumnRoles, Grouping, Request, find_columns, is_dask, select_columns
+from ..request import (
+    ColumnRoles,
+    Grouping,
+    Request,
+    checked_freq,
+    find_columns,
+    is_dask,
+    select_columns,
+)
 from ..totals.groups import merged
 from .actuals import Actuals, PartActuals, actuals_of_totals
 from .run import CUTOFF, MODEL, baseline_engine
@@ -104,7 +112,7 @@ def request_of_result(
         horizon=1,
         probabilities={},
         engine=baseline_engine(),
-        freq=None if freq is None else pd.tseries.frequencies.to_offset(freq),
+        freq=checked_freq(freq),
         absent="gap" if absent is None else check_choice("absent", absent, ("gap", "zero")),
     )
 
