@@ -7,7 +7,7 @@ import pandas as pd
 from sktime.datasets import load_airline, load_lynx, load_shampoo_sales
 
 from . import BoxCox, GaussianARIMA, TransformedARIMA, forecast
-from ._compiling.command import compile_all
+from ._compiling.side_by_side import compile_all
 
 _ONE_DECIMAL = "{:.1f}".format
 

@@ -1,7 +1,4 @@
-"""One line that says why a call is slow, the first time that a process compiles a kernel.
-
-Holds the kernels to their signatures, and has the first compilation announced.
-"""
+"""One line that says why a call is slow, the first time that a process compiles a kernel."""
 
 import contextlib
 import os
@@ -9,10 +6,9 @@ import sys
 from collections.abc import Container
 from typing import Any
 
-from numba.core import event
-from numba.core.event import Event, Listener
 from numba.extending import is_jitted
 
+from .._kernels.numba_patches import on_compilation
 from .signatures import SIGNATURES, hold_to
 
 QUIET = "SKTIME_TRANSFORMED_QUIET"
@@ -23,14 +19,14 @@ _LINE = (
 )
 
 
-class Notice(Listener):
-    """Listens for `numba:compile`, which a kernel found in the cache does not send."""
+class Notice:
+    """Writes the line once, when it is first called with one of `kernels`."""
 
     def __init__(self, kernels: Container[Any]) -> None:
         self.kernels, self.is_given = kernels, False
 
-    def on_start(self, event: Event) -> None:
-        if self.is_given or event.data["dispatcher"] not in self.kernels:
+    def __call__(self, compiling: Any) -> None:
+        if self.is_given or compiling not in self.kernels:
             return
         if os.environ.get(QUIET, "") in ("", "0"):
             self.is_given = True
@@ -39,12 +35,10 @@ class Notice(Listener):
                 sys.stderr.write(f"{_LINE}\n")
                 sys.stderr.flush()
 
-    def on_end(self, event: Event) -> None:
-        """numba requires it; there is nothing more to say."""
-
 
 def install() -> None:
+    """Hold the kernels to their signatures, and have the first compilation announced."""
     for kernel, signature in SIGNATURES.items():
         if is_jitted(kernel):  # Not under NUMBA_DISABLE_JIT.
             hold_to(kernel, signature)
-    event.register("numba:compile", Notice(SIGNATURES))
+    on_compilation(Notice(SIGNATURES))

@@ -1,4 +1,8 @@
-"""Auto's first fit with an empty cache: a second process compiles half of its kernels."""
+"""Compiling kernels in two processes, since numba compiles one function at a time in each.
+
+`compile_all` is `python -m sktime_transformed compile`, which fills the cache ahead of any call.
+`prepare_auto` shares out Auto's kernels when its first fit finds the cache empty.
+"""
 
 import contextlib
 import json
@@ -8,16 +12,16 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import numba
+from tqdm import tqdm
 
+from .._kernels.numba_patches import CONFIG, has_cache_file, loads_from_cache
 from .notice import QUIET
 from .signatures import SIGNATURES, collector_paused
 
-_CONFIG: Any = numba.config  # It gets its attributes at run time.
 KERNELS = {kernel.__name__: kernel for kernel in SIGNATURES}
 
 # The two halves take about as long. The second starts with kernels that call no others, and by
@@ -35,6 +39,7 @@ _ELSEWHERE = (
     "whiten_rows",
     "discounted_sums",
 )
+# After its own half, the first process waits this long for the second.
 _PATIENCE_SECONDS = 120
 
 # The package stands there empty, which spares the second process the import of sktime.
@@ -46,6 +51,11 @@ from sktime_transformed._compiling.side_by_side import compile_kernels
 compile_kernels(names)
 """
 _LOCK = threading.Lock()
+# These share helpers, which are not cached, so one process takes both. They are half of the
+# work, and a third process would end it no sooner.
+_LARGEST = ("maximise", "fit_candidates")
+_MAX_PROCESSES = 2
+_ADVICE = "Set NUMBA_CACHE_DIR to a writable folder with free space."
 
 
 def compile_kernels(names: Iterable[str]) -> None:
@@ -55,7 +65,10 @@ def compile_kernels(names: Iterable[str]) -> None:
 
 
 def prepare_auto() -> None:
-    """Whatever the second process fails to save is compiled here when it is first called."""
+    """Compile Auto's kernels with the help of a second process, if the cache is empty.
+
+    Whatever that process fails to save is compiled here when it is first called.
+    """
     with _LOCK:
         _prepare_once()
 
@@ -79,23 +92,74 @@ def _prepare_once() -> None:
 
 def _second_process_helps() -> bool:
     largest = KERNELS["fit_candidates"]
-    if _CONFIG.DISABLE_JIT or largest.signatures or largest.stats.cache_path is None:
+    if CONFIG.DISABLE_JIT or largest.signatures or largest.stats.cache_path is None:
         return False
-    if largest._cache.has_file(SIGNATURES[largest], largest.targetctx):
+    if has_cache_file(largest, SIGNATURES[largest]):
         return False
     # The workers of a pool or a cluster already keep the cores busy.
-    has_core = _CONFIG.NUMBA_NUM_THREADS > 1 and multiprocessing.parent_process() is None
+    has_core = CONFIG.NUMBA_NUM_THREADS > 1 and multiprocessing.parent_process() is None
     # In a frozen or embedding program, the executable is that program.
     has_python = Path(sys.executable or "").name.lower().startswith("python")
     return has_core and has_python and os.access(largest.stats.cache_path, os.W_OK)
 
 
 def _start(names: Iterable[str]) -> "subprocess.Popen[bytes]":
-    given = [[*map(str, sys.path)], [str(Path(__file__).parents[1])], [*names]]
+    """Start a process that compiles these kernels into the cache."""
+    arguments = [[*map(str, sys.path)], [str(Path(__file__).parents[1])], [*names]]
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", _PROGRAM, json.dumps(given)],
-        env=os.environ | {"NUMBA_CACHE_DIR": str(_CONFIG.CACHE_DIR), QUIET: "1"},
+        [sys.executable, "-P", "-c", _PROGRAM, json.dumps(arguments)],
+        env=os.environ | {"NUMBA_CACHE_DIR": str(CONFIG.CACHE_DIR), QUIET: "1"},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
+
+
+def compile_all() -> None:
+    """Compile every kernel into the cache, and exit with a message if any is not saved."""
+    if CONFIG.DISABLE_JIT:
+        sys.exit("Nothing is compiled while NUMBA_DISABLE_JIT is set.")
+    folder = next(iter(KERNELS.values())).stats.cache_path
+    if missing := _missing():
+        if folder is None or not os.access(folder, os.W_OK):
+            sys.exit(f"There is no folder to save compiled kernels in. {_ADVICE}")
+        _compile_side_by_side(missing)
+        if unsaved := _missing():
+            sys.exit(f"Could not save {', '.join(unsaved)} in {folder}. {_ADVICE}")
+        print(f"Compiled {len(missing)} of {len(KERNELS)} kernels into {folder}")
+    else:
+        print(f"All {len(KERNELS)} kernels are already compiled.")
+
+
+def _missing() -> list[str]:
+    return [
+        name for name, kernel in KERNELS.items() if not loads_from_cache(kernel, SIGNATURES[kernel])
+    ]
+
+
+def _batches(names: list[str]) -> list[list[str]]:
+    """Return the kernels in groups, each for one process, with the largest first.
+
+    The rest go in reverse: by the time they need the basic kernels, those are in the cache.
+    """
+    largest = [name for name in names if name in _LARGEST]
+    rest = [[name] for name in reversed(names) if name not in _LARGEST]
+    return [largest, *rest] if largest else rest
+
+
+def _compile_side_by_side(names: list[str]) -> None:
+    n_processes = min(_MAX_PROCESSES, CONFIG.NUMBA_DEFAULT_NUM_THREADS)
+    pool = ProcessPoolExecutor(n_processes, multiprocessing.get_context("spawn"))
+    layout = "Compiling kernels: {n}/{total} |{bar}| {elapsed}"
+    try:
+        with tqdm(total=len(names), bar_format=layout) as progress:
+            for task in as_completed([pool.submit(_compile, batch) for batch in _batches(names)]):
+                progress.update(task.result())
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _compile(names: list[str]) -> int:
+    os.environ[QUIET] = "1"
+    compile_kernels(names)
+    return len(names)

@@ -1,9 +1,4 @@
-"""The one signature that each kernel is compiled for.
-
-Arguments of other types are converted, so that a kernel needs no second signature.
-
-Compiling makes millions of objects, and collecting among them takes a tenth of its time.
-"""
+"""The one signature that each kernel is compiled for, and the conversion of arguments to it."""
 
 import gc
 import operator
@@ -24,13 +19,13 @@ from .._kernels import (
     kalman,
     likelihood,
     members,
-    mixture,
     polynomials,
     power_maps,
     recent_scale,
     residuals,
     whitening,
 )
+from .._kernels.numba_patches import intercept_compilation
 from .._types import Array
 
 Signature = tuple[types.Type, ...]
@@ -38,13 +33,15 @@ Signature = tuple[types.Type, ...]
 FLAG, INT, FLOAT = types.boolean, types.int64, types.float64
 FLAGS, INTS, VECTOR = (types.Array(element, 1, "C") for element in (FLAG, INT, FLOAT))
 FLAG_MATRIX, INT_MATRIX, MATRIX = (types.Array(element, 2, "C") for element in (FLAG, INT, FLOAT))
+LATER_SEASONS = types.UniTuple(INT, len(polynomials.NO_LATER_SEASONS))
+DESIGNS = types.UniTuple(MATRIX, 2)
+Copies = list[tuple[Array, Array]]
 
 
 def _record(named_tuple: Any, *fields: types.Type) -> types.Type:
     return types.BaseTuple.from_types(named_tuple(*fields), named_tuple)
 
 
-LATER_SEASONS = types.UniTuple(INT, len(polynomials.NO_LATER_SEASONS))
 ORDERS = _record(polynomials.Orders, INT, INT, INT, INT, INT, LATER_SEASONS)
 STATE = _record(kalman.State, VECTOR, VECTOR, MATRIX, MATRIX, MATRIX)
 POWER = _record(likelihood.Power, VECTOR, VECTOR, FLAG, FLOAT, FLOAT, FLOAT)
@@ -63,11 +60,10 @@ FITS = _record(
 )
 MEMBERS = _record(members.Members, INTS, MATRIX, VECTOR, VECTOR, VECTOR, VECTOR, FAMILY, FLAG)
 MEMORY = _record(members.Memory, VECTOR, MATRIX, FLAG)
-DESIGNS = types.UniTuple(MATRIX, 2)
-COMPONENTS = _record(mixture.Components, MATRIX, MATRIX, VECTOR, VECTOR, FAMILY)
+COMPONENTS = _record(power_maps.Components, MATRIX, MATRIX, VECTOR, VECTOR, FAMILY)
 
 INTERVALS = _record(interval_filter.Intervals, VECTOR, VECTOR)
-TRACE = _record(interval_filter.Trace, MATRIX, VECTOR, VECTOR, MATRIX, MATRIX)
+TRACE = _record(interval_filter.FilterTrace, MATRIX, VECTOR, VECTOR, MATRIX, MATRIX)
 INTERVAL_PROBLEM = _record(
     interval_likelihood.IntervalProblem, ORDERS, VECTOR, INTERVALS, MATRIX, FLAG, VECTOR, VECTOR
 )
@@ -88,9 +84,9 @@ SIGNATURES: dict[Any, Signature] = {
     recent_scale.follow_errors: (VECTOR, SCALE_RULE, VECTOR),
     members.forecast_members: (SHAPES, MEMBERS, VECTOR, DESIGNS, INT, INTS, SCALE_RULE, MEMORY),
     members.past_quantiles: (SHAPES, MEMBERS, VECTOR, MATRIX, INTS, INTS, VECTOR, SCALE_RULE),
-    mixture.mixture_quantiles: (COMPONENTS, MATRIX),
-    mixture.mixture_tails: (COMPONENTS, MATRIX),
-    mixture.member_moments: (COMPONENTS, VECTOR, VECTOR, VECTOR),
+    power_maps.mixture_quantiles: (COMPONENTS, MATRIX),
+    power_maps.mixture_tails: (COMPONENTS, MATRIX),
+    power_maps.member_moments: (COMPONENTS, VECTOR, VECTOR, VECTOR),
     interval_filter.empty_trace: (INT, INT, INT),
     interval_filter.filter_intervals: (INTERVALS, VECTOR, FLOAT, MATRIX, STATE, TRACE),
     interval_filter.ahead_of_origins: (INTERVALS, VECTOR, FLOAT, STATE, INTS, INT),
@@ -110,17 +106,17 @@ SIGNATURES: dict[Any, Signature] = {
 }
 
 
-Copies = list[tuple[Array, Array]]
-
 # For each type of number, the class that has it and the classes that convert to it.
 _NUMBERS: dict[Any, Any] = {FLAG: (bool, Integral), INT: (int, Integral), FLOAT: (float, Real)}
 
 
 def hold_to(kernel: Any, signature: Signature) -> None:
-    """numba asks `_compile_for_args` only when it has no code for a call, so others pay nothing."""
-    compile_for = kernel._compile_for_args
+    """Convert a kernel's arguments to `signature`, so that no second one is compiled.
 
-    def find_code(*arguments: Any) -> Callable[..., Any]:
+    Only a call for which numba has no code comes here, so the others pay nothing.
+    """
+
+    def find_code(compile_for: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
         copies: Copies = []
         converted = _converted(arguments, types.Tuple(signature), copies)
         if converted is arguments:
@@ -134,11 +130,14 @@ def hold_to(kernel: Any, signature: Signature) -> None:
 
         return call
 
-    kernel._compile_for_args = find_code
+    intercept_compilation(kernel, find_code)
 
 
 def _converted(value: Any, wanted: types.Type, copies: Copies) -> Any:
-    """The value itself if it has the type, and also if it cannot be given it without loss."""
+    """Return the value in the wanted type, or itself if it has that or would lose by it.
+
+    Each array that is copied is added to `copies`, with its original.
+    """
     if isinstance(wanted, types.Array):
         return _converted_array(value, np.dtype(wanted.dtype.name), copies)
     if isinstance(wanted, types.BaseTuple):
@@ -170,7 +169,7 @@ def _converted_tuple(value: Any, wanted: Any, copies: Copies) -> Any:
 
 
 def _write_back(copies: Copies) -> None:
-    """Many kernels leave their results in an argument."""
+    """Copy changed arrays back to their originals, as many kernels write to an argument."""
     for original, copy in copies:
         if not np.array_equal(original, copy, equal_nan=True):
             original[...] = copy
@@ -178,6 +177,7 @@ def _write_back(copies: Copies) -> None:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
+    """Pause garbage collection, which would take a tenth of the time of a compilation."""
     was_running = gc.isenabled()
     gc.disable()
     try:

@@ -8,8 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._kernels.mixture import Components, member_moments, mixture_quantiles, mixture_tails
-from .._kernels.power_maps import PowerFamily
+from .._kernels.power_maps import (
+    Components,
+    PowerFamily,
+    member_moments,
+    mixture_quantiles,
+    mixture_tails,
+)
 from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._maps.power import BoxCoxMap, YeoJohnsonMap

@@ -93,7 +93,7 @@ def reverse_factors(
 
 @kernel
 def angle_slopes(angles: Array, orders: Orders, by_coef: Array) -> Array:
-    """From derivatives by the `coefficients`, those by their angles."""
+    """Return the derivatives by the angles, given those by the ARMA `coefficients`."""
     slopes, moved, step = np.zeros(len(angles)), angles.copy(), 1e-5
     for i in range(len(angles)):
         for sign in (-1.0, 1.0):
@@ -106,6 +106,8 @@ def angle_slopes(angles: Array, orders: Orders, by_coef: Array) -> Array:
 
 
 class StepLoss(NamedTuple):
+    """The multi-step loss, and its derivatives by the one-step errors and the psi weights."""
+
     value: float
     by_error: Array
     by_psi: Array
@@ -115,7 +117,7 @@ class StepLoss(NamedTuple):
 def multi_step_loss(
     errors: Array, counted: Array, psi: Array, shares: Array, softness: float
 ) -> StepLoss:
-    """The sum over steps j + 1 of shares[j] log sum(counted sqrt(E^2 + softness)).
+    """Return the sum over steps j + 1 of shares[j] log sum(counted sqrt(E^2 + softness)).
 
     E is the error of the forecast from j + 1 steps back, a sum of one-step `errors`.
     """

@@ -11,7 +11,7 @@ from .jit import kernel
 
 @kernel
 def garch_variances(errors: Array, omega: float, alpha: float, beta: float, first: float) -> Array:
-    """The variance of each error and of the next. A NaN has the square that was expected."""
+    """Return the variance of each error and of the next; a NaN counts as its expected square."""
     variances = np.empty(len(errors) + 1)
     variances[0] = variance = first
     for t in range(len(errors)):
@@ -29,6 +29,7 @@ class Standardised(NamedTuple):
 
 @kernel
 def standardise(errors: Array, omega: float, alpha: float, beta: float) -> Standardised:
+    """Return the errors over their GARCH standard deviations, with what the gradient needs."""
     count, squares = 0, 0.0
     for t in range(len(errors)):
         if not math.isnan(errors[t]):
@@ -58,10 +59,10 @@ class GarchSlopes(NamedTuple):
 
 @kernel
 def reverse_garch(
-    errors: Array, found: Standardised, alpha: float, beta: float, by_variate: Array
+    errors: Array, standardised: Standardised, alpha: float, beta: float, by_variate: Array
 ) -> GarchSlopes:
-    """The derivatives of `log_spreads` plus a function of the variates, given the latter's."""
-    variances, by_error, row = found.variances, np.zeros(len(errors)), len(by_variate)
+    """Return the derivatives of `log_spreads` + f(variates), given those of f in `by_variate`."""
+    variances, by_error, row = standardised.variances, np.zeros(len(errors)), len(by_variate)
     by_omega, by_alpha, by_beta, by_next = 0.0, 0.0, 0.0, 0.0
     for t in range(len(errors) - 1, -1, -1):
         by_omega += by_next
@@ -74,18 +75,21 @@ def reverse_garch(
             by_alpha += by_next * errors[t] * errors[t]
             inverse = 1.0 / variances[t]
             by_error[t] = by_variate[row] * math.sqrt(inverse) + 2.0 * alpha * by_next * errors[t]
-            by_next = 0.5 * inverse * (1.0 - by_variate[row] * found.variates[row]) + beta * by_next
+            by_next = (
+                0.5 * inverse * (1.0 - by_variate[row] * standardised.variates[row])
+                + beta * by_next
+            )
     through_start = by_next * (alpha + beta) * 2.0 / len(by_variate)
     for t in range(len(errors)):
         if not math.isnan(errors[t]):
             by_error[t] += through_start * errors[t]
-    by_start = by_next * found.presample
+    by_start = by_next * standardised.presample
     return GarchSlopes(by_omega + by_next, by_alpha + by_start, by_beta + by_start, by_error)
 
 
 @kernel
 def mixture_cdf(points: Array, centres: Array, spreads: Array, table: Array) -> Array:
-    """The mean over i of F((point - centres[i]) / spreads[i]).
+    """Return, at each point, the mean over i of F((point - centres[i]) / spreads[i]).
 
     `table` holds F(w) at even steps of w / (3 + |w|), from -1 to 1.
     """

@@ -1,7 +1,7 @@
 """The Kalman filter for values that are known only to lie in intervals.
 
-After each observation the state's distribution is replaced by the normal one with the same
-mean and covariance (assumed-density filtering). A point, whose bounds are equal,
+After each observation the state's distribution is replaced by the normal one with the same mean and
+covariance (assumed-density filtering), which `truncate` supplies. A point, whose bounds are equal,
 and a gap, whose bounds are NaN, are filtered exactly. The state is that of `kalman`.
 """
 
@@ -14,7 +14,62 @@ from .._types import Array
 from .jit import helper, int64, kernel
 from .kalman import State, zero_matrix
 from .polynomials import filled
-from .truncated import truncate
+
+_ROOT_HALF, _LOG_ROOT_TWO_PI = math.sqrt(0.5), 0.5 * math.log(2.0 * math.pi)
+
+# Below this width the closed form cancels, and past this distance it underflows.
+_NARROW, _FAR = 1e-4, 30.0
+
+
+class Truncated(NamedTuple):
+    """The log probability of the interval, or the log density of a point; four cumulants."""
+
+    log_mass: float
+    mean: float
+    variance: float
+    third: float
+    fourth: float
+
+
+@helper
+def truncate(low: float, width: float, high: float) -> Truncated:
+    """Return the probability and cumulants of a standard normal variable between two bounds.
+
+    The width is given apart, since far out it would be lost in high - low.
+    """
+    sign = 1.0
+    if low + high < 0.0:  # The upper tail is the accurate one.
+        sign, low, high = -1.0, -high, -low
+    if low == -math.inf:
+        return Truncated(0.0, 0.0, 1.0, 0.0, 0.0)
+    if width * max(low, 1.0) < _NARROW:
+        middle = low + 0.5 * width
+        log_mass = (math.log(width) if width else 0.0) - 0.5 * middle * middle - _LOG_ROOT_TWO_PI
+        return Truncated(log_mass, sign * middle, width * width / 12.0, 0.0, 0.0)
+    if low > _FAR:
+        # The excess over `low` is all but exponential.
+        rate = low + 1.0 / low
+        span = min(rate * width, 700.0)
+        odds = 1.0 / math.expm1(span)
+        log_mass = -math.log(rate * (1.0 + odds)) - 0.5 * low * low - _LOG_ROOT_TWO_PI
+        variance = (1.0 - span * odds * span * (1.0 + odds)) / (rate * rate)
+        return Truncated(log_mass, sign * (low + (1.0 - span * odds) / rate), variance, 0.0, 0.0)
+    mass = 0.5 * math.erfc(low * _ROOT_HALF)
+    at_high = 0.0
+    if high < 40.0:
+        mass -= 0.5 * math.erfc(high * _ROOT_HALF)
+        at_high = math.exp(-0.5 * high * high - _LOG_ROOT_TWO_PI) / mass
+    else:
+        high = 0.0
+    at_low = math.exp(-0.5 * low * low - _LOG_ROOT_TWO_PI) / mass
+    mean = at_low - at_high
+    # Central moments by parts, from the ends' distances to the mean.
+    low, high = low - mean, high - mean
+    variance = max(1.0 + low * at_low - high * at_high, 0.0)
+    third = low * low * at_low - high * high * at_high - mean * variance
+    fourth = low * low * low * at_low - high * high * high * at_high - mean * third
+    fourth += 3.0 * variance * (1.0 - variance)
+    return Truncated(math.log(mass), sign * mean, variance, sign * third, fourth)
 
 
 class Intervals(NamedTuple):
@@ -22,7 +77,7 @@ class Intervals(NamedTuple):
     upper: Array
 
 
-class Trace(NamedTuple):
+class FilterTrace(NamedTuple):
     """What the filter found at each time. Variances are in units of the innovation variance."""
 
     predictions: Array  # A row for each row of the state's means.
@@ -34,15 +89,15 @@ class Trace(NamedTuple):
 
 
 @kernel
-def empty_trace(rows: int, n: int, size: int) -> Trace:
-    """`size` is that of the state if the gains are to be kept, and otherwise 0."""
+def empty_trace(rows: int, n: int, size: int) -> FilterTrace:
+    """Return a trace to fill; `size` is the state's if gains are to be kept, and otherwise 0."""
     gains = np.empty((n if size else 0, size))
-    return Trace(np.empty((rows, n)), np.empty(n), np.empty(n), np.empty((n, 4)), gains)
+    return FilterTrace(np.empty((rows, n)), np.empty(n), np.empty(n), np.empty((n, 4)), gains)
 
 
 @kernel
 def filter_intervals(
-    bounds: Intervals, shift: Array, scale: float, design: Array, state: State, trace: Trace
+    bounds: Intervals, shift: Array, scale: float, design: Array, state: State, trace: FilterTrace
 ) -> int:
     """Filter the series less `shift`, whose innovations have the deviation `scale`.
 
@@ -50,7 +105,7 @@ def filter_intervals(
     same weights. Advances `state` in place, fills `trace`, and counts the diffuse rows left.
     """
     ar, psi, means, cov, diffuse = state
-    size, last, left = len(psi), len(means) - 1, len(diffuse)
+    size, last, n_diffuse = len(psi), len(means) - 1, len(diffuse)
     gain, half = np.empty(size + 1), np.empty(size + 1)
     log_scale = math.log(scale)
     for t in range(len(shift)):
@@ -65,7 +120,7 @@ def filter_intervals(
                 total -= ar[k] * cov[i, np.uint64(size - k)]
             cov[i, size] = cov[size, i] = total
         pivot, largest = -1, 1e-8
-        for c in range(left):
+        for c in range(n_diffuse):
             total = 0.0
             for k in range(1, len(ar)):
                 total -= ar[k] * diffuse[c, size - k]
@@ -86,15 +141,17 @@ def filter_intervals(
         elif pivot < 0:
             root = math.sqrt(variance)
             unit, precision = 1.0 / (scale * root), 1.0 / variance
-            cut = truncate((lower - centre) * unit, (upper - lower) * unit, (upper - centre) * unit)
-            error, remaining = cut.mean * scale * root, cut.variance * variance
-            weight, log_mass = 1.0 - cut.variance, cut.log_mass
+            truncated = truncate(
+                (lower - centre) * unit, (upper - lower) * unit, (upper - centre) * unit
+            )
+            error, remaining = truncated.mean * scale * root, truncated.variance * variance
+            weight, log_mass = 1.0 - truncated.variance, truncated.log_mass
             if lower == upper:
                 log_mass -= log_scale + math.log(root)
-            trace.derivatives[t, 0] = cut.mean * root * precision
+            trace.derivatives[t, 0] = truncated.mean * root * precision
             trace.derivatives[t, 1] = -weight * precision
-            trace.derivatives[t, 2] = cut.third * root * precision * precision
-            trace.derivatives[t, 3] = cut.fourth * precision * precision
+            trace.derivatives[t, 2] = truncated.third * root * precision * precision
+            trace.derivatives[t, 3] = truncated.fourth * precision * precision
             for i in range(size + 1):
                 gain[i] = cov[0, i] * precision
         else:
@@ -105,17 +162,17 @@ def filter_intervals(
             else:
                 error, remaining = (upper - scale if upper < np.inf else lower + scale), 1.0
             error, weight = error - centre, 1.0
-            left -= 1
+            n_diffuse -= 1
             for i in range(size + 1):
                 gain[i] = diffuse[pivot, i] / diffuse[pivot, 0]
             for i in range(size + 1):
-                diffuse[pivot, i] = diffuse[left, i]
+                diffuse[pivot, i] = diffuse[n_diffuse, i]
         trace.variances[t] = variance if pivot < 0 else np.inf
         trace.log_masses[t] = log_mass
         for i in range(size if len(trace.gains) else 0):
             trace.gains[t, i] = gain[i]
 
-        for c in range(left):
+        for c in range(n_diffuse):
             head = diffuse[c, 0]
             for i in range(size):
                 diffuse[c, i] = diffuse[c, i + 1] - gain[i + 1] * head
@@ -134,11 +191,11 @@ def filter_intervals(
                 cov[i, j] = (
                     cov[i + 1, j + 1] - gain_i * half[j + 1] - half_i * gain[j + 1] + psi_i * psi[j]
                 )
-    return left
+    return n_diffuse
 
 
 class Ahead(NamedTuple):
-    """A row for each origin and a column for each step, in the units of `Trace`."""
+    """Forecasts with a row for each origin and a column for each step, in the trace's units."""
 
     means: Array
     variances: Array
@@ -151,16 +208,19 @@ def ahead_of_origins(
     """Forecast the series less `shift` from its first `origins` values, which ascend."""
     ahead = Ahead(np.empty((len(origins), horizon)), np.empty((len(origins), horizon)))
     trace = empty_trace(int64(1), max(len(shift), horizon), int64(0))
-    blank, none, done = filled(horizon, np.nan), np.empty((0, 0)), 0
+    gaps, no_design, done = filled(horizon, np.nan), np.empty((0, 0)), 0
     for row in range(len(origins)):
         end = origins[row]
         past = Intervals(bounds.lower[done:end], bounds.upper[done:end])
-        left = filter_intervals(past, shift[done:end], scale, none, state, trace)
-        state, done = State(state.ar, state.psi, state.means, state.cov, state.diffuse[:left]), end
+        n_diffuse = filter_intervals(past, shift[done:end], scale, no_design, state, trace)
+        state, done = (
+            State(state.ar, state.psi, state.means, state.cov, state.diffuse[:n_diffuse]),
+            end,
+        )
         spare = State(
             state.ar, state.psi, state.means.copy(), state.cov.copy(), state.diffuse.copy()
         )
-        filter_intervals(Intervals(blank, blank), blank, scale, none, spare, trace)
+        filter_intervals(Intervals(gaps, gaps), gaps, scale, no_design, spare, trace)
         for step in range(horizon):
             ahead.means[row, step] = trace.predictions[0, step]
             ahead.variances[row, step] = trace.variances[step]
@@ -168,10 +228,10 @@ def ahead_of_origins(
 
 
 @helper
-def shift_gradient(trace: Trace, ar: Array, scale: float) -> Array:
-    """The log-likelihood's derivative by each entry of `shift`, from one backward pass.
+def shift_gradient(trace: FilterTrace, ar: Array, scale: float) -> Array:
+    """Return the log-likelihood's derivative by each entry of `shift`, in one backward pass.
 
-    So a gradient costs the same however many regressors there are.
+    A gradient therefore costs the same however many regressors there are.
     """
     n, size = trace.gains.shape
     slopes, feedback, pulled = np.empty(n), filled(size, 0.0), np.empty(size)

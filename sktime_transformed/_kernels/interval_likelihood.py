@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .interval_filter import Intervals, Trace, empty_trace, filter_intervals, shift_gradient
+from .interval_filter import FilterTrace, Intervals, empty_trace, filter_intervals, shift_gradient
 from .jit import either_way, helper, inlined, int64, kernel
 from .kalman import State, initial_state
 from .optimiser import minimise
 from .polynomials import Orders, coefficients, filled
 
+# The step of the finite differences in the gradient.
 _STEP = 2e-7
 # Added to the scale, so that a series without noise has a maximum.
 SMALLEST_SCALE = 1e-9
@@ -46,27 +47,28 @@ class IntervalMaximum(NamedTuple):
 class _Work(NamedTuple):
     problem: IntervalProblem
     shift: Array
-    trace: Trace
+    trace: FilterTrace
     feedback: Array  # The AR polynomial and then the scale, at the last point evaluated.
     evaluated: Array
 
 
 @inlined
-def _blank_state(point: Array, problem: IntervalProblem) -> State:
+def _state_before_data(point: Array, problem: IntervalProblem) -> State:
     coefs = coefficients(point, problem.orders)
     return initial_state(coefs, problem.orders, problem.delta, np.empty((1, 0)), int64(-1))
 
 
 @either_way
-def innovation_scale(point: Array, problem: IntervalProblem, blank: State) -> float:
+def innovation_scale(point: Array, problem: IntervalProblem, initial: State) -> float:
+    """Return the innovations' standard deviation at a point, given its state before any data."""
     if problem.unit_variance:
-        return 1.0 / math.sqrt(blank.cov[0, 0])
+        return 1.0 / math.sqrt(initial.cov[0, 0])
     return math.exp(point[len(point) - len(problem.design) - 1]) + SMALLEST_SCALE
 
 
 @helper
 def _objective(point: Array, work: _Work) -> float:
-    """Minus the log posterior."""
+    """Return minus the log posterior, and leave the filter's trace in `work`."""
     problem, shift = work.problem, work.shift
     design, first = problem.design, len(point) - len(problem.design)
     value, moved = 0.0, False
@@ -79,7 +81,7 @@ def _objective(point: Array, work: _Work) -> float:
     for j in range(len(design) if moved else 0):
         for t in range(len(shift)):
             shift[t] += point[first + j] * design[j, t]
-    state = _blank_state(point, problem)
+    state = _state_before_data(point, problem)
     if math.isnan(state.cov[0, 0]):
         return np.inf
     scale = innovation_scale(point, problem, state)
@@ -94,6 +96,7 @@ def _objective(point: Array, work: _Work) -> float:
 
 @inlined
 def _gradient(point: Array, value: float, work: _Work) -> Array:
+    """Return the gradient: exact for the regression, by finite differences for the rest."""
     problem, slopes = work.problem, filled(len(point), 0.0)
     design, first = problem.design, len(point) - len(problem.design)
     if len(design):
@@ -122,9 +125,9 @@ def _gradient(point: Array, value: float, work: _Work) -> Array:
 
 @kernel
 def maximise_intervals(problem: IntervalProblem, search: IntervalSearch) -> IntervalMaximum:
-    """Moves `search.start` to the maximum."""
+    """Move `search.start` to the posterior mode, in place, and return it."""
     point, n = search.start, len(problem.bounds.lower)
-    state = _blank_state(point, problem)
+    state = _state_before_data(point, problem)
     trace = empty_trace(int64(1), n, len(state.psi) if len(problem.design) else 0)
     work = _Work(
         problem, filled(n, 0.0), trace, np.empty(len(state.ar) + 1), filled(len(point), np.nan)

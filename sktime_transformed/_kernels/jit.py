@@ -1,6 +1,5 @@
 """How kernels are compiled: without the GIL, and cached on disk wherever that is possible."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -8,7 +7,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from .cache import KernelCache
+from .numba_patches import attach_cache, option_if_known
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,22 +20,20 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Lets sums vectorise, and keeps the meaning of NaN and infinity.
     "fastmath": {"reassoc", "contract"},
-    "no_cfunc_wrapper": True,
+    **option_if_known("no_cfunc_wrapper"),
 }
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python code calls, when it is first called."""
     compiled = numba.njit(**_OPTIONS)(function)
-    # Without a writable folder, or without the sources, every process compiles anew.
-    with contextlib.suppress(RuntimeError, OSError):
-        compiled._cache = KernelCache(function)
+    attach_cache(compiled, function)
     return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; a call from Python would crash."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | option_if_known("no_cpython_wrapper")
     return cast(Function, numba.njit(**options)(function))
 
 

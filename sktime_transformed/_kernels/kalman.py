@@ -1,8 +1,11 @@
-"""The Kalman filter of an ARIMA model: exact under gaps and differencing, O(r^2) a step.
+"""The Kalman filter of an ARIMA model, which is exact under gaps and differencing.
 
-The state holds the forecasts of the next r values (Akaike 1974), and a spare last slot.
-Several columns, regressors and the series, are filtered at once, a row of `data` each;
-NaN in the last row marks a gap. Variances are in units of the innovation variance.
+The state holds the forecasts of the next r values (Akaike 1974), and a spare last slot. The
+regressors and the series are filtered at once, a row of `data` each; NaN in the last row marks a
+gap. Variances are in units of the innovation variance.
+
+`run_filter` costs O(r^2) a step. For a stationary series without gaps, `whiten_complete` costs
+O(r), by the Chandrasekhar recursions (Morf, Sidhu and Kailath 1974).
 """
 
 import math
@@ -16,6 +19,8 @@ from .polynomials import Orders, autocovariance, filled, lag_polynomials, multip
 
 
 class State(NamedTuple):
+    """The model's polynomials, and the distribution of its next values given the past."""
+
     ar: Array  # With the differencing multiplied in.
     psi: Array
     means: Array  # A row for each row of the data.
@@ -40,7 +45,7 @@ def zero_matrix(rows: int, columns: int) -> Array:
 
 @helper
 def conditional_means(data: Array, ar: Array, start: int, means: Array) -> None:
-    """Fill `means` with the forecasts from the values before `start`, past shocks being zero."""
+    """Fill `means` with forecasts from the values before `start`, past innovations being zero."""
     for c in range(data.shape[0]):
         for i in range(means.shape[1]):
             total = 0.0
@@ -62,7 +67,7 @@ def _integrate_rows(matrix: Array, delta: Array, first: int) -> None:
 
 @kernel
 def initial_state(coefs: Array, orders: Orders, delta: Array, data: Array, start: int) -> State:
-    """With `start` negative, the exact state before any data; else given data[:, :start]."""
+    """Return the exact state before any data if `start` < 0, else that given data[:, :start]."""
     stationary_ar, ma = lag_polynomials(coefs, orders)
     ar = multiply(delta, stationary_ar)
     size = max(len(ar) - 1, len(ma))
@@ -118,10 +123,10 @@ def run_filter(data: Array, start: int, state: State, generate: bool) -> Filtere
     variances = filled(n, np.inf)
     gain = np.empty(size + 1)
     half = np.empty(size + 1)
-    left = len(diffuse)
+    n_diffuse = len(diffuse)
     for t in range(start, n):
         _extend(means, columns, ar)
-        _extend(diffuse, left, ar)
+        _extend(diffuse, n_diffuse, ar)
         _extend(cov, size, ar)
         for j in range(size):
             cov[size, j] = cov[j, size]
@@ -131,7 +136,7 @@ def run_filter(data: Array, start: int, state: State, generate: bool) -> Filtere
         cov[size, size] = corner
 
         pivot, largest = -1, 1e-8
-        for k in range(left):
+        for k in range(n_diffuse):
             if abs(diffuse[k, 0]) > largest:
                 pivot, largest = k, abs(diffuse[k, 0])
         variance = 1.0 if cov[0, 0] < 1.0 else cov[0, 0]
@@ -147,11 +152,11 @@ def run_filter(data: Array, start: int, state: State, generate: bool) -> Filtere
                 gain[i] = diffuse[pivot, i] / diffuse[pivot, 0]
             half[i] = cov[0, i] - 0.5 * variance * gain[i]
         if observed and pivot >= 0:
-            left -= 1
+            n_diffuse -= 1
             for i in range(size + 1):
-                diffuse[pivot, i] = diffuse[left, i]
+                diffuse[pivot, i] = diffuse[n_diffuse, i]
 
-        for k in range(left):
+        for k in range(n_diffuse):
             head = diffuse[k, 0]
             for i in range(size):
                 diffuse[k, i] = diffuse[k, i + 1] - gain[i + 1] * head
@@ -168,4 +173,77 @@ def run_filter(data: Array, start: int, state: State, generate: bool) -> Filtere
                 cov[i, j] = (
                     cov[i + 1, j + 1] - gain_i * half[j + 1] - half_i * gain[j + 1] + psi_i * psi[j]
                 )
-    return Filtered(predictions, variances, left)
+    return Filtered(predictions, variances, n_diffuse)
+
+
+@helper
+def whiten_complete(
+    data: Array, n: int, ar: Array, ma: Array, conditional: bool, white: Array, variances: Array
+) -> tuple[int, float]:
+    """Write the standardised innovations of data[:, :n] to `white`, and their `variances`.
+
+    Returns their number and the log-determinant, which is NaN if the recursion broke down.
+    """
+    columns, p = data.shape[0], len(ar) - 1
+    size = max(p, len(ma))
+    means = zero_matrix(columns, size + 1)
+    start = p if conditional else 0
+    if conditional:
+        conditional_means(data, ar, start, means)
+        moments = psi_weights(ar, ma, size + 1)
+    else:
+        moments = autocovariance(ar, ma, size + 1)
+    variance = moments[0]
+    precision = 1.0 / variance
+    root = math.sqrt(precision)
+    weight = -precision
+    gain = np.empty(size)
+    change = filled(size + 1, 0.0)
+    for i in range(size):
+        gain[i] = change[i] = moments[i + 1]
+    # A seasonal polynomial is mostly zeros.
+    slots, factors, terms = np.empty(p, np.uint64), np.empty(p), 0
+    for k in range(p):
+        slots[terms], factors[terms] = size - 1 - k, ar[k + 1]
+        terms += ar[k + 1] != 0.0
+    settled = conditional
+    log_determinant, product = 0.0, 1.0
+    for t in range(start, n):
+        for c in range(columns):
+            error = data[c, t] - means[c, 0]
+            white[c, t - start] = error * root
+            error *= precision
+            total = 0.0
+            for k in range(terms):
+                total -= factors[k] * means[c, slots[k]]
+            means[c, size] = total
+            for i in range(size):
+                means[c, i] = means[c, i + 1] + gain[i] * error
+        variances[t - start] = variance
+        product *= variance
+        if product > 1e100:
+            log_determinant += math.log(product)
+            product = 1.0
+        if settled:
+            continue
+        head, total = change[0], 0.0
+        for k in range(terms):
+            total -= factors[k] * change[slots[k]]
+        change[size] = total
+        into_gain, into_change = weight * head, head * precision
+        for i in range(size):
+            shifted = change[i + 1]
+            change[i] = shifted - gain[i] * into_change
+            gain[i] += shifted * into_gain
+        variance += into_gain * head
+        if not variance > 0.999:  # In exact arithmetic it never falls below 1.
+            return n - start, np.nan
+        precision = 1.0 / variance
+        root = math.sqrt(precision)
+        weight -= into_gain * into_gain * precision
+        if t % 8 == 7:
+            total = 0.0
+            for i in range(size):
+                total += change[i] * change[i]
+            settled = -weight * total < 1e-18
+    return n - start, log_determinant + math.log(product)

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .chandrasekhar import whiten_complete
 from .jit import boolean, helper, inlined, int64, kernel
-from .kalman import initial_state, run_filter, zero_matrix
+from .kalman import initial_state, run_filter, whiten_complete, zero_matrix
 from .optimiser import minimise
 from .polynomials import (
     Orders,
@@ -23,6 +22,10 @@ from .polynomials import (
     n_coefficients,
 )
 
+# A starting power whose angle has a sine past the first is moved in to the second angle.
+_NEAR_BOUND, _RESTART_ANGLE = 0.93, 1.2
+# The step of the finite differences in the gradient.
+_STEP = 2e-7
 # Slots of `_Workspace.scratch`.
 _POWER, _VARIANCE, _COUNT, _LEVEL = range(4)
 
@@ -49,7 +52,7 @@ class Problem(NamedTuple):
     power: Power
 
 
-class Estimate(NamedTuple):
+class ArimaEstimate(NamedTuple):
     angles: Array
     coefs: Array
     beta: Array
@@ -98,6 +101,7 @@ def _load_row(space: _Workspace, row: int) -> None:
 
 @helper
 def _apply_power(space: _Workspace, lmbda: float) -> None:
+    """Transform the series with this lambda, and load it into the work space."""
     row, mirrored = space.problem.data.shape[0] - 1, space.problem.power.mirrored
     for t in range(len(space.problem.power.logs)):
         log, sign = space.problem.power.logs[t], space.problem.power.signs[t]
@@ -109,6 +113,7 @@ def _apply_power(space: _Workspace, lmbda: float) -> None:
 
 @inlined
 def _whiten_with_gaps(space: _Workspace, coefs: Array) -> tuple[int, float]:
+    """Whiten the rows by the Kalman filter; return their length and the log-determinant."""
     work, white = space.work, space.white
     state = initial_state(
         coefs, space.problem.orders, space.problem.delta, work, space.problem.start
@@ -128,7 +133,10 @@ def _whiten_with_gaps(space: _Workspace, coefs: Array) -> tuple[int, float]:
 
 @helper
 def _orthogonalise(white: Array, count: int, triangle: Array) -> None:
-    """Modified Gram-Schmidt: squared norms on the diagonal, projections above it."""
+    """Run modified Gram-Schmidt on the rows of `white`, in place.
+
+    `triangle` gets the squared norms on its diagonal, and the projections above it.
+    """
     for i in range(white.shape[0]):
         for j in range(i, white.shape[0]):
             total = 0.0
@@ -143,7 +151,7 @@ def _orthogonalise(white: Array, count: int, triangle: Array) -> None:
 
 @helper
 def _objective(angles: Array, space: _Workspace) -> float:
-    """Minus the log-likelihood per observation, up to a constant."""
+    """Return minus the log-likelihood per observation, up to a constant."""
     log_jacobian = 0.0
     if len(space.problem.power.logs):
         lower, upper = space.problem.power.lower, space.problem.power.upper
@@ -178,11 +186,12 @@ def _objective(angles: Array, space: _Workspace) -> float:
 
 @inlined
 def _gradient(angles: Array, value: float, space: _Workspace) -> Array:
+    """Return the gradient by forward differences, or backward ones beside an infinite value."""
     slopes = filled(len(angles), 0.0)
     for i in range(len(angles)):
         angle = angles[i]
         for side in range(2):
-            step = -2e-7 if side else 2e-7
+            step = -_STEP if side else _STEP
             angles[i] = angle + step
             moved = _objective(angles, space)
             if moved < np.inf:
@@ -194,7 +203,7 @@ def _gradient(angles: Array, value: float, space: _Workspace) -> Array:
 
 @helper
 def _regression(triangle: Array) -> tuple[Array, Array]:
-    """The coefficients, and a matrix S such that S S' times the variance is their covariance."""
+    """Return the coefficients, and S such that S S' times the variance is their covariance."""
     size = len(triangle) - 1
     beta, spread = np.empty(size), zero_matrix(size, size)
     for i in range(size - 1, -1, -1):
@@ -209,7 +218,7 @@ def _regression(triangle: Array) -> tuple[Array, Array]:
 
 @helper
 def _power_angles(power: Power) -> Array:
-    """Angles for the powers to start from: the identity, the log and two inside the range."""
+    """Return the angles of the starting powers: the identity, the log and two inside the range."""
     angles = np.empty(4)
     for i in range(4):
         share = ((1.0 - i) - power.lower) / (power.upper - power.lower) if i < 2 else 1.0 - 0.25 * i
@@ -218,18 +227,18 @@ def _power_angles(power: Power) -> Array:
 
 
 @helper
-def _begin(angles: Array, best: Array, starts: Array, row: int, off_bounds: bool) -> None:
+def _set_start(angles: Array, best: Array, starts: Array, row: int, off_bounds: bool) -> None:
     """Take the ARMA angles from a row of `starts` if there is one, and the rest from `best`."""
     for i in range(len(angles)):
         angles[i] = starts[row, i] if row < len(starts) and i < starts.shape[1] else best[i]
         # A bound is a stationary point of the search, which would never leave it.
-        if off_bounds and i == starts.shape[1] and abs(math.sin(angles[i])) > 0.93:
-            angles[i] = 1.2 if math.sin(angles[i]) > 0.0 else -1.2
+        if off_bounds and i == starts.shape[1] and abs(math.sin(angles[i])) > _NEAR_BOUND:
+            angles[i] = _RESTART_ANGLE if math.sin(angles[i]) > 0.0 else -_RESTART_ANGLE
 
 
 @helper
-def _survey(data: Array) -> tuple[bool, float]:
-    """Whether there are gaps, and a variance at the level of rounding error."""
+def _gaps_and_variance_floor(data: Array) -> tuple[bool, float]:
+    """Return whether the series has gaps, and a variance at the level of its rounding error."""
     has_gaps, largest = False, 0.0
     for t in range(data.shape[1]):
         if math.isnan(data[-1, t]):
@@ -241,11 +250,13 @@ def _survey(data: Array) -> tuple[bool, float]:
 
 
 @inlined
-def estimate(problem: Problem, starts: Array, tolerance: float, max_iterations: int) -> Estimate:
+def estimate(
+    problem: Problem, starts: Array, tolerance: float, max_iterations: int
+) -> ArimaEstimate:
     """Search from each row of `starts`, and refine the best to `tolerance` in log-likelihood."""
     orders, logs, power = problem.orders, problem.power.logs, problem.power
     columns, n = problem.data.shape
-    has_gaps, floor = _survey(problem.data)
+    has_gaps, floor = _gaps_and_variance_floor(problem.data)
     space = _Workspace(
         problem, has_gaps, floor, np.empty((columns, n)), np.empty((columns, n)), np.empty(n),
         np.empty((columns, columns)), filled(int64(4), 0.0),
@@ -269,7 +280,7 @@ def estimate(problem: Problem, starts: Array, tolerance: float, max_iterations: 
     lowest = np.inf
     rounds = len(starts) + (1 if len(starts) > 1 else 0)
     for row in range(rounds):
-        _begin(angles, best, starts, row, row < len(starts) and not exact)
+        _set_start(angles, best, starts, row, row < len(starts) and not exact)
         if rounds == 1 and not max_iterations:
             best, converged = angles, size == 0
             break
@@ -290,13 +301,15 @@ def estimate(problem: Problem, starts: Array, tolerance: float, max_iterations: 
     converged = converged or variance < 1e8 * floor
     level = space.scratch[_LEVEL]
     coefs = coefficients(best, orders)
-    return Estimate(
+    return ArimaEstimate(
         best, coefs, beta, spread, level, lmbda, variance, loglik, count, converged,
         space.white[-1], space.variances, space.triangle,
     )  # fmt: skip
 
 
 @kernel
-def maximise(problem: Problem, starts: Array, tolerance: float, max_iterations: int) -> Estimate:
-    """`estimate`, for Python to call."""
+def maximise(
+    problem: Problem, starts: Array, tolerance: float, max_iterations: int
+) -> ArimaEstimate:
+    """Return the maximum likelihood estimate; this is the entry to `estimate` from Python."""
     return estimate(problem, starts, tolerance, max_iterations)

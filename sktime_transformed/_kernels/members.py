@@ -36,23 +36,26 @@ class Memory(NamedTuple):
 
 
 class Normals(NamedTuple):
+    """The members' normal forecasts on the latent scale."""
+
     centres: Array  # A row per member, a column per step.
     spreads: Array
 
 
 @helper
-def _store_state(state: State, store: Array, place: int) -> int:
-    """Returns the place after it."""
+def _store_state(state: State, store: Array, position: int) -> int:
+    """Copy a state into `store` from `position` on, and return the position after it."""
     for matrix in (state.means, state.cov):
         for i in range(matrix.shape[0]):
             for j in range(matrix.shape[1]):
-                store[place] = matrix[i, j]
-                place += 1
-    return place
+                store[position] = matrix[i, j]
+                position += 1
+    return position
 
 
 @helper
 def _stored_state(coefs: Array, orders: Orders, delta: Array, rows: int, store: Array) -> State:
+    """Return the state that `_store_state` wrote at the start of `store`."""
     stationary_ar, ma = lag_polynomials(coefs, orders)
     ar = multiply(delta, stationary_ar)
     width = max(len(ar) - 1, len(ma)) + 1
@@ -80,7 +83,7 @@ def forecast_members(
     """
     family, count, n = members.family, len(members.rows), len(y)
     normals = Normals(np.empty((count, len(steps))), np.empty((count, len(steps))))
-    logs, first, place = np.empty(n), 0, int64(0)
+    logs, first, position = np.empty(n), 0, int64(0)
     for t in range(n):
         logs[t] = logarithm(family, y[t])
     for i in range(count):
@@ -105,23 +108,27 @@ def forecast_members(
 
         coefs = coefficients(members.angles[i], orders)
         if memory.resumes:
-            state = _stored_state(coefs, orders, delta, size + 1, memory.states[place:])
+            state = _stored_state(coefs, orders, delta, size + 1, memory.states[position:])
         else:
             state = initial_state(coefs, orders, delta, data, int64(-1))
-        left = len(state.diffuse)
+        n_diffuse = len(state.diffuse)
         for future in range(2):
-            state = State(state.ar, state.psi, state.means, state.cov, state.diffuse[:left])
+            state = State(state.ar, state.psi, state.means, state.cov, state.diffuse[:n_diffuse])
             filtered = run_filter(ahead if future else data, int64(0), state, boolean(False))
-            left = filtered.n_diffuse
+            n_diffuse = filtered.n_diffuse
             if future:
                 break
-            scores, stated = filtered.variances, variance * members.inflations[i]
+            standardised, inflated_variance = filtered.variances, variance * members.inflations[i]
             for t in range(n):
                 error = data[size, t] - filtered.predictions[size, t]
-                scores[t] = error / math.sqrt(stated * scores[t]) if scores[t] < np.inf else np.nan
-            follow_errors(scores, rule, memory.levels[i])
+                standardised[t] = (
+                    error / math.sqrt(inflated_variance * standardised[t])
+                    if standardised[t] < np.inf
+                    else np.nan
+                )
+            follow_errors(standardised, rule, memory.levels[i])
             if len(memory.states):
-                place = _store_state(state, memory.states, place)
+                position = _store_state(state, memory.states, position)
 
         for k in range(len(steps)):
             t = steps[k] - 1
@@ -148,7 +155,7 @@ def past_quantiles(
     scores: Array,
     rule: ScaleRule,
 ) -> Array:
-    """By member, normal score, origin and step: the quantiles of forecasts made inside the sample.
+    """Return quantiles of in-sample forecasts, by member, normal score, origin and step.
 
     An error of several steps is a sum of one-step `errors` with the psi weights, once the filter
     has settled, so no filter is run.

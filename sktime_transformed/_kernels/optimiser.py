@@ -8,6 +8,7 @@ import numpy as np
 from .._types import Array
 from .jit import either_way, inlined
 
+# No step changes a coordinate by more than this, so that an angle cannot jump a maximum.
 _MAX_MOVE = 0.6
 
 
@@ -15,7 +16,7 @@ _MAX_MOVE = 0.6
 def _next_direction(
     inverse: Array, initial: Array, step: float, slopes: Array, previous: Array, direction: Array
 ) -> tuple[float, float]:
-    """Learn from the last step, or start afresh if it was 0, and set the new direction.
+    """Make the BFGS update of the inverse Hessian, or reset it if `step` is 0; set `direction`.
 
     Returns the rate of descent along it and its largest entry.
     """
@@ -58,7 +59,10 @@ def _move(x: Array, length: float, direction: Array, target: Array) -> None:
 
 @either_way
 def _next_length(length: float, ratio: float, limit: float, accepted: bool) -> float:
-    """Given the share of the expected decrease that a step gave, the next to try, or 0."""
+    """Return the next step length to try, or 0 to stop the line search.
+
+    `ratio` is the share of the expected decrease that the last length gave.
+    """
     if not accepted:
         return length * (max(0.1, min(0.5, 0.5 / (1.0 - ratio))) if ratio > -np.inf else 0.3)
     return min(4.0 * length, limit) if ratio >= 0.85 and length < limit else 0.0

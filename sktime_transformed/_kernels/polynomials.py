@@ -13,6 +13,7 @@ import numpy as np
 from .._types import Array
 from .jit import helper, int64, kernel
 
+# Partial autocorrelations stay below this, so that no root lies on the unit circle.
 _MAX_PARTIAL = 1.0 - 1e-6
 
 # Past this ratio of variance to innovation variance, the filters lose too many digits.
@@ -41,7 +42,7 @@ def filled(size: int, value: float) -> Array:
 
 @helper
 def _raise_order(coefs: Array, first: int, order: int, partial: float) -> None:
-    """One Durbin-Levinson step on coefs[first:], from `order` to `order + 1` terms."""
+    """Take one Durbin-Levinson step on coefs[first:], from `order` to `order + 1` terms."""
     for j in range((order + 1) // 2):
         low, high = coefs[first + j], coefs[first + order - 1 - j]
         coefs[first + j] = low - partial * high
@@ -61,7 +62,7 @@ def n_coefficients(orders: Orders) -> int:
 def _times_factor(
     polynomial: Array, coefs: Array, first: int, order: int, period: int, sign: float
 ) -> Array:
-    """The product with 1 + sign * (coefs[first] B^period + ...)."""
+    """Return the polynomial times 1 + sign * (coefs[first] B^period + ...)."""
     product = filled(len(polynomial) + order * period, 0.0)
     for k in range(order + 1):
         factor = sign * coefs[first + k - 1] if k else 1.0
@@ -72,7 +73,7 @@ def _times_factor(
 
 @kernel
 def coefficients(angles: Array, orders: Orders) -> Array:
-    """Stationary, invertible coefficients whose partial autocorrelations are sin(angles).
+    """Return stationary, invertible coefficients whose partial autocorrelations are sin(angles).
 
     The sine evens out the information, and makes a maximum on the boundary an ordinary one.
     """
@@ -92,7 +93,7 @@ def coefficients(angles: Array, orders: Orders) -> Array:
 
 @kernel
 def lag_polynomials(coefs: Array, orders: Orders) -> tuple[Array, Array]:
-    """The AR and MA polynomials, with the seasonal factors multiplied in."""
+    """Return the AR and MA polynomials, with the seasonal factors multiplied in."""
     p, q, period = orders.ar, orders.ma, orders.period
     ar = filled(p + period * orders.seasonal_ar + 1, 0.0)
     ma = filled(q + period * orders.seasonal_ma + 1, 0.0)
@@ -127,7 +128,7 @@ def multiply(left: Array, right: Array) -> Array:
 
 @kernel
 def psi_weights(ar: Array, ma: Array, size: int) -> Array:
-    """The first `size` coefficients of ma(B) / ar(B)."""
+    """Return the first `size` coefficients of ma(B) / ar(B)."""
     psi = np.empty(size)
     for j in range(size):
         total = ma[j] if j < len(ma) else 0.0
@@ -139,6 +140,7 @@ def psi_weights(ar: Array, ma: Array, size: int) -> Array:
 
 @helper
 def _ar_autocovariance(ar: Array, size: int) -> Array:
+    """Return at least `size` autocovariances of a pure autoregression; NaN if not stationary."""
     p = len(ar) - 1
     gamma = filled(max(size, p + 1), np.nan)
     partials = np.empty(p)
@@ -171,7 +173,7 @@ def _ar_autocovariance(ar: Array, size: int) -> Array:
 
 @kernel
 def autocovariance(ar: Array, ma: Array, size: int) -> Array:
-    """Autocovariances at lags 0 to size - 1 for unit noise variance; NaN if not stationary."""
+    """Return the autocovariances at lags below `size` for unit noise; NaN if not stationary."""
     q = len(ma) - 1
     base = _ar_autocovariance(ar, size + q)
     if not base[0] < _MAX_VARIANCE:

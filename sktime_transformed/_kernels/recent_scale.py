@@ -27,7 +27,7 @@ class ScaleRule(NamedTuple):
 
 @kernel
 def follow_errors(errors: Array, rule: ScaleRule, levels: Array) -> Array:
-    """The scale before each standardised error, advancing `levels` in place; NaN is skipped."""
+    """Return the scale before each standardised error, advancing `levels`; NaN is skipped."""
     scales = np.empty(len(errors))
     for t in range(len(errors)):
         size = min(abs(errors[t]) / _MEAN_ABSOLUTE_NORMAL, rule.cap)
@@ -40,6 +40,6 @@ def follow_errors(errors: Array, rule: ScaleRule, levels: Array) -> Array:
 
 
 def scales_ahead(rule: ScaleRule, levels: Array, steps: Array) -> Array:
-    """The scale at each step; `levels` may have leading axes."""
+    """Return the scale at each forecast step; `levels` may have leading axes."""
     fading = 1 / (1 + (steps - 1) / (rule.persistence * rule.memories[:, None]))
     return 1 + (rule.weights * (levels - 1)) @ fading

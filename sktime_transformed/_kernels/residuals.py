@@ -11,7 +11,7 @@ from .polynomials import Orders, lag_polynomials, multiply
 def conditional_residuals(
     series: Array, coefs: Array, orders: Orders, delta: Array, mean: float, past: Array
 ) -> Array:
-    """Innovations less their `mean`, after the values that the AR part is conditioned on.
+    """Return the innovations less their `mean`, after the values that start the AR recursion.
 
     `past` holds the residuals before those, the latest last; earlier ones count as zero.
     """
@@ -47,19 +47,19 @@ def conditional_residuals(
 
 @kernel
 def continue_series(
-    ar: Array, ma: Array, mean: float, values: Array, past: Array, shocks: Array
+    ar: Array, ma: Array, mean: float, values: Array, past: Array, innovations: Array
 ) -> Array:
-    """The paths that follow `values` and the residuals `past`, one for each row of `shocks`."""
+    """Return the paths that follow `values` and the residuals `past`, a row each."""
     intercept = 0.0
     for k in range(len(ma)):
         intercept += mean * ma[k]
-    paths = np.empty(shocks.shape)
-    for row in range(shocks.shape[0]):
-        for t in range(shocks.shape[1]):
+    paths = np.empty(innovations.shape)
+    for row in range(innovations.shape[0]):
+        for t in range(innovations.shape[1]):
             total = intercept
             for k in range(len(ma)):
                 if k <= t:
-                    total += ma[k] * shocks[row, t - k]
+                    total += ma[k] * innovations[row, t - k]
                 elif k - t <= len(past):
                     total += ma[k] * past[t - k]
             for k in range(1, len(ar)):

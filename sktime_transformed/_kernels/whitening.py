@@ -5,12 +5,13 @@ import numpy as np
 from .._types import Array
 from .jit import kernel
 
+# The mean of this many first values, a week of daily data, stands for the time before a row.
 _FIRST_VALUES = 7
 
 
 @kernel
 def whiten_rows(rows: Array, polynomial: Array, weights: Array, period: int, white: Array) -> None:
-    """Write each row through a lag polynomial, less its weighted mean at each place in the season.
+    """Write to `white` each row through a lag polynomial, less its weighted seasonal means.
 
     The polynomial is made of averages, so few of its coefficients differ from the one before.
     Those differences are applied, and the result is summed up again. Before its start, a row is
@@ -18,10 +19,10 @@ def whiten_rows(rows: Array, polynomial: Array, weights: Array, period: int, whi
     """
     n = rows.shape[1]
     totals = np.empty(period)
-    for place in range(period):
-        totals[place] = 1e-300
-        for t in range(place, n, period):
-            totals[place] += weights[t]
+    for position in range(period):
+        totals[position] = 1e-300
+        for t in range(position, n, period):
+            totals[position] += weights[t]
     for c in range(len(rows)):
         source, target = rows[c], white[c]
         start = 0.0
@@ -38,24 +39,24 @@ def whiten_rows(rows: Array, polynomial: Array, weights: Array, period: int, whi
         for t in range(n):
             level += target[t]
             target[t] = level
-        for place in range(period):
+        for position in range(period):
             mean = 0.0
-            for t in range(place, n, period):
+            for t in range(position, n, period):
                 mean += weights[np.uint64(t)] * target[np.uint64(t)]
-            mean /= totals[place]
-            for t in range(place, n, period):
+            mean /= totals[position]
+            for t in range(position, n, period):
                 target[np.uint64(t)] -= mean
 
 
 @kernel
-def discounted_sums(rows: Array, known: Array, discount: float, places: Array) -> Array:
-    """Along each row, s = x + discount * s at each known x; given at these ascending places."""
-    sums = np.empty((len(rows), len(places)))
+def discounted_sums(rows: Array, known: Array, discount: float, times: Array) -> Array:
+    """Return each row's running sum s = x + discount * s over known x, at the ascending `times`."""
+    sums = np.empty((len(rows), len(times)))
     for c in range(len(rows)):
         total, done = 0.0, 0
-        for k in range(len(places)):
-            for t in range(done, places[k] + 1):
+        for k in range(len(times)):
+            for t in range(done, times[k] + 1):
                 if known[t]:
                     total = rows[c, t] + discount * total
-            sums[c, k], done = total, places[k] + 1
+            sums[c, k], done = total, times[k] + 1
     return sums

@@ -20,8 +20,7 @@ from ._innovations import (
     residual_autocorrelation_covariance,
     squared_autocorrelation,
 )
-from ._process import TransformedProcess
-from ._sondhi import latent_autocorrelation, simulate_with_marginal
+from ._process import TransformedProcess, latent_autocorrelation, simulate_with_marginal
 
 __all__ = [
     "JohnsonCurve",

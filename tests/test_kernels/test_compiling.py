@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from sktime_transformed._compiling import command, side_by_side
+from sktime_transformed._compiling import side_by_side
 from sktime_transformed._compiling.notice import QUIET
 
 CALLS = """
@@ -22,8 +22,9 @@ print(len(garch_variances.stats.cache_misses) + len(psi_weights.stats.cache_miss
 COMPILE = """
 import sys
 from sktime_transformed.__main__ import main
-from sktime_transformed._compiling import command
-command.KERNELS = {name: command.KERNELS[name] for name in ("garch_variances", "psi_weights")}
+from sktime_transformed._compiling import side_by_side
+names = ("garch_variances", "psi_weights")
+side_by_side.KERNELS = {name: side_by_side.KERNELS[name] for name in names}
 sys.argv[1:] = ["compile"]
 main()
 """
@@ -63,22 +64,22 @@ def test_after_the_command_no_call_compiles(run, tmp_path):
 
 
 def test_the_command_fails_if_kernels_were_not_saved(monkeypatch):
-    monkeypatch.setattr(command, "_missing", lambda: ["maximise"])
-    monkeypatch.setattr(command, "_compile_side_by_side", lambda names: None)
+    monkeypatch.setattr(side_by_side, "_missing", lambda: ["maximise"])
+    monkeypatch.setattr(side_by_side, "_compile_side_by_side", lambda names: None)
     with pytest.raises(SystemExit, match="NUMBA_CACHE_DIR"):
-        command.compile_all()
+        side_by_side.compile_all()
 
 
 def test_each_kernel_is_in_one_batch():
-    names = list(command.KERNELS)
-    assert len(names) == len(command.SIGNATURES)
-    assert sorted(name for batch in command._batches(names) for name in batch) == sorted(names)
+    names = list(side_by_side.KERNELS)
+    assert len(names) == len(side_by_side.SIGNATURES)
+    assert sorted(name for batch in side_by_side._batches(names) for name in batch) == sorted(names)
 
 
 FIRST_FIT = """
 from sktime_transformed._compiling import side_by_side
 side_by_side._HERE, side_by_side._ELSEWHERE = ["psi_weights"], ["garch_variances"]
-side_by_side._CONFIG.NUMBA_NUM_THREADS = 2
+side_by_side.CONFIG.NUMBA_NUM_THREADS = 2
 side_by_side.prepare_auto()
 """
 
@@ -101,3 +102,31 @@ def test_the_two_shares_are_kernels_and_the_collector_runs_again():
     side_by_side.compile_kernels(["psi_weights"])
     assert gc.isenabled()
     assert {*side_by_side._HERE, *side_by_side._ELSEWHERE} <= set(side_by_side.KERNELS)
+
+
+WITHOUT_PRIVATE_NAMES = """
+from numba.core import caching, cpu, dispatcher, event
+names = [
+    (caching, "_CacheLocator"),
+    (cpu, "CPUTargetOptions"),
+    (dispatcher._DispatcherBase, "_compile_for_args"),
+    (event, "Listener"),
+]
+hidden = [(owner, name, getattr(owner, name)) for owner, name in names]
+for owner, name in names:
+    delattr(owner, name)
+import sktime_transformed
+for owner, name, value in hidden:  # numba itself needs them.
+    setattr(owner, name, value)
+"""
+
+
+def test_kernels_run_without_the_private_names_of_numba(run, tmp_path):
+    results = (
+        "print(psi_weights(np.array([1, -0.5]), np.ones(1), np.int32(3)).tolist())\n"
+        "print(psi_weights.signatures[0][-1])"
+    )
+    done = run(WITHOUT_PRIVATE_NAMES + CALLS + results)
+    # The results are right; the conversion to int64, the notice and the cache are lost.
+    assert (done.stdout, done.stderr) == ("2\n[1.0, 0.5, 0.25]\nint32\n", "")
+    assert not list(tmp_path.rglob("*.nbc"))

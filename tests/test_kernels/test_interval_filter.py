@@ -8,7 +8,7 @@ from scipy import integrate, linalg, special, stats
 from statsmodels.tsa.arima_process import arma_acovf
 from support import arma
 
-from sktime_transformed._cores.interval.fit import as_intervals, blank_state, traced
+from sktime_transformed._cores.interval.fit import as_intervals, state_before_data, traced
 from sktime_transformed._cores.structure import Structure
 from sktime_transformed._kernels.interval_filter import (
     empty_trace,
@@ -25,7 +25,7 @@ STRUCTURES = {
 
 
 def run(structure, coefs, z, scale=1.0):
-    state = blank_state(structure, np.array(coefs, float), 0)
+    state = state_before_data(structure, np.array(coefs, float), 0)
     return traced(as_intervals(z), np.zeros(len(z)), scale, np.empty((0, len(z))), state)
 
 
@@ -42,7 +42,7 @@ def test_narrow_intervals_give_the_exact_filter(name, width):
     z = arma(60, [1, -0.5]).to_numpy().copy()
     z[[2, 17, 18]] = np.nan
     trace, state = run(structure, coefs, z[:, None] + [-width / 2, width / 2], 1.7)
-    exact_state = blank_state(structure, np.array(coefs, float), 0)
+    exact_state = state_before_data(structure, np.array(coefs, float), 0)
     exact = run_filter(z[None].copy(), 0, exact_state, False)
     used = np.isfinite(exact.variances) & ~np.isnan(z)
     densities = stats.norm.logpdf(z, exact.predictions[0], 1.7 * np.sqrt(exact.variances))
@@ -124,7 +124,7 @@ def test_the_backward_pass_gives_the_gradient(name):
     z[[2, 7, 20]], z[9] = np.nan, 1.2
 
     def filtered(shift):
-        state = blank_state(structure, np.array(coefs, float), 0)
+        state = state_before_data(structure, np.array(coefs, float), 0)
         trace = empty_trace(1, 40, len(state.psi))
         filter_intervals(as_intervals(z), shift, 1.3, np.empty((0, 40)), state, trace)
         return trace, state.ar

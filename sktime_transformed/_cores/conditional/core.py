@@ -15,7 +15,7 @@ from ..non_gaussian.families import Innovations
 from ..starts import off_the_boundary, persistent_angles
 from ..structure import EXACT_REACH, Structure
 from .fit import ConditionalFit, CoreWithScale
-from .scale import Scale
+from .innovations import Scale
 from .search import Search
 
 _LIKELIHOOD_TOLERANCE, _MULTI_STEP_TOLERANCE = 1e-13, 2e-5

@@ -14,15 +14,14 @@ from ..._tuning import named as tuned
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..abilities import HasInnovations
-from ..arima_fit import ArimaFit
 from ..base import Core
 from ..gaps import trailing_gaps, with_earlier_scores
 from ..non_gaussian.families import Innovations
 from ..non_gaussian.fit import OneInnovation
-from ..recent_scale import RecentScale
+from ..regressors import ArimaFit
+from ..variances import RecentScale
 from .filter import FactorFilter, gap_inflation, make_filter
-from .scale import Scale
-from .shocks import Shocks, ShockSums, convolved
+from .innovations import Scale, Shocks, ShockSums, convolved
 
 
 class CoreWithScale(Core):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels.likelihood import Estimate, Power, Problem, maximise
+from ..._kernels.likelihood import ArimaEstimate, Power, Problem, maximise
 from ..._maps.abilities import PowerForm
 from ..._records import stored
 from ..._types import Array
@@ -175,7 +175,7 @@ class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
         found = found._replace(converged=found.converged or settled)
         return self.fit_from(found, change), found.lmbda
 
-    def fit_from(self, found: Estimate, change: Array | None = None) -> GaussianFit:
+    def fit_from(self, found: ArimaEstimate, change: Array | None = None) -> GaussianFit:
         """`change` takes the coefficients of orthonormalised regressors to those of the given."""
         beta, spread = found.beta.copy(), found.spread
         if change is not None:

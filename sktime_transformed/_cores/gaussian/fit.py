@@ -12,9 +12,9 @@ from ..._kernels.polynomials import autocovariance, lag_polynomials
 from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..arima_fit import ArimaFit
 from ..base import Core
-from ..recent_scale import RecentScale
+from ..regressors import ArimaFit
+from ..variances import RecentScale
 
 
 class FilterState(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.interval_filter import Trace
+from ..._kernels.interval_filter import FilterTrace
 from ..._kernels.interval_likelihood import (
     SMALLEST_SCALE,
     IntervalProblem,
@@ -27,7 +27,7 @@ from ..gaussian.core import GaussianCore
 from ..gaussian.fit import GaussianFit
 from ..starts import off_the_boundary
 from ..structure import Structure
-from .fit import IntervalFit, as_intervals, blank_state, traced
+from .fit import IntervalFit, as_intervals, state_before_data, traced
 
 _VAGUE_SPREAD = 3.0
 _MAX_ITERATIONS = 400
@@ -182,11 +182,11 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
 
     def _evaluate(
         self, problem: IntervalProblem, point: Array
-    ) -> tuple[Array, float, Trace, Array]:
+    ) -> tuple[Array, float, FilterTrace, Array]:
         """The ARMA coefficients, scale and trace at a point; the information on the regression."""
         design, first = problem.design, len(point) - len(problem.design)
         coefs = coefficients(point, problem.orders)
-        state = blank_state(self.structure, coefs, len(design))
+        state = state_before_data(self.structure, coefs, len(design))
         scale = innovation_scale(point, problem, state)
         trace = traced(problem.bounds, point[first:] @ design, scale, design, state)[0]
         surprises = design - trace.predictions[:-1]

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._distributions.base import Distribution, Normal
 from ..._kernels.interval_filter import (
+    FilterTrace,
     Intervals,
-    Trace,
     ahead_of_origins,
     empty_trace,
     filter_intervals,
@@ -30,14 +30,14 @@ def as_intervals(z: Array) -> Intervals:
     return Intervals(*np.ascontiguousarray(z.T))
 
 
-def blank_state(structure: Structure, coefs: Array, n_rows: int) -> State:
+def state_before_data(structure: Structure, coefs: Array, n_rows: int) -> State:
     """The state before any data, for the series and `n_rows` regressors."""
     return initial_state(coefs, structure.orders, structure.delta, np.empty((n_rows + 1, 0)), -1)
 
 
 def traced(
     bounds: Intervals, shift: Array, scale: float, design: Array, state: State
-) -> tuple[Trace, State]:
+) -> tuple[FilterTrace, State]:
     """Filter from `state`, which is used up; also gives the state at the end."""
     trace = empty_trace(len(state.means), len(shift), 0)
     left = filter_intervals(bounds, shift, scale, design, state, trace)
@@ -54,14 +54,14 @@ class IntervalFit(GaussianFit, FittedToIntervals):
 
     def _traced(
         self, state: FilterState | None, z: Array, X: Array | None
-    ) -> tuple[FilterState, Trace, Array, Array]:
+    ) -> tuple[FilterState, FilterTrace, Array, Array]:
         """The next state, the trace, the regression, and the regressors that were filtered."""
         time, structure = state.time if state else 0, self.core.structure
         design = structure.design(time, len(z), X)
         regression = self.beta @ design
         design = design[:0] if self.inflation is None else design
         if state is None:
-            kalman = blank_state(structure, self.coefs, len(design))
+            kalman = state_before_data(structure, self.coefs, len(design))
         else:
             kalman = State(*(part.copy() for part in state.kalman))
         trace, kalman = traced(
@@ -87,7 +87,7 @@ class IntervalFit(GaussianFit, FittedToIntervals):
         """Without the error in the regression, which was estimated from the targets too."""
         structure, scale = self.core.structure, math.sqrt(self.variance)
         regression = self.beta @ structure.design(0, len(z), X)
-        state = blank_state(structure, self.coefs, 0)
+        state = state_before_data(structure, self.coefs, 0)
         ahead = ahead_of_origins(as_intervals(z), regression, scale, state, origins, int(steps[-1]))
         means = ahead.means[:, steps - 1] + regression[origins[:, None] - 1 + steps]
         variances = (self.inflation or 1.0) * ahead.variances[:, steps - 1]

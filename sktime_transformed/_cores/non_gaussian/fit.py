@@ -16,8 +16,8 @@ from ..._records import stored
 from ..._types import Array, Note
 from ...exceptions import GaussianLimitWarning, NotEnoughDataError
 from ..abilities import HasExpectedInformation, HasInnovations
-from ..arima_fit import ArimaFit
 from ..base import Core
+from ..regressors import ArimaFit
 from .families import Innovations
 from .information import innovation_information, sensitivity_products
 

@@ -16,8 +16,8 @@ from ...exceptions import NotEnoughDataError
 from ..abilities import NeedsStandIns
 from ..base import Core
 from ..gaps import interpolated, seasonally_filled
-from ..seasonal_variance import seasonal_variances
 from ..structure import Structure
+from ..variances import seasonal_variances
 from .design import Design, Dynamics
 from .fit import CoreWithDesign, PeriodicFit
 from .ridge import CANDIDATES, REGRESSOR_FACTORS, SeasonalRidge, Shrinkage, Solution

@@ -18,7 +18,7 @@ from ...exceptions import NotEnoughDataError
 from ..abilities import HasJackknife, HasStationaryPart
 from ..base import Core
 from ..gaps import seasonally_filled, trailing_gaps, with_earlier_scores
-from ..recent_scale import RecentScale
+from ..variances import RecentScale
 from .design import Design, Dynamics
 from .ridge import Shrinkage
 

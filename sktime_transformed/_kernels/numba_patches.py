@@ -1,4 +1,14 @@
-"""Compiled kernels on disk. Whatever goes wrong here costs a compilation, and nothing else."""
+"""Everything that relies on a private name of numba, each with its reason.
+
+The checked cache: numba's `cache=True` misses a change in a helper's file, and runs damaged files.
+Without the names that `KernelCache` needs, every process compiles anew.
+
+The conversion of arguments: numba has no public hook for a call that matches no compiled signature.
+Without `_compile_for_args`, such a call compiles a further signature.
+
+The notice of compilation uses numba's events, and two undocumented options skip wrappers that are
+never called. Without them, compiling is silent, or a little slower.
+"""
 
 import contextlib
 import hashlib
@@ -6,16 +16,25 @@ import inspect
 import os
 import pickle
 import uuid
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
-from numba.core.serialize import dumps
+
+try:
+    from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
+    from numba.core.serialize import dumps
+
+    _NUMBA_LOCATORS = CompileResultCacheImpl._locator_classes
+except (ImportError, AttributeError):
+    # The classes below can then be defined, but are not used.
+    CompileResultCacheImpl = FunctionCache = _CacheLocator = object  # type: ignore[misc, assignment]
+    _NUMBA_LOCATORS = []
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
-_CONFIG: Any = numba.config  # It gets its attributes at run time.
+CONFIG: Any = numba.config  # It gets its attributes at run time.
 
 
 def _short_digest(content: bytes) -> str:
@@ -28,32 +47,32 @@ def _sources_digest() -> str:
     return _short_digest(b"".join(sources))
 
 
-def _beside(source: str) -> Path:
+def _pycache_beside(source: str) -> Path:
     return Path(source).parent / "__pycache__"
 
 
 class _ReadOnlyLocator(_CacheLocator):
-    """The last resort: numba passes over a folder that it cannot write to, even a full one."""
+    """Finds a read-only cache beside the sources, which numba's own locators pass over."""
 
     def __init__(self, function: Any, source: str) -> None:
         self._py_file, self.line = source, function.__code__.co_firstlineno
 
     @classmethod
     def from_function(cls, function: Any, source: str) -> "_ReadOnlyLocator | None":
-        return cls(function, source) if _beside(source).is_dir() else None
+        return cls(function, source) if _pycache_beside(source).is_dir() else None
 
     def get_cache_path(self) -> str:
-        return str(_beside(self._py_file))
+        return str(_pycache_beside(self._py_file))
 
     def get_source_stamp(self) -> None:
-        """`KernelCache` makes its own."""
+        """Return nothing, as `KernelCache` makes the stamp itself."""
 
     def get_disambiguator(self) -> str:
         return str(self.line)
 
 
 class _Locators(CompileResultCacheImpl):
-    _locator_classes = [*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator]  # noqa: RUF012
+    _locator_classes = [*_NUMBA_LOCATORS, _ReadOnlyLocator]  # noqa: RUF012
 
 
 class _CheckedFiles:
@@ -85,7 +104,7 @@ class _CheckedFiles:
         return None
 
     def _read(self, path: Path, key: Any) -> Any:
-        """None if the file is damaged, or was written for something else."""
+        """Return the compiled code, or None if the file is damaged or is for other code."""
         whole = path.read_bytes()
         checksum, content = whole[:_CHECKSUM_SIZE], whole[_CHECKSUM_SIZE:]
         if hashlib.sha256(content).digest() != checksum:
@@ -109,28 +128,30 @@ class _CheckedFiles:
 
 
 class KernelCache(FunctionCache):
-    """Keyed on all kernel sources: numba checks a kernel's own file, and would miss a helper."""
+    """A cache on disk keyed on all kernel sources; a failure in it only costs a compilation."""
 
     _impl_class = _Locators
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        if not hasattr(self, "_cache_file"):
+            raise AttributeError("numba no longer reads its files through `_cache_file`.")
         source = inspect.getfile(function)
         self._cache_file = _CheckedFiles(
             Path(self.cache_path),
             # Whoever installed the package may have compiled it, for users who cannot write there.
-            spare_folders=[] if _CONFIG.CACHE_DIR else [_beside(source)],
+            spare_folders=[] if CONFIG.CACHE_DIR else [_pycache_beside(source)],
             name=f"{self._impl.filename_base}.{_sources_digest()}",
             # Not the file's time, as in older numba: copies and image layers change that.
             source_stamp=_short_digest(Path(source).read_bytes()),
         )
 
     def has_file(self, signature: Any, target_context: Any) -> bool:
-        """Without reading it; so it may yet turn out to be damaged."""
+        """Return whether a file exists for this signature, without reading it."""
         return self._cache_file.has(self._index_key(signature, target_context.codegen()))
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
-        """None has the kernel compiled."""
+        """Return the cached code, or None to have the kernel compiled."""
         try:
             return super().load_overload(signature, target_context)
         except Exception:  # Unpickling can raise nearly anything.
@@ -147,3 +168,57 @@ class KernelCache(FunctionCache):
         for path in Path(self.cache_path).glob(f"{function_name}-*.nb[ic]"):
             if _sources_digest() not in path.name:
                 path.unlink(missing_ok=True)
+
+
+def attach_cache(kernel: Any, function: Any) -> None:
+    """Give a kernel the checked cache, if numba, a folder and the sources all allow it."""
+    if _NUMBA_LOCATORS and hasattr(kernel, "_cache"):
+        with contextlib.suppress(RuntimeError, OSError, AttributeError, TypeError):
+            kernel._cache = KernelCache(function)
+
+
+def has_cache_file(kernel: Any, signature: Any) -> bool:
+    """Return whether the cache has a file for this signature, which may yet be damaged."""
+    try:
+        return kernel._cache.has_file(signature, kernel.targetctx)
+    except (AttributeError, TypeError):
+        return False
+
+
+def loads_from_cache(kernel: Any, signature: Any) -> bool:
+    """Return whether the code for this signature can be loaded from the cache."""
+    try:
+        return kernel._cache.load_overload(signature, kernel.targetctx) is not None
+    except (AttributeError, TypeError):
+        return False
+
+
+def intercept_compilation(kernel: Any, find_code: Callable[..., Any]) -> None:
+    """Have `find_code(compile_for, *arguments)` return the code for a call that has none yet."""
+    if hasattr(kernel, "_compile_for_args"):
+        kernel._compile_for_args = partial(find_code, kernel._compile_for_args)
+
+
+def on_compilation(callback: Callable[[Any], None]) -> None:
+    """Call back with each function that numba starts to compile, and does not find cached."""
+    with contextlib.suppress(ImportError, AttributeError, TypeError, ValueError):
+        from numba.core.event import Listener, register
+
+        class CompilationListener(Listener):
+            def on_start(self, event: Any) -> None:
+                with contextlib.suppress(AttributeError, KeyError):
+                    callback(event.data["dispatcher"])
+
+            def on_end(self, event: Any) -> None:
+                """Do nothing; numba requires the method."""
+
+        register("numba:compile", CompilationListener())
+
+
+def option_if_known(name: str) -> dict[str, bool]:
+    """Return the setting that turns on an undocumented option, or none if numba lacks it."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: True} if hasattr(CPUTargetOptions, name) else {}
