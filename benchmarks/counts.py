@@ -15,7 +15,7 @@ from scipy import optimize, signal, special, stats
 from timing import in_turns, seconds
 
 from sktime_transformed import AutoTransformedARIMA, GaussianARIMA, Marginal, TransformedARIMA
-from sktime_transformed._cores.interval.fit import as_intervals, blank_state, traced
+from sktime_transformed._cores.interval.fit import as_intervals, state_before_data, traced
 from sktime_transformed._cores.structure import Structure
 from sktime_transformed._kernels.kalman import run_filter
 
@@ -52,7 +52,7 @@ def our_filter(z: np.ndarray, ar: float, noise: float) -> tuple[np.ndarray, np.n
     """As `exact_filter`, through the ARMA(1,1) form of the level and the noise."""
     lag_0, lag_1 = (1 - noise) * (1 - ar**2) + noise * (1 + ar**2), -ar * noise
     variance = (lag_0 + np.sqrt(lag_0**2 - 4 * lag_1**2)) / 2
-    state = blank_state(Structure((1, 0, 1)), np.array([ar, lag_1 / variance]), 0)
+    state = state_before_data(Structure((1, 0, 1)), np.array([ar, lag_1 / variance]), 0)
     trace = traced(as_intervals(z), np.zeros(len(z)), variance**0.5, np.empty((0, 0)), state)[0]
     scores = (z[:, 1].min() - trace.predictions[0]) / np.sqrt(variance * trace.variances)
     return np.exp(trace.log_masses), special.ndtr(scores)
@@ -92,7 +92,7 @@ def cost(n: int = 20_000) -> None:
         coefs = np.array([0.8, -0.4, 0.5, -0.2])[: len(structure.arma_names)]
 
         def state(structure: Structure = structure, coefs: np.ndarray = coefs) -> object:
-            return blank_state(structure, coefs, 0)
+            return state_before_data(structure, coefs, 0)
 
         tasks = {
             "Kalman": lambda: run_filter(counts[None], 0, state(), False),

@@ -1,7 +1,7 @@
 """What a core or its fit may offer beyond `Core` and `FittedCore`.
 
 Each ability is a class to mix in. Other layers ask for the ability, never for a particular core,
-or call the function beside it, which gives the plain answer for one without that ability.
+or call the function beside it, which gives the default answer for one without that ability.
 """
 
 from abc import abstractmethod
@@ -26,7 +26,7 @@ class ExactlyGaussian(Core):
 
 
 class ReadsIntervals(Core):
-    """Takes each value as an interval: a series has a row of two bounds for each time."""
+    """A core that takes each value as an interval: a series has two bounds for each time."""
 
     @property
     @abstractmethod
@@ -35,23 +35,23 @@ class ReadsIntervals(Core):
 
     @abstractmethod
     def from_exact(self, fit: Any) -> FittedCore:
-        """A fit of `exact`, ready to be updated with intervals."""
+        """Return a fit of the `exact` core as one that can be updated with intervals."""
 
 
 class FitsPower(Core):
-    """Estimates the lambda of a power map along with its parameters, in one compiled call."""
+    """A core that estimates a power map's lambda with its parameters, in one compiled call."""
 
     @abstractmethod
     def fit_with_power(
         self, form: PowerForm, X: Array | None, bounds: tuple[float, float]
     ) -> tuple[FittedCore, float]:
-        """The fit, and lambda."""
+        """Return the fit and the lambda, within `bounds`, that maximise the joint likelihood."""
 
 
 class FitsPrecisely(Core):
     @abstractmethod
     def fit_precisely(self, z: Array, X: Array | None, start: Any) -> FittedCore:
-        """As `fit` from `start`, but as far as rounding allows."""
+        """Return the fit from `start`, converged as far as rounding allows."""
 
 
 def fit_precisely(core: Core, z: Array, X: Array | None, start: Any) -> FittedCore:
@@ -61,7 +61,7 @@ def fit_precisely(core: Core, z: Array, X: Array | None, start: Any) -> FittedCo
 
 
 class NeedsStandIns(Core):
-    """Is not always fitted by plain likelihood, so other cores stand in where that is needed."""
+    """A core not always fitted by likelihood, so that others stand in where one is needed."""
 
     @property
     @abstractmethod
@@ -69,15 +69,15 @@ class NeedsStandIns(Core):
 
     @abstractmethod
     def core_for_map(self, standardising: bool) -> Core | None:
-        """The core whose likelihood chooses the map's parameters; None for independent values."""
+        """Return the core whose likelihood chooses the map; None for independent values."""
 
     @abstractmethod
     def linear_gaussian(self) -> Core:
-        """The baseline without a map, on the same observations."""
+        """Return the Gaussian baseline core that covers the same observations."""
 
 
 class FromOtherSeries:
-    """Its coefficients were learned from a panel, so this series' likelihood gives no errors."""
+    """A core with coefficients learned from a panel, which have no standard errors here."""
 
 
 def maximises_likelihood(core: Core) -> bool:
@@ -92,44 +92,44 @@ def core_for_map(core: Core, standardising: bool) -> Core | None:
 
 
 class Displaceable(FittedCore):
-    """Gives the likelihood near its estimates, and so their standard errors."""
+    """A fit that gives the likelihood near its estimates, and so their standard errors."""
 
     @abstractmethod
     def moved(self, move: Array) -> Self:
-        """The model with its parameters displaced, each by about `move` standard errors."""
+        """Return the fit with its parameters displaced, each by about `move` standard errors."""
 
     def parameters_on_bounds(self) -> list[str]:
         return []
 
 
 class HasExpectedInformation(Displaceable):
-    """Its ARMA estimates beat the Gaussian ones, so its residuals need Li and McLeod's test."""
+    """A non-Gaussian fit with Li and McLeod's (1988) information and test of the residuals."""
 
     @abstractmethod
     def expected_information(self, z: Array, X: Array | None, size: int) -> Array:
-        """The information of the sample in the `size` coordinates of `moved`."""
+        """Return the information of the sample in the `size` coordinates of `moved`."""
 
 
 class HasJackknife(FittedCore):
-    """Its estimates are shrunk, so their errors come from refits and not from the likelihood."""
+    """A fit with shrunk estimates, whose errors come from refits and not from the likelihood."""
 
     @abstractmethod
     def jackknife(self, z: Array, X: Array | None) -> list[Any]:
-        """The fit without each of some groups of observations in turn."""
+        """Return the fits that leave out each of some groups of observations in turn."""
 
 
 class HasStationaryPart(FittedCore):
-    """Its series is not made stationary by taking off the regression and differencing."""
+    """A fit whose series is not made stationary by removing the regression and differencing."""
 
     @abstractmethod
     def stationary_part(self, z: Array, X: Array | None) -> Array:
-        """NaN where it is undefined."""
+        """Return the part of z that the model takes as stationary; NaN where it is undefined."""
 
 
 class HasInnovations(FittedCore):
     @abstractmethod
     def distribution(self) -> Any:
-        """Its non-Gaussian innovations, as a frozen scipy distribution."""
+        """Return the non-Gaussian innovations as a frozen scipy distribution."""
 
 
 class FittedToIntervals(FittedCore):
@@ -140,7 +140,10 @@ class FittedToIntervals(FittedCore):
 
     @abstractmethod
     def log_masses(self, z: Array, X: Array | None) -> tuple[Array, Any]:
-        """Of each interval given those before, NaN outside the likelihood; the end state."""
+        """Return each interval's log probability given those before it, and the final state.
+
+        An interval outside the likelihood has NaN.
+        """
 
 
 def log_prior(fit: FittedCore) -> float:

@@ -46,7 +46,7 @@ class Core(ABC):
 
     @abstractmethod
     def used(self, z: Array) -> Array | slice:
-        """The observations that the likelihood covers."""
+        """Return a mask or slice of the observations that the likelihood covers."""
 
     @abstractmethod
     def fit(self, z: Array, X: Array | None, start: Any = None) -> "FittedCore":
@@ -54,11 +54,11 @@ class Core(ABC):
 
     @abstractmethod
     def loglik_near(self, z: Array, X: Array | None, fit: Any) -> float:
-        """The log-likelihood of another series, at least the ARMA coefficients held at `fit`."""
+        """Return the log-likelihood of another series, with the ARMA part held at `fit`."""
 
     @abstractmethod
     def with_unit_variance(self) -> "Core":
-        """The core for a latent series of mean 0 and variance 1."""
+        """Return the core for a latent series of mean 0 and variance 1."""
 
     def __str__(self) -> str:
         return str(self.structure)
@@ -70,7 +70,7 @@ class Core(ABC):
         return (*(season[3] for season in structure.seasons), *(p for p, _ in structure.fourier))
 
     def least_length(self) -> int:
-        """The observations that the seasons need, whatever the number of parameters."""
+        """Return how many observations the seasons need, whatever the number of parameters."""
         return max((2 * period for p, _, q, period in self.structure.seasons if p or q), default=0)
 
     def check_length(self, z: Array, n_regressors: int, n_other: int) -> None:
@@ -111,27 +111,28 @@ class FittedCore(ABC):
 
         @property
         def variance(self) -> float:
-            """That of the innovations."""
+            """The variance of the innovations."""
 
     @abstractmethod
     def advance(self, state: Any, z: Array, X: Array | None) -> Any:
-        """The state after these further observations; None is the state before any."""
+        """Return the state after these further observations; None is the state before any."""
 
     @abstractmethod
     def one_step(
         self, z: Array, X: Array | None, positions: Array | slice
     ) -> tuple[Distribution, Any]:
-        """Forecasts of z[positions] from the values before (NaN if undefined); the end state."""
+        """Return the one-step forecasts of z[positions], NaN if undefined, and the final state."""
 
     @abstractmethod
-    def forecast(self, state: Any, steps: Array, X: Array | None) -> Distribution: ...
+    def forecast(self, state: Any, steps: Array, X: Array | None) -> Distribution:
+        """Return the marginal distribution at each of the steps after the state."""
 
     @abstractmethod
     def paths(self, state: Any, steps: Array, X: Array | None, scores: Array) -> Array:
-        """A joint path for each row of `n_scores` independent standard normal scores."""
+        """Return a joint path for each row of `n_scores` independent standard normal scores."""
 
     def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Distribution:
-        """Forecasts of z[origin - 1 + step] from z[:origin]: an origin's steps, then the next's.
+        """Return forecasts of z[origin - 1 + step] from z[:origin], one origin after another.
 
         The origins ascend, and every target lies inside z.
         """
@@ -144,20 +145,22 @@ class FittedCore(ABC):
         return stack(parts)
 
     def n_scores(self, horizon: int) -> int:
+        """Return how many normal scores a path of this length needs."""
         return horizon
 
     @abstractmethod
-    def covariance(self, state: Any, steps: Array, X: Array | None) -> Array: ...
+    def covariance(self, state: Any, steps: Array, X: Array | None) -> Array:
+        """Return the covariance matrix of the forecast errors at the steps."""
 
     @abstractmethod
     def parameters(self, regressor_names: list[str]) -> dict[str, float]: ...
 
     @abstractmethod
     def rescaled(self, offset: float, scale: float) -> Self:
-        """The same model for offset + scale * z."""
+        """Return the same model for offset + scale * z."""
 
     def is_determined(self, state: Any) -> bool:
-        """Whether the series so far pins down a forecast for every step."""
+        """Return whether the series so far pins down a forecast for every step."""
         return True
 
     def notes(self) -> list[Note]:
@@ -166,5 +169,5 @@ class FittedCore(ABC):
     changed = changed
 
     def with_uncertainty(self, n_other: int) -> Self:
-        """Allow for the error in this model's parameters and in `n_other` more, if it does not."""
+        """Return the fit that allows for estimation error, with `n_other` more parameters."""
         return self

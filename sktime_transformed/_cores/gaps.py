@@ -8,7 +8,7 @@ from .._types import Array
 
 
 def interpolated(values: Array) -> Array:
-    """Gaps filled along straight lines; zeros if nothing is known."""
+    """Return the values with gaps filled along straight lines; zeros if nothing is known."""
     seen = np.flatnonzero(~np.isnan(values))
     if len(seen) in (0, len(values)):
         return np.nan_to_num(values)
@@ -16,7 +16,7 @@ def interpolated(values: Array) -> Array:
 
 
 def trailing_gaps(z: Array) -> int:
-    """How many values are missing at the end."""
+    """Return how many values are missing at the end."""
     if not len(z) or not np.isnan(z[-1]):
         return 0
     seen = np.flatnonzero(~np.isnan(z))
@@ -24,7 +24,7 @@ def trailing_gaps(z: Array) -> int:
 
 
 def with_earlier_scores(scores: Array, count: int) -> Array:
-    """Normal scores for `count` unobserved steps before these, seeded by them."""
+    """Return the normal scores after `count` more columns, drawn with them as the seed."""
     if not count:
         return scores
     generator = np.random.default_rng(zlib.crc32(scores[:8].tobytes()))
@@ -32,7 +32,7 @@ def with_earlier_scores(scores: Array, count: int) -> Array:
 
 
 def seasonally_filled(values: Array, period: int) -> Array:
-    """Gaps filled by the mean of their season, plus what is left of the last deviation.
+    """Return the values with gaps filled by the seasonal mean plus the decayed last deviation.
 
     Later values are not used, since a regression on the filled ones would then see the future.
     """
@@ -48,5 +48,5 @@ def seasonally_filled(values: Array, period: int) -> Array:
         np.nansum(deviations[1:] ** 2 + deviations[:-1] ** 2) / 2 + 1e-300
     )
     last = np.maximum.accumulate(np.where(gaps, 0, times))
-    left = np.nan_to_num(deviations[last]) * persistence ** (times - last)
-    return np.where(gaps, profile + left, values)
+    decayed = np.nan_to_num(deviations[last]) * persistence ** (times - last)
+    return np.where(gaps, profile + decayed, values)

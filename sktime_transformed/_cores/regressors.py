@@ -1,6 +1,7 @@
-"""Putting regressors on a common scale, and refusing those that carry no information.
+"""The regression part of the ARIMA cores.
 
-What the fits of a regression with ARIMA errors share.
+Before a fit, regressors are differenced, put on a common scale, and refused if they carry no
+information. After it, `ArimaFit` holds what every regression with ARIMA errors shares.
 """
 
 from typing import Any, Self
@@ -18,7 +19,7 @@ _WHITE_NOISE = Structure().orders
 
 
 def differences(structure: Structure, rows: Array) -> tuple[Array, Array]:
-    """The rows differenced across the gaps in the last, and the times that this leaves."""
+    """Return the rows differenced across the gaps in the last, and a mask of the times left."""
     observed = ~np.isnan(rows[-1])
     if not structure.n_differences:
         return rows[:, observed], observed
@@ -35,7 +36,7 @@ def differences(structure: Structure, rows: Array) -> tuple[Array, Array]:
 
 
 def covered_values(structure: Structure, y: Array) -> Array:
-    """Marks those in the exact likelihood; none, if some forecast would never be determined."""
+    """Return a mask of the values in the exact likelihood; none if a forecast is undetermined."""
     used, rows = ~np.isnan(y), y[None].copy()
     if used.all() or not structure.n_differences:
         used[: len(structure.delta) - 1] = False
@@ -74,6 +75,8 @@ def orthonormalise(structure: Structure, rows: Array) -> Array:
 
 
 class ArimaFit(Displaceable):
+    """The base of the fitted regressions with ARIMA errors."""
+
     def with_uncertainty(self, n_other: int) -> Self:
         """Allow for the error in this model's parameters and in `n_other` more.
 
@@ -86,10 +89,12 @@ class ArimaFit(Displaceable):
         return self.changed(inflation=(self.nobs + dynamic) / max(freedom - 2, 1))
 
     def _regression(self, regressor_names: list[str]) -> dict[str, float]:
+        """Return the regression and ARMA coefficients by name."""
         names = self.core.structure.term_names + regressor_names + self.core.structure.arma_names
         return dict(zip(names, [*self.beta.tolist(), *self.coefs.tolist()], strict=True))
 
     def _rescaled_regression(self, offset: float, scale: float) -> dict[str, Any]:
+        """Return the fields of the regression for the series offset + scale * z."""
         beta = self.beta * scale
         if self.core.structure.mean:
             beta[0] += offset
@@ -97,6 +102,7 @@ class ArimaFit(Displaceable):
         return {"beta": beta, "spread": self.spread * scale, "loglik": loglik}
 
     def _moved_regression(self, move: Array) -> dict[str, Array]:
+        """Return `beta` and `coefs` displaced by about `move` standard errors."""
         k, m = len(self.beta), len(self.coefs)
         return {
             "beta": self.beta + self.spread @ move[:k],
@@ -104,7 +110,7 @@ class ArimaFit(Displaceable):
         }
 
     def _filter_rows(self, first: int, z: Array, X: Array | None) -> tuple[Array, Array | float]:
-        """The rows to filter, the last being z less the regression; and the regression.
+        """Return the rows to filter, the last being z less the regression, and the regression.
 
         The regressors' own rows are needed only to allow for the error in their coefficients.
         """

@@ -20,7 +20,7 @@ _PERSISTENT_SEASONS = (((0.8,), (0.5,)), ((0.5,), (0.4,)))
 
 
 def _roots(modulus: float, frequency: float, real: float = 0.0) -> tuple[float, ...]:
-    """The partial autocorrelations of a complex pair of inverse roots, and of a real one."""
+    """Return the partial autocorrelations of a complex pair of inverse roots and a real one."""
     pair = [1.0, -2 * modulus * math.cos(frequency), modulus**2]
     coefs, partials = -np.convolve(pair, [1.0, -real])[1:], []
     while len(coefs):
@@ -30,7 +30,7 @@ def _roots(modulus: float, frequency: float, real: float = 0.0) -> tuple[float, 
 
 
 def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
-    """Leading AR and MA partial autocorrelations; equal ones give roots that cancel."""
+    """Return starts as leading AR and MA partial autocorrelations; equal ones cancel."""
     starts: list[_Partials] = [((), ())]
     if q:
         starts.append(((0.7,) if p else (), (0.95,)))
@@ -54,13 +54,13 @@ def _partials(p: int, q: int, rich: bool) -> list[_Partials]:
 
 
 def off_the_boundary(angles: Array) -> Array:
-    """Another fit's angles as a start: a search would never leave a unit root, where it is flat."""
+    """Return the angles moved off unit roots, where a search would find no slope to leave by."""
     return np.arcsin(np.clip(np.sin(angles), -0.999, 0.999))
 
 
 @cache
 def persistent_angles(factors: tuple[tuple[int, int, int, int], ...]) -> Array:
-    """A start with a slowly drifting level and seasons, as load and price series have."""
+    """Return a start with a slowly drifting level and seasons, as load and price series have."""
     angles = []
     for index, (p, d, q, _) in enumerate(factors):
         ar, ma = _PERSISTENT_SEASONS[min(index, 2) - 1] if index else _PERSISTENT_LEVEL[min(p, 2)]
@@ -71,7 +71,7 @@ def persistent_angles(factors: tuple[tuple[int, int, int, int], ...]) -> Array:
 
 @cache
 def starting_angles(p: int, q: int, seasonal_p: int, seasonal_q: int, thorough: bool) -> Array:
-    """A row per start; the first is white noise."""
+    """Return the starts, a row each: white noise first, and the others if `thorough`."""
     ordinary, seasonal = _partials(p, q, True), _partials(seasonal_p, seasonal_q, False)
     pairs = list(product(ordinary[:1], seasonal[:1]))
     if thorough:

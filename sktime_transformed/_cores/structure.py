@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from .._limits import (
 from .._records import stored
 from .._types import Array
 
+# Longer rows of Fourier terms are not cached, which bounds the memory.
+_LONGEST_CACHED = 2000
 Season = tuple[int, int, int, int]  # (P, D, Q, s)
 
 # The exact filter's cost grows with the longest lag; several seasons get it up to this one.
@@ -26,8 +28,14 @@ EXACT_REACH = 100
 _ORDER_LIMITS = (MAX_ORDER, MAX_DIFFERENCES, MAX_ORDER)
 
 
+class _FourierTerm(NamedTuple):
+    harmonic: int
+    frequency: float
+    phase: float  # In cycles: 0 for a sine, and 0.25 for a cosine.
+
+
 def differencing_polynomial(lags: tuple[int, ...]) -> Array:
-    """The product of 1 - B^lag over the lags."""
+    """Return the product of 1 - B^lag over the lags."""
     delta = np.ones(1)
     for lag in lags:
         product = np.zeros(len(delta) + lag)
@@ -37,18 +45,21 @@ def differencing_polynomial(lags: tuple[int, ...]) -> Array:
     return delta
 
 
-def _wave_rows(waves: tuple[tuple[float, float], ...], first: int, n: int) -> Array:
-    frequencies, phases = np.array(waves).T[:, :, None]
+def _fourier_rows(terms: tuple[_FourierTerm, ...], first: int, n: int) -> Array:
+    """Return a row for each Fourier term, at the n times from `first` on."""
+    _, frequencies, phases = np.array(terms).T[:, :, None]
     return np.sin(2 * np.pi * (frequencies * np.arange(first + 1.0, first + n + 1.0) + phases))
 
 
 # A search asks for the same rows for every candidate.
-_remembered_waves = lru_cache(maxsize=16)(_wave_rows)
+_cached_fourier_rows = lru_cache(maxsize=16)(_fourier_rows)
 
 
 @stored("structure")
 @dataclass(frozen=True)
 class Structure:
+    """The orders of a seasonal ARIMA model, and its mean, drift and Fourier terms."""
+
     order: tuple[int, int, int] = (0, 0, 0)
     seasonal_order: tuple[int, int, int, int] = (0, 0, 0, 0)
     mean: bool = False
@@ -61,7 +72,8 @@ class Structure:
 
     @cached_property
     def seasons(self) -> tuple[Season, ...]:
-        return (self.seasonal_order,) * any(self.seasonal_order[:3]) + self.later_seasons
+        has_first = any(self.seasonal_order[:3])
+        return (self.seasonal_order, *self.later_seasons) if has_first else self.later_seasons
 
     @cached_property
     def factors(self) -> tuple[Season, ...]:
@@ -76,6 +88,7 @@ class Structure:
 
     @cached_property
     def delta(self) -> Array:
+        """The differencing polynomial."""
         return differencing_polynomial(tuple(s for _, d, _, s in self.factors for _ in range(d)))
 
     @cached_property
@@ -103,28 +116,39 @@ class Structure:
         return names
 
     @cached_property
-    def _waves(self) -> dict[str, tuple[float, float]]:
-        """Frequency and phase of each Fourier term, without those that repeat or vanish."""
-        waves, seen = {}, set()
+    def _fourier_terms(self) -> dict[str, _FourierTerm]:
+        """The Fourier terms by name, without those that repeat or vanish."""
+        terms, seen = {}, set()
         for period, harmonics in self.fourier:
             for k in range(1, harmonics + 1):
                 if round(k / period, 12) not in seen:
                     seen.add(round(k / period, 12))
                     if 2 * k != period:
-                        waves[f"sin{k}.{period:g}"] = (k / period, 0.0)
-                    waves[f"cos{k}.{period:g}"] = (k / period, 0.25)
-        return waves
+                        terms[f"sin{k}.{period:g}"] = _FourierTerm(k, k / period, 0.0)
+                    terms[f"cos{k}.{period:g}"] = _FourierTerm(k, k / period, 0.25)
+        return terms
+
+    @property
+    def _waves(self) -> dict[str, tuple[float, float]]:
+        """The frequency and phase of each Fourier term, by name."""
+        return {name: (term.frequency, term.phase) for name, term in self._fourier_terms.items()}
 
     @cached_property
     def term_names(self) -> list[str]:
         """The deterministic regressors, which come before the user's."""
-        return [*self._trend_names("const"), *self._waves]
+        return [*self._trend_names("const"), *self._fourier_terms]
+
+    @property
+    def term_harmonics(self) -> list[int]:
+        """The harmonic of each of `term_names`, with 1 for the mean and the drift."""
+        trend = [1] * len(self._trend_names("const"))
+        return trend + [term.harmonic for term in self._fourier_terms.values()]
 
     def _trend_names(self, mean_name: str) -> list[str]:
         return [name for name, used in ((mean_name, self.mean), ("drift", self.drift)) if used]
 
     def design(self, first: int, n: int, X: Array | None, spare_rows: int = 0) -> Array:
-        """A row per regressor, for the n times from `first` on, and rows left to fill."""
+        """Return a row per regressor for the n times from `first` on, and rows left to fill."""
         count = len(self.term_names)
         rows = np.empty((count + (0 if X is None else X.shape[1]) + spare_rows, n))
         if self.mean:
@@ -132,19 +156,21 @@ class Structure:
         if self.drift:
             rows[1 if self.mean else 0] = np.arange(first + 1.0, first + n + 1.0)
         if self.fourier:
-            waves = _remembered_waves if n <= 2000 else _wave_rows
-            rows[count - len(self._waves) : count] = waves(tuple(self._waves.values()), first, n)
+            make_rows = _cached_fourier_rows if n <= _LONGEST_CACHED else _fourier_rows
+            rows[count - len(self._fourier_terms) : count] = make_rows(
+                tuple(self._fourier_terms.values()), first, n
+            )
         if X is not None:
             rows[count : count + X.shape[1]] = X.T
         return rows
 
     def integrated_polynomials(self, coefs: Array) -> tuple[Array, Array]:
-        """The AR polynomial with the differencing multiplied in, and the MA polynomial."""
+        """Return the AR polynomial with the differencing multiplied in, and the MA polynomial."""
         ar, ma = lag_polynomials(coefs, self.orders)
         return np.convolve(ar, self.delta), ma
 
     def sensitivities(self, coefs: Array, lags: int) -> Array:
-        """Minus the weight of each past innovation in the residual's derivative by each coef.
+        """Return minus the weight of each past innovation in the residual's derivatives.
 
         A row per lag from 1, a column per ARMA coefficient: the matrix X of McLeod (1978).
         """
@@ -182,12 +208,14 @@ def is_list_of_seasons(seasonal_order: Any) -> bool:
 
 
 def _check_seasons(seasonal_order: Any, max_lag: int) -> list[Season]:
-    """Those that have any term, by ascending period."""
+    """Return the checked seasons that have any term, by ascending period."""
     if seasonal_order is None:
         return []
-    given = seasonal_order if is_list_of_seasons(seasonal_order) else [seasonal_order]
-    check_count("The number of seasons in seasonal_order", len(given), 0, MAX_SEASONS)
-    checked = [_check_orders("seasonal_order", s, "PDQs", (*_ORDER_LIMITS, max_lag)) for s in given]
+    entries = seasonal_order if is_list_of_seasons(seasonal_order) else [seasonal_order]
+    check_count("The number of seasons in seasonal_order", len(entries), 0, MAX_SEASONS)
+    checked = [
+        _check_orders("seasonal_order", s, "PDQs", (*_ORDER_LIMITS, max_lag)) for s in entries
+    ]
     seasons = sorted((season for season in checked if any(season[:3])), key=lambda s: s[3])
     periods = [season[3] for season in seasons]
     if periods and periods[0] < 2:
@@ -220,7 +248,7 @@ def make_structure(
     fourier: Any = None,
     max_lag: int = MAX_LAG,
 ) -> Structure:
-    """A structure from a user's arguments, which are checked."""
+    """Return the structure for a user's arguments, which are checked."""
     p, d, q = _check_orders("order", order, "pdq", _ORDER_LIMITS)
     first, *later = _check_seasons(seasonal_order, max_lag) or [(0, 0, 0, 0)]
     structure = Structure(

@@ -1,7 +1,4 @@
-"""`volatility="recent"`: a forecast's spread follows the size of the latest errors.
-
-A variance for each season, shrunk towards the others as far as the data leave it in doubt.
-"""
+"""Two ways in which the variance of the errors changes: with the recent errors, and by season."""
 
 import math
 from typing import NamedTuple, Self
@@ -13,6 +10,9 @@ from .._kernels.recent_scale import ScaleRule, follow_errors, scales_ahead
 from .._tuning.named import RECENT_SCALE
 from .._types import Array
 
+# A season without any noise, as when a shop is closed, keeps this share of the mean variance.
+_LEAST_SHARE = 1e-6
+
 
 class RecentScale(NamedTuple):
     """The part of a filter's state that tracks the errors. Without a rule, the scale is 1."""
@@ -23,39 +23,38 @@ class RecentScale(NamedTuple):
 
     @classmethod
     def at_rest(cls, volatility: str, rule: ScaleRule = RECENT_SCALE) -> Self:
+        """Return the scale before any errors; it follows them only if `volatility` is "recent"."""
         return cls(rule, np.ones(len(rule.memories))) if volatility == "recent" else cls()
 
-    def after(self, scores: Array) -> Self:
-        """Having seen these standardised errors; NaN is skipped."""
+    def after(self, errors: Array) -> Self:
+        """Return the scale after these standardised errors; NaN is skipped."""
         if self.rule is None:
             return self
         levels = self.levels.copy()
-        follow_errors(scores, self.rule, levels)
+        follow_errors(errors, self.rule, levels)
         return self._replace(levels=levels)
 
-    def from_origins(self, scores: Array, origins: Array, steps: Array) -> Array:
-        """The scales ahead, a row for each of the ascending origins, given scores[:origin]."""
+    def from_origins(self, errors: Array, origins: Array, steps: Array) -> Array:
+        """Return the scales ahead, a row for each ascending origin, given errors[:origin]."""
         if self.rule is None:
             return np.ones((len(origins), len(steps)))
         levels, rows = self.levels.copy(), []
-        for part in np.split(scores, origins)[:-1]:
+        for part in np.split(errors, origins)[:-1]:
             follow_errors(part, self.rule, levels)
             rows.append(levels.copy())
         return self.factor * scales_ahead(self.rule, np.array(rows), steps)
 
     def ahead(self, steps: Array) -> Array:
+        """Return the factor on the forecast's standard deviation at each step."""
         if self.rule is None:
             return np.ones(len(steps))
         return self.factor * scales_ahead(self.rule, self.levels, steps)
 
 
-# A season without any noise, as when a shop is shut, keeps this share of the mean variance.
-_LEAST_SHARE = 1e-6
-
-
 def seasonal_variances(errors: Array, period: int, robust: bool = False) -> Array:
-    """Empirical Bayes on the log scale. NaN marks a gap; a season never seen gets the largest.
+    """Return a variance for each seasonal position, shrunk by empirical Bayes on the log scale.
 
+    NaN marks a gap, and a position that was never observed gets the largest variance.
     With `robust`, the variance is that of a normal with the same mean absolute error.
     """
     seen = np.flatnonzero(~np.isnan(errors))

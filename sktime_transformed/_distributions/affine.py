@@ -1,7 +1,4 @@
-"""A forecast on a stretched and shifted scale.
-
-A forecast whose steps come from two distributions.
-"""
+"""Forecasts rearranged from others: stretched and shifted, or with their steps interleaved."""
 
 from collections.abc import Sequence
 
@@ -52,6 +49,7 @@ class Affine(Distribution):
 
 
 def as_affine(distribution: Distribution) -> Affine:
+    """Return the distribution as an `Affine`, with factor 1 and offset 0 if it is not one."""
     if isinstance(distribution, Affine):
         return distribution
     return Affine(distribution, np.ones(distribution.size), np.zeros(distribution.size))

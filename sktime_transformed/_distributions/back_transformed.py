@@ -21,13 +21,15 @@ from .quadrature import log_normal_density, moment
 
 
 def observe(map_: Map, floor: float | None, z: Array) -> Array:
-    """The observed values for these latent ones."""
+    """Return the observed values for these latent ones, raised to the floor if there is one."""
     y = invert(map_, z)
     return y if floor is None else np.maximum(y, floor)
 
 
 @stored("back_transformed")
 class BackTransformed(Distribution):
+    """The inverse of `map` applied to a `latent` variable, and held above `floor`."""
+
     def __init__(self, latent: Distribution, map: Map, floor: float | None = None) -> None:
         self.latent, self.map, self.floor, self.size = latent, map, floor, latent.size
 
@@ -38,6 +40,7 @@ class BackTransformed(Distribution):
         return self.observe(self.latent.at_score(scores))
 
     def _edges(self) -> tuple[Array, Array]:
+        """Return the lowest and the highest observed value."""
         low, high = self.map.support
         return (low if self.floor is None else np.maximum(low, self.floor)), high
 
@@ -60,7 +63,7 @@ class BackTransformed(Distribution):
             return [self.latent.score(z + np.zeros(self.size)) for z in images]
 
     def _edge_scores(self) -> list[Array]:
-        """Infinite where an edge is, or has no image."""
+        """Return the normal scores of both edges; infinite where an edge is, or has no image."""
         edges = self._edges()
         return [
             np.where(np.isinf(edge) | np.isnan(scores), end, scores)
@@ -86,6 +89,7 @@ class BackTransformed(Distribution):
         return self._moment(2)
 
     def _moment(self, power: int) -> Array:
+        """Return the mean (power 1) or variance (power 2), in closed form or by quadrature."""
         floor_binds = self.floor is not None and np.any(self.floor > self.map.support[0])
         if not floor_binds and isinstance(self.map, IdentityMap):
             return self.latent.mean() if power == 1 else self.latent.variance()
@@ -104,13 +108,14 @@ class BackTransformed(Distribution):
         return np.where(undefined, np.nan, value)
 
     def has_pole(self) -> bool:
+        """Return whether a finite latent value has an infinite observed value."""
         return any(
             bool(np.any(np.isfinite(z) & np.isinf(y)))
             for z, y in zip(latent_range(self.map), self._edges(), strict=True)
         )
 
     def _moment_before_pole(self, power: int) -> Array:
-        """Adaptive quadrature, which copes with the integrable singularity, a step at a time."""
+        """Return the moment of the finite values, by adaptive quadrature, a step at a time."""
         low, high = (
             np.where(np.isinf(y), self.latent.score(z + np.zeros(self.size)), end)
             for z, y, end in zip(latent_range(self.map), self._edges(), (-10, 10), strict=True)
@@ -141,7 +146,7 @@ class BackTransformed(Distribution):
         return np.where(diverges, np.inf, super().expect(function))
 
     def _outgrows_tails(self, function: ArrayFunction, power: int) -> Array:
-        """Where a function of the latent value grows faster than a non-Gaussian tail decays."""
+        """Return a mask of the steps at which function^power grows faster than the tails decay."""
         tails, diverges = self.latent.tails, np.zeros(self.size, bool)
         if tails is None:
             return diverges

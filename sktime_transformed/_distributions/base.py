@@ -24,7 +24,7 @@ _NEGLIGIBLE_SCORE = 7.0
 
 
 def log_normal_mass(lower: Array, upper: Array) -> Array:
-    """The log probability between two normal scores, accurate in both tails."""
+    """Return the log probability between two normal scores, accurately in both tails."""
     with np.errstate(all="ignore"):
         flip = lower > -upper
         near = special.log_ndtr(np.where(flip, -lower, upper))
@@ -33,14 +33,14 @@ def log_normal_mass(lower: Array, upper: Array) -> Array:
 
 
 def log_mass_at_ends(x: Array, ends: Sequence[Array | float], scores: Sequence[Array]) -> Array:
-    """The log mass at x, where all that lies past each of two `scores` is put on that end."""
+    """Return the log mass at x, if all that lies past each of two `scores` is put on that end."""
     at_high = np.where(x == ends[1], special.log_ndtr(-scores[1]), -np.inf)
     masses = np.where(x == ends[0], special.log_ndtr(scores[0]), at_high)
     return np.where(np.isnan(x + scores[0]) & ~np.isinf(x), np.nan, masses)
 
 
 def measure_with_ends(scores: Sequence[Array]) -> Measure:
-    """Of a continuous distribution whose mass past each of two `scores` is put on a point."""
+    """Return "mixed" if the mass past either of two `scores` matters, else "continuous"."""
     binds = (scores[0] > -_NEGLIGIBLE_SCORE).any() or (scores[1] < _NEGLIGIBLE_SCORE).any()
     return "mixed" if binds else "continuous"
 
@@ -69,29 +69,29 @@ class Distribution(ABC):
 
     @abstractmethod
     def at_score(self, scores: Array) -> Array:
-        """The quantiles at these normal scores."""
+        """Return the quantiles at these normal scores."""
 
     @abstractmethod
     def score(self, x: Array) -> Array:
-        """The normal scores of the cdf."""
+        """Return the normal scores of the cdf at x."""
 
     @abstractmethod
     def log_density(self, x: Array) -> Array:
-        """That of the continuous part; `log_mass` has the rest."""
+        """Return the log density of the continuous part; `log_mass` has the rest."""
 
     @abstractmethod
     def mean(self) -> Array:
-        """Infinite where the mean does not exist."""
+        """Return the mean, which is infinite where it does not exist."""
 
     @abstractmethod
     def variance(self) -> Array:
-        """Infinite where the variance does not exist."""
+        """Return the variance, which is infinite where it does not exist."""
 
     def median(self) -> Array:
         return self.at_score(np.zeros(self.size))
 
     def expect(self, function: ArrayFunction) -> Array:
-        """The mean of any function of the variable; infinite where it does not exist."""
+        """Return the mean of a function of the variable; infinite where it does not exist."""
         return moment(lambda w: function(self.at_score(w)), self.size, 1, nodes=ROUGH_NODES)
 
     @property
@@ -99,29 +99,29 @@ class Distribution(ABC):
         return "continuous"
 
     def log_mass(self, x: Array) -> Array:
-        """The log probability of exactly x."""
+        """Return the log probability of exactly x."""
         return np.full(np.broadcast_shapes(np.shape(x), (self.size,)), -np.inf)
 
     def log_between(self, lower: Array, upper: Array) -> Array:
-        """The log probability of a value above `lower` and at most `upper`."""
+        """Return the log probability of a value above `lower` and at most `upper`."""
         return log_normal_mass(self.score(lower), self.score(upper))
 
     def log_likelihood(self, x: Array) -> Array:
-        """The log mass where x has any, and the log density elsewhere."""
+        """Return the log mass where x has any, and the log density elsewhere."""
         masses = self.log_mass(x)
         return np.where(masses > -np.inf, masses, self.log_density(x))
 
     def breaks(self) -> list[Array]:
-        """The scores at which the quantile function is known not to be smooth."""
+        """Return the normal scores at which the quantile function is known not to be smooth."""
         return []
 
     def mean_distance(self, x: Array) -> Array:
-        """E|Y - x|, for one x a step."""
+        """Return E|Y - x| for one x a step, the first term of the CRPS."""
         breaks = [self.score(x), *self.breaks()]
         return moment(lambda w: np.abs(self.at_score(w) - x), self.size, 1, breaks)
 
     def mean_difference(self) -> Array:
-        """E|Y - Y'|, for two independent draws."""
+        """Return E|Y - Y'| for two independent draws, twice the second term of the CRPS."""
         centre = self.median()
 
         def weighted(scores: Array) -> Array:
@@ -191,32 +191,33 @@ class Joined(Distribution):
     _columns: Sequence[Array | slice]  # The steps of each.
 
     def _joined(self, results: Sequence[Array]) -> Array:
-        """From the parts' results, in the order of the steps."""
+        """Return the parts' results as one array, in the order of the steps."""
         return np.concatenate(results, axis=-1)
 
-    def _each(self, method: str, x: Array) -> Array:
+    def _by_part(self, method: str, x: Array) -> Array:
+        """Call a method of each part on that part's steps of x, and join the results."""
         x = np.broadcast_to(x, (*np.shape(x)[:-1], self.size))
         pairs = zip(self.parts, self._columns, strict=True)
-        return self._joined([getattr(part, method)(x[..., own]) for part, own in pairs])
+        return self._joined([getattr(part, method)(x[..., columns]) for part, columns in pairs])
 
     def at_score(self, scores: Array) -> Array:
-        return self._each("at_score", scores)
+        return self._by_part("at_score", scores)
 
     def score(self, x: Array) -> Array:
-        return self._each("score", x)
+        return self._by_part("score", x)
 
     def log_density(self, x: Array) -> Array:
-        return self._each("log_density", x)
+        return self._by_part("log_density", x)
 
     @property
     def measure(self) -> Measure:
         return common_measure(part.measure for part in self.parts)
 
     def log_mass(self, x: Array) -> Array:
-        return self._each("log_mass", x)
+        return self._by_part("log_mass", x)
 
     def mean_distance(self, x: Array) -> Array:
-        return self._each("mean_distance", x)
+        return self._by_part("mean_distance", x)
 
     def mean_difference(self) -> Array:
         return self._joined([part.mean_difference() for part in self.parts])
@@ -238,7 +239,7 @@ class Stacked(Joined):
     def __init__(self, parts: Sequence[Distribution], tails: Tails | None = None) -> None:
         self.parts, self.tails = parts, tails
         ends = list(accumulate((part.size for part in parts), initial=0))
-        self.size, self._columns = ends[-1], [slice(*own) for own in pairwise(ends)]
+        self.size, self._columns = ends[-1], [slice(*columns) for columns in pairwise(ends)]
 
 
 def stack(parts: Sequence[Distribution]) -> Distribution:
@@ -246,5 +247,5 @@ def stack(parts: Sequence[Distribution]) -> Distribution:
 
 
 def undefined(size: int) -> Distribution:
-    """A distribution whose every summary is NaN."""
+    """Return a distribution whose every summary is NaN."""
     return Normal(np.full(size, np.nan), np.full(size, np.nan))

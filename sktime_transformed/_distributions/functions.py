@@ -1,7 +1,4 @@
-"""A user's function of a series, as a function on arrays.
-
-Forecasts of a function of a stationary Gaussian series that rest on its Hermite expansion.
-"""
+"""Point forecasts of a user's function of a stationary Gaussian series, by Hermite expansion."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,6 +12,9 @@ from .._maps.scipy_families import at_normal_scores
 from .._types import Array, ArrayFunction
 from .base import Normal
 from .quadrature import ROUGH_NODES, SMOOTH_NODES, hermite_covariance, hermite_series
+
+# Terms of the expansion; the variance that they leave over is kept as a remainder.
+HERMITE_ORDER = 60
 
 
 def _cube(x: Array) -> Array:
@@ -41,7 +41,10 @@ def _scalar(function: Any, x: float) -> float:
 
 
 def as_function(function: Any) -> ArrayFunction:
-    """From a callable, a name, or a frozen distribution F for x -> F^-1(Phi(x))."""
+    """Return a function on arrays, from a callable, a name, or a frozen distribution.
+
+    A distribution F stands for x -> F^-1(Phi(x)).
+    """
     if isinstance(function, str):
         function = _NAMED[check_choice("A named function", function, _NAMED)]
     elif hasattr(function, "ppf"):
@@ -51,13 +54,10 @@ def as_function(function: Any) -> ArrayFunction:
     return partial(_apply, function)
 
 
-HERMITE_ORDER = 60
-
-
 def expand(
     function: ArrayFunction, distribution: Normal, order: int, breaks: Sequence[Array] | None
 ) -> tuple[Array, Array]:
-    """`hermite_series` of function(X); without `breaks`, the function may be rough anywhere."""
+    """Return the `hermite_series` of function(X); without `breaks`, it may be rough anywhere."""
     nodes = ROUGH_NODES if breaks is None else 2 * SMOOTH_NODES
     return hermite_series(
         lambda w: function(distribution.at_score(w)), distribution.size, order, breaks or (), nodes
@@ -70,13 +70,13 @@ def linear_forecast(
     stationary: Normal,
     breaks: Sequence[Array] | None = None,
 ) -> Array:
-    """The best forecast of function(X) that is linear in the past of X."""
+    """Return the best forecast of function(X) that is linear in the past of X."""
     level, slope = expand(function, stationary, 1, breaks)[0]
     return level + slope * stationary.score(forecast.centre)
 
 
 def adjusted_forecast(function: ArrayFunction, forecast: Normal, stationary: Normal) -> Array:
-    """The naive forecast, less its average bias (Polak 2008)."""
+    """Return the naive forecast less its average bias (Polak 2008)."""
     spread = np.sqrt(np.maximum(stationary.variance() - forecast.variance(), 0.0))
     bias = Normal(stationary.centre, spread).expect(function) - stationary.expect(function)
     return function(forecast.centre) - bias
@@ -85,7 +85,7 @@ def adjusted_forecast(function: ArrayFunction, forecast: Normal, stationary: Nor
 def project_on_past(
     y: Array, times: Array, series: Array, remainder: Array, correlation: Array
 ) -> Array:
-    """For each of the ascending `times`, the best forecast linear in the earlier values of y.
+    """Return, for each of the ascending `times`, the best forecast linear in earlier y.
 
     `series` and `remainder` expand y at each time, or at all in one column. `y` is NaN where
     it is unknown, and `correlation` holds the latent autocorrelations by lag.

@@ -34,17 +34,18 @@ class Mixture(Distribution):
             self._groups.append((joined, shares))
 
     def _members(self, method: str, *xs: Array) -> Array:
-        """A method's results at arguments of shape (rows, steps), the members on a first axis."""
+        """Return a method's results at arguments of shape (rows, steps), stacked by member."""
         results = (getattr(group, method)(*xs) for group, _ in self._groups)
         return np.concatenate([result.reshape(-1, *xs[0].shape) for result in results])
 
     def _rows(self, x: Array) -> tuple[Array, tuple[int, ...], Array]:
+        """Return x as (rows, steps), its original shape, and the weights in the groups' order."""
         shape = (*np.shape(x)[:-1], self.size)
         weights = np.concatenate([weights for _, weights in self._groups])
         return np.broadcast_to(x, shape).reshape(-1, self.size), shape, weights
 
     def _tail_score(self, x: Array, side: Array, weights: Array) -> Array:
-        """The score of x, through the lower tail where `side` is 1 and the upper where it is -1."""
+        """Return the normal score of x, from the lower tail if `side` is 1 and the upper if -1."""
         tails = special.ndtr(side * self._members("score", x))
         return side * special.ndtri(
             np.minimum((weights @ tails.reshape(len(weights), -1)).reshape(x.shape), 1.0)
@@ -57,6 +58,7 @@ class Mixture(Distribution):
         return np.where(lower > 0, upper, lower).reshape(shape)
 
     def _log_average(self, method: str, *xs: Array) -> Array:
+        """Return the log of the weighted mean of a method that gives logs."""
         rows, shapes, weights = zip(*map(self._rows, np.broadcast_arrays(*xs)), strict=True)
         logs = self._members(method, *rows) + np.log(weights[0])[:, None, None]
         with np.errstate(invalid="ignore"):
@@ -98,8 +100,8 @@ class Mixture(Distribution):
 
             a, b = (np.clip(np.arcsinh((end - centre) / unit), -600, 600) for end in (low, high))
             at_low = self._tail_score(low, side, weights) >= rows
-            found = np.where(at_low, low, value(_find_root(excess, a, b, at_low)))
-        return np.where(rows == np.inf, high, found).reshape(shape)
+            roots = np.where(at_low, low, value(_find_root(excess, a, b, at_low)))
+        return np.where(rows == np.inf, high, roots).reshape(shape)
 
     def mean(self) -> Array:
         return self.weights @ np.array([part.mean() for part in self.parts])
@@ -116,7 +118,7 @@ class Mixture(Distribution):
 
 
 def _find_root(function: ArrayFunction, a: Array, b: Array, done: Array) -> Array:
-    """Chandrupatla's (1997) method on all brackets at once.
+    """Return a root in each bracket (a, b) that is not `done`, by Chandrupatla's (1997) method.
 
     scipy's version costs several times as much per iteration as the mixture's cdf does.
     """

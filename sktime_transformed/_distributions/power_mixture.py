@@ -30,7 +30,7 @@ _NODES, _WEIGHTS = special.roots_sh_legendre(48)
 
 
 def power_map(family: PowerFamily, lmbda: float, bounds: tuple[float, float] | None = None) -> Map:
-    """The map that the kernels mean by this lambda."""
+    """Return the map that the kernels mean by this family and lambda."""
     if math.isnan(lmbda):
         return IdentityMap()
     if family.signed:
@@ -44,7 +44,7 @@ def floor_of(family: PowerFamily) -> float | None:
 
 @stored("power_mixture")
 class PowerMixture(Mixture):
-    """Quantiles, cdf and moments are compiled; other methods build the members on demand."""
+    """A mixture with compiled quantiles, cdf and moments; it builds its members on demand."""
 
     def __init__(
         self, centres: Array, spreads: Array, lmbdas: Array, weights: Array, family: PowerFamily
@@ -87,7 +87,7 @@ class PowerMixture(Mixture):
         return np.copysign(1.0, tails) * special.ndtri(np.abs(tails))
 
     def log_densities(self, x: Array) -> Array:
-        """A row for each member, at one x a step; a floor's own mass is not counted."""
+        """Return each member's log density at one x a step, ignoring the mass on a floor."""
         logs = np.empty(self.centres.shape)
         for lmbda in np.unique(self.lmbdas):
             rows = np.isnan(self.lmbdas) if math.isnan(lmbda) else self.lmbdas == lmbda
@@ -96,7 +96,7 @@ class PowerMixture(Mixture):
         return logs
 
     def moments_above(self, floors: Array) -> tuple[Array, Array]:
-        """The mean and the variance of the larger of the variable and each step's floor."""
+        """Return the mean and variance of the larger of the variable and each step's floor."""
         means, variances = member_moments(self._components, floors, _NODES, _WEIGHTS)
         mean = self.weights @ means
         return mean, self.weights @ (variances + (means - mean) ** 2)

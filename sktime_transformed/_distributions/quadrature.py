@@ -1,8 +1,7 @@
 """Expectations of functions of a standard normal variable, for many steps at once.
 
-A function takes scores of shape (nodes, steps) and gives values of the same shape.
-
-The seeded quasi-random draws behind quantiles that come from paths.
+A function takes normal scores of shape (nodes, steps) and gives values of the same shape. Where
+quadrature cannot serve, `quasi_scores` gives seeded quasi-random draws.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,8 +17,12 @@ SMOOTH_NODES = 96
 # For functions with jumps or kinks in unknown places.
 ROUGH_NODES = 8000
 
+# The normal scores at which a function is tried, to see how far out its tails matter.
 _PROBES = np.array([2.0, 4.0, 6.0, 7.5, 8.2, 10.0, 13.0, 17.0, 22.0, 29.0, 37.0])
+# A block of nodes holds at most this many values, which bounds the memory.
 _BLOCK_VALUES = 2_000_000
+# A Sobol sequence is balanced only at a power of two.
+QUASI_PATHS = 2**14
 
 
 def log_normal_density(scores: Array) -> Array:
@@ -28,7 +31,7 @@ def log_normal_density(scores: Array) -> Array:
 
 @cache
 def _unit_rule(size: int) -> tuple[Array, Array]:
-    """Nodes on (0, 1), crowded towards the ends where the integrand may be singular."""
+    """Return nodes and weights on (0, 1); a smooth rule crowds them towards the ends."""
     if size >= ROUGH_NODES:
         return (np.arange(size) + 0.5) / size, np.full(size, 1 / size)
     x, weights = special.roots_legendre(size)
@@ -36,7 +39,7 @@ def _unit_rule(size: int) -> tuple[Array, Array]:
 
 
 def reach(function: ArrayFunction, size: int, power: int) -> tuple[Array, Array]:
-    """The scores beyond which |f - f(0)|^power adds nothing; infinite where it diverges."""
+    """Return the normal scores past which |f - f(0)|^power adds nothing; infinite if none."""
     scores = np.r_[0.0, -_PROBES, _PROBES][:, None] * np.ones(size)
     with np.errstate(all="ignore"):
         values = function(scores)
@@ -60,7 +63,7 @@ def reach(function: ArrayFunction, size: int, power: int) -> tuple[Array, Array]
 def rule(
     ends: tuple[Array, Array], breaks: Sequence[Array] = (), nodes: int = SMOOTH_NODES
 ) -> Iterator[tuple[Array, Array]]:
-    """Blocks of scores and weights over `ends`, split at the scores where f is not smooth."""
+    """Yield blocks of normal scores and weights over `ends`, split at the `breaks`."""
     low, high = (np.where(np.isfinite(end), end, np.copysign(8.2, end)) for end in ends)
     cuts = [np.clip(np.nan_to_num(cut), low, high) for cut in (*breaks, *np.array([-10.0, 10.0]))]
     edges = np.sort([low, *cuts, high], axis=0)
@@ -80,7 +83,7 @@ def moment(
     breaks: Sequence[Array] = (),
     nodes: int = SMOOTH_NODES,
 ) -> Array:
-    """The mean (power 1) or the variance (power 2); infinite where it does not exist."""
+    """Return the mean (power 1) or the variance (power 2); infinite where it does not exist."""
     ends = reach(function, size, power)
     first, second = np.zeros(size), np.zeros(size)
     with np.errstate(all="ignore"):
@@ -102,7 +105,7 @@ def hermite_series(
     breaks: Sequence[Array] = (),
     nodes: int = 2 * SMOOTH_NODES,
 ) -> tuple[Array, Array]:
-    """Coefficients in the orthonormal polynomials He_j / sqrt(j!), and the variance left over.
+    """Return the coefficients in the polynomials He_j / sqrt(j!), and the variance left over.
 
     The coefficients have a row for each j up to `order`. A function without a variance is refused.
     """
@@ -132,7 +135,7 @@ def hermite_series(
 
 
 def hermite_covariance(series: Array, remainder: Array, correlation: Array) -> Array:
-    """Mehler's formula for all pairs of steps, given the correlations of their scores.
+    """Return the covariance of all pairs of steps from latent correlations, by Mehler's formula.
 
     What the series leaves over is counted at the next order, so the variances are exact.
     """
@@ -143,11 +146,8 @@ def hermite_covariance(series: Array, remainder: Array, correlation: Array) -> A
     return total
 
 
-QUASI_PATHS = 2**14
-
-
 def quasi_scores(dimensions: int) -> Array:
-    """`QUASI_PATHS` rows of standard normal scores from a scrambled Sobol sequence."""
+    """Return `QUASI_PATHS` rows of standard normal scores from a scrambled Sobol sequence."""
     check_path_values(QUASI_PATHS, dimensions)
     points = stats.qmc.Sobol(dimensions, seed=0).random(QUASI_PATHS)
     # Each column has one point in each of the cells; take their middles.

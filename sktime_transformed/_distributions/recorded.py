@@ -27,11 +27,11 @@ from .with_zeros import WithZeros
 _MAX_TERMS = 1024
 _BLOCK_VALUES = 1_000_000
 # Quantiles of a mixture that stay below this are read off its cdf, and not searched for.
-_FEW = np.arange(24.0)[:, None] + 0.5
+_SMALL_COUNT_EDGES = np.arange(24.0)[:, None] + 0.5
 
 
 def nearest_whole(x: Array) -> Array:
-    """Halves go down, with a margin, so that the quantile at the cdf of k is k."""
+    """Round to whole numbers; halves go down, so that the quantile at the cdf of k is k."""
     return np.ceil(x - (0.5 + 1e-9)) + 0.0
 
 
@@ -79,7 +79,10 @@ class Clipped(Distribution):
     def of_members(
         self, record: Callable[["Clipped"], Distribution] = lambda part: part
     ) -> Mixture | None:
-        """A mixture as that of its clipped members, whose quantiles need no search."""
+        """Return the mixture of the clipped members, or None if the base is no mixture.
+
+        Their quantiles need no search. `record` is applied to each, to round it for example.
+        """
         moved = as_affine(self.base)
         if not isinstance(moved.base, Mixture):
             return None
@@ -120,7 +123,7 @@ class Rounded(Distribution):
         # The score of k may come back from its probability a little larger, and must still give k.
         scores = scores - 1e-9
         if type(self.base.base) is Mixture and np.size(scores) <= 100 * self.size:
-            reached = self.base.score(_FEW + self.base.low)
+            reached = self.base.score(_SMALL_COUNT_EDGES + self.base.low)
             if (reached[-1] >= scores).all():
                 short = reached < np.expand_dims(np.atleast_1d(scores), -2)
                 return self.base.low + short.sum(axis=-2)
@@ -151,7 +154,7 @@ class Rounded(Distribution):
         return first, count, self.score(first + count - 1)
 
     def _atoms(self, power: int) -> Iterator[tuple[Array, Array, Array]]:
-        """Blocks of values, their probabilities, and the mean of the cdf on their two sides.
+        """Yield blocks of values, their probabilities, and the mean of the cdf on their two sides.
 
         Past the window they are nodes of a quadrature, good for moments up to `power`.
         """
@@ -168,6 +171,7 @@ class Rounded(Distribution):
                 yield values, np.where(scores > end, weights, 0.0), special.ndtr(scores)
 
     def _sum(self, function: ArrayFunction, power: int) -> Array:
+        """Return the probability-weighted sum of a function over the whole numbers."""
         with np.errstate(all="ignore"):
             blocks = (
                 np.where(weights <= 0, 0.0, weights * function(values)).sum(axis=0)
@@ -213,27 +217,33 @@ class Rounded(Distribution):
 
 
 def _pieces(part: Distribution) -> Sequence[Distribution]:
-    """A member's predictions in the sample may come in stretches."""
+    """Return the parts of a stacked distribution, or else a list of the distribution alone."""
     return part.parts if isinstance(part, Stacked) else [part]
 
 
 def unrecorded(part: Distribution) -> Distribution:
-    """Without its rounding and limits."""
+    """Return the distribution without its rounding and limits."""
     if isinstance(part, Stacked):
         return Stacked([*map(unrecorded, part.parts)])
     return unrecorded(part.base) if isinstance(part, Rounded | Clipped) else part
 
 
 def mix(parts: Sequence[Distribution], weights: Array) -> Distribution:
-    """The mixture, with the members' common rounding and limits taken outside it.
+    """Return the mixture, with the members' common zeros, rounding and limits taken outside it.
 
     A search for its quantiles then meets no steps.
     """
     if len(parts) == 1:
         return parts[0]
-    shut = [part for part in parts if isinstance(part, WithZeros)]
-    if len(shut) == len(parts) and all((own.chances == shut[0].chances).all() for own in shut):
-        return WithZeros(mix([own.base for own in shut], weights), shut[0].chances, shut[0].asked)
+    zero_inflated = [part for part in parts if isinstance(part, WithZeros)]
+    if len(zero_inflated) == len(parts) and all(
+        (part.chances == zero_inflated[0].chances).all() for part in zero_inflated
+    ):
+        return WithZeros(
+            mix([part.base for part in zero_inflated], weights),
+            zero_inflated[0].chances,
+            zero_inflated[0].asked,
+        )
     for piece in _pieces(parts[0]):
         limits = piece.base if isinstance(piece, Rounded) else piece
         if isinstance(limits, Clipped):

@@ -1,6 +1,8 @@
-"""Laws given by a table of quantiles: sums of innovations, and summaries of simulated paths.
+"""Distributions given by a table of quantiles, at fixed normal scores.
 
-A distribution known only by its quantiles on a coarse grid, as behind a foreign transformer.
+The table comes from a sum of innovations (`tabulate_sums`), from simulated paths
+(`tabulate_paths`), or from a coarse grid of quantiles, as behind a transformer of another package
+(`from_knots`).
 """
 
 from collections.abc import Callable
@@ -22,10 +24,15 @@ _INNOVATION_SCORES = np.linspace(-7.5, 7.5, 201)
 _INNOVATION_WEIGHTS = special.softmax(-(_INNOVATION_SCORES**2) / 2)
 
 PATH_SCORES = np.linspace(-3.8, 3.8, 77)
+# The normal scores of the coarse grid, and the table's points for each step of it.
+KNOTS = np.linspace(-9.0, 9.0, 145)
+_REFINEMENT = 8
+_SCORES = np.linspace(KNOTS[0], KNOTS[-1], _REFINEMENT * (len(KNOTS) - 1) + 1)
+_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
 
 
 def _interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
-    """Linear interpolation, continued beyond the table along its ends."""
+    """Return the linear interpolation at x, continued beyond the table along its ends."""
     y = np.interp(x, known_x, known_y)
     for end, inner, beyond in ((0, 3, x < known_x[0]), (-1, -4, x > known_x[-1])):
         if beyond.any():
@@ -36,6 +43,8 @@ def _interpolate(x: Array, known_x: Array, known_y: Array) -> Array:
 
 
 class TableSource(Protocol):
+    """Computes on demand the quantile table, a row for each step, and the variances."""
+
     def table(self) -> Array: ...
 
     def variances(self) -> Array: ...
@@ -93,14 +102,14 @@ class Tabulated(Distribution):
 
 
 def tabulate_paths(paths: Array) -> Array:
-    """Quantiles at `PATH_SCORES` of each column of simulated `paths`."""
+    """Return the quantiles at `PATH_SCORES` of each column of simulated `paths`."""
     positions = special.ndtr(PATH_SCORES) * len(paths) - 0.5
     ranks = np.arange(len(paths))
     return np.array([np.interp(positions, ranks, np.sort(column)) for column in paths.T])
 
 
 def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Array:
-    """Quantiles at `SUM_SCORES` of weights[0] a_0 + ... + weights[j] a_j, for each j `wanted`.
+    """Return quantiles at `SUM_SCORES` of weights[0] a_0 + ... + weights[j] a_j, for j `wanted`.
 
     The a are independent, with quantile function `at_score`. Each term is added by numerical
     convolution: the cdf of the new sum is the old one averaged over the new term.
@@ -126,7 +135,7 @@ def tabulate_sums(at_score: ArrayFunction, weights: Array, wanted: Array) -> Arr
 
 
 def resample(values: Array, scores: Array) -> Array:
-    """The quantiles at `SUM_SCORES`, from the scores that `values` were found to have."""
+    """Return the quantiles at `SUM_SCORES`, given some values and their normal scores."""
     from scipy.interpolate import PchipInterpolator
 
     rising = np.r_[True, scores[1:] > np.maximum.accumulate(scores)[:-1] + 1e-9]
@@ -135,19 +144,13 @@ def resample(values: Array, scores: Array) -> Array:
     return np.where(np.isnan(smooth), _interpolate(SUM_SCORES, scores, values), smooth)
 
 
-KNOTS = np.linspace(-9.0, 9.0, 145)
-_REFINEMENT = 8
-_SCORES = np.linspace(KNOTS[0], KNOTS[-1], _REFINEMENT * (len(KNOTS) - 1) + 1)
-_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
-
-
 @stored("knots")
 class _Knots(NamedTuple):
     quantiles: Array  # A row for each step, a column for each of KNOTS.
     spreads: Array | None  # The variances, where they are known exactly.
 
     def table(self) -> Array:
-        """Between two knots, the cubic through the nearest four; a line where that would fall."""
+        """Return the refined table: cubic through the four nearest knots, or else linear."""
         padded = np.pad(self.quantiles, ((0, 0), (1, 1)), constant_values=np.nan)
         nearest = np.lib.stride_tricks.sliding_window_view(padded, 4, axis=1)
         t = np.linspace(0, 1, _REFINEMENT + 1)
@@ -168,7 +171,7 @@ class _Knots(NamedTuple):
 
 
 def _expectation(terms: Array, table: Array) -> Array:
-    """Infinite where the far tails still count, as then the moment does not exist."""
+    """Return the mean of `terms` by row; infinite where the far tails still count."""
     with np.errstate(invalid="ignore", over="ignore"):
         sizes = np.abs(terms) * _WEIGHTS
         converges = sizes[:, [0, -1]].sum(axis=1) <= 1e-5 * sizes.sum(axis=1)
@@ -177,7 +180,11 @@ def _expectation(terms: Array, table: Array) -> Array:
 
 
 def from_knots(quantiles: Array, moments: tuple[Array, Array] | None = None) -> Tabulated:
-    """`quantiles` may fall, and are NaN past the range of a map; `moments` if they are known."""
+    """Return the distribution with these quantiles at `KNOTS`, a row for each step.
+
+    They may be in falling order, and are NaN past the range of a map. `moments` are the means and
+    variances, if they are known.
+    """
     middle, side = quantiles[:, [len(KNOTS) // 2]], np.sign(KNOTS)
     with np.errstate(invalid="ignore"):
         falling = np.nansum(side * np.sign(quantiles - middle), axis=1) < 0

@@ -1,4 +1,4 @@
-"""A variable that is 0 when its series is shut, and otherwise has another distribution."""
+"""A zero-inflated variable: 0 when its series is closed, and otherwise drawn from a base."""
 
 from functools import cached_property
 
@@ -20,15 +20,16 @@ class WithZeros(Distribution):
     def __init__(self, base: Distribution, chances: Array, asked: Array) -> None:
         self.base, self.chances, self.asked, self.size = base, chances, asked, len(chances)
 
-    def _spread(self, values: Array, fill: float) -> Array:
-        """The base's values at all steps, with `fill` wherever the series is surely shut."""
+    def _at_all_steps(self, values: Array, fill: float) -> Array:
+        """Return the base's values at all steps, with `fill` where the series is surely closed."""
         full = np.full((*values.shape[:-1], self.size), fill)
         full[..., self.asked] = values
         return np.where(self.chances > 0, full, fill)
 
     def _of_base(self, method: str, x: Array, fill: float) -> Array:
+        """Return a method of the base at x, with `fill` where the series is surely closed."""
         x = np.broadcast_to(x, (*np.shape(x)[:-1], self.size))
-        return self._spread(getattr(self.base, method)(x[..., self.asked]), fill)
+        return self._at_all_steps(getattr(self.base, method)(x[..., self.asked]), fill)
 
     @cached_property
     def _below_zero(self) -> Array:
@@ -69,25 +70,27 @@ class WithZeros(Distribution):
         return [special.ndtri(np.minimum(end, 1.0)) for end in ends]
 
     def mean(self) -> Array:
-        return self.chances * self._spread(self.base.mean(), 0.0)
+        return self.chances * self._at_all_steps(self.base.mean(), 0.0)
 
     def variance(self) -> Array:
-        means, variances = (self._spread(v, 0.0) for v in (self.base.mean(), self.base.variance()))
+        means, variances = (
+            self._at_all_steps(v, 0.0) for v in (self.base.mean(), self.base.variance())
+        )
         with np.errstate(invalid="ignore"):
             total = self.chances * (variances + (1 - self.chances) * means**2)
         return np.where(np.isinf(variances), np.inf, total)
 
     def expect(self, function: ArrayFunction) -> Array:
         with np.errstate(all="ignore"):
-            when_shut = (1 - self.chances) * function(np.zeros((1, self.size)))[0]
-        when_open = self.chances * self._spread(self.base.expect(function), 0.0)
-        return when_open + np.where(self.chances < 1, when_shut, 0.0)
+            when_closed = (1 - self.chances) * function(np.zeros((1, self.size)))[0]
+        when_open = self.chances * self._at_all_steps(self.base.expect(function), 0.0)
+        return when_open + np.where(self.chances < 1, when_closed, 0.0)
 
     def mean_distance(self, x: Array) -> Array:
         when_open = self._of_base("mean_distance", x, 0.0)
         return self.chances * when_open + (1 - self.chances) * np.abs(x)
 
     def mean_difference(self) -> Array:
-        both_open = self._spread(self.base.mean_difference(), 0.0)
+        both_open = self._at_all_steps(self.base.mean_difference(), 0.0)
         one_open = self._of_base("mean_distance", np.zeros(self.size), 0.0)
         return self.chances * (self.chances * both_open + 2 * (1 - self.chances) * one_open)

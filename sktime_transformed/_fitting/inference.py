@@ -1,7 +1,4 @@
-"""Standard errors and profile likelihoods, computed on request from a fitted model.
-
-Profile likelihoods, and the likelihoods of simpler models to set beside a fit.
-"""
+"""Standard errors, profile likelihoods and baseline likelihoods of a fitted model."""
 
 import contextlib
 import math
@@ -42,7 +39,7 @@ KINDS = ("observed", "sandwich", "expected")
 
 
 def _moved(model: TransformedModel, move: Array) -> TransformedModel:
-    """The model with each parameter displaced by about `move` standard errors."""
+    """Return the model with each parameter displaced by about `move` standard errors."""
     values, root = {}, math.sqrt(model.latent.nobs)
     for (name, parameter), step in zip(model.free.items(), move, strict=False):
         value = value_of(model.map, name)
@@ -57,7 +54,7 @@ def _has_expected_information(model: TransformedModel) -> bool:
 
 
 def default_kind(model: TransformedModel) -> str:
-    """Li and McLeod's expected information wherever it is defined, else the observed."""
+    """Return the kind of information to use: the expected if it is defined, else the observed."""
     if isinstance(model.latent, HasJackknife):
         return "sandwich"  # The jackknife is of that kind.
     if _has_expected_information(model):
@@ -70,6 +67,7 @@ def default_kind(model: TransformedModel) -> str:
 
 
 def _information(model: TransformedModel, size: int, kind: str) -> Array:
+    """Return the expected or observed information, in the `size` coordinates of `_moved`."""
     from statsmodels.tools.numdiff import approx_hess3
 
     if kind == "expected":
@@ -95,7 +93,7 @@ def _information(model: TransformedModel, size: int, kind: str) -> Array:
 
 
 def _jackknife_covariance(model: TransformedModel, latent: HasJackknife, names: list[str]) -> Array:
-    """That of the core's estimates, given the map."""
+    """Return the jackknife covariance of the core's estimates, with the map held fixed."""
     fits = latent.jackknife(model.z, model.latent_regressors(model.X))
     values = np.array([[*model.changed(latent=fit).parameters(names).values()] for fit in fits])
     deviations = (values - values.mean(axis=0))[:, model.n_map_parameters :]
@@ -105,7 +103,7 @@ def _jackknife_covariance(model: TransformedModel, latent: HasJackknife, names: 
 def parameter_covariance(
     model: TransformedModel, regressor_names: list[str], kind: str, quiet: bool = False
 ) -> Array:
-    """The covariance of `model.parameters`; NaN for those matched to moments."""
+    """Return the covariance of `model.parameters`; NaN for those without a standard error."""
     from statsmodels.tools.numdiff import approx_fprime
 
     def warn(message: str) -> None:
@@ -114,9 +112,9 @@ def parameter_covariance(
 
     check_choice("kind", kind, KINDS)
     model = model.as_fitted()
-    settled = len(preset_parameters(model.map))
-    size = model.n_parameters - settled
-    covariance = np.full((size + settled,) * 2, np.nan)
+    n_preset = len(preset_parameters(model.map))
+    size = model.n_parameters - n_preset
+    covariance = np.full((size + n_preset,) * 2, np.nan)
     if not size or not model.latent.nobs:
         return covariance
     core, first = model.latent.core, model.n_map_parameters
@@ -146,9 +144,12 @@ def parameter_covariance(
     with np.errstate(all="ignore"):
         information = _information(model, size, kind)
     # A parameter on a bound is not at a stationary point; treat it as known.
-    ranges = [(p, value_of(model.map, name)) for name, p in model.free.items()]
-    bound = {i: name for i, name in enumerate(model.free) if ranges[i][0]._on_bound(ranges[i][1])}
-    names = list(model.parameters(regressor_names))[settled:]
+    bound = {
+        i: name
+        for i, (name, parameter) in enumerate(model.free.items())
+        if parameter._on_bound(value_of(model.map, name))
+    }
+    names = list(model.parameters(regressor_names))[n_preset:]
     bound |= {names.index(name): name for name in model.latent.parameters_on_bounds()}
     kept = np.array([i not in bound for i in range(size)])
     information = information[np.ix_(kept, kept)]
@@ -160,9 +161,8 @@ def parameter_covariance(
         return covariance
 
     def derivative(function: object) -> Array:
-        return approx_fprime(np.zeros(size), function, 2e-4, centered=True).reshape(-1, size)[
-            :, kept
-        ]
+        jacobian = approx_fprime(np.zeros(size), function, 2e-4, centered=True)
+        return jacobian.reshape(-1, size)[:, kept]
 
     inverse = np.linalg.inv(information)
     if kind == "sandwich":
@@ -173,7 +173,7 @@ def parameter_covariance(
         lambda move: np.array([*_moved(model, move).parameters(regressor_names).values()])
     )
     known = np.array([name in bound.values() for name in model.parameters(regressor_names)])
-    known[:settled] = True
+    known[:n_preset] = True
     if bound:
         warn(
             f"{', '.join(bound.values())} lies on a bound of its range, so it has no standard "
@@ -183,7 +183,7 @@ def parameter_covariance(
 
 
 def profile_grid(model: TransformedModel, name: str) -> Array:
-    """Values of a map parameter that span its range, or several standard errors."""
+    """Return values of a map parameter that span its range, or several standard errors."""
     parameter, value = model.free[name], value_of(model.map, name)
     if math.isfinite(parameter.lower) and math.isfinite(parameter.upper):
         space = np.geomspace if parameter.log else np.linspace
@@ -196,7 +196,7 @@ def profile_grid(model: TransformedModel, name: str) -> Array:
 def _maximum(
     model: TransformedModel, map_: Map, core: Core, y: Array, X: Array | None, held: str = ""
 ) -> tuple[float, Map]:
-    """The greatest log-likelihood over the map parameters other than `held`, and its map."""
+    """Return the greatest log-likelihood over the map's parameters but `held`, and its map."""
     free = {n: replace(p, start=value_of(map_, n)) for n, p in model.free.items() if n != held}
     bounds = model.observation.intervals(y, model.X) if model.reads_intervals else None
     search = MapSearch(map_, core, y, X, free=free, bounds=bounds)
@@ -207,7 +207,7 @@ def _maximum(
 
 
 def profile_loglik(model: TransformedModel, name: str, values: Array) -> Array:
-    """The joint log-likelihood at each value of a map parameter, maximised over all others."""
+    """Return the log-likelihood at each value of a map parameter, maximised over all others."""
     model = model.as_fitted()
     logliks, distances = np.full(len(values), -math.inf), values - value_of(model.map, name)
     X = model.observation.regressors(model.X)
@@ -224,7 +224,7 @@ def profile_loglik(model: TransformedModel, name: str, values: Array) -> Array:
 
 
 def _linear_gaussian(core: Core) -> Core:
-    """The Gaussian model whose likelihood covers the same observations."""
+    """Return the Gaussian core whose likelihood covers the same observations."""
     if isinstance(core, NeedsStandIns):
         return core.linear_gaussian()
     structure = replace(core.structure, mean=not core.structure.n_differences)
@@ -232,7 +232,7 @@ def _linear_gaussian(core: Core) -> Core:
 
 
 def baseline_logliks(model: TransformedModel) -> dict[str, float]:
-    """The fit's log-likelihood, and those without the dependence or without the map.
+    """Return the fit's log-likelihood, and those without the dependence or without the map.
 
     All three cover the same observations.
     """

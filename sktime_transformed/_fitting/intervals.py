@@ -17,7 +17,7 @@ from ..exceptions import NotEnoughDataError, SupportError
 
 
 def interval_core(core: Core, observation: Observation) -> Core:
-    """The core that reads the values as `observation` says; other kinds are refused."""
+    """Return the core that reads the values as `observation` says, or refuse one that cannot."""
     if observation.is_exact or isinstance(core, ReadsIntervals):
         return core
     if not (isinstance(core, ExactlyGaussian) and core.can_read_intervals):
@@ -32,7 +32,7 @@ def interval_core(core: Core, observation: Observation) -> Core:
 def prepared_for_intervals(
     map_: Map, observation: Observation, y: Array, X: Array | None, free_level: bool
 ) -> tuple[Map, Array]:
-    """The map made ready for these observed values, and the sample that stood in for them."""
+    """Return the map prepared for these values, and the points that stood in for the intervals."""
     if isinstance(map_, CountMarginalMap):
         return prepared(map_, y, X, free_level), y
     # A zero count lies anywhere below a half.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,7 @@ class Specification:
     window: int | None = None
 
     def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
+        """Return the model fitted to y, within the window and after the differences, if any."""
         if first := first_row(y, self.window):
             self.observation.check(y)
             recent = replace(self, window=None).fit(y[first:], rows_at(X, slice(first, None)))
@@ -94,11 +96,16 @@ class Specification:
 
 
 def independent_core(map_: Map, intervals: bool = False) -> Core:
+    """Return the core that takes the latent values as independent and normal."""
     core = (IntervalCore if intervals else GaussianCore)(Structure(mean=True))
     return core.with_unit_variance() if is_standardising(map_) else core
 
 
-_Fitted = tuple[Map, FittedCore, float, bool]
+class _JointFit(NamedTuple):
+    map: Map
+    latent: FittedCore
+    loglik: float
+    converged: bool
 
 
 class MappedSeries:
@@ -137,7 +144,7 @@ class MappedSeries:
         self._mapped: tuple[Array, Array] | None = None
 
     def mapped(self) -> tuple[Array, Array]:
-        """The latent series and the log-derivatives, at the start values of any free parameters."""
+        """Return the latent series and log-derivatives, at the starts of any free parameters."""
         if self._mapped is None:
             starts = {name: parameter.start for name, parameter in self.free.items()}
             map_ = with_values(self.map, starts) if starts else self.map
@@ -193,8 +200,8 @@ class MappedSeries:
             observation=self.observation,
         )
 
-    def _fit_power(self, core: Core) -> _Fitted | None:
-        """The whole joint fit in one compiled call, where both the map and the core allow it."""
+    def _fit_power(self, core: Core) -> _JointFit | None:
+        """Return the joint fit from one compiled call, or None unless map and core allow it."""
         form = power_form(self.map, self.y)
         if form is None or not isinstance(core, FitsPower):
             return None
@@ -202,9 +209,10 @@ class MappedSeries:
         latent, lmbda = core.fit_with_power(form, self.X_latent, (power.lower, power.upper))
         map_ = with_values(self.map, {"lmbda": lmbda})
         log_jacobian = float(map_.log_derivative(self.y[core.used(self.y)]).sum())
-        return map_, latent, latent.loglik + log_jacobian, latent.converged
+        return _JointFit(map_, latent, latent.loglik + log_jacobian, latent.converged)
 
-    def _search(self, core: Core, method: str) -> _Fitted:
+    def _search(self, core: Core, method: str) -> _JointFit:
+        """Return the fit from a search over the map's parameters, by one of `METHODS`."""
         self.mapped()  # Names any values that the map cannot take.
         search = MapSearch(
             self.map, core, self.y, self.regressors, free=self.free, bounds=self.bounds
@@ -226,7 +234,7 @@ class MappedSeries:
         if method != "two-step":
             converged = map_search.maximise(x) if method == "joint" else map_search.alternate(x)
         latent, loglik = search.final(x)
-        return search.map_at(x), latent, loglik, converged and latent.converged
+        return _JointFit(search.map_at(x), latent, loglik, converged and latent.converged)
 
 
 def fit_model(

@@ -21,7 +21,9 @@ from .._maps.support import forward_intervals, have_no_mass
 from .._parameter import Parameter
 from .._types import Array
 
+# The step of the finite differences, in the coordinates of the map's parameters.
 _STEP = 1e-4
+# A search ends when it expects to gain less than this in log-likelihood.
 _TOLERANCE = 1e-7
 # Per observation, a gain that rounding error would soon hide.
 _FINEST_TOLERANCE = 1e-12
@@ -30,10 +32,11 @@ _RIDGE_LENGTH, _RIDGE_DROP = 0.1, 0.005
 
 
 class MapSearch:
-    """Objectives are minus the log-likelihood per observation; searches move x in place.
+    """A search over a map's free parameters, in the unconstrained coordinates x.
 
-    At the core's maximum, the profile likelihood has the same gradient as the likelihood with
-    the core held fixed, so a gradient needs no further fits.
+    Objectives are minus the log-likelihood per observation, and searches move x in place. At the
+    core's maximum, the profile likelihood has the same gradient as the likelihood with the core
+    held fixed, so a gradient needs no further fits.
     """
 
     def __init__(
@@ -58,6 +61,7 @@ class MapSearch:
         self.visited: list[tuple[Array, float]] = []
 
     def origin(self) -> Array:
+        """Return the coordinates of the parameters' start values."""
         return np.array([p._coordinate(p.start) for p in self.free.values()])
 
     def map_at(self, x: Array) -> Map:
@@ -67,7 +71,7 @@ class MapSearch:
         )
 
     def _latent_series(self, x: Array) -> tuple[Array, float] | None:
-        """The latent series and the log-Jacobian, or None if the data do not fit the map."""
+        """Return the latent series and the log-Jacobian, or None if the map rejects the data."""
         with np.errstate(all="ignore"):
             map_ = at_regressors(self.map_at(x), self.X)
             if self.bounds is None:
@@ -83,7 +87,7 @@ class MapSearch:
         return -loglik / self.count if math.isfinite(loglik) else math.inf
 
     def _held(self, x: Array, _: None = None) -> float:
-        """The objective with the core held at the best fit so far."""
+        """Return the objective with the core held at the best fit so far."""
         series = self._latent_series(x)
         if series is None:
             return math.inf
@@ -91,7 +95,7 @@ class MapSearch:
         return self._per_observation(loglik + series[1])
 
     def _profile(self, x: Array, _: None = None, afresh: bool = False) -> float:
-        """The objective with the core fitted, from the best fit so far unless `afresh`."""
+        """Return the objective with the core refitted, from the best fit so far unless `afresh`."""
         series = self._latent_series(x)
         if series is None:
             return math.inf
@@ -108,6 +112,7 @@ class MapSearch:
         return value
 
     def _neighbours(self, x: Array) -> tuple[Array, Array]:
+        """Return the held objective one step up and one step down each coordinate."""
         steps = _STEP * np.eye(len(x))
         up, down = (np.array([self._held(x + sign * step) for step in steps]) for sign in (1, -1))
         return up, down
@@ -141,7 +146,7 @@ class MapSearch:
             )
 
     def _found_better_core(self, x: Array) -> bool:
-        """Try the core's other starts, since the search followed a single local maximum."""
+        """Return whether the core's other starts beat the local maximum of the search."""
         reached = self.best_value
         return self._profile(x, afresh=True) < reached - 1e-4 / self.count
 
@@ -158,6 +163,7 @@ class MapSearch:
         return converged
 
     def _is_on_ridge(self) -> bool:
+        """Return whether a distant point of the search is almost as likely as the best."""
         return any(
             np.abs(x - self.best_x).max() > _RIDGE_LENGTH
             and (value - self.best_value) * self.count < _RIDGE_DROP
@@ -195,7 +201,7 @@ class MapSearch:
         return False
 
     def final(self, x: Array) -> tuple[FittedCore, float]:
-        """The core's fit at x, where any search ended, and the joint log-likelihood."""
+        """Return the core's fit at x, where any search ended, and the joint log-likelihood."""
         if self.best is None:
             self._begin(x)
         assert self.best is not None

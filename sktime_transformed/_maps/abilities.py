@@ -1,7 +1,7 @@
 """What a map may offer beyond `Map`, to be fitted faster or more exactly.
 
 Each ability is a class to mix in. Other layers call the functions beside it, which give the
-plain answer for a map without that ability, as a user's own is.
+default answer for a map without that ability, such as one written by a user.
 """
 
 import math
@@ -45,7 +45,7 @@ def map_label(map_: Map) -> str:
 
 
 def with_values(map_: AnyMap, values: dict[str, Any]) -> AnyMap:
-    """A copy with these parameters changed."""
+    """Return a copy of the map with these parameters changed."""
     return map_.with_values(values) if isinstance(map_, BuiltInMap) else changed(map_, **values)
 
 
@@ -64,25 +64,25 @@ class AdaptsToSample(BuiltInMap):
 
     @abstractmethod
     def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
-        """The map to fit to these observed values.
+        """Return the map to fit to these observed values.
 
         With `free_level` it may be any increasing affine function of the reported one.
         """
 
     def reported(self) -> tuple[Map, float, float]:
-        """The map as users see it, and (offset, scale) that take this one's values to its."""
+        """Return the map as users see it, with the offset and scale that lead to it."""
         return self, 0.0, 1.0
 
     def standardised(self, y: Array) -> tuple[Map, float, float]:
-        """As `reported`, for a map whose own offset and scale are set from the fitted sample."""
+        """Return the map that standardises the sample, and the offset and scale that lead to it."""
         return self, 0.0, 1.0
 
     def preset_parameters(self) -> dict[str, float]:
-        """Those that `prepared` estimated, outside the likelihood."""
+        """Return the parameters that `prepared` estimated outside the likelihood."""
         return {}
 
     def as_reported(self, values: dict[str, float]) -> dict[str, float]:
-        """The estimates in the terms that users know, where they were searched in others."""
+        """Return the estimates in the usual parametrisation, if they were searched in another."""
         return values
 
 
@@ -99,7 +99,7 @@ def standardised(map_: Map, y: Array) -> tuple[Map, float, float]:
 
 
 def estimates(map_: Map, names: Iterable[str]) -> dict[str, float]:
-    """The preset parameters and the named ones."""
+    """Return the reported values of the preset parameters and of the named ones."""
     values = preset_parameters(map_) | {name: value_of(map_, name) for name in names}
     return map_.as_reported(values) if isinstance(map_, AdaptsToSample) else values
 
@@ -118,7 +118,7 @@ class SetsMarginal(BuiltInMap):
 
     @abstractmethod
     def at_regressors(self, X: Array | None) -> Map:
-        """The map for these rows of regressors, which run along the last axis of its input."""
+        """Return the map for these rows of regressors, which run along its input's last axis."""
 
 
 def is_standardising(map_: Map) -> bool:
@@ -145,8 +145,11 @@ class PowerForm(NamedTuple):
 
 
 class HasPowerForm(BuiltInMap):
+    """A power map whose lambda a compiled kernel can estimate."""
+
     @abstractmethod
-    def power_form(self, y: Array) -> PowerForm | None: ...
+    def power_form(self, y: Array) -> PowerForm | None:
+        """Return the map at y as a `PowerForm`, or None if it has no such form there."""
 
 
 def power_form(map_: Map, y: Array) -> PowerForm | None:
@@ -154,18 +157,18 @@ def power_form(map_: Map, y: Array) -> PowerForm | None:
 
 
 class KnowsMoments(BuiltInMap):
-    """Spares the forecast's moments their quadrature, or guides it."""
+    """A map that gives the forecast's moments in closed form, or guides their quadrature."""
 
     def known_moments(self, mean: Array, variance: Array) -> tuple[Array, Array] | None:
-        """The mean and variance of the inverse of a normal variable, if in closed form."""
+        """Return the mean and variance of the inverse of a normal variable, or None if unknown."""
         return None
 
     def kinks(self) -> tuple[float, ...]:
-        """Observed values at which the map is not smooth."""
+        """Return the observed values at which the map is not smooth."""
         return ()
 
     def moment_limit(self) -> float:
-        """Where the inverse has a pole, the order from which moments are infinite."""
+        """Return the order from which a pole of the inverse makes moments infinite."""
         return math.inf
 
 

@@ -13,7 +13,7 @@ from .map import Map
 
 
 def sinh_moments(mean: Array, variance: Array) -> tuple[Array, Array]:
-    """The mean and variance of the sinh of a normal variable."""
+    """Return the mean and variance of the sinh of a normal variable."""
     growth = np.exp(variance)
     spread = np.expm1(variance) * (growth * np.cosh(2 * mean) + 1) / 2
     return np.sinh(mean) * np.sqrt(growth), spread
@@ -45,6 +45,7 @@ class InverseHyperbolicSineMap(AdaptsToSample, KnowsMoments):
         return np.where(np.abs(a - b) < abs(b) / 2, near, plain) / self.lmbda
 
     def _angle(self, z: Array) -> Array:
+        """Return asinh(lambda (y - centre)) for the y whose latent value is z."""
         return self.lmbda * z + math.asinh(self.lmbda * self.pivot)
 
     def inverse(self, z: Array) -> Array:

@@ -32,8 +32,10 @@ _IMPOSSIBLE_SCORE = 100.0
 @stored("count_marginal_map")
 @dataclass(frozen=True, eq=False)
 class CountMarginalMap(AdaptsToSample, SetsMarginal):
-    """`values` holds the family's parameters at average regressors, and under "x0", "x1", ...
-    the effect of each regressor on the log of the mean, or for "binom" on the log odds.
+    """The normal score of a count's cdf.
+
+    `values` holds the family's parameters at average regressors, and under "x0", "x1", ... the
+    effect of each regressor on the log of the mean, or for "binom" on the log odds.
     """
 
     distribution: str
@@ -68,7 +70,7 @@ class CountMarginalMap(AdaptsToSample, SetsMarginal):
         return getattr(stats, self.distribution).logpmf(k, *self._shapes)
 
     def _tail(self, k: Array, above: bool) -> Array:
-        """P(Y > k) or P(Y <= k), for k from -1."""
+        """Return P(Y > k) if `above`, else P(Y <= k), for k from -1."""
         whole, (*size, value) = np.maximum(k, 0.0), self._shapes
         if self.distribution == "poisson":
             tail = (special.pdtrc if above else special.pdtr)(whole, value)
@@ -102,7 +104,7 @@ class CountMarginalMap(AdaptsToSample, SetsMarginal):
             return np.where(np.isinf(y), y, np.where(below < above, scores, -scores))
 
     def inverse(self, z: Array) -> Array:
-        """The least count whose upper end reaches z."""
+        """Return the least count whose latent interval reaches up to z."""
         z = np.asarray(z + 0.0 * self._shapes[-1], float)
         target, top = np.where(np.isfinite(z), z, 0.0), self.support[1] - 0.5
         counts = self._from_table(target) if z.ndim == 2 and len(z) > 50 else None
@@ -110,7 +112,7 @@ class CountMarginalMap(AdaptsToSample, SetsMarginal):
         return np.where(np.isfinite(z), counts + 0.0, np.minimum(np.maximum(z, 0.0), top))
 
     def _from_table(self, z: Array) -> Array | None:
-        """For many rows, as of paths, if the counts are fewer than a search would try."""
+        """Return the counts for many rows of z from a table, or None if a search is cheaper."""
         largest = self._searched(z.max(axis=0)).max()
         if largest > 10 * len(z):
             return None
@@ -118,7 +120,7 @@ class CountMarginalMap(AdaptsToSample, SetsMarginal):
         return np.column_stack([*map(np.searchsorted, ends.T, z.T)])
 
     def _searched(self, z: Array) -> Array:
-        """By widening a bracket, and then bisection."""
+        """Return the counts for z by widening a bracket and then bisecting it."""
         top = min(self.support[1] - 0.5, 1e150)
         short, enough = np.full(z.shape, -1.0), np.full(z.shape, min(7.0, top))
         while (low := (self.forward(enough + 0.5) < z) & (enough < top)).any():
@@ -172,7 +174,7 @@ class CountMarginalMap(AdaptsToSample, SetsMarginal):
         return start
 
     def _starts(self, y: Array) -> tuple[dict[str, float], dict[str, Parameter]]:
-        """The parameters that are held, and moment estimates of the others."""
+        """Return the parameters that are held, and the free ones with their moment estimates."""
         held, mean = dict(self.fixed), max(y.mean(), 0.5 / len(y))
         # Without any success the likelihood has no maximum; a hundredth of one is the least.
         least = 0.01 / len(y)
@@ -204,7 +206,7 @@ class CountMarginalMap(AdaptsToSample, SetsMarginal):
 
 
 def _likeliest_trials(y: Array) -> float:
-    """For independent counts, from their largest to ten times that."""
+    """Return the binomial n likeliest for independent counts, up to ten times their largest."""
     values, repeats = np.unique(y, return_counts=True)
     trials = np.unique(np.round(max(values[-1], 1.0) * np.geomspace(1, 10, 200)))[:, None]
     logliks = stats.binom.logpmf(values, trials, y.mean() / trials) @ repeats

@@ -1,9 +1,7 @@
-"""Johnson's (1949) curves from the first four moments.
+"""Johnson's (1949) system of maps, fitted by likelihood or matched to four moments.
 
-Johnson's system of maps.
-
-gamma and delta only shift and stretch the latent series, which the core's mean and variance
-do too. So they are never estimated with the core: they standardise the transformed sample.
+gamma and delta only shift and stretch the latent series, which the core's mean and variance do too.
+So they are never estimated with the core: they standardise the transformed sample.
 """
 
 import math
@@ -29,6 +27,9 @@ _LINE_WIDTH = 0.01
 
 _NODES = np.linspace(-9, 9, 3601)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# An estimated end of the support stays between these multiples of the data's range away from
+# the data. Nearer, the likelihood is unbounded; further, the map is as good as linear.
+_NEAREST, _FURTHEST = 1e-3, 1e3
 
 
 class JohnsonCurve(NamedTuple):
@@ -45,7 +46,7 @@ class JohnsonCurve(NamedTuple):
 
 
 def _lognormal_omega(skewness: float) -> float:
-    """exp(1 / delta^2) of the lognormal with this skewness."""
+    """Return omega = exp(1 / delta^2) of the lognormal with this skewness."""
     return 2 * math.cosh(2 / 3 * math.asinh(abs(skewness) / 2)) - 1
 
 
@@ -54,7 +55,7 @@ def _lognormal_kurtosis(omega: float) -> float:
 
 
 def choose_family(skewness: float, kurtosis: float) -> str:
-    """SU above the lognormal line in the skewness-kurtosis plane, SB below it, SL on it."""
+    """Return "SU" above the lognormal line of skewness and kurtosis, "SB" below, "SL" on it."""
     excess = kurtosis / _lognormal_kurtosis(_lognormal_omega(skewness)) - 1
     if abs(excess) < _LINE_WIDTH and abs(skewness) > 0.05:
         return "SL"
@@ -62,8 +63,10 @@ def choose_family(skewness: float, kurtosis: float) -> str:
 
 
 def _unbounded_shape(skewness: float, kurtosis: float) -> tuple[float, float]:
+    """Return gamma and delta of the SU curve with this skewness and kurtosis."""
+
     def centre(omega: float) -> float:
-        """|gamma / delta| that gives the kurtosis: a quadratic in cosh(2 gamma / delta)."""
+        """Return |gamma / delta| for the kurtosis, from a quadratic in cosh(2 gamma / delta)."""
         a = 2 * omega**2 * (_lognormal_kurtosis(omega) - kurtosis)
         b = 4 * omega * (omega * (omega + 2) - kurtosis)
         c = 3 * (2 * omega + 1) - omega**2 * _lognormal_kurtosis(omega) - 2 * kurtosis
@@ -85,6 +88,7 @@ def _unbounded_shape(skewness: float, kurtosis: float) -> tuple[float, float]:
 
 
 def _bounded_moments(gamma: float, delta: float) -> tuple[float, float, float, float]:
+    """Return the mean, variance, skewness and kurtosis of a standard SB curve, by quadrature."""
     values = special.expit((_NODES - gamma) / delta)
     mean = _WEIGHTS @ values
     second, third, fourth = (_WEIGHTS @ (values - mean) ** k for k in (2, 3, 4))
@@ -92,23 +96,25 @@ def _bounded_moments(gamma: float, delta: float) -> tuple[float, float, float, f
 
 
 def _bounded_shape(skewness: float, kurtosis: float) -> tuple[float, float]:
+    """Return gamma and delta of the SB curve with this skewness and kurtosis."""
+
     def gaps(x: Array) -> Array:
         return np.array(_bounded_moments(x[0], math.exp(x[1]))[2:]) - (skewness, kurtosis)
 
     limits = ([-30, -4], [30, 6])
-    found = optimize.least_squares(gaps, [skewness, 0.0], bounds=limits, xtol=1e-14, gtol=1e-14)
-    if np.abs(found.fun).max() > 1e-4:
+    solution = optimize.least_squares(gaps, [skewness, 0.0], bounds=limits, xtol=1e-14, gtol=1e-14)
+    if np.abs(solution.fun).max() > 1e-4:
         raise ValueError(
             f"No SB curve has skewness {skewness:.4g} and kurtosis {kurtosis:.4g}; "
             "estimate by likelihood instead."
         )
-    return found.x[0], math.exp(found.x[1])
+    return solution.x[0], math.exp(solution.x[1])
 
 
 def johnson_from_moments(
     mean: float, variance: float, skewness: float, kurtosis: float, family: str = "auto"
 ) -> JohnsonCurve:
-    """The Johnson curve with these moments; `kurtosis` is 3 for the normal.
+    """Return the Johnson curve with these moments; `kurtosis` is 3 for the normal.
 
     An SL curve matches the first three. A `family` that cannot have the moments is refused.
     """
@@ -141,12 +147,8 @@ def johnson_from_moments(
     return JohnsonCurve(family, float(gamma), delta, float(mean - lmbda * level), lmbda)
 
 
-# An estimated end of the support stays between these multiples of the data's range away from
-# the data. Nearer, the likelihood is unbounded; further, the map is as good as linear.
-_NEAREST, _FURTHEST = 1e-3, 1e3
-
-
 def _sample_moments(y: Array) -> tuple[float, float, float, float]:
+    """Return the mean, variance, skewness and kurtosis; a constant gets those of an SU curve."""
     if y.min() == y.max():
         return float(y[0]), 0.0, 0.0, 4.0
     standard = (y - y.mean()) / y.std()
@@ -154,7 +156,7 @@ def _sample_moments(y: Array) -> tuple[float, float, float, float]:
 
 
 def _end(y: Array, side: int) -> Parameter:
-    """An end of the support, below (-1) or above (1) the data."""
+    """Return the parameter for an end of the support, below (`side` -1) or above (1) the data."""
     edge = float(y.min() if side < 0 else y.max())
     step = side * (float(np.ptp(y)) or abs(edge) or 1.0)
     lower, upper = sorted((edge + _NEAREST * step, edge + _FURTHEST * step))
@@ -164,7 +166,7 @@ def _end(y: Array, side: int) -> Parameter:
 @stored("johnson_map")
 @dataclass(frozen=True)
 class JohnsonMap(AdaptsToSample, KnowsMoments):
-    """For SB, `upper` is xi + lmbda and is the parameter; otherwise it is unused."""
+    """A `JohnsonCurve` as a map. SB is fitted through `upper`, which is xi + lmbda."""
 
     family: str = "auto"
     by_moments: bool = False

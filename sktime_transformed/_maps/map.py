@@ -1,4 +1,4 @@
-"""What every map provides, a user's own too; `abilities` has what one may add."""
+"""The interface of every map, built in or written by a user; `abilities` has the extensions."""
 
 import math
 from abc import ABC, abstractmethod
@@ -31,15 +31,15 @@ class Map(ABC):
 
     @abstractmethod
     def forward(self, y: Array) -> Array:
-        """The latent values."""
+        """Return the latent values for the observed values y."""
 
     @abstractmethod
     def inverse(self, z: Array) -> Array:
-        """The observed values."""
+        """Return the observed values for the latent values z."""
 
     @abstractmethod
     def log_derivative(self, y: Array) -> Array:
-        """The log of the derivative of `forward`."""
+        """Return the log of the derivative of `forward` at y."""
 
     @property
     def support(self) -> tuple[Any, Any]:
@@ -47,7 +47,7 @@ class Map(ABC):
         return -math.inf, math.inf
 
     def free_parameters(self, y: Array) -> dict[str, Parameter]:
-        """The attributes to estimate, by name, given the observed values."""
+        """Return the attributes to estimate, by name, given the observed values."""
         return {}
 
     def __eq__(self, other: object) -> bool:

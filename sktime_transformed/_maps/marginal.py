@@ -1,8 +1,7 @@
-"""The map that gives a series any marginal distribution (Janacek and Swift 1990).
+"""The map that gives a series any continuous marginal distribution (Janacek and Swift 1990).
 
-A continuous marginal with mass on the ends of its support, as rain has on dry days.
-
-Start values and ranges for the parameters of a marginal distribution.
+`MarginalWithAtoms` adds mass on the ends of the support, as rain has on dry days.
+`start_parameters` finds start values and ranges for the distribution's parameters.
 """
 
 import math
@@ -20,6 +19,12 @@ from .abilities import AdaptsToSample, SetsMarginal
 from .map import Map
 from .scipy_families import at_normal_scores, find_distribution, normal_scores, shape_names
 from .support import check_support
+
+# Beyond these, the distribution is indistinguishable from its limit or cannot be evaluated.
+_SHAPE_RANGES = {
+    "t": {"df": (0.5, 1e3)},
+    "gb2": {"a": (0.05, 100.0), "p": (0.02, 300.0), "q": (0.02, 300.0)},
+}
 
 
 @stored("marginal_map")
@@ -102,7 +107,8 @@ class MarginalMap(AdaptsToSample, SetsMarginal):
         """What regressors move: "scale", "location" or, on a bounded range, "latent"."""
         if self.regressors != "auto":
             return self.regressors
-        return ("location", "scale", "latent")[sum(map(math.isfinite, self._usual_support))]
+        n_finite_ends = sum(map(math.isfinite, self._usual_support))
+        return {0: "location", 1: "scale", 2: "latent"}[n_finite_ends]
 
     @property
     def takes_regressors(self) -> bool:
@@ -110,6 +116,7 @@ class MarginalMap(AdaptsToSample, SetsMarginal):
 
     def prepared(self, y: Array, X: Array | None, free_level: bool) -> Map:
         ends = sum(map(math.isfinite, self._usual_support))
+        # A lower end of the support is held at 0 by default, and an upper end at 1.
         defaults = dict([("loc", 0.0), ("scale", 1.0)][:ends])
         fixed = {n: v for n, v in (defaults | self.fixed).items() if v is not None}
         if "loc" in fixed and (ends < 2 or "scale" in fixed):
@@ -127,7 +134,7 @@ class MarginalMap(AdaptsToSample, SetsMarginal):
     def _start_effects(
         self, y: Array, X: Array, loc: float | None
     ) -> tuple[Array, dict[str, Parameter]]:
-        """The data with the regressors' rough effects removed, and those effects."""
+        """Return the data with the regressors' rough effects removed, and those effects."""
         slopes, unit = np.zeros(X.shape[1]), 1.0
         if self._effect == "location":
             unit = float(y.std())
@@ -157,10 +164,12 @@ class MarginalWithAtoms(MarginalMap):
 
     @property
     def _masses(self) -> tuple[float, float, float]:
+        """The probabilities of the lower end, of the values between, and of the upper end."""
         low, high = (self.values.get(name, 0.0) for name in ("mass_low", "mass_high"))
         return low, 1 - low - high, high
 
     def _with_masses(self, scores: Array) -> Array:
+        """Return the normal scores of the whole cdf, given those of its continuous part."""
         low, between, high = np.log(self._masses)
         below = np.logaddexp(low, between + special.log_ndtr(scores))
         above = np.logaddexp(high, between + special.log_ndtr(-scores))
@@ -181,7 +190,7 @@ class MarginalWithAtoms(MarginalMap):
 
 
 def with_atoms(map_: MarginalMap, low: float, high: float, y: Array) -> MarginalMap:
-    """A prepared map, with a fitted mass at each limit that lies on an end of its support."""
+    """Return the prepared map with a free mass at each limit that is an end of its support."""
     free = {
         name: Parameter((np.count_nonzero(y == limit) + 0.5) / (len(y) + 2), 0.0, 1.0)
         for name, limit, end in zip(
@@ -202,15 +211,8 @@ def with_atoms(map_: MarginalMap, low: float, high: float, y: Array) -> Marginal
     )
 
 
-# Beyond these, the distribution is indistinguishable from its limit or cannot be evaluated.
-_SHAPE_RANGES = {
-    "t": {"df": (0.5, 1e3)},
-    "gb2": {"a": (0.05, 100.0), "p": (0.02, 300.0), "q": (0.02, 300.0)},
-}
-
-
-def _by_moments(name: str, x: Array) -> dict[str, float] | None:
-    """Starts for the common families, given data less their location."""
+def _starts_by_moments(name: str, x: Array) -> dict[str, float] | None:
+    """Return moment estimates for a common family, or None; x has its location taken off."""
     mean, variance = x.mean(), x.var()
     if name == "t":
         return {"df": 6.0, "scale": 0.8 * math.sqrt(variance)}
@@ -231,39 +233,46 @@ def _by_moments(name: str, x: Array) -> dict[str, float] | None:
     return {"a": 1.81 / spread, "p": 1.0, "q": 1.0, "scale": math.exp(centre)}
 
 
-def _by_scipy(distribution: Any, y: Array, known: dict[str, float]) -> dict[str, float]:
-    """scipy's own fit for independent data, in units of order 1."""
+def _starts_by_scipy(distribution: Any, y: Array, known: dict[str, float]) -> dict[str, float]:
+    """Return scipy's estimates for independent data, fitted in units of order 1."""
     origin, unit = known.get("loc", float(np.median(y))), known.get("scale", float(y.std()))
     held = {f"f{name}": value for name, value in known.items()}
     held |= {f"f{name}": value for name, value in (("loc", 0), ("scale", 1)) if name in known}
     with np.errstate(all="ignore"):
         *shapes, loc, scale = distribution.fit((y - origin) / unit, **held)
-    found = dict(zip(shape_names(distribution), shapes, strict=True))
+    estimates = dict(zip(shape_names(distribution), shapes, strict=True))
     return _off_the_edge(
-        distribution, y, found | {"loc": origin + unit * loc, "scale": unit * scale}, known
+        distribution, y, estimates | {"loc": origin + unit * loc, "scale": unit * scale}, known
     )
 
 
 def _off_the_edge(
-    distribution: Any, y: Array, found: dict[str, float], known: dict[str, float]
+    distribution: Any, y: Array, estimates: dict[str, float], known: dict[str, float]
 ) -> dict[str, float]:
-    """scipy's fit often puts a value on the edge of the support, where its score is infinite."""
-    tame = {name: min(max(found[name], -5.0), 5.0) for name in shape_names(distribution)}
+    """Return nearby estimates under which no value has an extreme normal score, if any exist.
+
+    scipy's fit often puts a value on the edge of the support, where that score is infinite.
+    """
+    tame = {name: min(max(estimates[name], -5.0), 5.0) for name in shape_names(distribution)}
     for shapes, stretch, move in product(({}, tame), (1.0, 1.2, 0.9), (0.0, -0.1, 0.1)):
         trial = (
-            found
+            estimates
             | shapes
-            | {"scale": stretch * found["scale"], "loc": found["loc"] + move * found["scale"]}
+            | {
+                "scale": stretch * estimates["scale"],
+                "loc": estimates["loc"] + move * estimates["scale"],
+            }
             | known
         )
         *values, loc, scale = trial.values()
         with np.errstate(all="ignore"):
             if np.abs(normal_scores(distribution, tuple(values), (y - loc) / scale)).max() < 5:
                 return trial
-    return found
+    return estimates
 
 
 def _shape_range(distribution: Any, name: str, start: float) -> tuple[float, float]:
+    """Return the range of a shape parameter: scipy's, or a guess from the sign of its start."""
     # scipy has no public way to ask for the domain of a shape.
     with np.errstate(under="ignore"):  # It steps from 0 to the next float.
         infos: list[Any] = getattr(distribution, "_shape_info", list)()
@@ -277,7 +286,7 @@ def _shape_range(distribution: Any, name: str, start: float) -> tuple[float, flo
 def start_parameters(
     distribution: Any, y: Array, fixed: dict[str, float], support: tuple[float, float]
 ) -> dict[str, Parameter]:
-    """The parameters that are not `fixed`; `support` is that of the standard form."""
+    """Return the parameters that are not `fixed`; `support` is that of the standard form."""
     names = [n for n in (*shape_names(distribution), "loc", "scale") if n not in fixed]
     if not names:
         return {}
@@ -298,9 +307,9 @@ def start_parameters(
     unit = known.get("scale", 1.0) if distribution.name == "beta" else 1.0
     # The formulas assume that just the usual parameters are free.
     by_moments = set(known) - {"loc"} == ({"scale"} if distribution.name == "beta" else set())
-    starts = _by_moments(distribution.name, (y - origin) / unit) if by_moments else None
+    starts = _starts_by_moments(distribution.name, (y - origin) / unit) if by_moments else None
     if starts is None and not set(names) <= set(known):
-        starts = _by_scipy(distribution, y, known)
+        starts = _starts_by_scipy(distribution, y, known)
     starts = {"loc": origin} | (starts or {})
     for name in names:
         start = float(starts[name])

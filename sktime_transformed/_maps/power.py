@@ -20,19 +20,19 @@ from .support import check_support
 
 
 def _power(logs: Any, power: Any) -> Array:
-    """(x^power - 1) / power from log x."""
+    """Return (x^power - 1) / power, given log x."""
     if isinstance(power, float):
         return np.expm1(power * logs) / power if power else logs
     return np.where(power == 0, logs, np.expm1(power * logs) / np.where(power == 0, 1.0, power))
 
 
 def _root(z: Array, power: float) -> Array:
-    """The inverse of `_power`, infinite past the end of its range."""
+    """Return the log x that `_power` takes to z; infinite past the end of its range."""
     return np.log1p(np.maximum(power * z, -1.0)) / power if power else z
 
 
 def _log_ratio(value: Array, pivot: float, offset: float) -> Array:
-    """log((value + offset) / (pivot + offset)), to full precision near the pivot and near 0."""
+    """Return log((value + offset) / (pivot + offset)), accurate near the pivot and near 0."""
     base = pivot + offset
     change = (value - pivot) / base
     return np.where(
@@ -42,6 +42,8 @@ def _log_ratio(value: Array, pivot: float, offset: float) -> Array:
 
 @dataclass(frozen=True)
 class _PowerMap(AdaptsToSample, HasPowerForm, KnowsMoments):
+    """A power curve, which subclasses define, optionally continued as a straight line."""
+
     lmbda: float = 1.0
     bounds: tuple[float, float] | None = None  # None if lmbda is fixed.
     pivot: float | None = None
@@ -154,6 +156,7 @@ class BoxCoxMap(_PowerMap):
 
 
 def _automatic_shift(y: Array) -> float:
+    """Return a shift that makes every value positive, in proportion to the data."""
     lowest, highest = y.min(), y.max()
     if lowest > 0:
         return 0.0
@@ -181,7 +184,7 @@ class JohnDraperMap(_PowerMap):
         return np.where(sign < 0, 2.0 - self.lmbda, self.lmbda) if self._mirrored else self.lmbda
 
     def _frame(self) -> tuple[float, float, float]:
-        """The pivot's sign, and offset and scale from the pivoted map to the reported one."""
+        """Return the pivot's sign, and the offset and scale from this map to the reported one."""
         pivot = self.pivot or 0.0
         sign, log = math.copysign(1.0, pivot), math.log1p(abs(pivot) / self._scale)
         exponent = float(self._exponent(sign))
@@ -237,6 +240,6 @@ class JohnDraperMap(_PowerMap):
 @stored("yeo_johnson_map")
 @dataclass(frozen=True)
 class YeoJohnsonMap(JohnDraperMap):
-    """As John and Draper's map, with the power 2 - lambda for negative values."""
+    """Yeo and Johnson's map: John and Draper's, with the power 2 - lambda for negative values."""
 
     _mirrored = True

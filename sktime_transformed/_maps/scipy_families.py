@@ -46,28 +46,29 @@ _ALIASES = {
     "lognormal": "lognorm",
     "normal": "norm",
 }
+# Past this normal score, scipy's quantile functions are not trusted unchecked.
 _FAR_SCORE = -special.ndtri(1e-15)
 
 
 def find_distribution(distribution: Any) -> Any:
-    """The scipy distribution itself, given it or its name."""
-    found = distribution
+    """Return the continuous scipy distribution, given it or its name."""
+    family = distribution
     if isinstance(distribution, str):
         name = _ALIASES.get(distribution, distribution)
-        found = _GB2 if name == "gb2" else getattr(stats, name, None)
-    if not isinstance(found, stats.rv_continuous):
+        family = _GB2 if name == "gb2" else getattr(stats, name, None)
+    if not isinstance(family, stats.rv_continuous):
         raise ValueError(
             f"{distribution!r} is not a continuous distribution of scipy.stats. Pass one, such as "
             "scipy.stats.gamma or scipy.stats.gamma(2), or its name, or 'gb2'; or for "
             "counts 'poisson', 'nbinom' or 'binom'."
         )
-    return found
+    return family
 
 
 def storable(distribution: Any) -> Any:
-    """The name of a distribution that scipy ships, which pickles across its versions."""
-    found = find_distribution(distribution)
-    return found.name if found is _GB2 or _shipped_name(found) else found
+    """Return the name of a distribution that scipy ships, which is stable; else the object."""
+    family = find_distribution(distribution)
+    return family.name if family is _GB2 or _shipped_name(family) else family
 
 
 def shape_names(distribution: Any) -> list[str]:
@@ -75,14 +76,14 @@ def shape_names(distribution: Any) -> list[str]:
 
 
 def frozen_parameters(frozen: Any) -> dict[str, float]:
-    """The shapes, loc and scale of a frozen distribution, in that order."""
+    """Return the shapes, loc and scale of a frozen distribution, in that order."""
     names = [*shape_names(frozen.dist), "loc", "scale"]
     values = {"loc": 0.0, "scale": 1.0} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
     return {name: float(values[name]) for name in names}
 
 
 def normal_scores(distribution: Any, shapes: tuple[float, ...], x: Array) -> Array:
-    """The inverse normal cdf of the cdf, each tail from the function that is accurate in it."""
+    """Return the inverse normal cdf of the cdf at x, accurately in both tails."""
     x = np.asarray(x)
     probability = distribution.cdf(x, *shapes)
     scores = np.array(special.ndtri(probability))
@@ -97,8 +98,8 @@ def normal_scores(distribution: Any, shapes: tuple[float, ...], x: Array) -> Arr
     return scores
 
 
-def _by_scipy(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
-    """Each tail from the function that is accurate in it."""
+def _scipy_quantiles(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
+    """Return the quantiles at normal scores, from `ppf` below the median and `isf` above."""
     tail, upper, x = np.asarray(special.ndtr(-np.abs(scores))), scores > 0, np.empty(scores.shape)
     x[upper] = distribution.isf(tail[upper], *shapes)
     x[~upper] = distribution.ppf(tail[~upper], *shapes)
@@ -117,15 +118,15 @@ def _beta_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:
 
 
 def _beta_prime_quantiles(_: Any, shapes: tuple[float, ...], scores: Array) -> Array:
-    """x / (1 - x) for a beta variable x, each part from where it is accurate."""
+    """Return the quantiles of x / (1 - x) for a beta variable x, accurately in both tails."""
     rest = _beta_quantiles(stats.beta, shapes[::-1], -scores)
     return np.asarray(_beta_quantiles(stats.beta, shapes, scores) / rest)
 
 
 def _bisected_in_far_tails(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
-    """For a positive variable."""
+    """Return the quantiles of a positive variable, by bisection of its cdf in the far tails."""
     far = (np.abs(scores) > _FAR_SCORE) & np.isfinite(scores)
-    x, wanted = _by_scipy(distribution, shapes, np.where(far, 0.0, scores)), scores[far]
+    x, wanted = _scipy_quantiles(distribution, shapes, np.where(far, 0.0, scores)), scores[far]
     low, high = np.full(len(wanted), -700.0), np.full(len(wanted), 700.0)
     for _ in range(60 if len(wanted) else 0):
         middle = (low + high) / 2
@@ -148,18 +149,18 @@ _QUIET_QUANTILES = {
 
 
 def _shipped_name(distribution: Any) -> str | None:
-    """None for a frozen distribution, or a user's own."""
+    """Return the name of a distribution of scipy.stats; None for a frozen or a custom one."""
     name = getattr(distribution, "name", None)
     return name if type(distribution) is type(getattr(stats, str(name), None)) else None
 
 
 def at_normal_scores(distribution: Any, shapes: tuple[float, ...], scores: Array) -> Array:
-    """The inverse of `normal_scores`."""
+    """Return the quantiles at these normal scores; this inverts `normal_scores`."""
     scores = np.asarray(scores)
     if _shipped_name(getattr(distribution, "dist", None)) in _QUIET_QUANTILES:
         *values, loc, scale = frozen_parameters(distribution).values()
         return loc + scale * at_normal_scores(distribution.dist, tuple(values), scores)
-    quantiles = _QUIET_QUANTILES.get(str(_shipped_name(distribution)), _by_scipy)
+    quantiles = _QUIET_QUANTILES.get(str(_shipped_name(distribution)), _scipy_quantiles)
     with np.errstate(all="ignore"):
         x = quantiles(distribution, shapes, scores)
         # Quadrature probes the far tails, where some of scipy's root finders go astray.

@@ -1,7 +1,4 @@
-"""Applying a map with regard for its support.
-
-Carrying intervals of observed values through a map.
-"""
+"""Applying a map to values or to intervals, and refusing those outside its support."""
 
 import math
 
@@ -14,14 +11,14 @@ from .map import Map
 
 
 def latent_range(map_: Map) -> tuple[Array, Array]:
-    """The images of the ends of the support."""
+    """Return the latent values of the two ends of the support."""
     with np.errstate(all="ignore"):
         low, high = (map_.forward(np.asarray(end, float)) for end in map_.support)
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
 def invert(map_: Map, z: Array) -> Array:
-    """The inverse, with latent values past the map's range sent to the edge of the support."""
+    """Return the observed values, with z past the map's range sent to the edge of the support."""
     with np.errstate(all="ignore"):
         y = map_.inverse(z)
     if isinstance(map_, BuiltInMap):
@@ -31,7 +28,7 @@ def invert(map_: Map, z: Array) -> Array:
 
 
 def some_of(values: Array) -> str:
-    """The first few distinct values, and how many there are, for a message."""
+    """Return the first few distinct values and the count of all, as text for a message."""
     distinct = np.unique(values)
     shown = ", ".join(f"{value:.10g}" for value in distinct[:6])
     if len(distinct) > 6:
@@ -60,7 +57,7 @@ def check_support(map_: Map, y: Array, support: tuple[float, float] | None = Non
 
 
 def checked_forward(map_: Map, y: Array) -> Array:
-    """The latent values, or an error that names the observed values that have none."""
+    """Return the latent values, or raise an error that names the values that have none."""
     check_support(map_, y)
     with np.errstate(all="ignore"):
         z = map_.forward(y)
@@ -69,7 +66,7 @@ def checked_forward(map_: Map, y: Array) -> Array:
 
 
 def forward_intervals(map_: Map, bounds: Array) -> tuple[Array, Array]:
-    """The latent bounds, a row for each time; and the log-derivative at points, else 0."""
+    """Return the latent bounds, a row for each time, and the log-derivative (0 but at points)."""
     ends, (low, high) = bounds.T, map_.support
     finite = np.where(np.isinf(ends), ends[::-1], ends)
     with np.errstate(all="ignore"):
@@ -88,14 +85,14 @@ def forward_intervals(map_: Map, bounds: Array) -> tuple[Array, Array]:
 
 
 def have_no_mass(z: Array, bounds: Array) -> Array:
-    """Which intervals the map, which took `bounds` to z, makes impossible."""
+    """Return a mask of the intervals that are impossible under the map that took them to z."""
     lower, upper = z.T
     possible = (lower <= upper) & (lower < 1e150) & (upper > -1e150)
     return ~np.isnan(bounds[:, 0]) & ~(possible & (np.isfinite(lower) | np.isfinite(upper)))
 
 
 def checked_intervals(map_: Map, bounds: Array, y: Array) -> tuple[Array, Array]:
-    """As `forward_intervals`, or an error that names the values of y without probability."""
+    """Return `forward_intervals`, or raise an error that names the impossible values of y."""
     z, log_derivative = forward_intervals(map_, bounds)
     bad = have_no_mass(z, bounds)
     if bad.any():

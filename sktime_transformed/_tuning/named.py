@@ -4,7 +4,7 @@ import numpy as np
 
 from .._kernels.recent_scale import ScaleRule
 
-# Calm and wild spells last days to months; the weights sum to less than 1 to shrink the scale.
+# Calm and volatile spells last days to months; weights that sum below 1 shrink the scale.
 RECENT_SCALE = ScaleRule(
     memories=np.array([5.0, 25.0, 125.0]),
     weights=np.array([0.2, 0.35, 0.3]),

@@ -29,7 +29,7 @@ def _normal(mean: ArrayLike, variance: ArrayLike) -> Normal:
 def expansion(
     function: Any, mean: ArrayLike, variance: ArrayLike, order: int = HERMITE_ORDER
 ) -> tuple[Array, Array]:
-    """Orthonormal Hermite coefficients, a column per mean, and the variance left over."""
+    """Return the orthonormal Hermite coefficients, a column per mean, and the variance left."""
     series, remainder = expand(as_function(function), _normal(mean, variance), order, None)
     if np.isnan(series).any():
         raise ValueError("The function gives NaN; it must be defined for every real number.")
@@ -39,7 +39,7 @@ def expansion(
 def hermite_coefficients(
     function: Any, order: int = 20, mean: float = 0.0, variance: float = 1.0
 ) -> Array:
-    """The a_0, ..., a_order in T(X) = sum of a_j He_j(Z), Z being X standardised.
+    """Return a_0, ..., a_order in T(X) = sum of a_j He_j(Z), Z being X standardised.
 
     He_j are the probabilists' Hermite polynomials, so a_0 is the mean of Y.
     """
@@ -51,7 +51,7 @@ def hermite_coefficients(
 def transformed_covariance(
     function: Any, correlation: ArrayLike, mean: float = 0.0, variance: float = 1.0
 ) -> Array:
-    """cov(T(X), T(X')) for each correlation of X and X'."""
+    """Return cov(T(X), T(X')) for each correlation of X and X'."""
     rho = np.asarray(correlation, float)
     if not (np.abs(rho) <= 1 + 1e-12).all():
         raise ValueError("Correlations must lie between -1 and 1.")
@@ -66,7 +66,7 @@ def point_forecasts(
     mean: float = 0.0,
     variance: float = 1.0,
 ) -> dict[str, Array]:
-    """The "optimal", "naive", "linear" and "adjusted" forecasts of Y from those of X.
+    """Return the "optimal", "naive", "linear" and "adjusted" forecasts of Y from those of X.
 
     `mean` and `variance` are the unconditional ones of X. "adjusted" is the naive forecast
     less its average bias.
@@ -84,7 +84,7 @@ def point_forecasts(
 def mean_squared_errors(
     function: Any, error_variance: ArrayLike, mean: float = 0.0, variance: float = 1.0
 ) -> dict[str, Array]:
-    """Unconditional errors of the forecasts of Y, given the error variance of that of X.
+    """Return the mean squared errors of forecasts of Y, given the error variance for X.
 
     "V1" is for the optimal forecast, "V2" the naive, "V3" the linear, "adjusted" the naive one
     less its bias. "G2" and "G3" are the relative losses V2 / V1 - 1 and V3 / V1 - 1.
@@ -92,14 +92,14 @@ def mean_squared_errors(
     errors = np.atleast_1d(np.asarray(error_variance, float))
     if not ((errors > 0) & (errors <= variance * (1 + 1e-9))).all():
         raise ValueError("An error variance must be positive and at most the variance of X.")
-    known = np.maximum(1 - errors / variance, 0.0)
+    explained = np.maximum(1 - errors / variance, 0.0)
     series, remainder = expansion(function, mean, variance)
     orders = np.arange(len(series))[:, None]
     total = (series[1:] ** 2).sum() + remainder
     # Both forecasts are functions of the forecast of X; expand them in its standard score.
-    optimal = series * np.sqrt(known) ** orders
-    naive, naive_remainder = expansion(function, mean, variance * known)
-    v1 = total - (optimal[1:] ** 2).sum(axis=0) - remainder * known ** len(series)
+    optimal = series * np.sqrt(explained) ** orders
+    naive, naive_remainder = expansion(function, mean, variance * explained)
+    v1 = total - (optimal[1:] ** 2).sum(axis=0) - remainder * explained ** len(series)
     adjusted = v1 + ((optimal - naive)[1:] ** 2).sum(axis=0) + naive_remainder
     v2, v3 = adjusted + (optimal - naive)[0] ** 2, total - optimal[1] ** 2
     return {

@@ -1,7 +1,4 @@
-"""Results for linear series whose innovations are not Gaussian.
-
-Lomnicki's (1961) test of normality for a dependent series.
-"""
+"""Linear series with non-Gaussian innovations, and Lomnicki's (1961) test of normality."""
 
 from typing import Any, NamedTuple
 
@@ -25,7 +22,7 @@ def squared_autocorrelation(
     kurtosis: float = 3.0,
     squared_noise_autocorrelation: ArrayLike = (),
 ) -> tuple[Array, float]:
-    """The autocorrelations of X^2 at lags 0 to `max_lag`, and the kurtosis of X.
+    """Return the autocorrelations of X^2 at lags 0 to `max_lag`, and the kurtosis of X.
 
     X is a zero-mean ARMA series whose noise has this `kurtosis` (3 for the normal). The noise
     is independent, or else has symmetric signs and squares with the given autocorrelations
@@ -33,19 +30,21 @@ def squared_autocorrelation(
     """
     from scipy.signal import correlate
 
-    left, right = check_polynomials(ar, ma)
+    ar_poly, ma_poly = check_polynomials(ar, ma)
     max_lag = check_count("max_lag", max_lag, 0, MAX_LAG)
     if not kurtosis >= 1:
         raise ValueError(f"kurtosis is at least 1 (3 for the normal), not {kurtosis}.")
-    size = decay_length(left, right)
-    psi = psi_weights(left, right, size + max_lag)
-    given = np.asarray(squared_noise_autocorrelation, float)
-    fourth = (kurtosis - 1) * np.r_[given[::-1], 1.0, given]
-    smoothed = np.convolve(psi**2, fourth)[len(given) : len(given) + len(psi)]
+    size = decay_length(ar_poly, ma_poly)
+    psi = psi_weights(ar_poly, ma_poly, size + max_lag)
+    noise_acf = np.asarray(squared_noise_autocorrelation, float)
+    fourth = (kurtosis - 1) * np.r_[noise_acf[::-1], 1.0, noise_acf]
+    smoothed = np.convolve(psi**2, fourth)[len(noise_acf) : len(noise_acf) + len(psi)]
     covariances = np.empty(max_lag + 1)
     for lag in range(max_lag + 1):
         products = psi[:size] * psi[lag : lag + size]
-        paired = products @ correlate(products, fourth, "full")[len(given) : len(given) + size]
+        paired = (
+            products @ correlate(products, fourth, "full")[len(noise_acf) : len(noise_acf) + size]
+        )
         crossed = products.sum() ** 2 + paired - kurtosis * (products @ products)
         covariances[lag] = psi[:size] ** 2 @ smoothed[lag : lag + size] + 2 * crossed
     return covariances / covariances[0], float(1 + covariances[0] / (psi @ psi) ** 2)
@@ -56,16 +55,16 @@ def _structure(ar: Array, ma: Array) -> tuple[Structure, Array]:
 
 
 def innovation_information(ar: ArrayLike, ma: ArrayLike, innovations: Any) -> Array:
-    """The information per observation of ar(B) X = ma(B) a (Li and McLeod 1988).
+    """Return the information per observation of ar(B) X = ma(B) a (Li and McLeod 1988).
 
     `innovations` is the frozen scipy distribution of a. The parameters are the AR and MA
     coefficients (signs 1 - phi B and 1 + theta B), then its loc, its scale and its shapes.
     """
-    left, right = check_polynomials(ar, ma)
-    structure, coefs = _structure(left, right)
+    ar_poly, ma_poly = check_polynomials(ar, ma)
+    structure, coefs = _structure(ar_poly, ma_poly)
     *shapes, _, scale = frozen_parameters(innovations).values()
     fisher = information.innovation_information(innovations.dist, tuple(shapes))
-    sums = np.r_[np.full(len(left) - 1, left.sum()), np.full(len(right) - 1, right.sum())]
+    sums = np.r_[np.full(len(ar_poly) - 1, ar_poly.sum()), np.full(len(ma_poly) - 1, ma_poly.sum())]
     # How each parameter moves the next value's location, log scale and shapes, on average.
     slopes = np.vstack([np.zeros((len(coefs), len(fisher))), np.eye(len(fisher))])
     slopes[: len(coefs), 0] = innovations.mean() / sums
@@ -79,7 +78,7 @@ def innovation_information(ar: ArrayLike, ma: ArrayLike, innovations: Any) -> Ar
 def residual_autocorrelation_covariance(
     ar: ArrayLike, ma: ArrayLike, covariance: ArrayLike, n: int, lags: int
 ) -> Array:
-    """The covariance of the residual autocorrelations at lags 1 to `lags` (Li and McLeod 1988).
+    """Return the covariance of residual autocorrelations at lags 1 to `lags` (Li and McLeod 1988).
 
     `covariance` is that of the maximum likelihood AR and MA coefficients from n observations.
     """
@@ -101,14 +100,14 @@ class LomnickiResult(NamedTuple):
     def from_moments(
         cls, skewness: float, kurtosis: float, variances: tuple[float, float]
     ) -> "LomnickiResult":
-        """The test from sample moments (kurtosis 3 for the normal) and their variances."""
+        """Return the test from sample moments (kurtosis 3 for the normal) and their variances."""
         first, second = skewness / variances[0] ** 0.5, (kurtosis - 3) / variances[1] ** 0.5
         statistic = float(first**2 + second**2)
         return cls(float(first), float(second), statistic, float(stats.chi2.sf(statistic, 2)))
 
 
 def lomnicki_variances(autocorrelation: ArrayLike, n: int) -> tuple[float, float]:
-    """The variances of the skewness and kurtosis of n values of a Gaussian series.
+    """Return the variances of the skewness and kurtosis of n values of a Gaussian series.
 
     `autocorrelation` runs from lag 0.
     """

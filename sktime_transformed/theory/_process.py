@@ -1,8 +1,7 @@
-"""Checking lag polynomials, and simulating the Gaussian series that they describe.
+"""A function of a stationary Gaussian ARMA series: its moments, spectrum and simulation.
 
-A function of a stationary Gaussian ARMA series.
-
-Simulating a series with a given marginal and a given autocorrelation (Sondhi 1983).
+`simulate_with_marginal` finds the process that has a given marginal distribution and
+autocorrelation (Sondhi 1983).
 """
 
 import math
@@ -22,24 +21,27 @@ from ._hermite import expansion, hermite_coefficients, mean_squared_errors, tran
 
 
 def check_polynomials(ar: ArrayLike, ma: ArrayLike) -> tuple[Array, Array]:
-    left, right = np.array(ar, float), np.array(ma, float)
-    for name, polynomial in (("ar", left), ("ma", right)):
+    """Return both lag polynomials as arrays, if they are stationary and invertible."""
+    ar_poly, ma_poly = np.array(ar, float), np.array(ma, float)
+    for name, polynomial in (("ar", ar_poly), ("ma", ma_poly)):
         if polynomial.ndim != 1 or not len(polynomial) or polynomial[0] != 1:
             raise ValueError(f"{name} must be a lag polynomial with its leading 1, as [1, -0.5].")
         check_count(f"The degree of {name}", len(polynomial) - 1, 0, MAX_LAG)
-    if np.isnan(autocovariance(left, np.ones(1), 1)[0]):
-        raise ValueError(f"ar={left.tolist()} is not stationary; note that 1 - 0.5 B is [1, -0.5].")
+    if np.isnan(autocovariance(ar_poly, np.ones(1), 1)[0]):
+        raise ValueError(
+            f"ar={ar_poly.tolist()} is not stationary; note that 1 - 0.5 B is [1, -0.5]."
+        )
     # Shrinking the lags a little lets roots on the unit circle pass.
-    shrunk = right * 0.999 ** np.arange(len(right))
+    shrunk = ma_poly * 0.999 ** np.arange(len(ma_poly))
     if np.isnan(autocovariance(shrunk, np.ones(1), 1)[0]):
         raise ValueError(
-            f"ma={right.tolist()} is not invertible; invert its roots inside the circle."
+            f"ma={ma_poly.tolist()} is not invertible; invert its roots inside the circle."
         )
-    return left, right
+    return ar_poly, ma_poly
 
 
 def decay_length(ar: Array, ma: Array) -> int:
-    """A lag beyond which the autocorrelations are negligible."""
+    """Return a lag beyond which the autocorrelations are negligible."""
     for power in range(max(6, math.ceil(math.log2(2 * (len(ar) + len(ma))))), 21):
         covariances = autocovariance(ar, ma, 2**power)
         if np.abs(covariances[2 ** (power - 1) :]).max() < 1e-13 * covariances[0]:
@@ -48,7 +50,7 @@ def decay_length(ar: Array, ma: Array) -> int:
 
 
 def simulate_gaussian(ar: Array, ma: Array, n: int, random_state: Any) -> Array:
-    """A stationary series with unit noise variance."""
+    """Return n values of a stationary Gaussian ARMA series with unit noise variance."""
     n = check_count("n", n, 1, MAX_LENGTH)
     noise = np.random.default_rng(random_state).standard_normal((1, n))
     p, q = len(ar) - 1, len(ma) - 1
@@ -105,7 +107,7 @@ class TransformedProcess:
         return covariances / covariances[0]
 
     def hermite_coefficients(self, order: int = 20) -> Array:
-        """See `hermite_coefficients`."""
+        """Return the coefficients of T in the Hermite polynomials of the standardised X."""
         return hermite_coefficients(self.function, order, self.latent_mean, self.latent_variance)
 
     def mean(self) -> float:
@@ -132,9 +134,9 @@ class TransformedProcess:
         return np.polynomial.chebyshev.chebval(cosines, covariances) / (2 * np.pi)
 
     def mean_squared_errors(self, horizon: int) -> dict[str, Array]:
-        """The errors of `mean_squared_errors` at steps 1 to `horizon`, from an infinite past.
+        """Return the errors of `theory.mean_squared_errors` at steps 1 to `horizon`.
 
-        "V4" and "G4" are added, for the best forecast linear in the past of Y.
+        The past is infinite. "V4" and "G4" are added, for the best forecast linear in that of Y.
         """
         horizon = check_count("horizon", horizon, 1, 10_000)
         variances = self.noise_variance * np.cumsum(psi_weights(self.ar, self.ma, horizon) ** 2)
@@ -145,7 +147,7 @@ class TransformedProcess:
         return errors | {"V4": v4, "G4": v4 / errors["V1"] - 1}
 
     def _linear_errors(self, horizon: int) -> Array:
-        """From the Wold weights of Y, by Kolmogorov's factorisation of its spectrum."""
+        """Return the errors of the best linear forecast, by Kolmogorov's spectral factorisation."""
         half = 2 ** math.ceil(math.log2(max(4 * decay_length(self.ar, self.ma), 2 * horizon, 4096)))
         covariances = self.autocovariance(half)
         spectrum = np.maximum(np.fft.hfft(covariances), 1e-14 * covariances[0])
@@ -155,13 +157,13 @@ class TransformedProcess:
         return np.cumsum(np.fft.ifft(np.exp(np.fft.fft(cepstrum))).real[:horizon] ** 2)
 
     def simulate(self, n: int, random_state: Any = None) -> Array:
-        """n values of Y, stationary from the first."""
+        """Return n values of Y, stationary from the first."""
         x = simulate_gaussian(self.ar, self.ma, n, random_state)
         return self.function(self.latent_mean + math.sqrt(self.noise_variance) * x)
 
 
 def latent_autocorrelation(marginal: Any, autocorrelation: ArrayLike) -> Array:
-    """The correlations of X that give Y these; an unreachable one is refused."""
+    """Return the correlations of X that give Y these ones; an unreachable one is refused."""
     from scipy.optimize import elementwise
 
     target = np.atleast_1d(np.asarray(autocorrelation, float))
@@ -186,7 +188,7 @@ def latent_autocorrelation(marginal: Any, autocorrelation: ArrayLike) -> Array:
 def simulate_with_marginal(
     marginal: Any, autocorrelation: ArrayLike, n: int, random_state: Any = None
 ) -> Array:
-    """n values with this marginal, a frozen scipy distribution, and these autocorrelations.
+    """Return n values with these autocorrelations and this marginal, a frozen distribution.
 
     `autocorrelation` runs from lag 0, so it starts with 1. Beyond its last lag the latent
     series continues as the autoregression of that order.

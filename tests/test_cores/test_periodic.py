@@ -20,7 +20,7 @@ from sktime_transformed import (
     YeoJohnson,
 )
 from sktime_transformed._cores.base import FittedCore
-from sktime_transformed._cores.periodic.design import Dynamics, make_design
+from sktime_transformed._cores.periodic.design import PeriodicDynamics, make_design
 from sktime_transformed._sktime.forecasters.pool_members import forecaster_for
 
 PHI, SPREADS, MEANS = np.array([[0.9, -0.6, 0.3, 0.8], [0.3, 1.0, 2.0, 0.5], [0.0, 5.0, 10.0, 2.0]])
@@ -283,7 +283,7 @@ def test_long_means_are_those_of_the_cycles_remembered():
 @pytest.mark.parametrize("period", [4, 24])
 def test_the_growth_of_a_disturbance_is_the_largest_eigenvalue(period):
     design = make_design(period, 3)
-    dynamics = Dynamics(design, np.full((period, design.n_past_terms), 0.1))
+    dynamics = PeriodicDynamics(design, np.full((period, design.n_past_terms), 0.1))
     size = design.memory * period
     matrix = dynamics.step(np.eye(size).reshape(size, -1, period), 0.0).reshape(size, size)
     assert dynamics.growth() == pytest.approx(np.abs(np.linalg.eigvals(matrix)).max(), rel=1e-5)

@@ -149,8 +149,8 @@ def test_later_steps_match_a_simulation_and_have_heavier_tails(core, noise):
     assert quantiles.iloc[-1, 0] < 1.1 * stats.norm.ppf(0.002) * np.sqrt(variances[-1])
     np.testing.assert_allclose(model.predict_var(steps, cov=True), np.cov(errors), atol=0.04)
     paths = model.sample_paths(steps, n_paths=100_000, random_state=0)
-    own = paths.sub(model.predict(steps), axis=0).quantile(levels[1:], axis=1).T
-    np.testing.assert_allclose(own, quantiles.iloc[:, 1:], rtol=0.04)
+    of_paths = paths.sub(model.predict(steps), axis=0).quantile(levels[1:], axis=1).T
+    np.testing.assert_allclose(of_paths, quantiles.iloc[:, 1:], rtol=0.04)
 
 
 def test_garch_follows_updates_and_survives_saving():

@@ -124,13 +124,13 @@ def test_known_parameters_are_recovered_within_their_standard_errors():
 
 
 def test_a_users_map_gives_the_built_in_fit(airline):
-    own, built_in = (
+    custom, built_in = (
         TransformedARIMA(transformer, GaussianARIMA(*AIRLINE)).fit(airline)
         for transformer in (Power(), BoxCox())
     )
-    assert own.transformer_.map_.power == pytest.approx(built_in.transformer_.lmbda_, abs=1e-3)
-    assert_allclose(own.predict(12), built_in.predict(12), rtol=1e-4)
-    assert_allclose(own.standard_errors(), built_in.standard_errors(), rtol=0.01)
+    assert custom.transformer_.map_.power == pytest.approx(built_in.transformer_.lmbda_, abs=1e-3)
+    assert_allclose(custom.predict(12), built_in.predict(12), rtol=1e-4)
+    assert_allclose(custom.standard_errors(), built_in.standard_errors(), rtol=0.01)
 
 
 def test_a_users_inverse_is_held_at_the_edge_of_the_support():

@@ -15,10 +15,11 @@ from ..non_gaussian.families import Innovations
 from ..starts import off_the_boundary, persistent_angles
 from ..structure import EXACT_REACH, Structure
 from .fit import ConditionalFit, CoreWithScale
-from .innovations import Scale
-from .search import Search
+from .innovations import InnovationScale
+from .search import ConditionalSearch
 
 _LIKELIHOOD_TOLERANCE, _MULTI_STEP_TOLERANCE = 1e-13, 2e-5
+# The most turns between the likelihood search and the variances that it holds fixed.
 _MAX_ROUNDS = 10
 # A much longer series has its several starts tried on this many last values only.
 _END_LENGTH = 5_000
@@ -105,6 +106,7 @@ class ConditionalCore(CoreWithScale, NeedsStandIns):
         return self.fit(z, X, fit).loglik if self.seasonal_variance else fit.loglik_of(z, X)
 
     def _starting_angles(self, z: Array, X: Array | None) -> list[Array]:
+        """Return the ARMA angles of each start, from a cheaper fit where there is one."""
         structure = self.structure
         if self.fit_horizon > 1 or not structure.arma_names:
             return [persistent_angles(structure.factors)]
@@ -119,7 +121,8 @@ class ConditionalCore(CoreWithScale, NeedsStandIns):
         return [np.zeros(len(structure.arma_names)), persistent_angles(structure.factors)]
 
     def _unfitted(self, angles: Array) -> ConditionalFit:
-        scale = Scale(
+        """Return a start with these angles, a unit variance and no regression."""
+        scale = InnovationScale(
             omega=1.0,
             alpha=0.0,
             beta=0.0,
@@ -145,23 +148,27 @@ class ConditionalCore(CoreWithScale, NeedsStandIns):
             starts = [start]
         else:
             starts = [self._unfitted(angles) for angles in self._starting_angles(z, X)]
-        search = Search(starts[0], z, X)
-        improve = self._by_likelihood if self.fit_horizon == 1 else self._over_steps
+        search = ConditionalSearch(starts[0], z, X)
+        improve = self._fit_by_likelihood if self.fit_horizon == 1 else self._fit_by_multi_step_loss
         fits = []
         for fit in starts:
-            fit = search.scaled(search.regressed(fit))
+            fit = search.with_variances(search.with_regression(fit))
             fits.append(search.finished(fit if search.is_noiseless(fit) else improve(search, fit)))
         return max(fits, key=lambda fit: fit.loglik)
 
-    def _over_steps(self, search: Search, fit: ConditionalFit) -> ConditionalFit:
-        return search.scaled(search.best_over_steps(fit, _MULTI_STEP_TOLERANCE))
+    def _fit_by_multi_step_loss(
+        self, search: ConditionalSearch, fit: ConditionalFit
+    ) -> ConditionalFit:
+        return search.with_variances(search.minimise_multi_step_loss(fit, _MULTI_STEP_TOLERANCE))
 
-    def _by_likelihood(self, search: Search, fit: ConditionalFit) -> ConditionalFit:
-        fit = search.most_likely(fit, _LIKELIHOOD_TOLERANCE)
+    def _fit_by_likelihood(self, search: ConditionalSearch, fit: ConditionalFit) -> ConditionalFit:
+        fit = search.maximise_likelihood(fit, _LIKELIHOOD_TOLERANCE)
         # The seasonal variances and the gaps' effect are held in a search, so take turns.
         for _ in range(_MAX_ROUNDS if self.seasonal_variance or search.gaps.any() else 0):
             before = fit.coefs
-            fit = search.most_likely(search.regressed(search.scaled(fit)), _LIKELIHOOD_TOLERANCE)
+            fit = search.maximise_likelihood(
+                search.with_regression(search.with_variances(fit)), _LIKELIHOOD_TOLERANCE
+            )
             if np.abs(fit.coefs - before).max(initial=0.0) < 1e-5:
                 break
         return fit

@@ -13,7 +13,7 @@ from ..structure import Structure
 
 
 class FactorFilter(NamedTuple):
-    """The differences, then the AR factors, then the MA factors."""
+    """A filter that applies the differences, then the AR factors, then the MA factors."""
 
     factors: Factors
     places: Array  # Where each ARMA coefficient stands among the weights.
@@ -26,12 +26,12 @@ class FactorFilter(NamedTuple):
         return self._replace(factors=self.factors._replace(weights=weights))
 
     def inverse(self) -> Self:
-        """The filter from the errors to the series, starting at rest."""
+        """Return the filter from the errors to the series, starting at rest."""
         periods, bounds, weights, recursive, starts = self.factors
         return self._replace(factors=Factors(periods, bounds, -weights, ~recursive, 0 * starts))
 
     def run(self, series: Array, before: Array | None = None) -> Array:
-        """The signals: the series with its gaps filled, down to the errors.
+        """Return the signals: the series with its gaps filled, then the output of each factor.
 
         The first `past` columns are earlier times, taken from the signals `before` if any.
         """
@@ -47,20 +47,20 @@ class FactorFilter(NamedTuple):
         return signals
 
     def memory(self, signals: Array) -> Array:
-        """As much of the signals as later times need."""
+        """Return the last columns of the signals, which later times need."""
         return signals[:, signals.shape[1] - self.past :]
 
     def output(self, signals: Array) -> Array:
         return signals[-1, self.past :]
 
     def impulse(self, size: int) -> Array:
-        """The signals of the inverse filter whose output is the psi weights."""
+        """Return the inverse filter's signals for a unit pulse; their output is the psi weights."""
         pulse = np.zeros(size)
         pulse[0] = 1.0
         return self.inverse().run(pulse)
 
     def reverse(self, signals: Array, gaps: Array, by_output: Array) -> tuple[Array, Array]:
-        """From derivatives by the output, those by the series and by minus the weights."""
+        """Return the derivatives by the series and the coefficients, given those by the output."""
         slopes = np.zeros(signals.shape)
         slopes[-1, self.past :] = by_output
         by_weight = reverse_factors(self.factors, signals, gaps, slopes, self.past)
@@ -69,7 +69,7 @@ class FactorFilter(NamedTuple):
 
 @lru_cache(maxsize=64)
 def make_filter(structure: Structure, from_rest: bool) -> FactorFilter:
-    """The filter with all ARMA coefficients zero.
+    """Return the filter of a structure, with all ARMA coefficients zero.
 
     Errors are zero over the values that the AR part is conditioned on. With `from_rest` the
     ARMA factors start from zeros instead, and only the differences need first values.
@@ -106,7 +106,7 @@ def make_filter(structure: Structure, from_rest: bool) -> FactorFilter:
 def gap_inflation(
     structure: Structure, coefs: Array, gaps: Array, runs: tuple[Array, ...] | None = None
 ) -> tuple[Array | float, tuple[Array, ...]]:
-    """How much the gaps before each time raise the variance of its error.
+    """Return the factor by which earlier gaps raise each error's variance, and the new `runs`.
 
     Each factor counts the gaps in a row at its own period, and takes the error to be one of as
     many more steps. `runs` carries those counts, for the next period's times, between calls.

@@ -21,7 +21,7 @@ from ..non_gaussian.fit import OneInnovation
 from ..regressors import ArimaFit
 from ..variances import RecentScale
 from .filter import FactorFilter, gap_inflation, make_filter
-from .innovations import Scale, Shocks, ShockSums, convolved
+from .innovations import FutureInnovations, InnovationScale, SimulatedSums, convolved
 
 
 class CoreWithScale(Core):
@@ -46,12 +46,12 @@ class ConditionalState(NamedTuple):
 
 
 class _Ahead(NamedTuple):
-    """A forecast, whose errors come from the shocks since the last observed value."""
+    """A forecast, whose errors come from the innovations since the last observed value."""
 
     means: Array
-    shocks: Shocks
+    innovations: FutureInnovations
     psi: Array
-    rows: Array  # The last shock that enters each step.
+    rows: Array  # The last innovation that enters each step.
     variances: Array
     widening: Array  # Of the spread, for the error in the estimates and the recent scale.
 
@@ -63,7 +63,7 @@ class ConditionalFit(ArimaFit, HasInnovations):
     coefs: Array
     beta: Array
     spread: Array
-    scale: Scale
+    scale: InnovationScale
     shapes: tuple[float, ...]
     loglik: float
     nobs: int
@@ -80,12 +80,13 @@ class ConditionalFit(ArimaFit, HasInnovations):
         return make_filter(self.core.structure, self.core.fit_horizon > 1).with_coefs(self.coefs)
 
     def standard_log_density(self, variates: Array) -> Array:
-        """The log density of the innovations, at mean 0 and variance 1."""
+        """Return the log density of the innovations, at mean 0 and variance 1."""
         if (family := self.core.family) is None:
             return log_normal_density(variates)
         return family._standard_log_density(variates, self.shapes)
 
     def _one_innovation(self, means: Array, spreads: Array) -> Distribution:
+        """Return the distribution of a single innovation with these means and deviations."""
         if (family := self.core.family) is None:
             return Normal(means, spreads)
         mean, deviation = family.moments(*self.shapes)
@@ -93,7 +94,7 @@ class ConditionalFit(ArimaFit, HasInnovations):
         return OneInnovation(family, self.shapes, means - scales * mean, scales)
 
     def distribution(self) -> Any:
-        """Non-Gaussian innovations at their long-run variance, as a frozen scipy distribution."""
+        """Return the innovations at their long-run variance, as a frozen scipy distribution."""
         assert self.core.family is not None
         mean, deviation = self.core.family.moments(*self.shapes)
         scale = math.sqrt(self.variance) / deviation
@@ -118,7 +119,7 @@ class ConditionalFit(ArimaFit, HasInnovations):
     def _filter(
         self, state: ConditionalState | None, z: Array, X: Array | None
     ) -> tuple[ConditionalState, Array, Array]:
-        """The next state, and the one-step means and spreads; NaN where undefined."""
+        """Return the next state, and the one-step means and deviations; NaN where undefined."""
         arma, time, gaps = self.arma, state.time if state else 0, np.isnan(z)
         skipped = 0 if state else self.core.n_conditioned
         if len(z) < skipped:
@@ -135,15 +136,15 @@ class ConditionalFit(ArimaFit, HasInnovations):
         relative = np.sqrt(inflation * self.scale.factors(time, len(z)))
         unseen = trailing_gaps(z)
         earlier = state.unseen if state else 0
-        shocks = np.r_[
+        innovations = np.r_[
             np.full(earlier, np.nan), np.where(gaps, np.nan, errors / relative)[skipped:]
         ]
-        variances = self.scale.variances(shocks, state.variance if state else self.scale.first)
+        variances = self.scale.variances(innovations, state.variance if state else self.scale.first)
         spreads = np.r_[np.full(skipped, np.nan), np.sqrt(variances[earlier:-1])] * relative
         means[:skipped] = np.nan
         if unseen == len(z):
             unseen += earlier
-        unseen = min(unseen, len(shocks))
+        unseen = min(unseen, len(innovations))
         recent = state.recent if state else self._recent_at_rest()
         memories = [arma.memory(of_row).copy() for of_row in signals]
         state = ConditionalState(
@@ -184,11 +185,13 @@ class ConditionalFit(ArimaFit, HasInnovations):
         if self.inflation is not None:
             extra = ((self.spread.T @ (rows - continued)[:-1, steps - 1]) ** 2).sum(axis=0)
             widening = widening * np.sqrt(self.inflation * (1 + extra / variances))
-        shocks = Shocks(self.scale, state.variance, first, self.core.family, self.shapes)
+        innovations = FutureInnovations(
+            self.scale, state.variance, first, self.core.family, self.shapes
+        )
         means = (continued[-1] + regression)[steps - 1]
         return _Ahead(
             means=means,
-            shocks=shocks,
+            innovations=innovations,
             psi=psi,
             rows=last,
             variances=variances * widening**2,
@@ -196,19 +199,19 @@ class ConditionalFit(ArimaFit, HasInnovations):
         )
 
     def forecast(self, state: ConditionalState, steps: Array, X: Array | None) -> Distribution:
-        means, shocks, psi, rows, variances, widening = self._ahead(state, steps, X)
+        means, innovations, psi, rows, variances, widening = self._ahead(state, steps, X)
         if self.core.family is None and not self.scale.alpha:
             return Normal(means, np.sqrt(variances))
-        n_exact = 1 if rows[0] == 0 else 0  # The first step has one shock only.
+        n_exact = 1 if rows[0] == 0 else 0  # The first step has one innovation only.
         parts = [self._one_innovation(means[:1], np.sqrt(variances[:1]))] if n_exact else []
         if len(steps) > n_exact:
             later = slice(n_exact, None)
-            sums = ShockSums(shocks, psi, rows[later], widening[later], variances[later])
+            sums = SimulatedSums(innovations, psi, rows[later], widening[later], variances[later])
             parts.append(Tabulated(means[later], SUM_SCORES, sums, means[later]))
         return self._with_tails(stack(parts))
 
     def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Distribution:
-        """A forecast is the value less the one-step errors since its origin, weighted by psi.
+        """Return forecasts from each origin: the value less the psi-weighted errors since then.
 
         Gaps just before an origin, and the error in the regression, are left out of the spread.
         """
@@ -227,7 +230,7 @@ class ConditionalFit(ArimaFit, HasInnovations):
 
     def paths(self, state: ConditionalState, steps: Array, X: Array | None, scores: Array) -> Array:
         ahead = self._ahead(state, steps, X)
-        spreads, variates = ahead.shocks.drawn(
+        spreads, variates = ahead.innovations.drawn(
             with_earlier_scores(scores[:, : steps[-1]], state.unseen)
         )
         return (
@@ -235,9 +238,9 @@ class ConditionalFit(ArimaFit, HasInnovations):
         )
 
     def covariance(self, state: ConditionalState, steps: Array, X: Array | None) -> Array:
-        _, shocks, psi, rows, _, widening = self._ahead(state, steps, X)
+        _, innovations, psi, rows, _, widening = self._ahead(state, steps, X)
         lags = rows[:, None] - np.arange(len(psi))
-        spreads = np.sqrt(self.scale.expected(shocks.variance, shocks.time, len(psi)))
+        spreads = np.sqrt(self.scale.expected(innovations.variance, innovations.time, len(psi)))
         factor = widening[:, None] * np.where(lags >= 0, psi[lags], 0.0) * spreads
         return factor @ factor.T
 

@@ -1,9 +1,7 @@
-"""The conditional likelihood and its gradient, as an objective to minimise.
+"""Estimating a conditional core: by conditional likelihood, or on the errors of several steps.
 
-Estimating a conditional core: by conditional likelihood, or on the errors of several steps.
-
-Both objectives have exact gradients, carried backwards through the recursions, so that a step
-of the search costs about three passes over the data however many parameters there are.
+Both objectives have exact gradients, carried backwards through the recursions, so that a step of
+the search costs about three passes over the data however many parameters there are.
 """
 
 import math
@@ -25,8 +23,10 @@ from ..variances import seasonal_variances
 from .filter import gap_inflation
 from .fit import ConditionalFit
 
+# The bound that keeps the GARCH variance stationary.
 _MAX_PERSISTENCE = 1 - 1e-6
 _GARCH_STARTS = ((0.05, 0.93), (0.15, 0.8), (0.3, 0.3))  # (alpha, beta)
+_Objective = Callable[[Array], tuple[float, Array]]
 
 
 class _Point(NamedTuple):
@@ -38,7 +38,7 @@ class _Point(NamedTuple):
     errors: Array
 
 
-class Likelihood:
+class ConditionalLikelihood:
     """Minus the log-likelihood per observation, in coordinates of order 1 around a fit.
 
     They are the ARMA angles, the regression, the innovations' shapes, log omega and, for GARCH,
@@ -65,6 +65,7 @@ class Likelihood:
             self.bounds += [(0.0, _MAX_PERSISTENCE)] * 2
 
     def origin(self) -> Array:
+        """Return the coordinates of the start, with the best of `_GARCH_STARTS` if it has none."""
         start, scale = self.start, self.start.scale
         shapes = [p._coordinate(v) for p, v in zip(self.ranges, start.shapes, strict=True)]
         head = [*start.angles, *np.zeros(len(start.beta)), *shapes]
@@ -75,8 +76,11 @@ class Likelihood:
             errors = self._at(np.array([*head, 0.0])).errors
 
             def loss(pair: tuple[float, float]) -> float:
-                found = standardise(errors, 1 - sum(pair), *pair)
-                return found.log_spreads + float(found.variates @ found.variates) / 2
+                standardised = standardise(errors, 1 - sum(pair), *pair)
+                return (
+                    standardised.log_spreads
+                    + float(standardised.variates @ standardised.variates) / 2
+                )
 
             alpha, beta = min(_GARCH_STARTS, key=loss)
             omega = 1 - alpha - beta
@@ -86,6 +90,7 @@ class Likelihood:
         return tuple(p._value(v) for p, v in zip(self.ranges, x.tolist(), strict=True))
 
     def _at(self, x: Array) -> _Point:
+        """Return the parameters, the filter's signals and the weighted errors at coordinates x."""
         log_omega, alpha, share = (*x[self.omega :].tolist(), 0.0, 0.0)[:3]
         coefs, beta = self.start.coefs, self.start.beta + self.basis @ x[self.regression]
         if len(coefs):
@@ -117,31 +122,41 @@ class Likelihood:
         )
 
     def __call__(self, x: Array) -> tuple[float, Array]:
+        """Return the objective and its gradient at x."""
         point, slopes = self._at(x), np.empty(len(x))
         omega, alpha, beta = point.garch
-        found = standardise(point.errors, omega, alpha, beta)
+        standardised = standardise(point.errors, omega, alpha, beta)
         if self.core.family is None:
-            loss, by_variate = float(found.variates @ found.variates) / 2, found.variates
+            loss, by_variate = (
+                float(standardised.variates @ standardised.variates) / 2,
+                standardised.variates,
+            )
         else:
-            loglik, pull, by_shape = self.core.family._standard_loglik(found.variates, point.shapes)
+            loglik, pull, by_shape = self.core.family._standard_loglik(
+                standardised.variates, point.shapes
+            )
             down, up = (self._shapes(x[self.shapes] + step) for step in (-1e-5, 1e-5))
             slopes[self.shapes] = by_shape * np.subtract(down, up) / 2e-5
             loss, by_variate = -loglik, -pull
-        by = reverse_garch(point.errors, found, alpha, beta, by_variate)
-        slopes[self.omega] = by.by_omega * omega
+        garch_slopes = reverse_garch(point.errors, standardised, alpha, beta, by_variate)
+        slopes[self.omega] = garch_slopes.by_omega * omega
         if self.core.garch:
-            slopes[-2:] = by.by_alpha - x[-1] * by.by_beta, (1 - alpha) * by.by_beta
+            slopes[-2:] = (
+                garch_slopes.by_alpha - x[-1] * garch_slopes.by_beta,
+                (1 - alpha) * garch_slopes.by_beta,
+            )
         by_output = np.zeros(len(self.z))
-        by_output[self.first :] = by.by_error * self.known_weights
+        by_output[self.first :] = garch_slopes.by_error * self.known_weights
         by_series, by_coef = self.arma.reverse(point.signals, self.gaps, by_output)
         if len(by_coef):
             slopes[self.angles] = angle_slopes(x[self.angles], self.core.structure.orders, by_coef)
         slopes[self.regression] = -np.dot(self.design, by_series) @ self.basis
-        return (loss + found.log_spreads) / self.nobs, slopes / self.nobs
+        return (loss + standardised.log_spreads) / self.nobs, slopes / self.nobs
 
 
 @lru_cache(maxsize=16)
 def _step_shares(horizon: int) -> Array:
+    """Return the weight of each step up to the horizon in the multi-step loss."""
     steps = np.unique(
         np.ceil(np.arange(1, tuned.CHECKED_STEPS + 1) * horizon / tuned.CHECKED_STEPS)
     )
@@ -151,12 +166,10 @@ def _step_shares(horizon: int) -> Array:
     return shares
 
 
-_Objective = Callable[[Array], tuple[float, Array]]
-
-
 def _minimise(
     objective: _Objective, x: Array, tolerance: float, bounds: list
 ) -> tuple[Array, bool]:
+    """Return the minimiser found by L-BFGS-B from x, and whether the search converged."""
     options = {"ftol": tolerance, "gtol": 0.1 * math.sqrt(tolerance), "maxiter": 500, "maxcor": 20}
     result = optimize.minimize(
         objective, x, jac=True, method="L-BFGS-B", bounds=bounds or None, options=options
@@ -165,7 +178,7 @@ def _minimise(
     return result.x, result.status != 1
 
 
-class Search:
+class ConditionalSearch:
     """One series, and the steps that improve a fit to it. Each step returns a new fit.
 
     Those fits describe z less `level`, on the regressors of `design`; `finished` undoes both.
@@ -201,23 +214,23 @@ class Search:
         self.change[:first, first:] = -centres / units
 
     def _errors(self, fit: ConditionalFit) -> Array:
-        """The one-step errors; NaN outside the likelihood."""
+        """Return the one-step errors; NaN outside the likelihood."""
         arma = fit.arma
         errors = arma.output(arma.run(self.z - fit.beta @ self.design))
         return np.where(self.used, errors, np.nan)
 
-    def _relative(self, fit: ConditionalFit) -> Array:
-        """The standard deviation of each error over the root of the GARCH variance."""
+    def _relative_spreads(self, fit: ConditionalFit) -> Array:
+        """Return the standard deviation of each error over the root of the GARCH variance."""
         inflation = gap_inflation(self.core.structure, fit.coefs, self.gaps)[0]
         return np.sqrt(inflation * fit.scale.factors(0, len(self.z)))
 
-    def regressed(self, fit: ConditionalFit) -> ConditionalFit:
-        """With the regression by generalised least squares."""
+    def with_regression(self, fit: ConditionalFit) -> ConditionalFit:
+        """Return the fit with its regression estimated by generalised least squares."""
         if not len(self.design):
             return fit
         arma, holes = fit.arma, np.where(self.gaps, np.nan, 0.0)
         rows = np.array([arma.output(arma.run(row + holes)) for row in (*self.design, self.z)])
-        rows *= np.where(self.gaps, 0.0, 1 / self._relative(fit))
+        rows *= np.where(self.gaps, 0.0, 1 / self._relative_spreads(fit))
         products = rows @ rows.T
         diagonal = np.diag(products)[:-1]
         ridge = 1e-13 * diagonal + 1e-20 * diagonal.max() + 1e-300
@@ -228,17 +241,17 @@ class Search:
         root = linalg.solve_triangular(np.linalg.cholesky(square).T, np.eye(len(square)))
         return fit.changed(beta=root @ (root.T @ products[:-1, -1]), spread=root)
 
-    def scaled(self, fit: ConditionalFit) -> ConditionalFit:
-        """With the variance of each season, and the overall one, from the errors.
+    def with_variances(self, fit: ConditionalFit) -> ConditionalFit:
+        """Return the fit with the seasonal and overall variances estimated from its errors.
 
         A multi-step fit rests on absolute errors, and so do its variances.
         """
         errors, scale, robust = self._errors(fit), fit.scale, self.core.fit_horizon > 1
         if period := self.core.seasonal_variance:
-            adjusted = errors / self._relative(fit) * np.sqrt(scale.factors(0, len(errors)))
+            adjusted = errors / self._relative_spreads(fit) * np.sqrt(scale.factors(0, len(errors)))
             variances = seasonal_variances(adjusted, period, robust) + self.floor
             scale = replace(scale, seasonal=variances / variances.mean())
-        sizes = np.abs(errors / self._relative(fit.changed(scale=scale)))[self.used]
+        sizes = np.abs(errors / self._relative_spreads(fit.changed(scale=scale)))[self.used]
         variance = float(math.pi / 2 * sizes.mean() ** 2 if robust else sizes @ sizes / len(sizes))
         return fit.changed(scale=scale.times((variance + self.floor) / scale.presample))
 
@@ -246,21 +259,21 @@ class Search:
         return fit.scale.presample < 1e6 * self.floor
 
     def loglik(self, fit: ConditionalFit) -> float:
-        relative = self._relative(fit)
+        relative = self._relative_spreads(fit)
         errors = (self._errors(fit) / relative)[self.core.n_conditioned :]
         spreads = np.sqrt(fit.scale.variances(errors, fit.scale.first)[:-1])
         terms = fit.standard_log_density(errors / spreads) - np.log(spreads)
         return float(terms[~np.isnan(errors)].sum() - np.log(relative[self.used]).sum())
 
-    def most_likely(self, fit: ConditionalFit, tolerance: float) -> ConditionalFit:
-        """The maximum of the likelihood, given the seasonal variances and the gaps' effect."""
-        weights = np.where(self.used, 1 / self._relative(fit), np.nan)
-        likelihood = Likelihood(fit, self.z, self.design, weights)
+    def maximise_likelihood(self, fit: ConditionalFit, tolerance: float) -> ConditionalFit:
+        """Return the likeliest fit, given the seasonal variances and the gaps' effect."""
+        weights = np.where(self.used, 1 / self._relative_spreads(fit), np.nan)
+        likelihood = ConditionalLikelihood(fit, self.z, self.design, weights)
         x, converged = _minimise(likelihood, likelihood.origin(), tolerance, likelihood.bounds)
         return likelihood.fit_at(x).changed(converged=converged)
 
-    def best_over_steps(self, fit: ConditionalFit, tolerance: float) -> ConditionalFit:
-        """With the ARMA and X coefficients that forecast best up to `fit_horizon` steps ahead.
+    def minimise_multi_step_loss(self, fit: ConditionalFit, tolerance: float) -> ConditionalFit:
+        """Return the fit whose ARMA and X coefficients forecast best up to `fit_horizon` steps.
 
         A prior, worth `fit_horizon` observations, holds them near those of `fit`.
         """
@@ -294,6 +307,7 @@ class Search:
         return fit.changed(angles=angles, coefs=coefs, beta=beta, converged=converged)
 
     def finished(self, fit: ConditionalFit) -> ConditionalFit:
+        """Return the fit in terms of the original series and regressors, with its likelihood."""
         beta = self.change @ fit.beta
         if self.core.structure.mean:
             beta[0] += self.level

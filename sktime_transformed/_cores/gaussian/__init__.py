@@ -1,1 +1,1 @@
-"""ARIMA with Gaussian innovations."""
+"""ARIMA with Gaussian innovations: `core` estimates it, and `fit` runs its Kalman filter."""

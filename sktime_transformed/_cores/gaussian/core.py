@@ -16,6 +16,10 @@ from ..starts import off_the_boundary, persistent_angles, starting_angles
 from ..structure import Structure
 from .fit import GaussianFit, first_filtered
 
+# From this period on, the full Kalman filter costs far more than a few dummies for gaps.
+_LONG_PERIOD = 24
+# A search ends when it expects to gain less than this in log-likelihood.
+_TOLERANCE, _QUICK_TOLERANCE = 1e-7, 1e-3
 NO_POWER = Power(
     logs=np.empty(0),
     signs=np.empty(0),
@@ -31,6 +35,7 @@ _END_LENGTH = 10_000
 
 
 def power_to_fit(form: PowerForm, bounds: tuple[float, float], used: Array | slice) -> Power:
+    """Return the power map as the kernel takes it, with its log-Jacobian over `used`."""
     slopes = form.logs * form.signs if form.mirrored else form.logs
     return Power(*form, float(bounds[0]), float(bounds[1]), float(slopes[used].sum()))
 
@@ -97,6 +102,7 @@ class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
         return self._maximise(form.logs, X, power_to_fit(form, bounds, self.used(form.logs)), None)
 
     def _angles_from_the_end(self, z: Array, X: Array | None) -> Array | None:
+        """Return starting angles from a fit to the end of a very long series, or else None."""
         length = max(_END_LENGTH, 10 * self.structure.ar_degree)
         if len(z) < 2 * length or np.isnan(z[-length:]).mean() > 0.5:
             return None
@@ -107,9 +113,9 @@ class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
         return off_the_boundary(fit.angles)
 
     def _has_few_gaps(self, rows: Array) -> bool:
-        """Whether dummies for the gaps are much cheaper than the filter, and all identified."""
+        """Return whether dummies for the gaps are much cheaper than the filter, and identified."""
         period = self.structure.factors[-1][3]
-        if period < 24 or self.conditional:
+        if period < _LONG_PERIOD or self.conditional:
             return False
         z = rows[-1]
         gaps = int(np.isnan(z).sum())
@@ -126,6 +132,7 @@ class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
         max_iterations: int = _MAX_ITERATIONS,
         tolerance: float | None = None,
     ) -> tuple[GaussianFit, float]:
+        """Return the fit and lambda, searched from `angles` or, if None, from the usual starts."""
         structure = self.structure
         if angles is None and len(z) > _END_LENGTH:
             angles = self._angles_from_the_end(z, X)
@@ -146,8 +153,8 @@ class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
                 "the conditional likelihood rests; use likelihood='exact'."
             )
         # The search's own harmonics are independent, unless gaps hide part of the season.
-        doubtful = structure.fourier and (not self.quick or math.isnan(z.sum()))
-        change = orthonormalise(structure, rows) if X is not None or doubtful else None
+        may_be_collinear = structure.fourier and (not self.quick or math.isnan(z.sum()))
+        change = orthonormalise(structure, rows) if X is not None or may_be_collinear else None
         problem = Problem(
             data=rows,
             orders=structure.orders,
@@ -159,8 +166,8 @@ class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
             power=power,
         )
         if tolerance is None:
-            tolerance = 1e-3 if self.quick else 1e-7
-        settled = False
+            tolerance = _QUICK_TOLERANCE if self.quick else _TOLERANCE
+        has_converged = False
         if max_iterations and self._has_few_gaps(rows):
             # A filled gap with a dummy regressor has the same likelihood up to a constant
             # (Gomez, Maravall and Pena 1999), and spares a long season the full Kalman filter.
@@ -169,28 +176,31 @@ class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
             filled[-1, gaps] = np.nanmean(z)
             power = power._replace(logs=np.nan_to_num(power.logs))
             dummies = problem._replace(data=filled, n_dummies=len(gaps), power=power)
-            found = maximise(dummies, starts, tolerance, max_iterations)
-            starts, max_iterations, settled = found.angles[None], 0, found.converged
-        found = maximise(problem, starts, tolerance, max_iterations)
-        found = found._replace(converged=found.converged or settled)
-        return self.fit_from(found, change), found.lmbda
+            estimate = maximise(dummies, starts, tolerance, max_iterations)
+            starts, max_iterations, has_converged = estimate.angles[None], 0, estimate.converged
+        estimate = maximise(problem, starts, tolerance, max_iterations)
+        estimate = estimate._replace(converged=estimate.converged or has_converged)
+        return self.fit_from(estimate, change), estimate.lmbda
 
-    def fit_from(self, found: ArimaEstimate, change: Array | None = None) -> GaussianFit:
-        """`change` takes the coefficients of orthonormalised regressors to those of the given."""
-        beta, spread = found.beta.copy(), found.spread
+    def fit_from(self, estimate: ArimaEstimate, change: Array | None = None) -> GaussianFit:
+        """Return the fit for a kernel's estimate.
+
+        `change` takes the coefficients of orthonormalised regressors to those of the original ones.
+        """
+        beta, spread = estimate.beta.copy(), estimate.spread
         if change is not None:
             beta, spread = change @ beta, change @ spread
         if self.structure.mean:
-            beta[0] += found.level
-        spread = spread * (math.sqrt(found.variance) if found.variance > 0 else math.nan)
+            beta[0] += estimate.level
+        spread = spread * (math.sqrt(estimate.variance) if estimate.variance > 0 else math.nan)
         return GaussianFit(
             core=self,
-            coefs=found.coefs,
+            coefs=estimate.coefs,
             beta=beta,
             spread=spread,
-            variance=found.variance,
-            loglik=found.loglik,
-            nobs=found.nobs,
-            converged=found.converged,
-            angles=found.angles[: len(found.coefs)],
+            variance=estimate.variance,
+            loglik=estimate.loglik,
+            nobs=estimate.nobs,
+            converged=estimate.converged,
+            angles=estimate.angles[: len(estimate.coefs)],
         )

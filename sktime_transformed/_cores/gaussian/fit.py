@@ -24,7 +24,7 @@ class FilterState(NamedTuple):
 
 
 def _conditional_start(z: Array, run: int) -> int:
-    """The position after the first `run` consecutive observations."""
+    """Return the position after the first `run` consecutive observations."""
     counts = np.r_[0, np.cumsum(~np.isnan(z))]
     complete = np.flatnonzero(counts[run:] - counts[: max(len(counts) - run, 0)] == run)
     if not len(complete):
@@ -36,12 +36,12 @@ def _conditional_start(z: Array, run: int) -> int:
 
 
 def first_filtered(core: Core, z: Array) -> int:
-    """The `start` that the Kalman filter takes."""
+    """Return the first position of a conditional likelihood, or -1 for the exact one."""
     return _conditional_start(z, core.structure.ar_degree) if core.conditional else -1
 
 
 def _copy(state: State, means: Array) -> State:
-    """For the filter, which works in place."""
+    """Return a copy of the state with these means, since the filter works in place."""
     return State(state.ar, state.psi, means, state.cov.copy(), state.diffuse.copy())
 
 
@@ -62,7 +62,7 @@ class GaussianFit(ArimaFit):
     def filter(
         self, state: FilterState | None, z: Array, X: Array | None
     ) -> tuple[FilterState, Array, Array, Array]:
-        """The next state; one-step means and relative variances; the regressors' surprises."""
+        """Return the next state, one-step means, relative variances and regressors' innovations."""
         time = state.time if state else 0
         rows, regression = self._filter_rows(time, z, X)
         if state is None:
@@ -70,13 +70,13 @@ class GaussianFit(ArimaFit):
             kalman = initial_state(self.coefs, structure.orders, structure.delta, rows, start)
         else:
             start, kalman = 0, _copy(state.kalman, state.kalman.means.copy())
-        predictions, variances, left = run_filter(rows, max(start, 0), kalman, False)
+        predictions, variances, n_diffuse = run_filter(rows, max(start, 0), kalman, False)
         recent = state.recent if state else RecentScale.at_rest(self.core.volatility)
         if recent.rule is not None:
             variance = (self.inflation or 1.0) * self.variance
             spreads = np.sqrt(variance * np.where(variances < np.inf, variances, np.nan))
             recent = recent.after((rows[-1] - predictions[-1]) / spreads)
-        kalman = kalman._replace(diffuse=kalman.diffuse[:left].copy())
+        kalman = kalman._replace(diffuse=kalman.diffuse[:n_diffuse].copy())
         state = FilterState(time + len(z), kalman, recent)
         return state, predictions[-1] + regression, variances, rows[:-1] - predictions[:-1]
 
@@ -97,8 +97,10 @@ class GaussianFit(ArimaFit):
     def _ahead(
         self, state: FilterState, steps: Array, X: Array | None
     ) -> tuple[Array, Array, Array]:
-        """Means, variances, and loadings on the standardised errors of the regression."""
-        _, means, variances, surprises = self.filter(state, np.full(steps[-1], np.nan), X)
+        """Return the means, variances, and loadings on the regression's standardised errors."""
+        _, means, variances, regressor_innovations = self.filter(
+            state, np.full(steps[-1], np.nan), X
+        )
         rows = steps - 1
         variances = variances[rows]
         if len(state.kalman.diffuse) and np.isinf(variances).any():
@@ -107,7 +109,7 @@ class GaussianFit(ArimaFit):
                 "a season or level that was never observed. Supply it, or difference less."
             )
         inflation = self.inflation or 1.0
-        loadings = surprises[:, rows]
+        loadings = regressor_innovations[:, rows]
         if len(loadings):
             loadings = math.sqrt(inflation) * self.spread.T @ loadings
         return means[rows], inflation * self.variance * variances, loadings
@@ -122,6 +124,7 @@ class GaussianFit(ArimaFit):
         return horizon + (0 if self.inflation is None else len(self.beta))
 
     def _errors(self, state: FilterState, steps: Array, loadings: Array, scores: Array) -> Array:
+        """Return the forecast errors at the steps, a row for each row of normal scores."""
         horizon = int(steps[-1])
         errors = np.array(scores[:, :horizon], order="C")
         block = max(1, 2_000_000 // len(state.kalman.cov))
@@ -143,14 +146,14 @@ class GaussianFit(ArimaFit):
         return factor.T @ factor
 
     def polynomials(self) -> tuple[Array, Array]:
-        """The AR and MA lag polynomials, without the differencing."""
+        """Return the AR and MA lag polynomials, without the differencing."""
         return lag_polynomials(self.coefs, self.core.structure.orders)
 
     def autocovariance(self, size: int) -> Array:
         return self.variance * autocovariance(*self.polynomials(), size)
 
     def stationary(self, first: int, n: int, X: Array | None) -> Normal:
-        """The unconditional distributions at the n times from `first` on."""
+        """Return the unconditional distributions at the n times from `first` on."""
         means = self.beta @ self.core.structure.design(first, n, X)
         return Normal(means, np.full(n, math.sqrt(self.autocovariance(1)[0])))
 
@@ -163,9 +166,9 @@ class GaussianFit(ArimaFit):
         return self.changed(variance=self.variance * scale**2, **regression)
 
     def moved(self, move: Array) -> Self:
-        other = self.changed(**self._moved_regression(move))
+        displaced = self.changed(**self._moved_regression(move))
         if self.core.unit_variance:
-            other.variance /= other.autocovariance(1)[0]
+            displaced.variance /= displaced.autocovariance(1)[0]
         else:
-            other.variance *= math.exp(move[-1] * math.sqrt(2 / self.nobs))
-        return other
+            displaced.variance *= math.exp(move[-1] * math.sqrt(2 / self.nobs))
+        return displaced

@@ -1,1 +1,4 @@
-"""The Gaussian ARIMA core for a latent series that is seen only through intervals."""
+"""Gaussian ARIMA for a latent series seen only through intervals, such as counts.
+
+`core` finds the posterior mode, and `fit` runs the interval filter.
+"""

@@ -29,6 +29,7 @@ from ..starts import off_the_boundary
 from ..structure import Structure
 from .fit import IntervalFit, as_intervals, state_before_data, traced
 
+# The standard deviation of the default prior, in those of one observation.
 _VAGUE_SPREAD = 3.0
 _MAX_ITERATIONS = 400
 # The information on an angle or on the log scale in one interval, roughly.
@@ -58,20 +59,15 @@ class _Coordinates(NamedTuple):
     prior_precision: Array
 
 
-class _Search(NamedTuple):
+class _SearchPoint(NamedTuple):
     coordinates: _Coordinates
     point: Array
 
 
 def inside(z: Array) -> Array:
-    """A point of each interval: its middle, or its only bound."""
+    """Return a point of each interval: its middle, or its only bound."""
     lower, upper = z.T
     return np.where(lower == -np.inf, upper, np.where(upper == np.inf, lower, (lower + upper) / 2))
-
-
-def _harmonic(term: str) -> int:
-    """The k of a term such as "sin2.12", and 1 for any other."""
-    return int(term[3 : term.index(".")]) if "." in term else 1
 
 
 def _two_sided_widths(z: Array) -> Array:
@@ -85,7 +81,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
     structure: Structure
     unit_variance: bool = False
     prior: Prior | None = None
-    quick: bool = False  # As for `GaussianCore`.
+    quick: bool = False  # One start and a loose tolerance, for ranking many candidates.
 
     @property
     def exact(self) -> GaussianCore:
@@ -133,7 +129,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         return held.loglik + held.log_prior
 
     def _units(self, z: Array) -> tuple[float, float]:
-        """The middle and the spread of the intervals."""
+        """Return the middle and the spread of the intervals, which standardise them."""
         if self.unit_variance:
             return 0.0, 1.0
         points, widths = inside(z), _two_sided_widths(z)
@@ -146,7 +142,8 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
             unit = abs(centre) or 1.0
         return (centre if self.free_level else 0.0), unit
 
-    def _vague_search(self, z: Array, X: Array | None) -> _Search:
+    def _vague_search(self, z: Array, X: Array | None) -> _SearchPoint:
+        """Return the start and the default prior, from an exact fit to a point of each interval."""
         fit = self.exact.fit(inside(z), X)
         widths, n, deviation = _two_sided_widths(z), fit.nobs, math.sqrt(fit.variance)
         # Points at a bound hide much of the spread.
@@ -157,9 +154,10 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         point = np.r_[off_the_boundary(fit.angles), log_scales, np.zeros(len(fit.beta))]
         basis = fit.spread * (math.sqrt(n) * scale / deviation)
         precision = np.full(len(point), _VAGUE_SPREAD**-2)
-        return _Search(_Coordinates(fit.beta, basis, point, precision), point)
+        return _SearchPoint(_Coordinates(fit.beta, basis, point, precision), point)
 
-    def _informed_search(self, prior: Prior, X: Array | None) -> _Search:
+    def _informed_search(self, prior: Prior, X: Array | None) -> _SearchPoint:
+        """Return the start at the mean of `prior`, with the regressors centred and scaled."""
         structure = self.structure
         terms, effects = len(structure.term_names), 0 if X is None else X.shape[1]
         basis, first = np.eye(terms + effects), len(prior.angles) + 1
@@ -173,34 +171,35 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
                 basis[0, terms:] = -np.nanmean(X, axis=0) * scales
         mean = np.array([*prior.angles, prior.log_scale, *[0.0] * len(basis)])
         spreads = [*prior.angle_spreads, prior.log_scale_spread]
-        spreads += [prior.term_spread / math.sqrt(_harmonic(name)) for name in structure.term_names]
+        spreads += [prior.term_spread / math.sqrt(k) for k in structure.term_harmonics]
         spreads += [prior.effect_spread] * effects
         if structure.mean:
             mean[first], spreads[first] = prior.level, prior.level_spread
         coordinates = _Coordinates(np.zeros(len(basis)), basis, mean, np.array(spreads) ** -2.0)
-        return _Search(coordinates, mean)
+        return _SearchPoint(coordinates, mean)
 
     def _evaluate(
         self, problem: IntervalProblem, point: Array
     ) -> tuple[Array, float, FilterTrace, Array]:
-        """The ARMA coefficients, scale and trace at a point; the information on the regression."""
+        """Return the ARMA coefficients, scale, trace and regression information at a point."""
         design, first = problem.design, len(point) - len(problem.design)
         coefs = coefficients(point, problem.orders)
         state = state_before_data(self.structure, coefs, len(design))
         scale = innovation_scale(point, problem, state)
         trace = traced(problem.bounds, point[first:] @ design, scale, design, state)[0]
-        surprises = design - trace.predictions[:-1]
+        regressor_innovations = design - trace.predictions[:-1]
         # At the maximum for a run of zeros the likelihood is flat, yet it falls steeply on one
         # side; so together the values count for at least two.
         shares = np.where(np.isnan(problem.bounds.lower), 0.0, 2.0 / len(trace.variances))
         least = shares / trace.variances
         weights = np.maximum(-trace.derivatives[:, 1], least) / scale**2
-        information = (surprises * weights) @ surprises.T
+        information = (regressor_innovations * weights) @ regressor_innovations.T
         return coefs, scale, trace, information + np.diag(problem.prior_precision[first:])
 
     def _maximise(
-        self, z: Array, X: Array | None, search: _Search | None, max_iterations: int
+        self, z: Array, X: Array | None, search: _SearchPoint | None, max_iterations: int
     ) -> IntervalFit:
+        """Return the fit at the posterior mode, or at the start if `max_iterations` is 0."""
         structure, seen = self.structure, ~np.isnan(z[:, 0])
         centre, unit = self._units(z)
         z = (z - centre) / unit
@@ -226,10 +225,10 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
             if len(design):
                 inverse[first:, first:] = np.linalg.inv(self._evaluate(problem, point)[3])
             tolerance = 0.05 if self.quick else max(1e-7, 1e-11 * len(z))
-            found = maximise_intervals(
+            maximum = maximise_intervals(
                 problem, IntervalSearch(point, inverse, tolerance, max_iterations)
             )
-            point, converged = found.point, found.converged
+            point, converged = maximum.point, maximum.converged
 
         coefs, scale, trace, information = self._evaluate(problem, point)
         beta = unit * (origin + basis @ point[first:])
@@ -252,12 +251,12 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
             angles=point[: len(coefs)],
             log_prior=-0.5 * float(precision @ (point - prior_mean) ** 2),
             n_settled=float(precision @ variances) if self.prior else 0.0,
-            _search=_Search(search.coordinates, point),
+            _search=_SearchPoint(search.coordinates, point),
         )
 
 
 def _inverse_root(information: Array) -> Array:
-    """S such that S S' is the inverse; NaN where the filter was."""
+    """Return S such that S S' is the inverse of the information; NaN if that is not finite."""
     if not len(information) or not math.isfinite(information.sum()):
         return information
     values, vectors = np.linalg.eigh(information)

@@ -31,17 +31,17 @@ def as_intervals(z: Array) -> Intervals:
 
 
 def state_before_data(structure: Structure, coefs: Array, n_rows: int) -> State:
-    """The state before any data, for the series and `n_rows` regressors."""
+    """Return the state before any data, for the series and `n_rows` regressors."""
     return initial_state(coefs, structure.orders, structure.delta, np.empty((n_rows + 1, 0)), -1)
 
 
 def traced(
     bounds: Intervals, shift: Array, scale: float, design: Array, state: State
 ) -> tuple[FilterTrace, State]:
-    """Filter from `state`, which is used up; also gives the state at the end."""
+    """Filter from `state`, which is overwritten, and return the trace and the final state."""
     trace = empty_trace(len(state.means), len(shift), 0)
-    left = filter_intervals(bounds, shift, scale, design, state, trace)
-    return trace, state._replace(diffuse=state.diffuse[:left].copy())
+    n_diffuse = filter_intervals(bounds, shift, scale, design, state, trace)
+    return trace, state._replace(diffuse=state.diffuse[:n_diffuse].copy())
 
 
 @stored("interval_fit")
@@ -55,7 +55,7 @@ class IntervalFit(GaussianFit, FittedToIntervals):
     def _traced(
         self, state: FilterState | None, z: Array, X: Array | None
     ) -> tuple[FilterState, FilterTrace, Array, Array]:
-        """The next state, the trace, the regression, and the regressors that were filtered."""
+        """Return the next state, the trace, the regression, and the regressors filtered."""
         time, structure = state.time if state else 0, self.core.structure
         design = structure.design(time, len(z), X)
         regression = self.beta @ design
@@ -75,8 +75,8 @@ class IntervalFit(GaussianFit, FittedToIntervals):
         if z.ndim == 1:
             return super().filter(state, z, X)
         state, trace, regression, design = self._traced(state, z, X)
-        surprises = design - trace.predictions[:-1]
-        return state, trace.predictions[-1] + regression, trace.variances, surprises
+        regressor_innovations = design - trace.predictions[:-1]
+        return state, trace.predictions[-1] + regression, trace.variances, regressor_innovations
 
     def log_masses(self, z: Array, X: Array | None) -> tuple[Array, FilterState]:
         state, trace, _, _ = self._traced(None, z, X)
@@ -84,7 +84,7 @@ class IntervalFit(GaussianFit, FittedToIntervals):
         return np.where(outside, np.nan, trace.log_masses), state
 
     def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Distribution:
-        """Without the error in the regression, which was estimated from the targets too."""
+        """Return forecasts from each origin, without the estimation error of the regression."""
         structure, scale = self.core.structure, math.sqrt(self.variance)
         regression = self.beta @ structure.design(0, len(z), X)
         state = state_before_data(structure, self.coefs, 0)

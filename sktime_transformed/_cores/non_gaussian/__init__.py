@@ -1,1 +1,5 @@
-"""ARIMA with skewed or heavy-tailed innovations."""
+"""ARIMA with skewed or heavy-tailed innovations.
+
+`families` describes the innovations, `core` maximises the conditional likelihood, `fit` forecasts,
+and `information` gives the standard errors.
+"""

@@ -24,7 +24,7 @@ _NO_PAST = np.empty(0)
 @stored("non_gaussian_core")
 @dataclass(frozen=True)
 class NonGaussianCore(CoreWithInnovations):
-    """A fixed `threshold` takes the place of the mean, which `structure` then lacks."""
+    """ARIMA with innovations from `family`; a fixed `threshold` takes the place of the mean."""
 
     structure: Structure
     family: Innovations
@@ -56,21 +56,21 @@ class NonGaussianCore(CoreWithInnovations):
 
     def loglik_near(self, z: Array, X: Array | None, fit: NonGaussianFit) -> float:
         with np.errstate(all="ignore"):
-            return _Search(fit, z, X).loglik(fit)
+            return _LikelihoodSearch(fit, z, X).loglik(fit)
 
     def fit(self, z: Array, X: Array | None, start: NonGaussianFit | None = None) -> NonGaussianFit:
         refuse_gaps(z)
         with np.errstate(all="ignore"):
             if start is not None:
                 gaussian = GaussianCore(self.structure, conditional=True, quick=True).fit(z, X)
-                search = _Search(start.changed(gaussian_loglik=gaussian.loglik), z, X)
+                search = _LikelihoodSearch(start.changed(gaussian_loglik=gaussian.loglik), z, X)
                 if math.isfinite(search.objective(search.origin(), None)):
                     return search.run()
             start, noiseless = self._start(z, X)
-            return start if noiseless else _Search(start, z, X).run()
+            return start if noiseless else _LikelihoodSearch(start, z, X).run()
 
     def _start(self, z: Array, X: Array | None) -> tuple[NonGaussianFit, bool]:
-        """A feasible point near the Gaussian fit, and whether that left no noise to describe."""
+        """Return a feasible start near the Gaussian fit, and whether that fit left no noise."""
         borrows_mean = self.threshold is not None and not self.structure.n_differences
         structure = replace(self.structure, mean=True) if borrows_mean else self.structure
         gaussian = GaussianCore(structure, conditional=True).fit(z, X)
@@ -92,7 +92,7 @@ class NonGaussianCore(CoreWithInnovations):
             angles=angles,
             gaussian_loglik=gaussian.loglik,
         )
-        search = _Search(start, z, X)
+        search = _LikelihoodSearch(start, z, X)
         level = None
         if self.threshold is not None:
             start, level = search.above_threshold(self.threshold)
@@ -110,7 +110,7 @@ class NonGaussianCore(CoreWithInnovations):
         return trials[int(np.argmax(logliks))], noiseless
 
 
-class _Search:
+class _LikelihoodSearch:
     """The likelihood in coordinates of order 1 around a fit.
 
     They are the ARMA angles, the regression, the log of the innovations' standard deviation
@@ -133,6 +133,7 @@ class _Search:
         )
 
     def _terms(self, coefs: Array, beta: Array, scale: float, shapes: tuple[float, ...]) -> Array:
+        """Return the log-likelihood of each observation."""
         centre = self.core.family.moments(*shapes)[0]
         threshold = self.core.threshold
         variates = self._residuals(
@@ -152,10 +153,12 @@ class _Search:
         return np.r_[self.start.angles, np.zeros(len(self.basis)), math.log(deviation), shapes]
 
     def _linear(self, x: Array) -> tuple[Array, Array]:
+        """Return the ARMA and the regression coefficients at coordinates x."""
         coefs = coefficients(x, self.core.structure.orders)
         return coefs, self.start.beta + self.basis @ x[self.n_arma : self.n_linear]
 
     def _unpack(self, x: Array) -> tuple[Array, Array, float, tuple[float, ...]]:
+        """Return the ARMA coefficients, regression, scale and shapes at coordinates x."""
         log_deviation, *rest = x[self.n_linear :].tolist()
         shapes = tuple(p._value(v) for p, v in zip(self.ranges, rest, strict=True))
         scale = math.exp(log_deviation) / self.core.family.moments(*shapes)[1]
@@ -178,14 +181,15 @@ class _Search:
         return slopes
 
     def _inverse_information(self, x: Array) -> Array:
-        """From the outer products of the observations' scores (Berndt et al. 1974)."""
+        """Return the inverse information from outer products of gradients (Berndt et al. 1974)."""
         base = self._terms(*self._unpack(x))
-        scores = [self._terms(*self._unpack(x + step)) - base for step in 1e-7 * np.eye(len(x))]
-        matrix = np.nan_to_num(np.array(scores) / 1e-7, posinf=0.0, neginf=0.0)
+        changes = [self._terms(*self._unpack(x + step)) - base for step in 1e-7 * np.eye(len(x))]
+        matrix = np.nan_to_num(np.array(changes) / 1e-7, posinf=0.0, neginf=0.0)
         information = matrix @ matrix.T / len(base)
         return np.linalg.inv(information + np.diag(1e-3 + 1e-9 * np.diag(information)))
 
     def run(self) -> NonGaussianFit:
+        """Return the fit at the maximum of the likelihood."""
         x, nobs = self.origin(), self.start.nobs
         # Near a threshold the curvature changes fast, so a slow search renews its estimate.
         value = math.inf
@@ -217,7 +221,7 @@ class _Search:
         )
 
     def above_threshold(self, threshold: float) -> tuple[NonGaussianFit, float]:
-        """A nearby fit whose innovations all exceed the threshold, and their mean excess."""
+        """Return a nearby fit whose innovations all exceed the threshold, and their mean excess."""
         from scipy import optimize
 
         unit = self.start.scale

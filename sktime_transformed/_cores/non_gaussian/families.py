@@ -60,7 +60,7 @@ class Innovations(ABC):
         return (math.inf if low > -math.inf else 0.0), (math.inf if high < math.inf else 0.0)
 
     def _starts(self) -> Sequence[tuple[float, ...]]:
-        """Shapes to try; with a threshold, some must put it below every residual."""
+        """Return shapes to try; with a threshold, some must put it below every residual."""
         coordinates = [p._coordinate(p.start) for p in self.shapes.values()]
         return [
             tuple(
@@ -74,14 +74,14 @@ class Innovations(ABC):
         return bool(self.distribution.a == 0)
 
     def _standard_log_density(self, variates: Array, shapes: Sequence[float]) -> Array:
-        """The log density of W brought to mean 0 and variance 1."""
+        """Return the log density of W brought to mean 0 and variance 1."""
         mean, deviation = self.moments(*shapes)
         return self.log_density(mean + deviation * variates, *shapes) + math.log(deviation)
 
     def _standard_loglik(
         self, variates: Array, shapes: Sequence[float]
     ) -> tuple[float, Array, Array]:
-        """The sum of `_standard_log_density`, and its derivatives by the variates and shapes."""
+        """Return the sum of `_standard_log_density`, and its derivatives by variates and shapes."""
         step, by_shape = 1e-5, np.empty(len(shapes))
         for i, (p, value) in enumerate(zip(self.shapes.values(), shapes, strict=True)):
             move = step * p._unit(value) * np.eye(len(shapes))[i]

@@ -46,7 +46,7 @@ class RecursionState(NamedTuple):
 @stored("one_innovation")
 @dataclass(eq=False)
 class OneInnovation(Distribution):
-    """origin + scale * W, exactly."""
+    """The exact distribution of origin + scale * W, for a standard variate W of the family."""
 
     family: Innovations
     shapes: tuple[float, ...]
@@ -80,7 +80,7 @@ class OneInnovation(Distribution):
 @stored("non_gaussian_fit")
 @dataclass(eq=False)
 class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
-    """Innovations are scale * (W - E W), plus the mean that a fixed threshold implies."""
+    """A fit with innovations scale * (W - E W), plus the mean that a fixed threshold implies."""
 
     core: CoreWithInnovations
     coefs: Array
@@ -97,7 +97,7 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
 
     @property
     def centre(self) -> float:
-        """E W."""
+        """The mean of the standard variate W."""
         return self.core.family.moments(*self.shapes)[0]
 
     @property
@@ -115,6 +115,7 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
     def _filter(
         self, state: RecursionState | None, z: Array, X: Array | None
     ) -> tuple[RecursionState, Array]:
+        """Return the next state, and the residuals of these values."""
         refuse_gaps(z)
         structure = self.core.structure
         rows = self._filter_rows(state.time if state else 0, z, X)[0]
@@ -139,7 +140,7 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
         return self._filter(state, z, X)[0]
 
     def residuals(self, z: Array, X: Array | None) -> Array:
-        """The innovations less their mean, from the first that the likelihood covers."""
+        """Return the innovations less their mean, from the first that the likelihood covers."""
         return self._filter(None, z, X)[1]
 
     def one_step(
@@ -155,13 +156,13 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
     def _ahead(
         self, state: RecursionState, steps: Array, X: Array | None
     ) -> tuple[Array, Array, Array]:
-        """Means, the psi weights, and the scale of the innovations at each step."""
+        """Return the means, the psi weights, and the scale of the innovations at each step."""
         horizon, (ar, ma) = int(steps[-1]), self._polynomials()
         rows, regression = self._filter_rows(state.time, np.zeros(horizon), X)
-        means, calm = [0.0] * (len(rows) - 1) + [self._mean], np.zeros((1, horizon))
+        means, no_innovations = [0.0] * (len(rows) - 1) + [self._mean], np.zeros((1, horizon))
         continued = np.array(
             [
-                continue_series(ar, ma, mean, values, past, calm)[0]
+                continue_series(ar, ma, mean, values, past, no_innovations)[0]
                 for mean, values, past in zip(means, state.values, state.residuals, strict=True)
             ]
         )
@@ -172,6 +173,7 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
         return (continued[-1] + regression)[steps - 1], psi, self.scale * widening[steps - 1]
 
     def _tails(self, psi: Array, rows: Array, scales: Array) -> Tails:
+        """Return the tails of the forecast errors, set by the largest psi weight of each sign."""
         family = self.core.family
         lower, upper = family.tail_rates(*self.shapes)
 
@@ -210,24 +212,27 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
     def _variates(self, scores: Array) -> Array:
         return at_normal_scores(self.core.family.distribution, self.shapes, scores)
 
-    def _errors(self, shocks: Array, steps: Array) -> Array:
+    def _errors(self, innovations: Array, steps: Array) -> Array:
+        """Return the forecast errors at the steps, for each row of future innovations."""
         ar, ma = self._polynomials()
-        shocks = np.array(shocks, order="C")
+        innovations = np.array(innovations, order="C")
         at_rest = np.zeros(len(ar))
-        errors = continue_series(ar, ma, mean=0.0, values=at_rest, past=np.empty(0), shocks=shocks)
+        errors = continue_series(
+            ar, ma, mean=0.0, values=at_rest, past=np.empty(0), innovations=innovations
+        )
         return errors[:, steps - 1]
 
     def paths(self, state: RecursionState, steps: Array, X: Array | None, scores: Array) -> Array:
         means, _, scales = self._ahead(state, steps, X)
-        shocks = self._variates(scores[:, : steps[-1]]) - self.centre
-        return means + scales * self._errors(shocks, steps)
+        innovations = self._variates(scores[:, : steps[-1]]) - self.centre
+        return means + scales * self._errors(innovations, steps)
 
     def covariance(self, state: RecursionState, steps: Array, X: Array | None) -> Array:
         factor = self._ahead(state, steps, X)[2] * self._errors(np.eye(steps[-1]), steps)
         return self.variance / self.scale**2 * factor.T @ factor
 
     def _location(self) -> float:
-        """The value of the innovations at W = 0, when they carry the series' mean."""
+        """Return the value of the innovations at W = 0, when they carry the series' mean."""
         ar, ma = self._polynomials()
         carried = self.core.structure.mean and self.core.family._has_threshold
         mean = self.beta[0] * ar.sum() / ma.sum() if carried else self._mean
@@ -260,10 +265,12 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
         fisher = innovation_information(self.core.family.distribution, self.shapes)
 
         def parts(move: Array) -> Array:
-            """For each time, the location of the next value, then log scale and shapes."""
-            other = self.moved(move)
-            location = -(other.residuals(z, X) + other.scale * other.centre) / self.scale
-            constants = np.r_[np.log(other.scale), other.shapes]
+            """Return, for each time, the next value's location, log scale and shapes."""
+            displaced = self.moved(move)
+            location = (
+                -(displaced.residuals(z, X) + displaced.scale * displaced.centre) / self.scale
+            )
+            constants = np.r_[np.log(displaced.scale), displaced.shapes]
             return np.vstack([location, constants[:, None] * np.ones(len(location))])
 
         slopes = np.array([(parts(move) - parts(-move)) / 2e-4 for move in 1e-4 * np.eye(size)])

@@ -11,9 +11,9 @@ from ..structure import Structure
 
 
 def innovation_information(distribution: Any, shapes: tuple[float, ...]) -> Array:
-    """The Fisher information for (location, log scale, *shapes) at unit scale, by quadrature."""
+    """Return the Fisher information for (location, log scale, *shapes) at unit scale."""
 
-    def scores(normal: Array) -> Array:
+    def gradients(normal: Array) -> Array:
         w = at_normal_scores(distribution, shapes, normal[:, 0])
         low, high = distribution.support(*shapes)
         step = 1e-5 * np.minimum(np.minimum(w - low, high - w), distribution.std(*shapes))
@@ -25,18 +25,18 @@ def innovation_information(distribution: Any, shapes: tuple[float, ...]) -> Arra
             columns.append((up - down) / (2 * move.sum()))
         return np.column_stack(columns)
 
-    ends = reach(lambda normal: scores(normal)[:, :1], 1, 2)
+    ends = reach(lambda normal: gradients(normal)[:, :1], 1, 2)
     if np.isinf(ends).any():
         raise ValueError(
             "The expected information is infinite, as for gamma innovations with a shape of 2 "
             "or less; use kind='observed'."
         )
-    blocks = [(scores(normal), weights) for normal, weights in rule(ends, nodes=200)]
+    blocks = [(gradients(normal), weights) for normal, weights in rule(ends, nodes=200)]
     return np.sum([block.T @ (weights * block) for block, weights in blocks], axis=0)
 
 
 def sensitivity_products(structure: Structure, coefs: Array) -> Array:
-    """The Gaussian information per observation for the ARMA coefficients."""
+    """Return the Gaussian information per observation for the ARMA coefficients."""
     lags = 2000 * max(1, structure.seasonal_order[3])
     matrix = structure.sensitivities(coefs, min(lags, 200_000))
     return matrix.T @ matrix
@@ -45,6 +45,6 @@ def sensitivity_products(structure: Structure, coefs: Array) -> Array:
 def autocorrelation_covariance(
     structure: Structure, coefs: Array, covariance: Array, n: int, lags: int
 ) -> Array:
-    """The covariance of the residual autocorrelations, given that of the ARMA estimates."""
+    """Return the covariance of the residual autocorrelations, given that of the ARMA estimates."""
     matrix = structure.sensitivities(coefs, lags)
     return np.eye(lags) / n - matrix @ covariance @ matrix.T

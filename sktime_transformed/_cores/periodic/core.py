@@ -18,16 +18,18 @@ from ..base import Core
 from ..gaps import interpolated, seasonally_filled
 from ..structure import Structure
 from ..variances import seasonal_variances
-from .design import Design, Dynamics
+from .design import PeriodicDesign, PeriodicDynamics
 from .fit import CoreWithDesign, PeriodicFit
 from .ridge import CANDIDATES, REGRESSOR_FACTORS, SeasonalRidge, Shrinkage, Solution
 
+# The fewest cycles to fit on, beyond those that the terms look back on.
 _LEAST_CYCLES = 3
+# The jackknife leaves out every so many cycles; a prime mixes the days of the week.
 _JACKKNIFE_GROUPS = 41
 
 
 class _Sample(NamedTuple):
-    design: Design
+    design: PeriodicDesign
     ridge: SeasonalRidge
     observed: Array  # (season, cycle)
     typical: Array  # Observed, and after no worse a gap than most cycles.
@@ -35,9 +37,16 @@ class _Sample(NamedTuple):
     knots: Array
 
 
-def _correlation(scores: Array) -> Array:
-    """Of the columns, each pair on the rows that have both, shrunk towards a Markov chain's."""
-    (n, period), seen, known = scores.shape, ~np.isnan(scores), np.nan_to_num(scores)
+def _correlation(standardised: Array) -> Array:
+    """Return the correlation matrix of the columns, shrunk towards that of a Markov chain.
+
+    Each pair is measured on the rows that have both.
+    """
+    (n, period), seen, known = (
+        standardised.shape,
+        ~np.isnan(standardised),
+        np.nan_to_num(standardised),
+    )
     squares = (known**2).T @ seen + 1e-9 * n
     sample = known.T @ known / np.sqrt(squares * squares.T)
     np.fill_diagonal(sample, 1.0)
@@ -55,7 +64,7 @@ def _correlation(scores: Array) -> Array:
 @stored("periodic_core")
 @dataclass(frozen=True)
 class PeriodicCore(CoreWithDesign, NeedsStandIns):
-    design: Design
+    design: PeriodicDesign
     penalty: float | None = None
     smoothing: float | None = None
     robust: bool = True
@@ -123,6 +132,7 @@ class PeriodicCore(CoreWithDesign, NeedsStandIns):
         return self.fit(z, X, fit).loglik
 
     def _sample(self, z: Array, X: Array | None) -> _Sample:
+        """Return the regressions' data, by season and cycle, with gaps filled and downweighted."""
         design, offset = self.design, len(z) % self.design.period
         memory, z = design.memory, z[offset:]
         seen = ~np.isnan(z).reshape(-1, design.period)
@@ -167,18 +177,22 @@ class PeriodicCore(CoreWithDesign, NeedsStandIns):
         )
 
     def _candidates(self, has_X: bool) -> list[Shrinkage]:
-        given = {"penalty": self.penalty, "smoothing": self.smoothing}
-        fixed = {name: value for name, value in given.items() if value is not None}
+        """Return the shrinkages to cross-validate, with any that the user set held fixed."""
+        settings = {"penalty": self.penalty, "smoothing": self.smoothing}
+        fixed = {name: value for name, value in settings.items() if value is not None}
         factors = REGRESSOR_FACTORS if has_X and self.penalty is None else (1.0,)
         every = (c._replace(regressor_factor=f, **fixed) for f in factors for c in CANDIDATES)
         return list(dict.fromkeys(every))
 
     def _stable(self, solution: Solution, sample: _Sample) -> Solution:
-        """With the past terms damped, if forecasts would grow e-fold within the sample's length."""
+        """Return the solution with its past terms damped, if forecasts would otherwise explode.
+
+        They may grow at most e-fold within the length of the sample.
+        """
         intercepts, weights = solution.intercepts.copy(), solution.weights.copy()
         past, limit = weights[:, : self.design.n_past_terms], 1 + 1 / sample.observed.shape[1]
         for _ in range(20):
-            growth = Dynamics(sample.design, weights).growth()
+            growth = PeriodicDynamics(sample.design, weights).growth()
             if growth <= limit * (1 + 1e-4):
                 break
             kept = max(limit / growth, 0.5)
@@ -187,14 +201,14 @@ class PeriodicCore(CoreWithDesign, NeedsStandIns):
         return Solution(intercepts, weights)
 
     def _covariance(self, errors: Array, observed: Array, z: Array) -> Array:
-        """From the errors by (season, cycle)."""
+        """Return the covariance of a cycle's errors, given the errors by (season, cycle)."""
         period, known = self.design.period, observed.any(axis=1)
         series = np.where(observed, errors, np.nan).T.ravel()
         variances = seasonal_variances(series, period, self.robust)
         variances[~known] = max(variances.max(), np.nanvar(z))
         spreads = np.sqrt(variances) + 1e-14 * (np.nanmax(np.abs(z)) or 1.0)
-        scores = (series.reshape(-1, period) / spreads)[observed.any(axis=0)]
-        correlation = _correlation(np.clip(scores, -3, 3) if self.robust else scores)
+        standardised = (series.reshape(-1, period) / spreads)[observed.any(axis=0)]
+        correlation = _correlation(np.clip(standardised, -3, 3) if self.robust else standardised)
         return correlation * np.outer(spreads, spreads)
 
     def fit(self, z: Array, X: Array | None, start: PeriodicFit | None = None) -> PeriodicFit:

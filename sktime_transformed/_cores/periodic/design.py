@@ -25,10 +25,12 @@ _SMALL_STATE = 60
 
 @stored("periodic_design")
 @dataclass(frozen=True)
-class Design:
+class PeriodicDesign:
+    """The terms of each season's regression: past values, their means, regressors and dummies."""
+
     period: int
     n_groups: int  # The cycles in the longer period, as 7 days in a week; 1 if there is none.
-    n_lags: int  # The cycles back at which a season's own value enters.
+    n_lags: int  # The cycles back at which the same season's value enters.
     regressor_lags: tuple[int, ...]
     bends: bool = False  # Whether each regressor also enters as its distance from a knot.
     unseen: tuple[int, ...] = ()  # Seasons that were never observed, which no term reads.
@@ -99,7 +101,7 @@ class Design:
         return len(self.same_season) + len(self.shared)
 
     def names(self, regressor_names: list[str]) -> list[str]:
-        """The terms in the past of the series, then the known ones."""
+        """Return the names of the terms in the series' past, then of those known in advance."""
         endings = [f".L{lag}" if lag else "" for lag in self.regressor_lags]
         endings += [".so_far", ".last.1", ".mean.cycle"] if any(self.regressor_lags) else []
         groups = [f"cycle{j}" for j in range(self.n_groups)] if self.n_groups > 1 else []
@@ -109,18 +111,21 @@ class Design:
         return [*self._same_season, *self._shared, *known, *groups]
 
     def pasts(self, cycles: Array) -> Array:
-        """For each cycle from `memory` on, the cycles before it: (cycle, memory, season)."""
+        """Return the cycles before each one from `memory` on, as (cycle, memory, season)."""
         return sliding_window_view(cycles[:-1], self.memory, axis=0).transpose(0, 2, 1)
 
     def past_terms(self, pasts: Array) -> Array:
-        """(cycle, term, season)."""
+        """Return the terms that read the series' past, as (cycle, term, season)."""
         shared = pasts.reshape(len(pasts), -1) @ self.shared.T
         return np.hstack(
             [self.same_season @ pasts, np.repeat(shared[..., None], self.period, axis=-1)]
         )
 
     def known_terms(self, first: int, n: int, X: Array | None, knots: Array) -> Array:
-        """(cycle, term, season) for the n cycles from `first`; X starts `memory` cycles sooner."""
+        """Return the regressors' and dummies' terms for n cycles from `first`.
+
+        The shape is (cycle, term, season). X starts `memory` cycles sooner.
+        """
         terms, period = [np.empty((n, 0, self.period))], self.period
         if X is not None:
             columns = np.column_stack([interpolated(x) for x in X.T])
@@ -143,29 +148,29 @@ class Design:
         return np.hstack(terms)
 
 
-class Dynamics:
+class PeriodicDynamics:
     """The part of each season's regression that reads the series' past."""
 
-    def __init__(self, design: Design, weights: Array) -> None:
+    def __init__(self, design: PeriodicDesign, weights: Array) -> None:
         """`weights` has a row for each season."""
         self.design, n_same_season = design, len(design.same_season)
         self._same_season = (weights[:, :n_same_season] @ design.same_season).T
         self._shared = weights[:, n_same_season : design.n_past_terms].T
 
     def __call__(self, pasts: Array) -> Array:
-        """From (rows, memory, season), the next cycle of each row."""
+        """Return the next cycle of each row of `pasts`, which is (rows, memory, season)."""
         shared = pasts.reshape(len(pasts), -1) @ self.design.shared.T
         return np.einsum("rms,ms->rs", pasts, self._same_season) + shared @ self._shared
 
-    def step(self, pasts: Array, shocks: Array | float) -> Array:
-        """The pasts one cycle later."""
-        return np.hstack([pasts[:, 1:], (self(pasts) + shocks)[:, None]])
+    def step(self, pasts: Array, cycle_errors: Array | float) -> Array:
+        """Return the pasts one cycle later, given that cycle's errors."""
+        return np.hstack([pasts[:, 1:], (self(pasts) + cycle_errors)[:, None]])
 
     def at_rest(self, n_rows: int) -> Array:
         return np.zeros((n_rows, self.design.memory, self.design.period))
 
     def growth(self) -> float:
-        """The factor by which a disturbance grows in a cycle, in the long run."""
+        """Return the factor by which a disturbance grows in a cycle, in the long run."""
         pasts, log_growth = self.at_rest(2), 0.0
         pasts[0], pasts[1] = 1.0, np.random.default_rng(0).standard_normal(pasts.shape[1:])
         count = max(24, 4 * self.design.memory)
@@ -187,15 +192,15 @@ class Dynamics:
 
 
 def _check_periods(sp: Any) -> tuple[int, int]:
-    """The period, and the cycles in the longer one."""
-    given = list(sp) if np.ndim(sp) == 1 else [sp]
-    if len(given) not in (1, 2):
+    """Return the shorter period, and the number of its cycles in the longer one."""
+    entries = list(sp) if np.ndim(sp) == 1 else [sp]
+    if len(entries) not in (1, 2):
         raise ValueError(
-            f"PeriodicAR takes one or two periods, not {len(given):,}. Pass the others as "
+            f"PeriodicAR takes one or two periods, not {len(entries):,}. Pass the others as "
             "harmonics in X, or use GaussianARIMA(seasonal_order=[...])."
         )
     periods = sorted(
-        check_count("A period in sp", value, 2, MAX_CONDITIONAL_LAG) for value in given
+        check_count("A period in sp", value, 2, MAX_CONDITIONAL_LAG) for value in entries
     )
     period = check_count("The shorter period in sp", periods[0], 2, MAX_PERIODIC_SEASONS)
     if periods[-1] % period:
@@ -204,8 +209,10 @@ def _check_periods(sp: Any) -> tuple[int, int]:
     return period, check_count("The ratio of the periods in sp", ratio, 1, MAX_PERIODIC_CYCLES)
 
 
-def make_design(sp: Any, cycles: Any, regressor_lags: Any = None, bends: bool = False) -> Design:
-    """A design from a user's arguments, which are checked."""
+def make_design(
+    sp: Any, cycles: Any, regressor_lags: Any = None, bends: bool = False
+) -> PeriodicDesign:
+    """Return the design for a user's arguments, which are checked."""
     period, n_groups = _check_periods(sp)
     lags = (0, 1, period, period * n_groups) if regressor_lags is None else regressor_lags
     if np.ndim(lags) != 1:
@@ -214,4 +221,4 @@ def make_design(sp: Any, cycles: Any, regressor_lags: Any = None, bends: bool = 
     longest = MAX_PERIODIC_CYCLES * period
     lags = sorted({check_count("A lag in regressor_lags", lag, 0, longest) for lag in lags})
     n_lags = check_count("cycles", cycles, 1, MAX_PERIODIC_CYCLES)
-    return Design(period, n_groups, n_lags, tuple(lags), bends)
+    return PeriodicDesign(period, n_groups, n_lags, tuple(lags), bends)

@@ -19,18 +19,21 @@ from ..abilities import HasJackknife, HasStationaryPart
 from ..base import Core
 from ..gaps import seasonally_filled, trailing_gaps, with_earlier_scores
 from ..variances import RecentScale
-from .design import Design, Dynamics
+from .design import PeriodicDesign, PeriodicDynamics
 from .ridge import Shrinkage
+
+# The memories of the recent scale: for daily cycles, two days, a week and a month.
+_RECENT_CYCLES = (2.0, 7.0, 30.0)
 
 
 class CoreWithDesign(Core):
     """What a fit needs to know of its core."""
 
-    design: Design
+    design: PeriodicDesign
 
     @abstractmethod
     def jackknife(self, z: Array, X: Array | None, fit: "PeriodicFit") -> list["PeriodicFit"]:
-        """The fit without each of some groups of cycles in turn."""
+        """Return the fits that leave out each of some groups of cycles in turn."""
 
 
 class PeriodicState(NamedTuple):
@@ -60,13 +63,14 @@ class _Conditioned(NamedTuple):
 @stored("periodic_fit")
 @dataclass(eq=False)
 class PeriodicFit(HasJackknife, HasStationaryPart):
-    """Arrays by season start at the season after the last of the `n_fitted` values.
+    """A fitted periodic autoregression.
 
-    Its errors come from cross-validation, and so already hold that of the estimates.
+    Arrays by season start at the season after the last of the `n_fitted` values. The error
+    covariance comes from cross-validation, and so already includes the error of the estimates.
     """
 
     core: CoreWithDesign
-    design: Design  # The core's, with the seasons that were never observed.
+    design: PeriodicDesign  # The core's, with the seasons that were never observed.
     intercepts: Array
     weights: Array  # (season, term)
     knots: Array  # The median of each regressor.
@@ -85,7 +89,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return float(np.mean(np.diag(np.linalg.cholesky(self.error_covariance)) ** 2))
 
     def stationary_part(self, z: Array, X: Array | None) -> Array:
-        """Each value's error against the forecast from the cycles before, standardised."""
+        """Return each value's standardised error against the forecast from the cycles before."""
         state = self._extended(None, z, X)
         scores = self._run(state).errors / np.sqrt(np.diag(self.error_covariance))
         return np.r_[np.full(len(z) - len(state.tail), np.nan), scores.ravel()[: len(state.tail)]]
@@ -95,8 +99,8 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return self.n_fitted % self.design.period
 
     @property
-    def _dynamics(self) -> Dynamics:
-        return Dynamics(self.design, self.weights)
+    def _dynamics(self) -> PeriodicDynamics:
+        return PeriodicDynamics(self.design, self.weights)
 
     def _conditioned(self, seen: Array) -> _Conditioned:
         rows = self.error_covariance[seen]
@@ -104,7 +108,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return _Conditioned(root, _solve(root, rows))
 
     def _extended(self, state: PeriodicState | None, z: Array, X: Array | None) -> PeriodicState:
-        """The state with these values added to its tail."""
+        """Return the state with these values added to its tail."""
         design = self.design
         if state is not None:
             X = None if state.X is None or X is None else np.vstack([state.X, X])
@@ -119,6 +123,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return PeriodicState(design.memory, past, z[start:], X, recent)
 
     def _run(self, state: PeriodicState) -> _Pass:
+        """Return the tail's cycles with their gaps filled, and their errors."""
         design, dynamics = self.design, self._dynamics
         memory, period = design.memory, design.period
         padding = -len(state.tail) % period
@@ -142,15 +147,15 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
             cycles[memory + index] = np.where(seen, values[index], filled)
         return _Pass(cycles, values - known - dynamics(design.pasts(cycles)))
 
-    def _scores(self, state: PeriodicState, errors: Array) -> Array:
-        """The errors of the tail in units of their seasons' spreads, as if all were new."""
+    def _standardised(self, state: PeriodicState, errors: Array) -> Array:
+        """Return the tail's standardised errors, those in the sample enlarged by `optimism`."""
         scores = (errors / np.sqrt(np.diag(self.error_covariance))).ravel()
         fitted = self.n_fitted - self._offset - state.cycle * self.design.period
         scores[: max(fitted, 0)] *= self.optimism
         return scores
 
     def _closed(self, state: PeriodicState, run: _Pass) -> PeriodicState:
-        """The state with the tail's cycles before its last observed value moved to the past."""
+        """Return the state with the cycles before the last observed value moved to the past."""
         memory, period = state.past.shape
         count = (len(state.tail) - trailing_gaps(state.tail)) // period
         return PeriodicState(
@@ -158,7 +163,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
             run.cycles[count : count + memory].copy(),
             state.tail[count * period :].copy(),
             None if state.X is None else state.X[count * period :].copy(),
-            state.recent.after(self._scores(state, run.errors[:count])),
+            state.recent.after(self._standardised(state, run.errors[:count])),
         )
 
     def advance(self, state: PeriodicState | None, z: Array, X: Array | None) -> PeriodicState:
@@ -166,7 +171,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return self._closed(state, self._run(state))
 
     def _one_step(self, state: PeriodicState, run: _Pass, n: int) -> Normal:
-        """For the n values that end with the tail."""
+        """Return the one-step forecasts of the n values that end with the tail."""
         memory, period = state.past.shape
         seen, seasons = ~np.isnan(run.errors), np.arange(period)
         centres, variances = run.cycles[memory:] - run.errors, np.empty(seen.shape)
@@ -194,7 +199,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return Normal(whole.centre[positions], whole.spread[positions]), self._closed(state, run)
 
     def assessed(self, z: Array, X: Array | None, mean_error: float) -> Self:
-        """With its likelihood, and its errors set against that of cross-validation."""
+        """Return the fit with its likelihood and `optimism`, given the cross-validated error."""
         state = self._extended(None, z, X)
         run = self._run(state)
         loglik = float(np.nansum(self._one_step(state, run, len(z)).log_density(z)))
@@ -202,7 +207,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return self.changed(loglik=loglik, optimism=mean_error / in_sample if in_sample else 1.0)
 
     def _open_root(self, seen: Array) -> Array:
-        """Takes a score for each season after `seen` to the errors still to come."""
+        """Return the matrix from normal scores of the seasons after `seen` to their errors."""
         period, count = len(self.error_covariance), len(seen)
         if seen.all():
             root = np.linalg.cholesky(self.error_covariance)
@@ -216,16 +221,16 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         root[count:, count:] = np.linalg.cholesky(left)
         return root
 
-    def _responses(self, shocks: Iterator[Array], n_rows: int) -> Iterator[Array]:
-        """Each cycle's deviation from its forecast, given each cycle's errors."""
+    def _responses(self, cycle_errors: Iterator[Array], n_rows: int) -> Iterator[Array]:
+        """Yield each cycle's deviation from its forecast, given each cycle's errors."""
         dynamics = self._dynamics
         pasts = dynamics.at_rest(n_rows)
-        for errors in shocks:
+        for errors in cycle_errors:
             pasts = dynamics.step(pasts, errors)
             yield pasts[:, -1]
 
     def _variances(self, seen: Array, horizon: int) -> Array:
-        """From the start of the open cycle, of which the seasons `seen` are known."""
+        """Return forecast variances from the open cycle's start, its seasons `seen` being known."""
         period = len(self.error_covariance)
         count = -(-horizon // period)
 
@@ -241,13 +246,13 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
     def _ahead(
         self, state: PeriodicState, steps: Array, X: Array | None
     ) -> tuple[Array, Array, Array, Array]:
-        """Means, the seasons seen of the open cycle, the steps' places, and the recent scale."""
+        """Return the means, the open cycle's observed seasons, the steps' rows, and the scales."""
         horizon, rows = int(steps[-1]), len(state.tail) + steps - 1
         run = self._run(
             self._extended(state, np.full(horizon, np.nan), None if X is None else X[:horizon])
         )
         count = len(state.tail) - trailing_gaps(state.tail)
-        recent = state.recent.after(self._scores(state, run.errors)[:count])
+        recent = state.recent.after(self._standardised(state, run.errors)[:count])
         means = run.cycles[len(state.past) :].ravel()[rows]
         return means, ~np.isnan(state.tail[:count]), rows, recent.ahead(steps)
 
@@ -256,13 +261,13 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return Normal(means, scales * np.sqrt(self._variances(seen, rows[-1] + 1)[rows]))
 
     def _errors(self, seen: Array, scores: Array) -> Array:
-        """From the start of the open cycle, given a score for each season after `seen`."""
+        """Return errors from the open cycle's start, given normal scores for those after `seen`."""
         period, n_rows = len(self.error_covariance), len(scores)
         padding = len(seen), -(len(seen) + scores.shape[1]) % period
         cycles = np.pad(scores, ((0, 0), padding)).reshape(n_rows, -1, period).transpose(1, 0, 2)
         first, later = self._open_root(seen), self._open_root(seen[:0])
-        shocks = (cycle @ (later if index else first).T for index, cycle in enumerate(cycles))
-        return np.hstack([response.copy() for response in self._responses(shocks, n_rows)])
+        cycle_errors = (cycle @ (later if index else first).T for index, cycle in enumerate(cycles))
+        return np.hstack([response.copy() for response in self._responses(cycle_errors, n_rows)])
 
     def paths(self, state: PeriodicState, steps: Array, X: Array | None, scores: Array) -> Array:
         means, seen, rows, scales = self._ahead(state, steps, X)
@@ -270,7 +275,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         return means + scales * self._errors(seen, scores)[:, rows]
 
     def from_origins(self, z: Array, X: Array | None, origins: Array, steps: Array) -> Normal:
-        """A forecast is the value less the effect of the innovations since its origin.
+        """Return forecasts from each origin: the value less the effect of later innovations.
 
         In the sample, that effect is enlarged to what cross-validation found.
         """
@@ -298,7 +303,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
         first = np.cumsum(squares[::-1], axis=0)[::-1]
         later = np.r_[np.zeros(period), first[0].reshape(-1, period).cumsum(axis=0).ravel()]
         spreads = np.sqrt(first[seasons, rows] + later[rows]) + undefined
-        scores = self._scores(state, run.errors)
+        scores = self._standardised(state, run.errors)
         spreads *= state.recent.from_origins(scores, starts, steps)
         return Normal(centres.ravel(), spreads.ravel())
 
@@ -333,11 +338,12 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
 
 
 def _solve(lower: Array, values: Array) -> Array:
+    """Return the solution of a lower triangular system, which may be empty."""
     if not len(lower):
         return values
     return np.asarray(lapack.dtrtrs(lower, values, lower=True)[0])
 
 
 def _recent_rule(period: int) -> ScaleRule:
-    """The errors of one cycle go together, so memories are counted in cycles."""
-    return RECENT_SCALE._replace(memories=period * np.array([2.0, 7.0, 30.0]))
+    """Return the rule of the recent scale, with memories in cycles, whose errors go together."""
+    return RECENT_SCALE._replace(memories=period * np.array(_RECENT_CYCLES))

@@ -9,7 +9,10 @@ from ..._records import stored
 from ..._tuning.named import PERIODIC_SHRINKAGES
 from ..._types import Array
 
+# The rounds of iteratively reweighted least squares that discount outliers.
 _ROBUST_ROUNDS = 2
+# Cross-validation tries the terms in X at the common penalty, and all but left out.
+REGRESSOR_FACTORS = (1.0, 100.0)
 
 
 @stored("periodic_shrinkage")
@@ -20,7 +23,6 @@ class Shrinkage(NamedTuple):
 
 
 CANDIDATES = tuple(Shrinkage(*pair) for pair in PERIODIC_SHRINKAGES)
-REGRESSOR_FACTORS = (1.0, 100.0)
 
 
 class Solution(NamedTuple):
@@ -29,9 +31,10 @@ class Solution(NamedTuple):
 
 
 class SeasonalRidge:
-    """`terms` is (season, cycle, term); `values` and their `trust` are (season, cycle).
+    """The ridge regressions of all seasons, with each observation weighted by its `trust`.
 
-    A term's penalty is in proportion to its variance in that season, plus its `least` variance.
+    `terms` is (season, cycle, term); `values` and `trust` are (season, cycle). A term's penalty is
+    in proportion to its variance in that season, plus its `least` variance.
     """
 
     def __init__(
@@ -47,11 +50,12 @@ class SeasonalRidge:
         self.distances = np.abs(seasons[:, None] - seasons)
 
     def _products(self, cycles: Array | slice) -> Array:
+        """Return each season's weighted cross-products of the table's columns over these cycles."""
         rows = self.table[:, cycles]
         return (rows * self.weights[:, cycles, None]).transpose(0, 2, 1) @ rows
 
     def _solve(self, products: Array, shrinkage: Shrinkage) -> Array:
-        """The coefficients of the table's columns that make its residual. Seasons come last."""
+        """Return the coefficients, by season, that turn the table's columns into residuals."""
         counts = products[..., :1, 0] + 1e-12
         means = products[..., 0, 1:] / counts
         scatter = products[..., 1:, 1:] - counts[..., None] * means[..., None] * means[..., None, :]
@@ -84,7 +88,7 @@ class SeasonalRidge:
         return Solution(coefs @ self.centres - coefs[:, 0], -coefs[:, 1:-1])
 
     def cross_validate(self, candidates: list[Shrinkage], n_groups: int) -> tuple[Shrinkage, Array]:
-        """The candidate with the least errors on cycles that it has not seen, and those errors."""
+        """Return the candidate with the least errors on held-out cycles, and those errors."""
         # Every fold must hold every day of the week.
         count = next(k for k in range(5, n_groups + 7) if math.gcd(k, n_groups) == 1)
         folds = [slice(k, None, count) for k in range(min(count, self.table.shape[1]))]
