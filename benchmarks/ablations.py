@@ -109,7 +109,7 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
         ["cuts:zeros", "drawn:shut places/off season/open flag"],
     ),
     "stray zeros": ({"common_zeros": NEVER}, ["cuts:zeros", "drawn:lumps/showers"]),
-    "faults": ({"wild_jump": NEVER}, ["cuts:", "drawn:typo/new level"]),
+    "faults": ({"wild_jump": NEVER, "shift_evidence": NEVER}, ["cuts:", "drawn:typo/new level"]),
     "the year": ({"least_cycles": NEVER}, ["cuts:Wave", "us_births_W", "saugeen_W"]),
     "a single year": ({"least_cycles": 1.9}, ["cuts:Wave", "m_dense_D", "ecdc_ili"]),
     "feasts": (

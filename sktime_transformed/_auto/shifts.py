@@ -111,24 +111,19 @@ def _is_lasting(series: Observed, levelled: Adjusted, place: int, size: float, s
     return abs(size) > screen.settings.least_shift * spread and 0.5 < kept < 2
 
 
-def _has_cause(series: Observed, place: int) -> bool:
-    """Whether a regressor or a special period steps by half its range there, and stays."""
+def _has_cause(series: Observed, place: int, hold: int) -> bool:
+    """Whether a regressor or a special period steps by half its range there, for `hold` values."""
     causes = np.nan_to_num(series.causes)
-    moves = [
-        np.abs(
-            causes[:, place : place + span].mean(1)
-            - causes[:, max(place - span, 0) : place].mean(1)
-        )
-        for span in (2, 10 * series.screen.patience)
-    ]
-    return bool((np.minimum(*moves) > 0.5 * np.ptp(causes, axis=1)).any())
+    before, after = causes[:, :place][:, -hold:], causes[:, place : place + hold]
+    return bool((np.abs(after.mean(1) - before.mean(1)) > 0.5 * np.ptp(causes, axis=1)).any())
 
 
 def find_shift(series: Observed) -> Episode | None:
     """Return the likeliest level shift, if it is significant, lasts, and has no known cause."""
     screen, adjusted, n = series.screen, series.logged, len(series.y)
     first = min(screen.patience, screen.settings.patience)
-    end = n - max(screen.patience, screen.period // 2)  # Or a holiday would pass for a new level.
+    hold = max(screen.patience, screen.period // 2)  # Or a holiday would pass for a new level.
+    end = n - hold
     if math.isinf(adjusted.unit) or end <= first:
         return None
     test = StepTest(adjusted.values, series.times)
@@ -156,6 +151,6 @@ def find_shift(series: Observed) -> Episode | None:
     if not size or not _is_lasting(series, levelled, place, size, step):
         return None
     a_cycle_away = test.scan(step.model)[0][series.a_cycle_away(place, screen.patience // 2)]
-    if (a_cycle_away / size > SHARE).any() or _has_cause(series, place):
+    if (a_cycle_away / size > SHARE).any() or _has_cause(series, place, hold):
         return None
     return Episode(row, row, SHIFT, factor, offset)
