@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._auto.learning.tallies import Tallies
 from .._data.calendars.base import OVERFLOWS, Calendar, TimeRangeError
@@ -128,6 +129,9 @@ def _stamps_ahead(forecasts: Forecasts, part: PartPanels) -> Array:
     try:
         stamps = to_stamps(forecasts.index().get_level_values(-1), times)
     except (TimeRangeError, *OVERFLOWS) as error:
+        is_widest_type = isinstance(times, pd.DatetimeIndex) and times.unit != "ns"
+        if is_widest_type and isinstance(error, TimeRangeError):
+            raise
         name = part.request.columns.time
         raise too_narrow(name, times.dtype, "the forecast's last time") from error
     return stamps.reshape(-1, part.request.horizon)

@@ -83,7 +83,7 @@ def _read_actuals(table: Table, dates: Dates, freq: Any) -> list[tuple[Actuals, 
                 season = season_of(CalendarTimeline(calendar, start).cycles())
                 actuals.append((Actuals(stamps[:-1], values, season, int(stamps[-1])), True))
                 continue
-        span = slice(table.bounds[instance], table.bounds[instance + 1])
+        span = table.row_span(instance)
         codes, firsts = np.unique(table.codes[span], return_index=True)
         stamps = to_stamps(table.times[codes], dates.times)
         actuals.append((Actuals(stamps, table.values[span][firsts, 0], 1, stamps[-1] + 1), False))

@@ -191,7 +191,7 @@ def _rows_as_steps(table: Table, instance: int, freq: Any) -> History | None:
     """Return the history for a series without a calendar to fall back on, if it has a step."""
     if (calendar := approximate_calendar(table.own_times(instance), freq)) is None:
         return None
-    y = table.values[table.bounds[instance] : table.bounds[instance + 1], 0]
+    y = table.values[table.row_span(instance), 0]
     known = y[np.abs(y) <= MAX_MAGNITUDE]
     known = known if len(known) else np.array([np.nan])
     return History(calendar, 1 - len(known), 1 - len(known), known, None)
