@@ -205,7 +205,7 @@ def score(cut: Cut, quantiles: np.ndarray, means: np.ndarray) -> tuple[str | Non
 
 def mechanisms_of(forecaster: AutoTransformedARIMA) -> list[str]:
     """Return the class names of the fitted model's terms and cores, and a few other marks."""
-    model = forecaster._single("mechanisms")
+    model = forecaster._single_model("mechanisms")
     pool, adjustment, used = pool_of(model), step_of(model, Adjustment), set()
     if adjustment is not None:
         used |= {type(term).__name__ for term in adjustment.effects.terms}

@@ -15,11 +15,11 @@ class RefitNeededError(FitError):
     """New data contradict what a model only guessed, so an update without a refit cannot serve."""
 
 
-NUMERICAL = (FitError, np.linalg.LinAlgError, ArithmeticError)
-_EXPECTED = (*NUMERICAL, NotEnoughDataError, SupportError)
+NUMERICAL_ERRORS = (FitError, np.linalg.LinAlgError, ArithmeticError)
+_EXPECTED = (*NUMERICAL_ERRORS, NotEnoughDataError, SupportError)
 
 
-def is_expected(error: Exception, extensible: tuple[type, ...]) -> bool:
+def is_fit_failure(error: Exception, extensible: tuple[type, ...]) -> bool:
     """Return whether the error is a failure to fit, as opposed to a bug in this package.
 
     It is one if it is numerical or about the data, or if it passed through a method of a user's

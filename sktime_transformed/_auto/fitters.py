@@ -9,7 +9,7 @@ import numpy as np
 
 from .._cores.non_gaussian.families import Innovations
 from .._cores.regressors import covered_values
-from .._failures import is_expected
+from .._failures import is_fit_failure
 from .._kernels.candidates import Fits, Sample, fit_candidates
 from .._kernels.members import Members, past_quantiles
 from .._kernels.power_maps import PowerFamily
@@ -164,7 +164,7 @@ class SpecificationFitter:
             if not single.latent.is_determined(single.state):
                 raise NotEnoughDataError("A season that the differencing needs was never observed.")
         except Exception as error:
-            if not is_expected(error, (Map, Innovations)):
+            if not is_fit_failure(error, (Map, Innovations)):
                 raise
             self.errors.append(error)
             return None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._failures import NUMERICAL
+from .._failures import NUMERICAL_ERRORS
 from .._models.stepped import SteppedModel
 from .._models.steps import Series, Step
 from .._types import Array, Note
@@ -49,7 +49,7 @@ def _estimate(
             estimate = estimate_effects(
                 z, rows, terms, periods, options.settings, priors=priors.of_terms, negligible=least
             )
-        except NUMERICAL as error:
+        except NUMERICAL_ERRORS as error:
             failure = error
         else:
             notes += [] if failure is None else [skipped(name, failure)]

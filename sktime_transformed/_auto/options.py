@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from .._failures import NUMERICAL
+from .._failures import NUMERICAL_ERRORS
 from .._models.context import HolidaySource
 from .._models.observation import EXACT, Observation
 from .._tuning.settings import DEFAULT_SETTINGS, Settings
@@ -41,6 +41,6 @@ def attempt(step: str, work: Callable[[], Result], otherwise: Result, notes: lis
     """The result of an optional step; if it fails numerically, `otherwise` and a note."""
     try:
         return work()
-    except NUMERICAL as error:
+    except NUMERICAL_ERRORS as error:
         notes.append(skipped(step, error))
         return otherwise

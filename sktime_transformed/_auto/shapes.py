@@ -83,6 +83,8 @@ def columns_of(table: Table) -> Columns:
 
 def _term_places(structure: Structure) -> dict[object, int]:
     """Waves go by frequency and phase, as two periods can name one wave."""
-    waves = [(round(frequency, 12), phase) for frequency, phase in structure._waves.values()]
+    waves = [
+        (round(frequency, 12), phase) for frequency, phase in structure.fourier_frequencies.values()
+    ]
     keys: list[object] = [*structure.term_names[: structure.mean + structure.drift], *waves]
     return {key: place for place, key in enumerate(keys)}

@@ -129,7 +129,7 @@ class Structure:
         return terms
 
     @property
-    def _waves(self) -> dict[str, tuple[float, float]]:
+    def fourier_frequencies(self) -> dict[str, tuple[float, float]]:
         """The frequency and phase of each Fourier term, by name."""
         return {name: (term.frequency, term.phase) for name, term in self._fourier_terms.items()}
 

@@ -36,7 +36,7 @@ _ACCEPTED_FORMS = (
 )
 
 
-def is_calendar(value: Any) -> bool:
+def is_holiday_calendar(value: Any) -> bool:
     """Return whether this is a calendar of the holidays package, without importing that."""
     return isinstance(value, dict) and hasattr(value, "get_list")
 
@@ -267,7 +267,10 @@ def read_holidays(argument: Any) -> Holidays | None:
         for part in (argument if several else [argument])
     ]
     user_holidays = [
-        holiday for part in parts if not is_calendar(part) for holiday in _user_holidays(part)
+        holiday
+        for part in parts
+        if not is_holiday_calendar(part)
+        for holiday in _user_holidays(part)
     ]
     check_count(
         "The number of names in holidays",
@@ -279,4 +282,4 @@ def read_holidays(argument: Any) -> Holidays | None:
     for name, dates, offsets in user_holidays:
         days = _day_numbers(dates, name)
         keyed += [(_day_key(name, offset), days + offset) for offset in offsets]
-    return Holidays([part for part in parts if is_calendar(part)], keyed)
+    return Holidays([part for part in parts if is_holiday_calendar(part)], keyed)

@@ -17,7 +17,7 @@ from .._data.containers.categories import Categories
 from .._data.containers.table import Table
 from .._data.series.history import History, merge
 from .._data.series.layout import Key, Layout
-from .._data.series.reading import Batch, Reading, read_batch, read_series
+from .._data.series.reading import ReadingOptions, UpdateBatch, read_batch, read_series
 from .._data.series.regressors import RegressorGaps
 from .._models.base import Model
 from .._types import Array, Note
@@ -28,7 +28,7 @@ from .jobs import (
     Fitter,
     Job,
     Workers,
-    appended,
+    append_categories,
     categories_seen,
     job_for,
     run_job,
@@ -39,7 +39,7 @@ from .outlook import Outlook
 from .panel import KeptModel, Panel
 
 
-class Fitted(NamedTuple):
+class FittedPanel(NamedTuple):
     """A panel, with the warnings and failures of the call that made it."""
 
     panel: Panel
@@ -72,7 +72,7 @@ class Engine:
     """All that a forecaster's arguments say about how to fit; it holds no data."""
 
     fitter: Fitter
-    reading: Reading
+    reading: ReadingOptions
     takes_gaps: bool
     falls_back: bool  # Otherwise, the first failure is raised.
     workers: Workers
@@ -90,7 +90,7 @@ class Engine:
     ) -> tuple[Layout, list[History]]:
         return read_series(y, X, self.reading, calendars)
 
-    def fit(self, layout: Layout, histories: list[History]) -> Fitted:
+    def fit(self, layout: Layout, histories: list[History]) -> FittedPanel:
         """Return the panel with a model fitted to each series, by both passes."""
         studied = self.study(*self._on_known_categories(layout, histories))
         return self.finish(studied, studied.tallies)
@@ -118,7 +118,7 @@ class Engine:
             return FirstPass(panel, jobs, gaps.notes(), tallies=None)
         return self._first_pass(panel, jobs, gaps.notes())
 
-    def finish(self, first_pass: FirstPass, statistics: Tallies | None) -> Fitted:
+    def finish(self, first_pass: FirstPass, statistics: Tallies | None) -> FittedPanel:
         """Make the second pass, given the sufficient statistics of these series and any others."""
         return self._run_jobs(
             replace(first_pass.panel, learned=statistics), first_pass.jobs, first_pass.notes
@@ -133,7 +133,7 @@ class Engine:
                 causes[number] = str(naming_regressor(error, studied.panel.layout))
         return studied, causes
 
-    def update(self, panel: Panel, batch: Batch, refit: bool) -> Fitted:
+    def update(self, panel: Panel, batch: UpdateBatch, refit: bool) -> FittedPanel:
         """Merge the batch in, and refit its series or only filter them.
 
         Series that learn from one another are all refitted, or else keep what they learned.
@@ -207,7 +207,7 @@ class Engine:
         """Return the series with dummies that begin with the categories that were learned."""
         if not self.categories:
             return layout, histories
-        categories = appended(self.categories, categories_seen(layout, histories))
+        categories = append_categories(self.categories, categories_seen(layout, histories))
         return with_categories(layout, histories, categories)
 
     def _first_pass(self, panel: Panel, jobs: dict[int, Job], notes: list[Note]) -> FirstPass:
@@ -220,7 +220,7 @@ class Engine:
         tallies = Tallies.total(study.tallies for study in studies if isinstance(study, Study))
         return FirstPass(panel, jobs, notes, tallies)
 
-    def _run_jobs(self, panel: Panel, jobs: dict[int, Job], data_notes: list[Note]) -> Fitted:
+    def _run_jobs(self, panel: Panel, jobs: dict[int, Job], data_notes: list[Note]) -> FittedPanel:
         """Return the panel with the models that these jobs give, by the number of their series."""
         models, earlier = list(panel.models), dict(panel.failures)
         failures: dict[int, str] = {}
@@ -247,13 +247,13 @@ class Engine:
             known = () if job.model is None else job.model.notes
             notes += [(number, note) for note in result.notes if note not in known]
         panel = replace(panel, models=models, failures=earlier | failures)
-        return Fitted(panel, [*one_of_each_kind(notes, panel.layout), *data_notes], failures)
+        return FittedPanel(panel, [*one_of_each_kind(notes, panel.layout), *data_notes], failures)
 
 
 class Origin(NamedTuple):
     """A forecast origin: the end of one window of data."""
 
-    seen: Fitted  # Of all data so far, which may run past the window.
+    seen: FittedPanel  # Of all data so far, which may run past the window.
     ends: dict[int, int]  # Where the window ends, for each series that runs past it.
 
     @property
@@ -262,13 +262,13 @@ class Origin(NamedTuple):
         return self.seen.panel.rewound(self.ends)
 
 
-def _extends_data(batch: Batch) -> list[bool]:
+def _extends_data(batch: UpdateBatch) -> list[bool]:
     """Return for each series of the batch whether it runs past the data so far."""
     n_known = len(batch.old) - batch.n_added
     return [n >= n_known or new.end > batch.old[n].end for n, new in batch.new.items()]
 
 
-def looks_back(batch: Batch) -> bool:
+def looks_back(batch: UpdateBatch) -> bool:
     """Return whether a series of the batch ends inside the data so far, unlike a plain update."""
     return not all(_extends_data(batch))
 
@@ -288,7 +288,7 @@ def origins(
 ) -> Iterator[Origin]:
     """Yield the origin of each window; an empty one stands for the end of the data so far."""
     for window in windows:
-        origin = Origin(Fitted(panel, notes=[], failures={}), ends={})
+        origin = Origin(FittedPanel(panel, notes=[], failures={}), ends={})
         if len(window):
             origin = origin_after(engine, panel, window, X, refit)
         panel = origin.seen.panel

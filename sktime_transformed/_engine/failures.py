@@ -38,7 +38,7 @@ def one_of_each_kind(notes: list[tuple[int, Note]], layout: Layout) -> list[Note
     return firsts
 
 
-def warn_of(notes: Iterable[Note], stacklevel: int) -> None:
+def raise_warnings(notes: Iterable[Note], stacklevel: int) -> None:
     """Raise the warnings; `stacklevel` counts from the caller."""
     for category, message in notes:
         warnings.warn(message, category, stacklevel=stacklevel + 1)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._data.series.results import arrange, doubtful_labels, result_index
+from .._data.series.results import ambiguous_label_warnings, arrange, result_index
 from .._distributions.base import Distribution, undefined
 from .._limits import (
     MAX_COVARIANCE_STEPS,
@@ -47,7 +47,7 @@ class Forecasts:
 
     def notes(self) -> list[Note]:
         """Return the warnings about the future regressors and the forecast's dates."""
-        doubts = doubtful_labels(self.panel.layout, self.panel.histories, self.steps)
+        doubts = ambiguous_label_warnings(self.panel.layout, self.panel.histories, self.steps)
         return [*self._futures.notes(), *doubts]
 
     def steps_of(self, number: int) -> Array:

@@ -199,7 +199,7 @@ def union_of_categories(*parts: Categories) -> Categories:
     return {name: sorted(levels) for name, levels in union.items()}
 
 
-def appended(known: Categories, seen: Categories) -> Categories:
+def append_categories(known: Categories, seen: Categories) -> Categories:
     """Return the known categories and then the new, as effects are measured against the first."""
     return {
         name: check_categories(name, [*dict.fromkeys([*known.get(name, ()), *seen.get(name, ())])])

@@ -27,7 +27,7 @@ def invert(map_: Map, z: Array) -> Array:
     return np.where(z <= low, lowest, np.where(z >= high, highest, y))
 
 
-def some_of(values: Array) -> str:
+def list_values(values: Array) -> str:
     """Return the first few distinct values and the count of all, as text for a message."""
     distinct = np.unique(values)
     shown = ", ".join(f"{value:.10g}" for value in distinct[:6])
@@ -40,7 +40,7 @@ def refuse_values(map_: Map, y: Array, bad: Array, reason: str) -> None:
     """Raise a `SupportError` that names the values marked `bad`, if there are any."""
     if bad.any():
         raise SupportError(
-            f"{map_label(map_)} {reason}, but the data hold {some_of(y[bad])}. "
+            f"{map_label(map_)} {reason}, but the data hold {list_values(y[bad])}. "
             + (map_ if isinstance(map_, BuiltInMap) else BuiltInMap).remedy
         )
 
@@ -101,8 +101,8 @@ def checked_intervals(map_: Map, bounds: Array, y: Array) -> tuple[Array, Array]
         refuse_values(map_, y, bad & ~at_end, "needs values with a finite image")
         remedy = (map_ if isinstance(map_, BuiltInMap) else BuiltInMap).remedy
         raise SupportError(
-            f"{map_label(map_)} leaves no probability at or beyond {some_of(y[bad])}, where the "
-            f"data lie; its support must reach past that. {remedy} After an update, refit with "
+            f"{map_label(map_)} leaves no probability at or beyond {list_values(y[bad])}, where "
+            f"the data lie; its support must reach past that. {remedy} After an update, refit with "
             "update_params=True."
         )
     return z, log_derivative

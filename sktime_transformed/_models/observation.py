@@ -9,7 +9,7 @@ import numpy as np
 from .._distributions.base import Distribution
 from .._distributions.recorded import Clipped, Rounded, nearest_whole
 from .._failures import RefitNeededError
-from .._maps.support import some_of
+from .._maps.support import list_values
 from .._records import stored
 from .._types import Array
 from ..exceptions import NotEnoughDataError, SupportError
@@ -78,13 +78,13 @@ class Observation:
         ):
             if bad.any():
                 raise SupportError(
-                    f"The data hold {some_of(y[bad])}, {side} the limit of {limit:g}. Widen "
+                    f"The data hold {list_values(y[bad])}, {side} the limit of {limit:g}. Widen "
                     "limits=(low, high), or set such values to the limit or to NaN."
                 )
         bad = (y < 0) | (np.floor(y) < y) if self.counts else np.zeros(0, bool)
         if bad.any():
             raise (RefitNeededError if self.guessed else SupportError)(
-                f"Counts are whole numbers from 0, but the data hold {some_of(y[bad])}. Round "
+                f"Counts are whole numbers from 0, but the data hold {list_values(y[bad])}. Round "
                 "or correct those values, or pass counts=False and a continuous map."
             )
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._maps.support import some_of
+from .._maps.support import list_values
 from .._types import Array
 from ..exceptions import SupportError
 
@@ -29,8 +29,8 @@ def refuse_wild_counts(y: Array, first: int = 0) -> None:
     wild = wild_counts(y)
     if wild.any():
         raise SupportError(
-            f"The counts hold {some_of(y[wild])}, over {_WILD_RATIO:,.0f} times any other, and no "
-            "one model describes both. Correct that value, or set it to NaN."
+            f"The counts hold {list_values(y[wild])}, over {_WILD_RATIO:,.0f} times any other, "
+            "and no one model describes both. Correct that value, or set it to NaN."
         )
 
 

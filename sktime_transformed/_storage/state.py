@@ -80,8 +80,9 @@ class Storable:
                 raise _newer(f"it has the argument {name}, which this one does not know")
         # The constructor gives an argument that was added since its default, and sets the tags.
         type(self).__init__(self, **{n: attributes[n] for n in names if n in attributes})
-        tags = attributes.get("_tags_dynamic", {})
-        vars(self).update(attributes, _tags_dynamic=vars(self)["_tags_dynamic"] | tags)
+        saved_tags = attributes.pop("_tags_dynamic", {})
+        vars(self).update(attributes)
+        self.set_tags(**saved_tags)  # type: ignore[attr-defined]
 
     def _param_names(self) -> list[str]:
         return self.get_param_names()  # type: ignore[attr-defined]

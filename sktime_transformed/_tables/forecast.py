@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._engine.failures import warn_of
+from .._engine.failures import raise_warnings
 from .._types import Note
 from .dask_internals import empty_like
 from .parts import DaskParts, Parts, warn_from_task, with_unknown_categories
@@ -158,5 +158,5 @@ def forecast(
     _, rows, dates = Parts().parse(used_table, used_future, columns)
     outcomes, _ = forecast_parts(Parts(), rows, dates, request)
     outcomes[0].check_some_forecast("No series of the table can be forecast.")
-    warn_of(_notes(outcomes, dates, request), stacklevel=2)
+    raise_warnings(_notes(outcomes, dates, request), stacklevel=2)
     return lazy_like(table, result_frame(writer_for(frame), outcomes, dates, request))

@@ -12,7 +12,7 @@ No fitted model leaves its part, and no number depends on how the table is split
 from typing import Any, NamedTuple
 
 from .._auto.learning.tallies import Tallies
-from .._engine.jobs import appended, union_of_categories
+from .._engine.jobs import append_categories, union_of_categories
 from .parts import Parts
 from .read.panels import PartPanels
 from .request import Request
@@ -45,7 +45,7 @@ def forecast_parts(
     categories, statistics = earlier.categories, earlier.statistics
     if engine.reading.new_series:
         seen = parts.reduce(parts.each(categories_of, panels), union_of_categories)
-        categories = parts.run(appended, categories, seen)
+        categories = parts.run(append_categories, categories, seen)
     first_passes = parts.each(study, panels, categories, earlier.models)
     if engine.learns and statistics is None:
         statistics = parts.reduce(parts.each(statistics_of, first_passes), _sum_of_statistics)

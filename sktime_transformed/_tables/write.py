@@ -9,7 +9,12 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from .._data.containers.libraries import arrow_behind, from_arrow, from_pandas, from_polars
+from .._data.containers.libraries import (
+    from_arrow,
+    from_pandas,
+    from_polars,
+    underlying_arrow_array,
+)
 from .._data.series.layout import Key
 from .._engine.failures import check_bounded, warn_undefined
 from .._engine.outlook import MEAN, without_mean
@@ -206,7 +211,7 @@ class PandasWriter(Writer):
     def __init__(self, table: pd.DataFrame, frame_type: type = pd.DataFrame) -> None:
         self.table, self.frame_type = table, frame_type
         in_arrow = {
-            name: arrow_behind(column)
+            name: underlying_arrow_array(column)
             for name, column in table.items()
             if isinstance(column.dtype, pd.ArrowDtype)
         }
@@ -214,7 +219,7 @@ class PandasWriter(Writer):
 
     def take(self, column: pd.Series, rows: Array) -> pd.Series:
         if isinstance(column.dtype, pd.ArrowDtype):
-            return _held_in_pandas(self.arrow.take(arrow_behind(column), rows))
+            return _held_in_pandas(self.arrow.take(underlying_arrow_array(column), rows))
         return column.iloc[rows].reset_index(drop=True)
 
     def extended(self, ids: pd.Series) -> pd.Series:

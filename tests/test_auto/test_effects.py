@@ -188,7 +188,7 @@ def test_an_effect_stops_one_range_beyond_the_data(slope, is_passed):
     X = pd.DataFrame({"x": np.r_[-1, 1, rng.uniform(-1, 1, 198), 0, 3, 300]})
     model = AutoTransformedARIMA(d=0, orders=[(0, 0)], transformers=["none"])
     model.fit(100 + slope * X["x"][:200] + rng.normal(0, 1, 200), X)
-    assert len(model._single("").step_of(Adjustment).passed.columns) == is_passed
+    assert len(model._single_model("").step_of(Adjustment).passed.columns) == is_passed
     centre, at_limit, beyond = model.predict([1, 2, 3], X)
     assert at_limit - centre > slope and beyond == pytest.approx(at_limit, abs=0.01)
 

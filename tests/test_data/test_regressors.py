@@ -11,7 +11,7 @@ from sktime.transformations.lag import Lag
 from support import arma, forecasters, name_of, positive_series
 
 from sktime_transformed import AutoTransformedARIMA, DataWarning, GaussianARIMA, NonGaussianARIMA
-from sktime_transformed._data.series.reading import Reading
+from sktime_transformed._data.series.reading import ReadingOptions
 
 MONTHS = positive_series(64).index
 Y = positive_series(60)
@@ -24,14 +24,14 @@ class Encoding(GaussianARIMA):
     """Reads X as Auto does, and has parameters that are easy to check."""
 
     def _reading(self):
-        return Reading(any_regressors=True)
+        return ReadingOptions(any_regressors=True)
 
 
 class Censored(GaussianARIMA):
     """Takes the flags for one more regressor, so that its forecasts show what it was handed."""
 
     def _reading(self):
-        return Reading(censored="sold_out")
+        return ReadingOptions(censored="sold_out")
 
 
 def without(frame, column, rows):

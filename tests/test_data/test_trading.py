@@ -12,7 +12,7 @@ from support import arma
 
 from sktime_transformed import AutoTransformedARIMA, DataWarning, GaussianARIMA, forecast
 from sktime_transformed._data.calendars.trading import open_slots, wall_seconds
-from sktime_transformed._data.series.reading import Reading
+from sktime_transformed._data.series.reading import ReadingOptions
 
 DAYS = pd.date_range("2023-01-04", periods=210)
 HOURS = pd.date_range("2023-02-20", periods=24 * 49, freq="h", tz="Europe/Berlin")
@@ -38,7 +38,7 @@ class Trading(GaussianARIMA):
     """Reads dates as Auto does with sp="auto", and has forecasts that are easy to check."""
 
     def _reading(self):
-        return Reading(trading_calendars=True)
+        return ReadingOptions(trading_calendars=True)
 
 
 def series(times):

@@ -64,7 +64,7 @@ class _SearchPoint(NamedTuple):
     point: Array
 
 
-def inside(z: Array) -> Array:
+def interval_points(z: Array) -> Array:
     """Return a point of each interval: its middle, or its only bound."""
     lower, upper = z.T
     return np.where(lower == -np.inf, upper, np.where(upper == np.inf, lower, (lower + upper) / 2))
@@ -132,7 +132,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         """Return the middle and the spread of the intervals, which standardise them."""
         if self.unit_variance:
             return 0.0, 1.0
-        points, widths = inside(z), _two_sided_widths(z)
+        points, widths = interval_points(z), _two_sided_widths(z)
         points = points[~np.isnan(points)]
         centre = points.sum() / len(points)
         deviations = points - centre
@@ -144,7 +144,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
 
     def _vague_search(self, z: Array, X: Array | None) -> _SearchPoint:
         """Return the start and the default prior, from an exact fit to a point of each interval."""
-        fit = self.exact.fit(inside(z), X)
+        fit = self.exact.fit(interval_points(z), X)
         widths, n, deviation = _two_sided_widths(z), fit.nobs, math.sqrt(fit.variance)
         # Points at a bound hide much of the spread.
         share = max(len(widths), 1) / np.count_nonzero(~np.isnan(z[:, 0]))

@@ -101,7 +101,7 @@ def _closed_times_warning(table: Table, instances: list[int], calendar: TradingC
 def _guessed_step_warning(table: Table, instances: list[int], calendar: Calendar) -> Note:
     """Return the warning that these instances have too few rows to show their frequency."""
     assert table.keys is not None
-    last = calendar.positions(table.own_times(instances[0])[-1:], table.what)[0]
+    last = calendar.positions(table.instance_times(instances[0])[-1:], table.what)[0]
     ahead = ", ".join(map(str, calendar.labels(last + np.arange(1, 3))))
     return DataWarning, (
         f"{len(instances)} of the series have too few rows to show whether they have a step of "

@@ -256,7 +256,7 @@ def to_times(index: pd.Index, what: str) -> pd.Index:
     )
 
 
-def in_time_order(y: Any) -> Any:
+def sorted_by_time(y: Any) -> Any:
     """Return a series or frame with its time labels parsed and sorted, for a splitter to cut."""
     if not isinstance(y, pd.Series | pd.DataFrame):
         raise InputTypeError(

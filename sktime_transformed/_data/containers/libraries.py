@@ -64,7 +64,7 @@ def from_arrow(column: Any) -> pd.Series:
     return from_pandas(column.to_pandas(date_as_object=False))
 
 
-def arrow_behind(column: pd.Series) -> Any:
+def underlying_arrow_array(column: pd.Series) -> Any:
     """Return the Arrow array that a pandas column of an `ArrowDtype` holds."""
     return column.array.__arrow_array__()
 
@@ -72,7 +72,7 @@ def arrow_behind(column: pd.Series) -> Any:
 def from_pandas(column: pd.Series) -> pd.Series:
     """Return the column in a plain type, if pandas cannot group, sort or pick from its type."""
     if isinstance(column.dtype, pd.ArrowDtype):
-        return from_arrow(arrow_behind(column))
+        return from_arrow(underlying_arrow_array(column))
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     return column.astype(np.float32) if column.dtype == np.float16 else column
@@ -173,7 +173,7 @@ def is_plain_polars(data: Any) -> bool:
     return nw.dependencies.is_polars_series(data)
 
 
-def value_by_value(method: Callable[[pd.DataFrame], Any], data: Any) -> Any:
+def apply_to_polars(method: Callable[[pd.DataFrame], Any], data: Any) -> Any:
     """Apply a method for pandas to polars data; columns of dates pass through."""
     is_series = nw.dependencies.is_polars_series(data)
     frame = nw.from_native(data.to_frame() if is_series else data, eager_only=True)

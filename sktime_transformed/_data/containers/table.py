@@ -211,7 +211,7 @@ class Table:
     def row_span(self, instance: int) -> slice:
         return slice(self.bounds[instance], self.bounds[instance + 1])
 
-    def own_times(self, instance: int) -> pd.Index:
+    def instance_times(self, instance: int) -> pd.Index:
         """Return the distinct labels of one instance, in ascending order."""
         return self.times[np.unique(self.codes[self.row_span(instance)])]
 
@@ -247,7 +247,7 @@ class Table:
         if not exact.all():
             if calendar.has_closed_times and calendar.locate(self.times[:1]) is not None:
                 codes, values = codes[exact], values[exact]
-            calendar = admitting(calendar, self.own_times(instance))
+            calendar = admitting(calendar, self.instance_times(instance))
             positions = calendar.positions(self.times[codes], self.what)
         if not self.has_repeats or not len(codes):
             return positions, values, None

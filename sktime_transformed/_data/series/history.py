@@ -113,8 +113,8 @@ class History:
         rows = np.flatnonzero(~np.isnan(self.y)) if self.has_values else np.arange(len(self.y))
         positions = calendar.positions(self.calendar.labels(self.start + rows), "y")
         start, length = int(positions[0]), int(np.ptp(positions)) + 1
-        y = spread_out(positions, self.y[rows], start, length)
-        X = None if self.X is None else spread_out(positions, self.X[rows], start, length)
+        y = spread_on_positions(positions, self.y[rows], start, length)
+        X = None if self.X is None else spread_on_positions(positions, self.X[rows], start, length)
         return History(calendar, start, start, y, X, self.fault)
 
 
@@ -138,7 +138,7 @@ def _check_span(length: int) -> None:
         )
 
 
-def spread_out(positions: Array, values: Array, start: int, length: int) -> Array:
+def spread_on_positions(positions: Array, values: Array, start: int, length: int) -> Array:
     """Return the values at `length` consecutive positions from `start`, with NaN in the gaps."""
     if len(positions) == length and positions[0] == start and positions[-1] == start + length - 1:
         return values

@@ -20,12 +20,12 @@ from ..calendars.inference import CalendarError
 from ..calendars.panel import calendars_of, find_calendars
 from ..containers.libraries import is_unlabelled, to_pandas
 from ..containers.table import Table, select_columns
-from .history import History, spread_out, with_labels
+from .history import History, spread_on_positions, with_labels
 from .layout import Layout, key_text
 from .regressors import Regressors, recoded, with_regressors
 
 
-class Reading(NamedTuple):
+class ReadingOptions(NamedTuple):
     """A forecaster's choices in reading its data."""
 
     # The column of X that marks lower bounds. Models get it as the last column of their X.
@@ -40,7 +40,7 @@ class Reading(NamedTuple):
     refits_all: bool = False
 
 
-class Batch(NamedTuple):
+class UpdateBatch(NamedTuple):
     """The data of an update, and the histories to merge them into.
 
     For a refit, `old` and the layout may have gained categories or opening times.
@@ -52,7 +52,7 @@ class Batch(NamedTuple):
     n_added: int = 0  # This many at the end of `old` are placeholders for new series.
 
 
-def table_of(times: pd.Index) -> Table:
+def table_from_times(times: pd.Index) -> Table:
     """Return a panel of one empty series with these labels, from which to find its calendar."""
     index = pd.MultiIndex.from_product([[0], times], names=["series", "time"])
     return Table(pd.Series(np.nan, index), "y")
@@ -81,7 +81,7 @@ def _calendar_of_added_series(
     if times.dtype != so_far.dtype:  # Periods for dates, or another time zone.
         times = panel_calendar.labels(panel_calendar.positions(times, "y"))
     all_times = so_far.append(times).unique().sort_values()
-    (calendar,), _ = find_calendars(table_of(times), trading, all_times)
+    (calendar,), _ = find_calendars(table_from_times(times), trading, all_times)
     if isinstance(calendar, CalendarError):
         raise calendar
     # One object for the panel keeps its labels cheap to work out.
@@ -146,7 +146,7 @@ def _with_added_series(
         try:
             if codes not in by_labels:
                 by_labels[codes] = _calendar_of_added_series(
-                    table.own_times(instance), so_far, template.calendar, trading
+                    table.instance_times(instance), so_far, template.calendar, trading
                 )
             positions = table.rows(instance, by_labels[codes])[0]
             if not len(positions):
@@ -178,7 +178,7 @@ def _read_histories(
             continue
         start = int(positions[0])
         length = int(positions[-1]) + 1 - start
-        values = spread_out(positions, values, start, length)
+        values = spread_on_positions(positions, values, start, length)
         x_rows, x_end = None, np.inf
         if X is not None:
             try:
@@ -200,7 +200,7 @@ def _read_histories(
 
 
 def read_series(
-    table: Table, X: Any, reading: Reading, calendars: list[Calendar] | None = None
+    table: Table, X: Any, reading: ReadingOptions, calendars: list[Calendar] | None = None
 ) -> tuple[Layout, list[History]]:
     """Return the layout and the history of each series; calendars are inferred unless given."""
     calendars = calendars or calendars_of(table, reading.trading_calendars)
@@ -285,7 +285,7 @@ def _with_times_reopened(
         if not refit:
             ignored.append(closed[0])
             continue
-        times = table.own_times(table_instance)
+        times = table.instance_times(table_instance)
         for history in histories[series]:
             observed = history.start + np.flatnonzero(~np.isnan(history.y))
             times = times.append(calendar.labels(observed))
@@ -315,7 +315,7 @@ def _with_adapted_calendars(
     for table_instance, instance in enumerate(layout.instances(table).tolist()):
         codes = table.codes[table.row_span(table_instance)].tobytes()
         if codes not in distinct:
-            distinct[codes] = table.own_times(table_instance)
+            distinct[codes] = table.instance_times(table_instance)
         numbers += range(instance * width, (instance + 1) * width)
         times += [distinct[codes]] * width
     relabelled = with_labels([histories[number] for number in numbers], times)
@@ -325,8 +325,8 @@ def _with_adapted_calendars(
 
 
 def read_batch(
-    layout: Layout, histories: list[History], y: Any, X: Any, refit: bool, reading: Reading
-) -> Batch:
+    layout: Layout, histories: list[History], y: Any, X: Any, refit: bool, reading: ReadingOptions
+) -> UpdateBatch:
     """Return the data of an update, matched to the known series but not yet merged into them."""
     y = labelled(layout, histories, y)
     table, n_known = Table(y, "y"), len(histories)
@@ -339,7 +339,7 @@ def read_batch(
     regressors = None if layout.regressors is None else Regressors(X, layout, table.keys)
     new = _read_by_series_number(layout, histories, table, y, regressors)
     if regressors is None or not layout.categories:
-        return Batch(layout, histories, new, n_added)
+        return UpdateBatch(layout, histories, new, n_added)
     # The series share their columns, so these can change only if all are fitted again.
     adds_categories = refit and (reading.refits_all or len(new) == len(histories))
     new_layout = regressors.learn(layout, list(new.values())) if adds_categories else layout
@@ -349,7 +349,7 @@ def read_batch(
         X = regressors.encode(history.X, new_layout, None if adds_categories else histories[number])
         new[number] = replace(history, X=X)
     regressors.warn_unseen()
-    return Batch(new_layout, histories, new, n_added)
+    return UpdateBatch(new_layout, histories, new, n_added)
 
 
 def read_values(

@@ -25,7 +25,7 @@ from ..containers.categories import (
 from ..containers.cleaning import InputTypeError, check_distinct_columns
 from ..containers.libraries import to_pandas
 from ..containers.table import Table, column_labels, select_columns
-from .history import History, spread_out
+from .history import History, spread_on_positions
 from .layout import Layout
 
 # A gap that runs to the end of the horizon is followed this much further, to find where it ends.
@@ -134,7 +134,7 @@ class Regressors:
                     "Pass one row a step, or a DataFrame, which is aligned by its index."
                 )
             positions = wanted if len(table.values) == len(wanted) else start + np.arange(length)
-            return spread_out(positions, table.values, start, length), positions[-1]
+            return spread_on_positions(positions, table.values, start, length), positions[-1]
         number = self._x_instance(instance)
         if number < 0:
             return np.full((length, len(self.names)), np.nan), -np.inf
@@ -142,7 +142,7 @@ class Regressors:
         if data_error:
             raise ValueError(data_error)
         x_end = positions[-1] if len(positions) else -np.inf
-        return spread_out(positions, values, start, length), x_end
+        return spread_on_positions(positions, values, start, length), x_end
 
     def has_any_row(self, instance: int, calendar: Calendar, positions: Array) -> bool:
         """Return whether X lists any of these positions, if only with empty cells."""

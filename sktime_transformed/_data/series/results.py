@@ -44,14 +44,16 @@ def _horizon_positions(values: pd.Index, is_relative: bool, history: History) ->
     return calendar.positions(values, "fh")
 
 
-def labelled_as_asked(fh: ForecastingHorizon, histories: list[History]) -> list[History]:
+def with_horizon_labels(fh: ForecastingHorizon, histories: list[History]) -> list[History]:
     """Return the histories with calendars adapted to the horizon's labels, such as a moved date."""
     if fh.is_relative:
         return histories
     return with_labels(histories, [fh.to_pandas()] * len(histories))
 
 
-def doubtful_labels(layout: Layout, histories: list[History], steps: list[Array]) -> list[Note]:
+def ambiguous_label_warnings(
+    layout: Layout, histories: list[History], steps: list[Array]
+) -> list[Note]:
     """Return a warning for the first series whose labels at these steps are a guess, if any is."""
     distinct = {
         (id(history.calendar), history.end, id(instance_steps)): (history, instance_steps)
@@ -134,7 +136,7 @@ def nested_columns(layout: Layout, *inner: Sequence[Any]) -> pd.MultiIndex:
     return pd.MultiIndex.from_product(levels, names=[None] * len(levels))
 
 
-def like_input(layout: Layout, values: Array, index: pd.Index, convert: bool = True) -> Any:
+def in_input_container(layout: Layout, values: Array, index: pd.Index, convert: bool = True) -> Any:
     """Return values with a column per variable in the kind of container that `fit` was given."""
     if layout.is_series:
         result = pd.Series(values[:, 0], index, name=layout.name)

@@ -16,7 +16,7 @@ from ..._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from ..._cores.structure import make_structure
 from ..._data.containers.categories import Categories
 from ..._data.holidays import read_holidays
-from ..._data.series.reading import Reading
+from ..._data.series.reading import ReadingOptions
 from ..._engine.failures import UNSEEN
 from ..._engine.panel import Panel
 from ..._fitting.joint import METHODS
@@ -153,8 +153,8 @@ class AutoTransformedARIMA(Forecaster):
         self.cross_learning = cross_learning
         super().__init__()
 
-    def _reading(self) -> Reading:
-        return Reading(
+    def _reading(self) -> ReadingOptions:
+        return ReadingOptions(
             censored=self.censored,
             any_regressors=True,
             trading_calendars=isinstance(self.sp, str),
@@ -332,7 +332,7 @@ class AutoTransformedARIMA(Forecaster):
 
     def _pool(self, what: str) -> Pool:
         """Return the pool of the only series, for the attribute `what`, unless its fit failed."""
-        pool = pool_of(self._single(what))
+        pool = pool_of(self._single_model(what))
         if pool is None:
             raise ValueError(f"There is no {what}: the series fell back to a random walk.")
         return pool
@@ -372,7 +372,7 @@ class AutoTransformedARIMA(Forecaster):
         """The heaviest member, as a fitted `TransformedARIMA`."""
         pool = self._pool("best_")
         entry = pool.entries.listed()[int(np.argmax(pool.weights))]
-        full_model = self._single("best_")
+        full_model = self._single_model("best_")
         member = self._estimator_for(entry, pool.principal.map).set_params(
             prediction=self.prediction,
             parameter_uncertainty=pool.principal.latent.inflation is not None,

@@ -18,17 +18,17 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from ..._data.containers.categories import Categories
 from ..._data.containers.table import Table
 from ..._data.series.history import History
-from ..._data.series.reading import Reading, read_batch
+from ..._data.series.reading import ReadingOptions, read_batch
 from ..._data.series.results import (
     as_horizon,
-    labelled_as_asked,
-    like_input,
+    in_input_container,
     nested_columns,
     steps_by_instance,
+    with_horizon_labels,
 )
 from ..._distributions.functions import as_function
-from ..._engine.engine import Engine, Fitted, looks_back, origin_after
-from ..._engine.failures import check_levels, fallback_note, warn_of
+from ..._engine.engine import Engine, looks_back, origin_after
+from ..._engine.failures import check_levels, fallback_note, raise_warnings
 from ..._engine.forecasts import Forecasts
 from ..._engine.jobs import Fitter, Workers, count_threads
 from ..._engine.panel import Panel
@@ -59,12 +59,12 @@ from .results import (
 from .rolling import rolling_forecasts
 
 
-def _warn_about_fit(fitted: Fitted, stacklevel: int) -> None:
+def _warn_about_fit(fitted: FittedPanel, stacklevel: int) -> None:
     """Issue the warnings that a fit or update collected, and one for series that fell back."""
-    warn_of(fitted.notes, stacklevel + 1)
+    raise_warnings(fitted.notes, stacklevel + 1)
     if fitted.failures:
         keys = fitted.panel.layout.series_index()
-        warn_of([fallback_note(fitted.failures, keys, "failures_")], stacklevel + 1)
+        raise_warnings([fallback_note(fitted.failures, keys, "failures_")], stacklevel + 1)
 
 
 class Forecaster(Storable, Reports, BaseForecaster):
@@ -105,9 +105,9 @@ class Forecaster(Storable, Reports, BaseForecaster):
     def __rmul__(self, other: Any) -> Any:
         return as_pipeline(super().__rmul__(other))
 
-    def _reading(self) -> Reading:
+    def _reading(self) -> ReadingOptions:
         """Return the options by which y and X are read."""
-        return Reading()
+        return ReadingOptions()
 
     def _known_categories(self) -> Categories:
         """Return the levels of categorical regressors that are known before the fit."""
@@ -222,7 +222,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
             self._accept_update(engine.update(panel, batch, update_params), y, X)
         return self
 
-    def _accept_update(self, updated: Fitted, y: Any, X: Any) -> None:
+    def _accept_update(self, updated: FittedPanel, y: Any, X: Any) -> None:
         """Adopt the outcome of an update; a warning that is raised as an error prevents that."""
         _warn_about_fit(updated, stacklevel=4)
         remember_data(self, y, X, is_update=True)
@@ -276,14 +276,14 @@ class Forecaster(Storable, Reports, BaseForecaster):
         panel = self._panel
         if self._window_ends and is_in_wrappers_update_predict():
             panel = panel.rewound(self._window_ends)
-        panel = replace(panel, histories=labelled_as_asked(horizon, panel.histories))
+        panel = replace(panel, histories=with_horizon_labels(horizon, panel.histories))
         steps = steps_by_instance(horizon, panel.layout, panel.histories)
         if future_only and any(instance_steps[0] < 1 for instance_steps in steps):
             raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")
         set_default_horizon(self, horizon)
         self._warn_if_unused(X)
         forecasts = Forecasts(panel, steps, X, count_threads(self.n_jobs))
-        warn_of(forecasts.notes(), stacklevel=3)
+        raise_warnings(forecasts.notes(), stacklevel=3)
         return forecasts
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
@@ -293,7 +293,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         the first observations, which differencing or conditioning uses up.
         """
         points = self._forecasts(fh, X, "predict").points(self._prediction)
-        return like_input(self._panel.layout, *points)
+        return in_input_container(self._panel.layout, *points)
 
     def predict_function(
         self, function: Any, fh: Any = None, X: Any = None, prediction: str = "optimal"
@@ -311,7 +311,9 @@ class Forecaster(Storable, Reports, BaseForecaster):
         """
         check_choice("prediction", prediction, FUNCTION_PREDICTIONS)
         forecasts = self._forecasts(fh, X, "predict_function")
-        return like_input(self._panel.layout, *forecasts.points(prediction, as_function(function)))
+        return in_input_container(
+            self._panel.layout, *forecasts.points(prediction, as_function(function))
+        )
 
     def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> pd.DataFrame:
         """Return quantiles at the probabilities `alpha`, by default 0.05 and 0.95."""
@@ -387,7 +389,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
         A horizon that only looks ahead is drawn after the past, up to 1,000 steps of it.
         """
-        self._single("plot_components", needs_values=False)
+        self._single_model("plot_components", needs_values=False)
         forecasts = self._forecasts(fh, X, "plot_components")
         return components_figure(forecasts, self._prediction, self._name)
 
@@ -397,7 +399,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         self._warn_if_unused(X)
         return residuals(self._panel, y, X, self._prediction)
 
-    def _single(self, what: str, needs_values: bool = True) -> Model:
+    def _single_model(self, what: str, needs_values: bool = True) -> Model:
         """Return the model of the only series, for `what`: a method or attribute that needs one."""
         self.check_is_fitted(what)
         if not self._panel.layout.is_single:

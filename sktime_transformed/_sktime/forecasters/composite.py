@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._cores.interval.core import inside
+from ..._cores.interval.core import interval_points
 from ..._data.series.history import History
-from ..._data.series.reading import Reading
+from ..._data.series.reading import ReadingOptions
 from ..._engine.panel import Panel
 from ..._fitting.intervals import interval_core
 from ..._fitting.joint import METHODS, Specification
@@ -142,8 +142,8 @@ class TransformedARIMA(Forecaster):
             check_count("A difference lag", lag, 1, MAX_LAG) for lag in self.difference_lags
         )
 
-    def _reading(self) -> Reading:
-        return Reading(censored=self.censored)
+    def _reading(self) -> ReadingOptions:
+        return ReadingOptions(censored=self.censored)
 
     def _observation(self) -> Observation:
         """Return how the values were recorded: exactly, or as counts, within limits or censored."""
@@ -208,7 +208,7 @@ class TransformedARIMA(Forecaster):
 
     def _fitted_model(self, what: str) -> TransformedModel:
         """Return the model of the only series, for the attribute `what`, unless its fit failed."""
-        model = self._single(what).principal
+        model = self._single_model(what).principal
         if self._panel.failures:
             raise ValueError(f"There is no {what}: the series fell back to a random walk.")
         return model
@@ -227,7 +227,7 @@ class TransformedARIMA(Forecaster):
         z, history = offset + scale * model.z, panel.histories[0]
         state = None
         if model.reads_intervals:  # A point inside each latent interval stands for it.
-            state, z = latent.advance(None, z, X), inside(z)
+            state, z = latent.advance(None, z, X), interval_points(z)
         latent_model = TransformedModel(
             IdentityMap(), latent, z, X, {}, latent.loglik, model.n_fitted, _state=state
         )

@@ -257,18 +257,18 @@ class NonGaussianARIMA(CoreForecaster):
     @property
     def innovations_(self) -> Any:
         """The fitted innovations, as a frozen scipy distribution; at their long-run variance."""
-        latent = self._single("innovations_").principal.latent
+        latent = self._single_model("innovations_").principal.latent
         if not isinstance(latent, HasInnovations):
             raise ValueError("This series fell back to a Gaussian random walk; see failures_.")
         return latent.distribution()
 
     def portmanteau(self, lags: int | None = None) -> diagnostics.Portmanteau:
         """Return Li and McLeod's test Q_m of the residuals: (statistic, lags, df, pvalue)."""
-        return diagnostics.li_mcleod(self._single("portmanteau").principal, lags)
+        return diagnostics.li_mcleod(self._single_model("portmanteau").principal, lags)
 
     def residual_autocorrelation_covariance(self, lags: int | None = None) -> pd.DataFrame:
         """Return the covariance of the residual autocorrelations from lag 1 on."""
-        model = self._single("residual_autocorrelation_covariance").principal
+        model = self._single_model("residual_autocorrelation_covariance").principal
         correlations, nobs = diagnostics.residual_autocorrelation(model, lags)
         index = pd.Index(np.arange(1, len(correlations) + 1), name="lag")
         return pd.DataFrame(diagnostics.residual_covariance(model, len(index), nobs), index, index)

@@ -12,8 +12,8 @@ from ..._auto.learning.tallies import Tallies
 from ..._data.containers.categories import Categories
 from ..._data.containers.table import Table
 from ..._engine.engine import Engine
-from ..._engine.failures import warn_of
-from ..._engine.jobs import appended, categories_seen
+from ..._engine.failures import raise_warnings
+from ..._engine.jobs import append_categories, categories_seen
 from ...exceptions import DataWarning, NotEnoughDataError
 
 
@@ -59,8 +59,10 @@ def learn_from_panel(y: Any, X: Any, engine: Engine, earlier: Tallies | None) ->
         notes = [*notes, (DataWarning, message)]
     if statistics is None or not statistics.by_group:
         raise NotEnoughDataError("No series of y has values to learn from; pass some that do.")
-    warn_of(notes, stacklevel=4)
-    categories = appended(engine.categories, categories_seen(panel.layout, panel.histories))
+    raise_warnings(notes, stacklevel=4)
+    categories = append_categories(
+        engine.categories, categories_seen(panel.layout, panel.histories)
+    )
     has_value = ~np.isnan(table.values).all(axis=1)
     last_time = table.times[table.codes[has_value].max()]
     if is_later(engine.pretrained_until, last_time):

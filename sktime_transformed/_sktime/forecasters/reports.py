@@ -83,7 +83,7 @@ class Reports:
 
     if TYPE_CHECKING:
 
-        def _single(self, what: str, needs_values: bool = True) -> Model: ...
+        def _single_model(self, what: str, needs_values: bool = True) -> Model: ...
         def _series_forecaster(self, number: int) -> Self: ...
         def _forecasts(self, fh: Any, X: Any, method: str) -> Forecasts: ...
 
@@ -189,7 +189,7 @@ class Reports:
             The inverse Hessian; the form that allows for a wrong distribution; or Li and
             McLeod's expected information, the default for non-Gaussian innovations.
         """
-        full_model, names = self._single("cov_params"), self._panel.layout.regressor_names
+        full_model, names = self._single_model("cov_params"), self._panel.layout.regressor_names
         model = full_model.principal
         values = inference.parameter_covariance(model, names, kind or inference.default_kind(model))
         # Slopes that Auto estimated ahead of the members are taken as independent of the rest.
@@ -216,7 +216,7 @@ class Reports:
 
         By default, of the map's first estimated parameter over its range.
         """
-        model = self._single("profile_likelihood").principal
+        model = self._single_model("profile_likelihood").principal
         if not model.free:
             raise ValueError("The map has no estimated parameter; leave it None, as in BoxCox().")
         name = check_choice("name", name or next(iter(model.free)), model.free)
@@ -226,7 +226,9 @@ class Reports:
 
     def baseline_logliks(self) -> pd.Series:
         """Return the fit's log-likelihood beside those without dependence and without the map."""
-        return pd.Series(inference.baseline_logliks(self._single("baseline_logliks").principal))
+        return pd.Series(
+            inference.baseline_logliks(self._single_model("baseline_logliks").principal)
+        )
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:
         """Return a statsmodels `Summary`, with intervals of coverage 1 - `alpha`.
@@ -250,7 +252,7 @@ class Reports:
             if panel.layout.is_single:
                 return overview_of_series(fitted[0], title, self._name)
             return overview_of_panel(fitted, len(panel.failures), title)
-        model = self._single("summary")
+        model = self._single_model("summary")
         kind = kind or inference.default_kind(model.principal)
         return summarise(model, title, self._name, names, kind, level)
 
@@ -272,7 +274,7 @@ class Reports:
 
         Where a value stands for an interval, the error is drawn from it with `random_state`.
         """
-        model = self._single("latent_residuals").principal
+        model = self._single_model("latent_residuals").principal
         return self._on_series_index(diagnostics.latent_residuals(model, random_state))
 
     def pit(self, *, random_state: Any = 0) -> pd.Series:
@@ -281,23 +283,25 @@ class Reports:
         It is uniform if the model is right. For a count, a value on a limit or a floor, or a
         censored one, it is drawn with `random_state` from the probabilities that the value covers.
         """
-        normal_scores = diagnostics.one_step_scores(self._single("pit"), random_state)
+        normal_scores = diagnostics.one_step_scores(self._single_model("pit"), random_state)
         return self._on_series_index(special.ndtr(normal_scores))
 
     def ljung_box(self, lags: int | None = None) -> diagnostics.Portmanteau:
         """Return the Ljung-Box test of the latent residuals: (statistic, lags, df, pvalue)."""
-        return diagnostics.ljung_box(self._single("ljung_box").principal, lags)
+        return diagnostics.ljung_box(self._single_model("ljung_box").principal, lags)
 
     def lomnicki_test(self) -> LomnickiResult:
         """Return Lomnicki's normality test of the latent series, differenced and less X's part."""
-        return lomnicki_test(diagnostics.stationary_latent(self._single("lomnicki_test").principal))
+        return lomnicki_test(
+            diagnostics.stationary_latent(self._single_model("lomnicki_test").principal)
+        )
 
     def process(self) -> TransformedProcess:
         """Return the fitted stationary process, for its autocovariances, spectrum and errors.
 
         Regressors are held at their means over the sample.
         """
-        model, latent = stationary_parts("process", self._single("process"))
+        model, latent = stationary_parts("process", self._single_model("process"))
         X = None if model.X is None else np.nanmean(model.X, axis=0, keepdims=True)
         stationary = latent.stationary(0, len(model.y), model.latent_regressors(model.X))
         if model.unrecorded(stationary, model.X).has_pole():
@@ -312,7 +316,7 @@ class Reports:
         self, fh: Any = None, X: Any = None, coverage: Any = (0.5, 0.8, 0.95), ax: Any = None
     ) -> Any:
         """Draw a fan chart with the median and the mean; returns the matplotlib axes."""
-        model = self._single("plot_forecast", needs_values=False)
+        model = self._single_model("plot_forecast", needs_values=False)
         history, observation = self._on_series_index(model.y), model.recorded_as
         forecasts = self._forecasts(fh, X, "plot_forecast")
         levels = check_levels("coverage", coverage)
@@ -333,18 +337,18 @@ class Reports:
 
     def plot_diagnostics(self) -> Any:
         """Draw the residuals, their autocorrelations and the PIT; returns the figure."""
-        model, pit = self._single("plot_diagnostics"), self.pit()
+        model, pit = self._single_model("plot_diagnostics"), self.pit()
         times = plottable(pit.index)[-len(model.principal.y) :]
         return diagnostics_panel(model, times, pit.to_numpy())
 
     def plot_marginal(self, ax: Any = None) -> Any:
         """Draw the fitted marginal distribution over the histogram of a stationary series."""
-        return marginal_plot(self._single("plot_marginal"), self._name, ax)
+        return marginal_plot(self._single_model("plot_marginal"), self._name, ax)
 
     def plot_profile(self, values: Any = None, name: str | None = None, ax: Any = None) -> Any:
         """Draw `profile_likelihood`, with the level that bounds a 95% confidence set."""
         profile = self.profile_likelihood(values, name)
-        model, grid = self._single("plot_profile").principal, profile.index
+        model, grid = self._single_model("plot_profile").principal, profile.index
         maximum = value_of(model.map, grid.name), model.loglik
         return profile_plot(grid.name, grid.to_numpy(), profile.to_numpy(), maximum, ax)
 

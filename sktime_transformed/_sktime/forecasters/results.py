@@ -9,8 +9,8 @@ import pandas as pd
 from ..._auto.findings import set_aside
 from ..._data.series.layout import Layout
 from ..._data.series.reading import read_values
-from ..._data.series.results import arrange, like_input, nested_columns
-from ..._engine.failures import warn_of
+from ..._data.series.results import arrange, in_input_container, nested_columns
+from ..._engine.failures import raise_warnings
 from ..._engine.forecasts import Forecasts
 from ..._engine.outlook import Outlook
 from ..._engine.panel import Panel
@@ -76,9 +76,9 @@ def residuals(panel: Panel, y: Any, X: Any, prediction: str) -> Any:
         history.at(times[i // n_variables])[:, None] for i, history in enumerate(observed.values())
     ]
     forecasts = Forecasts(subset, steps, X)
-    warn_of(forecasts.notes(), stacklevel=3)
+    raise_warnings(forecasts.notes(), stacklevel=3)
     points, index = forecasts.points(prediction)
-    return like_input(subset.layout, arrange(subset.layout, actual) - points, index)
+    return in_input_container(subset.layout, arrange(subset.layout, actual) - points, index)
 
 
 def _series_components(outlook: Outlook) -> Parts:

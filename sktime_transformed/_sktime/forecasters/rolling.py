@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..._data.containers.cleaning import in_time_order
+from ..._data.containers.cleaning import sorted_by_time
 from ..._data.containers.libraries import is_unlabelled, to_pandas
 from ..._data.series.reading import labelled
-from ..._data.series.results import like_input
+from ..._data.series.results import in_input_container
 from ..._engine.engine import origins
 
 
@@ -20,7 +20,7 @@ def rolling_forecasts(forecaster: Any, y: Any, cv: Any, X: Any, refit: bool) -> 
     """
     panel = forecaster._panel
     y = labelled(panel.layout, panel.histories, y)
-    y = in_time_order(to_pandas(y, "y")[0])
+    y = sorted_by_time(to_pandas(y, "y")[0])
     if is_unlabelled(X) and len(X) == len(y) and panel.layout.regressors:
         X = pd.DataFrame(X, y.index, list(panel.layout.column_spans()))
     windows, windows_for_engine = tee(y.iloc[rows] for rows, _ in cv.split(y))
@@ -32,7 +32,7 @@ def rolling_forecasts(forecaster: Any, y: Any, cv: Any, X: Any, refit: bool) -> 
         at_origin = copy(updated)._adopt(origin.panel)
         forecast = at_origin._forecasts(cv.get_fh(), X, "update_predict")
         values, index = forecast.points(at_origin._prediction)
-        forecasts.append(like_input(panel.layout, values, index, convert=False))
+        forecasts.append(in_input_container(panel.layout, values, index, convert=False))
         cutoffs.append(at_origin.cutoff[0])
     if not forecasts:
         raise ValueError("cv cuts no window from y; pass more data or a shorter horizon.")

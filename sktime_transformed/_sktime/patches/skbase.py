@@ -7,7 +7,7 @@ which leaves a plain dict of the years filled in so far: as a rule, none.
 import copy
 from typing import Any
 
-from ..._data.holidays import is_calendar
+from ..._data.holidays import is_holiday_calendar
 
 
 def keep_calendars_in_clones() -> None:
@@ -24,7 +24,7 @@ def keep_calendars_in_clones() -> None:
 
     class CalendarCloner(BaseCloner):
         def _check(self, obj: Any) -> bool:
-            return is_calendar(obj)
+            return is_holiday_calendar(obj)
 
         def _clone(self, obj: Any) -> Any:
             return copy.deepcopy(obj)

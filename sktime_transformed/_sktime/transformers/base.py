@@ -14,7 +14,7 @@ import pandas as pd
 from sktime.transformations.base import BaseTransformer
 
 from ..._data.containers.cleaning import InputTypeError, to_floats
-from ..._data.containers.libraries import is_plain_pandas, is_plain_polars, value_by_value
+from ..._data.containers.libraries import apply_to_polars, is_plain_pandas, is_plain_polars
 from ..._data.containers.table import column_labels
 from ..._fitting.joint import fit_model, independent_core
 from ..._limits import MAX_MAGNITUDE, check_choice
@@ -208,7 +208,7 @@ class BaseMapTransformer(Storable, BaseTransformer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate the map's free parameters for each series in `X`; `y` is ignored."""
         if is_plain_polars(X):
-            return value_by_value(self.fit, X)
+            return apply_to_polars(self.fit, X)
         self._through_sktime(super().fit, X)
         self._input_names = _feature_names(X)
         return self
@@ -230,7 +230,7 @@ class BaseMapTransformer(Storable, BaseTransformer):
     ) -> Any:
         """Return `function` of the map and the values; `sktime_method` does so for one series."""
         if is_plain_polars(X):
-            return value_by_value(
+            return apply_to_polars(
                 lambda frame: self._apply_to_container(function, sktime_method, frame), X
             )
         if self._has_map_per_series and is_plain_pandas(X):
@@ -246,7 +246,7 @@ class BaseMapTransformer(Storable, BaseTransformer):
         """Return the log of the map's derivative at each value; they sum to the log-Jacobian."""
         self.check_is_fitted("log_jacobian")
         if is_plain_polars(X):
-            return value_by_value(self.log_jacobian, X)
+            return apply_to_polars(self.log_jacobian, X)
         return self._apply_by_labels(_log_jacobian, X)
 
     def _apply_by_labels(self, function: Callable[[Map, Array], Array], X: Any) -> Any:

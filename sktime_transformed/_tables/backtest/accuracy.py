@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._data.series.layout import Key
-from ..._engine.failures import warn_of
+from ..._engine.failures import raise_warnings
 from ..._reports.scores import naive_scales, pinball_loss
 from ..._types import Array, Note
 from ...exceptions import DataWarning
@@ -311,7 +311,7 @@ def accuracy(
         return parts.frame([partition], scoring.empty(empty_like(rows)), "accuracy")
 
     (total,) = parts.computed(total)
-    warn_of(scoring.notes(total), stacklevel=2)
+    raise_warnings(scoring.notes(total), stacklevel=2)
     writer, firsts = writer_for(frame), total["row"].to_numpy()
     metrics = scoring.written(writer, total, lambda by: writer.take(writer.table[by.name], firsts))
     return lazy_like(result, metrics)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._data.calendars.base import Calendar
 from ..._data.calendars.timeline import CalendarTimeline
 from ..._data.containers.table import Table
-from ..._data.series.history import spread_out
+from ..._data.series.history import spread_on_positions
 from ..._data.series.layout import Key
 from ..._engine.stamps import StampFinder, to_stamps
 from ..._limits import MAX_MAGNITUDE
@@ -78,7 +78,7 @@ def _read_actuals(table: Table, dates: Dates, freq: Any) -> list[tuple[Actuals, 
             if isinstance(calendar, Calendar):
                 positions, values, _ = table.rows(instance, calendar)
                 start, length = int(positions[0]), int(positions[-1] - positions[0]) + 1
-                values = spread_out(positions, values[:, 0], start, length)
+                values = spread_on_positions(positions, values[:, 0], start, length)
                 stamps = finder.between(calendar, start, start + length)
                 season = season_of(CalendarTimeline(calendar, start).cycles())
                 actuals.append((Actuals(stamps[:-1], values, season, int(stamps[-1])), True))

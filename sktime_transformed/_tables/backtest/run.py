@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..._data.series.layout import Key
-from ..._data.series.reading import Reading
+from ..._data.series.reading import ReadingOptions
 from ..._engine.engine import Engine
-from ..._engine.failures import warn_of
+from ..._engine.failures import raise_warnings
 from ..._engine.jobs import Workers
 from ..._engine.stamps import to_times
 from ..._limits import MAX_LENGTH, check_count
@@ -103,7 +103,7 @@ def checked_season(season_length: Any) -> int | None:
 def baseline_engine(season_length: int | None = None, trading_calendars: bool = False) -> Engine:
     return Engine(
         fitter=SeasonalNaive(season_length),
-        reading=Reading(trading_calendars=trading_calendars),
+        reading=ReadingOptions(trading_calendars=trading_calendars),
         takes_gaps=True,
         falls_back=True,
         workers=Workers(threads=1, progress=False, backend=None, backend_params=None),
@@ -424,5 +424,5 @@ def backtest(
             refusal = f"No series can be forecast in window {of_window[0].run.window + 1}."
             of_window[0].outcome.check_some_forecast(refusal)
             results += of_window
-    warn_of([*run.lengths.notes(windows, run.dates), *_notes_of(results)], stacklevel=2)
+    raise_warnings([*run.lengths.notes(windows, run.dates), *_notes_of(results)], stacklevel=2)
     return lazy_like(table, _written(writer_for(frame), results, run.dates, request))

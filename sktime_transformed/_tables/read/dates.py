@@ -197,7 +197,9 @@ def calendars_of(
     shared = named_calendar(dates.times, freq)
     if isinstance(shared, Calendar):
         return [shared] * len(table), []
-    return [named_calendar(table.own_times(instance), freq) for instance in range(len(table))], []
+    return [
+        named_calendar(table.instance_times(instance), freq) for instance in range(len(table))
+    ], []
 
 
 def _last_year(unit: str) -> int:

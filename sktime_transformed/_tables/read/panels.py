@@ -14,7 +14,7 @@ from ..._data.calendars.inference import CalendarError
 from ..._data.containers.table import Table
 from ..._data.series.history import History
 from ..._data.series.layout import Layout
-from ..._data.series.reading import table_of
+from ..._data.series.reading import table_from_times
 from ..._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
 from ..._types import Array, Note
 from ...exceptions import DataWarning
@@ -81,10 +81,10 @@ def origin_of(times: pd.Index, dates: Dates, request: Request) -> tuple[Calendar
     """Return the calendar of a series with these dates ahead, and its date before them."""
     with_its_dates = replace(dates, times=dates.times.append(times).unique().sort_values())
     trading = request.engine.reading.trading_calendars
-    (calendar,), _ = calendars_of(table_of(times), with_its_dates, request.freq, trading)
+    (calendar,), _ = calendars_of(table_from_times(times), with_its_dates, request.freq, trading)
     if isinstance(calendar, CalendarError):
         raise calendar
-    positions = table_of(times).rows(0, calendar)[0]
+    positions = table_from_times(times).rows(0, calendar)[0]
     if not len(positions):
         raise CalendarError("All its dates are times at which the table's series are closed.")
     return calendar, calendar.labels(positions[:1] - 1)
@@ -189,7 +189,7 @@ class PartPanels:
 
 def _rows_as_steps(table: Table, instance: int, freq: Any) -> History | None:
     """Return the history for a series without a calendar to fall back on, if it has a step."""
-    if (calendar := approximate_calendar(table.own_times(instance), freq)) is None:
+    if (calendar := approximate_calendar(table.instance_times(instance), freq)) is None:
         return None
     y = table.values[table.row_span(instance), 0]
     known = y[np.abs(y) <= MAX_MAGNITUDE]
