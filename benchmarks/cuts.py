@@ -24,8 +24,8 @@ from leaderboard import literal
 
 import sktime_transformed
 from sktime_transformed import AutoTransformedARIMA
-from sktime_transformed._auto.adjustment import Adjustment
 from sktime_transformed._auto.findings import pool_of, step_of
+from sktime_transformed._auto.regression.step import Adjustment
 from sktime_transformed._tuning.settings import DEFAULT_SETTINGS, Settings
 
 CACHE = Path(__file__).parent / ".cache"

@@ -7,29 +7,23 @@ from functools import partial
 import numpy as np
 
 from .._compiling.side_by_side import prepare_auto
-from .._models.context import Context, Timeline
-from .._models.observation import EXACT, Observation
-from .._models.recording import Recording
-from .._models.steps import Series, Step
-from .._models.wall_clock import WallClock
-from .._models.wild_counts import error_codes
+from .._models.base import Context, Timeline
+from .._models.observation import EXACT, Observation, error_codes
+from .._models.steps import Recording, Series, Step, WallClock
 from .._types import Array, Note
-from .closures import Closure, ClosureSearch, launch_row
-from .columns import independent_columns
-from .conditions import YEAR, Flag
-from .counts import guess_counts, needs_intervals
-from .dropped_rows import Launch
-from .episodes import Screen
-from .events import Event, holiday_events, whole_days
-from .feasts import Feast, common_feasts
+from .candidates.counts import guess_counts, needs_intervals
+from .decomposition import WorkingScale, working_scale
 from .options import Options, attempt
+from .outliers.jumps import Screen
+from .outliers.step import Screening
+from .regression.regressors import independent_columns
+from .regression.special_days import Event, Feast, common_feasts, holiday_events, whole_days
+from .regression.terms import Opening, Slope, Term, month_terms, regressor_terms, waves
 from .rows import DAY, Rows, all_rows
-from .scales import WorkingScale, working_scale
-from .screening import Screening
 from .seasons import Seasons, learned_days, named_days, possible_seasons, seasons_of
-from .shut import Shut
-from .stray_zeros import fit_stray_zeros, stand_apart
-from .terms import Opening, Slope, Term, month_terms, regressor_terms, waves
+from .zeros.closures import YEAR, Closure, ClosureSearch, Flag, launch_row
+from .zeros.dropped_rows import Launch
+from .zeros.step import Shut, fit_stray_zeros, stand_apart
 
 
 @dataclass(frozen=True, kw_only=True)

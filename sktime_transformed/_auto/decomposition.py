@@ -1,14 +1,112 @@
-"""Taking the season off a series, for the detectors and for whatever else needs it roughly.
+"""Three of numpy's jobs without its overhead, which on a short series is most of their cost.
+
+Runs of consecutive marks.
+
+The scale on which seasons and effects are looked for: the plain one, or a log.
+
+Taking the season off a series, for the detectors and for whatever else needs it roughly.
 
 `robust_season` is that of the classical decomposition, with medians in place of means, so that
 outliers and level shifts stay in the seasonally adjusted series.
 `seasonal_means` is its linear counterpart, for tests and sums that must add up.
+
+Rough values for a few gaps, good enough to search for coefficients on.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from .._models.steps import Rescaling
+from .._records import stored
 from .._types import Array
-from .arrays import median_of, running_sums
+
+
+def running_sums(values: Array) -> Array:
+    """The sum before each value, and then that of all."""
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(values, out=sums[1:])
+    return sums
+
+
+def changes_into(values: Array) -> Array:
+    """Each value less the one before; 0 for the first."""
+    changes = np.zeros(len(values))
+    np.subtract(values[1:], values[:-1], out=changes[1:])
+    return changes
+
+
+def median_of(values: Array) -> float:
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
+def run_bounds(marks: Array) -> tuple[Array, Array]:
+    """Where each run starts, and where it has ended."""
+    padded = np.zeros(len(marks) + 2, bool)
+    padded[1:-1] = marks
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    return edges[::2], edges[1::2]
+
+
+def runs(marks: Array) -> list[tuple[int, int]]:
+    starts, ends = run_bounds(marks)
+    return list(zip(starts.tolist(), ends.tolist(), strict=True))
+
+
+# A log's offset must be small at today's level: that of the last fifth, or of so many values.
+_LATEST = 12
+# The level has fallen if it is under the series' average by this factor.
+_FALL = 4.0
+
+
+@stored("working_scale")
+class WorkingScale(NamedTuple):
+    is_log: bool
+    pad: float = 0.0  # Added before the log.
+
+    def of(self, y: Array) -> Array:
+        return np.log(y + self.pad) if self.is_log else y
+
+    def slope_at(self, value: float) -> float:
+        """The change in a value for a small change on this scale."""
+        return value + self.pad if self.is_log else 1.0
+
+    def rescaling(self, effects: Array, floor: float | None) -> Rescaling:
+        """What adding these effects on this scale does to a value."""
+        if not self.is_log:
+            return Rescaling(np.ones(len(effects)), effects, floor)
+        return Rescaling(np.exp(effects), self.pad * np.expm1(effects), floor)
+
+
+def usual_size(sizes: Array, average: Callable[[Array], float] = np.mean) -> float:
+    """Return the average of a series' sizes, unless it has since fallen far below that."""
+    whole, latest = float(average(sizes)), sizes[sizes > 0][-max(len(sizes) // 5, _LATEST) :]
+    return min(whole, _FALL * float(average(latest))) if len(latest) else whole
+
+
+def log_scale(y: Array) -> WorkingScale | None:
+    """None if the series is negative somewhere, or always 0."""
+    observed = y[~np.isnan(y)]
+    if observed.min() < 0 or not observed.any():
+        return None
+    # Near zero a log would stretch the noise; where zeros are usual, it is padded nearly to a root.
+    usual = usual_size(observed[observed > 0], median_of)
+    if observed.min() > 0.02 * usual:
+        return WorkingScale(True)
+    return WorkingScale(True, usual if np.mean(observed == 0) > 0.03 else 0.1 * usual)
+
+
+def working_scale(y: Array) -> WorkingScale:
+    """The log, unless the changes are clearly more even in size without it."""
+    observed = y[~np.isnan(y)]
+    if len(observed) < 3 or (scale := log_scale(y)) is None:
+        return WorkingScale(False)
+    logs = scale.of(observed)
+    on_logs = np.abs(np.diff(logs)).mean() * np.exp(logs.mean())
+    return scale if on_logs <= 1.02 * np.abs(np.diff(observed)).mean() else WorkingScale(False)
+
 
 # The season at a time is estimated from this many cycles around it.
 CYCLES = 7
@@ -71,3 +169,21 @@ def robust_season(z: Array, period: int) -> Array:
     medians = np.nan_to_num(middle.mean(axis=-1).T)
     medians -= medians.mean(axis=1, keepdims=True)
     return medians.take(np.arange(len(cycles)) - width // 2, axis=0, mode="clip").ravel()[:n]
+
+
+# Up to this share of gaps is filled.
+FILLED_SHARE = 0.06
+
+
+def with_few_gaps_filled(y: Array, X: Array | None, periods: tuple[float, ...]) -> Array:
+    """The mean season, and a line through what it leaves; `y` itself if the gaps are many."""
+    gaps = np.isnan(y)
+    if gaps.mean() > FILLED_SHARE or (X is not None and np.isnan(X).any()):
+        return y
+    period = min(periods, default=1.0)
+    positions = seasonal_positions(np.arange(len(y)), period if len(y) >= 2 * period else 1)
+    if not np.bincount(positions, ~gaps).all():
+        return y
+    season = seasonal_means(y, positions)
+    guesses = season + interpolated(y - season)
+    return np.where(gaps, np.clip(guesses, np.nanmin(y), np.nanmax(y)), y)

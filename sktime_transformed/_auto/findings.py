@@ -8,11 +8,11 @@ from .._models.base import Model
 from .._models.stepped import SteppedModel, base_of
 from .._models.steps import Step
 from .._types import Array
-from .adjustment import Adjustment
-from .dropped_rows import OpenPlaces
-from .effects import SlopeEstimate
-from .pool import Pool
-from .scales import WorkingScale, working_scale
+from .decomposition import WorkingScale, working_scale
+from .ensemble.pool import Pool
+from .regression.effects import SlopeEstimate
+from .regression.step import Adjustment
+from .zeros.dropped_rows import OpenPlaces
 
 SomeStep = TypeVar("SomeStep", bound=Step)
 

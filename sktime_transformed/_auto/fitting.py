@@ -9,19 +9,18 @@ from .._models.stepped import SteppedModel
 from .._models.steps import Series, Step
 from .._types import Array, Note
 from ..exceptions import DataWarning
-from .adjustment import Adjustment
 from .analysis import Analysis
-from .columns import calm_lengths, held_as
+from .candidates.base import Profile
 from .decomposition import seasonal_positions
-from .dropped_rows import open_places
-from .effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
-from .events import Event, is_absent
-from .options import Options, skipped
-from .priors import Priors
-from .screening import Screening
-from .search import search
-from .table import Profile
-from .terms import Bend, Slope, Term
+from .ensemble.search import search
+from .options import Options, Priors, skipped
+from .outliers.step import Screening
+from .regression.effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
+from .regression.regressors import calm_lengths, held_as
+from .regression.special_days import Event, is_absent
+from .regression.step import Adjustment
+from .regression.terms import Bend, Slope, Term
+from .zeros.dropped_rows import open_places
 
 # If the regression fails, it is tried without these kinds of terms, in turn.
 _OPTIONAL_TERMS = {

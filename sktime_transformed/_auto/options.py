@@ -1,16 +1,32 @@
-"""What a user asked of Auto, and what happens when a part of it fails."""
+"""What the other series of a panel lead one series to expect; for a lone series, nothing.
+
+What a user asked of Auto, and what happens when a part of it fails.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
 from .._failures import NUMERICAL_ERRORS
-from .._models.context import HolidaySource
+from .._fitting.joint import Specification
+from .._models.base import HolidaySource
 from .._models.observation import EXACT, Observation
 from .._tuning.settings import DEFAULT_SETTINGS, Settings
 from .._types import Note
 from ..exceptions import SkippedStepWarning
-from .table import Space
+from .candidates.base import Space
+from .regression.effects import Prior
+from .regression.terms import Term
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    of_terms: tuple[tuple[Term, Prior], ...] = ()
+    member: Specification | None = None  # Joins the pool, with the panel's noise and trend.
+
+
+NO_PRIORS = Priors()
+
 
 Result = TypeVar("Result")
 

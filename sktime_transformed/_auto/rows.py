@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._models.context import Timeline
+from .._models.base import Timeline
 from .._types import Array
 
 DAY = 86_400

@@ -10,8 +10,13 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import integrate, special
 
-from .._maps.abilities import forward_and_log_derivative, kinks, known_moments, moment_limit
-from .._maps.identity import IdentityMap
+from .._maps.abilities import (
+    IdentityMap,
+    forward_and_log_derivative,
+    kinks,
+    known_moments,
+    moment_limit,
+)
 from .._maps.map import Map
 from .._maps.support import invert, latent_range
 from .._records import stored

@@ -15,7 +15,7 @@ from .._kernels.power_maps import (
     mixture_quantiles,
     mixture_tails,
 )
-from .._maps.identity import IdentityMap
+from .._maps.abilities import IdentityMap
 from .._maps.map import Map
 from .._maps.power import BoxCoxMap, YeoJohnsonMap
 from .._records import stored

@@ -9,7 +9,7 @@ from scipy import special
 
 from .._records import stored
 from .._types import Array, ArrayFunction
-from .affine import Affine, as_affine
+from .affine import Affine, WithZeros, as_affine
 from .base import (
     Distribution,
     Measure,
@@ -21,7 +21,6 @@ from .base import (
 from .mixture import Mixture
 from .power_mixture import PowerMixture
 from .quadrature import moment, reach, rule
-from .with_zeros import WithZeros
 
 # Past this many whole numbers, a sum over them is within a millionth of its integral.
 _MAX_TERMS = 1024

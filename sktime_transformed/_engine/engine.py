@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._auto.automatic import Automatic, Study
-from .._auto.learning.tallies import Tallies
+from .._auto.cross_learning.statistics import Tallies
+from .._auto.fit import Automatic, Study
 from .._data.calendars.base import Calendar
 from .._data.containers.categories import Categories
 from .._data.containers.table import Table

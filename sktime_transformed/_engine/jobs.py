@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from .._auto.automatic import Automatic, Study
+from .._auto.fit import Automatic, Study
 from .._data.calendars.timeline import CalendarTimeline
 from .._data.containers.categories import Categories, check_categories
 from .._data.series.history import History
@@ -23,8 +23,7 @@ from .._data.series.layout import TOTAL, Layout
 from .._data.series.regressors import recoded
 from .._failures import RefitNeededError
 from .._limits import check_count
-from .._models.base import Model
-from .._models.context import Context
+from .._models.base import Context, Model
 from .._types import Array
 from ..exceptions import NotEnoughDataError
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._auto.pool import Pool
+from .._auto.ensemble.pool import Pool
 from .._distributions.base import Distribution, log_normal_mass
 from .._distributions.quadrature import log_normal_density
 from .._limits import check_path_values

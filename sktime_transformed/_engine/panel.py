@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._auto.learning.tallies import Tallies
+from .._auto.cross_learning.statistics import Tallies
 from .._data.series.history import History
 from .._data.series.layout import Layout
 from .._models.base import Model

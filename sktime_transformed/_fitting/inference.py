@@ -20,19 +20,18 @@ from .._cores.base import Core
 from .._cores.gaussian.core import GaussianCore
 from .._limits import check_choice
 from .._maps.abilities import (
+    IdentityMap,
     is_standardising,
     preset_parameters,
     takes_regressors,
     value_of,
     with_values,
 )
-from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._models.transformed import TransformedModel
 from .._types import Array
 from ..exceptions import InformationWarning
-from .intervals import interval_core
-from .joint import fit_model, independent_core
+from .joint import fit_model, independent_core, interval_core
 from .map_search import MapSearch
 
 KINDS = ("observed", "sandwich", "expected")

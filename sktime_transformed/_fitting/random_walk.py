@@ -5,7 +5,7 @@ import numpy as np
 from .._cores.gaussian.core import GaussianCore
 from .._cores.gaussian.fit import GaussianFit
 from .._cores.structure import Structure
-from .._maps.identity import IdentityMap
+from .._maps.abilities import IdentityMap
 from .._models.transformed import TransformedModel
 from .._types import Array
 

@@ -2,14 +2,18 @@
 
 Each ability is a class to mix in. Other layers call the functions beside it, which give the
 default answer for a map without that ability, such as one written by a user.
+
+The map that changes nothing.
 """
 
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeVar
 
 from .._copying import changed
+from .._records import stored
 from .._types import Array
 from .map import Map
 
@@ -182,3 +186,19 @@ def kinks(map_: Map) -> tuple[float, ...]:
 
 def moment_limit(map_: Map) -> float:
     return map_.moment_limit() if isinstance(map_, KnowsMoments) else math.inf
+
+
+@stored("identity_map")
+@dataclass(frozen=True)
+class IdentityMap(KnowsMoments):
+    def forward(self, y: Array) -> Array:
+        return y
+
+    def inverse(self, z: Array) -> Array:
+        return z
+
+    def log_derivative(self, y: Array) -> Array:
+        return 0.0 * y
+
+    def known_moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        return mean, variance

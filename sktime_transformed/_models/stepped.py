@@ -9,11 +9,9 @@ import numpy as np
 from .._distributions.base import Distribution, stack, undefined
 from .._records import stored
 from .._types import Array, Note
-from .base import Model, rows_at
-from .mean_error import MeanError
+from .base import MeanError, Model, rows_at
 from .observation import Observation
-from .recording import Recording
-from .steps import Link, Query, Series, Step
+from .steps import Link, Query, Recording, Series, Step
 
 SomeStep = TypeVar("SomeStep", bound=Step)
 

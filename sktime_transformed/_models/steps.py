@@ -1,13 +1,25 @@
-"""A step shows the next one a simpler series, and carries its forecasts back."""
+"""A step shows the next one a simpler series, and carries its forecasts back.
 
+The step that rounds forecasts and keeps them within limits, for a model that does neither.
+
+The step to local time, for a series whose steps run straight through changes of the clock.
+
+Carrying a model's forecasts to a scale that varies with time.
+"""
+
+import math
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._distributions.affine import Affine
 from .._distributions.base import Distribution
+from .._distributions.recorded import Clipped
+from .._records import stored
 from .._types import Array, Note
-from .mean_error import MeanError
-from .parts import Parts
+from .base import MeanError, Parts, Timeline, correlation_of, covariance_from
+from .observation import Observation
 
 
 class Series(NamedTuple):
@@ -104,3 +116,122 @@ class Step:
 
     def notes(self, series: Series) -> tuple[Note, ...]:
         return ()
+
+
+@stored("recording_step")
+@dataclass(frozen=True)
+class Recording(Step):
+    observation: Observation
+
+    def updated(self, series: Series, kept: int) -> Self:
+        self.observation.check_since(series.y, kept)
+        return self
+
+    def link(self, query: Query) -> Link:
+        return _Recorded(query, self.observation)
+
+
+class _Recorded(Link):
+    def __init__(self, query: Query, observation: Observation) -> None:
+        super().__init__(query.rows, query.future)
+        self.observation = observation
+
+    def distribution(self, inner: Distribution) -> Distribution:
+        return self.observation.recorded(inner)
+
+    def paths(self, inner: Array, scores: Array) -> Array:
+        return self.observation.record(inner)
+
+    def covariance(self, inner: Array, marginals: Distribution) -> Array:
+        """The variances are exact, and the correlations those before rounding."""
+        with np.errstate(invalid="ignore"):
+            return covariance_from(correlation_of(inner), self.distribution(marginals).variance())
+
+
+def _by_slot(slots: Array, y: Array, X: Array | None) -> Series:
+    """The hour that is skipped is a gap, and of one that is repeated the first counts."""
+    taken, rows = np.unique(slots, return_index=True)
+    sources = rows[np.searchsorted(taken, np.arange(taken[-1] + 1), "right") - 1]
+    values = np.full(taken[-1] + 1, np.nan)
+    values[taken] = y[rows]
+    return Series(values, None if X is None else X[sources])
+
+
+@stored("wall_clock_step")
+@dataclass(frozen=True)
+class WallClock(Step):
+    timeline: Timeline
+
+    def _slots(self, n: int) -> Array:
+        """The place of each of the first n rows in a series of local times."""
+        times, cycles = self.timeline.wall_clock(0, n), self.timeline.cycles()
+        assert times is not None and cycles is not None
+        return np.maximum((times - times[0]).astype(np.int64) // int(cycles.step), 0)
+
+    def shown(self, series: Series) -> Series:
+        return _by_slot(self._slots(len(series.y)), *series)
+
+    def _places(self, length: int, last_row: int) -> tuple[Array, int]:
+        """The slot of each row so far, a future row's being in the future; the inner length."""
+        slots = self._slots(max(length, last_row + 1))
+        inner_length = int(slots[:length].max()) + 1
+        slots[length:] = np.maximum(slots[length:], inner_length)
+        return slots, inner_length
+
+    def inner_rows(self, length: int, rows: Array) -> Array:
+        slots = self._places(length, int(rows.max()))[0]
+        return np.where(rows < 0, rows, slots[np.maximum(rows, 0)])
+
+    def outer_rows(self, length: int, rows: Array) -> Array:
+        slots, firsts = np.unique(self._slots(length), return_index=True)
+        return firsts[np.searchsorted(slots, rows)]
+
+    def link(self, query: Query) -> Link:
+        length, future = len(query.y), query.future
+        if future is not None and query.horizon:
+            slots, inner_length = self._places(length, length + query.horizon - 1)
+            # Of two rows for one local time, one may be unknown because it was not asked for.
+            order = np.argsort(np.isnan(future[: query.horizon]).any(axis=1), kind="stable")
+            ahead = slots[length:][order] - inner_length
+            future = _by_slot(ahead, np.zeros(len(ahead)), future[order]).X
+        return Link(self.inner_rows(length, query.rows), future)
+
+
+class Rescaling(NamedTuple):
+    """y = factor * (what the inner model sees) + offset, time by time, and at least `floor`."""
+
+    factor: Array
+    offset: Array
+    floor: float | None = None
+
+    @property
+    def changes_nothing(self) -> bool:
+        return not self.offset.any() and bool((self.factor == 1).all())
+
+    def at(self, rows: Array | slice) -> "Rescaling":
+        return Rescaling(self.factor[rows], self.offset[rows], self.floor)
+
+    def undone(self, y: Array) -> Array:
+        return (y - self.offset) / self.factor
+
+    def of_values(self, values: Array) -> Array:
+        values = self.factor * values + self.offset
+        return values if self.floor is None else np.maximum(values, self.floor)
+
+    def of_distribution(self, inner: Distribution) -> Distribution:
+        if self.changes_nothing:
+            return inner
+        outer = Affine(inner, self.factor, self.offset)
+        # A factor alone keeps a floor of 0, which the inner model has.
+        return (
+            outer
+            if self.floor is None or not self.offset.any()
+            else Clipped(outer, self.floor, math.inf)
+        )
+
+    def of_covariance(self, inner: Array, marginal: Distribution) -> Array:
+        """Where the floor binds, the variances are exact, but the correlations stay."""
+        if self.changes_nothing:
+            return inner
+        with np.errstate(invalid="ignore"):
+            return covariance_from(correlation_of(inner), self.of_distribution(marginal).variance())

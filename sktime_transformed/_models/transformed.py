@@ -14,6 +14,7 @@ from .._distributions.base import Distribution, Normal
 from .._distributions.functions import HERMITE_ORDER, expand
 from .._distributions.quadrature import hermite_covariance
 from .._maps.abilities import (
+    IdentityMap,
     at_regressors,
     estimates,
     forward_and_log_derivative,
@@ -22,17 +23,14 @@ from .._maps.abilities import (
     takes_regressors,
     value_of,
 )
-from .._maps.identity import IdentityMap
 from .._maps.map import Map
 from .._maps.support import checked_forward, checked_intervals, forward_intervals
 from .._parameter import Parameter
 from .._records import stored
 from .._types import Array, Note
 from ..exceptions import SupportError
-from .base import Model, correlation_of, covariance_from, rows_at
-from .mean_error import MeanError
-from .observation import EXACT, Observation
-from .wild_counts import refuse_wild_counts
+from .base import MeanError, Model, correlation_of, covariance_from, rows_at
+from .observation import EXACT, Observation, refuse_wild_counts
 
 
 def check_floor(y: Array, floor: float | None) -> None:

@@ -9,8 +9,7 @@ from .._distributions.base import Distribution, stack, undefined
 from .._records import stored
 from .._types import Array, Note
 from ..exceptions import NotEnoughDataError
-from .base import Model, rows_at
-from .mean_error import MeanError
+from .base import MeanError, Model, rows_at
 
 
 def first_row(y: Array, window: int | None) -> int:

@@ -16,19 +16,18 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # Loads scipy.signal, which is slow to import, on first use.
 
-from .._auto.adjustment import Adjustment
 from .._auto.decomposition import interpolated
-from .._auto.dropped_rows import OpenPlaces
+from .._auto.ensemble.pool import Pool
 from .._auto.findings import periods_of
-from .._auto.pool import Pool
+from .._auto.regression.step import Adjustment
 from .._auto.rows import Rows
-from .._auto.shut import Shut
+from .._auto.zeros.dropped_rows import OpenPlaces
+from .._auto.zeros.step import Shut
 from .._cores.structure import differencing_polynomial
 from .._distributions.base import Normal
 from .._maps.abilities import takes_regressors
-from .._models.base import Model, rows_at
+from .._models.base import CALENDAR, HOLIDAYS, LEVEL, SHUT, Key, Model, Parts, rows_at, summed
 from .._models.differenced import DifferencedModel
-from .._models.parts import CALENDAR, HOLIDAYS, LEVEL, SHUT, Key, Parts, summed
 from .._models.stepped import SteppedModel
 from .._models.steps import Query, Step
 from .._models.transformed import TransformedModel

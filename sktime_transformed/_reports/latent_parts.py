@@ -9,8 +9,7 @@ from scipy import ndimage
 
 from .._auto.decomposition import CYCLES, interpolated
 from .._kernels.polynomials import psi_weights
-from .._models.base import rows_at
-from .._models.parts import LEVEL, Parts, summed
+from .._models.base import LEVEL, Parts, rows_at, summed
 from .._models.transformed import TransformedModel
 from .._types import Array
 

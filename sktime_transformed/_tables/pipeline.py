@@ -11,7 +11,7 @@ No fitted model leaves its part, and no number depends on how the table is split
 
 from typing import Any, NamedTuple
 
-from .._auto.learning.tallies import Tallies
+from .._auto.cross_learning.statistics import Tallies
 from .._engine.jobs import append_categories, union_of_categories
 from .parts import Parts
 from .read.panels import PartPanels

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._auto.learning.tallies import Tallies
+from .._auto.cross_learning.statistics import Tallies
 from .._data.calendars.base import OVERFLOWS, Calendar, TimeRangeError
 from .._data.containers.categories import Categories
 from .._data.series.history import History

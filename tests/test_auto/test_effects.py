@@ -10,13 +10,13 @@ from scipy import stats
 from support import WEEK, YEAR, arma, days_of_sales, months_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, NonGaussianARIMA
-from sktime_transformed._auto.adjustment import Adjustment
-from sktime_transformed._auto.regression import shrunk_regression
-from sktime_transformed._auto.shrinkage import Design
+from sktime_transformed._auto.regression.least_squares import shrunk_regression
+from sktime_transformed._auto.regression.shrinkage import Design
+from sktime_transformed._auto.regression.step import Adjustment
+from sktime_transformed._maps.abilities import IdentityMap
 from sktime_transformed._maps.arcsinh import InverseHyperbolicSineMap
-from sktime_transformed._maps.identity import IdentityMap
 from sktime_transformed._maps.power import BoxCoxMap
-from sktime_transformed._models.mean_error import FAR_SCORE, MeanError
+from sktime_transformed._models.base import FAR_SCORE, MeanError
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
 

@@ -13,7 +13,7 @@ from sktime.split import ExpandingWindowSplitter
 from support import condition
 
 from sktime_transformed import AutoTransformedARIMA, forecast
-from sktime_transformed._auto.learning.level import PanelWalk
+from sktime_transformed._auto.cross_learning.level import PanelWalk
 
 SHAPE, STEPS = (30, 51), [1, 2, 3]
 GROUPS = {

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from support import days_of_sales, positive_series
 
 from sktime_transformed import AutoTransformedARIMA, Marginal, TransformedARIMA
-from sktime_transformed._auto import search
+from sktime_transformed._auto.ensemble import search
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
 

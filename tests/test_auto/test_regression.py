@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from sktime_transformed._auto.columns import change_statistics, drift_shares
-from sktime_transformed._auto.regression import shrunk_regression
+from sktime_transformed._auto.regression.least_squares import shrunk_regression
+from sktime_transformed._auto.regression.regressors import change_statistics, drift_shares
+from sktime_transformed._auto.regression.shrinkage import _PRIOR_SCALES, Design, log_bayes_factors
+from sktime_transformed._auto.regression.terms import design_of, waves
 from sktime_transformed._auto.rows import Rows
-from sktime_transformed._auto.shrinkage import _PRIOR_SCALES, Design, log_bayes_factors
-from sktime_transformed._auto.terms import design_of, waves
 
 
 def yearly_design(year, years):

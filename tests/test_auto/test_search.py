@@ -16,8 +16,8 @@ from sktime_transformed import (
     SupportError,
     TransformedARIMA,
 )
-from sktime_transformed._auto import search
-from sktime_transformed._auto.table import Candidate, Table
+from sktime_transformed._auto.candidates.base import Candidate, Table
+from sktime_transformed._auto.ensemble import search
 from sktime_transformed._cores.non_gaussian.core import NonGaussianCore
 from sktime_transformed._distributions.mixture import Mixture
 from sktime_transformed._models.stepped import base_of

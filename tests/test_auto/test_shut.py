@@ -10,8 +10,8 @@ from scipy import integrate, stats
 from support import WEEK, arma, days_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, OutlierWarning
+from sktime_transformed._distributions.affine import WithZeros
 from sktime_transformed._distributions.base import Normal
-from sktime_transformed._distributions.with_zeros import WithZeros
 
 
 def auto(**arguments):

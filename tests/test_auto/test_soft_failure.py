@@ -10,9 +10,12 @@ from numpy.testing import assert_allclose
 from support import WEEK, days_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, SkippedStepWarning, forecast
-from sktime_transformed._auto import analysis, fitting, screening, search, shut
-from sktime_transformed._auto.events import Event
-from sktime_transformed._auto.terms import Slope
+from sktime_transformed._auto import analysis, fitting
+from sktime_transformed._auto.ensemble import search
+from sktime_transformed._auto.outliers.detection import step as screening
+from sktime_transformed._auto.regression.special_days import Event
+from sktime_transformed._auto.regression.terms import Slope
+from sktime_transformed._auto.zeros import step as shut
 from sktime_transformed._cores.periodic.fit import PeriodicFit
 from sktime_transformed._distributions.base import undefined
 from sktime_transformed._tuning.settings import Settings

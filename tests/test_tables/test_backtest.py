@@ -22,7 +22,7 @@ from sktime_transformed import (
     forecast,
 )
 from sktime_transformed._engine import engine
-from sktime_transformed._models.context import NO_CONTEXT
+from sktime_transformed._models.base import NO_CONTEXT
 from sktime_transformed._tables.backtest import run as progress
 from sktime_transformed._tables.backtest.baseline import SeasonalNaive
 

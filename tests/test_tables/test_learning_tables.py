@@ -13,7 +13,7 @@ from shared_panels import MONTHS, SEASON, in_regions, learner, named, panel_of, 
 from sktime.transformations.hierarchical.aggregate import Aggregator
 
 from sktime_transformed import AutoTransformedARIMA, forecast
-from sktime_transformed._auto.automatic import Automatic
+from sktime_transformed._auto.fit import Automatic
 from sktime_transformed.exceptions import DataWarning, FallbackWarning
 
 IDS = ["region", "unique_id"]

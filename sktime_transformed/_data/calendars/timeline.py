@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._models.context import Cycles
+from ..._models.base import Cycles
 from ..._records import stored
 from ..._types import Array
 from .base import DAY, WEEK, Calendar, ElapsedCalendar

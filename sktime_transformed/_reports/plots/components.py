@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.parts import LEVEL
+from ..._models.base import LEVEL
 from ..._types import Array
 from .axes import (
     AS_TYPED,

@@ -14,15 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._auto.adjustment import Adjustment
-from ..._auto.effects import Effects
-from ..._auto.events import ANY_HOLIDAY, Event
-from ..._auto.feasts import Feast
+from ..._auto.regression.effects import Effects
+from ..._auto.regression.special_days import ANY_HOLIDAY, Event, Feast
+from ..._auto.regression.step import Adjustment
+from ..._auto.regression.terms import Bend, MonthDay, MonthWave, Opening, TradingDays, design_of
 from ..._auto.rows import Rows, all_rows
-from ..._auto.shut import Shut
-from ..._auto.terms import Bend, MonthDay, MonthWave, Opening, TradingDays, design_of
-from ..._models.base import Model
-from ..._models.parts import CALENDAR, HOLIDAYS, Key
+from ..._auto.zeros.step import Shut
+from ..._models.base import CALENDAR, HOLIDAYS, Key, Model
 from ..._models.stepped import SteppedModel
 from ..._models.steps import Series, Step
 from ..._types import Array

@@ -9,8 +9,7 @@ from scipy import special
 
 from ..._cores.abilities import HasExpectedInformation
 from ..._fitting.inference import baseline_logliks, parameter_covariance
-from ..._maps.abilities import map_label
-from ..._maps.identity import IdentityMap
+from ..._maps.abilities import IdentityMap, map_label
 from ..._models.base import Model
 from ..._models.differenced import DifferencedModel
 from ..._models.transformed import TransformedModel

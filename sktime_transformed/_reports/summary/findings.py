@@ -7,17 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._auto.closures import NEGLIGIBLE_CHANCE, Closure
 from ..._auto.decomposition import seasonal_means
-from ..._auto.episodes import SHIFT, Episode
 from ..._auto.findings import periods_of, pool_of, scale_of, set_aside, step_of
+from ..._auto.outliers.jumps import SHIFT, Episode
+from ..._auto.outliers.step import Screening
 from ..._auto.rows import DAYS_A_YEAR, Rows
-from ..._auto.screening import Screening
-from ..._auto.shut import Shut
+from ..._auto.zeros.closures import NEGLIGIBLE_CHANCE, Closure
+from ..._auto.zeros.step import Shut
 from ..._maps.abilities import map_label
-from ..._models.base import Model
-from ..._models.context import Timeline
-from ..._models.parts import LEVEL, SHUT, Parts
+from ..._models.base import LEVEL, SHUT, Model, Parts, Timeline
 from ..._models.stepped import SteppedModel
 from ..._models.steps import Step
 from ..._types import Array

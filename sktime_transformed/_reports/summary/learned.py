@@ -5,12 +5,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._auto.learning.alignment import CLOCK, DATES, Alignment
-from ..._auto.learning.lessons import alignments_in, shared_effect, shut_holidays, shut_places
-from ..._auto.learning.level import levels_of
-from ..._auto.learning.shapes import shared_shape
-from ..._auto.learning.study import EFFECT, LEVEL, SERIES, SHAPE, SHUT
-from ..._auto.learning.tallies import Sums, Tallies, typical
+from ..._auto.cross_learning.level import levels_of
+from ..._auto.cross_learning.priors import alignments_in, shared_effect, shut_holidays, shut_places
+from ..._auto.cross_learning.seasonal_shapes import CLOCK, DATES, Alignment, shared_shape
+from ..._auto.cross_learning.statistics import (
+    EFFECT,
+    LEVEL,
+    SERIES,
+    SHAPE,
+    SHUT,
+    Sums,
+    Tallies,
+    typical,
+)
 
 _SHOWN = 6
 _SCALES = ("log", "standardised")

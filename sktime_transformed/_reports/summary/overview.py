@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._auto.conditions import Flag
-from ..._auto.events import Event
 from ..._auto.findings import set_aside
+from ..._auto.regression.special_days import Event
+from ..._auto.zeros.closures import Flag
 from ..._maps.abilities import map_label
 from ..._models.base import Model
 from .effects import Effect

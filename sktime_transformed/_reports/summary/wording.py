@@ -6,12 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._auto.closures import Closure
-from ..._auto.conditions import YEAR, Condition, Flag, Stretch
-from ..._auto.events import Event
-from ..._auto.learning.alignment import Places
+from ..._auto.cross_learning.seasonal_shapes import Places
+from ..._auto.regression.special_days import Event
 from ..._auto.rows import DAY, DAYS_A_YEAR, LEAP_YEAR, Rows, months_of, weekdays
-from ..._auto.shut import Shut
+from ..._auto.zeros.closures import YEAR, Closure, Condition, Flag, Stretch
+from ..._auto.zeros.step import Shut
 from ..._types import Array
 
 WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")

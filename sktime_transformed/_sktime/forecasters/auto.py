@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from ..._auto.automatic import Automatic
+from ..._auto.candidates.base import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
+from ..._auto.cross_learning.statistics import Tallies
+from ..._auto.ensemble.pool import Entry, Pool
 from ..._auto.findings import periods_of, pool_of, set_aside
-from ..._auto.learning.tallies import Tallies
+from ..._auto.fit import Automatic
 from ..._auto.options import Options
-from ..._auto.pool import Entry, Pool
-from ..._auto.table import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
 from ..._cores.structure import make_structure
 from ..._data.containers.categories import Categories
 from ..._data.holidays import read_holidays

@@ -27,7 +27,7 @@ from ..._data.series.results import (
     with_horizon_labels,
 )
 from ..._distributions.functions import as_function
-from ..._engine.engine import Engine, looks_back, origin_after
+from ..._engine.engine import Engine, FittedPanel, looks_back, origin_after
 from ..._engine.failures import check_levels, fallback_note, raise_warnings
 from ..._engine.forecasts import Forecasts
 from ..._engine.jobs import Fitter, Workers, count_threads

@@ -11,12 +11,10 @@ from ..._cores.interval.core import interval_points
 from ..._data.series.history import History
 from ..._data.series.reading import ReadingOptions
 from ..._engine.panel import Panel
-from ..._fitting.intervals import interval_core
-from ..._fitting.joint import METHODS, Specification
+from ..._fitting.joint import METHODS, Specification, interval_core
 from ..._limits import MAX_DIFFERENCES, MAX_LAG, check_choice, check_count
-from ..._maps.abilities import is_standardising, reported
+from ..._maps.abilities import IdentityMap, is_standardising, reported
 from ..._maps.count_marginal import CountMarginalMap
-from ..._maps.identity import IdentityMap
 from ..._maps.map import Map
 from ..._models.observation import Observation, make_observation
 from ..._models.point import PREDICTIONS, check_exact, check_stationary

@@ -22,7 +22,7 @@ from ..._cores.periodic.design import make_design
 from ..._cores.structure import Season, is_list_of_seasons, make_structure
 from ..._fitting.joint import Specification
 from ..._limits import MAX_CONDITIONAL_LAG, MAX_FIT_HORIZON, MAX_LAG, check_choice, check_count
-from ..._maps.identity import IdentityMap
+from ..._maps.abilities import IdentityMap
 from ..._reports import diagnostics
 from ..arguments import check_flag, check_number
 from .base import Forecaster

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._auto.dropped_rows import OpenPlaces
 from ..._auto.findings import step_of
+from ..._auto.zeros.dropped_rows import OpenPlaces
 from ..._cores.abilities import ExactlyGaussian
 from ..._cores.base import Core
 from ..._cores.conditional.core import ConditionalCore
@@ -16,8 +16,8 @@ from ..._cores.non_gaussian.core import NonGaussianCore
 from ..._cores.periodic.core import PeriodicCore
 from ..._cores.periodic.design import make_design
 from ..._cores.structure import Structure
+from ..._maps.abilities import IdentityMap
 from ..._maps.arcsinh import InverseHyperbolicSineMap
-from ..._maps.identity import IdentityMap
 from ..._maps.map import Map
 from ..._maps.power import BoxCoxMap, YeoJohnsonMap
 from ..._models.base import Model

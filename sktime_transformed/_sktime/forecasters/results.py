@@ -15,7 +15,7 @@ from ..._engine.forecasts import Forecasts
 from ..._engine.outlook import Outlook
 from ..._engine.panel import Panel
 from ..._limits import MAX_HORIZON, check_count
-from ..._models.parts import CALENDAR, HOLIDAYS, LEVEL, SHUT, Key, Parts
+from ..._models.base import CALENDAR, HOLIDAYS, LEVEL, SHUT, Key, Parts
 from ..._reports.components import components
 from ..._reports.plots.components import components_panel
 from ..distribution import ForecastDistribution

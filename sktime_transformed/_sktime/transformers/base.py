@@ -18,9 +18,15 @@ from ..._data.containers.libraries import apply_to_polars, is_plain_pandas, is_p
 from ..._data.containers.table import column_labels
 from ..._fitting.joint import fit_model, independent_core
 from ..._limits import MAX_MAGNITUDE, check_choice
-from ..._maps.abilities import is_standardising, map_label, prepared, preset_parameters, reported
+from ..._maps.abilities import (
+    IdentityMap,
+    is_standardising,
+    map_label,
+    prepared,
+    preset_parameters,
+    reported,
+)
 from ..._maps.arcsinh import InverseHyperbolicSineMap
-from ..._maps.identity import IdentityMap
 from ..._maps.map import Map
 from ..._maps.support import check_support, checked_forward, invert
 from ..._models.transformed import TransformedModel

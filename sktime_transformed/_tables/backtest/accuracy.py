@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..._data.series.layout import Key
 from ..._engine.failures import raise_warnings
-from ..._reports.scores import naive_scales, pinball_loss
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..dask_internals import empty_like
@@ -19,6 +18,7 @@ from ..parts import DaskParts, warn_from_task
 from ..request import ColumnRoles, as_list, find_column, is_dask, open_table, select_columns
 from ..write import PandasWriter, Writer, lazy_like, writer_for
 from .actuals import Actuals
+from .metrics import naive_scales, pinball_loss
 from .results import (
     MatchedResult,
     ResultPart,

@@ -7,11 +7,10 @@ import numpy as np
 
 from ..._distributions.base import Distribution, Normal
 from ..._fitting.random_walk import random_walk
-from ..._models.base import Model
-from ..._models.context import Context, Cycles
+from ..._models.base import Context, Cycles, Model
 from ..._models.observation import EXACT
-from ..._reports.scores import usable_season
 from ..._types import Array
+from .metrics import usable_season
 
 _HOUR, _DAY = 3_600, 86_400  # In seconds.
 

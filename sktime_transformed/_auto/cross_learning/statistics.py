@@ -1,0 +1,256 @@
+"""Sums over series. They add up in any order, and their size does not depend on how many.
+
+What one series has to tell the others.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._records import stored
+from ..._tuning.settings import Settings
+from ..._types import Array
+from ..analysis import Analysis
+from ..decomposition import WorkingScale, log_scale
+from ..ensemble.weights import usual_horizon
+from ..regression.effects import estimate_effects
+from ..regression.special_days import is_absent
+from ..regression.terms import Opening, Slope, Term, Wave
+from ..rows import Rows
+from ..zeros.step import Shut
+from .level import FEWEST_VALUES, level_sums, recent_length
+from .seasonal_shapes import DATES, Alignment, alignment_of, place_sums, profile_of
+from .values import Values
+
+Group = tuple[str, ...]  # The step of a series, then the outer levels of its id.
+Topic = tuple[Hashable, ...]
+# By topic, a row for each sum. The first row holds the weights, to which a series adds at most 1.
+Sums = dict[Topic, Array]
+
+# Beside a series' own group, the rest of the level above counts for this many series; and for
+# ever fewer once the group has more, as a group that is unlike the rest must get its own answer.
+_OUTSIDERS = 2.0
+_BITS = 24
+_THIN = 0.15
+
+
+@stored("tally_bucket")
+class Bucket(NamedTuple):
+    """Ends a topic whose series are summed apart by their rough size, so that wild ones show."""
+
+    sizes: tuple[int, ...]
+
+
+def _count(sums: Array) -> float:
+    return float(sums[0].max())
+
+
+def typical(sums: Sums) -> Sums:
+    """With each topic's buckets added up, but for the thin ones that are far from the fullest."""
+    by_topic: dict[Topic, dict[Bucket, Array]] = {}
+    for topic, values in sums.items():
+        if _count(values) > 1e-9:
+            last = topic[-1]
+            name, bucket = (topic[:-1], last) if isinstance(last, Bucket) else (topic, Bucket((0,)))
+            by_topic.setdefault(name, {})[bucket] = values
+    merged = {}
+    for name, buckets in by_topic.items():
+        ordered = sorted(buckets.items(), key=lambda pair: (-_count(pair[1]), pair[0]))
+        (fullest, total), least = ordered[0], _THIN * sum(map(_count, buckets.values()))
+        for bucket, values in ordered[1:]:
+            distance = max(abs(a - b) for a, b in zip(bucket.sizes, fullest.sizes, strict=True))
+            total = total + values if distance < 2 or _count(values) > least else total
+        merged[name] = total
+    return merged
+
+
+def coarse(sums: Sums) -> Sums:
+    """With short mantissas, so that they add up exactly, and so alike in any order.
+
+    A fit would magnify a difference in the last bit to the tolerance of its optimiser.
+    """
+    split = {topic: np.frexp(values) for topic, values in sums.items()}
+    return {t: np.ldexp(np.round(np.ldexp(m, _BITS)), e - _BITS) for t, (m, e) in split.items()}
+
+
+@stored("group_sums")
+@dataclass(frozen=True, eq=False)
+class Tallies:
+    by_group: dict[Group, Sums] = field(default_factory=dict)
+
+    @classmethod
+    def of_series(cls, group: Group, sums: Sums) -> "Tallies":
+        return cls({group[:depth]: sums for depth in range(1, len(group) + 1)})
+
+    @classmethod
+    def total(cls, parts: Iterable["Tallies"]) -> "Tallies":
+        by_group: dict[Group, Sums] = {}
+        for part in parts:
+            for group, sums in part.by_group.items():
+                total = by_group.setdefault(group, {})
+                for topic, values in sums.items():
+                    total[topic] = total[topic] + values if topic in total else values
+        return cls(by_group)
+
+    def for_series(self, group: Group, its_own: Sums) -> Sums:
+        """What the other series say, those of the nearest group counting most."""
+        blended: Sums = {}
+        inner = its_own
+        # From the narrowest group outwards; each adds the series that the last one lacked.
+        for depth in range(len(group), 0, -1):
+            if (outer := self.by_group.get(group[:depth])) is None:
+                continue
+            lacking = {topic: sums - inner.get(topic, 0.0) for topic, sums in outer.items()}
+            inner = outer
+            for topic, added in typical(lacking).items():
+                if topic in blended:
+                    allowed = _OUTSIDERS * min(_OUTSIDERS / _count(blended[topic]), 1.0) ** 2
+                    added = blended[topic] + added * min(allowed / _count(added), 1.0)
+                blended[topic] = added
+        return blended
+
+
+SERIES = "series"  # Their number, for reports.
+SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
+VALUES = "values"
+OPENING = "the opening"
+
+
+class SharedScale(NamedTuple):
+    """On it, series of any units compare: the log, or with negative values the standard score."""
+
+    scale: WorkingScale
+    unit: float  # What 1 on the shared scale is on `scale`.
+
+    @property
+    def name(self) -> str:
+        return "log" if self.scale.is_log else "standardised"
+
+
+def shared_scale(y: Array) -> SharedScale:
+    if (scale := log_scale(y)) is None:
+        return SharedScale(WorkingScale(False), float(np.nanstd(y)) or 1.0)
+    mean = float(np.nanmean(y))
+    return SharedScale(scale, mean / (mean + scale.pad))
+
+
+def alignments(analysis: Analysis, rows: Rows) -> list[Alignment]:
+    found = (alignment_of(period, rows) for period in analysis.possible_seasons.periods)
+    return [alignment for alignment in found if alignment is not None]
+
+
+def named_terms(analysis: Analysis) -> Iterator[tuple[Topic, Term]]:
+    """The terms that mean the same in every series: holidays, slopes and the opening."""
+    seen: Counter[str] = Counter()
+    for term in analysis.terms:
+        if isinstance(term, Slope):
+            yield (analysis.names[term.column],), term
+        elif isinstance(term, Opening):
+            yield (OPENING, term.fading > 0), term
+    for event in analysis.holidays:
+        seen[event.name] += 1
+        yield (event.name, seen[event.name]), event
+
+
+def _effect_sums(
+    z: Array, rows: Rows, analysis: Analysis, settings: Settings, kind: str
+) -> tuple[Sums, Array]:
+    """And the series without those effects."""
+    named = list(named_terms(analysis))
+    named = [(name, term) for name, term in named if not is_absent(term, rows)]
+    if not named:
+        return {}, z
+    terms = [*(term for _, term in named), *(t for t in analysis.terms if isinstance(t, Wave))]
+    periods = tuple(map(int, analysis.seasons.short))
+    estimate = estimate_effects(z, rows, terms, periods, settings, may_pass=False)
+    sums: Sums = {}
+    for (name, term), coef, error in zip(named, estimate.coefs, estimate.errors, strict=False):
+        if error > 0:
+            values = term.values(rows)
+            z = z - coef * values
+            # An effect counts for less once it is larger than a factor of e, or unsure.
+            weight = 1 / (1 + (coef**2 + error**2) * np.ptp(values) ** 2 / 4)
+            limits = (term.low, term.high) if isinstance(term, Slope) else (0.0, 0.0)
+            sums[EFFECT, kind, *name] = np.r_[
+                1, weight * np.array([1, weight, coef, coef**2, error**2, *limits])
+            ]
+    return sums, z
+
+
+def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
+    """How often each place and holiday is shut; a series counts wherever it has been seen."""
+    is_shut = np.where(analysis.is_shut, 1.0, np.where(np.isnan(analysis.series.y), np.nan, 0.0))
+    sums: Sums = {}
+    unexplained = beyond_week = is_shut
+    for alignment in alignments(analysis, rows):
+        places = alignment.places(rows)
+        reach = int(rows.step_in_days // 2) if alignment.kind == DATES else 0
+        counts, shut = place_sums(places, unexplained, alignment.size, reach)
+        sums[SHUT, alignment] = np.array([counts > 0, shut / np.maximum(counts, 1)], float)
+        # A shut Sunday says nothing of its date, which is a Monday next year.
+        is_usual = (counts > 1) & (2 * shut > counts)
+        unexplained = np.where(is_usual[places], np.nan, unexplained)
+        beyond_week = beyond_week if alignment.kind == DATES else unexplained
+    for event in analysis.search.days_off:
+        days = beyond_week[event.values(rows) > 0]
+        if not np.isnan(days).all():
+            sums[HOLIDAY_SHUT, event.name] = np.array([1.0, np.nanmean(days)])
+    return sums
+
+
+def _with_stray_zeros(analysis: Analysis) -> Array:
+    """Return the analysed series with the random zeros that were kept from the members."""
+    series = analysis.given
+    for step in analysis.steps:
+        if isinstance(step, Shut) and step.stray is not None:
+            return np.where(step.without_closures(series.y) == 0, 0.0, analysis.series.y)
+        series = step.shown(series)
+    return analysis.series.y
+
+
+def _level_sums(analysis: Analysis, adjusted: Array, lost_share: float) -> Sums:
+    """Return the sums for a new series' level, from the values without seasons and effects."""
+    sums: Sums = {}
+    horizon = usual_horizon(analysis.possible_seasons.short)
+    # The plain mean must cover the longest season, or it would count the present one twice.
+    length = max(recent_length(horizon), round(max(analysis.possible_seasons.periods, default=0)))
+    y = _with_stray_zeros(analysis)[-length:]
+    if np.count_nonzero(~np.isnan(y)) >= FEWEST_VALUES:
+        with_zeros = np.where(np.isnan(adjusted[-len(y) :]), y, adjusted[-len(y) :])
+        values = Values.of_series(y, with_zeros, horizon, lost_share)
+        size = math.log(math.hypot(values.level, values.deviation) or 1.0)
+        sums[VALUES, Bucket((math.floor(size / 4),))] = np.array(values)
+    if np.nanmin(analysis.series.y) >= 0 and np.nanmedian(analysis.series.y) > 0:
+        logs = np.log(np.where((analysis.series.y > 0) & (adjusted > 0), adjusted, np.nan))
+        if (moments := level_sums(logs, horizon, lost_share)) is not None:
+            level, noise = moments[[1, 3]]
+            sums[LEVEL, Bucket((math.floor(level / 4), math.floor(noise / 2.5)))] = moments
+    return sums
+
+
+def study_sums(analysis: Analysis, settings: Settings) -> Sums:
+    y, rows = analysis.series.y, analysis.rows
+    sums = _shut_sums(analysis, rows) | {(SERIES,): np.ones(1)}
+    if not np.nanmax(y) > np.nanmin(y):
+        return sums | _level_sums(analysis, y, 0.0)
+    shared = shared_scale(y)
+    of_effects, z = _effect_sums(
+        shared.scale.of(y) / shared.unit, rows, analysis, settings, shared.name
+    )
+    sums |= of_effects
+    lost_share = 0.0
+    for alignment in alignments(analysis, rows):
+        if len(z) >= (1 if alignment.kind == DATES else 1.5) * alignment.period:
+            profile = profile_of(z, rows, alignment)
+            size = math.log(float(np.mean(profile.means**2)) + 1e-4) / 2
+            bucket = Bucket((math.floor(size), math.floor(math.log(profile.noise + 1e-4) / 2.5)))
+            sums[SHAPE, shared.name, alignment, bucket] = profile.sums
+            lost_share += 0.0 if profile.rest is z else alignment.period / len(z)
+            z = profile.rest
+    taken_off = shared.scale.of(y) - z * shared.unit
+    sums |= _level_sums(analysis, shared.scale.rescaling(taken_off, None).undone(y), lost_share)
+    return {topic: values for topic, values in sums.items() if np.isfinite(values).all()}

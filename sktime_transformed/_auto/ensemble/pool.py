@@ -1,0 +1,218 @@
+"""A weighted pool of fitted models, whose forecast is the mixture of theirs."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._distributions.base import Distribution
+from ..._distributions.power_mixture import PowerMixture
+from ..._distributions.recorded import mix, unrecorded
+from ..._failures import FitError
+from ..._maps.map import Map
+from ..._maps.support import check_support
+from ..._models.base import MeanError, Model, mixed_covariance, mixed_paths, rows_at
+from ..._models.transformed import TransformedModel
+from ..._models.windowed import Windowed
+from ..._records import stored
+from ..._types import Array, Note
+from ...exceptions import DataWarning, SupportError
+from ..candidates.base import Candidate, Table
+from ..options import skipped
+from .compiled import CompiledMembers
+
+
+class Entry(NamedTuple):
+    candidate: Candidate
+    window: int | None
+    map: Map
+    lmbda: float
+    aicc: float
+
+    @property
+    def description(self) -> str:
+        window = f", on the last {self.window}" if self.window else ""
+        return f"{self.candidate.specification.core}{window}"
+
+
+@stored("pool_entries")
+class Entries(NamedTuple):
+    """Every candidate that was fitted, numbered through the tables' `rows` in turn."""
+
+    tables: list[Table]
+    rows: list[Array]
+    lmbdas: Array
+    aiccs: Array
+    fitted_maps: dict[int, Map]  # Of those that are not compiled.
+
+    def listed(self) -> list[Entry]:
+        places = [(t, row) for t, rows in zip(self.tables, self.rows, strict=True) for row in rows]
+        return [
+            Entry(
+                table.rows[row],
+                table.window,
+                self.fitted_maps.get(number, table.rows[row].specification.map),
+                float(self.lmbdas[number]),
+                float(self.aiccs[number]),
+            )
+            for number, (table, row) in enumerate(places)
+        ]
+
+
+@stored("pool_part")
+class Part(NamedTuple):
+    """One member or a block of them, which sees the series from row `first` on."""
+
+    members: Model | CompiledMembers
+    first: int
+    entries: Array
+
+    def model(self, number: int, y: Array, X: Array | None) -> Model:
+        """One member, as a model of the whole series."""
+        own = self.members
+        model = own.model(number) if isinstance(own, CompiledMembers) else own
+        return Windowed(model, y, X, self.first) if self.first else model
+
+    def forecast(
+        self, steps: Array, X: Array | None, weights: Array, error: MeanError | None
+    ) -> Distribution:
+        members = self.members
+        if isinstance(members, CompiledMembers):
+            return members.forecast(steps, X, weights, error)
+        return (members if error is None else members.with_mean_error(error)).forecast(steps, X)
+
+    def with_data(self, y: Array, X: Array | None, kept: int) -> Self:
+        """Without the members of a block that cannot take the values; refused if none can."""
+        Windowed.check_length(y, self.first)
+        own, entries = self.members, self.entries
+        y, X = y[self.first :], None if own.X is None else rows_at(X, slice(self.first, None))
+        kept = max(kept - self.first, 0)
+        if isinstance(own, CompiledMembers) and not (taking := own.takes(y[kept:])).all():
+            if not taking.any():
+                check_support(own.model(0).map, y)
+            own, entries = own.only(taking), entries[taking]
+        return self._replace(members=own.with_data(y, X, kept), entries=entries)
+
+
+def _has_numbers(forecast: Distribution) -> bool:
+    forecast = unrecorded(forecast)
+    if isinstance(forecast, PowerMixture):  # Spares it a search for its quantiles.
+        return bool(np.isfinite(forecast.centres + forecast.spreads).all())
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(forecast.at_score(np.array([[-1.0], [1.0]]))).all())
+
+
+def _sound(forecasts: list[Distribution], weights: Array) -> tuple[Sequence[int], Array]:
+    """The numbers of the forecasts that are finite, or of all if none is; and their weights."""
+    kept = [n for n, own in enumerate(forecasts) if len(forecasts) == 1 or _has_numbers(own)]
+    if len(kept) in (0, len(forecasts)):
+        return range(len(forecasts)), weights
+    error = FitError("its forecast is not finite")
+    category, message = skipped(f"{len(forecasts) - len(kept)} of its members", error)
+    warnings.warn(message, category, stacklevel=2)
+    return kept, weights[kept] / weights[kept].sum()
+
+
+@stored("pool")
+@dataclass(eq=False)
+class Pool(Model):
+    parts: list[Part]
+    weights: Array  # Of every entry; 0 for those that are left out.
+    entries: Entries
+    y: Array
+    X: Array | None
+    notes: tuple[Note, ...] = ()
+    periods: tuple[float, ...] | None = None  # Those that its candidates were offered.
+    width: float = 1.0  # Multiplies the members' latent spreads ahead.
+    _mean_error: MeanError | None = None
+
+    @property
+    def needs_every_step(self) -> bool:  # type: ignore[override]
+        return any(getattr(part.members, "needs_every_step", False) for part in self.parts)
+
+    @property
+    def heaviest(self) -> Model:
+        best = int(np.argmax(self.weights))
+        part = next(part for part in self.parts if best in part.entries)
+        return part.model(part.entries.tolist().index(best), self.y, self.X)
+
+    @property
+    def principal(self) -> TransformedModel:
+        return self.heaviest.principal
+
+    def members(self) -> Iterator[Model]:
+        """In the order of `member_weights`."""
+        for part in self.parts:
+            yield from (part.model(number, self.y, self.X) for number in range(len(part.entries)))
+
+    @property
+    def member_weights(self) -> Array:
+        return self.weights[np.concatenate([part.entries for part in self.parts])]
+
+    def with_mean_error(self, error: MeanError) -> Self:
+        return self.changed(_mean_error=error)
+
+    def _error(self, steps: Array) -> MeanError | None:
+        if self.width == 1:
+            return self._mean_error
+        error = self._mean_error or MeanError(np.empty((0, len(steps))), level=1.0)
+        return error._replace(stretch=self.width)
+
+    def forecast(self, steps: Array, X: Array | None) -> Distribution:
+        weights = [self.weights[part.entries] for part in self.parts]
+        forecasts = [
+            part.forecast(steps, X, shares, self._error(steps))
+            for part, shares in zip(self.parts, weights, strict=True)
+        ]
+        kept, totals = _sound(forecasts, np.array([shares.sum() for shares in weights]))
+        return mix([forecasts[number] for number in kept], totals)
+
+    def in_sample(self, positions: Array) -> Distribution:
+        return mix([m.in_sample(positions) for m in self.members()], self.member_weights)
+
+    def n_scores(self, horizon: int) -> int:
+        for_error = 0 if self._mean_error is None else len(self._mean_error.loadings)
+        return 1 + max(member.n_scores(horizon) for member in self.members()) + for_error
+
+    def shock_columns(self, horizon: int) -> Array:
+        return 1 + np.arange(horizon)
+
+    def _forecasting(self, steps: Array, X: Array | None) -> tuple[list[Model], Array]:
+        """The members that have a forecast, and their weights."""
+        members, error = list(self.members()), self._error(steps)
+        if error is not None:
+            members = [member.with_mean_error(error) for member in members]
+        kept, weights = _sound(
+            [member.forecast(steps, X) for member in members], self.member_weights
+        )
+        return [members[number] for number in kept], weights
+
+    def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
+        return mixed_paths(*self._forecasting(steps, X), steps, X, scores)
+
+    def covariance(self, steps: Array, X: Array | None) -> Array:
+        return mixed_covariance(*self._forecasting(steps, X), steps, X)
+
+    def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
+        """Members that cannot take the new values give them no density, and so drop out."""
+        parts, refusals = [], []
+        for part in self.parts:
+            try:
+                parts.append(part.with_data(y, X, kept))
+            except SupportError as error:
+                refusals.append(error)
+        if not parts:
+            raise refusals[0]
+        pool = self.changed(parts=parts, y=y, X=X, notes=())
+        left, before = np.concatenate([part.entries for part in parts]), len(self.member_weights)
+        if len(left) == before:
+            return pool
+        message = (
+            f"{before - len(left)} of the pool's {before} members cannot take the new values and "
+            "were dropped. Refit with update_params=True to choose anew."
+        )
+        weights = np.zeros(len(self.weights))
+        weights[left] = self.weights[left] / self.weights[left].sum()
+        return pool.changed(weights=weights, notes=((DataWarning, message),))

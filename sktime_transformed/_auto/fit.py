@@ -1,0 +1,99 @@
+"""What `AutoTransformedARIMA` does with a series: analyse it, learn from the others, and fit."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._models.base import NO_CONTEXT, Context, Model
+from .._models.observation import Observation
+from .._models.steps import Series
+from .._types import Array, Note
+from .analysis import Analysis, analyse
+from .cross_learning.new_series import fit_new, is_nearly_new
+from .cross_learning.priors import learn, shared_closures
+from .cross_learning.statistics import Group, Sums, Tallies, coarse, study_sums
+from .fitting import fit_analysed
+from .options import NO_PRIORS, Options, attempt
+from .rows import all_rows
+
+
+class Study(NamedTuple):
+    """One series after the first pass over a panel."""
+
+    analysis: Analysis
+    context: Context
+    sums: Sums
+
+    @property
+    def tallies(self) -> Tallies:
+        return Tallies.of_series(_group(self.context), self.sums)
+
+
+def _group(context: Context) -> Group:
+    """Series learn only from those with the same step, and most from those of their own ids."""
+    cycles = None if context.timeline is None else context.timeline.cycles()
+    days = 0.0 if cycles is None else cycles.step / 86_400
+    step = f"{round(days / 30.44)} months" if days > 27 else f"{days:.4g} days"
+    return (step, *context.key[:-1])
+
+
+@dataclass(frozen=True)
+class Automatic:
+    options: Options
+    learns: bool = False  # Whether the series of one panel learn from one another.
+    learned: Tallies | None = None  # From series that are not being fitted.
+
+    @property
+    def observation(self) -> Observation:
+        return self.options.observation
+
+    def knowing(self, tallies: Tallies) -> "Automatic":
+        """The fitter for series that had no part in these tallies."""
+        if self.learned is not None and not tallies.by_group:
+            return self  # A sum would copy every group, for each series that is fitted.
+        known = tallies if self.learned is None else Tallies.total([tallies, self.learned])
+        return replace(self, learned=known)
+
+    def fit(self, y: Array, X: Array | None, context: Context = NO_CONTEXT) -> Model:
+        with np.errstate(all="ignore"):
+            if self.learned is not None and np.isnan(y).all():
+                others = self.learned.for_series(_group(context), {})
+                return fit_new(Series(y, X), context, others, self.options)
+            analysis = analyse(Series(y, X), context, self.options)
+        return self.finish(Study(analysis, context, {}), Tallies())
+
+    def study(self, y: Array, X: Array | None, context: Context) -> Study:
+        """The first pass. The `tallies` of all studies add up to what `finish` needs."""
+        with np.errstate(all="ignore"):
+            analysis = analyse(Series(y, X), context, self.options)
+            notes: list[Note] = []
+            teach = partial(study_sums, analysis, self.options.settings)
+            sums: Sums = attempt("teaching the other series", teach, {}, notes)
+        # Without the dates that its rows have worked out, which would triple what a panel holds.
+        rows = all_rows(analysis.rows.timeline, *analysis.series)
+        analysis = replace(analysis, rows=rows, notes=(*analysis.notes, *notes))
+        return Study(analysis, context, coarse(sums))
+
+    def finish(self, study: Study, panel: Tallies) -> Model:
+        """The second pass. `panel` holds the study's own tallies, which are left out."""
+        analysis, options = study.analysis, self.options
+        tallies = self.knowing(panel).learned
+        assert tallies is not None
+        with np.errstate(all="ignore"):
+            if not (others := tallies.for_series(_group(study.context), study.sums)):
+                return fit_analysed(analysis, NO_PRIORS, options)
+            if is_nearly_new(analysis.given.y, others, options):
+                return fit_new(analysis.given, study.context, others, options)
+            known, rows = tuple(shared_closures(others, analysis.search)), analysis.rows
+            if any(closure.is_news(analysis.is_shut, rows) for closure in known):
+                analysis = analyse(analysis.given, study.context, options, known)
+            notes: list[Note] = []
+            analysis, priors = attempt(
+                "learning from the other series",
+                lambda: learn(analysis, others, options.settings),
+                (analysis, NO_PRIORS),
+                notes,
+            )
+            return fit_analysed(replace(analysis, notes=(*analysis.notes, *notes)), priors, options)

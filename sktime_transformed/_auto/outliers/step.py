@@ -1,0 +1,216 @@
+"""The step that shows the next a series without its outliers, and at one level."""
+
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from ..._copying import changed
+from ..._distributions.base import Distribution
+from ..._distributions.mixture import Mixture
+from ..._distributions.recorded import mix, nearest_whole, unrecorded
+from ..._models.base import LEVEL, Parts, Timeline, correlation_of, covariance_from, rows_at, summed
+from ..._models.observation import Observation, wild_counts
+from ..._models.steps import Link, Query, Rescaling, Series, Step
+from ..._records import stored
+from ..._types import Array, Note
+from ...exceptions import OutlierWarning
+from ..decomposition import runs
+from ..regression.special_days import Event
+from ..regression.terms import design_of
+from ..rows import Rows
+from .detection import find_episodes
+from .jumps import OUTLIER, SHIFT, UNDECIDED, Episode, Screen
+
+# An update is judged against this many values before it, and at least ten seasons.
+_CONTEXT = 800
+# In place of `least_shift` in an update, since members that are not refitted may not follow one.
+_LEAST_NEW_SHIFT = 1.0
+# If the last values do last, the series stays where they are or comes half way back.
+_WAY_STAYED = {1.0: 0.7, 0.5: 0.3}
+
+
+@stored("screening_step")
+@dataclass(frozen=True)
+class Screening(Step):
+    """What was found in a series, and how to go on looking."""
+
+    screen: Screen
+    observation: Observation  # As the members read the values.
+    floor: float | None
+    timeline: Timeline | None
+    events: tuple[Event, ...] = ()
+    episodes: tuple[Episode, ...] = ()
+    n_fitted: int = 0  # Unknown in some saved models.
+
+    def _causes(self, X: Array | None, first: int, n: int) -> Array:
+        rows = Rows(self.timeline, np.arange(first, n), rows_at(X, slice(first, None)))
+        days = design_of(self.events, rows)
+        return days if rows.X is None else np.vstack([days, rows.X.T])
+
+    def _found(self, series: Series, first: int, screen: Screen) -> list[Episode]:
+        y, X = series
+        causes = cache(partial(self._causes, X, first, len(y)))
+        found = find_episodes(y[first:], screen, causes)
+        return [e._replace(start=first + e.start, end=first + e.end) for e in found]
+
+    def _with(self, episodes: list[Episode], y: Array) -> Self:
+        if self.observation.counts:  # However short or sparse the series, no member takes these.
+            wild = wild_counts(y) | (y < 0)
+            episodes = [e for e in episodes if not wild[e.start : e.end].any()]
+            episodes += [Episode(start, end, OUTLIER) for start, end in runs(wild)]
+        return changed(self, episodes=tuple(sorted(episodes)))
+
+    def fitted(self, series: Series) -> Self:
+        found = self._found(series, 0, self.screen)
+        if not self.observation.is_exact:  # Its members are about to be fitted to the real counts.
+            found = [episode for episode in found if episode.kind != SHIFT]
+        return changed(self._with(found, series.y), n_fitted=len(series.y))
+
+    def updated(self, series: Series, kept: int) -> Self:
+        self.observation.check_since(series.y, kept)
+        # A value that passed may yet turn out to have begun an episode.
+        undecided, patience = self.undecided, self.screen.patience
+        settled = min(max(kept - 2, 0), undecided.start if undecided else kept)
+        # The members were fitted without the shifts that were known then, so those stay.
+        known = [
+            episode
+            for episode in self.episodes
+            if episode.start < settled or (episode.kind == SHIFT and not episode.after_fit)
+        ]
+        first = max(settled - max(_CONTEXT, 10 * self.screen.period), 0)
+        shifts = np.array([-np.inf, *(episode.end for episode in known if episode.kind == SHIFT)])
+        after = max([settled, *(episode.end for episode in known if episode.kind != SHIFT)])
+        settings = replace(self.screen.settings, least_shift=_LEAST_NEW_SHIFT)
+        for episode in self._found(series, first, self.screen._replace(settings=settings)):
+            if episode.kind == SHIFT:
+                is_new = episode.end >= (self.n_fitted or kept) - 3 * patience
+                if is_new and np.abs(shifts - episode.end).min() > patience:
+                    known.append(episode._replace(after_fit=True))
+            elif episode.start >= after:
+                known.append(episode)
+        return self._with(known, series.y)
+
+    @property
+    def undecided(self) -> Episode | None:
+        return next((episode for episode in self.episodes if episode.kind == UNDECIDED), None)
+
+    def rescaling(self, n: int) -> Rescaling:
+        """From the next step's level to that of each row."""
+        factor, offset = np.ones(n), np.zeros(n)
+        shifts = [episode for episode in self.episodes if episode.kind == SHIFT]
+        # Outwards from the level at the end of the fit; each shift maps the level before it.
+        for shift in reversed([shift for shift in shifts if not shift.after_fit]):
+            factor[: shift.end] /= shift.factor
+            offset[: shift.end] = (offset[: shift.end] - shift.offset) / shift.factor
+        for shift in (shift for shift in shifts if shift.after_fit):
+            factor[shift.end :] *= shift.factor
+            offset[shift.end :] = offset[shift.end :] * shift.factor + shift.offset
+        return Rescaling(factor, offset, self.floor)
+
+    def shown(self, series: Series) -> Series:
+        if not self.episodes:
+            return series
+        y, observation = series.y, self.observation
+        values = self.rescaling(len(y)).undone(y)
+        moved = values != y
+        if not observation.is_exact:
+            on_limit = (y <= observation.least) | (y >= observation.high)
+            values = np.where(on_limit, y, np.clip(values, observation.least, observation.high))
+            values = nearest_whole(values) if observation.counts else values
+        elif self.floor is not None:  # An offset must not take a value out of the maps' support.
+            values[moved & (values <= self.floor)] = np.nan
+        for episode in self.episodes:
+            values[episode.start : episode.end] = np.nan
+        return Series(values, series.X)
+
+    def label(self, row: int) -> str:
+        return f"row {row}" if self.timeline is None else self.timeline.label(row)
+
+    def set_aside(self, series: Series) -> list[tuple[int, str]]:
+        return [
+            (row, episode.reason)
+            for episode in self.episodes
+            for row in range(episode.start, min(episode.end, len(series.y)))
+            if not np.isnan(series.y[row])
+        ]
+
+    def notes(self, series: Series) -> tuple[Note, ...]:
+        if (episode := self.undecided) is None:
+            return ()
+        ends = self.label(episode.start), self.label(episode.end - 1)
+        return (undecided_note(series.y[episode.start : episode.end], *ends),)
+
+    def n_scores(self, horizon: int) -> int:
+        return 1
+
+    def link(self, query: Query) -> Link:
+        return _Screened(self, query) if self.episodes else Link(query.rows, query.future)
+
+
+def undecided_note(values: Array, first_label: str, last_label: str) -> Note:
+    shown = ", ".join(f"{value:g}" for value in values[:8]) + (", ..." if len(values) > 8 else "")
+    named = f"value, {shown} at {first_label}, is"
+    if len(values) > 1:
+        named = f"values, {shown} from {first_label} to {last_label}, are"
+    message = (
+        f"The last {named} "
+        "far off the course of the series: an outlier, or the start of a new level. The "
+        "forecast allows for both, until later values settle it. If the data are wrong, set "
+        "them to NaN; to take them as they are, pass outliers=None."
+    )
+    return OutlierWarning, message
+
+
+class _Screened(Link):
+    """The forecast is a mixture over the levels that an undecided end leaves possible."""
+
+    def __init__(self, step: Screening, query: Query) -> None:
+        super().__init__(query.rows, query.future)
+        n, episode, self.observation = len(query.y), step.undecided, step.observation
+        usual = step.rescaling(n).at(np.clip(query.rows, 0, n - 1))
+        self.levels, self.weights = [usual], np.ones(1)
+        if episode is not None and query.horizon:
+            for way in _WAY_STAYED:
+                shares = way * (query.rows >= n)
+                growth = 1 + shares * (episode.factor - 1)
+                moved = growth * usual.offset + shares * episode.offset
+                self.levels.append(Rescaling(growth * usual.factor, moved, step.floor))
+            stays = episode.chance * np.array(list(_WAY_STAYED.values()))
+            self.weights = np.r_[1 - episode.chance, stays]
+
+    def _at(self, level: Rescaling, inner: Distribution) -> Distribution:
+        if level.changes_nothing:
+            return inner
+        if not (self.observation.counts or self.observation.has_limits):
+            return level.of_distribution(inner)
+        return self.observation.recorded(level.of_distribution(unrecorded(inner)))
+
+    def distribution(self, inner: Distribution) -> Distribution:
+        parts = [self._at(level, inner) for level in self.levels]
+        if len(parts) == 1 or self.observation.counts or self.observation.has_limits:
+            return mix(parts, self.weights)
+        return Mixture(parts, self.weights)
+
+    def paths(self, inner: Array, scores: Array) -> Array:
+        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], special.ndtr(scores[:, 0]))
+        paths = np.empty_like(inner)
+        for number, level in enumerate(self.levels):
+            paths[chosen == number] = level.of_values(inner[chosen == number])
+        return self.observation.record(paths)
+
+    def covariance(self, inner: Array, marginals: Distribution) -> Array:
+        parts = [self._at(level, marginals) for level in self.levels]
+        with np.errstate(invalid="ignore"):
+            correlation, means = correlation_of(inner), np.array([part.mean() for part in parts])
+            gaps = means - self.weights @ means
+            total = (self.weights * gaps.T) @ gaps
+            for weight, part in zip(self.weights, parts, strict=True):
+                total += weight * covariance_from(correlation, part.variance())
+        return np.where(np.isfinite(total), total, np.inf)
+
+    def components(self, inner: Parts) -> Parts:
+        parts = summed([(self.levels[0].factor, inner)])
+        return parts | {LEVEL: parts[LEVEL] + self.levels[0].offset}

@@ -1,0 +1,267 @@
+"""Days that recur, as terms: holidays, and dates that a series shows to be special.
+
+Easter, Christmas and the New Year, which so many series keep that every daily one is asked.
+
+Other dates must recur for three years to be told from chance. These count from the first, and
+Easter, which moves, is not then mistaken for a dip in March or April of every year.
+
+Learning the dates on which a series stands out, year after year.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from dateutil.easter import easter
+from scipy import ndimage
+
+from ..._models.base import HOLIDAYS
+from ..._records import stored
+from ..._types import Array
+from ..decomposition import interpolated, robust_season
+from ..rows import DAYS_A_YEAR, LEAP_YEAR, UNDATED_STEP, Rows, days_into_year, weekdays
+
+# Dates are written out this far past the data, so that a saved model needs no calendar.
+YEARS_AHEAD = 50
+ANY_HOLIDAY = "any holiday"
+
+
+@stored("event")
+@dataclass(frozen=True, slots=True)
+class Event:
+    """For each row, counts the `days` from `before` days before it to `after` days after."""
+
+    name: str
+    days: Array  # Since 1970, ascending.
+    before: int = 0
+    after: int = 0
+    hours: tuple[int, int] = (0, 24)
+
+    group = "events"
+    part = HOLIDAYS
+    size = 1.0
+
+    def values(self, rows: Rows) -> Array:
+        if not (self.before or self.after) and (own := rows.by_day) is not None:
+            first, places = own
+            days = self.days[slice(*self.days.searchsorted([first, first + places[-1] + 1]))]
+            counts = np.bincount(days - first, minlength=places[-1] + 1)[places]
+        else:
+            counts = np.searchsorted(self.days, rows.last_days + self.after, "right")
+            counts -= np.searchsorted(self.days, rows.first_days - self.before)
+        if self.hours != (0, 24):
+            counts *= (self.hours[0] <= rows.hours) & (rows.hours < self.hours[1])
+        return counts
+
+
+def is_absent(term: object, rows: Rows) -> bool:
+    """Whether it is an event that has not come about in these rows, which ascend."""
+    if not isinstance(term, Event):
+        return False
+    first, last = rows.first_days[0] - term.before, rows.last_days[-1] + term.after
+    return bool(term.days.searchsorted(first) == term.days.searchsorted(last, "right"))
+
+
+def whole_days(named: dict[str, Array]) -> list[Event]:
+    """All holidays together if there are several, then each; without their windows."""
+    events = [Event(name, days) for name, days in named.items() if "\t" not in name]
+    if len(events) < 2:
+        return events
+    return [Event(ANY_HOLIDAY, np.unique(np.concatenate([e.days for e in events]))), *events]
+
+
+def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Event]:
+    """Each holiday with the days around it, and all together for what they have in common.
+
+    A key of `named` with a tab and an offset is another day of that holiday's window.
+    """
+    for event in whole_days(named) if step_in_days < 100 else ():  # Every year has them all.
+        window = [days for key, days in named.items() if key.startswith(f"{event.name}\t")]
+        if window:
+            event = replace(event, days=np.unique(np.concatenate([event.days, *window])))
+        if step_in_days >= 28:
+            yield from (event, replace(event, before=-1, after=7))
+        elif step_in_days >= 2:
+            # A week's label may be its first day or its last.
+            step = round(step_in_days)
+            for start in (1 - 2 * step, 1 - step, 0, step):
+                yield replace(event, before=-start, after=start + step - 1)
+        elif window:
+            yield event
+            yield from (Event(event.name, days) for days in (named[event.name], *window))
+        else:
+            yield from _days_around(event, by_hour=step_in_days < 1)
+
+
+def _days_around(event: Event, by_hour: bool) -> Iterator[Event]:
+    is_shared = event.name == ANY_HOLIDAY
+    reach = 2 - by_hour - is_shared
+    for offset in range(-reach, reach + 1):
+        days = event.days + offset
+        # A day off changes little on a day that is off already.
+        for chosen in (days, days[weekdays(days) > 4]):
+            if by_hour and is_shared:
+                yield from (Event(event.name, chosen, hours=(h, h + 3)) for h in range(0, 24, 3))
+            else:
+                yield Event(event.name, chosen)
+
+
+# The first and the last day of each, from Easter Sunday and from 1 January.
+_AROUND_EASTER = {
+    "Holy Week": (-6, -4),
+    "Maundy Thursday": (-3, -3),
+    "Good Friday": (-2, -2),
+    "Easter Saturday": (-1, -1),
+    "Easter Sunday": (0, 0),
+    "Easter Monday": (1, 1),
+}
+_AROUND_NEW_YEAR = {
+    "20 to 23 December": (-12, -9),
+    "Christmas Eve": (-8, -8),
+    "Christmas Day": (-7, -7),
+    "26 December": (-6, -6),
+    "27 to 30 December": (-5, -2),
+    "New Year's Eve": (-1, -1),
+    "New Year's Day": (0, 0),
+    "2 to 4 January": (1, 3),
+}
+_DAYS_OFF = ("Good Friday", "Easter Sunday", "Easter Monday", "Christmas Day", "New Year's Day")
+_QUIET_DAYS = (*_DAYS_OFF, "Christmas Eve", "26 December", "New Year's Eve")
+
+
+@stored("feast")
+@dataclass(frozen=True, slots=True)
+class Feast(Event):
+    group = "feasts"
+
+    @property
+    def is_day_off(self) -> bool:
+        return self.name in _DAYS_OFF
+
+
+@lru_cache(maxsize=32)
+def _feasts(first_year: int, last_year: int, by_hour: bool) -> tuple[Feast, ...]:
+    years = range(max(first_year, 1583), min(last_year, 4099) + 1)  # Where `easter` holds.
+    sundays = np.array([easter(year) for year in years], "datetime64[D]")
+    new_years = sundays.astype("datetime64[Y]").astype("datetime64[D]")
+    days = tuple(
+        Feast(name, (anchors.astype(np.int64)[:, None] + np.arange(first, last + 1)).ravel())
+        for anchors, spans in ((sundays, _AROUND_EASTER), (new_years, _AROUND_NEW_YEAR))
+        for name, (first, last) in spans.items()
+    )
+    return (*days, *_hours_of(days)) if by_hour else days
+
+
+def _hours_of(feasts: tuple[Feast, ...]) -> Iterator[Feast]:
+    """A working day that is off has another course, with a busier night and no rush hour."""
+    for name, is_off, width in (("Feast days", True, 3), ("Days around feasts", False, 6)):
+        days = np.concatenate([own.days for own in feasts if (own.name in _QUIET_DAYS) == is_off])
+        days = np.sort(days[weekdays(days) < 5])
+        yield from (Feast(name, days, hours=(hour, hour + width)) for hour in range(0, 24, width))
+
+
+def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
+    """For daily and finer data; without those that the user's own holidays already cover."""
+    if not 0 < rows.step_in_days <= 1:
+        return ()
+    first, last = (1970 + rows.first_days[[0, -1]] // DAYS_A_YEAR).astype(int).tolist()
+    feasts = _feasts(first - 1, last + YEARS_AHEAD, by_hour=rows.step_in_days < 1)
+    if not named:
+        return feasts
+    taken, start = np.concatenate(list(named.values())), rows.first_days[0]
+    end = rows.first_days[-1] + DAYS_A_YEAR
+
+    def is_named(feast: Feast) -> bool:
+        days = feast.days[(start <= feast.days) & (feast.days <= end)]
+        return bool(len(days) and np.isin(days, taken).mean() >= 0.5)
+
+    return tuple(feast for feast in feasts if not is_named(feast))
+
+
+_MOST_DATES = 40
+# Surprises are held to this many standard deviations, so that no one year makes a date.
+_SURPRISE_CAP = 6.0
+_ANY_DAY = tuple(range(7))
+
+
+class Rule(NamedTuple):
+    """Covers these weekdays, within so many days of the year."""
+
+    weekdays: tuple[int, ...]
+    length: int
+
+
+# A date, a date on working days, or a weekday in a week.
+_DAILY_RULES = [Rule(_ANY_DAY, 1), Rule(_ANY_DAY[:5], 1), *(Rule((day,), 7) for day in _ANY_DAY)]
+
+
+def _places(days: Array, cycle: float | None) -> Array:
+    """Days into a leap year; or for undated rows, into a `cycle` of that many days."""
+    return days_into_year(days) if cycle is None else (days % cycle).astype(np.int64)
+
+
+def _surprises(z: Array, period: int) -> Array:
+    """Each value less its usual season and the level around it, in robust standard deviations."""
+    gaps, rest = np.isnan(z), interpolated(z - robust_season(z, period))
+    rest = rest - ndimage.median_filter(rest, 2 * max(period, 3) + 1, mode="reflect")
+    sizes = np.abs(rest[~gaps & (rest != 0)])
+    unit = np.quantile(sizes, 0.7) if len(sizes) else 1.0
+    return np.where(gaps, np.nan, rest / unit)
+
+
+def _tallies(scores: Array) -> Array:
+    """What a date's statistic needs of each score; they add up."""
+    return np.array([np.ones(len(scores)), scores, scores**2, np.sign(scores) * (scores**2 > 1)])
+
+
+def _statistics(tallies: Array) -> Array:
+    """The t statistics of sets of scores, which must also agree in being far from zero."""
+    count, total, squares, signs = tallies
+    some = np.maximum(count, 1)
+    # Scatter among the years counts against a date, so that one wild year makes none.
+    variance = (np.maximum(squares - total**2 / some, 0) + 3) / (count + 2)
+    agree = np.abs(signs) >= np.maximum(0.6 * count, 2)
+    return agree * np.abs(total) / np.sqrt(some * np.maximum(variance, 1))
+
+
+def _rule_statistics(cells: Array, rules: list[Rule]) -> Array:
+    """By rule and first place, from the tallies by weekday and place."""
+    marks = np.array([[day in rule.weekdays for day in range(7)] for rule in rules], float)
+    size, longest = cells.shape[-1], max(rule.length for rule in rules)
+    sums = (marks @ cells).take(np.arange(-1, size + longest - 1), axis=-1, mode="wrap").cumsum(-1)
+    windows = [sums[:, k, rule.length : rule.length + size] for k, rule in enumerate(rules)]
+    return _statistics(np.stack(windows, axis=1) - sums[..., :size])
+
+
+def recurring_events(
+    z: Array, days: Array, period: int, cycle: float | None, least_statistic: float
+) -> Iterator[Event]:
+    """The strongest first. `period` is the short season, and `cycle` as in `_places`."""
+    step = UNDATED_STEP if cycle else int(np.median(np.diff(days)))
+    size = int(np.ceil(cycle or len(LEAP_YEAR)))
+    span = np.arange(days[0] - step, days[-1] + YEARS_AHEAD * size)
+    places, all_places = _places(days, cycle), _places(span, cycle)
+    scores = np.clip(_surprises(z, period), -_SURPRISE_CAP, _SURPRISE_CAP)
+    known, rules = ~np.isnan(scores), _DAILY_RULES if step == 1 else [Rule(_ANY_DAY, step)]
+    seen_cells, all_cells = weekdays(days) * size + places, weekdays(span) * size + all_places
+    cells = np.array(
+        [np.bincount(seen_cells[known], tally, 7 * size) for tally in _tallies(scores[known])]
+    ).reshape(-1, 7, size)
+    for _ in range(_MOST_DATES):
+        statistics = _rule_statistics(cells, rules)
+        # Rules that cover the same days differ only by rounding, and the first is the widest.
+        number, start = divmod(int(np.argmax(statistics > statistics.max() - 1e-9)), size)
+        if statistics[number, start] < least_statistic:
+            break
+        on, length = rules[number]
+        covered = np.zeros((7, size), bool)
+        covered[np.array(on)[:, None], (start + np.arange(length)) % size] = True
+        cells[:, covered] = 0.0
+        chosen = span[covered.ravel()[all_cells]]
+        date = LEAP_YEAR[start].item()
+        name = f"step {start // step} of the cycle" if cycle else f"{date.day} {date:%B}"
+        yield Event(name, chosen)
+        if step == 1 and on == _ANY_DAY:  # It may still matter less at the weekend.
+            yield Event(name, chosen[weekdays(chosen) > 4])

@@ -1,0 +1,166 @@
+"""The step that takes the regression's effects off a series, and puts them back on forecasts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..._copying import changed
+from ..._distributions.base import Distribution
+from ..._models.base import FAR_SCORE, MeanError, Parts, Timeline, summed
+from ..._models.observation import Observation
+from ..._models.steps import Link, Query, Rescaling, Series, Step
+from ..._models.transformed import check_floor
+from ..._records import stored
+from ..._types import Array
+from ..decomposition import WorkingScale
+from ..rows import Rows
+from .effects import Curve, Effects, SlopeEstimate
+from .regressors import ColumnUse
+
+EFFECTS_COLUMN = "shrunken effects"
+# The level of a forecast rests on about this many last values.
+_LATEST = 14
+
+
+@stored("adjustment_step")
+@dataclass(frozen=True)
+class Adjustment(Step):
+    """Exact values are rescaled. Counts must stay whole, so they get the effects as a regressor."""
+
+    effects: Effects
+    timeline: Timeline | None
+    passed: ColumnUse  # The columns of X that the members estimate.
+    past: Array  # The effects at the rows that were fitted.
+    scale: WorkingScale
+    observation: Observation  # As the members read the values.
+    floor: float | None
+    names: tuple[str, ...]  # Of all columns of X.
+    least: float = -np.inf  # Keeps the adjusted values inside the support of the members' maps.
+    slopes: tuple[SlopeEstimate, ...] = ()
+    curves: tuple[Curve, ...] = ()
+    # The most that the effects' error adds to the level; None in models saved without a limit.
+    largest_error: float | None = None
+
+    @property
+    def sources(self) -> list[int]:
+        """For each regressor of the members, the column of X that it comes from."""
+        return [*self.passed.columns.tolist(), *(curve.column for curve in self.curves)]
+
+    def curve_of(self, column: int) -> Curve | None:
+        """The curve of this column of X, if the members estimate one."""
+        return next((curve for curve in self.curves if curve.column == column), None)
+
+    def by_source(self, parts: Parts) -> Parts:
+        """The members' parts under the columns of X, without that of the effects' own column."""
+        sources = self.sources
+        return summed(
+            (1.0, {(sources[key[0]],) if isinstance(key, tuple) else key: part})
+            for key, part in parts.items()
+            if key != (len(sources),)
+        )
+
+    @property
+    def rescales(self) -> bool:
+        return self.observation.is_exact and len(self.effects.terms) > 0
+
+    @property
+    def adds_column(self) -> bool:
+        return not self.observation.is_exact and len(self.effects.terms) > 0
+
+    @property
+    def shown_names(self) -> tuple[str, ...]:
+        passed = tuple(self.names[column] for column in self.passed.columns)
+        passed += tuple(f"curve of {self.names[curve.column]}" for curve in self.curves)
+        return (*passed, EFFECTS_COLUMN) if self.adds_column else passed
+
+    def rows(self, query: Query, numbers: Array) -> Rows:
+        return Rows(self.timeline, numbers, query.regressors_at(numbers))
+
+    def total(self, query: Query, numbers: Array) -> Array:
+        later = numbers >= len(self.past)
+        total = self.past[np.clip(numbers, 0, len(self.past) - 1)]
+        if later.any() and self.effects.terms:
+            total[later] = self.effects.total(self.rows(query, numbers[later]))
+        return total
+
+    def regressors(self, X: Array | None, total: Array) -> Array | None:
+        """The members' regressors at some rows, given the user's and the effects there."""
+        parts = []
+        if X is not None:
+            parts = [self.passed.of(X), *(curve.of(X)[:, None] for curve in self.curves)]
+        if self.adds_column:
+            parts.append(total[:, None])
+        if X is not None and self.observation.censored:
+            parts.append(X[:, -1:])
+        return np.hstack(parts) if sum(part.shape[1] for part in parts) else None
+
+    def shown(self, series: Series) -> Series:
+        y, numbers = series.y, np.arange(len(series.y))
+        total = self.total(Query(*series, numbers, None), numbers)
+        if self.rescales:
+            rescaling = self.scale.rescaling(total, self.floor)
+            y = rescaling.undone(y)
+            y = np.maximum(y, self.least) if rescaling.offset.any() else y
+        return Series(y, self.regressors(series.X, total))
+
+    def keeping_support(self, series: Series) -> Self:
+        """With `least` set for this sample. A padded log can take a zero just below zero."""
+        lowest = float(np.fmin.reduce(self.shown(series).y))
+        if lowest > 0 or (self.floor is not None and (lowest == 0 or self.scale.is_log)):
+            return changed(self, least=max(lowest / 2, 0.0))
+        return self
+
+    def updated(self, series: Series, kept: int) -> Self:
+        check_floor(series.y[kept:], self.floor)
+        return self
+
+    def n_error_scores(self, horizon: int) -> int:
+        return min(self.effects.n_errors, horizon)
+
+    def _level(self, query: Query) -> float:
+        """Of the latest values other than 0: at 0, a log would blow a small error up."""
+        latest = np.flatnonzero(np.abs(query.y) > 0)[-_LATEST:]
+        values = query.y[latest]
+        if self.rescales:
+            values = self.scale.rescaling(self.total(query, latest), None).undone(values)
+        return float(values.mean()) if len(values) else 0.0
+
+    def mean_error(self, query: Query) -> MeanError | None:
+        observed = np.flatnonzero(~np.isnan(query.y))[-_LATEST:]
+        if not (self.effects.root.size and query.horizon and len(observed)):
+            return None
+        ahead, latest = query.rows >= len(query.y), self.rows(query, observed)
+        of_future = self.effects.error_loadings(self.rows(query, query.rows[ahead]), latest)
+        loadings = np.zeros((len(of_future), len(ahead)))
+        loadings[:, ahead] = of_future
+        level = self._level(query)
+        error = MeanError(loadings * self.scale.slope_at(level), level)
+        if self.largest_error is None:
+            return error
+        far = self.scale.rescaling(FAR_SCORE * np.linalg.norm(loadings, axis=0), None)
+        far_values = np.fmin(far.of_values(np.array(level)), level + self.largest_error)
+        return error._replace(far_values=far_values)
+
+    def link(self, query: Query) -> Link:
+        return _Adjusted(self, query)
+
+
+class _Adjusted(Link):
+    def __init__(self, step: Adjustment, query: Query) -> None:
+        self.step, self.query, self.error = step, query, step.mean_error(query)
+        ahead = len(query.y) + np.arange(query.horizon)
+        future = None if query.future is None else query.future[: query.horizon]
+        column = step.total(query, ahead) if step.adds_column else np.empty(0)
+        super().__init__(query.rows, step.regressors(future, column) if len(ahead) else None)
+        total = step.total(query, query.rows) if step.rescales else np.zeros(len(query.rows))
+        self.rescaling: Rescaling = step.scale.rescaling(total, step.floor)
+
+    def distribution(self, inner: Distribution) -> Distribution:
+        return self.rescaling.of_distribution(inner)
+
+    def paths(self, inner: Array, scores: Array) -> Array:
+        return self.rescaling.of_values(inner)
+
+    def covariance(self, inner: Array, marginals: Distribution) -> Array:
+        return self.rescaling.of_covariance(inner, marginals)
