@@ -21,7 +21,7 @@ OLDEST_MINOR = int(PROJECT["requires-python"].removeprefix(">=3."))
 
 # Between them they reach every dependency, and load what an earlier release saved.
 TESTS = [
-    "tests/test_data/test_calendars.py",
+    "tests/test_data/test_calendars/test_inference.py",
     "tests/test_data/test_holidays.py",
     "tests/test_reports/test_names.py",
     "tests/test_sktime/test_transformers.py",

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 TESTS = Path(__file__).resolve().parents[1] / "tests"
-sys.path[:0] = [str(TESTS), str(TESTS / "test_tables")]
+sys.path.insert(0, str(TESTS))
 
 import drawn_hierarchies  # noqa: E402
 import drawn_series  # noqa: E402

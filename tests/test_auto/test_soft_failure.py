@@ -12,7 +12,7 @@ from support import WEEK, days_of_sales
 from sktime_transformed import AutoTransformedARIMA, SkippedStepWarning, forecast
 from sktime_transformed._auto import analysis, fitting
 from sktime_transformed._auto.ensemble import search
-from sktime_transformed._auto.outliers.detection import step as screening
+from sktime_transformed._auto.outliers import step as screening
 from sktime_transformed._auto.regression.special_days import Event
 from sktime_transformed._auto.regression.terms import Slope
 from sktime_transformed._auto.zeros import step as shut

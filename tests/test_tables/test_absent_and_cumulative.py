@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
-from test_forecast import MODEL, TABLE, everywhere, run
+from shared_tables import MODEL, TABLE, everywhere, run
 
 from sktime_transformed import DataWarning, GaussianARIMA, forecast
 

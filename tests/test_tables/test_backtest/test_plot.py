@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
-from test_forecast import LIBRARIES, MODEL, MONTHS, TABLE
-from test_totals import IDS, STORES, TOTAL
+from shared_tables import LIBRARIES, MODEL, MONTHS, TABLE
+from shared_totals import IDS, STORES, TOTAL
 
 from sktime_transformed import GaussianARIMA, backtest, forecast, plot_forecasts
 

@@ -7,8 +7,8 @@ import pytest
 from drawn_hierarchies import HORIZON, IDS, TROUBLES, draw
 from numpy.testing import assert_allclose
 from scipy import stats
-from test_forecast import NUMBERS, in_pandas
-from test_totals import TOTAL, check_means_add_up
+from shared_tables import NUMBERS, in_pandas
+from shared_totals import TOTAL, check_means_add_up
 
 from sktime_transformed import AutoTransformedARIMA, forecast
 

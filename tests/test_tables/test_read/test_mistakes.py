@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from shared_panels import MONTHS, learner, shops
-from test_forecast import LIBRARIES, in_pandas
+from shared_tables import LIBRARIES, in_pandas
 
 from sktime_transformed import (
     AutoTransformedARIMA,

@@ -9,13 +9,13 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from shared_tables import LIBRARIES, MODEL, TABLE
+from shared_totals import DAYS, IDS, STORES, TOTAL, table_of
 from sktime.performance_metrics.forecasting import (
     mean_absolute_scaled_error,
     mean_squared_scaled_error,
 )
 from sktime.performance_metrics.forecasting.probabilistic import EmpiricalCoverage, PinballLoss
-from test_forecast import LIBRARIES, MODEL, TABLE
-from test_totals import DAYS, IDS, STORES, TOTAL, table_of
 
 from sktime_transformed import DataWarning, GaussianARIMA, accuracy, backtest, forecast
 

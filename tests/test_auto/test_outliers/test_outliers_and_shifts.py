@@ -10,7 +10,7 @@ from scipy import linalg, stats
 from support import WEEK, YEAR, arma, days_of_sales, months_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, OutlierWarning
-from sktime_transformed._auto.outliers.detection import level_shifts as shifts
+from sktime_transformed._auto.outliers import level_shifts as shifts
 
 undecided = pytest.mark.filterwarnings("ignore::sktime_transformed.OutlierWarning")
 

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import stats
+from shared_tables import LIBRARIES, MODEL, MONTHS, NUMBERS, TABLE, in_pandas, long_table
+from shared_totals import DAYS, IDS, STORES, TOTAL, normals, rows_of, table_of
 from sktime.forecasting.naive import NaiveForecaster
-from test_forecast import LIBRARIES, MODEL, MONTHS, NUMBERS, TABLE, in_pandas, long_table
-from test_totals import DAYS, IDS, STORES, TOTAL, normals, rows_of, table_of
 
 from sktime_transformed import (
     AutoTransformedARIMA,
