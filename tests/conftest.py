@@ -2,6 +2,7 @@ import os
 
 import matplotlib
 import pytest
+from patching import Internals
 from sktime.datasets import load_airline, load_lynx
 from statsmodels.datasets import sunspots as sunspot_data
 
@@ -25,6 +26,11 @@ def only_listed_signatures():
         if found != listed
     ]
     assert not strays, "Some test of this run had a kernel compiled for an unlisted signature."
+
+
+@pytest.fixture
+def internals(monkeypatch):
+    return Internals(monkeypatch)
 
 
 @pytest.fixture

@@ -46,7 +46,7 @@ def assert_same_on(backend, model, y, X=None):
     assert_frame_equal(found, expected, rtol=1e-9)
 
 
-def test_the_panel_has_every_kind_of_member(monkeypatch):
+def test_the_panel_has_every_kind_of_member(internals):
     offered, kinds = set(), search.KINDS
 
     def watched(kind):
@@ -57,7 +57,7 @@ def test_the_panel_has_every_kind_of_member(monkeypatch):
 
         return tables
 
-    monkeypatch.setattr(search, "KINDS", tuple(map(watched, kinds)))
+    internals.replace(kinds, tuple(map(watched, kinds)))
     AutoTransformedARIMA(sp="auto").fit(one_series_for_each_kind_of_member())
     assert offered == set(kinds)
 

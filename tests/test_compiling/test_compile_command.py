@@ -63,9 +63,9 @@ def test_after_the_command_no_call_compiles(run, tmp_path):
     assert (later.stdout, later.stderr) == ("0\n", "")
 
 
-def test_the_command_fails_if_kernels_were_not_saved(monkeypatch):
-    monkeypatch.setattr(side_by_side, "_missing", lambda: ["maximise"])
-    monkeypatch.setattr(side_by_side, "_compile_side_by_side", lambda names: None)
+def test_the_command_fails_if_kernels_were_not_saved(internals):
+    internals.replace(side_by_side._missing, lambda: ["maximise"])
+    internals.replace(side_by_side._compile_side_by_side, lambda names: None)
     with pytest.raises(SystemExit, match="NUMBA_CACHE_DIR"):
         side_by_side.compile_all()
 

@@ -12,6 +12,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 from support import AIRLINE, arma, condition
 
 from sktime_transformed import BoxCox, GaussianARIMA, NotEnoughDataError, TransformedARIMA
+from sktime_transformed._cores.gaussian.core import GaussianCore
 
 
 def polynomials(params):
@@ -155,14 +156,12 @@ def test_long_season_with_gaps_is_saved_small():
     assert len(model.save()[1]) < 50_000
 
 
-def test_dummies_for_gaps_reach_the_filters_maximum(monkeypatch):
-    from sktime_transformed._cores.gaussian.core import GaussianCore
-
+def test_dummies_for_gaps_reach_the_filters_maximum(internals):
     y = np.exp(np.tile(arma(36, seed=1), 6) / 3 + 0.1 * arma(216, [1, -0.6]).cumsum())
     y[[3, 100, 101, 215]] = np.nan
     model = TransformedARIMA(BoxCox(bounds=(-1, 1)), GaussianARIMA((1, 1, 0), (0, 1, 1, 36)))
     by_dummies = model.clone().fit(y)
-    monkeypatch.setattr(GaussianCore, "_has_few_gaps", lambda *_: False)
+    internals.replace(GaussianCore._has_few_gaps, lambda *_: False)
     assert by_dummies.loglik_ == pytest.approx(model.fit(y).loglik_, abs=1e-4)
     assert by_dummies.params_["lmbda"] == pytest.approx(model.params_["lmbda"], abs=1e-3)
 

@@ -96,20 +96,20 @@ def test_libraries_partitions_and_order_change_nothing(regions, convert):
     assert_same(as_pandas(result).astype({"region": int}), expected)
 
 
-def test_dask_is_lazy_and_studies_each_series_once(regions, monkeypatch):
+def keys_of(calls):
+    """Return the key of the series in each call, whose last argument is its context."""
+    return [call.arguments[-1].key for call in calls]
+
+
+def test_dask_is_lazy_and_studies_each_series_once(regions, internals):
     table, future, expected = regions
-    studied, study = [], Automatic.study
-
-    def counting(self, y, X, context):
-        studied.append(context.key)
-        return study(self, y, X, context)
-
-    monkeypatch.setattr(Automatic, "study", counting)
+    calls = internals.watch(Automatic.study)
     table, future = (dd.from_pandas(own, npartitions=4) for own in (table, future))
     result = forecast(table, 12, id_col=IDS, future=future, model=learner())
-    assert not studied
+    assert not calls
     with dask.config.set(scheduler="threads", num_workers=2):
         assert_same(result.compute(), expected)
+    studied = keys_of(calls)
     assert len(studied) == len(set(studied)) == 12
     assert ("2", "young") in studied
 
@@ -225,16 +225,10 @@ def test_a_total_counts_a_later_opening_from_its_date():
     np.testing.assert_allclose(of(result, "__total")["mean"], sums[:4], rtol=1e-9)
 
 
-def test_a_sum_fitted_by_itself_is_not_studied(monkeypatch):
-    studied, study = [], Automatic.study
-
-    def counting(self, y, X, context):
-        studied.append(context.key)
-        return study(self, y, X, context)
-
-    monkeypatch.setattr(Automatic, "study", counting)
+def test_a_sum_fitted_by_itself_is_not_studied(internals):
+    calls = internals.watch(Automatic.study)
     forecast(shops(count=3).reset_index(), 2, model=learner(), totals=True)
-    assert studied == [("s0",), ("s1",), ("s2",)]
+    assert keys_of(calls) == [("s0",), ("s1",), ("s2",)]
 
 
 @pytest.mark.parametrize("partitions", [0, 2])

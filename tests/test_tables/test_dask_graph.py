@@ -17,19 +17,14 @@ dd = pytest.importorskip("dask.dataframe")
 
 
 @pytest.mark.parametrize("totals", [False, True])
-def test_tasks_and_their_inputs_are_linear_in_the_partitions(monkeypatch, totals):
-    graphs, as_frame = [], TaskGraph.as_frame
-
-    def recorded(graph, *arguments):
-        graphs.append(graph)
-        return as_frame(graph, *arguments)
-
-    monkeypatch.setattr(TaskGraph, "as_frame", recorded)
+def test_tasks_and_their_inputs_are_linear_in_the_partitions(internals, totals):
+    calls = internals.watch(TaskGraph.as_frame)
     table = pd.DataFrame({"unique_id": np.arange(100).repeat(20), "ds": [*range(20)] * 100, "y": 1})
     for count in (10, 20, 40):
         backtest(dd.from_pandas(table, npartitions=count), 2, n_windows=4, totals=totals)
 
     # Each call fills one graph. A task is its function, and then the keys of its inputs.
+    graphs = [call.arguments[0] for call in calls]
     few, some, many = (np.array([len(g.tasks), sum(map(len, g.tasks.values()))]) for g in graphs)
     assert (some > few).all()
     assert (many - some == 2 * (some - few)).all()

@@ -240,18 +240,18 @@ def test_the_mean_stays_sensible_at_any_horizon(seed):
     assert model.predict([10_000]).item() < 20 * max(model.predict([1_000]).item(), y.max())
 
 
-def test_a_bug_of_ours_is_not_taken_for_a_failed_member(monkeypatch):
+def test_a_bug_of_ours_is_not_taken_for_a_failed_member(internals):
     def mistaken(*_):
         return np.ones(2) + np.ones(3)
 
-    monkeypatch.setattr(NonGaussianCore, "fit", mistaken)
+    internals.replace(NonGaussianCore.fit, mistaken)
     with pytest.raises(ValueError, match="broadcast"):
         AutoTransformedARIMA(candidates=[NonGaussianARIMA()]).fit(arma(60))
 
 
-def test_a_new_kind_of_member_is_only_a_table(monkeypatch):
+def test_a_new_kind_of_member_is_only_a_table(internals):
     row = Candidate(GaussianARIMA((3, 0, 0))._fitter())
-    monkeypatch.setattr(search, "KINDS", (*search.KINDS, lambda *_: [Table((row,), 40, 9.0)]))
+    internals.replace(search.KINDS, (*search.KINDS, lambda *_: [Table((row,), 40, 9.0)]))
     y = arma(100, [1, -0.5])
     model = AutoTransformedARIMA().fit(y)
     assert model.leaderboard_["model"][0] == "ARIMA(3,0,0) with mean, on the last 40"

@@ -25,6 +25,7 @@ from sktime_transformed import (
     UndefinedMomentWarning,
     YeoJohnson,
 )
+from sktime_transformed._cores.gaussian.core import maximise
 
 LEVELS = [0.025, 0.2, 0.5, 0.8, 0.975]
 quiet_limit = pytest.mark.filterwarnings("ignore::sktime_transformed.GaussianLimitWarning")
@@ -224,11 +225,8 @@ def test_a_large_model_on_expanding_windows(noise):
             )
 
 
-def test_non_convergence_warns_by_name(monkeypatch, lynx):
-    from sktime_transformed._cores.gaussian import core as gaussian_core
-
-    compiled = gaussian_core.maximise
-    monkeypatch.setattr(gaussian_core, "maximise", lambda *arguments: compiled(*arguments[:-1], 1))
+def test_non_convergence_warns_by_name(internals, lynx):
+    internals.replace(maximise, lambda *arguments: maximise(*arguments[:-1], 1))  # One iteration.
     with pytest.warns(ConvergenceWarning, match=r"ARIMA\(2,0,2\)"):
         assert np.isfinite(GaussianARIMA((2, 0, 2)).fit(lynx).predict(3)).all()
 

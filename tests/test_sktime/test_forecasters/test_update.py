@@ -15,6 +15,7 @@ from sktime_transformed import (
     SupportError,
     TransformedARIMA,
 )
+from sktime_transformed._kernels.kalman import run_filter
 
 Y = positive_series()
 MORE = [TransformedARIMA(Marginal("gamma")), TransformedARIMA(Johnson("SU"), difference_lags=(1,))]
@@ -51,20 +52,12 @@ def test_filtering_gives_the_autoregressions_forecast(lynx):
     assert model.predict(1).item() == pytest.approx(7.76, abs=0.005)
 
 
-def test_only_the_batch_is_filtered(monkeypatch):
-    from sktime_transformed._cores.gaussian import fit as gaussian
-
+def test_only_the_batch_is_filtered(internals):
     model = GaussianARIMA().fit(Y[:55])
     model.predict(1)
-    lengths, original = [], gaussian.run_filter
-
-    def counting(data, *rest):
-        lengths.append(data.shape[1])
-        return original(data, *rest)
-
-    monkeypatch.setattr(gaussian, "run_filter", counting)
+    calls = internals.watch(run_filter)
     model.update(Y[:58], update_params=False).predict(2)
-    assert lengths == [3, 2]
+    assert [call.arguments[0].shape[1] for call in calls] == [3, 2]
 
 
 @pytest.mark.parametrize("model", forecasters()[:3], ids=name_of)

@@ -21,7 +21,7 @@ from sktime_transformed import (
     backtest,
     forecast,
 )
-from sktime_transformed._engine import engine
+from sktime_transformed._engine.jobs import run_job
 from sktime_transformed._models.base import NO_CONTEXT
 from sktime_transformed._tables.backtest import run as progress
 from sktime_transformed._tables.backtest.baseline import SeasonalNaive
@@ -62,16 +62,18 @@ def check_same(result, expected):
 
 
 @pytest.fixture
-def fits(monkeypatch):
-    """The length of each series that is fitted, other than for the baseline."""
-    lengths, run_job = [], engine.run_job
+def fitted_lengths(internals):
+    """A function for the length of each series fitted so far, other than for the baseline."""
+    calls = internals.watch(run_job)
 
-    def counted(job, fitter):
-        if job.model is None and not isinstance(fitter, SeasonalNaive):
-            lengths.append(len(job.y))
-        return run_job(job, fitter)
+    def lengths():
+        jobs = (call.arguments for call in calls)
+        return [
+            len(job.y)
+            for job, fitter in jobs
+            if job.model is None and not isinstance(fitter, SeasonalNaive)
+        ]
 
-    monkeypatch.setattr(engine, "run_job", counted)
     return lengths
 
 
@@ -99,14 +101,14 @@ def test_auto_sees_nothing_after_the_cutoff():
     assert_frame_equal(window(result, DAYS[39]), expected, check_exact=True)
 
 
-def test_series_that_learn_from_one_another_share_their_cutoffs(fits):
+def test_series_that_learn_from_one_another_share_their_cutoffs(fitted_lengths):
     table = table_of(np.exp(3 + 0.1 * normals(3, length=30))).drop(columns="region")
     table = table[(table["store"] != 0) | (table["ds"] < DAYS[28])]
     table = table[(table["store"] != 1) | (table["ds"] > DAYS[24])]
     options = {"model": AutoTransformedARIMA(sp=1, cross_learning=True), "id_col": "store"}
     with pytest.warns(DataWarning, match="1 of 3 series are too short"):
         result = run(table, refit=False, **options)
-    assert fits == [25, 25, 2] and result["failure"].isna().all()
+    assert fitted_lengths() == [25, 25, 2] and result["failure"].isna().all()
     assert sorted(set(result["cutoff"])) == [DAYS[24], DAYS[26]]
     expected = forecast(table[table["ds"] <= DAYS[24]], 3, **options)
     assert_frame_equal(window(result, DAYS[24]), expected, check_exact=True)
@@ -152,9 +154,9 @@ def test_short_series_are_left_out_and_counted(library):
 @pytest.mark.parametrize(
     ("refit", "lengths"), [(True, [33, 34, 35, 36, 37]), (False, [33]), (2, [33, 35, 37])]
 )
-def test_refit_says_which_windows_are_fitted(refit, lengths, fits):
+def test_refit_says_which_windows_are_fitted(refit, lengths, fitted_lengths):
     run(n_windows=5, step_size=1, refit=refit)
-    assert fits == np.repeat(lengths, 4).tolist()
+    assert fitted_lengths() == np.repeat(lengths, 4).tolist()
 
 
 def test_without_refit_the_new_values_are_filtered():
@@ -166,9 +168,9 @@ def test_without_refit_the_new_values_are_filtered():
     assert_allclose(window(result, MONTHS[36])[["lower_80", "upper_80"]], expected, rtol=1e-10)
 
 
-def test_without_refit_the_sums_are_not_fitted_again_either(fits):
+def test_without_refit_the_sums_are_not_fitted_again_either(fitted_lengths):
     run(STORES, id_col=IDS, totals=True, refit=False)
-    assert fits == [115] * (7 + 3)
+    assert fitted_lengths() == [115] * (7 + 3)
 
 
 def test_regressors_are_known_over_each_window():

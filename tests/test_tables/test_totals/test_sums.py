@@ -57,19 +57,13 @@ def test_auto_gives_the_same_on_any_partitions_and_threads():
         assert_allclose(found[NUMBERS], expected[NUMBERS], rtol=1e-9)
 
 
-def test_dask_fits_each_series_once(monkeypatch):
-    fitted, fit = [], Engine.finish
-
-    def counted(self, studied, tallies):
-        fitted.extend(studied.jobs)
-        return fit(self, studied, tallies)
-
-    monkeypatch.setattr(Engine, "finish", counted)
+def test_dask_fits_each_series_once(internals):
+    calls = internals.watch(Engine.finish)
     result = forecast(LIBRARIES["dask"](STORES), 3, id_col=IDS, model=PLAIN, totals=True)
-    assert not fitted
+    assert not calls
     with dask.config.set(scheduler="sync"):
         assert len(result[result["store"] == TOTAL].compute()) == 4 * 3
-    assert len(fitted) == 7 + 3
+    assert sum(len(call.arguments[1].jobs) for call in calls) == 7 + 3
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.5])
