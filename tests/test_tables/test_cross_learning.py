@@ -122,7 +122,7 @@ def test_series_with_other_regressors_learn_together():
     table = table[(table["unique_id"] != "s0") | (table["ds"] > MONTHS[44])]
     with pytest.warns(DataWarning, match="left out of some series"):
         result = forecast(table, 12, model=learner())
-    assert shape_error(of(result, "s0")["median"], SEASON) < 0.05
+    assert shape_error(of(result, "s0")["median"], SEASON) < 0.012
 
 
 def test_partitions_use_the_same_categories():
@@ -135,7 +135,7 @@ def test_partitions_use_the_same_categories():
     ids = [*table["unique_id"].unique(), "new"]
     future = pd.concat([rows_for(AHEAD[:4], unique_id=key, offer=offer[48:52]) for key in ids])
     expected = forecast(table, 4, future=future, model=learner())
-    assert shape_error(of(expected, "new")["median"], effects[48:52]) < 0.03
+    assert shape_error(of(expected, "new")["median"], effects[48:52]) < 0.005
     result = forecast(dd.from_pandas(table, npartitions=9), 4, future=future, model=learner())
     assert_same(result, expected, ["unique_id"])
 
@@ -159,7 +159,7 @@ def test_a_new_series_starts_at_its_own_first_date_ahead():
     result = forecast(shops(count=5).reset_index(), 3, future=future, model=learner())
     for key, first in (("later", 51), ("with a past", 48), ("earlier", 46)):
         assert of(result, key)["ds"].tolist() == MONTHS[first : first + 3].tolist()
-        assert shape_error(of(result, key)["median"], np.resize(SEASON, 72)[first:][:3]) < 0.03
+        assert shape_error(of(result, key)["median"], np.resize(SEASON, 72)[first:][:3]) < 0.015
 
 
 def test_a_new_series_takes_the_trading_calendar():
@@ -168,7 +168,7 @@ def test_a_new_series_takes_the_trading_calendar():
     table = panel_of(week[:60], days[:60], count=5).reset_index()
     result = forecast(table, 10, future=rows_for(days[60:61], unique_id="new"), model=learner())
     assert of(result, "new")["ds"].tolist() == days[60:].tolist()
-    assert shape_error(of(result, "new")["median"], week[60:]) < 0.03
+    assert shape_error(of(result, "new")["median"], week[60:]) < 0.009
 
 
 def test_new_ids_come_in_the_type_of_the_table():

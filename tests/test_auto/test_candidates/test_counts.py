@@ -69,7 +69,7 @@ def test_a_trend_in_counts_is_followed():
 def test_a_season_in_sparse_counts_is_found(n):
     rates = 8 * np.maximum(np.sin(np.arange(n + 12) * np.pi / 6), 0) ** 2
     model = AutoTransformedARIMA(12, prediction="optimal").fit(poisson(rates[:n]))
-    assert np.abs(model.predict(range(1, 13)) - rates[n:]).mean() < 0.7
+    assert np.abs(model.predict(range(1, 13)) - rates[n:]).mean() < 0.35
 
 
 @pytest.mark.parametrize("size", [30, 500])

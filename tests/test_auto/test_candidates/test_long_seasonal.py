@@ -41,7 +41,7 @@ def test_day_ahead_forecasts_are_near_the_best_and_calibrated():
         errors.append((truth - median).abs().mean())
         inside.append(truth.between(low, high).mean())
         model.update(truth, update_params=False)
-    assert np.mean(errors) < 1.15 * (y - pattern(len(y)))[2400:].abs().mean()
+    assert np.mean(errors) < 1.08 * (y - pattern(len(y)))[2400:].abs().mean()
     assert stats.ttest_1samp(inside, 0.8).pvalue > 0.01  # The days are independent trials.
 
 
@@ -62,7 +62,7 @@ def test_a_bent_effect_of_temperature_is_found_and_survives_saving():
     assert "with bends" in model.leaderboard_["model"].iloc[0]
     forecasts = pickle.loads(pickle.dumps(model)).predict(DAY, X[2400:])
     np.testing.assert_allclose(forecasts, model.predict(DAY, X[2400:]))
-    assert (forecasts - effect[2400:]).abs().mean() < 2
+    assert (forecasts - effect[2400:]).abs().mean() < 0.65
 
 
 @pytest.mark.parametrize("kind", ["solar", "closed", "gaps", "exact"])
@@ -77,7 +77,7 @@ def test_awkward_series_get_forecasts_in_proportion(kind):
     quantiles = auto().fit(y[:-168]).predict_quantiles(range(1, 169), alpha=[0.1, 0.5, 0.9])
     seen = y[-168:].dropna().index
     assert quantiles.loc[seen].iloc[:, 2].max() < 1.5 * y.max()
-    assert (quantiles.iloc[:, 1] - y[-168:]).abs().mean() < 4
+    assert (quantiles.iloc[:, 1] - y[-168:]).abs().mean() < 2.25
 
 
 def test_a_restricted_search_stays_with_arima():

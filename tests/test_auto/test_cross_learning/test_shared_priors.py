@@ -111,7 +111,7 @@ def test_a_lone_series_is_unchanged():
 
 
 def test_a_young_series_takes_its_level_from_its_values_and_its_shape_from_the_rest(fitted):
-    assert log_error(fitted.predict(YEAR_AHEAD).loc["young"], TRUTH[48:60]) < 0.03
+    assert log_error(fitted.predict(YEAR_AHEAD).loc["young"], TRUTH[48:60]) < 0.017
     assert log_error(alone().fit(YOUNG).predict(YEAR_AHEAD), TRUTH[48:60]) > 0.15
 
 
@@ -135,8 +135,8 @@ def test_a_young_series_takes_holidays_promotions_and_shut_sundays_from_the_rest
     forecast = model.predict(days[210:], X)
     for key in ("new", "none"):
         assert (forecast.loc[key][~is_open[210:]] == 0).all()
-        assert shape_error(forecast.loc[key][is_open[210:]], effects[210:][is_open[210:]]) < 0.03
-    assert log_error(forecast.loc["new"][is_open[210:]], truth[210:][is_open[210:]]) < 0.04
+        assert shape_error(forecast.loc[key][is_open[210:]], effects[210:][is_open[210:]]) < 0.005
+    assert log_error(forecast.loc["new"][is_open[210:]], truth[210:][is_open[210:]]) < 0.005
     text = " ".join(str(model.summary()).split())
     assert "Learned from 7 series with a step of 1 day." in text
     assert "Shared shut times: Sundays." in text
@@ -159,7 +159,7 @@ def test_a_series_learns_most_from_its_own_group():
     model = learner().fit(in_regions(north=north, south=south))
     forecast = model.predict(YEAR_AHEAD).sort_index()
     for region, sign in (("north", 1), ("south", -1)):
-        assert shape_error(forecast.loc[region, "young"], sign * SEASON) < 0.5 * SEASON.std()
+        assert shape_error(forecast.loc[region, "young"], sign * SEASON) < 0.085 * SEASON.std()
     assert "in 2 groups" in str(model.summary())
 
 
@@ -168,20 +168,20 @@ def test_each_column_of_a_panel_is_a_group():
     y = pd.DataFrame({s: pd.concat([shops(sign=s, seed=s + 1), young]) for s in (1, -1)})
     forecast = learner().fit(y).predict(YEAR_AHEAD).loc["young"]
     for sign in (1, -1):
-        assert shape_error(forecast[sign], sign * SEASON) < 0.5 * SEASON.std()
+        assert shape_error(forecast[sign], sign * SEASON) < 0.085 * SEASON.std()
 
 
 def test_units_and_starts_do_not_matter():
     parts = [own[n:] * 10.0 ** (n - 2) for n, (_, own) in enumerate(shops().groupby(level=0))]
     forecast = learner().fit(pd.concat([*parts, YOUNG * 1e-3])).predict(YEAR_AHEAD)
-    assert log_error(forecast.loc["young"], 1e-3 * TRUTH[48:60]) < 0.03
+    assert log_error(forecast.loc["young"], 1e-3 * TRUTH[48:60]) < 0.017
 
 
 def test_gaps_do_not_matter():
     y = shops(count=12)
     y = y.mask(np.random.default_rng(0).random(len(y)) < 0.2)
     forecast = learner().fit(pd.concat([y, YOUNG * [1, np.nan, 1]])).predict(YEAR_AHEAD)
-    assert log_error(forecast.loc["young"], TRUTH[48:60]) < 0.03
+    assert log_error(forecast.loc["young"], TRUTH[48:60]) < 0.01
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_series_line_up_on_any_calendar(times, period, sp):
     model = learner(sp).fit(pd.concat([panel_of(effects[:end], times[:end], count=6), young]))
     forecast = model.predict(range(1, horizon + 1)).loc["new"]
     assert forecast.index.tolist() == times[end:].tolist()
-    assert log_error(forecast, truth[end:]) < 0.05
+    assert log_error(forecast, truth[end:]) < 0.016
 
 
 def test_counts_take_their_shape_from_the_rest_and_stay_whole():
@@ -211,7 +211,7 @@ def test_counts_take_their_shape_from_the_rest_and_stay_whole():
     y = pd.concat([y, named([6, 4, 3, 8], MONTHS[44:48]), UNSEEN])
     model = learner(counts=True, prediction="optimal").fit(y)
     for key in ("new", "unseen"):
-        assert shape_error(model.predict(YEAR_AHEAD).loc[key], 3 * SEASON) < 1.5 * SEASON.std()
+        assert shape_error(model.predict(YEAR_AHEAD).loc[key], 3 * SEASON) < 0.4 * SEASON.std()
     assert (quantiles(model) % 1 == 0).all(axis=None)
 
 
@@ -223,7 +223,7 @@ def test_threads_backends_and_order_change_nothing(fitted, backend):
 
 def test_a_series_without_observations_gets_a_wide_forecast_and_is_listed(fitted):
     low, median, high = quantiles(fitted).loc["unseen"].to_numpy().T
-    assert shape_error(median, SEASON) < 0.03
+    assert shape_error(median, SEASON) < 0.011
     assert low.mean() < shops().median() < high.mean()
     assert (high / low > 2).all()
     assert fitted.failures_.index.tolist() == ["unseen"]
@@ -258,7 +258,7 @@ def test_reports_of_a_young_series_work(fitted):
     model = fitted.get_series("young")
     assert "Learned from 9 series" in str(model.summary())
     assert model.leaderboard_["weight"].sum() == pytest.approx(1)
-    assert log_error(model.best_.predict(YEAR_AHEAD), TRUTH[48:60]) < 0.05
+    assert log_error(model.best_.predict(YEAR_AHEAD), TRUTH[48:60]) < 0.017
     with pytest.warns(InformationWarning, match="from the other series"):
         assert model.standard_errors().isna().all()
     assert model.pit().notna().sum() == 3
@@ -304,7 +304,7 @@ def test_the_first_values_of_a_series_set_its_level(fitted, refit):
     picked = model.get_series("unseen").update(first.loc["unseen"], update_params=refit)
     model.update(first, update_params=refit)
     for forecast in (model.predict(YEAR_AHEAD).loc["unseen"], picked.predict(YEAR_AHEAD)):
-        assert log_error(forecast, TRUTH[50:62]) < 0.03
+        assert log_error(forecast, TRUTH[50:62]) < 0.015
     assert model.failures_.empty and picked.failures_.empty
 
 
@@ -314,7 +314,7 @@ def test_a_wide_frame_gains_a_column(refit):
     later = y.tail(4).assign(young=YOUNG.loc["young"]).head(3)
     forecast = learner().fit(y).update(later, update_params=refit).predict(YEAR_AHEAD)
     assert forecast.columns.tolist() == [*y.columns, "young"]
-    assert log_error(forecast["young"], TRUTH[48:60]) < 0.03
+    assert log_error(forecast["young"], TRUTH[48:60]) < 0.013
 
 
 def test_a_moving_origin_takes_in_a_series_that_it_meets():
@@ -358,10 +358,10 @@ def test_a_pretrained_model_fits_single_series(pretrained):
         model.predict(1)
     for scale in (1, 50):  # A second fit keeps it too.
         model.fit(scale * YOUNG.loc["young"])
-        assert log_error(model.predict(YEAR_AHEAD), scale * TRUTH[48:60]) < 0.03
+        assert log_error(model.predict(YEAR_AHEAD), scale * TRUTH[48:60]) < 0.017
     assert "Learned from 8 series" in str(model.summary())
     model.fit(UNSEEN.loc["unseen"].to_period("M"))
-    assert shape_error(model.predict(YEAR_AHEAD), SEASON) < 0.03
+    assert shape_error(model.predict(YEAR_AHEAD), SEASON) < 0.011
 
 
 def test_pretraining_adds_up(pretrained, fitted):
@@ -392,7 +392,7 @@ def test_pretrained_effects_keep_their_baseline():
     X, effects = pd.DataFrame({"offer": offer}, MONTHS[:51]), 0.5 * (offer == "sale")
     model = alone().pretrain(panel_of(effects[:45], MONTHS[:45]), X)
     model.fit(pd.Series(300 * np.exp(effects[45:48]), MONTHS[45:48]), X)
-    assert log_error(model.predict([1, 2, 3], X), 300 * np.exp(effects[48:])) < 0.05
+    assert log_error(model.predict([1, 2, 3], X), 300 * np.exp(effects[48:])) < 0.005
 
 
 def test_the_summary_of_a_pretrained_model_states_the_truth(pretrained):

@@ -44,7 +44,7 @@ class Broken(Logit):
 
 def test_airline_is_forecast_well(airline):
     model = AutoTransformedARIMA(sp=12).fit(airline[:-12])
-    assert (model.predict(12) / airline[-12:] - 1).abs().mean() < 0.04
+    assert (model.predict(12) / airline[-12:] - 1).abs().mean() < 0.03
     board = model.leaderboard_
     assert board["weight"].is_monotonic_decreasing
     assert board["weight"].sum() == pytest.approx(1)
@@ -170,7 +170,7 @@ def test_regressors_and_gaps():
 def test_long_seasons(sp, n):
     season = 50 + 10 * np.sin(2 * np.pi * np.arange(n + 100) / sp) ** 3
     model = AutoTransformedARIMA(sp=sp).fit(season[:n] + arma(n))
-    assert np.abs(model.predict(100) - season[n:]).mean() < 1
+    assert np.abs(model.predict(100) - season[n:]).mean() < 0.16
 
 
 def test_a_season_that_is_never_observed_does_not_stop_the_forecast(airline):

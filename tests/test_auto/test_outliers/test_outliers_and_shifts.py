@@ -271,7 +271,7 @@ def test_a_filter_only_update_follows_a_new_level(rate, arguments, factor):
 def test_an_old_slump_with_a_slow_recovery_does_not_widen_the_forecast(seed):
     slump = np.array([0.5, 0.02, 0.03, 0.1, 0.25, 0.35, 0.45, 0.55, 0.6, 0.7, 0.8, 0.9])
     model = yearly(scaled(months_of_sales(120, seed, 0.04), slice(62, 74), slump))
-    assert np.mean(np.diff(model.predict_interval(12, coverage=0.95)).ravel() / YEAR) < 0.4
+    assert np.mean(np.diff(model.predict_interval(12, coverage=0.95)).ravel() / YEAR) < 0.23
 
 
 @pytest.mark.parametrize("sign", [-1, 1])

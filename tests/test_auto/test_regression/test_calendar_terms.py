@@ -192,7 +192,7 @@ def test_many_weak_regressors_do_not_wreck_a_short_series(n_columns):
         X = pd.DataFrame(np.random.default_rng(seed).normal(size=(56, n_columns)))
         y = 50.5 + 5 * X[0] + arma(56, seed=100 + seed)
         errors.append(AutoTransformedARIMA().fit(y[:36], X).predict(20, X) - y[36:])
-    assert np.sqrt(np.mean(np.square(errors))) < 1.35
+    assert np.sqrt(np.mean(np.square(errors))) < 1.2
 
 
 def test_a_nearly_constant_regressor_is_not_extrapolated():

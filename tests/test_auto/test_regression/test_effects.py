@@ -254,7 +254,7 @@ def test_one_past_year_counts_for_something():
     winter = 1 + 0.3 * np.cos(2 * np.pi * y.index.dayofyear / 365.25)
     past, truth = (y * summer * winter)[:540], (np.resize(WEEK, 620) * summer * winter)[540:]
     with_year, without = (auto(sp=sp).fit(past).predict(80) for sp in ("auto", 7))
-    assert np.abs(with_year / truth - 1).mean() < 0.85 * np.abs(without / truth - 1).mean()
+    assert np.abs(with_year / truth - 1).mean() < 0.09 * np.abs(without / truth - 1).mean()
 
 
 def test_the_day_shows_in_minutes():

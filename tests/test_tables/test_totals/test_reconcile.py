@@ -110,7 +110,7 @@ def opened_late(line, months):
 def test_a_total_believes_the_history_that_forecast_it_better(ids_of):
     result = forecast(product_lines(ids_of), 12, totals=True, absent="zero")
     total = result[result["unique_id"] == TOTAL]
-    assert np.abs(total["mean"] / (1000 * SEASON) - 1).mean() < 0.05
+    assert np.abs(total["mean"] / (1000 * SEASON) - 1).mean() < 0.018
     assert (total["upper_95"] - total["lower_95"]).mean() < 400
 
 
@@ -119,4 +119,4 @@ def test_an_announced_id_adds_to_a_total_that_keeps_its_history():
     future = pd.DataFrame({"unique_id": "announced", "ds": MONTHS[72:]})
     result = forecast(table, 12, totals=True, absent="zero", model=model, future=future)
     means = result.pivot(index="ds", columns="unique_id", values="mean")
-    assert np.abs((means[TOTAL] - means["announced"]) / (1000 * SEASON) - 1).mean() < 0.05
+    assert np.abs((means[TOTAL] - means["announced"]) / (1000 * SEASON) - 1).mean() < 0.018

@@ -91,7 +91,7 @@ def test_a_sum_shows_a_pattern_that_its_noisy_items_hide():
     errors = [
         np.std(means.to_numpy() - 360 * week[120:]) for means in (rows_of(result)["mean"], alone)
     ]
-    assert errors[0] < 0.7 * errors[1]
+    assert errors[0] < 0.6 * errors[1]
     check_means_add_up(result)
 
 
