@@ -25,30 +25,39 @@ from .zeros.closures import YEAR, Closure, ClosureSearch, Flag, launch_row
 from .zeros.dropped_rows import Launch
 from .zeros.step import Shut, fit_stray_zeros, stand_apart
 
+# In days. Closures in so long a period are sought by the date instead.
+_NEARLY_A_YEAR = 360
+# Whether a value is zero says little, so its probability gets only a smooth season.
+_ZERO_HARMONICS = 6
+# With more regressors, spline terms for each would be too many to estimate.
+_MOST_SPLINE_COLUMNS = 12
+# Stands in for `opening_days` in a series without dates.
+_UNDATED_OPENING_STEPS = 3.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     given: Series
     steps: tuple[Step, ...]  # They lead from `given` to `series`.
-    series: Series  # Without shut times and outliers, and at one level.
+    series: Series  # Without closures and outliers, and at one level.
     rows: Rows  # Those of `series`.
     observation: Observation  # As the members are to read its values.
     floor: float | None
     scale: WorkingScale
-    possible_seasons: Seasons  # Before the data were asked.
+    possible_seasons: Seasons  # Before they are tested on the values.
     seasons: Seasons
-    holidays: tuple[Event, ...]  # The terms of the days that the user named, and of the feasts.
+    holidays: tuple[Event, ...]  # The user's holidays and the built-in ones.
     terms: tuple[Term, ...]  # What could have an effect.
-    idle_columns: tuple[int, ...]  # Of X.
+    idle_columns: tuple[int, ...]  # The constant or collinear columns of X.
     search: ClosureSearch
     is_shut: Array  # By row of `series`.
-    always_shut: Array  # By place in the longest short season.
+    always_shut: Array  # By seasonal position in the longest short season.
     names: tuple[str, ...]  # Of the columns of X.
     notes: tuple[Note, ...]
 
 
-class _Analyst:
-    """Adds one step after another, and keeps the series that they leave."""
+class _Preprocessor:
+    """Collects the preprocessing steps, and holds the series that they leave."""
 
     def __init__(self, series: Series, timeline: Timeline | None, options: Options) -> None:
         self.series, self.timeline = series, timeline
@@ -58,7 +67,7 @@ class _Analyst:
         self.rows = all_rows(timeline, *series)
 
     def add(self, step: Step, timeline: Timeline | None = None) -> None:
-        """`timeline` is that of the series that the step shows, if it moves the rows."""
+        """Apply a step. If it moves the rows, `timeline` is that of its output."""
         self.steps.append(step)
         self.series = step.shown(self.series)
         if timeline is not None or len(self.series.y) != len(self.rows):
@@ -72,6 +81,7 @@ class _Analyst:
             self.add(WallClock(timeline), timeline.on_wall_clock())
 
     def patience(self, seasons: Seasons) -> int:
+        """Return how many values must stay at a new level before it is believed."""
         shortest, settings = min(seasons.short, default=0), self.settings
         patience = int(np.clip(shortest / 2, settings.patience, 4 * settings.patience))
         if 1 <= self.rows.step_in_days < 2 or shortest == 7:
@@ -87,9 +97,12 @@ class _Analyst:
     ) -> ClosureSearch:
         cycles, X = self.rows.cycles, self.options.observation.regressors(self.series.X)
         periods = seasons.periods
-        if cycles is not None:  # A shop is shut on Sundays whatever `sp` says.
+        if cycles is not None:  # A shop is closed on Sundays whatever `sp` says.
             dated = {*cycles.periods, *periods}
-            periods = (*sorted(p for p in dated if p * self.rows.step_in_days < 360), YEAR)
+            periods = (
+                *sorted(p for p in dated if p * self.rows.step_in_days < _NEARLY_A_YEAR),
+                YEAR,
+            )
         return ClosureSearch(
             periods=periods,
             holidays=tuple(holidays) if self.rows.step_in_days <= 1 else (),
@@ -107,6 +120,7 @@ class _Analyst:
             self.add(Launch(first), self.timeline and self.timeline.from_row(first))
 
     def observation(self) -> Observation:
+        """Return the observation model, marked as counts if the values look like counts."""
         observation, y = self.options.observation, self.series.y
         limits = [end for end in (observation.low, observation.high) if math.isfinite(end)]
         if not self.options.guesses_counts or any(end % 1 for end in limits):
@@ -116,48 +130,56 @@ class _Analyst:
         is_count = guess_counts(y, self.settings)
         return replace(observation, counts=True, guessed=True) if is_count else observation
 
-    def shut_step(self, search: ClosureSearch, seasons: Seasons) -> Shut:
-        shut, observation = (
+    def fit_zero_step(self, search: ClosureSearch, seasons: Seasons) -> Shut:
+        """Return the step for the closures, with a model of random zeros if one is needed."""
+        zero_step, observation = (
             Shut(search, self.timeline).fitted(self.series),
             self.options.observation,
         )
-        y = shut.without_closures(self.series.y)
+        y = zero_step.without_closures(self.series.y)
         if (
             observation.low == 0
             or observation.censored
             or not stand_apart(y, search.may_be_counts, self.settings)
         ):
-            return shut
+            return zero_step
         periods = [period for period in seasons.periods if len(y) >= 2 * period]
         slopes = [term for term in self.regressor_terms(y)[0] if isinstance(term, Slope)]
-        terms: list[Term] = [*waves(periods, most_harmonics=6), *search.holidays, *slopes]
-        return replace(shut, stray=fit_stray_zeros(y, self.rows, terms, self.settings))
+        terms: list[Term] = [
+            *waves(periods, most_harmonics=_ZERO_HARMONICS),
+            *search.holidays,
+            *slopes,
+        ]
+        return replace(zero_step, stray=fit_stray_zeros(y, self.rows, terms, self.settings))
 
-    def screening(self, seasons: Seasons, events: list[Event], reading: Observation) -> Screening:
+    def screening(
+        self, seasons: Seasons, events: list[Event], member_observation: Observation
+    ) -> Screening:
         n, cycles = len(self.rows), self.rows.cycles
         period = max((int(p) for p in seasons.periods if p % 1 == 0 and n > 3 * p), default=1)
-        of_dates = cycles.periods[-1:] if cycles else ()
-        longer = [own for own in (*seasons.periods, *of_dates) if own > period]
+        calendar_periods = cycles.periods[-1:] if cycles else ()
+        longer = [p for p in (*seasons.periods, *calendar_periods) if p > period]
         screen = Screen(
             period, round(longer[0]) if longer else 0, self.patience(seasons), self.settings
         )
-        screening = Screening(screen, reading, None, self.timeline, tuple(events))
+        screening = Screening(screen, member_observation, None, self.timeline, tuple(events))
         screening = screening.fitted(self.series)
         # A negative error code does not make negative forecasts possible.
         return replace(screening, floor=self.floor(self.series.y, screening.set_aside(self.series)))
 
     def floor(self, y: Array, set_aside: list[tuple[int, str]]) -> float | None:
+        """Return the lower bound of the forecasts: 0, or None if they may be negative."""
         lowest = np.fmin.reduce(np.delete(y, [row for row, _ in set_aside]))
         return None if self.options.allow_negative or lowest < 0 else 0.0
 
     def regressor_terms(self, y: Array) -> tuple[list[Term], list[int]]:
-        """And the columns that say nothing."""
+        """Return the regressors' terms, and the indices of constant or collinear columns."""
         X = self.options.observation.regressors(self.series.X)
         if X is None:
             return [], []
         X = X[~np.isnan(y)]
         usable = independent_columns(X)
-        knots = self.settings.knots if usable.sum() <= 12 else 0
+        knots = self.settings.knots if usable.sum() <= _MOST_SPLINE_COLUMNS else 0
         columns = np.flatnonzero(usable).tolist()
         terms = [term for j in columns for term in regressor_terms(j, X[:, j], knots)]
         return terms, np.flatnonzero(~usable).tolist()
@@ -166,66 +188,79 @@ class _Analyst:
 def analyse(
     given: Series, context: Context, options: Options, known: tuple[Closure, ...] = ()
 ) -> Analysis:
-    """`known` are the times at which the other series of its panel are shut."""
+    """Find a series' zeros, outliers, seasons and candidate regression terms.
+
+    `known` holds the closures of the other series of its panel.
+    """
     if not options.observation.is_exact:
         options.observation.check(given.y)
         options.observation.check_informative(*given)
     prepare_auto()
-    analyst, settings = _Analyst(given, context.timeline, options), options.settings
-    notes = analyst.notes
-    analyst.follow_wall_clock()
-    cycles = analyst.rows.cycles
-    possible = possible_seasons(analyst.series.y, options.periods, cycles, settings)
-    named = named_days(options.holidays, analyst.rows)
-    feasts = analyst.feasts(named)
+    preprocessor, settings = _Preprocessor(given, context.timeline, options), options.settings
+    notes = preprocessor.notes
+    preprocessor.follow_wall_clock()
+    cycles = preprocessor.rows.cycles
+    possible = possible_seasons(preprocessor.series.y, options.periods, cycles, settings)
+    named = named_days(options.holidays, preprocessor.rows)
+    feasts = preprocessor.feasts(named)
 
-    search = analyst.closure_search(possible, whole_days(named), feasts)._replace(known=known)
-    analyst.drop_before_launch(search)
-    recorded, with_zeros = analyst.observation(), analyst.series
-    open_always = Shut(search, analyst.timeline)
-    shut = attempt("shut times", lambda: analyst.shut_step(search, possible), open_always, notes)
-    analyst.add(shut)
+    search = preprocessor.closure_search(possible, whole_days(named), feasts)._replace(known=known)
+    preprocessor.drop_before_launch(search)
+    recorded, with_zeros = preprocessor.observation(), preprocessor.series
+    never_closed = Shut(search, preprocessor.timeline)
+    zero_step = attempt(
+        "shut times", lambda: preprocessor.fit_zero_step(search, possible), never_closed, notes
+    )
+    preprocessor.add(zero_step)
 
-    reading = recorded
-    if not recorded.is_exact and not needs_intervals(*analyst.series, recorded, options):
-        analyst.add(Recording(recorded))
-        reading = EXACT
+    member_observation = recorded
+    if not recorded.is_exact and not needs_intervals(*preprocessor.series, recorded, options):
+        preprocessor.add(Recording(recorded))
+        member_observation = EXACT
 
-    holidays = (*holiday_events(named, analyst.rows.step_in_days), *feasts)
-    find_dates = partial(learned_days, analyst.series.y, analyst.rows, possible, settings)
+    holidays = (*holiday_events(named, preprocessor.rows.step_in_days), *feasts)
+    find_dates = partial(learned_days, preprocessor.series.y, preprocessor.rows, possible, settings)
     learned: list[Event] = attempt("dates that recur", find_dates, [], notes)
     events = [*holidays, *learned]
-    floor = analyst.floor(analyst.series.y, [])
+    floor = preprocessor.floor(preprocessor.series.y, [])
     if options.screens:
-        found = attempt(
-            "outliers", lambda: analyst.screening(possible, events, reading), None, notes
+        screening = attempt(
+            "outliers",
+            lambda: preprocessor.screening(possible, events, member_observation),
+            None,
+            notes,
         )
-        if found is not None:
-            analyst.add(found)
-            floor = found.floor
-    floor = None if reading.least > -math.inf else floor
+        if screening is not None:
+            preprocessor.add(screening)
+            floor = screening.floor
+    floor = None if member_observation.least > -math.inf else floor
 
-    y, rows = analyst.series.y, analyst.rows
+    y, rows = preprocessor.series.y, preprocessor.rows
     seasons = possible
     if options.periods is not None or cycles is not None or y is not with_zeros.y:
         seasons = seasons_of(y, options.periods, cycles, settings)
-    of_X, idle = analyst.regressor_terms(y)
-    regressors = options.observation.regressors(analyst.series.X)
+    regression_terms, idle = preprocessor.regressor_terms(y)
+    regressors = options.observation.regressors(preprocessor.series.X)
     names = context.regressor_names or tuple(
         f"x{j}" for j in range(0 if regressors is None else regressors.shape[1])
     )
-    of_month = month_terms(rows) if settings.month_effects and options.periods != () else []
-    flags = {own.condition.column for own in shut.closures if isinstance(own.condition, Flag)}
+    monthly_terms = month_terms(rows) if settings.month_effects and options.periods != () else []
+    conditions = [closure.condition for closure in zero_step.closures]
+    flags = {condition.column for condition in conditions if isinstance(condition, Flag)}
     opening: list[Term] = []
-    if settings.opening_days and any(isinstance(step, Launch) for step in analyst.steps):
-        fading = settings.opening_days / rows.step_in_days if rows.step_in_days else 3.0
+    if settings.opening_days and any(isinstance(step, Launch) for step in preprocessor.steps):
+        fading = (
+            settings.opening_days / rows.step_in_days
+            if rows.step_in_days
+            else _UNDATED_OPENING_STEPS
+        )
         opening = [Opening(0.0), Opening(max(fading, 1.0))]
     return Analysis(
         given=given,
-        steps=tuple(analyst.steps),
-        series=analyst.series,
+        steps=tuple(preprocessor.steps),
+        series=preprocessor.series,
         rows=rows,
-        observation=reading,
+        observation=member_observation,
         floor=floor,
         scale=working_scale(y),
         possible_seasons=possible,
@@ -233,25 +268,31 @@ def analyse(
         holidays=holidays,
         idle_columns=tuple(column for column in idle if column not in flags),
         search=search,
-        is_shut=np.isin(rows.numbers, shut.regular),
-        terms=(*waves(seasons.long, settings.harmonics), *events, *of_month, *opening, *of_X),
-        always_shut=shut.always_shut(with_zeros, int(max(seasons.short, default=1))),
+        is_shut=np.isin(rows.numbers, zero_step.regular),
+        terms=(
+            *waves(seasons.long, settings.harmonics),
+            *events,
+            *monthly_terms,
+            *opening,
+            *regression_terms,
+        ),
+        always_shut=zero_step.always_shut(with_zeros, int(max(seasons.short, default=1))),
         names=names,
         notes=(*seasons.notes, *notes),
     )
 
 
 def blank_analysis(given: Series, context: Context, options: Options) -> Analysis:
-    """Of a series without observations, which has only its dates."""
-    analyst, seasons = _Analyst(given, context.timeline, options), Seasons()
-    named = named_days(options.holidays, analyst.rows)
-    feasts = analyst.feasts(named)
-    holidays = (*holiday_events(named, analyst.rows.step_in_days), *feasts)
+    """Return the analysis of a series that has dates but no observations."""
+    preprocessor, seasons = _Preprocessor(given, context.timeline, options), Seasons()
+    named = named_days(options.holidays, preprocessor.rows)
+    feasts = preprocessor.feasts(named)
+    holidays = (*holiday_events(named, preprocessor.rows.step_in_days), *feasts)
     return Analysis(
         given=given,
         steps=(),
         series=given,
-        rows=analyst.rows,
+        rows=preprocessor.rows,
         observation=EXACT,
         floor=0.0,
         scale=WorkingScale(True),
@@ -260,7 +301,7 @@ def blank_analysis(given: Series, context: Context, options: Options) -> Analysi
         holidays=holidays,
         terms=holidays,
         idle_columns=(),
-        search=analyst.closure_search(seasons, whole_days(named), feasts),
+        search=preprocessor.closure_search(seasons, whole_days(named), feasts),
         is_shut=np.zeros(len(given.y), bool),
         always_shut=np.zeros(1, bool),
         names=context.regressor_names,

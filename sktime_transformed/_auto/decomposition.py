@@ -1,10 +1,6 @@
-"""Three of numpy's jobs without its overhead, which on a short series is most of their cost.
+"""Rough seasonal adjustment, on a working scale that is the plain one or a log.
 
-Runs of consecutive marks.
-
-The scale on which seasons and effects are looked for: the plain one, or a log.
-
-Taking the season off a series, for the detectors and for whatever else needs it roughly.
+The small array functions avoid numpy's overhead, which on a short series is most of their cost.
 
 `robust_season` is that of the classical decomposition, with medians in place of means, so that
 outliers and level shifts stay in the seasonally adjusted series.

@@ -32,25 +32,25 @@ def scale_of(model: Model) -> WorkingScale:
     return working_scale(base_of(model).y) if adjustment is None else adjustment.scale
 
 
-def periods_of(model: Model, given: tuple[float, ...]) -> list[float]:
-    """`given` stands in for a pool that was saved without its periods."""
+def periods_of(model: Model, fallback: tuple[float, ...]) -> list[float]:
+    """Return the model's seasonal periods; `fallback` serves a pool saved without them."""
     pool, adjustment, kept = pool_of(model), step_of(model, Adjustment), step_of(model, OpenPlaces)
-    periods = () if pool is None else given if pool.periods is None else pool.periods
+    periods = () if pool is None else fallback if pool.periods is None else pool.periods
     periods = periods if kept is None else kept.periods
     periods += () if adjustment is None else adjustment.effects.periods
     return [int(period) if period % 1 == 0 else period for period in sorted(set(periods))]
 
 
 def set_aside(model: Model | None) -> tuple[Array, list[str]]:
-    """The rows of the series that the members do not see, and why."""
-    found = model.set_aside() if isinstance(model, SteppedModel) else []
-    return np.array([row for row, _ in found], np.int64), [reason for _, reason in found]
+    """Return the rows that the ensemble members do not see, and the reason for each."""
+    reasons = model.set_aside() if isinstance(model, SteppedModel) else []
+    return np.array([row for row, _ in reasons], np.int64), [reason for _, reason in reasons]
 
 
 def shrunk_slopes(model: Model) -> dict[str, SlopeEstimate]:
-    """By name, the regressors that the members do not estimate for themselves."""
+    """Return, by name, the slopes that the members do not estimate for themselves."""
     adjustment = step_of(model, Adjustment)
     if adjustment is None:
         return {}
-    others = (slope for slope in adjustment.slopes if slope.column not in adjustment.passed.columns)
-    return {adjustment.names[slope.column]: slope for slope in others}
+    shrunk = (slope for slope in adjustment.slopes if slope.column not in adjustment.passed.columns)
+    return {adjustment.names[slope.column]: slope for slope in shrunk}

@@ -16,7 +16,7 @@ from .cross_learning.priors import learn, shared_closures
 from .cross_learning.statistics import Group, Sums, Tallies, coarse, study_sums
 from .fitting import fit_analysed
 from .options import NO_PRIORS, Options, attempt
-from .rows import all_rows
+from .rows import DAY, all_rows
 
 
 class Study(NamedTuple):
@@ -32,9 +32,12 @@ class Study(NamedTuple):
 
 
 def _group(context: Context) -> Group:
-    """Series learn only from those with the same step, and most from those of their own ids."""
+    """Return the series' group: its time step, then the outer levels of its id.
+
+    Series learn only from those with the same step, and most from those with the same ids.
+    """
     cycles = None if context.timeline is None else context.timeline.cycles()
-    days = 0.0 if cycles is None else cycles.step / 86_400
+    days = 0.0 if cycles is None else cycles.step / DAY
     step = f"{round(days / 30.44)} months" if days > 27 else f"{days:.4g} days"
     return (step, *context.key[:-1])
 
@@ -50,7 +53,7 @@ class Automatic:
         return self.options.observation
 
     def knowing(self, tallies: Tallies) -> "Automatic":
-        """The fitter for series that had no part in these tallies."""
+        """Return a fitter that also learns from these statistics of other series."""
         if self.learned is not None and not tallies.by_group:
             return self  # A sum would copy every group, for each series that is fitted.
         known = tallies if self.learned is None else Tallies.total([tallies, self.learned])
@@ -65,19 +68,22 @@ class Automatic:
         return self.finish(Study(analysis, context, {}), Tallies())
 
     def study(self, y: Array, X: Array | None, context: Context) -> Study:
-        """The first pass. The `tallies` of all studies add up to what `finish` needs."""
+        """Run the first pass: analyse a series and compute its sufficient statistics."""
         with np.errstate(all="ignore"):
             analysis = analyse(Series(y, X), context, self.options)
             notes: list[Note] = []
-            teach = partial(study_sums, analysis, self.options.settings)
-            sums: Sums = attempt("teaching the other series", teach, {}, notes)
+            summarise = partial(study_sums, analysis, self.options.settings)
+            sums: Sums = attempt("teaching the other series", summarise, {}, notes)
         # Without the dates that its rows have worked out, which would triple what a panel holds.
         rows = all_rows(analysis.rows.timeline, *analysis.series)
         analysis = replace(analysis, rows=rows, notes=(*analysis.notes, *notes))
         return Study(analysis, context, coarse(sums))
 
     def finish(self, study: Study, panel: Tallies) -> Model:
-        """The second pass. `panel` holds the study's own tallies, which are left out."""
+        """Run the second pass: fit a series with priors from the rest of its panel.
+
+        `panel` is the total over all series, from which this one's share is subtracted.
+        """
         analysis, options = study.analysis, self.options
         tallies = self.knowing(panel).learned
         assert tallies is not None

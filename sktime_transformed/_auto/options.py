@@ -1,6 +1,6 @@
-"""What the other series of a panel lead one series to expect; for a lone series, nothing.
+"""The inputs of an automatic fit: the user's options, and the priors from other series.
 
-What a user asked of Auto, and what happens when a part of it fails.
+`attempt` lets the fit go on when an optional part of it fails.
 """
 
 from collections.abc import Callable

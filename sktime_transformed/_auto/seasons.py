@@ -1,7 +1,4 @@
-"""Which seasonal periods a series supports.
-
-The seasons and special days of one series, from the user, the dates and the data.
-"""
+"""Choose a series' seasonal periods and special days, from the options, dates and values."""
 
 from typing import NamedTuple
 

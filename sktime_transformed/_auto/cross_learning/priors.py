@@ -40,16 +40,20 @@ from .statistics import (
     shared_scale,
 )
 
-# A time is taken for shut if it is so in this share of at least two other series.
-_MOSTLY = 0.75
+# A time is taken for closed if it is so in this share of at least two other series.
+_CLOSED_SHARE = 0.75
 # Past this many times `short_past`, the panel's member would have next to no weight.
 _SHORT_PASTS = 1.6
+# An effect is shared if its mean is about 2.5 standard errors from 0.
+_LEAST_SQUARED_T = 6
+# However well the others agree, a further series' effect may differ by about a seventh.
+_LEAST_RELATIVE_VARIANCE = 0.02
 
 
 def alignments_in(others: Sums, *kind: str) -> list[tuple[Alignment, Array]]:
-    """The shortest season first."""
-    found = [(t[-1], sums) for t, sums in others.items() if t[:-1] == kind]
-    return sorted(((own, sums) for own, sums in found if isinstance(own, Alignment)), key=_period)
+    """Return the alignments of one kind of topic with their sums, the shortest season first."""
+    matches = [(t[-1], sums) for t, sums in others.items() if t[:-1] == kind]
+    return sorted(((key, sums) for key, sums in matches if isinstance(key, Alignment)), key=_period)
 
 
 def _period(pair: tuple[Alignment, Array]) -> float:
@@ -57,8 +61,8 @@ def _period(pair: tuple[Alignment, Array]) -> float:
 
 
 def shut_places(sums: Array) -> Array:
-    counts, shut = sums
-    return (counts > 1.5) & (shut > _MOSTLY * counts)
+    counts, closed = sums
+    return (counts > 1.5) & (closed > _CLOSED_SHARE * counts)
 
 
 def shut_holidays(others: Sums) -> list[str]:
@@ -74,30 +78,35 @@ def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
     names = shut_holidays(others)
     for event in search.days_off:
         if event.name in names:
-            count, shut = others[HOLIDAY_SHUT, event.name]
-            yield Closure(event, False, 0, float(1 - shut / count), 1.0)
+            count, closed = others[HOLIDAY_SHUT, event.name]
+            yield Closure(event, False, 0, float(1 - closed / count), 1.0)
 
 
 def shared_effect(sums: Array) -> Prior | None:
-    """None unless the series agree on it beyond chance."""
-    count, (mean, square, error) = min(sums[1] ** 2 / sums[2], sums[0]), sums[3:6] / sums[1]
+    """Return an effect's prior, or None unless the series agree on it beyond chance."""
+    n_series, weight, squared_weight, coefs, squared_coefs, squared_errors, *_ = sums
+    count = min(weight**2 / squared_weight, n_series)  # The effective sample size (Kish, 1965).
+    mean, square, error = coefs / weight, squared_coefs / weight, squared_errors / weight
     if count < 1.5:
         return None
     variance = max(square - mean**2, 0.0) * count / max(count - 1, 0.5)
-    if mean**2 < 6 * (variance + error) / count:
+    if mean**2 < _LEAST_SQUARED_T * (variance + error) / count:
         return None
-    return Prior(mean, math.sqrt(variance + (variance + error) / count + 0.02 * mean**2))
+    return Prior(
+        mean, math.sqrt(variance + (variance + error) / count + _LEAST_RELATIVE_VARIANCE * mean**2)
+    )
 
 
 def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tuple[Term, Prior]]:
     terms, X = dict(named_terms(analysis)), analysis.observation.regressors(analysis.series.X)
-    found = []
+    term_priors = []
     for name in (*terms, *((name,) for name in analysis.names if (name,) not in terms)):
         sums = others.get((EFFECT, shared.name, *name))
         if sums is None or (prior := shared_effect(sums)) is None:
             continue
         if (term := terms.get(name)) is None:  # A column that this series cannot yet judge.
-            column, (low, high) = analysis.names.index(str(name[0])), sums[6:8] / sums[1]
+            _, weight, *_, lows, highs = sums
+            column, low, high = analysis.names.index(str(name[0])), lows / weight, highs / weight
             values = np.empty(0) if X is None else X[~np.isnan(analysis.series.y), column]
             if column in analysis.idle_columns and np.ptp(values):
                 continue  # It only repeats other columns.
@@ -105,46 +114,46 @@ def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tupl
             term = Slope(
                 column, centre, (high - low) / 6, values.min(initial=low), values.max(initial=high)
             )
-        found.append((term, Prior(prior.mean * shared.unit, prior.spread * shared.unit)))
-    return found
+        term_priors.append((term, Prior(prior.mean * shared.unit, prior.spread * shared.unit)))
+    return term_priors
 
 
 def _shapes(
     z: Array, rows: Rows, others: Sums, shared: SharedScale, analysis: Analysis, settings: Settings
 ) -> tuple[list[tuple[Term, Prior]], float]:
     """Return the shared seasons, and the variance by which the series' short ones may differ."""
-    found: list[tuple[Term, Prior]] = []
-    unknown = 0.0
+    term_priors: list[tuple[Term, Prior]] = []
+    season_variance = 0.0
     for alignment, sums in alignments_in(others, SHAPE, shared.name):
         if (shape := shared_shape(sums)) is None:
             continue
         if alignment.kind == DATES:  # The regression finds its size, and what it leaves.
             prior = Prior(shared.unit, shared.unit * loading_spread(shape))
-            found.append((Shape(alignment, shape.means), prior))
+            term_priors.append((Shape(alignment, shape.means), prior))
             continue
         is_known = len(z) >= settings.own_cycles * alignment.period
         if is_known and alignment.period in analysis.seasons.short:
             continue
         season, variance = shape.means, shape.variance
         if np.count_nonzero(~np.isnan(z)) > 1:
-            own = profile_of(z, rows, alignment)
-            season, variance = posterior_shape(shape, own)
-        z, unknown = z - season[alignment.places(rows)], unknown + variance
-        found.append((Shape(alignment, season), Prior(shared.unit, SETTLED * shared.unit)))
-    return found, unknown
+            profile = profile_of(z, rows, alignment)
+            season, variance = posterior_shape(shape, profile)
+        z, season_variance = z - season[alignment.places(rows)], season_variance + variance
+        term_priors.append((Shape(alignment, season), Prior(shared.unit, SETTLED * shared.unit)))
+    return term_priors, season_variance
 
 
 def is_short(y: Array, settings: Settings) -> bool:
     return bool(np.count_nonzero(~np.isnan(y)) < _SHORT_PASTS * settings.short_past)
 
 
-def log_member(y: Array, others: Sums, unknown: float, settings: Settings) -> Specification:
+def log_member(y: Array, others: Sums, season_variance: float, settings: Settings) -> Specification:
     """Return the group's model of the logs of these values, which are positive if there are any.
 
-    `unknown` is the variance by which the series' seasons may differ from those taken off.
+    `season_variance` is the variance by which the series' seasons may differ from those taken off.
     """
     levels, logs = levels_of(others[LEVEL,]), np.log(y[~np.isnan(y)])
-    core = levels.walk(float(logs[-10:].mean()) if len(logs) else levels.level, unknown)
+    core = levels.walk(float(logs[-10:].mean()) if len(logs) else levels.level, season_variance)
     highest = levels.level + 2 * math.sqrt(levels.level_variance + core.noise)
     linear_above = settings.linear_above * math.exp(logs.max(initial=highest))
     return Specification(BoxCoxMap(0.0, linear_above=linear_above), core, floor=0.0)
@@ -160,7 +169,7 @@ def learn_effects(
     y, rows = analysis.series.y, analysis.rows
     effects = _effects(analysis, others, shared)
     z = shared.scale.of(y) - sum(prior.mean * term.values(rows) for term, prior in effects)
-    shapes, unknown = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
+    shapes, season_variance = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
     if of_terms := (*shapes, *effects):
         added = [term for term, _ in of_terms if not any(term is its for its in analysis.terms)]
         moved = {term.column for term in added if isinstance(term, Slope)}
@@ -170,16 +179,16 @@ def learn_effects(
             terms=(*added, *analysis.terms),
             idle_columns=tuple(column for column in analysis.idle_columns if column not in moved),
         )
-    return analysis, Priors(of_terms=of_terms), unknown
+    return analysis, Priors(of_terms=of_terms), season_variance
 
 
 def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysis, Priors]:
     """Return the analysis with the terms that the others add, and the priors."""
     y, shared = analysis.series.y, shared_scale(analysis.series.y)
-    analysis, priors, unknown = learn_effects(analysis, others, settings, shared)
+    analysis, priors, season_variance = learn_effects(analysis, others, settings, shared)
     # On a padded scale, taking the effects off could leave the log's support.
     has_logs = analysis.observation.is_exact and shared.scale == WorkingScale(True)
     if has_logs and (LEVEL,) in others and is_short(y, settings):
-        member = replace(log_member(y, others, unknown, settings), floor=analysis.floor)
+        member = replace(log_member(y, others, season_variance, settings), floor=analysis.floor)
         priors = replace(priors, member=member)
     return analysis, priors

@@ -1,9 +1,8 @@
-"""Places in a season by the date, so that series of any start and length line up.
+"""Seasonal shapes that the series of a panel share.
 
-The shapes of seasons: what a series shows, and what the others lead it to expect.
-
-A series' profile is its mean at each place in the season, less a moving average. The panel's is
-the weighted mean of those, shrunk by how far the series disagree.
+Seasonal positions are taken from the dates, so that series of any start and length line up. A
+series' profile is its mean at each position, less a moving average. The panel's is the weighted
+mean of the profiles, shrunk by how far the series disagree.
 """
 
 from dataclasses import dataclass

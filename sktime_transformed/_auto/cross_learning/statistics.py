@@ -1,6 +1,6 @@
-"""Sums over series. They add up in any order, and their size does not depend on how many.
+"""The sufficient statistics that each series contributes to its panel.
 
-What one series has to tell the others.
+They add up in any order, and their size does not depend on the number of series.
 """
 
 import math
@@ -34,13 +34,15 @@ Sums = dict[Topic, Array]
 # Beside a series' own group, the rest of the level above counts for this many series; and for
 # ever fewer once the group has more, as a group that is unlike the rest must get its own answer.
 _OUTSIDERS = 2.0
-_BITS = 24
-_THIN = 0.15
+# Single precision, which leaves a double room to add many such numbers exactly.
+_MANTISSA_BITS = 24
+# A bucket with no more than this share of the series is dropped if it is far from the fullest.
+_THIN_SHARE = 0.15
 
 
 @stored("tally_bucket")
 class Bucket(NamedTuple):
-    """Ends a topic whose series are summed apart by their rough size, so that wild ones show."""
+    """Ends a topic whose series are summed apart by their rough size, so that outliers show."""
 
     sizes: tuple[int, ...]
 
@@ -50,7 +52,7 @@ def _count(sums: Array) -> float:
 
 
 def typical(sums: Sums) -> Sums:
-    """With each topic's buckets added up, but for the thin ones that are far from the fullest."""
+    """Return the sums with each topic's buckets added up, less the thin, outlying ones."""
     by_topic: dict[Topic, dict[Bucket, Array]] = {}
     for topic, values in sums.items():
         if _count(values) > 1e-9:
@@ -60,7 +62,7 @@ def typical(sums: Sums) -> Sums:
     merged = {}
     for name, buckets in by_topic.items():
         ordered = sorted(buckets.items(), key=lambda pair: (-_count(pair[1]), pair[0]))
-        (fullest, total), least = ordered[0], _THIN * sum(map(_count, buckets.values()))
+        (fullest, total), least = ordered[0], _THIN_SHARE * sum(map(_count, buckets.values()))
         for bucket, values in ordered[1:]:
             distance = max(abs(a - b) for a, b in zip(bucket.sizes, fullest.sizes, strict=True))
             total = total + values if distance < 2 or _count(values) > least else total
@@ -69,12 +71,15 @@ def typical(sums: Sums) -> Sums:
 
 
 def coarse(sums: Sums) -> Sums:
-    """With short mantissas, so that they add up exactly, and so alike in any order.
+    """Return the sums with short mantissas, so that they add up exactly in any order.
 
     A fit would magnify a difference in the last bit to the tolerance of its optimiser.
     """
     split = {topic: np.frexp(values) for topic, values in sums.items()}
-    return {t: np.ldexp(np.round(np.ldexp(m, _BITS)), e - _BITS) for t, (m, e) in split.items()}
+    return {
+        t: np.ldexp(np.round(np.ldexp(m, _MANTISSA_BITS)), e - _MANTISSA_BITS)
+        for t, (m, e) in split.items()
+    }
 
 
 @stored("group_sums")
@@ -96,10 +101,10 @@ class Tallies:
                     total[topic] = total[topic] + values if topic in total else values
         return cls(by_group)
 
-    def for_series(self, group: Group, its_own: Sums) -> Sums:
-        """What the other series say, those of the nearest group counting most."""
+    def for_series(self, group: Group, series_sums: Sums) -> Sums:
+        """Return the other series' sums, with the nearest group weighted most."""
         blended: Sums = {}
-        inner = its_own
+        inner = series_sums
         # From the narrowest group outwards; each adds the series that the last one lacked.
         for depth in range(len(group), 0, -1):
             if (outer := self.by_group.get(group[:depth])) is None:
@@ -121,7 +126,7 @@ OPENING = "the opening"
 
 
 class SharedScale(NamedTuple):
-    """On it, series of any units compare: the log, or with negative values the standard score."""
+    """A scale free of units: the log, or standardised values if some are negative."""
 
     scale: WorkingScale
     unit: float  # What 1 on the shared scale is on `scale`.
@@ -139,12 +144,12 @@ def shared_scale(y: Array) -> SharedScale:
 
 
 def alignments(analysis: Analysis, rows: Rows) -> list[Alignment]:
-    found = (alignment_of(period, rows) for period in analysis.possible_seasons.periods)
-    return [alignment for alignment in found if alignment is not None]
+    candidates = (alignment_of(period, rows) for period in analysis.possible_seasons.periods)
+    return [alignment for alignment in candidates if alignment is not None]
 
 
 def named_terms(analysis: Analysis) -> Iterator[tuple[Topic, Term]]:
-    """The terms that mean the same in every series: holidays, slopes and the opening."""
+    """Yield the terms that mean the same in every series: holidays, slopes and the opening."""
     seen: Counter[str] = Counter()
     for term in analysis.terms:
         if isinstance(term, Slope):
@@ -159,7 +164,7 @@ def named_terms(analysis: Analysis) -> Iterator[tuple[Topic, Term]]:
 def _effect_sums(
     z: Array, rows: Rows, analysis: Analysis, settings: Settings, kind: str
 ) -> tuple[Sums, Array]:
-    """And the series without those effects."""
+    """Return the sums for the named effects, and the series without those effects."""
     named = list(named_terms(analysis))
     named = [(name, term) for name, term in named if not is_absent(term, rows)]
     if not named:
@@ -181,19 +186,19 @@ def _effect_sums(
     return sums, z
 
 
-def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
-    """How often each place and holiday is shut; a series counts wherever it has been seen."""
+def _closure_sums(analysis: Analysis, rows: Rows) -> Sums:
+    """Return how often each observed seasonal position and holiday is closed."""
     is_shut = np.where(analysis.is_shut, 1.0, np.where(np.isnan(analysis.series.y), np.nan, 0.0))
     sums: Sums = {}
     unexplained = beyond_week = is_shut
     for alignment in alignments(analysis, rows):
-        places = alignment.places(rows)
+        positions = alignment.places(rows)
         reach = int(rows.step_in_days // 2) if alignment.kind == DATES else 0
-        counts, shut = place_sums(places, unexplained, alignment.size, reach)
-        sums[SHUT, alignment] = np.array([counts > 0, shut / np.maximum(counts, 1)], float)
-        # A shut Sunday says nothing of its date, which is a Monday next year.
-        is_usual = (counts > 1) & (2 * shut > counts)
-        unexplained = np.where(is_usual[places], np.nan, unexplained)
+        counts, closed = place_sums(positions, unexplained, alignment.size, reach)
+        sums[SHUT, alignment] = np.array([counts > 0, closed / np.maximum(counts, 1)], float)
+        # A closed Sunday says nothing of its date, which is a Monday next year.
+        is_usual = (counts > 1) & (2 * closed > counts)
+        unexplained = np.where(is_usual[positions], np.nan, unexplained)
         beyond_week = beyond_week if alignment.kind == DATES else unexplained
     for event in analysis.search.days_off:
         days = beyond_week[event.values(rows) > 0]
@@ -202,7 +207,7 @@ def _shut_sums(analysis: Analysis, rows: Rows) -> Sums:
     return sums
 
 
-def _with_stray_zeros(analysis: Analysis) -> Array:
+def _with_random_zeros(analysis: Analysis) -> Array:
     """Return the analysed series with the random zeros that were kept from the members."""
     series = analysis.given
     for step in analysis.steps:
@@ -218,7 +223,7 @@ def _level_sums(analysis: Analysis, adjusted: Array, lost_share: float) -> Sums:
     horizon = usual_horizon(analysis.possible_seasons.short)
     # The plain mean must cover the longest season, or it would count the present one twice.
     length = max(recent_length(horizon), round(max(analysis.possible_seasons.periods, default=0)))
-    y = _with_stray_zeros(analysis)[-length:]
+    y = _with_random_zeros(analysis)[-length:]
     if np.count_nonzero(~np.isnan(y)) >= FEWEST_VALUES:
         with_zeros = np.where(np.isnan(adjusted[-len(y) :]), y, adjusted[-len(y) :])
         values = Values.of_series(y, with_zeros, horizon, lost_share)
@@ -233,8 +238,9 @@ def _level_sums(analysis: Analysis, adjusted: Array, lost_share: float) -> Sums:
 
 
 def study_sums(analysis: Analysis, settings: Settings) -> Sums:
+    """Return the sufficient statistics of one series' closures, effects, seasons and level."""
     y, rows = analysis.series.y, analysis.rows
-    sums = _shut_sums(analysis, rows) | {(SERIES,): np.ones(1)}
+    sums = _closure_sums(analysis, rows) | {(SERIES,): np.ones(1)}
     if not np.nanmax(y) > np.nanmin(y):
         return sums | _level_sums(analysis, y, 0.0)
     shared = shared_scale(y)

@@ -1,7 +1,4 @@
-"""What the screening of a series looks with, and what it finds.
-
-The seasonally adjusted series in which outliers and level shifts are sought, and its jumps.
-"""
+"""The seasonally adjusted series and its jumps, in which outliers and shifts are sought."""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The step that shows the next a series without its outliers, and at one level."""
+"""The step that removes outliers and level shifts before the ensemble is fitted."""
 
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -25,17 +25,15 @@ from .detection import find_episodes
 from .jumps import OUTLIER, SHIFT, UNDECIDED, Episode, Screen
 
 # An update is judged against this many values before it, and at least ten seasons.
-_CONTEXT = 800
+_UPDATE_WINDOW = 800
 # In place of `least_shift` in an update, since members that are not refitted may not follow one.
 _LEAST_NEW_SHIFT = 1.0
-# If the last values do last, the series stays where they are or comes half way back.
-_WAY_STAYED = {1.0: 0.7, 0.5: 0.3}
 
 
 @stored("screening_step")
 @dataclass(frozen=True)
 class Screening(Step):
-    """What was found in a series, and how to go on looking."""
+    """Hides a series' outliers, and brings all its values to one level."""
 
     screen: Screen
     observation: Observation  # As the members read the values.
@@ -44,30 +42,35 @@ class Screening(Step):
     events: tuple[Event, ...] = ()
     episodes: tuple[Episode, ...] = ()
     n_fitted: int = 0  # Unknown in some saved models.
+    # If an undecided jump lasts, all or half of it stays, with these probabilities.
+    # Older saved models rely on the defaults.
+    lasting_shares: tuple[float, ...] = (1.0, 0.5)
+    lasting_chances: tuple[float, ...] = (0.7, 0.3)
 
     def _causes(self, X: Array | None, first: int, n: int) -> Array:
+        """Return the special days and regressors that could explain a jump, a row for each."""
         rows = Rows(self.timeline, np.arange(first, n), rows_at(X, slice(first, None)))
         days = design_of(self.events, rows)
         return days if rows.X is None else np.vstack([days, rows.X.T])
 
-    def _found(self, series: Series, first: int, screen: Screen) -> list[Episode]:
+    def _detect(self, series: Series, first: int, screen: Screen) -> list[Episode]:
         y, X = series
         causes = cache(partial(self._causes, X, first, len(y)))
-        found = find_episodes(y[first:], screen, causes)
-        return [e._replace(start=first + e.start, end=first + e.end) for e in found]
+        detected = find_episodes(y[first:], screen, causes)
+        return [e._replace(start=first + e.start, end=first + e.end) for e in detected]
 
-    def _with(self, episodes: list[Episode], y: Array) -> Self:
+    def _with_episodes(self, episodes: list[Episode], y: Array) -> Self:
         if self.observation.counts:  # However short or sparse the series, no member takes these.
-            wild = wild_counts(y) | (y < 0)
-            episodes = [e for e in episodes if not wild[e.start : e.end].any()]
-            episodes += [Episode(start, end, OUTLIER) for start, end in runs(wild)]
+            is_invalid = wild_counts(y) | (y < 0)
+            episodes = [e for e in episodes if not is_invalid[e.start : e.end].any()]
+            episodes += [Episode(start, end, OUTLIER) for start, end in runs(is_invalid)]
         return changed(self, episodes=tuple(sorted(episodes)))
 
     def fitted(self, series: Series) -> Self:
-        found = self._found(series, 0, self.screen)
+        detected = self._detect(series, 0, self.screen)
         if not self.observation.is_exact:  # Its members are about to be fitted to the real counts.
-            found = [episode for episode in found if episode.kind != SHIFT]
-        return changed(self._with(found, series.y), n_fitted=len(series.y))
+            detected = [episode for episode in detected if episode.kind != SHIFT]
+        return changed(self._with_episodes(detected, series.y), n_fitted=len(series.y))
 
     def updated(self, series: Series, kept: int) -> Self:
         self.observation.check_since(series.y, kept)
@@ -80,25 +83,25 @@ class Screening(Step):
             for episode in self.episodes
             if episode.start < settled or (episode.kind == SHIFT and not episode.after_fit)
         ]
-        first = max(settled - max(_CONTEXT, 10 * self.screen.period), 0)
+        first = max(settled - max(_UPDATE_WINDOW, 10 * self.screen.period), 0)
         shifts = np.array([-np.inf, *(episode.end for episode in known if episode.kind == SHIFT)])
         after = max([settled, *(episode.end for episode in known if episode.kind != SHIFT)])
         settings = replace(self.screen.settings, least_shift=_LEAST_NEW_SHIFT)
-        for episode in self._found(series, first, self.screen._replace(settings=settings)):
+        for episode in self._detect(series, first, self.screen._replace(settings=settings)):
             if episode.kind == SHIFT:
                 is_new = episode.end >= (self.n_fitted or kept) - 3 * patience
                 if is_new and np.abs(shifts - episode.end).min() > patience:
                     known.append(episode._replace(after_fit=True))
             elif episode.start >= after:
                 known.append(episode)
-        return self._with(known, series.y)
+        return self._with_episodes(known, series.y)
 
     @property
     def undecided(self) -> Episode | None:
         return next((episode for episode in self.episodes if episode.kind == UNDECIDED), None)
 
     def rescaling(self, n: int) -> Rescaling:
-        """From the next step's level to that of each row."""
+        """Return the map from the next step's level to that of each row."""
         factor, offset = np.ones(n), np.zeros(n)
         shifts = [episode for episode in self.episodes if episode.kind == SHIFT]
         # Outwards from the level at the end of the fit; each shift maps the level before it.
@@ -147,7 +150,7 @@ class Screening(Step):
         return 1
 
     def link(self, query: Query) -> Link:
-        return _Screened(self, query) if self.episodes else Link(query.rows, query.future)
+        return _LevelMixtureLink(self, query) if self.episodes else Link(query.rows, query.future)
 
 
 def undecided_note(values: Array, first_label: str, last_label: str) -> Note:
@@ -164,7 +167,7 @@ def undecided_note(values: Array, first_label: str, last_label: str) -> Note:
     return OutlierWarning, message
 
 
-class _Screened(Link):
+class _LevelMixtureLink(Link):
     """The forecast is a mixture over the levels that an undecided end leaves possible."""
 
     def __init__(self, step: Screening, query: Query) -> None:
@@ -173,15 +176,15 @@ class _Screened(Link):
         usual = step.rescaling(n).at(np.clip(query.rows, 0, n - 1))
         self.levels, self.weights = [usual], np.ones(1)
         if episode is not None and query.horizon:
-            for way in _WAY_STAYED:
-                shares = way * (query.rows >= n)
+            for lasting_share in step.lasting_shares:
+                shares = lasting_share * (query.rows >= n)
                 growth = 1 + shares * (episode.factor - 1)
                 moved = growth * usual.offset + shares * episode.offset
                 self.levels.append(Rescaling(growth * usual.factor, moved, step.floor))
-            stays = episode.chance * np.array(list(_WAY_STAYED.values()))
+            stays = episode.chance * np.array(step.lasting_chances)
             self.weights = np.r_[1 - episode.chance, stays]
 
-    def _at(self, level: Rescaling, inner: Distribution) -> Distribution:
+    def _at_level(self, level: Rescaling, inner: Distribution) -> Distribution:
         if level.changes_nothing:
             return inner
         if not (self.observation.counts or self.observation.has_limits):
@@ -189,7 +192,7 @@ class _Screened(Link):
         return self.observation.recorded(level.of_distribution(unrecorded(inner)))
 
     def distribution(self, inner: Distribution) -> Distribution:
-        parts = [self._at(level, inner) for level in self.levels]
+        parts = [self._at_level(level, inner) for level in self.levels]
         if len(parts) == 1 or self.observation.counts or self.observation.has_limits:
             return mix(parts, self.weights)
         return Mixture(parts, self.weights)
@@ -202,7 +205,7 @@ class _Screened(Link):
         return self.observation.record(paths)
 
     def covariance(self, inner: Array, marginals: Distribution) -> Array:
-        parts = [self._at(level, marginals) for level in self.levels]
+        parts = [self._at_level(level, marginals) for level in self.levels]
         with np.errstate(invalid="ignore"):
             correlation, means = correlation_of(inner), np.array([part.mean() for part in parts])
             gaps = means - self.weights @ means

@@ -1,6 +1,4 @@
-"""The conditions under which a series may be shut: times of a cycle, special days, and flags.
-
-Finding the times at which a series is shut, by one rule.
+"""Find structural zeros: the times at which a series is closed.
 
 Take the rows that share a condition: a weekday, a part of the year, a holiday, a flag in X, or
 none at all. A run of zeros among them is a closure if it is too long for chance:
@@ -27,6 +25,14 @@ from ..regression.special_days import Event
 from ..rows import DAYS_A_YEAR, LEAP_YEAR, Rows
 
 YEAR = 0.0  # Stands for the year of the dates, where a period is expected.
+# A probability of being open, or of being closed, that is under this counts as none.
+NEGLIGIBLE_CHANCE = 0.005
+# More runs of zeros than this show how long one may last by chance.
+_MANY_SPELLS = 8
+# A flag can be on for long and happen to cover a stoppage, so this share of its rows must be 0.
+_LEAST_FLAG_ZEROS = 0.8
+# Once some run is a closure, shorter ones need only this evidence, in nats.
+_FURTHER_RUN_EVIDENCE = 2
 
 
 class Condition(Protocol):
@@ -35,7 +41,7 @@ class Condition(Protocol):
 
 
 def phases(rows: Rows, period: float) -> tuple[Array, float]:
-    """Each row's place in the cycle, and the length of the cycle."""
+    """Return each row's seasonal position, and the length of the cycle."""
     if period == YEAR:
         return rows.days_into_year, len(LEAP_YEAR)
     return rows.numbers % period, period
@@ -50,8 +56,8 @@ class Stretch(NamedTuple):
     length: float
 
     def values(self, rows: Rows) -> Array:
-        places, size = phases(rows, self.period)
-        return (places - self.start) % size < self.length
+        positions, size = phases(rows, self.period)
+        return (positions - self.start) % size < self.length
 
 
 @stored("flag_condition")
@@ -66,7 +72,7 @@ class Flag(NamedTuple):
 
 
 def flags(X: Array | None) -> Iterator[Flag]:
-    """Both values of each column that has two, and 0 in the others."""
+    """Yield a condition for both values of each binary column, and for 0 in the others."""
     for column in range(0 if X is None else X.shape[1]):
         assert X is not None
         levels = np.unique(X[~np.isnan(X[:, column]), column])
@@ -74,11 +80,11 @@ def flags(X: Array | None) -> Iterator[Flag]:
             yield Flag(column, float(value))
 
 
-def silent_stretches(rows: Rows, period: float, is_zero: Array, is_other: Array) -> list[Stretch]:
-    """The parts of the cycle that have zeros and never another value, the fullest first."""
-    places, size = phases(rows, period)
-    active: Array = np.unique(places[is_other])
-    silent = places[is_zero]
+def zero_stretches(rows: Rows, period: float, is_zero: Array, is_nonzero: Array) -> list[Stretch]:
+    """Return the parts of the cycle that hold only zeros, those with the most first."""
+    positions, size = phases(rows, period)
+    active: Array = np.unique(positions[is_nonzero])
+    silent = positions[is_zero]
     if not len(active):
         return []
     following: Array = np.r_[active[1:], active[0] + size]
@@ -92,30 +98,24 @@ def silent_stretches(rows: Rows, period: float, is_zero: Array, is_other: Array)
             start = (active[gap] + silent[firsts[gap]]) / 2
             end = (silent[ends[gap] - 1] + following[gap]) / 2
             if period == YEAR and rows.step_in_days <= 7:
-                # Weeks leave some dates unseen. To sell while shut is the worse mistake.
+                # Weeks leave some dates unseen. To sell while closed is the worse mistake.
                 start = max(active[gap] + 0.5, silent[firsts[gap]] - rows.step_in_days)
                 end = min(following[gap] - 0.5, silent[ends[gap] - 1] + rows.step_in_days)
             stretches.append(Stretch(period, float(start % size), float(end - start)))
     return stretches
 
 
-def places_of(period: float, shorter: float) -> list[Stretch]:
-    """The hours of a day or the days of a week, each by itself."""
+def single_positions(period: float, shorter: float) -> list[Stretch]:
+    """Return a condition for each hour of a day, day of a week, or the like."""
     width = shorter if period % shorter == 0 else 1.0
     if period == YEAR or period % 1 or period / width > 31:
         return []
     return [Stretch(period, start - 0.5, width) for start in np.arange(0.0, period, width).tolist()]
 
 
-# A chance of being open, or of being shut, that is under this counts as none.
-NEGLIGIBLE_CHANCE = 0.005
-# More runs of zeros than this show how long one may last by chance.
-_MANY_SPELLS = 8
-
-
 @stored("closure")
 class Closure(NamedTuple):
-    """A condition's rows are in a run of `length` open ones, or shut ones.
+    """A condition's rows are in a run of `length` open ones, or closed ones.
 
     k occasions on, the run has ended with the chance `passing` * k / (length + k), and the series
     is then open as often as it used to be.
@@ -124,18 +124,18 @@ class Closure(NamedTuple):
     condition: Condition | None  # None for every row.
     is_open: bool
     length: int
-    passing: float
+    passing: float  # The probability that the run is temporary.
     usually_open: float
 
     def chances(self, occasions: Array) -> Array:
-        """Of being open."""
+        """Return the probability of being open, so many occasions ahead."""
         ended = self.passing * occasions / (self.length + occasions)
         return (1 - ended) * self.is_open + ended * self.usually_open
 
-    def is_news(self, is_shut: Array, rows: Rows) -> bool:
-        """Whether a series has not itself been seen to be shut at all these times."""
+    def is_news(self, is_closed: Array, rows: Rows) -> bool:
+        """Return whether a series has yet to be seen closed at all these times."""
         covered = self.condition is not None and self.condition.values(rows) != 0
-        return not (np.any(covered) and is_shut[covered].all())
+        return not (np.any(covered) and is_closed[covered].all())
 
 
 @stored("closure_search")
@@ -154,68 +154,70 @@ class ClosureSearch(NamedTuple):
         return (*self.holidays, *self.feasts)
 
 
-class Found(NamedTuple):
+class FoundClosures(NamedTuple):
     closures: tuple[Closure, ...]
     regular: Array  # Marks the zeros that a condition explains, and that become gaps.
-    stoppages: Array  # And those of runs without one.
+    stoppages: Array  # Marks the zeros of runs without one.
 
 
-def _closure(condition: Condition | None, is_shut: Array, patience: float) -> Closure:
-    """From whether the series was shut at each of the condition's rows."""
-    starts, ends = run_bounds(is_shut == is_shut[-1])
+def _closure(condition: Condition | None, is_closed: Array, patience: float) -> Closure:
+    """Return the closure, given whether each of the condition's rows was closed."""
+    starts, ends = run_bounds(is_closed == is_closed[-1])
     lengths = ends - starts
     # The longer a run is, the less likely it is to end, unless as long ones have ended before.
     passed = np.count_nonzero(lengths[:-1] >= lengths[-1])
     passing = (1 / (1 + (lengths[-1] / patience) ** 2) + passed) / (1 + passed)
-    usually_open = 1.0 if condition is None else 1 - float(is_shut.mean())
-    return Closure(condition, not is_shut[-1], int(lengths[-1]), float(passing), usually_open)
+    usually_open = 1.0 if condition is None else 1 - float(is_closed.mean())
+    return Closure(condition, not is_closed[-1], int(lengths[-1]), float(passing), usually_open)
 
 
 class _Zeros:
-    """A series' zeros, of which `shut` marks those that have been explained so far.
+    """A series' zeros, of which `explained` marks those that have been explained so far.
 
     `hidden` marks those of them that the other steps are not to see.
     """
 
     def __init__(self, y: Array, rows: Rows, search: ClosureSearch) -> None:
         self.y, self.rows, self.search = y, rows, search
-        self.is_zero, self.is_other = y == 0, np.abs(y) > 0
-        self.shut, self.hidden = np.zeros((2, len(y)), bool)
+        self.is_zero, self.is_nonzero = y == 0, np.abs(y) > 0
+        self.explained, self.hidden = np.zeros((2, len(y)), bool)
 
     @cached_property
     def least_chance(self) -> float:
-        """Of one more zero. Small counts have spells of them, as a geometric distribution does."""
-        if not (self.search.may_be_counts and self.is_other.any() and touches_zero(self.y)):
+        """The least probability that a run of zeros goes on; geometric for small counts."""
+        if not (self.search.may_be_counts and self.is_nonzero.any() and touches_zero(self.y)):
             return 1e-300
         return 1 / (1 + float(self.y[self.y > 0].mean()))
 
     @property
-    def left(self) -> Array:
-        return (self.is_zero & ~self.shut) | self.is_other
+    def unexplained(self) -> Array:
+        return (self.is_zero & ~self.explained) | self.is_nonzero
 
     def _surprises(self, inside: Array, reach: int) -> Array:
-        """-log P(zero) at the rows `inside`, judged by the others."""
-        others = self.left
+        """Return -log P(zero) at the rows `inside`, estimated from the other rows."""
+        others = self.unexplained
         others[inside] = False
         counts, zeros = running_sums(others), running_sums(others & self.is_zero)
         firsts, ends = np.maximum(inside - reach, 0), np.minimum(inside + reach + 1, len(others))
         chances = (zeros[ends] - zeros[firsts]) / np.maximum(counts[ends] - counts[firsts], 1)
         period = self.search.periods[0] if self.search.periods else YEAR
         if period != YEAR and period % 1 == 0:
-            places = seasonal_positions(self.rows.numbers, period)
-            alike = np.bincount(places, others & self.is_zero) / (np.bincount(places, others) + 1)
-            chances = np.maximum(chances, alike[places[inside]])
+            positions = seasonal_positions(self.rows.numbers, period)
+            alike = np.bincount(positions, others & self.is_zero) / (
+                np.bincount(positions, others) + 1
+            )
+            chances = np.maximum(chances, alike[positions[inside]])
         return -np.log(np.maximum(chances, (zeros[-1] + 0.5) / (counts[-1] + 1)))
 
     def _is_abrupt(self, zeros: Array) -> bool:
         """Whether the values next to these zeros are of the usual size, and did not fade away."""
-        others = np.flatnonzero(self.is_other)
+        others = np.flatnonzero(self.is_nonzero)
         sizes, after = np.abs(self.y[others]), np.unique(np.searchsorted(others, zeros))
         sides = sizes[after[after > 0] - 1], sizes[after[after < len(sizes)]]
         beside = min(np.median(side) for side in sides if len(side))
         return bool(beside > self.search.settings.small_share * np.median(sizes))
 
-    def _always_shut(self, condition: Condition, inside: Array, surprises: Array) -> float:
+    def _all_zero_evidence(self, condition: Condition, inside: Array, surprises: Array) -> float:
         """The evidence for a condition that has only zeros."""
         if not isinstance(condition, Stretch):
             return float(surprises.sum())
@@ -227,53 +229,62 @@ class _Zeros:
         evidence = float(surprises[times - times[0] >= cycle].sum())
         # A stretch was drawn around its zeros, so a few sales that lie together prove little. The
         # chance of that is hypergeometric, times the lengths that it could have had.
-        zeros, total = np.count_nonzero(self.is_zero & self.left), np.count_nonzero(self.left)
+        zeros, total = (
+            np.count_nonzero(self.is_zero & self.unexplained),
+            np.count_nonzero(self.unexplained),
+        )
         before = np.arange(len(inside))
         by_chance = float(np.log((total - before) / (zeros - before)).sum())
         steps = condition.length / (max(self.rows.step_in_days, 1) if is_year else 1)
         return min(evidence, by_chance - math.log(max(steps, 1)))
 
     def try_condition(self, condition: Condition, n_tried: int, reach: int) -> Closure | None:
-        inside = np.flatnonzero((condition.values(self.rows) != 0) & self.left)
+        """Return the condition's closure and mark its zeros, if the evidence suffices."""
+        inside = np.flatnonzero((condition.values(self.rows) != 0) & self.unexplained)
         is_zero, settings = self.is_zero[inside], self.search.settings
         if not is_zero.any():
             return None
         surprises, tries = self._surprises(inside, reach), math.log(n_tried)
         if is_zero.all():
-            odds = self._always_shut(condition, inside, surprises) - tries
+            odds = self._all_zero_evidence(condition, inside, surprises) - tries
             if odds <= settings.closure_evidence:
                 return None
-            self.shut[inside] = True
-            # Where a day fades into its night, the members need the zeros to see the course.
+            self.explained[inside] = True
+            # If values taper to zero, as solar output does, keep the zeros in the training data.
             is_daily = isinstance(condition, Stretch) and condition.period != YEAR
             self.hidden[inside] = not is_daily or self._is_abrupt(inside)
             return Closure(condition, False, 0, math.exp(-odds), 1.0)
 
-        # A flag can be on for long, and so can merely happen to cover a stoppage.
-        if isinstance(condition, Flag) and is_zero.mean() < 0.8:
+        if isinstance(condition, Flag) and is_zero.mean() < _LEAST_FLAG_ZEROS:
             return None
         # Among small counts, it may just be a quiet time.
         if self.search.may_be_counts and touches_zero(self.y[inside]):
             surprises = np.minimum(surprises, -math.log(is_zero.mean()))
         sums, (starts, ends) = running_sums(surprises), run_bounds(is_zero)
         evidence, lengths = sums[ends] - sums[starts], ends - starts
-        visit = condition.length if isinstance(condition, Stretch) else 1.0  # In rows.
-        odds = evidence / visit - tries - np.log((len(inside) - lengths) / visit + 1)
+        rows_per_occasion = condition.length if isinstance(condition, Stretch) else 1.0  # In rows.
+        odds = (
+            evidence / rows_per_occasion
+            - tries
+            - np.log((len(inside) - lengths) / rows_per_occasion + 1)
+        )
         if odds.max() <= settings.closure_evidence or not self._is_abrupt(inside[is_zero]):
             return None
-        # Once some run is a closure, shorter ones need no more than to be unlikely.
-        is_shut = np.zeros(len(inside), bool)
-        for start, end in zip(starts[evidence > 2], ends[evidence > 2], strict=True):
-            is_shut[start:end] = True
-        self.shut[inside[is_shut]] = self.hidden[inside[is_shut]] = True
-        return _closure(condition, is_shut, settings.patience * visit)
+        is_unlikely = evidence > _FURTHER_RUN_EVIDENCE
+        is_closed = np.zeros(len(inside), bool)
+        for start, end in zip(starts[is_unlikely], ends[is_unlikely], strict=True):
+            is_closed[start:end] = True
+        self.explained[inside[is_closed]] = self.hidden[inside[is_closed]] = True
+        return _closure(condition, is_closed, settings.patience * rows_per_occasion)
 
-    def _families(self) -> Iterator[tuple[Sequence[Condition], int, int]]:
-        """Conditions of one kind, how many were tried, and how far `nearby` reaches."""
+    def _condition_families(self) -> Iterator[tuple[Sequence[Condition], int, int]]:
+        """Yield each kind's conditions, the number tried, and the radius of nearby rows."""
         search, shorter = self.search, 1.0
         reach = int(max([7, *(period for period in search.periods[:2] if period <= 400)]))
         for period in search.periods:
-            silent = silent_stretches(self.rows, period, self.is_zero & ~self.shut, self.is_other)
+            silent = zero_stretches(
+                self.rows, period, self.is_zero & ~self.explained, self.is_nonzero
+            )
             yield silent, int(period or DAYS_A_YEAR / max(self.rows.step_in_days, 1)), reach
         X = self.rows.X
         named: list[Condition] = [
@@ -282,31 +293,31 @@ class _Zeros:
         ]
         yield named, len(named), reach
         for period in search.periods:
-            yield (places := places_of(period, shorter)), len(places), reach
+            yield (positions := single_positions(period, shorter)), len(positions), reach
             shorter = period or 1.0
 
-    def _as_in_the_panel(self) -> Iterator[Closure]:
+    def _panel_closures(self) -> Iterator[Closure]:
         for closure in self.search.known:
             assert closure.condition is not None
             covered = closure.condition.values(self.rows) != 0
-            if not self.is_other[covered].any() and closure.is_news(self.shut, self.rows):
+            if not self.is_nonzero[covered].any() and closure.is_news(self.explained, self.rows):
                 zeros = covered & self.is_zero
-                self.shut[zeros] = self.hidden[zeros] = True
-                # Each time that it was shut itself makes it surer.
+                self.explained[zeros] = self.hidden[zeros] = True
+                # Each time that it was closed itself makes it surer.
                 yield closure._replace(passing=closure.passing ** (1 + zeros.sum()))
 
     def regular_closures(self) -> list[Closure]:
         closures: list[Closure] = []
-        for conditions, n_tried, reach in self._families():
-            if (self.is_zero & ~self.shut).any():
-                tried = (self.try_condition(each, n_tried, reach) for each in conditions)
+        for conditions, n_tried, reach in self._condition_families():
+            if (self.is_zero & ~self.explained).any():
+                tried = (self.try_condition(condition, n_tried, reach) for condition in conditions)
                 closures += [closure for closure in tried if closure is not None]
-        return [*closures, *self._as_in_the_panel()]
+        return [*closures, *self._panel_closures()]
 
     def stoppages(self) -> Array:
         """Marks the runs of zeros that begin and end abruptly, and are too long for chance."""
-        left, marks = np.flatnonzero(self.left), np.zeros(len(self.y), bool)
-        values, settings = np.abs(self.y[left]), self.search.settings
+        unexplained, marks = np.flatnonzero(self.unexplained), np.zeros(len(self.y), bool)
+        values, settings = np.abs(self.y[unexplained]), self.search.settings
         starts, ends = run_bounds(values == 0)
         if not len(starts) or not values.any():
             return marks
@@ -326,7 +337,7 @@ class _Zeros:
         for start, end in zip(starts[is_long], ends[is_long], strict=True):
             sides = (values[max(start - 2, 0) : start], values[end : end + 2])
             beside = [side.max() for side in sides if side.any()]
-            marks[left[start:end]] = end - start > 1 and min(beside) > small
+            marks[unexplained[start:end]] = end - start > 1 and min(beside) > small
         return marks
 
 
@@ -337,7 +348,7 @@ def touches_zero(y: Array) -> bool:
 
 
 def launch_row(y: Array, rows: Rows, search: ClosureSearch) -> int:
-    """The first row after a stoppage that the series starts with; else 0."""
+    """Return the first row after a stoppage that the series starts with, or else 0."""
     if y[0] != 0 or not search.patience:
         return 0
     starts, ends = run_bounds(y == 0)
@@ -354,18 +365,18 @@ def _explained_by_season(closures: list[Closure], rows: Rows, length: int) -> bo
     return any(length * rows.step_in_days < 0.2 * (DAYS_A_YEAR - year.length) for year in years)
 
 
-def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> Found:
+def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> FoundClosures:
     none = np.zeros(len(y), bool)
     if not search.known and not ((y == 0).any() and (np.abs(y) > 0).any()):
-        return Found((), none, none)
+        return FoundClosures((), none, none)
     zeros = _Zeros(y, rows, search)
     closures = zeros.regular_closures()
     stoppages = zeros.stoppages() if search.patience else none
-    if (is_shut := stoppages[zeros.left])[-1:].any():
+    if (is_closed := stoppages[zeros.unexplained])[-1:].any():
         patience: float = search.patience
         if rows.step_in_days:
             patience = max(search.settings.stoppage_days / rows.step_in_days, 3)
-        lasting = _closure(None, is_shut, patience)
+        lasting = _closure(None, is_closed, patience)
         if not _explained_by_season(closures, rows, lasting.length):
             closures.append(lasting)
-    return Found(tuple(closures), zeros.hidden, stoppages)
+    return FoundClosures(tuple(closures), zeros.hidden, stoppages)

@@ -1,4 +1,4 @@
-"""The steps that drop rows: those before a launch, and places of a season that are always shut."""
+"""The steps that drop the rows before a launch, and always closed seasonal positions."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -46,25 +46,25 @@ class OpenPlaces(Step):
     A dropped row that is asked about gets the forecast of the next that is kept.
     """
 
-    is_open: Array  # By place in the longest season.
+    is_open: Array  # By position in the longest season.
     periods: tuple[float, ...]
     inner_periods: tuple[float, ...]
 
     def _kept(self, first: int, n: int) -> Array:
         return self.is_open[np.arange(first, first + n) % len(self.is_open)]
 
-    def _count(self, rows: Array | int) -> Array:
-        """The kept rows before each of these."""
-        cycles, places = np.divmod(rows, len(self.is_open))
-        return cycles * self.is_open.sum() + np.r_[0, np.cumsum(self.is_open)][places]
+    def _kept_before(self, rows: Array | int) -> Array:
+        """Return the number of kept rows before each of these."""
+        cycles, positions = np.divmod(rows, len(self.is_open))
+        return cycles * self.is_open.sum() + np.r_[0, np.cumsum(self.is_open)][positions]
 
     def shown(self, series: Series) -> Series:
         kept = self._kept(0, len(series.y))
         return Series(series.y[kept], rows_at(series.X, kept))
 
     def inner_rows(self, length: int, rows: Array) -> Array:
-        inner = self._count(rows)
-        inner = np.where(rows < length, np.minimum(inner, self._count(length) - 1), inner)
+        inner = self._kept_before(rows)
+        inner = np.where(rows < length, np.minimum(inner, self._kept_before(length) - 1), inner)
         return np.where(rows < 0, rows, inner)
 
     def link(self, query: Query) -> Link:
@@ -73,13 +73,13 @@ class OpenPlaces(Step):
             kept = self._kept(len(query.y), len(future))
             kept[-1] = True
             future = future[kept]
-        return _Renamed(self.inner_rows(len(query.y), query.rows), future, self)
+        return _OuterPeriodsLink(self.inner_rows(len(query.y), query.rows), future, self)
 
     def outer_period(self, period: float) -> float:
         return dict(zip(self.inner_periods, self.periods, strict=True)).get(period, period)
 
 
-class _Renamed(Link):
+class _OuterPeriodsLink(Link):
     def __init__(self, rows: Array, future: Array | None, step: OpenPlaces) -> None:
         super().__init__(rows, future)
         self.step = step
@@ -91,12 +91,15 @@ class _Renamed(Link):
         }
 
 
-def open_places(is_shut: Array, periods: tuple[float, ...]) -> OpenPlaces | None:
-    """Drops what it can of the places `is_shut` in the longest period, so that the periods nest."""
+def open_places(is_closed: Array, periods: tuple[float, ...]) -> OpenPlaces | None:
+    """Return the step that drops closed positions, as far as the periods still nest.
+
+    `is_closed` covers the longest period. The result is None if no position, or all, would go.
+    """
     is_open, shorter, inner = np.ones(1, bool), 1, []
     for period in map(int, periods):
-        # Whole cycles of the shorter period go, if they are shut in every cycle of this one.
-        blocks = is_shut.reshape(-1, period // shorter, shorter).all(axis=(0, 2))
+        # Whole cycles of the shorter period go, if they are closed in every cycle of this one.
+        blocks = is_closed.reshape(-1, period // shorter, shorter).all(axis=(0, 2))
         is_open, shorter = np.outer(~blocks, is_open).ravel(), period
         inner.append(float(is_open.sum()))
     if is_open.all() or not is_open.any():

@@ -1,6 +1,7 @@
-"""Zeros that come at random between values of any size, as in lumpy orders or on dry days.
+"""The step that turns structural and random zeros into gaps, and forecasts their probability.
 
-The step that turns shut times into gaps, and forecasts them as 0.
+Structural zeros are closures. Random zeros fall between values of any size, as in lumpy orders
+or on dry days, and get a hurdle model.
 """
 
 from collections.abc import Sequence
@@ -24,11 +25,11 @@ from ..outliers.step import undecided_note
 from ..regression.effects import Effects, estimate_effects
 from ..regression.terms import Term
 from ..rows import Rows, all_rows
-from .closures import NEGLIGIBLE_CHANCE, Closure, ClosureSearch, find_closures, touches_zero
+from .closures import Closure, ClosureSearch, find_closures, touches_zero
 
-# The share of other values is followed with whichever of these memories forecasts it best.
+# The share of nonzero values is smoothed with whichever of these memories forecasts it best.
 _MEMORIES = (np.inf, 200.0, 50.0, 15.0)
-# With fewer, their course cannot be told apart from their chance.
+# With fewer, the size of nonzero values cannot be modelled apart from their probability.
 _FEWEST_SIZES = 5
 # Sales so small that the count members can serve alone do better with those, up to this many.
 _FEWEST_SMALL_SALES = 12
@@ -37,7 +38,7 @@ _SPELL_CORRELATION = 0.7
 
 
 def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
-    """Whether zeros are common, and are neither long spells nor the low end of small counts."""
+    """Return whether zeros are common, and neither long spells nor part of small counts."""
     y = y[~np.isnan(y)]
     is_zero, sizes = y == 0, y[y > 0]
     if is_zero.sum() < max(settings.common_zeros * len(y), 3) or len(sizes) < _FEWEST_SIZES:
@@ -50,11 +51,11 @@ def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
     return bool(np.corrcoef(is_zero[1:], is_zero[:-1])[0, 1] < _SPELL_CORRELATION)
 
 
-def _followed(values: Array, memory: float) -> Array:
-    """The weighted mean after each value, starting from two values of a half."""
+def _discounted_mean(values: Array, memory: float) -> Array:
+    """Return the exponentially weighted mean after each value, with a weak prior of 1/2."""
     every = np.ones(len(values), bool)
-    rows, places = np.array([values, every], float), np.arange(len(values))
-    sums, counts = discounted_sums(rows, every, 1 - 1 / memory, places)
+    rows, positions = np.array([values, every], float), np.arange(len(values))
+    sums, counts = discounted_sums(rows, every, 1 - 1 / memory, positions)
     return (sums + 0.25) / (counts + 0.5)
 
 
@@ -66,22 +67,24 @@ class StrayZeros(NamedTuple):
     memory: float
 
     def chances(self, y: Array, past: Rows, asked: Rows) -> Array:
-        """At the `asked` rows, each from the values of y before it."""
+        """Return P(nonzero) at each `asked` row, from the values before it."""
         known = np.flatnonzero(~np.isnan(y))
-        shares = _followed((y != 0)[known] - self.effects.total(past)[known], self.memory)
+        shares = _discounted_mean((y != 0)[known] - self.effects.total(past)[known], self.memory)
         levels = np.r_[0.5, shares][np.searchsorted(known, asked.numbers)]
         least = 0.5 / (min(len(known), self.memory) + 1)
         return np.clip(levels + self.effects.total(asked), least, 1 - least)
 
 
 def fit_stray_zeros(y: Array, rows: Rows, terms: Sequence[Term], settings: Settings) -> StrayZeros:
-    is_other, known = np.where(np.isnan(y), np.nan, y != 0), ~np.isnan(y)
+    is_nonzero, known = np.where(np.isnan(y), np.nan, y != 0), ~np.isnan(y)
     effects = Effects()
     if terms:
-        effects = estimate_effects(is_other, rows, terms, (), settings, may_pass=False).effects
+        effects = estimate_effects(is_nonzero, rows, terms, (), settings, may_pass=False).effects
         effects = Effects(effects.terms, effects.coefs)
-    rest = (is_other - effects.total(rows))[known]
-    squares = [np.sum((rest[1:] - _followed(rest, memory)[:-1]) ** 2) for memory in _MEMORIES]
+    rest = (is_nonzero - effects.total(rows))[known]
+    squares = [
+        np.sum((rest[1:] - _discounted_mean(rest, memory)[:-1]) ** 2) for memory in _MEMORIES
+    ]
     # A short memory must earn its place, or a lucky streak would set the chance.
     errors = np.array(squares) * np.where(np.isinf(_MEMORIES), 1.0, 1 + 4 / len(rest))
     return StrayZeros(effects, _MEMORIES[int(np.argmin(errors))])
@@ -91,22 +94,27 @@ def _no_rows() -> Array:
     return np.empty(0, np.int32)
 
 
-def _settled(chances: Array) -> Array:
-    return np.where(np.abs(chances - 0.5) > 0.5 - NEGLIGIBLE_CHANCE, chances.round(), chances)
-
-
 @stored("shut_step")
 @dataclass(frozen=True)
 class Shut(Step):
-    """The chance of being open is the product of each closure's, and that of stray zeros."""
+    """Hides zeros from the next step, and puts them back into its forecasts.
+
+    The probability of a nonzero value is the product of those of the closures and random zeros.
+    """
 
     search: ClosureSearch
     timeline: Timeline | None
     closures: tuple[Closure, ...] = ()
-    # The rows that a condition shut, and those of runs of zeros without one.
+    # The rows that a condition closed, and those of runs of zeros without one.
     regular: Array = field(default_factory=_no_rows)
     stoppages: Array = field(default_factory=_no_rows)
-    stray: StrayZeros | None = None
+    stray: StrayZeros | None = None  # The model of random zeros.
+    # Probabilities this near 0 or 1 are rounded. Older saved models rely on the default.
+    negligible_chance: float = 0.005
+
+    def _rounded(self, chances: Array) -> Array:
+        is_sure = np.abs(chances - 0.5) > 0.5 - self.negligible_chance
+        return np.where(is_sure, chances.round(), chances)
 
     def fitted(self, series: Series) -> Self:
         y, X = series
@@ -114,7 +122,7 @@ class Shut(Step):
             # The last column marks censored values, and a zero for want of stock is no closure.
             y = np.where((X[:, -1] > 0) & (y == 0), np.nan, y)
         closures, *marks = find_closures(y, all_rows(self.timeline, y, X), self.search)
-        regular, stoppages = (np.flatnonzero(own).astype(np.int32) for own in marks)
+        regular, stoppages = (np.flatnonzero(mask).astype(np.int32) for mask in marks)
         return changed(self, closures=closures, regular=regular, stoppages=stoppages)
 
     def updated(self, series: Series, kept: int) -> Self:
@@ -165,70 +173,83 @@ class Shut(Step):
         return (undecided_note(series.y[rows], *ends),)
 
     def chances(self, query: Query) -> tuple[Array, Array]:
-        """At each row: that the series has not stopped, and that it is open if it has not."""
+        """Return, by row, P(the series has not stopped) and P(open | it has not stopped)."""
         n, asked = len(query.y), np.maximum(query.rows, 0)
-        going, each = np.ones(len(asked)), 1.0 - np.isin(asked, self.regular)
+        running, open_if_running = np.ones(len(asked)), 1.0 - np.isin(asked, self.regular)
         if query.horizon and self.closures:
             numbers = n + np.arange(query.horizon)
             ahead, later = Rows(self.timeline, numbers, query.regressors_at(numbers)), asked >= n
             for closure in self.closures:
                 if closure.condition is None:
-                    going[later] = closure.chances(asked[later] - n + 1)
+                    running[later] = closure.chances(asked[later] - n + 1)
                     continue
                 covered = closure.condition.values(ahead) != 0
                 chances = closure.chances(np.maximum(np.cumsum(covered), 1))
-                each[later] *= np.where(covered, chances, 1.0)[asked[later] - n]
+                open_if_running[later] *= np.where(covered, chances, 1.0)[asked[later] - n]
         if self.stray is not None:
             past = all_rows(self.timeline, query.y, query.X)
             rows = Rows(self.timeline, asked, query.regressors_at(asked))
-            each *= self.stray.chances(self.without_closures(query.y), past, rows)
-        return _settled(going), _settled(each)
+            open_if_running *= self.stray.chances(self.without_closures(query.y), past, rows)
+        return self._rounded(running), self._rounded(open_if_running)
 
     def n_scores(self, horizon: int) -> int:
         return 1 + horizon if self.closures or self.stray else 0
 
     def link(self, query: Query) -> Link:
         if self.closures or self.stray:
-            going, each = self.chances(query)
-            if (going * each < 1).any():
-                return _Shut(query, going, each)
+            running, open_if_running = self.chances(query)
+            if (running * open_if_running < 1).any():
+                return _ZeroLink(query, running, open_if_running)
         return Link(query.rows, query.future)
 
     def always_shut(self, series: Series, period: int) -> Array:
-        """Marks the places in the season that have never been open."""
-        places = seasonal_positions(np.arange(len(series.y)), period)
-        is_open = np.bincount(places, ~np.isnan(self.without_closures(series.y)), period) > 0
+        """Return a mask of the seasonal positions that have never been open."""
+        positions = seasonal_positions(np.arange(len(series.y)), period)
+        is_open = np.bincount(positions, ~np.isnan(self.without_closures(series.y)), period) > 0
         return ~is_open & (np.bincount(self.regular % period, minlength=period) > 0)
 
 
-class _Shut(Link):
-    """The next step is not asked about rows that are surely shut."""
+class _ZeroLink(Link):
+    """The next step is not asked about rows that are surely closed."""
 
-    def __init__(self, query: Query, going: Array, each: Array) -> None:
-        self.going, self.each, self.steps = going, each, query.rows + 1 - len(query.y)
-        self.asked = going * each > 0
+    def __init__(self, query: Query, running: Array, open_if_running: Array) -> None:
+        self.running, self.open_if_running, self.steps = (
+            running,
+            open_if_running,
+            query.rows + 1 - len(query.y),
+        )
+        self.asked = running * open_if_running > 0
         self.asked[-1] |= not (self.asked & (self.steps > 0)).any()
         super().__init__(query.rows[self.asked], query.future)
 
-    def _spread(self, inner: Array) -> Array:
+    def _with_closed_rows(self, inner: Array) -> Array:
         values = np.zeros((*inner.shape[:-1], len(self.asked)))
         values[..., self.asked] = inner
         return values
 
     def distribution(self, inner: Distribution) -> Distribution:
-        return WithZeros(inner, self.going * self.each, self.asked)
+        return WithZeros(inner, self.running * self.open_if_running, self.asked)
 
     def paths(self, inner: Array, scores: Array) -> Array:
-        # One score for all steps, so that a series that has started again goes on.
-        is_open = special.ndtr(scores[:, :1]) < self.going
-        is_open &= special.ndtr(scores[:, self.steps]) < self.each
-        return np.where(is_open, self._spread(inner), 0.0)
+        # One normal score for all steps, so that a series that has started again goes on.
+        is_open = special.ndtr(scores[:, :1]) < self.running
+        is_open &= special.ndtr(scores[:, self.steps]) < self.open_if_running
+        return np.where(is_open, self._with_closed_rows(inner), 0.0)
 
     def covariance(self, inner: Array, marginals: Distribution) -> Array:
-        chances, means = self.going * self.each, self._spread(marginals.mean())
-        both = np.minimum.outer(self.going, self.going) * np.outer(self.each, self.each)
+        chances, means = (
+            self.running * self.open_if_running,
+            self._with_closed_rows(marginals.mean()),
+        )
+        both = np.minimum.outer(self.running, self.running) * np.outer(
+            self.open_if_running, self.open_if_running
+        )
         np.fill_diagonal(both, chances)
         with np.errstate(invalid="ignore"):
-            of_chance = (both - np.outer(chances, chances)) * np.outer(means, means)
-            total = np.where(both > 0, both * self._spread(self._spread(inner).T) + of_chance, 0.0)
+            from_zeros = (both - np.outer(chances, chances)) * np.outer(means, means)
+            total = np.where(
+                both > 0,
+                both * self._with_closed_rows(self._with_closed_rows(inner).T) + from_zeros,
+                0.0,
+            )
         return np.where(np.isfinite(total), total, np.inf)
