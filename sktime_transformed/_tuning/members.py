@@ -49,7 +49,7 @@ class SeasonalMember(NamedTuple):
 
 
 # A few sales say little about their dynamics, so these are mostly given: a level that moves by
-# about a tenth of each surprise, and fades or does not. The data choose in the loose one.
+# about a tenth of each innovation, and fades or does not. The data choose in the loose one.
 FADING = Dynamics(
     (1, 0, 1), (1.38, 1.0), (0.07, 0.09), level=3.0, level_spread=0.4, log_scale_spread=0.15
 )

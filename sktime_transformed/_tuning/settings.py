@@ -17,7 +17,7 @@ Order = tuple[int, int]
 )
 @dataclass(frozen=True, eq=False)
 class Settings:
-    # ---- Shut times
+    # ---- Structural and random zeros
 
     # Zeros are a closure if their log-odds against chance, allowing for the search, exceed this.
     closure_evidence: float = 4.0
@@ -25,7 +25,7 @@ class Settings:
     small_share: float = 0.2
     # Of the runs of zeros that have lasted this many days, half are over for good.
     stoppage_days: float = 90.0
-    # From this share on, stray zeros get a chance of their own; fewer are judged as outliers.
+    # From this share on, random zeros get a chance of their own; fewer are judged as outliers.
     common_zeros: float = 0.03
 
     # ---- Outliers and level shifts
@@ -36,20 +36,20 @@ class Settings:
     ordinary_jump: float = 2.2
     # A level shift needs twice its log likelihood ratio to exceed this, plus twice the log length.
     shift_evidence: float = 8.0
-    # And must be this many robust standard deviations of the values around it.
+    # A level shift must also be this many robust standard deviations of the values around it.
     least_shift: float = 2.5
     # A new level is believed after more than this many values, or half a season if that is more.
     patience: int = 6
-    # The same for daily data.
+    # The number of values after which a new level is believed in daily data.
     daily_patience: int = 14
-    # The chance that one wild last value is a new level; after m, it is 1 - (1 - this) / m.
+    # The chance that one outlying last value is a new level; after m, it is 1 - (1 - this) / m.
     lasting_chance: float = 0.3
 
     # ---- Seasons and effects
 
     # The level of the test that keeps a period of the dates; the search may still decline it.
     season_level: float = 0.05
-    # That for a period found in undated data, shared among all that were tried.
+    # The test level for a period found in undated data, shared among all that were tried.
     discovery_level: float = 0.002
     # The cycles of a long season, such as the year, from which it is tried unasked.
     least_cycles: float = 1.1
@@ -57,13 +57,13 @@ class Settings:
     harmonics: int = 20
     # The years of data from which dates that recur are learned.
     recurring_years: float = 2.9
-    # A date recurs if the t statistic of its surprises exceeds this.
+    # A date recurs if the t statistic of its residuals exceeds this.
     recurring_statistic: float = 4.2
     # The degrees of freedom of the effects' t priors; so few that one does not lift the rest.
     prior_freedom: float = 2.0
-    # The log Bayes factor that a long season needs, or the feasts.
+    # The log Bayes factor that a long season needs, or the built-in holidays.
     evidence: float = 3.0
-    # That for the days of the month, trading days or a curve, which are less common.
+    # The log Bayes factor for the days of the month, trading days or a spline, which are rarer.
     rare_evidence: float = 5.0
     # Extra variance for the slow noise that Fourier terms absorb, over their estimation variance.
     hidden_wander: float = 1.5
@@ -75,7 +75,7 @@ class Settings:
     drifting_statistic: float = 4.0
     # The days in which the rush after a launch fades by a factor of e.
     opening_days: float = 14.0
-    # The knots of a regressor's curve.
+    # The knots of a regressor's spline.
     knots: int = 5
     # Whether days of the month and trading days are tried.
     month_effects: bool = True
@@ -99,7 +99,7 @@ class Settings:
     rich_gain: float = 6.0
     # The prior log-weights of 0, 1 and 2 differences.
     difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.4)
-    # That of a drift through the whole series.
+    # The prior log-weight of a drift through the whole series.
     drift_prior: float = 1.5
     # By map: its prior log-weight, and what a trend adds, which the map makes exponential.
     map_priors: tuple[tuple[str, float, float], ...] = (
@@ -118,11 +118,11 @@ class Settings:
     linear_above: float = 1.5
     # A log member's log-weight falls by this times its far variance, which inflates its mean.
     log_variance_cost: float = 1.5
-    # Any member's falls by this times the share of a surprise by which it then moves the other way.
+    # Any member's falls by this times the share of an innovation by which it then moves the other way.
     reversal_cost: float = 4.0
     # The best pairs of map and structure try the other orders: this many over the series' length.
     refined_values: float = 500.0
-    # Only if they are within this log-weight of the best.
+    # A pair tries the other orders only if it is within this log-weight of the best.
     refined_reach: float = 2.5
     # The stretches that members see: (values, seasons, prior). The last is the most that is used,
     # and a series with a short season, whose periodic members see further back, does without it.
@@ -137,11 +137,11 @@ class Settings:
     recency: float = 3.0
     # Likelihoods are raised to this times sqrt(n / 50), as one step says little about many.
     sharpness_rate: float = 0.12
-    # And at most to this.
+    # The largest power to which likelihoods are raised.
     sharpness_cap: float = 0.2
     # A loss in log-likelihood beyond this for each value is not tempered.
     plain_loss: float = 1.3
-    # A table's weight goes as its recent quantile loss to the power of minus this.
+    # A candidate set's weight goes as its recent quantile loss to the power of minus this.
     skill_power: float = 10.0
     # The longest window keeps this weight if the shortest is flat, and less if it is so in part.
     longest_share: float = 0.25
@@ -165,7 +165,7 @@ class Settings:
         CountMember(STEADY, prior=-2.5),
         CountMember(LOOSE, season_spread=0.6),
     )
-    # Those of a series of 60 values or more.
+    # The count members of a series of 60 values or more.
     long_count_members: tuple[CountMember, ...] = (
         CountMember(LOOSE, power=0.0),
         CountMember(LOOSE),
@@ -174,7 +174,7 @@ class Settings:
         CountMember(LOOSE, power=0.0, season_spread=0.4),
         CountMember(LOOSE, season_spread=0.4),
     )
-    # Their prior log-weight, against 0 for each table of continuous members.
+    # Their prior log-weight, against 0 for each set of continuous members.
     count_prior: float = 2.0
     # From this length on, those with a season are weighed by their recent forecasts.
     hedged_length: int = 150

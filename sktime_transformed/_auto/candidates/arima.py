@@ -1,6 +1,6 @@
-"""The one candidate for a series that never varies.
+"""The ARIMA candidates: every map with every season, differencing, trend and order.
 
-The ARIMA candidates: every map with every season, differencing, trend and order.
+A constant series gets a single candidate instead.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,4 @@
-"""Candidates as data: what a kind of member is told about a series, and what it answers.
-
-Which rows of a table are worth fitting, given those fitted so far.
-"""
+"""Sets of candidate models, the series features they depend on, and the stages of their search."""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -69,7 +66,7 @@ class Profile(NamedTuple):
     floor: float | None
     n_regressors: int
     parameter_uncertainty: bool
-    # The longest run of places in the shortest season that were never observed.
+    # The longest run of seasonal positions in the shortest season that were never observed.
     unseen: int = 0
     observation: Observation = EXACT
     n_bound: int = 0  # Values that are censored, or on a limit.
@@ -82,7 +79,7 @@ class Candidate(NamedTuple):
     prior: float = 0.0
     # Which of the user's maps, then of the user's candidates, it came from; else negative.
     origin: int = -1
-    # Fitted only if its stage of the search selects it; see `stages`.
+    # Fitted only if its stage of the search selects it; see `_stages`.
     stage: int = 0
     # True if its map is one of the search's own, which the compiled fitter knows.
     compiled: bool = False
@@ -97,7 +94,7 @@ def numbered(keys: Iterable[Hashable]) -> Array:
 @stored("table")
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Candidates whose likelihoods can be compared, so that those share out the table's weight."""
+    """Candidates whose likelihoods can be compared, and share out the set's weight."""
 
     rows: tuple[Candidate, ...]
     window: int | None = None  # They are fitted to this many last values.
@@ -180,7 +177,7 @@ def plans(table: Table, settings: Settings) -> list[Plan]:
 
 
 def select(plan: Plan, fitted: Array, log_weights: Array, length: int) -> tuple[Array, Array]:
-    """The rows to fit, and for each group the row that leads it, or -1."""
+    """Return the rows to fit at this stage, and each group's best row so far, or -1."""
     leaders = np.full(len(plan.groups), -1)
     if not len(fitted):
         return plan.rows, leaders

@@ -1,7 +1,4 @@
-"""A table's compiled rows as the arrays that the kernels take.
-
-The common members, fitted in compiled code and kept as arrays.
-"""
+"""Ensemble members that are fitted in compiled code, kept as the arrays that the kernels take."""
 
 import math
 from dataclasses import dataclass
@@ -30,7 +27,7 @@ from ...exceptions import NotEnoughDataError
 from ..candidates.base import Table, numbered
 
 
-class Columns(NamedTuple):
+class CandidateArrays(NamedTuple):
     shapes: Shapes
     terms: Structure  # Has the deterministic terms of all rows.
     n_parameters: Array  # Without the user's regressors.
@@ -56,60 +53,61 @@ def _power_range(map_: Any) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=256)
-def columns_of(table: Table) -> Columns:
-    """Rows that are not compiled stand as copies of one that is."""
-    some = next(row for row in table.rows if row.compiled)
-    given = [(row if row.compiled else some).specification for row in table.rows]
-    cores = list({id(specification.core): specification.core for specification in given}.values())
+def columns_of(table: Table) -> CandidateArrays:
+    """Return the candidates as arrays. Copies of a compiled one stand in for the others."""
+    stand_in = next(row for row in table.rows if row.compiled)
+    specifications = [(row if row.compiled else stand_in).specification for row in table.rows]
+    cores = list({id(specification.core): specification.core for specification in specifications}.values())
     numbers = {id(core): number for number, core in enumerate(cores)}
-    index = np.array([numbers[id(specification.core)] for specification in given])
+    index = np.array([numbers[id(specification.core)] for specification in specifications])
     structures = [core.structure for core in cores]
 
     harmonics: dict[float, int] = {}
     for period, k in (pair for structure in structures for pair in structure.fourier):
         harmonics[period] = max(k, harmonics.get(period, 0))
     terms = Structure(mean=True, drift=True, fourier=tuple(sorted(harmonics.items())))
-    places = _term_places(terms)
-    own_terms = [[places[key] for key in _term_places(structure)] for structure in structures]
+    term_columns = _term_columns(terms)
+    term_indices = [[term_columns[key] for key in _term_columns(structure)] for structure in structures]
 
-    powers = np.array([_power_range(specification.map) for specification in given])
+    powers = np.array([_power_range(specification.map) for specification in specifications])
     by_differencing = {tuple(structure.delta): structure for structure in structures}
     shapes = Shapes(
         orders=np.array([structure.orders[:5] for structure in structures])[index],
         deltas=_padded([structure.delta for structure in structures], float)[index],
         n_deltas=np.array([len(structure.delta) for structure in structures])[index],
-        terms=_padded(own_terms, np.int64)[index],
-        n_terms=np.array(list(map(len, own_terms)))[index],
+        terms=_padded(term_indices, np.int64)[index],
+        n_terms=np.array(list(map(len, term_indices)))[index],
         powers=powers,
         has_mean=np.array([structure.mean for structure in structures])[index],
-        n_trend_terms=np.array([int(own.mean) + int(own.drift) for own in structures])[index],
-        differencings=numbered([tuple(own.delta) for own in structures])[index],
-        seasons=numbered([(own.seasonal_order, own.fourier) for own in structures])[index],
+        n_trend_terms=np.array([int(s.mean) + int(s.drift) for s in structures])[index],
+        differencings=numbered([tuple(s.delta) for s in structures])[index],
+        seasons=numbered([(s.seasonal_order, s.fourier) for s in structures])[index],
     )
     ma_degrees = shapes.orders[:, 1] + shapes.orders[:, 3] * shapes.orders[:, 4]
-    return Columns(
+    return CandidateArrays(
         shapes,
         terms,
         np.array([core.n_parameters(0) for core in cores])[index] + (powers[:, 0] < powers[:, 1]),
         np.maximum(np.array([s.ar_degree for s in structures])[index], ma_degrees + 1),
-        any(isinstance(specification.map, YeoJohnsonMap) for specification in given),
+        any(isinstance(specification.map, YeoJohnsonMap) for specification in specifications),
         getattr(cores[0], "volatility", None) == "recent",
         tuple(by_differencing.values()),
     )
 
 
-def _term_places(structure: Structure) -> dict[object, int]:
-    """Waves go by frequency and phase, as two periods can name one wave."""
-    waves = [
+def _term_columns(structure: Structure) -> dict[object, int]:
+    """Return each term's column, keying Fourier terms by frequency, which periods can share."""
+    fourier_terms = [
         (round(frequency, 12), phase) for frequency, phase in structure.fourier_frequencies.values()
     ]
-    keys: list[object] = [*structure.term_names[: structure.mean + structure.drift], *waves]
-    return {key: place for place, key in enumerate(keys)}
+    keys: list[object] = [*structure.term_names[: structure.mean + structure.drift], *fourier_terms]
+    return {key: column for column, key in enumerate(keys)}
 
 
 stored("member_arrays")(Members)
 
 # Up to this length, filtering again for each forecast is quick, and keeps the model small.
+# It decides only what is cached.
 _REFILTERED_LENGTH = 300
 
 
@@ -138,7 +136,7 @@ class CompiledMembers:
     def observation(self) -> Observation:
         return self.table.rows[self.arrays.rows[0]].specification.observation
 
-    def _memory(self, columns: Columns) -> _Filtered:
+    def _memory(self, columns: CandidateArrays) -> _Filtered:
         """A copy of the filters so far, or a fresh start."""
         if self._filtered is not None:
             states, levels, _ = self._filtered.memory
@@ -204,7 +202,7 @@ class CompiledMembers:
         return counts, np.cumsum(counts * (counts + 3) // 2)
 
     def only(self, kept: Array) -> Self:
-        """The members that a mask marks."""
+        """Return a copy with only the members that the mask `kept` marks."""
         old = self.arrays
         regression = old.regression[np.repeat(kept, np.diff(self._regression_ends()[1], prepend=0))]
         names = ("rows", "angles", "lmbdas", "variances", "inflations")
@@ -214,7 +212,7 @@ class CompiledMembers:
         )
 
     def model(self, number: int) -> TransformedModel:
-        """One member, as the ordinary model that it is."""
+        """Return one member as a `TransformedModel`."""
         arrays, (counts, ends) = self.arrays, self._regression_ends()
         specification = self.table.rows[arrays.rows[number]].specification
         core, count = specification.core, int(counts[number])

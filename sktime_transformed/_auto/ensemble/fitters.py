@@ -1,4 +1,4 @@
-"""The two ways to fit rows of a table: many in one compiled call, or each by its specification."""
+"""The two ways to fit candidates: many in one compiled call, or each by its specification."""
 
 import contextlib
 import math

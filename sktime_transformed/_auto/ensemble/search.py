@@ -1,7 +1,4 @@
-"""Searching one table on one series, stage by stage.
-
-The automatic search: fit the tables of every kind of member, weigh their rows, and pool.
-"""
+"""The automatic search: fit each candidate set in stages, weigh the fits, and pool them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""How candidates are scored and weighed: within a table, and between tables."""
+"""Ensemble weights: by likelihood within a candidate set, and by quantile loss between sets."""
 
 import math
 from functools import lru_cache

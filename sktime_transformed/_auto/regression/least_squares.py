@@ -1,10 +1,9 @@
-"""Taking the season and the autocorrelation out of a series and its regressors, a row each.
-
-A regression with autocorrelated errors, whose coefficients are shrunk as far as the data say.
+"""Penalised least squares with autocorrelated errors and robust weights.
 
     z = design' b + season + line + u,    a(B) u = e
 
-The season and the autoregression a are not shrunk. Wild errors get Huber's weights.
+The series and its regressors, a row each, are seasonally adjusted and prewhitened. The coefficients
+b are shrunk, but the season and the autoregression a are not. Outliers get Huber's weights.
 """
 
 from functools import lru_cache

@@ -1,11 +1,8 @@
-"""Days that recur, as terms: holidays, and dates that a series shows to be special.
+"""Regression terms for the user's holidays, built-in holidays, and dates learned from the series.
 
-Easter, Christmas and the New Year, which so many series keep that every daily one is asked.
-
-Other dates must recur for three years to be told from chance. These count from the first, and
-Easter, which moves, is not then mistaken for a dip in March or April of every year.
-
-Learning the dates on which a series stands out, year after year.
+A learned date must recur for three years to be told from chance. The built-in holidays (Easter,
+Christmas and the New Year) are so common that they are tried from the first year. Easter, which
+moves, is then not mistaken for a dip in March or April of every year.
 """
 
 from collections.abc import Iterator
@@ -44,10 +41,10 @@ class Event:
     size = 1.0
 
     def values(self, rows: Rows) -> Array:
-        if not (self.before or self.after) and (own := rows.by_day) is not None:
-            first, places = own
-            days = self.days[slice(*self.days.searchsorted([first, first + places[-1] + 1]))]
-            counts = np.bincount(days - first, minlength=places[-1] + 1)[places]
+        if not (self.before or self.after) and (by_day := rows.by_day) is not None:
+            first, positions = by_day
+            days = self.days[slice(*self.days.searchsorted([first, first + positions[-1] + 1]))]
+            counts = np.bincount(days - first, minlength=positions[-1] + 1)[positions]
         else:
             counts = np.searchsorted(self.days, rows.last_days + self.after, "right")
             counts -= np.searchsorted(self.days, rows.first_days - self.before)
@@ -65,7 +62,7 @@ def is_absent(term: object, rows: Rows) -> bool:
 
 
 def whole_days(named: dict[str, Array]) -> list[Event]:
-    """All holidays together if there are several, then each; without their windows."""
+    """Return a term for each holiday without its window, led by one for all together."""
     events = [Event(name, days) for name, days in named.items() if "\t" not in name]
     if len(events) < 2:
         return events
@@ -96,8 +93,10 @@ def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Eve
 
 
 def _days_around(event: Event, by_hour: bool) -> Iterator[Event]:
+    """Yield terms for the holiday and each day near it, on any weekday and at weekends only."""
     is_shared = event.name == ANY_HOLIDAY
-    reach = 2 - by_hour - is_shared
+    daily_reach = 1 if is_shared else 2
+    reach = daily_reach - 1 if by_hour else daily_reach
     for offset in range(-reach, reach + 1):
         days = event.days + offset
         # A day off changes little on a day that is off already.
@@ -142,7 +141,7 @@ class Feast(Event):
 
 
 @lru_cache(maxsize=32)
-def _feasts(first_year: int, last_year: int, by_hour: bool) -> tuple[Feast, ...]:
+def _built_in_holidays(first_year: int, last_year: int, by_hour: bool) -> tuple[Feast, ...]:
     years = range(max(first_year, 1583), min(last_year, 4099) + 1)  # Where `easter` holds.
     sundays = np.array([easter(year) for year in years], "datetime64[D]")
     new_years = sundays.astype("datetime64[Y]").astype("datetime64[D]")
@@ -151,23 +150,23 @@ def _feasts(first_year: int, last_year: int, by_hour: bool) -> tuple[Feast, ...]
         for anchors, spans in ((sundays, _AROUND_EASTER), (new_years, _AROUND_NEW_YEAR))
         for name, (first, last) in spans.items()
     )
-    return (*days, *_hours_of(days)) if by_hour else days
+    return (*days, *_hourly_terms(days)) if by_hour else days
 
 
-def _hours_of(feasts: tuple[Feast, ...]) -> Iterator[Feast]:
-    """A working day that is off has another course, with a busier night and no rush hour."""
+def _hourly_terms(feasts: tuple[Feast, ...]) -> Iterator[Feast]:
+    """Yield terms by time of day, since a holiday has a busier night and no rush hour."""
     for name, is_off, width in (("Feast days", True, 3), ("Days around feasts", False, 6)):
-        days = np.concatenate([own.days for own in feasts if (own.name in _QUIET_DAYS) == is_off])
+        days = np.concatenate([day.days for day in feasts if (day.name in _QUIET_DAYS) == is_off])
         days = np.sort(days[weekdays(days) < 5])
         yield from (Feast(name, days, hours=(hour, hour + width)) for hour in range(0, 24, width))
 
 
 def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
-    """For daily and finer data; without those that the user's own holidays already cover."""
+    """Return the built-in holidays that the user's do not cover, for daily and finer data."""
     if not 0 < rows.step_in_days <= 1:
         return ()
     first, last = (1970 + rows.first_days[[0, -1]] // DAYS_A_YEAR).astype(int).tolist()
-    feasts = _feasts(first - 1, last + YEARS_AHEAD, by_hour=rows.step_in_days < 1)
+    feasts = _built_in_holidays(first - 1, last + YEARS_AHEAD, by_hour=rows.step_in_days < 1)
     if not named:
         return feasts
     taken, start = np.concatenate(list(named.values())), rows.first_days[0]
@@ -181,8 +180,8 @@ def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
 
 
 _MOST_DATES = 40
-# Surprises are held to this many standard deviations, so that no one year makes a date.
-_SURPRISE_CAP = 6.0
+# Residuals are clipped to this many standard deviations, so that no one year makes a date.
+_RESIDUAL_CAP = 6.0
 _ANY_DAY = tuple(range(7))
 
 
@@ -197,13 +196,13 @@ class Rule(NamedTuple):
 _DAILY_RULES = [Rule(_ANY_DAY, 1), Rule(_ANY_DAY[:5], 1), *(Rule((day,), 7) for day in _ANY_DAY)]
 
 
-def _places(days: Array, cycle: float | None) -> Array:
+def _seasonal_positions(days: Array, cycle: float | None) -> Array:
     """Days into a leap year; or for undated rows, into a `cycle` of that many days."""
     return days_into_year(days) if cycle is None else (days % cycle).astype(np.int64)
 
 
-def _surprises(z: Array, period: int) -> Array:
-    """Each value less its usual season and the level around it, in robust standard deviations."""
+def _standardised_residuals(z: Array, period: int) -> Array:
+    """Return the residuals from the season and local level, in robust standard deviations."""
     gaps, rest = np.isnan(z), interpolated(z - robust_season(z, period))
     rest = rest - ndimage.median_filter(rest, 2 * max(period, 3) + 1, mode="reflect")
     sizes = np.abs(rest[~gaps & (rest != 0)])
@@ -211,43 +210,43 @@ def _surprises(z: Array, period: int) -> Array:
     return np.where(gaps, np.nan, rest / unit)
 
 
-def _tallies(scores: Array) -> Array:
-    """What a date's statistic needs of each score; they add up."""
-    return np.array([np.ones(len(scores)), scores, scores**2, np.sign(scores) * (scores**2 > 1)])
+def _sufficient_statistics(residuals: Array) -> Array:
+    """Return each residual's count, value, square, and sign if it is beyond 1."""
+    return np.array([np.ones(len(residuals)), residuals, residuals**2, np.sign(residuals) * (residuals**2 > 1)])
 
 
-def _statistics(tallies: Array) -> Array:
-    """The t statistics of sets of scores, which must also agree in being far from zero."""
-    count, total, squares, signs = tallies
+def _t_statistics(sums: Array) -> Array:
+    """Return the t statistic of each set of residuals, or 0 unless most agree in sign."""
+    count, total, squares, signs = sums
     some = np.maximum(count, 1)
-    # Scatter among the years counts against a date, so that one wild year makes none.
+    # Scatter among the years counts against a date, so that one outlier makes none.
     variance = (np.maximum(squares - total**2 / some, 0) + 3) / (count + 2)
     agree = np.abs(signs) >= np.maximum(0.6 * count, 2)
     return agree * np.abs(total) / np.sqrt(some * np.maximum(variance, 1))
 
 
 def _rule_statistics(cells: Array, rules: list[Rule]) -> Array:
-    """By rule and first place, from the tallies by weekday and place."""
+    """Return t statistics by rule and first day, from sums by weekday and day of the year."""
     marks = np.array([[day in rule.weekdays for day in range(7)] for rule in rules], float)
     size, longest = cells.shape[-1], max(rule.length for rule in rules)
     sums = (marks @ cells).take(np.arange(-1, size + longest - 1), axis=-1, mode="wrap").cumsum(-1)
     windows = [sums[:, k, rule.length : rule.length + size] for k, rule in enumerate(rules)]
-    return _statistics(np.stack(windows, axis=1) - sums[..., :size])
+    return _t_statistics(np.stack(windows, axis=1) - sums[..., :size])
 
 
 def recurring_events(
     z: Array, days: Array, period: int, cycle: float | None, least_statistic: float
 ) -> Iterator[Event]:
-    """The strongest first. `period` is the short season, and `cycle` as in `_places`."""
+    """Yield the dates that stand out each year or `cycle`, strongest first."""
     step = UNDATED_STEP if cycle else int(np.median(np.diff(days)))
     size = int(np.ceil(cycle or len(LEAP_YEAR)))
     span = np.arange(days[0] - step, days[-1] + YEARS_AHEAD * size)
-    places, all_places = _places(days, cycle), _places(span, cycle)
-    scores = np.clip(_surprises(z, period), -_SURPRISE_CAP, _SURPRISE_CAP)
-    known, rules = ~np.isnan(scores), _DAILY_RULES if step == 1 else [Rule(_ANY_DAY, step)]
-    seen_cells, all_cells = weekdays(days) * size + places, weekdays(span) * size + all_places
+    positions, all_positions = _seasonal_positions(days, cycle), _seasonal_positions(span, cycle)
+    residuals = np.clip(_standardised_residuals(z, period), -_RESIDUAL_CAP, _RESIDUAL_CAP)
+    known, rules = ~np.isnan(residuals), _DAILY_RULES if step == 1 else [Rule(_ANY_DAY, step)]
+    seen_cells, all_cells = weekdays(days) * size + positions, weekdays(span) * size + all_positions
     cells = np.array(
-        [np.bincount(seen_cells[known], tally, 7 * size) for tally in _tallies(scores[known])]
+        [np.bincount(seen_cells[known], summand, 7 * size) for summand in _sufficient_statistics(residuals[known])]
     ).reshape(-1, 7, size)
     for _ in range(_MOST_DATES):
         statistics = _rule_statistics(cells, rules)

@@ -19,8 +19,6 @@ from .effects import Curve, Effects, SlopeEstimate
 from .regressors import ColumnUse
 
 EFFECTS_COLUMN = "shrunken effects"
-# The level of a forecast rests on about this many last values.
-_LATEST = 14
 
 
 @stored("adjustment_step")
@@ -41,6 +39,7 @@ class Adjustment(Step):
     curves: tuple[Curve, ...] = ()
     # The most that the effects' error adds to the level; None in models saved without a limit.
     largest_error: float | None = None
+    n_latest: int = 14  # The level of a forecast rests on about this many last values.
 
     @property
     def sources(self) -> list[int]:
@@ -105,7 +104,7 @@ class Adjustment(Step):
         return Series(y, self.regressors(series.X, total))
 
     def keeping_support(self, series: Series) -> Self:
-        """With `least` set for this sample. A padded log can take a zero just below zero."""
+        """Return a copy with `least` set, since a shifted log can adjust a zero to below zero."""
         lowest = float(np.fmin.reduce(self.shown(series).y))
         if lowest > 0 or (self.floor is not None and (lowest == 0 or self.scale.is_log)):
             return changed(self, least=max(lowest / 2, 0.0))
@@ -119,15 +118,15 @@ class Adjustment(Step):
         return min(self.effects.n_errors, horizon)
 
     def _level(self, query: Query) -> float:
-        """Of the latest values other than 0: at 0, a log would blow a small error up."""
-        latest = np.flatnonzero(np.abs(query.y) > 0)[-_LATEST:]
+        """Return the mean of the latest nonzero values. At 0, a log would blow an error up."""
+        latest = np.flatnonzero(np.abs(query.y) > 0)[-self.n_latest :]
         values = query.y[latest]
         if self.rescales:
             values = self.scale.rescaling(self.total(query, latest), None).undone(values)
         return float(values.mean()) if len(values) else 0.0
 
     def mean_error(self, query: Query) -> MeanError | None:
-        observed = np.flatnonzero(~np.isnan(query.y))[-_LATEST:]
+        observed = np.flatnonzero(~np.isnan(query.y))[-self.n_latest :]
         if not (self.effects.root.size and query.horizon and len(observed)):
             return None
         ahead, latest = query.rows >= len(query.y), self.rows(query, observed)
