@@ -15,13 +15,13 @@ from .._tuning.settings import DEFAULT_SETTINGS, Settings
 from .._types import Note
 from ..exceptions import SkippedStepWarning
 from .candidates.base import Space
-from .regression.effects import Prior
+from .regression.effects import EffectPrior
 from .regression.terms import Term
 
 
 @dataclass(frozen=True, kw_only=True)
 class Priors:
-    of_terms: tuple[tuple[Term, Prior], ...] = ()
+    of_terms: tuple[tuple[Term, EffectPrior], ...] = ()
     member: Specification | None = None  # Joins the pool, with the panel's noise and trend.
 
 

@@ -63,7 +63,7 @@ class Settings:
     prior_freedom: float = 2.0
     # The log Bayes factor that a long season needs, or the built-in holidays.
     evidence: float = 3.0
-    # The log Bayes factor for the days of the month, trading days or a spline, which are rarer.
+    # The log Bayes factor for days of the month, trading days or a spline, which are rarer.
     rare_evidence: float = 5.0
     # Extra variance for the slow noise that Fourier terms absorb, over their estimation variance.
     hidden_wander: float = 1.5
@@ -118,11 +118,11 @@ class Settings:
     linear_above: float = 1.5
     # A log member's log-weight falls by this times its far variance, which inflates its mean.
     log_variance_cost: float = 1.5
-    # Any member's falls by this times the share of an innovation by which it then moves the other way.
+    # A member's log-weight falls by this times the share of an innovation that it then reverses.
     reversal_cost: float = 4.0
     # The best pairs of map and structure try the other orders: this many over the series' length.
     refined_values: float = 500.0
-    # A pair tries the other orders only if it is within this log-weight of the best.
+    # A pair must also be within this log-weight of the best.
     refined_reach: float = 2.5
     # The stretches that members see: (values, seasons, prior). The last is the most that is used,
     # and a series with a short season, whose periodic members see further back, does without it.

@@ -21,12 +21,21 @@ from ..._tuning.settings import Settings
 from ..._types import Array
 from ..decomposition import FILLED_SHARE
 from ..seasons import LONG_PERIOD, LONGEST_PERIOD, SHORT_PERIOD
-from .base import FREE_MAPS, OTHER_ORDERS, RICH_ORDERS, SCREENING, Candidate, Profile, Space, Table
+from .base import (
+    FREE_MAPS,
+    OTHER_ORDERS,
+    RICH_ORDERS,
+    SCREENING,
+    Candidate,
+    CandidateSet,
+    Profile,
+    Space,
+)
 
 _LEVEL = GaussianCore(Structure(mean=True))
 
 
-def constant_tables(profile: Profile, y: Array) -> list[Table]:
+def constant_tables(profile: Profile, y: Array) -> list[CandidateSet]:
     plain = profile.observation.is_exact and not profile.n_regressors
     if not (plain and profile.n > 2 and y[0] == np.fmin.reduce(y) == np.fmax.reduce(y)):
         return []
@@ -34,7 +43,7 @@ def constant_tables(profile: Profile, y: Array) -> list[Table]:
         IdentityMap(), _LEVEL, floor=profile.floor,
         parameter_uncertainty=profile.parameter_uncertainty,
     )  # fmt: skip
-    return [Table((Candidate(specification),), suffices=True)]
+    return [CandidateSet((Candidate(specification),), suffices=True)]
 
 
 Order = tuple[int, int]
@@ -204,7 +213,7 @@ def _has_parameters(map_: Map) -> bool:
 
 
 @lru_cache(maxsize=128)
-def _table(recipe: _Recipe) -> Table:
+def _table(recipe: _Recipe) -> CandidateSet:
     own = recipe.space.own
     rows = [row for origin, choice in enumerate(own.maps) for row in _rows(recipe, origin, choice)]
     favourite = max(prior for _, prior in recipe.settings.orders)
@@ -214,7 +223,7 @@ def _table(recipe: _Recipe) -> Table:
         shared = ("floor", "parameter_uncertainty", "observation")
         given = replace(given, **{name: getattr(recipe, name) for name in shared})
         rows.append(Candidate(given, favourite, origin))
-    return Table(tuple(rows), recipe.window, recipe.prior, optimism=recipe.settings.optimism)
+    return CandidateSet(tuple(rows), recipe.window, recipe.prior, optimism=recipe.settings.optimism)
 
 
 def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
@@ -233,13 +242,13 @@ def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
                 yield size, window.prior
 
 
-def arima_tables(profile: Profile, y: Array) -> tuple[Table, ...]:
+def arima_tables(profile: Profile, y: Array) -> tuple[CandidateSet, ...]:
     return _tables(profile)
 
 
 @lru_cache(maxsize=1024)
-def _tables(profile: Profile) -> tuple[Table, ...]:
-    tables: list[Table] = []
+def _tables(profile: Profile) -> tuple[CandidateSet, ...]:
+    tables: list[CandidateSet] = []
     for window, prior in _windows(profile):
         n = profile.n if window is None else min(profile.n, window)
         settings, room = profile.settings, n - 1 - profile.n_regressors

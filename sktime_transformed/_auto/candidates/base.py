@@ -93,7 +93,7 @@ def numbered(keys: Iterable[Hashable]) -> Array:
 
 @stored("table")
 @dataclass(frozen=True, eq=False)
-class Table:
+class CandidateSet:
     """Candidates whose likelihoods can be compared, and share out the set's weight."""
 
     rows: tuple[Candidate, ...]
@@ -156,7 +156,7 @@ class Plan(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def plans(table: Table, settings: Settings) -> list[Plan]:
+def plans(table: CandidateSet, settings: Settings) -> list[Plan]:
     rules = _stages(settings)
     stages = np.array([row.stage for row in table.rows])
     if not stages.any():

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..._cores.gaussian.core import GaussianCore
-from ..._cores.interval.core import IntervalCore, Prior
+from ..._cores.interval.core import EffectPrior, IntervalCore
 from ..._cores.structure import Structure
 from ..._fitting.joint import Specification, interval_core
 from ..._maps.abilities import IdentityMap, is_standardising
@@ -21,7 +21,7 @@ from ..._tuning.settings import Settings
 from ..._types import Array
 from ..options import Options
 from .arima import arima_tables
-from .base import RICH_ORDERS, Candidate, Profile, Table
+from .base import RICH_ORDERS, Candidate, CandidateSet, Profile
 
 _LEVEL = IntervalCore(Structure(mean=True))
 _LONG_LENGTH = 60
@@ -84,7 +84,7 @@ def needs_intervals(y: Array, X: Array | None, observation: Observation, options
     return small and (_come_near_zero(y, settings) or not space.is_usual)
 
 
-def interval_tables(profile: Profile, y: Array) -> list[Table]:
+def interval_tables(profile: Profile, y: Array) -> list[CandidateSet]:
     observation, space, settings = profile.observation, profile.space, profile.settings
     if observation.is_exact:
         return []
@@ -98,7 +98,7 @@ def interval_tables(profile: Profile, y: Array) -> list[Table]:
             return _count_tables(recipe)
     if profile.n_bound == profile.n and space.is_usual:
         level = Specification(IdentityMap(), _LEVEL, observation=observation)
-        return [Table((Candidate(level),), suffices=True)]
+        return [CandidateSet((Candidate(level),), suffices=True)]
     return [
         _through_intervals(arima_tables(profile, y)[0], space.is_open, _linear_above(y, settings))
     ]
@@ -185,7 +185,7 @@ def _rows(recipe: _Recipe, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
         fourier = recipe.fourier if season else ()
         structure = Structure(dynamics.order, mean=not walks, fourier=fourier)
         scale = math.exp(recipe.log_scale)
-        prior = Prior(
+        prior = EffectPrior(
             angles=dynamics.angles,
             angle_spreads=dynamics.spreads,
             log_scale=recipe.log_scale - 0.15,
@@ -206,17 +206,17 @@ def _rows(recipe: _Recipe, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
 
 
 @lru_cache(maxsize=256)
-def _count_tables(recipe: _Recipe) -> list[Table]:
+def _count_tables(recipe: _Recipe) -> list[CandidateSet]:
     groups = [tuple(_rows(recipe, (False, True)))]
     if recipe.hedged and recipe.fourier:
         groups = [tuple(_rows(recipe, (seasonal,))) for seasonal in (False, True)]
     suffices = recipe.sparse or recipe.shrinks_regressors
     prior, optimism = recipe.settings.count_prior, recipe.settings.optimism
-    return [Table(rows, recipe.window, prior, suffices, optimism) for rows in groups]
+    return [CandidateSet(rows, recipe.window, prior, suffices, optimism) for rows in groups]
 
 
 @lru_cache(maxsize=128)
-def _through_intervals(table: Table, is_open: bool, linear_above: float) -> Table:
+def _through_intervals(table: CandidateSet, is_open: bool, linear_above: float) -> CandidateSet:
     """The ARIMA candidates of `table`, each reading the values as intervals."""
     rows = []
     for row in table.rows:
@@ -238,4 +238,4 @@ def _through_intervals(table: Table, is_open: bool, linear_above: float) -> Tabl
         specification = replace(specification, map=map_, core=core)
         prior = row.prior + (_tail_prior(specification) if row.compiled else 0.0)
         rows.append(row._replace(specification=specification, prior=prior, compiled=False))
-    return Table(tuple(rows), table.window, suffices=True, optimism=table.optimism)
+    return CandidateSet(tuple(rows), table.window, suffices=True, optimism=table.optimism)

@@ -25,7 +25,7 @@ from ..._types import Array
 from ..decomposition import seasonal_means, usual_size
 from ..seasons import LONG_PERIOD
 from .arima import arima_tables
-from .base import Candidate, OwnChoices, Profile, Space, Table
+from .base import Candidate, CandidateSet, OwnChoices, Profile, Space
 
 _FIXED_MAPS = OwnChoices(("none", "log"))
 # A sub-daily series has this many cycles, each of so many steps, or of fewer if it has a week too.
@@ -115,13 +115,13 @@ def _wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
     return bool(level.var() > ratio * changes.var())
 
 
-def _wandering_table(profile: Profile, y: Array, window: int) -> Table:
+def _wandering_table(profile: Profile, y: Array, window: int) -> CandidateSet:
     """Differenced ARIMA models, which alone follow a trend or a random walk."""
     space = Space((1,), ((1, 1),), ((1, 0, 1),), _FIXED_MAPS)
     return replace(arima_tables(profile._replace(space=space), y)[0], window=window)
 
 
-def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
+def long_seasonal_tables(profile: Profile, y: Array) -> list[CandidateSet]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
         return []
@@ -147,7 +147,7 @@ def long_seasonal_tables(profile: Profile, y: Array) -> list[Table]:
         # Their many coefficients are shrunk, and a periodic autoregression's past errors are
         # already those of cross-validation, so there is no optimism to allow for.
         rows = (Candidate(model),)
-        tables.append(Table(rows, window, suffices=sub_daily, skill_power=power))
+        tables.append(CandidateSet(rows, window, suffices=sub_daily, skill_power=power))
     if sub_daily and cycle <= LONG_PERIOD and _wanders(y, cycle, week, settings.wandering_ratio):
         tables.append(_wandering_table(profile, y, 4 * week_length))
     return tables

@@ -19,7 +19,7 @@ from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..analysis import blank_analysis
-from ..candidates.base import Candidate, Table
+from ..candidates.base import Candidate, CandidateSet
 from ..decomposition import WorkingScale
 from ..ensemble.pool import Entries, Part, Pool
 from ..fitting import adjustment_for
@@ -123,7 +123,7 @@ def _fitted(member: Specification, series: Series) -> Model:
 
 def _pool_of(member: Specification, model: Model) -> Pool:
     only, power = np.zeros(1, np.int32), getattr(member.map, "lmbda", math.nan)
-    entries = Entries([Table((Candidate(member),))], [only], np.r_[power], np.r_[np.inf], {})
+    entries = Entries([CandidateSet((Candidate(member),))], [only], np.r_[power], np.r_[np.inf], {})
     return NewSeriesPool([Part(model, 0, only)], np.ones(1), entries, model.y, model.X)
 
 

@@ -13,7 +13,7 @@ from ..._types import Array
 from ..analysis import Analysis
 from ..decomposition import WorkingScale, runs
 from ..options import Priors
-from ..regression.effects import SETTLED, Prior
+from ..regression.effects import SETTLED, EffectPrior
 from ..regression.terms import Slope, Term
 from ..rows import Rows
 from ..zeros.closures import Closure, ClosureSearch
@@ -82,7 +82,7 @@ def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
             yield Closure(event, False, 0, float(1 - closed / count), 1.0)
 
 
-def shared_effect(sums: Array) -> Prior | None:
+def shared_effect(sums: Array) -> EffectPrior | None:
     """Return an effect's prior, or None unless the series agree on it beyond chance."""
     n_series, weight, squared_weight, coefs, squared_coefs, squared_errors, *_ = sums
     count = min(weight**2 / squared_weight, n_series)  # The effective sample size (Kish, 1965).
@@ -92,12 +92,14 @@ def shared_effect(sums: Array) -> Prior | None:
     variance = max(square - mean**2, 0.0) * count / max(count - 1, 0.5)
     if mean**2 < _LEAST_SQUARED_T * (variance + error) / count:
         return None
-    return Prior(
+    return EffectPrior(
         mean, math.sqrt(variance + (variance + error) / count + _LEAST_RELATIVE_VARIANCE * mean**2)
     )
 
 
-def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tuple[Term, Prior]]:
+def _effects(
+    analysis: Analysis, others: Sums, shared: SharedScale
+) -> list[tuple[Term, EffectPrior]]:
     terms, X = dict(named_terms(analysis)), analysis.observation.regressors(analysis.series.X)
     term_priors = []
     for name in (*terms, *((name,) for name in analysis.names if (name,) not in terms)):
@@ -114,21 +116,23 @@ def _effects(analysis: Analysis, others: Sums, shared: SharedScale) -> list[tupl
             term = Slope(
                 column, centre, (high - low) / 6, values.min(initial=low), values.max(initial=high)
             )
-        term_priors.append((term, Prior(prior.mean * shared.unit, prior.spread * shared.unit)))
+        term_priors.append(
+            (term, EffectPrior(prior.mean * shared.unit, prior.spread * shared.unit))
+        )
     return term_priors
 
 
 def _shapes(
     z: Array, rows: Rows, others: Sums, shared: SharedScale, analysis: Analysis, settings: Settings
-) -> tuple[list[tuple[Term, Prior]], float]:
+) -> tuple[list[tuple[Term, EffectPrior]], float]:
     """Return the shared seasons, and the variance by which the series' short ones may differ."""
-    term_priors: list[tuple[Term, Prior]] = []
+    term_priors: list[tuple[Term, EffectPrior]] = []
     season_variance = 0.0
     for alignment, sums in alignments_in(others, SHAPE, shared.name):
         if (shape := shared_shape(sums)) is None:
             continue
         if alignment.kind == DATES:  # The regression finds its size, and what it leaves.
-            prior = Prior(shared.unit, shared.unit * loading_spread(shape))
+            prior = EffectPrior(shared.unit, shared.unit * loading_spread(shape))
             term_priors.append((Shape(alignment, shape.means), prior))
             continue
         is_known = len(z) >= settings.own_cycles * alignment.period
@@ -139,7 +143,9 @@ def _shapes(
             profile = profile_of(z, rows, alignment)
             season, variance = posterior_shape(shape, profile)
         z, season_variance = z - season[alignment.places(rows)], season_variance + variance
-        term_priors.append((Shape(alignment, season), Prior(shared.unit, SETTLED * shared.unit)))
+        term_priors.append(
+            (Shape(alignment, season), EffectPrior(shared.unit, SETTLED * shared.unit))
+        )
     return term_priors, season_variance
 
 

@@ -24,7 +24,7 @@ from ..._records import stored
 from ..._tuning.named import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..candidates.base import Table, numbered
+from ..candidates.base import CandidateSet, numbered
 
 
 class CandidateArrays(NamedTuple):
@@ -53,11 +53,13 @@ def _power_range(map_: Any) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=256)
-def columns_of(table: Table) -> CandidateArrays:
+def columns_of(table: CandidateSet) -> CandidateArrays:
     """Return the candidates as arrays. Copies of a compiled one stand in for the others."""
     stand_in = next(row for row in table.rows if row.compiled)
     specifications = [(row if row.compiled else stand_in).specification for row in table.rows]
-    cores = list({id(specification.core): specification.core for specification in specifications}.values())
+    cores = list(
+        {id(specification.core): specification.core for specification in specifications}.values()
+    )
     numbers = {id(core): number for number, core in enumerate(cores)}
     index = np.array([numbers[id(specification.core)] for specification in specifications])
     structures = [core.structure for core in cores]
@@ -67,7 +69,9 @@ def columns_of(table: Table) -> CandidateArrays:
         harmonics[period] = max(k, harmonics.get(period, 0))
     terms = Structure(mean=True, drift=True, fourier=tuple(sorted(harmonics.items())))
     term_columns = _term_columns(terms)
-    term_indices = [[term_columns[key] for key in _term_columns(structure)] for structure in structures]
+    term_indices = [
+        [term_columns[key] for key in _term_columns(structure)] for structure in structures
+    ]
 
     powers = np.array([_power_range(specification.map) for specification in specifications])
     by_differencing = {tuple(structure.delta): structure for structure in structures}
@@ -119,7 +123,7 @@ class _Filtered(NamedTuple):
 @stored("compiled_members")
 @dataclass(eq=False)
 class CompiledMembers:
-    table: Table
+    table: CandidateSet
     arrays: Members
     logliks: Array  # Of the latent series, and of y.
     nobs: Array

@@ -19,7 +19,7 @@ from ..._tuning.named import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..candidates.arima import largest_ma
-from ..candidates.base import Profile, Table
+from ..candidates.base import CandidateSet, Profile
 from ..decomposition import usual_size, with_few_gaps_filled
 from .compiled import CompiledMembers, columns_of
 from .weights import SKILL_SCORES, SeveralSteps
@@ -29,7 +29,7 @@ _TOLERANCE = 0.03
 _FAR_HORIZON = 36
 
 
-class Fitted(NamedTuple):
+class FittedCandidates(NamedTuple):
     """The rows that could be fitted, and what their weights rest on."""
 
     rows: Array
@@ -40,7 +40,7 @@ class Fitted(NamedTuple):
 
 
 class RowFitter(Protocol):
-    def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
+    def fit(self, rows: Array, groups: Array, leaders: Array) -> FittedCandidates:
         """`leaders` gives for each of the `groups` a fitted row to start from, or -1."""
 
     def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
@@ -51,7 +51,7 @@ class RowFitter(Protocol):
 
 
 class CompiledFitter:
-    def __init__(self, table: Table, profile: Profile, y: Array, X: Array | None) -> None:
+    def __init__(self, table: CandidateSet, profile: Profile, y: Array, X: Array | None) -> None:
         self.table, self.X, self.columns = table, X, columns_of(table)
         self.settings = profile.settings
         self.observation, seen = profile.observation, ~np.isnan(y)
@@ -94,7 +94,7 @@ class CompiledFitter:
             log_densities=np.empty((count, len(y))),
         )
 
-    def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
+    def fit(self, rows: Array, groups: Array, leaders: Array) -> FittedCandidates:
         fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
         rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
         lmbdas, n_parameters = (
@@ -104,7 +104,7 @@ class CompiledFitter:
         log_variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
         handicaps = self.settings.log_variance_cost * log_variances
         handicaps += self.settings.reversal_cost * self._reversals(rows)
-        return Fitted(rows, fits.log_densities[rows], n_parameters, handicaps, lmbdas)
+        return FittedCandidates(rows, fits.log_densities[rows], n_parameters, handicaps, lmbdas)
 
     def _reversals(self, rows: Array) -> Array:
         """Return how far below 0 each first psi weight is, which at low orders is mostly chance."""
@@ -150,7 +150,9 @@ class CompiledFitter:
 class SpecificationFitter:
     """For any row. `errors` gathers why rows failed."""
 
-    def __init__(self, table: Table, y: Array, X: Array | None, errors: list[Exception]) -> None:
+    def __init__(
+        self, table: CandidateSet, y: Array, X: Array | None, errors: list[Exception]
+    ) -> None:
         self.table, self.y, self.X, self.errors = table, y, X, errors
         self.models: dict[int, Model] = {}
 
@@ -169,12 +171,12 @@ class SpecificationFitter:
         self.models[row] = model
         return terms
 
-    def fit(self, rows: Array, groups: Array, leaders: Array) -> Fitted:
+    def fit(self, rows: Array, groups: Array, leaders: Array) -> FittedCandidates:
         found = {
             row: terms for row in rows.tolist() if (terms := self._log_densities(row)) is not None
         }
         models = [self.models[row].principal for row in found]
-        return Fitted(
+        return FittedCandidates(
             np.array(list(found), np.int64),
             np.array(list(found.values())).reshape(len(found), len(self.y)),
             np.array([model.n_effective_parameters for model in models], float),

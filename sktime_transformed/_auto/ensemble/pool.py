@@ -19,7 +19,7 @@ from ..._models.windowed import Windowed
 from ..._records import stored
 from ..._types import Array, Note
 from ...exceptions import DataWarning, SupportError
-from ..candidates.base import Candidate, Table
+from ..candidates.base import Candidate, CandidateSet
 from ..options import skipped
 from .compiled import CompiledMembers
 
@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 class Entries(NamedTuple):
     """Every candidate that was fitted, numbered through the tables' `rows` in turn."""
 
-    tables: list[Table]
+    tables: list[CandidateSet]
     rows: list[Array]
     lmbdas: Array
     aiccs: Array

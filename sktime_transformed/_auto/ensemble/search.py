@@ -16,7 +16,7 @@ from ..._tuning.settings import Settings
 from ..._types import Array, Note
 from ...exceptions import DataWarning, NotEnoughDataError
 from ..candidates.arima import arima_tables, constant_tables
-from ..candidates.base import Candidate, Plan, Profile, Table, plans, select
+from ..candidates.base import Candidate, CandidateSet, Plan, Profile, plans, select
 from ..candidates.counts import interval_tables
 from ..candidates.long_seasonal import long_seasonal_tables
 from ..decomposition import FILLED_SHARE
@@ -41,7 +41,12 @@ class TableSearch:
     """After `run`, each array has an entry for each fitted row in `rows`."""
 
     def __init__(
-        self, table: Table, profile: Profile, y: Array, X: Array | None, errors: list[Exception]
+        self,
+        table: CandidateSet,
+        profile: Profile,
+        y: Array,
+        X: Array | None,
+        errors: list[Exception],
     ) -> None:
         self.table, self.first = table, _first_row(y, table.window)
         y, X = y[self.first :], rows_at(X, slice(self.first, None))
@@ -117,7 +122,7 @@ class TableSearch:
 
 
 # Each kind of member gives its tables for a series, and none where it has no place.
-KINDS: tuple[Callable[[Profile, Array], Sequence[Table]], ...] = (
+KINDS: tuple[Callable[[Profile, Array], Sequence[CandidateSet]], ...] = (
     constant_tables,
     interval_tables,
     long_seasonal_tables,
@@ -126,7 +131,7 @@ KINDS: tuple[Callable[[Profile, Array], Sequence[Table]], ...] = (
 
 # A change under this share of the series' mean change is as good as none.
 _FLAT_CHANGE = 0.02
-_LAST_RESORT = Table((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
+_LAST_RESORT = CandidateSet((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
 
 
 def search(
@@ -142,7 +147,7 @@ def search(
         if any(found.table.suffices for found in searches):
             break
     if priors.member is not None and profile.space.is_usual:
-        shared = Table(
+        shared = CandidateSet(
             (Candidate(priors.member),),
             prior=2 - 2 * (profile.n / profile.settings.short_past) ** 2,
         )
@@ -161,7 +166,7 @@ def search(
 
 
 def _searched(
-    kind: Callable[[Profile, Array], Sequence[Table]],
+    kind: Callable[[Profile, Array], Sequence[CandidateSet]],
     profile: Profile,
     y: Array,
     X: Array | None,

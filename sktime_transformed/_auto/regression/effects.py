@@ -115,7 +115,7 @@ class Curve(NamedTuple):
         return np.where(np.isnan(X[:, self.column]), np.nan, total)
 
 
-class Prior(NamedTuple):
+class EffectPrior(NamedTuple):
     """Of a coefficient, from other series."""
 
     mean: float
@@ -137,7 +137,9 @@ class Estimate(NamedTuple):
         return cls(effects, effects.total(rows), (), zeros, zeros)
 
 
-def _design(terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, Prior]]) -> Design:
+def _design(
+    terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, EffectPrior]]
+) -> Design:
     numbers: dict[str, int] = {}
     given = {id(term): prior for term, prior in priors}
     means, spreads = np.array([given.get(id(term), (0.0, np.nan)) for term in terms]).T
@@ -290,7 +292,7 @@ def estimate_effects(
     periods: tuple[int, ...],
     settings: Settings,
     *,
-    priors: Sequence[tuple[Term, Prior]] = (),
+    priors: Sequence[tuple[Term, EffectPrior]] = (),
     may_pass: bool = True,
     negligible: float = NEGLIGIBLE,
 ) -> Estimate:

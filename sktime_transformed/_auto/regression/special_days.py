@@ -212,7 +212,9 @@ def _standardised_residuals(z: Array, period: int) -> Array:
 
 def _sufficient_statistics(residuals: Array) -> Array:
     """Return each residual's count, value, square, and sign if it is beyond 1."""
-    return np.array([np.ones(len(residuals)), residuals, residuals**2, np.sign(residuals) * (residuals**2 > 1)])
+    return np.array(
+        [np.ones(len(residuals)), residuals, residuals**2, np.sign(residuals) * (residuals**2 > 1)]
+    )
 
 
 def _t_statistics(sums: Array) -> Array:
@@ -246,7 +248,10 @@ def recurring_events(
     known, rules = ~np.isnan(residuals), _DAILY_RULES if step == 1 else [Rule(_ANY_DAY, step)]
     seen_cells, all_cells = weekdays(days) * size + positions, weekdays(span) * size + all_positions
     cells = np.array(
-        [np.bincount(seen_cells[known], summand, 7 * size) for summand in _sufficient_statistics(residuals[known])]
+        [
+            np.bincount(seen_cells[known], summand, 7 * size)
+            for summand in _sufficient_statistics(residuals[known])
+        ]
     ).reshape(-1, 7, size)
     for _ in range(_MOST_DATES):
         statistics = _rule_statistics(cells, rules)

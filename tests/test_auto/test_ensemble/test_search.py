@@ -16,7 +16,7 @@ from sktime_transformed import (
     SupportError,
     TransformedARIMA,
 )
-from sktime_transformed._auto.candidates.base import Candidate, Table
+from sktime_transformed._auto.candidates.base import Candidate, CandidateSet
 from sktime_transformed._auto.ensemble import search
 from sktime_transformed._cores.non_gaussian.core import NonGaussianCore
 from sktime_transformed._distributions.mixture import Mixture
@@ -251,7 +251,7 @@ def test_a_bug_of_ours_is_not_taken_for_a_failed_member(internals):
 
 def test_a_new_kind_of_member_is_only_a_table(internals):
     row = Candidate(GaussianARIMA((3, 0, 0))._fitter())
-    internals.replace(search.KINDS, (*search.KINDS, lambda *_: [Table((row,), 40, 9.0)]))
+    internals.replace(search.KINDS, (*search.KINDS, lambda *_: [CandidateSet((row,), 40, 9.0)]))
     y = arma(100, [1, -0.5])
     model = AutoTransformedARIMA().fit(y)
     assert model.leaderboard_["model"][0] == "ARIMA(3,0,0) with mean, on the last 40"
