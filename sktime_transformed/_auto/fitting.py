@@ -10,7 +10,7 @@ from .._models.steps import Series, Step
 from .._types import Array, Note
 from ..exceptions import DataWarning
 from .analysis import Analysis
-from .candidates.base import Profile
+from .candidates.base import SeriesFeatures
 from .decomposition import seasonal_positions
 from .ensemble.search import search
 from .options import Options, Priors, skipped
@@ -103,11 +103,11 @@ def _unseen(y: Array, period: float) -> int:
 
 def _profile(
     series: Series, periods: tuple[float, ...], analysis: Analysis, options: Options
-) -> Profile:
+) -> SeriesFeatures:
     (y, X), observation = series, analysis.observation
     observed, regressors = y[~np.isnan(y)], observation.regressors(X)
     lowest = float(observed.min())
-    return Profile(
+    return SeriesFeatures(
         space=options.space,
         settings=options.settings,
         length=len(y),

@@ -28,14 +28,14 @@ from .base import (
     SCREENING,
     Candidate,
     CandidateSet,
-    Profile,
+    SeriesFeatures,
     Space,
 )
 
 _LEVEL = GaussianCore(Structure(mean=True))
 
 
-def constant_tables(profile: Profile, y: Array) -> list[CandidateSet]:
+def constant_tables(profile: SeriesFeatures, y: Array) -> list[CandidateSet]:
     plain = profile.observation.is_exact and not profile.n_regressors
     if not (plain and profile.n > 2 and y[0] == np.fmin.reduce(y) == np.fmax.reduce(y)):
         return []
@@ -67,7 +67,7 @@ def named_map(name: str, positive: bool) -> Map:
     return BoxCoxMap(0.0, bounds) if positive else YeoJohnsonMap(0.0, bounds, scale=None)
 
 
-def largest_ma(profile: Profile, length: int) -> float:
+def largest_ma(profile: SeriesFeatures, length: int) -> float:
     """The bound of `least_wander`. In a short series it would leave only random walks."""
     if profile.space.orders is not None or profile.n < _SHORT_LENGTH:
         return 1.0
@@ -84,7 +84,7 @@ def _harmonics(period: float, n: int, unseen: int) -> list[int]:
     return sorted(k for k in ladder if k and n >= max(1.25 * period, 8 * k))
 
 
-def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
+def _seasons(profile: SeriesFeatures, n: int) -> Iterator[tuple[Structure, float]]:
     """The shortest period is described in every way, and any others by harmonics."""
     period, *others = profile.periods or (1.0,)
     whole = int(period)
@@ -112,7 +112,7 @@ def _seasons(profile: Profile, n: int) -> Iterator[tuple[Structure, float]]:
         yield Structure(fourier=((float(period), k), *waves)), 0.0
 
 
-def _structures(profile: Profile, n: int, is_whole: bool) -> _Priors:
+def _structures(profile: SeriesFeatures, n: int, is_whole: bool) -> _Priors:
     """Each way to describe season, differencing and trend, without ARMA orders; its prior."""
     named, settings, found = profile.space.differences, profile.settings, {}
     may_trend = is_whole and n <= settings.fixed_trend_length
@@ -226,7 +226,7 @@ def _table(recipe: _Recipe) -> CandidateSet:
     return CandidateSet(tuple(rows), recipe.window, recipe.prior, optimism=recipe.settings.optimism)
 
 
-def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
+def _windows(profile: SeriesFeatures) -> Iterator[tuple[int | None, float]]:
     """(window, prior), the longest first."""
     period, settings = max(profile.periods, default=1.0), profile.settings
     is_seasonal = profile.periods and profile.space.is_usual
@@ -242,12 +242,12 @@ def _windows(profile: Profile) -> Iterator[tuple[int | None, float]]:
                 yield size, window.prior
 
 
-def arima_tables(profile: Profile, y: Array) -> tuple[CandidateSet, ...]:
+def arima_tables(profile: SeriesFeatures, y: Array) -> tuple[CandidateSet, ...]:
     return _tables(profile)
 
 
 @lru_cache(maxsize=1024)
-def _tables(profile: Profile) -> tuple[CandidateSet, ...]:
+def _tables(profile: SeriesFeatures) -> tuple[CandidateSet, ...]:
     tables: list[CandidateSet] = []
     for window, prior in _windows(profile):
         n = profile.n if window is None else min(profile.n, window)

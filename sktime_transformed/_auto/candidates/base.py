@@ -54,7 +54,7 @@ class Space(NamedTuple):
         return self.is_open and self.own.are_default
 
 
-class Profile(NamedTuple):
+class SeriesFeatures(NamedTuple):
     """What is known of a series when its candidates are chosen."""
 
     space: Space

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..._cores.gaussian.core import GaussianCore
-from ..._cores.interval.core import EffectPrior, IntervalCore
+from ..._cores.interval.core import IntervalCore, Prior
 from ..._cores.structure import Structure
 from ..._fitting.joint import Specification, interval_core
 from ..._maps.abilities import IdentityMap, is_standardising
@@ -21,7 +21,7 @@ from ..._tuning.settings import Settings
 from ..._types import Array
 from ..options import Options
 from .arima import arima_tables
-from .base import RICH_ORDERS, Candidate, CandidateSet, Profile
+from .base import RICH_ORDERS, Candidate, CandidateSet, SeriesFeatures
 
 _LEVEL = IntervalCore(Structure(mean=True))
 _LONG_LENGTH = 60
@@ -84,7 +84,7 @@ def needs_intervals(y: Array, X: Array | None, observation: Observation, options
     return small and (_come_near_zero(y, settings) or not space.is_usual)
 
 
-def interval_tables(profile: Profile, y: Array) -> list[CandidateSet]:
+def interval_tables(profile: SeriesFeatures, y: Array) -> list[CandidateSet]:
     observation, space, settings = profile.observation, profile.space, profile.settings
     if observation.is_exact:
         return []
@@ -135,7 +135,7 @@ def _chance_of_no_season(y: Array, fourier: tuple[tuple[float, int], ...]) -> fl
     return float(special.betainc((len(roots) - rank) / 2, (rank - 1) / 2, min(left / total, 1.0)))
 
 
-def _recipe(profile: Profile, y: Array) -> _Recipe:
+def _recipe(profile: SeriesFeatures, y: Array) -> _Recipe:
     settings = profile.settings
     size = settings.windows[-2].size(max(profile.periods, default=0))
     size = max(size, min(_CALM_SPELLS * profile.calm_length, _LONGEST_WINDOW))
@@ -185,7 +185,7 @@ def _rows(recipe: _Recipe, seasonal: tuple[bool, ...]) -> Iterator[Candidate]:
         fourier = recipe.fourier if season else ()
         structure = Structure(dynamics.order, mean=not walks, fourier=fourier)
         scale = math.exp(recipe.log_scale)
-        prior = EffectPrior(
+        prior = Prior(
             angles=dynamics.angles,
             angle_spreads=dynamics.spreads,
             log_scale=recipe.log_scale - 0.15,

@@ -25,7 +25,7 @@ from ..._types import Array
 from ..decomposition import seasonal_means, usual_size
 from ..seasons import LONG_PERIOD
 from .arima import arima_tables
-from .base import Candidate, CandidateSet, OwnChoices, Profile, Space
+from .base import Candidate, CandidateSet, OwnChoices, SeriesFeatures, Space
 
 _FIXED_MAPS = OwnChoices(("none", "log"))
 # A sub-daily series has this many cycles, each of so many steps, or of fewer if it has a week too.
@@ -40,7 +40,7 @@ _YEARS = (52, 53, 365, 366)
 _ARCSINH_WIDTHS = {"arcsinh": 1.0, "wide arcsinh": 2.0, "log": 4.0}
 
 
-def _cycle_and_week(profile: Profile) -> tuple[int, int]:
+def _cycle_and_week(profile: SeriesFeatures) -> tuple[int, int]:
     """Either is 0 if the data have no such period, or too little of it."""
     whole = [int(p) for p in profile.periods if p == int(p) and 2 * p <= profile.length]
     cycles = [p for p in whole if _LEAST_CYCLES * p <= profile.length and p <= MAX_LAG]
@@ -115,13 +115,13 @@ def _wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
     return bool(level.var() > ratio * changes.var())
 
 
-def _wandering_table(profile: Profile, y: Array, window: int) -> CandidateSet:
+def _wandering_table(profile: SeriesFeatures, y: Array, window: int) -> CandidateSet:
     """Differenced ARIMA models, which alone follow a trend or a random walk."""
     space = Space((1,), ((1, 1),), ((1, 0, 1),), _FIXED_MAPS)
     return replace(arima_tables(profile._replace(space=space), y)[0], window=window)
 
 
-def long_seasonal_tables(profile: Profile, y: Array) -> list[CandidateSet]:
+def long_seasonal_tables(profile: SeriesFeatures, y: Array) -> list[CandidateSet]:
     cycle, week = _cycle_and_week(profile)
     if not cycle or not profile.space.is_usual:
         return []

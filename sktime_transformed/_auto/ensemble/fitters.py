@@ -19,7 +19,7 @@ from ..._tuning.named import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..candidates.arima import largest_ma
-from ..candidates.base import CandidateSet, Profile
+from ..candidates.base import CandidateSet, SeriesFeatures
 from ..decomposition import usual_size, with_few_gaps_filled
 from .compiled import CompiledMembers, columns_of
 from .weights import SKILL_SCORES, SeveralSteps
@@ -51,7 +51,9 @@ class RowFitter(Protocol):
 
 
 class CompiledFitter:
-    def __init__(self, table: CandidateSet, profile: Profile, y: Array, X: Array | None) -> None:
+    def __init__(
+        self, table: CandidateSet, profile: SeriesFeatures, y: Array, X: Array | None
+    ) -> None:
         self.table, self.X, self.columns = table, X, columns_of(table)
         self.settings = profile.settings
         self.observation, seen = profile.observation, ~np.isnan(y)

@@ -16,7 +16,7 @@ from ..._tuning.settings import Settings
 from ..._types import Array, Note
 from ...exceptions import DataWarning, NotEnoughDataError
 from ..candidates.arima import arima_tables, constant_tables
-from ..candidates.base import Candidate, CandidateSet, Plan, Profile, plans, select
+from ..candidates.base import Candidate, CandidateSet, Plan, SeriesFeatures, plans, select
 from ..candidates.counts import interval_tables
 from ..candidates.long_seasonal import long_seasonal_tables
 from ..decomposition import FILLED_SHARE
@@ -43,7 +43,7 @@ class TableSearch:
     def __init__(
         self,
         table: CandidateSet,
-        profile: Profile,
+        profile: SeriesFeatures,
         y: Array,
         X: Array | None,
         errors: list[Exception],
@@ -122,7 +122,7 @@ class TableSearch:
 
 
 # Each kind of member gives its tables for a series, and none where it has no place.
-KINDS: tuple[Callable[[Profile, Array], Sequence[CandidateSet]], ...] = (
+KINDS: tuple[Callable[[SeriesFeatures, Array], Sequence[CandidateSet]], ...] = (
     constant_tables,
     interval_tables,
     long_seasonal_tables,
@@ -135,7 +135,7 @@ _LAST_RESORT = CandidateSet((Candidate(Specification(IdentityMap(), RANDOM_WALK)
 
 
 def search(
-    profile: Profile, y: Array, X: Array | None, pooled: bool, priors: Priors = NO_PRIORS
+    profile: SeriesFeatures, y: Array, X: Array | None, pooled: bool, priors: Priors = NO_PRIORS
 ) -> Pool:
     """Without `pooled`, the heaviest member gets all the weight."""
     searches: list[TableSearch] = []
@@ -166,8 +166,8 @@ def search(
 
 
 def _searched(
-    kind: Callable[[Profile, Array], Sequence[CandidateSet]],
-    profile: Profile,
+    kind: Callable[[SeriesFeatures, Array], Sequence[CandidateSet]],
+    profile: SeriesFeatures,
     y: Array,
     X: Array | None,
     errors: list[Exception],
@@ -177,7 +177,7 @@ def _searched(
 
 
 def _log_weights(
-    searches: list[TableSearch], profile: Profile, y: Array, notes: list[Note]
+    searches: list[TableSearch], profile: SeriesFeatures, y: Array, notes: list[Note]
 ) -> Array:
     priors = np.concatenate([found.log_priors() for found in searches])
     if len(searches) == 1 or profile.n < 4:
@@ -243,7 +243,9 @@ def _pool(searches: list[TableSearch], weights: Array, y: Array, X: Array | None
     return Pool(parts, weights, entries, y, X)
 
 
-def _last_resort(profile: Profile, y: Array, X: Array | None, errors: list[Exception]) -> Pool:
+def _last_resort(
+    profile: SeriesFeatures, y: Array, X: Array | None, errors: list[Exception]
+) -> Pool:
     """A random walk, if the series is only too short for every candidate."""
     for error in errors:
         if not isinstance(error, NotEnoughDataError):

@@ -26,13 +26,13 @@ def _recency(n: int, growth: float) -> Array:
 
 
 class OneStep(NamedTuple):
-    """Within a table: log-likelihoods of the values that every candidate can forecast."""
+    """Weights within a set, by log-likelihoods of the values that every candidate can forecast."""
 
     positions: Array
     settings: Settings
 
     def scores(self, log_densities: Array, n_parameters: Array) -> tuple[Array, Array]:
-        """Each row's score, in which recent values count for more, and its AICc."""
+        """Return each candidate's penalised, recency-weighted log-likelihood, and its AICc."""
         terms, n = log_densities[:, self.positions], len(self.positions)
         penalties = n_parameters * n / np.maximum(n - n_parameters - 1, _LEAST_SPARE)
         scores = terms @ _recency(n, self.settings.recency) - penalties
@@ -49,7 +49,7 @@ class OneStep(NamedTuple):
 
 
 class SeveralSteps(NamedTuple):
-    """Between tables: the quantile loss from recent origins, which any member can be given.
+    """Weights between sets, by the quantile loss from recent origins, which suits any member.
 
     An origin is the number of values that its forecasts rest on, counted back from the end.
     """
@@ -77,14 +77,14 @@ def usual_horizon(periods: tuple[float, ...]) -> int:
 
 
 def several_steps(y: Array, shortest: int, periods: tuple[float, ...]) -> SeveralSteps:
-    """Over the later part of the `shortest` window, by when every filter has settled."""
+    """Return origins late in the `shortest` window, by when every filter has settled."""
     unknown = min(trailing_gaps(y), max(shortest - 3, 0))
     shortest -= unknown
     span = max(min(2 * shortest // 3, shortest - int(max(periods, default=0)) - 2), 2)
     span = min(span, _SPAN * usual_horizon(periods), len(y) - unknown - 1)
     horizon = max(min(usual_horizon(periods), span // 3), 1)
     steps = np.unique(np.geomspace(1, horizon, 5).round().astype(np.int64))
-    # Uneven spacing, so that the origins fall on all places in the season.
-    places = np.linspace(-span, -horizon, _ORIGINS) + np.arange(_ORIGINS) % 3
-    origins = np.unique(np.minimum(places.astype(np.int64), -horizon)) - unknown
+    # Uneven spacing, so that the origins fall on all seasonal positions.
+    spaced = np.linspace(-span, -horizon, _ORIGINS) + np.arange(_ORIGINS) % 3
+    origins = np.unique(np.minimum(spaced.astype(np.int64), -horizon)) - unknown
     return SeveralSteps(origins, steps, y[len(y) + origins[:, None] - 1 + steps])

@@ -14,6 +14,9 @@ from ..._records import stored
 from ..._types import Array
 from ..rows import Rows, weekdays
 
+# A spline gets a knot for each this many values, so that it does not follow noise.
+_VALUES_PER_KNOT = 40
+
 
 class Term(Protocol):
     @property
@@ -30,7 +33,7 @@ class Term(Protocol):
 
 
 def design_of(terms: Sequence[Term], rows: Rows) -> Array:
-    """A row for each term."""
+    """Return the design matrix, with a row for each term."""
     design = np.empty((len(terms), len(rows)))
     for line, term in zip(design, terms, strict=True):
         line[:] = term.values(rows)
@@ -54,7 +57,7 @@ class Wave:
 
     @property
     def size(self) -> float:
-        return 1 / self.harmonic  # Finer waves are expected to be smaller.
+        return 1 / self.harmonic  # Higher harmonics are expected to be smaller.
 
     def values(self, rows: Rows) -> Array:
         angles = (2 * np.pi * self.harmonic / self.period) * (rows.numbers + 1)
@@ -62,7 +65,7 @@ class Wave:
 
 
 def waves(periods: Sequence[float], most_harmonics: int) -> Iterator[Wave]:
-    """Without those that vanish, or that a shorter period has too."""
+    """Yield the Fourier terms, except those that vanish or that a shorter period has too."""
     frequencies = set()
     for period in periods:
         for harmonic in range(1, min(int(period / 2), most_harmonics) + 1):
@@ -105,7 +108,7 @@ class MonthDay:
 @stored("month_wave_term")
 @dataclass(frozen=True, slots=True)
 class MonthWave:
-    """A smooth course through each month, as of spending after a payday."""
+    """A Fourier term over the calendar month, as for spending after a payday."""
 
     harmonic: int
     is_cosine: bool
@@ -150,8 +153,8 @@ def month_terms(rows: Rows) -> list[Term]:
     if rows.step_in_days == 1 and len(rows) >= 90:
         days = [MonthDay(day) for day in (*range(1, 31), -1, -2)]
         paydays = [MonthDay(day, moves=True) for day in (1, 15, 25, -1)]
-        course = [MonthWave(k, is_cosine) for k in range(1, 5) for is_cosine in (False, True)]
-        return [*days, *paydays, *course]
+        smooth = [MonthWave(k, is_cosine) for k in range(1, 5) for is_cosine in (False, True)]
+        return [*days, *paydays, *smooth]
     if 29 < rows.step_in_days < 32 and len(rows) >= 30:
         single = [(day,) for day in range(7)]
         return [TradingDays(days) for days in ((0, 1, 2, 3, 4), (), *single)]
@@ -227,11 +230,11 @@ class Bend:
 
 
 def regressor_terms(column: int, values: Array, most_knots: int) -> Iterator[Term]:
-    """A column's slope and bends, from its values where the series is observed."""
+    """Yield a column's slope and spline terms, from its values where the series is observed."""
     low, high, centre = float(values.min()), float(values.max()), float(values.mean())
     slope = Slope(column, centre, float(values.std()), low - (high - low), high + (high - low))
     yield slope
-    x, count = values - centre, min(most_knots, len(values) // 40)
+    x, count = values - centre, min(most_knots, len(values) // _VALUES_PER_KNOT)
     knots = np.unique(np.quantile(x, (np.arange(count) + 0.5) / max(count, 1)))
     for knot in knots[(x.min() < knots) & (knots < x.max())].tolist():
         bent = np.abs(x - knot)
