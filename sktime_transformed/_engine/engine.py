@@ -140,20 +140,20 @@ class Engine:
         """
         gaps, histories, revised = self._gaps(batch.layout), list(batch.old), 0
         panel = replace(panel, layout=batch.layout, models=panel.models + [None] * batch.n_added)
-        filtered: dict[int, tuple[Model | None, int]] = {}
+        updated: dict[int, tuple[Model | None, int]] = {}
         for number, new in batch.new.items():
             old = batch.old[number]
             # A series' first values set its level, which no filter of a model without any can.
             model = panel.models[number] if old.has_values and not refit else None
-            history, kept, count = merge(old, new)
+            history, n_unchanged, n_revised = merge(old, new)
             history = gaps.apply(history, None if model is None else old)
-            revised += count
+            revised += n_revised
             if model is not None and history.start < old.start:
                 raise ValueError(
                     f"The new data start at {history.label(0)}, before the fitted series does. "
                     "Pass update_params=True to refit with them, or leave them out."
                 )
-            histories[number], filtered[number] = history, (model, kept)
+            histories[number], updated[number] = history, (model, n_unchanged)
         notes = gaps.notes()
         if revised:
             message = f"update revised {revised} values that were given before; the new ones count."
@@ -162,12 +162,14 @@ class Engine:
         if refit and self.learns and not layout.is_single:
             fitted = self.fit(layout, histories)
             return fitted._replace(notes=[*fitted.notes, *notes])
-        if refit and len(filtered) == len(histories):
+        if refit and len(updated) == len(histories):
             layout, histories = self._on_known_categories(layout, histories)
-        jobs = {
-            n: job_for(histories[n], layout, key=self._key(panel.key_of, n), model=model, kept=kept)
-            for n, (model, kept) in filtered.items()
-        }
+        jobs = {}
+        for number, (model, n_unchanged) in updated.items():
+            key = self._key(panel.key_of, number)
+            jobs[number] = job_for(
+                histories[number], layout, key=key, model=model, kept=n_unchanged
+            )
         return self._run_jobs(replace(panel, layout=layout, histories=histories), jobs, notes)
 
     def results_or_fallback(

@@ -58,7 +58,10 @@ class Outlook:
         return self.model.distribution(steps, X[: steps[-1]] if steps[-1] > 0 else None)
 
     def points(self, prediction: str, function: ArrayFunction | None) -> tuple[Array, bool]:
-        """Return the point forecasts, and whether the median stood in for an undefined mean."""
+        """Return the point forecasts, and whether the median stood in for an undefined mean.
+
+        "optimal" is the mean and "naive" the median, of the series or of a `function` of it.
+        """
         if prediction in ("optimal", "naive"):
             return point_of(self.distribution(), prediction, function)
         weighted = [

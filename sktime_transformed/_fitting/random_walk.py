@@ -15,6 +15,7 @@ RANDOM_WALK = GaussianCore(Structure((0, 1, 0)))
 def random_walk(y: Array, floor: float | None) -> TransformedModel:
     """Return a fitted random walk, which any series with an observation allows.
 
+    No forecast falls below `floor`.
     One observation shows no variation, so its steps are given half its size, or 1 if it is 0.
     """
     observed = y[~np.isnan(y)]

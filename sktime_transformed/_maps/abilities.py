@@ -91,10 +91,12 @@ class AdaptsToSample(BuiltInMap):
 
 
 def prepared(map_: Map, y: Array, X: Array | None, free_level: bool) -> Map:
+    """Return the map adapted to a sample, ready to be fitted, or itself if it does not adapt."""
     return map_.prepared(y, X, free_level) if isinstance(map_, AdaptsToSample) else map_
 
 
 def reported(map_: Map) -> tuple[Map, float, float]:
+    """Return the map in its usual form, and the shift and scale between the two forms."""
     return map_.reported() if isinstance(map_, AdaptsToSample) else (map_, 0.0, 1.0)
 
 

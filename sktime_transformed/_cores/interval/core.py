@@ -89,6 +89,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         return GaussianCore(self.structure, unit_variance=self.unit_variance, quick=self.quick)
 
     def from_exact(self, fit: GaussianFit) -> IntervalFit:
+        """Return a fit to points, which has used no prior, as one that can filter intervals."""
         # A marginal map has changed the core on the way, so it is taken from the fit.
         core = IntervalCore(fit.core.structure, fit.core.unit_variance, quick=self.quick)
         values = {field.name: getattr(fit, field.name) for field in fields(fit)}
@@ -114,6 +115,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         return replace(self, structure=structure, unit_variance=True)
 
     def used(self, z: Array) -> Array | slice:
+        """Return the rows that enter the likelihood."""
         return self.exact.used(z if z.ndim == 1 else np.where(np.isnan(z[:, 0]), np.nan, 0.0))
 
     def check_length(self, z: Array, n_regressors: int, n_other: int) -> None:
@@ -125,6 +127,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         return self._maximise(z, X, None if start is None else start._search, _MAX_ITERATIONS)
 
     def loglik_near(self, z: Array, X: Array | None, fit: IntervalFit) -> float:
+        """Return the log posterior of z at the parameters of a fit, without a search."""
         held = self._maximise(z, X, fit._search, max_iterations=0)
         return held.loglik + held.log_prior
 
@@ -160,7 +163,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         """Return the start at the mean of `prior`, with the regressors centred and scaled."""
         structure = self.structure
         terms, effects = len(structure.term_names), 0 if X is None else X.shape[1]
-        basis, first = np.eye(terms + effects), len(prior.angles) + 1
+        basis, n_dynamic = np.eye(terms + effects), len(prior.angles) + 1
         if X is not None:
             usual = np.maximum(np.nanstd(X, axis=0), (np.nanmax(X, 0) - np.nanmin(X, 0)) / 4)
             # What never changed has no effect.
@@ -174,7 +177,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         spreads += [prior.term_spread / math.sqrt(k) for k in structure.term_harmonics]
         spreads += [prior.effect_spread] * effects
         if structure.mean:
-            mean[first], spreads[first] = prior.level, prior.level_spread
+            mean[n_dynamic], spreads[n_dynamic] = prior.level, prior.level_spread
         coordinates = _Coordinates(np.zeros(len(basis)), basis, mean, np.array(spreads) ** -2.0)
         return _SearchPoint(coordinates, mean)
 
@@ -182,11 +185,11 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         self, problem: IntervalProblem, point: Array
     ) -> tuple[Array, float, FilterTrace, Array]:
         """Return the ARMA coefficients, scale, trace and regression information at a point."""
-        design, first = problem.design, len(point) - len(problem.design)
+        design, n_dynamic = problem.design, len(point) - len(problem.design)
         coefs = coefficients(point, problem.orders)
         state = state_before_data(self.structure, coefs, len(design))
         scale = innovation_scale(point, problem, state)
-        trace = traced(problem.bounds, point[first:] @ design, scale, design, state)[0]
+        trace = traced(problem.bounds, point[n_dynamic:] @ design, scale, design, state)[0]
         regressor_innovations = design - trace.predictions[:-1]
         # At the maximum for a run of zeros the likelihood is flat, yet it falls steeply on one
         # side; so together the values count for at least two.
@@ -194,7 +197,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
         least = shares / trace.variances
         weights = np.maximum(-trace.derivatives[:, 1], least) / scale**2
         information = (regressor_innovations * weights) @ regressor_innovations.T
-        return coefs, scale, trace, information + np.diag(problem.prior_precision[first:])
+        return coefs, scale, trace, information + np.diag(problem.prior_precision[n_dynamic:])
 
     def _maximise(
         self, z: Array, X: Array | None, search: _SearchPoint | None, max_iterations: int
@@ -219,24 +222,29 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
             prior_mean=prior_mean,
             prior_precision=precision,
         )
-        first, converged = len(point) - len(design), True
+        # The point holds the ARMA angles and the log scale, and then the regression's coordinates.
+        n_dynamic, converged = len(point) - len(design), True
         if max_iterations:
-            inverse = np.diag(1 / (precision + _INFORMATION * len(z)))
+            inverse_hessian = np.diag(1 / (precision + _INFORMATION * len(z)))
             if len(design):
-                inverse[first:, first:] = np.linalg.inv(self._evaluate(problem, point)[3])
+                inverse_hessian[n_dynamic:, n_dynamic:] = np.linalg.inv(
+                    self._evaluate(problem, point)[3]
+                )
             tolerance = 0.05 if self.quick else max(1e-7, 1e-11 * len(z))
             maximum = maximise_intervals(
-                problem, IntervalSearch(point, inverse, tolerance, max_iterations)
+                problem, IntervalSearch(point, inverse_hessian, tolerance, max_iterations)
             )
             point, converged = maximum.point, maximum.converged
 
         coefs, scale, trace, information = self._evaluate(problem, point)
-        beta = unit * (origin + basis @ point[first:])
+        beta = unit * (origin + basis @ point[n_dynamic:])
         if structure.mean:
             beta[0] += centre
-        root = _inverse_root(information)
-        spread = unit * basis @ root
-        variances = np.r_[1 / (precision[:first] + _INFORMATION * len(z)), (root**2).sum(axis=1)]
+        covariance_root = _inverse_root(information)
+        spread = unit * basis @ covariance_root
+        variances = np.r_[
+            1 / (precision[:n_dynamic] + _INFORMATION * len(z)), (covariance_root**2).sum(axis=1)
+        ]
         used = seen & (trace.variances < np.inf)
         n_points = np.count_nonzero(used & (bounds.lower == bounds.upper))
         return IntervalFit(
@@ -250,6 +258,7 @@ class IntervalCore(ExactlyGaussian, ReadsIntervals):
             converged=converged,
             angles=point[: len(coefs)],
             log_prior=-0.5 * float(precision @ (point - prior_mean) ** 2),
+            # The effective number of parameters that the prior decides, and not the data.
             n_settled=float(precision @ variances) if self.prior else 0.0,
             _search=_SearchPoint(search.coordinates, point),
         )

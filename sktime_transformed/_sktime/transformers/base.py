@@ -149,6 +149,7 @@ class BaseMapTransformer(Storable, BaseTransformer):
         return self._adopt(reported(model.map)[0], model.map_parameters(regressor_names))
 
     def _fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        """Estimate the map's free parameters, as if the latent values were independent."""
         values = to_floats(X, "The series")[:, 0]
         values, map_ = values[~np.isnan(values)], self._map()
         if not len(values):
@@ -160,7 +161,7 @@ class BaseMapTransformer(Storable, BaseTransformer):
                 f"The series holds values that are infinite, or past the limit of "
                 f"{MAX_MAGNITUDE:g}. Replace them with NaN, or rescale the series."
             )
-        start = prepared(map_, values, None, False)
+        start = prepared(map_, values, X=None, free_level=False)
         if not start.free_parameters(values):
             check_support(start, values)
             return self._adopt(reported(start)[0], preset_parameters(start))

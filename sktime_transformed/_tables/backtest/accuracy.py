@@ -153,6 +153,7 @@ class Scoring:
         return total.astype(dict.fromkeys(_COUNTS, np.int64))
 
     def notes(self, total: pd.DataFrame) -> list[Note]:
+        """Return a warning with the most series that any group left out."""
         if not total["n_left_out"].any():
             return []
         message = (

@@ -72,9 +72,10 @@ def matching_rows(ids: pd.DataFrame, future: pd.DataFrame) -> tuple[Array, Array
     return pairs["row"].to_numpy(), pairs["series"].to_numpy()
 
 
-def _hashed_text(value: Any) -> str:
+def _text_to_hash(value: Any) -> str:
     """Return an id without its spaces, so that lookalikes meet in a partition and get a warning."""
-    return loose_label(without_spaces(loose_label(value)))
+    text = without_spaces(loose_label(value))
+    return loose_label(text)  # Again, as " 007" reads as a number only without its space.
 
 
 def id_hashes(ids: pd.DataFrame) -> Array:
@@ -83,7 +84,7 @@ def id_hashes(ids: pd.DataFrame) -> Array:
     for name, column in ids.items():
         check_single_values(column)
         codes, values = _distinct(column)
-        labels = np.array([*map(_hashed_text, values), ""], object)
+        labels = np.array([*map(_text_to_hash, values), ""], object)
         hashes[name] = pd.util.hash_array(labels, categorize=False)[codes]
     return pd.util.hash_pandas_object(pd.DataFrame(hashes), index=False).to_numpy()
 
