@@ -1,4 +1,4 @@
-"""Auto's second phase: from what the other series showed to the priors of this one."""
+"""Turning the other series' sufficient statistics into empirical Bayes priors for one series."""
 
 import math
 from collections.abc import Iterator
@@ -16,16 +16,17 @@ from ..options import Priors
 from ..regression.effects import SETTLED, EffectPrior
 from ..regression.terms import Slope, Term
 from ..rows import Rows
-from ..zeros.closures import Closure, ClosureSearch
+from ..zeros.closures import Closure, ClosureSearch, Condition
 from .level import levels_of
 from .seasonal_shapes import (
     DATES,
+    MIN_EFFECTIVE_SERIES,
     Alignment,
     Places,
-    Shape,
+    SharedSeasonTerm,
     loading_spread,
     posterior_shape,
-    profile_of,
+    seasonal_profile,
     shared_shape,
 )
 from .statistics import (
@@ -34,6 +35,7 @@ from .statistics import (
     LEVEL,
     SHAPE,
     SHUT,
+    EffectSums,
     SharedScale,
     Sums,
     named_terms,
@@ -45,61 +47,82 @@ _CLOSED_SHARE = 0.75
 # Past this many times `short_past`, the panel's member would have next to no weight.
 _SHORT_PASTS = 1.6
 # An effect is shared if its mean is about 2.5 standard errors from 0.
-_LEAST_SQUARED_T = 6
+_MIN_SQUARED_T = 6
 # However well the others agree, a further series' effect may differ by about a seventh.
-_LEAST_RELATIVE_VARIANCE = 0.02
+_MIN_RELATIVE_VARIANCE = 0.02
+# The range of a regressor spans about this many standard deviations.
+_DEVIATIONS_IN_RANGE = 6
+# So many last values give the rough level from which a series' noise is predicted.
+_LEVEL_WINDOW = 10
 
 
 def alignments_in(others: Sums, *kind: str) -> list[tuple[Alignment, Array]]:
     """Return the alignments of one kind of topic with their sums, the shortest season first."""
-    matches = [(t[-1], sums) for t, sums in others.items() if t[:-1] == kind]
-    return sorted(((key, sums) for key, sums in matches if isinstance(key, Alignment)), key=_period)
-
-
-def _period(pair: tuple[Alignment, Array]) -> float:
-    return pair[0].period
+    pairs = [
+        (topic[-1], sums)
+        for topic, sums in others.items()
+        if topic[:-1] == kind and isinstance(topic[-1], Alignment)
+    ]
+    return sorted(pairs, key=lambda pair: pair[0].period)
 
 
 def shut_places(sums: Array) -> Array:
+    """Return whether most other series are closed, at each seasonal position or on a holiday."""
     counts, closed = sums
-    return (counts > 1.5) & (closed > _CLOSED_SHARE * counts)
+    return (counts > MIN_EFFECTIVE_SERIES) & (closed > _CLOSED_SHARE * counts)
 
 
 def shut_holidays(others: Sums) -> list[str]:
-    return [str(t[1]) for t, sums in others.items() if t[0] == HOLIDAY_SHUT and shut_places(sums)]
+    """Return the names of the holidays on which most other series are closed."""
+    return [
+        str(topic[1])
+        for topic, sums in others.items()
+        if topic[0] == HOLIDAY_SHUT and shut_places(sums)
+    ]
+
+
+def _closure(condition: Condition, open_share: float) -> Closure:
+    """Return a closure whose chance of being temporary is the share of series that were open."""
+    return Closure(condition, is_open=False, length=0, passing=open_share, usually_open=1.0)
 
 
 def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
+    """Yield the closures that most other series have, by seasonal position and by holiday."""
     for alignment, sums in alignments_in(others, SHUT):
-        shares = sums[1] / np.maximum(sums[0], 1e-9)
+        counts, closed = sums
+        shares = closed / np.maximum(counts, 1e-9)
         for start, end in runs(shut_places(sums)):
-            doubt = 1 - float(shares[start:end].mean())
-            yield Closure(Places(alignment, start, end), False, 0, doubt, 1.0)
+            open_share = 1 - float(shares[start:end].mean())
+            yield _closure(Places(alignment, start, end), open_share)
     names = shut_holidays(others)
     for event in search.days_off:
         if event.name in names:
             count, closed = others[HOLIDAY_SHUT, event.name]
-            yield Closure(event, False, 0, float(1 - closed / count), 1.0)
+            yield _closure(event, float(1 - closed / count))
 
 
 def shared_effect(sums: Array) -> EffectPrior | None:
     """Return an effect's prior, or None unless the series agree on it beyond chance."""
-    n_series, weight, squared_weight, coefs, squared_coefs, squared_errors, *_ = sums
-    count = min(weight**2 / squared_weight, n_series)  # The effective sample size (Kish, 1965).
-    mean, square, error = coefs / weight, squared_coefs / weight, squared_errors / weight
-    if count < 1.5:
+    total = EffectSums(*sums)
+    # The effective sample size (Kish, 1965).
+    count = min(total.weight**2 / total.squared_weight, total.n_series)
+    mean, square = total.coef / total.weight, total.squared_coef / total.weight
+    sampling_variance = total.squared_error / total.weight
+    if count < MIN_EFFECTIVE_SERIES:
         return None
-    variance = max(square - mean**2, 0.0) * count / max(count - 1, 0.5)
-    if mean**2 < _LEAST_SQUARED_T * (variance + error) / count:
+    variance = max(square - mean**2, 0.0) * count / (count - 1)
+    if mean**2 < _MIN_SQUARED_T * (variance + sampling_variance) / count:
         return None
+    variance_of_mean = (variance + sampling_variance) / count
     return EffectPrior(
-        mean, math.sqrt(variance + (variance + error) / count + _LEAST_RELATIVE_VARIANCE * mean**2)
+        mean, math.sqrt(variance + variance_of_mean + _MIN_RELATIVE_VARIANCE * mean**2)
     )
 
 
-def _effects(
+def _effect_priors(
     analysis: Analysis, others: Sums, shared: SharedScale
 ) -> list[tuple[Term, EffectPrior]]:
+    """Return each term on whose effect the other series agree, with its prior on `shared.scale`."""
     terms, X = dict(named_terms(analysis)), analysis.observation.regressors(analysis.series.X)
     term_priors = []
     for name in (*terms, *((name,) for name in analysis.names if (name,) not in terms)):
@@ -107,14 +130,18 @@ def _effects(
         if sums is None or (prior := shared_effect(sums)) is None:
             continue
         if (term := terms.get(name)) is None:  # A column that this series cannot yet judge.
-            _, weight, *_, lows, highs = sums
-            column, low, high = analysis.names.index(str(name[0])), lows / weight, highs / weight
+            total, column = EffectSums(*sums), analysis.names.index(str(name[0]))
+            low, high = total.low / total.weight, total.high / total.weight
             values = np.empty(0) if X is None else X[~np.isnan(analysis.series.y), column]
             if column in analysis.idle_columns and np.ptp(values):
                 continue  # It only repeats other columns.
             centre = float(values.mean()) if len(values) else (low + high) / 2
             term = Slope(
-                column, centre, (high - low) / 6, values.min(initial=low), values.max(initial=high)
+                column,
+                centre,
+                (high - low) / _DEVIATIONS_IN_RANGE,
+                values.min(initial=low),
+                values.max(initial=high),
             )
         term_priors.append(
             (term, EffectPrior(prior.mean * shared.unit, prior.spread * shared.unit))
@@ -122,7 +149,7 @@ def _effects(
     return term_priors
 
 
-def _shapes(
+def _season_priors(
     z: Array, rows: Rows, others: Sums, shared: SharedScale, analysis: Analysis, settings: Settings
 ) -> tuple[list[tuple[Term, EffectPrior]], float]:
     """Return the shared seasons, and the variance by which the series' short ones may differ."""
@@ -133,23 +160,24 @@ def _shapes(
             continue
         if alignment.kind == DATES:  # The regression finds its size, and what it leaves.
             prior = EffectPrior(shared.unit, shared.unit * loading_spread(shape))
-            term_priors.append((Shape(alignment, shape.means), prior))
+            term_priors.append((SharedSeasonTerm(alignment, shape.means), prior))
             continue
         is_known = len(z) >= settings.own_cycles * alignment.period
         if is_known and alignment.period in analysis.seasons.short:
             continue
         season, variance = shape.means, shape.variance
         if np.count_nonzero(~np.isnan(z)) > 1:
-            profile = profile_of(z, rows, alignment)
+            profile = seasonal_profile(z, rows, alignment)
             season, variance = posterior_shape(shape, profile)
-        z, season_variance = z - season[alignment.places(rows)], season_variance + variance
+        z, season_variance = z - season[alignment.positions(rows)], season_variance + variance
         term_priors.append(
-            (Shape(alignment, season), EffectPrior(shared.unit, SETTLED * shared.unit))
+            (SharedSeasonTerm(alignment, season), EffectPrior(shared.unit, SETTLED * shared.unit))
         )
     return term_priors, season_variance
 
 
 def is_short(y: Array, settings: Settings) -> bool:
+    """Return whether a series has so few observations that the group's model may help."""
     return bool(np.count_nonzero(~np.isnan(y)) < _SHORT_PASTS * settings.short_past)
 
 
@@ -159,7 +187,9 @@ def log_member(y: Array, others: Sums, season_variance: float, settings: Setting
     `season_variance` is the variance by which the series' seasons may differ from those taken off.
     """
     levels, logs = levels_of(others[LEVEL,]), np.log(y[~np.isnan(y)])
-    core = levels.walk(float(logs[-10:].mean()) if len(logs) else levels.level, season_variance)
+    core = levels.local_level(
+        float(logs[-_LEVEL_WINDOW:].mean()) if len(logs) else levels.level, season_variance
+    )
     highest = levels.level + 2 * math.sqrt(levels.level_variance + core.noise)
     linear_above = settings.linear_above * math.exp(logs.max(initial=highest))
     return Specification(BoxCoxMap(0.0, linear_above=linear_above), core, floor=0.0)
@@ -173,23 +203,32 @@ def learn_effects(
     Last comes the variance by which the series' short seasons may differ from those terms.
     """
     y, rows = analysis.series.y, analysis.rows
-    effects = _effects(analysis, others, shared)
+    effects = _effect_priors(analysis, others, shared)
     z = shared.scale.of(y) - sum(prior.mean * term.values(rows) for term, prior in effects)
-    shapes, season_variance = _shapes(z / shared.unit, rows, others, shared, analysis, settings)
+    shapes, season_variance = _season_priors(
+        z / shared.unit, rows, others, shared, analysis, settings
+    )
     if of_terms := (*shapes, *effects):
-        added = [term for term, _ in of_terms if not any(term is its for its in analysis.terms)]
-        moved = {term.column for term in added if isinstance(term, Slope)}
+        added = [
+            term for term, _ in of_terms if not any(term is existing for existing in analysis.terms)
+        ]
+        now_used = {term.column for term in added if isinstance(term, Slope)}
         analysis = replace(
             analysis,
             scale=shared.scale,
             terms=(*added, *analysis.terms),
-            idle_columns=tuple(column for column in analysis.idle_columns if column not in moved),
+            idle_columns=tuple(
+                column for column in analysis.idle_columns if column not in now_used
+            ),
         )
     return analysis, Priors(of_terms=of_terms), season_variance
 
 
 def learn(analysis: Analysis, others: Sums, settings: Settings) -> tuple[Analysis, Priors]:
-    """Return the analysis with the terms that the others add, and the priors."""
+    """Return the analysis with the terms that other series add, and the priors from them.
+
+    A short positive series also gets the group's local level model as a pool member.
+    """
     y, shared = analysis.series.y, shared_scale(analysis.series.y)
     analysis, priors, season_variance = learn_effects(analysis, others, settings, shared)
     # On a padded scale, taking the effects off could leave the log's support.

@@ -22,32 +22,45 @@ from ..regression.special_days import is_absent
 from ..regression.terms import Opening, Slope, Term, Wave
 from ..rows import Rows
 from ..zeros.step import Shut
-from .level import FEWEST_VALUES, level_sums, recent_length
-from .seasonal_shapes import DATES, Alignment, alignment_of, place_sums, profile_of
-from .values import Values
+from .level import MIN_VALUES, level_sums, recent_length
+from .seasonal_shapes import DATES, Alignment, alignment_of, place_sums, seasonal_profile
+from .values import ValueMoments
 
 Group = tuple[str, ...]  # The step of a series, then the outer levels of its id.
 Topic = tuple[Hashable, ...]
 # By topic, a row for each sum. The first row holds the weights, to which a series adds at most 1.
 Sums = dict[Topic, Array]
 
-# Beside a series' own group, the rest of the level above counts for this many series; and for
-# ever fewer once the group has more, as a group that is unlike the rest must get its own answer.
-_OUTSIDERS = 2.0
+# Beside a series' narrowest group, the rest of the level above counts for this many series; and for
+# ever fewer once the group has more, as a group that is unlike the rest must not be pulled to it.
+_OUTSIDER_WEIGHT = 2.0
 # Single precision, which leaves a double room to add many such numbers exactly.
 _MANTISSA_BITS = 24
 # A bucket with no more than this share of the series is dropped if it is far from the fullest.
 _THIN_SHARE = 0.15
+# The widths of buckets, in logs of a level and of a variance: alike series fall in adjacent ones.
+_LEVEL_BUCKET_WIDTH, _NOISE_BUCKET_WIDTH = 4, 2.5
+# Variances below this are negligible on the shared scale, and share a bucket.
+_NEGLIGIBLE_VARIANCE = 1e-4
+# A profile needs repeated positions to tell season from noise. By date, one year has to do.
+_MIN_CYCLES, _MIN_YEARS = 1.5, 1
+
+# The first element of a topic. These strings are stored.
+SERIES = "series"  # The number of series, for reports.
+SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
+VALUES = "values"
+OPENING = "the opening"  # The name of the effect of a series' first steps.
 
 
 @stored("tally_bucket")
 class Bucket(NamedTuple):
-    """Ends a topic whose series are summed apart by their rough size, so that outliers show."""
+    """The last element of a topic whose series are summed by rough size, to isolate outliers."""
 
     sizes: tuple[int, ...]
 
 
 def _count(sums: Array) -> float:
+    """Return the number of series behind a topic's sums."""
     return float(sums[0].max())
 
 
@@ -62,10 +75,11 @@ def typical(sums: Sums) -> Sums:
     merged = {}
     for name, buckets in by_topic.items():
         ordered = sorted(buckets.items(), key=lambda pair: (-_count(pair[1]), pair[0]))
-        (fullest, total), least = ordered[0], _THIN_SHARE * sum(map(_count, buckets.values()))
+        (fullest, total), thin_count = ordered[0], _THIN_SHARE * sum(map(_count, buckets.values()))
         for bucket, values in ordered[1:]:
             distance = max(abs(a - b) for a, b in zip(bucket.sizes, fullest.sizes, strict=True))
-            total = total + values if distance < 2 or _count(values) > least else total
+            if distance <= 1 or _count(values) > thin_count:
+                total = total + values
         merged[name] = total
     return merged
 
@@ -77,18 +91,21 @@ def coarse(sums: Sums) -> Sums:
     """
     split = {topic: np.frexp(values) for topic, values in sums.items()}
     return {
-        t: np.ldexp(np.round(np.ldexp(m, _MANTISSA_BITS)), e - _MANTISSA_BITS)
-        for t, (m, e) in split.items()
+        topic: np.ldexp(np.round(np.ldexp(mantissa, _MANTISSA_BITS)), exponent - _MANTISSA_BITS)
+        for topic, (mantissa, exponent) in split.items()
     }
 
 
 @stored("group_sums")
 @dataclass(frozen=True, eq=False)
 class Tallies:
+    """The sufficient statistics of a panel, summed for each group at each level of its ids."""
+
     by_group: dict[Group, Sums] = field(default_factory=dict)
 
     @classmethod
     def of_series(cls, group: Group, sums: Sums) -> "Tallies":
+        """Return the statistics of one series, entered in its group and in each group above."""
         return cls({group[:depth]: sums for depth in range(1, len(group) + 1)})
 
     @classmethod
@@ -109,20 +126,32 @@ class Tallies:
         for depth in range(len(group), 0, -1):
             if (outer := self.by_group.get(group[:depth])) is None:
                 continue
-            lacking = {topic: sums - inner.get(topic, 0.0) for topic, sums in outer.items()}
+            outsiders = {topic: sums - inner.get(topic, 0.0) for topic, sums in outer.items()}
             inner = outer
-            for topic, added in typical(lacking).items():
+            for topic, added in typical(outsiders).items():
                 if topic in blended:
-                    allowed = _OUTSIDERS * min(_OUTSIDERS / _count(blended[topic]), 1.0) ** 2
+                    allowed = (
+                        _OUTSIDER_WEIGHT * min(_OUTSIDER_WEIGHT / _count(blended[topic]), 1.0) ** 2
+                    )
                     added = blended[topic] + added * min(allowed / _count(added), 1.0)
                 blended[topic] = added
         return blended
 
 
-SERIES = "series"  # Their number, for reports.
-SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
-VALUES = "values"
-OPENING = "the opening"
+class EffectSums(NamedTuple):
+    """The sufficient statistics of one effect, stored as an array in this order.
+
+    Each series' share of the fields after `weight` is multiplied by its weight.
+    """
+
+    n_series: float
+    weight: float
+    squared_weight: float
+    coef: float
+    squared_coef: float
+    squared_error: float
+    low: float  # The range of a regressor's values; 0 for other terms.
+    high: float
 
 
 class SharedScale(NamedTuple):
@@ -137,6 +166,7 @@ class SharedScale(NamedTuple):
 
 
 def shared_scale(y: Array) -> SharedScale:
+    """Return the scale on which this series' seasons and effects are comparable with others'."""
     if (scale := log_scale(y)) is None:
         return SharedScale(WorkingScale(False), float(np.nanstd(y)) or 1.0)
     mean = float(np.nanmean(y))
@@ -144,6 +174,7 @@ def shared_scale(y: Array) -> SharedScale:
 
 
 def alignments(analysis: Analysis, rows: Rows) -> list[Alignment]:
+    """Return the alignment of each possible season in which series can be lined up."""
     candidates = (alignment_of(period, rows) for period in analysis.possible_seasons.periods)
     return [alignment for alignment in candidates if alignment is not None]
 
@@ -162,11 +193,10 @@ def named_terms(analysis: Analysis) -> Iterator[tuple[Topic, Term]]:
 
 
 def _effect_sums(
-    z: Array, rows: Rows, analysis: Analysis, settings: Settings, kind: str
+    z: Array, rows: Rows, analysis: Analysis, settings: Settings, scale_name: str
 ) -> tuple[Sums, Array]:
     """Return the sums for the named effects, and the series without those effects."""
-    named = list(named_terms(analysis))
-    named = [(name, term) for name, term in named if not is_absent(term, rows)]
+    named = [(name, term) for name, term in named_terms(analysis) if not is_absent(term, rows)]
     if not named:
         return {}, z
     terms = [*(term for _, term in named), *(t for t in analysis.terms if isinstance(t, Wave))]
@@ -180,28 +210,29 @@ def _effect_sums(
             # An effect counts for less once it is larger than a factor of e, or unsure.
             weight = 1 / (1 + (coef**2 + error**2) * np.ptp(values) ** 2 / 4)
             limits = (term.low, term.high) if isinstance(term, Slope) else (0.0, 0.0)
-            sums[EFFECT, kind, *name] = np.r_[
-                1, weight * np.array([1, weight, coef, coef**2, error**2, *limits])
-            ]
+            weighted = weight * np.array([weight, coef, coef**2, error**2, *limits])
+            sums[EFFECT, scale_name, *name] = np.array(EffectSums(1, weight, *weighted))
     return sums, z
 
 
 def _closure_sums(analysis: Analysis, rows: Rows) -> Sums:
     """Return how often each observed seasonal position and holiday is closed."""
-    is_shut = np.where(analysis.is_shut, 1.0, np.where(np.isnan(analysis.series.y), np.nan, 0.0))
+    is_closed = np.where(analysis.is_shut, 1.0, np.where(np.isnan(analysis.series.y), np.nan, 0.0))
     sums: Sums = {}
-    unexplained = beyond_week = is_shut
+    unexplained = not_weekly = is_closed
     for alignment in alignments(analysis, rows):
-        positions = alignment.places(rows)
-        reach = int(rows.step_in_days // 2) if alignment.kind == DATES else 0
-        counts, closed = place_sums(positions, unexplained, alignment.size, reach)
+        positions = alignment.positions(rows)
+        counts, closed = place_sums(
+            positions, unexplained, alignment.size, alignment.half_width(rows)
+        )
         sums[SHUT, alignment] = np.array([counts > 0, closed / np.maximum(counts, 1)], float)
         # A closed Sunday says nothing of its date, which is a Monday next year.
         is_usual = (counts > 1) & (2 * closed > counts)
         unexplained = np.where(is_usual[positions], np.nan, unexplained)
-        beyond_week = beyond_week if alignment.kind == DATES else unexplained
+        if alignment.kind != DATES:
+            not_weekly = unexplained
     for event in analysis.search.days_off:
-        days = beyond_week[event.values(rows) > 0]
+        days = not_weekly[event.values(rows) > 0]
         if not np.isnan(days).all():
             sums[HOLIDAY_SHUT, event.name] = np.array([1.0, np.nanmean(days)])
     return sums
@@ -217,23 +248,24 @@ def _with_random_zeros(analysis: Analysis) -> Array:
     return analysis.series.y
 
 
-def _level_sums(analysis: Analysis, adjusted: Array, lost_share: float) -> Sums:
+def _level_sums(analysis: Analysis, adjusted: Array, absorbed_share: float) -> Sums:
     """Return the sums for a new series' level, from the values without seasons and effects."""
     sums: Sums = {}
     horizon = usual_horizon(analysis.possible_seasons.short)
     # The plain mean must cover the longest season, or it would count the present one twice.
     length = max(recent_length(horizon), round(max(analysis.possible_seasons.periods, default=0)))
     y = _with_random_zeros(analysis)[-length:]
-    if np.count_nonzero(~np.isnan(y)) >= FEWEST_VALUES:
+    if np.count_nonzero(~np.isnan(y)) >= MIN_VALUES:
         with_zeros = np.where(np.isnan(adjusted[-len(y) :]), y, adjusted[-len(y) :])
-        values = Values.of_series(y, with_zeros, horizon, lost_share)
+        values = ValueMoments.of_series(y, with_zeros, horizon, absorbed_share)
         size = math.log(math.hypot(values.level, values.deviation) or 1.0)
-        sums[VALUES, Bucket((math.floor(size / 4),))] = np.array(values)
+        sums[VALUES, Bucket((math.floor(size / _LEVEL_BUCKET_WIDTH),))] = np.array(values)
     if np.nanmin(analysis.series.y) >= 0 and np.nanmedian(analysis.series.y) > 0:
         logs = np.log(np.where((analysis.series.y > 0) & (adjusted > 0), adjusted, np.nan))
-        if (moments := level_sums(logs, horizon, lost_share)) is not None:
-            level, noise = moments[[1, 3]]
-            sums[LEVEL, Bucket((math.floor(level / 4), math.floor(noise / 2.5)))] = moments
+        if (moments := level_sums(logs, horizon, absorbed_share)) is not None:
+            level_bin = math.floor(moments.level / _LEVEL_BUCKET_WIDTH)
+            noise_bin = math.floor(moments.noise / _NOISE_BUCKET_WIDTH)
+            sums[LEVEL, Bucket((level_bin, noise_bin))] = np.array(moments)
     return sums
 
 
@@ -244,19 +276,23 @@ def study_sums(analysis: Analysis, settings: Settings) -> Sums:
     if not np.nanmax(y) > np.nanmin(y):
         return sums | _level_sums(analysis, y, 0.0)
     shared = shared_scale(y)
-    of_effects, z = _effect_sums(
+    effect_sums, z = _effect_sums(
         shared.scale.of(y) / shared.unit, rows, analysis, settings, shared.name
     )
-    sums |= of_effects
-    lost_share = 0.0
+    sums |= effect_sums
+    absorbed_share = 0.0
     for alignment in alignments(analysis, rows):
-        if len(z) >= (1 if alignment.kind == DATES else 1.5) * alignment.period:
-            profile = profile_of(z, rows, alignment)
-            size = math.log(float(np.mean(profile.means**2)) + 1e-4) / 2
-            bucket = Bucket((math.floor(size), math.floor(math.log(profile.noise + 1e-4) / 2.5)))
-            sums[SHAPE, shared.name, alignment, bucket] = profile.sums
-            lost_share += 0.0 if profile.rest is z else alignment.period / len(z)
-            z = profile.rest
-    taken_off = shared.scale.of(y) - z * shared.unit
-    sums |= _level_sums(analysis, shared.scale.rescaling(taken_off, None).undone(y), lost_share)
+        if len(z) >= (_MIN_YEARS if alignment.kind == DATES else _MIN_CYCLES) * alignment.period:
+            profile = seasonal_profile(z, rows, alignment)
+            size = math.log(float(np.mean(profile.means**2)) + _NEGLIGIBLE_VARIANCE) / 2
+            log_noise = math.log(profile.noise + _NEGLIGIBLE_VARIANCE)
+            bucket = Bucket((math.floor(size), math.floor(log_noise / _NOISE_BUCKET_WIDTH)))
+            sums[SHAPE, shared.name, alignment, bucket] = np.array(profile.sums)
+            if profile.adjusted is not z:
+                absorbed_share += alignment.period / len(z)
+            z = profile.adjusted
+    seasons_and_effects = shared.scale.of(y) - z * shared.unit
+    sums |= _level_sums(
+        analysis, shared.scale.rescaling(seasons_and_effects, None).undone(y), absorbed_share
+    )
     return {topic: values for topic, values in sums.items() if np.isfinite(values).all()}
