@@ -1,12 +1,9 @@
-"""Rough seasonal adjustment, on a working scale that is the plain one or a log.
+"""Rough seasonal adjustment of a series, on a plain or log working scale.
 
-The small array functions avoid numpy's overhead, which on a short series is most of their cost.
-
-`robust_season` is that of the classical decomposition, with medians in place of means, so that
-outliers and level shifts stay in the seasonally adjusted series.
-`seasonal_means` is its linear counterpart, for tests and sums that must add up.
-
-Rough values for a few gaps, good enough to search for coefficients on.
+`robust_season` is the classical decomposition with medians in place of means, so that outliers and
+level shifts stay in the seasonally adjusted series. `seasonal_means` is its linear counterpart, for
+F tests and for filling gaps. The small array functions avoid numpy's overhead, which on a short
+series is most of their cost.
 """
 
 from collections.abc import Callable
@@ -18,16 +15,36 @@ from .._models.steps import Rescaling
 from .._records import stored
 from .._types import Array
 
+# A log's offset must be small at today's level: that of the last fifth, or of so many values.
+_MIN_RECENT_VALUES = 12
+# The level has fallen if it is under the series' average by this factor.
+_FALL_FACTOR = 4.0
+# A log stretches the noise of values under this share of the usual size, so it gets an offset.
+_NEAR_ZERO = 0.02
+# The offset is this share of the usual size. If more than the second share of the values are
+# zeros, it is the whole usual size, which makes the log about as mild as a root.
+_SMALL_OFFSET, _FREQUENT_ZEROS = 0.1, 0.03
+# The log is preferred in a near tie: its changes may be larger by this factor.
+_LOG_PREFERENCE = 1.02
+# This quantile of absolute normal values is so many standard deviations.
+_SCALE_QUANTILE, _NORMAL_AT_QUANTILE = 0.7, 1.036
+# The season at a time is estimated from this many cycles around it.
+CYCLES = 7
+# For the trend, values are clipped at so many robust standard deviations, against error codes.
+_TREND_CLIP = 10.0
+# Up to this share of gaps is filled.
+FILLED_SHARE = 0.06
+
 
 def running_sums(values: Array) -> Array:
-    """The sum before each value, and then that of all."""
+    """Return the cumulative sums, with a leading 0."""
     sums = np.zeros(len(values) + 1)
     np.cumsum(values, out=sums[1:])
     return sums
 
 
 def changes_into(values: Array) -> Array:
-    """Each value less the one before; 0 for the first."""
+    """Return the first differences, with a leading 0."""
     changes = np.zeros(len(values))
     np.subtract(values[1:], values[:-1], out=changes[1:])
     return changes
@@ -38,27 +55,24 @@ def median_of(values: Array) -> float:
     return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
-def run_bounds(marks: Array) -> tuple[Array, Array]:
-    """Where each run starts, and where it has ended."""
-    padded = np.zeros(len(marks) + 2, bool)
-    padded[1:-1] = marks
+def run_bounds(mask: Array) -> tuple[Array, Array]:
+    """Return the starts and the exclusive ends of the runs of True."""
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
     edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
-def runs(marks: Array) -> list[tuple[int, int]]:
-    starts, ends = run_bounds(marks)
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """Return each run of True as a pair of its start and exclusive end."""
+    starts, ends = run_bounds(mask)
     return list(zip(starts.tolist(), ends.tolist(), strict=True))
-
-
-# A log's offset must be small at today's level: that of the last fifth, or of so many values.
-_LATEST = 12
-# The level has fallen if it is under the series' average by this factor.
-_FALL = 4.0
 
 
 @stored("working_scale")
 class WorkingScale(NamedTuple):
+    """The scale on which effects add up: the values themselves, or log(value + pad)."""
+
     is_log: bool
     pad: float = 0.0  # Added before the log.
 
@@ -66,11 +80,11 @@ class WorkingScale(NamedTuple):
         return np.log(y + self.pad) if self.is_log else y
 
     def slope_at(self, value: float) -> float:
-        """The change in a value for a small change on this scale."""
+        """Return the change in a value per unit of a small change on this scale."""
         return value + self.pad if self.is_log else 1.0
 
     def rescaling(self, effects: Array, floor: float | None) -> Rescaling:
-        """What adding these effects on this scale does to a value."""
+        """Return the affine map of the values that adds these effects on this scale."""
         if not self.is_log:
             return Rescaling(np.ones(len(effects)), effects, floor)
         return Rescaling(np.exp(effects), self.pad * np.expm1(effects), floor)
@@ -78,36 +92,34 @@ class WorkingScale(NamedTuple):
 
 def usual_size(sizes: Array, average: Callable[[Array], float] = np.mean) -> float:
     """Return the average of a series' sizes, unless it has since fallen far below that."""
-    whole, latest = float(average(sizes)), sizes[sizes > 0][-max(len(sizes) // 5, _LATEST) :]
-    return min(whole, _FALL * float(average(latest))) if len(latest) else whole
+    whole, latest = (
+        float(average(sizes)),
+        sizes[sizes > 0][-max(len(sizes) // 5, _MIN_RECENT_VALUES) :],
+    )
+    return min(whole, _FALL_FACTOR * float(average(latest))) if len(latest) else whole
 
 
 def log_scale(y: Array) -> WorkingScale | None:
-    """None if the series is negative somewhere, or always 0."""
+    """Return a log scale with a suitable offset; None if `y` is ever negative, or always 0."""
     observed = y[~np.isnan(y)]
     if observed.min() < 0 or not observed.any():
         return None
-    # Near zero a log would stretch the noise; where zeros are usual, it is padded nearly to a root.
     usual = usual_size(observed[observed > 0], median_of)
-    if observed.min() > 0.02 * usual:
+    if observed.min() > _NEAR_ZERO * usual:
         return WorkingScale(True)
-    return WorkingScale(True, usual if np.mean(observed == 0) > 0.03 else 0.1 * usual)
+    has_frequent_zeros = np.mean(observed == 0) > _FREQUENT_ZEROS
+    return WorkingScale(True, usual if has_frequent_zeros else _SMALL_OFFSET * usual)
 
 
 def working_scale(y: Array) -> WorkingScale:
-    """The log, unless the changes are clearly more even in size without it."""
+    """Return the log scale, unless the changes are clearly more even in size without it."""
     observed = y[~np.isnan(y)]
     if len(observed) < 3 or (scale := log_scale(y)) is None:
         return WorkingScale(False)
     logs = scale.of(observed)
     on_logs = np.abs(np.diff(logs)).mean() * np.exp(logs.mean())
-    return scale if on_logs <= 1.02 * np.abs(np.diff(observed)).mean() else WorkingScale(False)
-
-
-# The season at a time is estimated from this many cycles around it.
-CYCLES = 7
-# The trend takes values up to this many robust standard deviations, so that codes cannot move it.
-_TREND_REACH = 10.0
+    on_plain = np.abs(np.diff(observed)).mean()
+    return scale if on_logs <= _LOG_PREFERENCE * on_plain else WorkingScale(False)
 
 
 def seasonal_positions(numbers: Array, period: float) -> Array:
@@ -139,9 +151,9 @@ def interpolated(values: Array) -> Array:
 
 
 def robust_deviation(sizes: Array) -> float:
-    """Return a standard deviation from absolute values, whose 70% point is 1.036 of them."""
-    rank = int(0.7 * len(sizes))
-    return float(np.partition(sizes, rank)[rank]) / 1.036
+    """Return a robust standard deviation, from a quantile of these absolute deviations."""
+    rank = int(_SCALE_QUANTILE * len(sizes))
+    return float(np.partition(sizes, rank)[rank]) / _NORMAL_AT_QUANTILE
 
 
 def robust_season(z: Array, period: int) -> Array:
@@ -154,8 +166,8 @@ def robust_season(z: Array, period: int) -> Array:
         return np.zeros(n)
     filled = interpolated(z)
     centre = median_of(filled)
-    reach = _TREND_REACH * robust_deviation(np.abs(filled - centre))
-    detrended = z - moving_mean(np.clip(filled, centre - reach, centre + reach), period)
+    clip_at = _TREND_CLIP * robust_deviation(np.abs(filled - centre))
+    detrended = z - moving_mean(np.clip(filled, centre - clip_at, centre + clip_at), period)
     cycles = np.append(detrended, np.full(-n % period, np.nan)).reshape(-1, period)
     width = min(CYCLES, len(cycles))
     windows = np.arange(len(cycles) - width + 1)[:, None] + np.arange(width)
@@ -167,12 +179,12 @@ def robust_season(z: Array, period: int) -> Array:
     return medians.take(np.arange(len(cycles)) - width // 2, axis=0, mode="clip").ravel()[:n]
 
 
-# Up to this share of gaps is filled.
-FILLED_SHARE = 0.06
-
-
 def with_few_gaps_filled(y: Array, X: Array | None, periods: tuple[float, ...]) -> Array:
-    """The mean season, and a line through what it leaves; `y` itself if the gaps are many."""
+    """Return `y` with its gaps filled by the seasonal means plus linear interpolation.
+
+    The values are only good enough to search for coefficients on. Nothing is filled if the gaps are
+    many, if X has gaps, or if a seasonal position was never observed.
+    """
     gaps = np.isnan(y)
     if gaps.mean() > FILLED_SHARE or (X is not None and np.isnan(X).any()):
         return y

@@ -1,4 +1,4 @@
-"""Auto's last phase: the regression, then the pool of members on what it leaves."""
+"""The last phase of Auto's fit: the regression, then the ensemble on the adjusted series."""
 
 from dataclasses import replace
 
@@ -28,18 +28,24 @@ _OPTIONAL_TERMS = {
     "regressors": (Slope, Bend),
     "holidays and regressors": (Event, Slope, Bend),
 }
+# Count members estimate a factor for the sum of the effects, which small ones would drag down.
+_NEGLIGIBLE_FOR_COUNTS = 0.4
 
 
-def _estimate(
+def _fit_regression(
     analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
 ) -> tuple[list[Term], Estimate]:
-    """And the terms that it was offered."""
+    """Return the terms that entered the regression, and the estimate of their effects.
+
+    After a numerical failure it is tried with fewer terms, and a warning is added to `notes`.
+    """
     z, rows = analysis.scale.of(analysis.series.y), analysis.rows
     periods, failure = tuple(map(int, analysis.seasons.short)), None
-    # Count members estimate a factor for the sum of the effects, which small ones would drag down.
-    least = NEGLIGIBLE if analysis.observation.is_exact else 0.4
-    learned = {id(term) for term, _ in priors.of_terms}
-    offered = [own for own in analysis.terms if id(own) in learned or not is_absent(own, rows)]
+    least = NEGLIGIBLE if analysis.observation.is_exact else _NEGLIGIBLE_FOR_COUNTS
+    with_prior = {id(term) for term, _ in priors.of_terms}
+    offered = [
+        term for term in analysis.terms if id(term) in with_prior or not is_absent(term, rows)
+    ]
     for name, kinds in {"": (), **_OPTIONAL_TERMS}.items():
         terms = [term for term in offered if not isinstance(term, kinds)]
         if not terms or (kinds and len(terms) == len(offered)):
@@ -51,7 +57,8 @@ def _estimate(
         except NUMERICAL_ERRORS as error:
             failure = error
         else:
-            notes += [] if failure is None else [skipped(name, failure)]
+            if failure is not None:
+                notes.append(skipped(name, failure))
             return terms, estimate
     if failure is not None:
         notes.append(skipped("long seasons, holidays and regressors", failure))
@@ -61,7 +68,8 @@ def _estimate(
 def adjustment_for(
     analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
 ) -> Adjustment | None:
-    terms, estimate = _estimate(analysis, priors, options, notes)
+    """Fit the regression and return the step that removes its effects, or None if not needed."""
+    terms, estimate = _fit_regression(analysis, priors, options, notes)
     if not estimate.effects.terms and analysis.observation.regressors(analysis.series.X) is None:
         return None
     adjustment = Adjustment(
@@ -84,7 +92,7 @@ def adjustment_for(
     return adjustment.keeping_support(analysis.series)
 
 
-def _left_out(analysis: Analysis) -> list[Note]:
+def _unused_column_warnings(analysis: Analysis) -> list[Note]:
     names = [analysis.names[column] for column in analysis.idle_columns]
     message = (
         f"The columns {names} of X are constant, collinear or mostly unknown here, so they say "
@@ -93,17 +101,18 @@ def _left_out(analysis: Analysis) -> list[Note]:
     return [(DataWarning, message)] if names else []
 
 
-def _unseen(y: Array, period: float) -> int:
-    """The longest run of places in the season that were never observed."""
+def _longest_unobserved_run(y: Array, period: float) -> int:
+    """Return the length of the longest run of seasonal positions that were never observed."""
     if len(y) < period:
         return 0
     seen = np.unique(seasonal_positions(np.flatnonzero(~np.isnan(y)), period))
     return int(np.diff(seen, append=seen[0] + int(period)).max(initial=1)) - 1
 
 
-def _profile(
+def _series_features(
     series: Series, periods: tuple[float, ...], analysis: Analysis, options: Options
 ) -> SeriesFeatures:
+    """Return the features of the adjusted series that decide which candidates are tried."""
     (y, X), observation = series, analysis.observation
     observed, regressors = y[~np.isnan(y)], observation.regressors(X)
     lowest = float(observed.min())
@@ -117,7 +126,7 @@ def _profile(
         floor=analysis.floor if lowest >= 0 else None,
         n_regressors=0 if regressors is None else regressors.shape[1],
         parameter_uncertainty=options.parameter_uncertainty,
-        unseen=_unseen(y, periods[0]) if periods and len(observed) < len(y) else 0,
+        unseen=_longest_unobserved_run(y, periods[0]) if periods and len(observed) < len(y) else 0,
         observation=observation,
         n_bound=0 if observation.is_exact else int(observation.is_bound(y, X).sum()),
         calm_length=0 if regressors is None else int(calm_lengths(regressors).max()),
@@ -125,7 +134,10 @@ def _profile(
 
 
 def _keeping_only_effective_events(step: Step, adjustment: Adjustment | None) -> Step:
-    """An update need not excuse jumps on the days that had no effect, nor a model keep them."""
+    """Return an outlier step with only the special days that the regression kept.
+
+    Days without an effect should not explain jumps in an update. Other steps are unchanged.
+    """
     if not isinstance(step, Screening) or not step.events:
         return step
     terms = () if adjustment is None else adjustment.effects.terms
@@ -133,7 +145,8 @@ def _keeping_only_effective_events(step: Step, adjustment: Adjustment | None) ->
 
 
 def fit_analysed(analysis: Analysis, priors: Priors, options: Options) -> SteppedModel:
-    notes = [*analysis.notes, *_left_out(analysis)]
+    """Fit the regression and the ensemble to an analysed series, and return the whole model."""
+    notes = [*analysis.notes, *_unused_column_warnings(analysis)]
     series, periods = analysis.series, analysis.seasons.short
     adjustment = adjustment_for(analysis, priors, options, notes)
     steps = [_keeping_only_effective_events(step, adjustment) for step in analysis.steps]
@@ -142,12 +155,14 @@ def fit_analysed(analysis: Analysis, priors: Priors, options: Options) -> Steppe
         series = adjustment.shown(series)
         if len(adjustment.passed.columns):  # The panel's member has no coefficients for them.
             priors = replace(priors, member=None)
-    # A user's own candidates have their periods written in.
+    # Dropping rows changes the periods, which are fixed in candidates that the user supplied.
     if not options.space.own.candidates and (kept := open_places(analysis.always_shut, periods)):
         steps.append(kept)
         series = kept.shown(series)
         periods = tuple(sorted({period for period in kept.inner_periods if period >= 2}))
-    pool = search(_profile(series, periods, analysis, options), *series, options.pooled, priors)
+    pool = search(
+        _series_features(series, periods, analysis, options), *series, options.pooled, priors
+    )
     return SteppedModel(
         tuple(steps), pool, *analysis.given, fit_notes=tuple(notes), settings=options.settings
     )

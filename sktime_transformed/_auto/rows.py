@@ -1,4 +1,4 @@
-"""Some rows of a series, with what terms and closures read of them: dates and regressors."""
+"""The dates and regressors of a series' rows, as regression terms and closures read them."""
 
 from functools import cached_property
 
@@ -9,19 +9,24 @@ from .._types import Array
 
 DAY = 86_400
 DAYS_A_YEAR = 365.25
-# Without dates, a step counts as this many days, which places a peak to a fraction of a step.
+# Without dates, a step counts as this many days, which locates a peak to a fraction of a step.
 UNDATED_STEP = 7
 LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
-_LEAP_DAY = 59
+_LEAP_DAY = 59  # 29 February, counted from 0.
+_SHORTEST_MONTH, _DAYS_A_MONTH = 28, 30.44
+# A monthly label more than this many days into its month marks the end of its period.
+_LATE_IN_MONTH = 20
+# With fewer rows, a look-up table by day saves no time.
+_MIN_ROWS_BY_DAY = 50
 
 
 def weekdays(days: Array) -> Array:
-    """0 for Monday, of days since 1970."""
+    """Return the weekday, 0 for Monday, of days counted from 1970."""
     return (days + 3) % 7
 
 
 def days_of(months: Array) -> Array:
-    """The first day of each month, since 1970."""
+    """Return the first day of each month, counted from 1970."""
     return months.astype("datetime64[D]").astype(np.int64)
 
 
@@ -30,17 +35,19 @@ def months_of(days: Array) -> Array:
 
 
 def days_into_year(days: Array) -> Array:
-    """From 0 to 365, as in a leap year, so that a date always has the same place."""
+    """Return the day of the year, from 0 to 365, numbered in every year as in a leap year."""
     years = np.array([days.min(), days.max()], "datetime64[D]").astype("datetime64[Y]")
     starts = days_of(np.arange(years[0], years[1] + np.timedelta64(2, "Y")))
     numbers = starts.searchsorted(days, "right") - 1
-    places = days - starts[numbers]
-    return places + ((places >= _LEAP_DAY) & (np.diff(starts) == 365)[numbers])
+    offsets = days - starts[numbers]
+    return offsets + ((offsets >= _LEAP_DAY) & (np.diff(starts) == 365)[numbers])
 
 
 class Rows:
+    """A selection of a series' rows, past or future. Days are counted from 1 January 1970."""
+
     def __init__(self, timeline: Timeline | None, numbers: Array, X: Array | None) -> None:
-        """X has a row for each of the `numbers`."""
+        """`numbers` count from the start of the series, and X has a row for each of them."""
         self.timeline, self.numbers, self.X = timeline, numbers, X
         self.cycles = None if timeline is None else timeline.cycles()
 
@@ -48,6 +55,7 @@ class Rows:
         return len(self.numbers)
 
     def part(self, chosen: slice) -> "Rows":
+        """Return a slice of these rows, reusing any dates that were already computed."""
         if chosen.indices(len(self)) == (0, len(self), 1):
             return self
         part = Rows(self.timeline, self.numbers[chosen], None if self.X is None else self.X[chosen])
@@ -56,15 +64,17 @@ class Rows:
         return part
 
     def column(self, number: int) -> Array:
+        """Return a regressor's values, or NaN without X."""
         return np.full(len(self), np.nan) if self.X is None else self.X[:, number]
 
     @property
     def step_in_days(self) -> float:
-        """0 without dates."""
+        """The time between rows in days, or 0 without dates."""
         return 0.0 if self.cycles is None else self.cycles.step / DAY
 
     @cached_property
     def _dates(self) -> Array:
+        """Three arrays: each row's first day, its last day, and its time of day in seconds."""
         if self.timeline is None or self.cycles is None:
             days = UNDATED_STEP * self.numbers
             return np.array([days, days, 0 * days])
@@ -76,11 +86,11 @@ class Rows:
         assert times is not None
         times = times[self.numbers - first]
         days, seconds = np.divmod(times.astype(np.int64), DAY)
-        if self.step_in_days < 28:
+        if self.step_in_days < _SHORTEST_MONTH:
             return np.array([days, days, seconds])
         # A label may mark the start or the end of its months.
-        months, count = months_of(days), max(round(self.step_in_days / 30.44), 1)
-        marks_end = days - days_of(months) > 20
+        months, count = months_of(days), max(round(self.step_in_days / _DAYS_A_MONTH), 1)
+        marks_end = days - days_of(months) > _LATE_IN_MONTH
         months = months - np.where(marks_end, count - 1, 0).astype("timedelta64[M]")
         ends = months + np.timedelta64(count, "M")
         return np.array([days_of(months), days_of(ends) - 1, 0 * days])
@@ -100,7 +110,7 @@ class Rows:
 
     @property
     def seconds(self) -> Array:
-        """Of local time, since 1970."""
+        """Each row's local time, in seconds since 1970."""
         return self.first_days * DAY + self._dates[2]
 
     @cached_property
@@ -109,9 +119,16 @@ class Rows:
 
     @cached_property
     def by_day(self) -> tuple[int, Array] | None:
-        """The first day and each row's days from it, if the rows ascend and lie within a day."""
+        """The first day, and each row's offset from it in days.
+
+        It is None if the rows are few, are out of order, or cover more than a day each.
+        """
         days = self.first_days
-        if (np.diff(days) < 0).any() or (days != self.last_days).any() or len(days) < 50:
+        if (
+            (np.diff(days) < 0).any()
+            or (days != self.last_days).any()
+            or len(days) < _MIN_ROWS_BY_DAY
+        ):
             return None
         return int(days[0]), days - days[0]
 
@@ -127,7 +144,7 @@ class Rows:
 
     @cached_property
     def middles_into_year(self) -> Array:
-        """As `days_into_year`, of the middle of each row's days."""
+        """The day of the year, from 0 to 365, at the middle of each row's span."""
         return days_into_year((self.first_days + self.last_days) // 2)
 
 

@@ -17,107 +17,133 @@ from .rows import DAY, DAYS_A_YEAR, UNDATED_STEP, Rows
 # Up to the first period every harmonic is a regressor. Seasonal ARMA terms get costly past the
 # second, and a seasonal difference past the third, or past the second if there are gaps.
 SHORT_PERIOD, LONG_PERIOD, LONGEST_PERIOD = 12, 60, 400
-# Seasons are judged on this many last values, and on at least six cycles.
-_LENGTH = 5_000
+# Seasons are judged on this many last values, and on at least so many cycles.
+_TESTED_LENGTH, _TESTED_CYCLES = 5_000, 6
+# The F test needs this many values beyond one cycle, to estimate the noise.
+_MIN_EXTRA_VALUES = 6
+# Fewer values have no autocorrelations worth reading.
+_MIN_VALUES_FOR_PEAKS = 8
+# So many of the autocorrelation's highest peaks, and of its first ones, are tested as periods.
+_HIGHEST_PEAKS, _FIRST_PEAKS = 6, 2
+# Past this lag, noise may move a peak by a step, so its neighbours are tested too.
+_LONGEST_EXACT_LAG = 15
+# An inner season is distinct if it fits so many times into the outer one, and explains this share
+# of what that does. The penalty per step breaks ties in favour of the shorter period.
+_MIN_INNER_CYCLES, _INNER_SHARE, _PERIOD_PENALTY = 4, 0.5, 1e-4
+# A period of more than so many shorter ones gets Fourier terms. Past `LONGEST_PERIOD` the
+# second limit holds, which still admits a week of days.
+_MAX_CYCLES, _MAX_CYCLES_IF_LONG = 30, 7
+# A season that sp=1 ignores is warned of at this level, if it explains this share of the variance.
+_WARNING_LEVEL, _WARNING_SHARE = 1e-4, 0.35
+# A period within this share of a year, such as 365 days or 52 weeks, is taken to be the year.
+_YEAR_TOLERANCE = 0.01
 
 
-class Evidence(NamedTuple):
+class SeasonalityTest(NamedTuple):
     pvalue: float
     share: float  # Of the variance that was left, explained by the season.
 
 
-def _innovations(values: Array, rest: Array) -> Array:
-    """`values` through the first-order filter that whitens `rest`, with the wildest drawn in."""
-    memory = min(max(rest[1:] @ rest[:-1] / max(rest[:-1] @ rest[:-1], 1e-300), 0.0), 1.0)
-    changes = values[1:] - memory * values[:-1]
+def _prewhitened(values: Array, residuals: Array) -> Array:
+    """Return `values` filtered by the AR(1) coefficient of `residuals`, and centred."""
+    lagged = residuals[:-1]
+    ar = min(max(residuals[1:] @ lagged / max(lagged @ lagged, 1e-300), 0.0), 1.0)
+    changes = values[1:] - ar * values[:-1]
     return changes - changes.mean()
 
 
-def _unexplained(values: Array, times: Array, period: float) -> tuple[float, int]:
+def _residual_squares(values: Array, times: Array, period: float) -> tuple[float, int]:
     """Return the sum of squares around the seasonal means, and how many means there are."""
     positions = seasonal_positions(times, period)
     errors = values - seasonal_means(values, positions)
     return float(errors @ errors), int(np.count_nonzero(np.bincount(positions)))
 
 
-def evidence(z: Array, period: float, given: float = 1.0) -> Evidence:
-    """An F test of means by seasonal position, beyond those of a shorter season `given`."""
-    z = z[-max(_LENGTH, int(6 * period)) :]
+def _seasonality_test(z: Array, period: float, shorter: float = 1.0) -> SeasonalityTest:
+    """Run an F test of the means by seasonal position, beyond those of a `shorter` period.
+
+    The series is first detrended and prewhitened, so that autocorrelation is not taken for a
+    season.
+    """
+    z = z[-max(_TESTED_LENGTH, int(_TESTED_CYCLES * period)) :]
     times = np.flatnonzero(~np.isnan(z))
-    if len(times) < max(2 * period - 1, period + 6) or not np.ptp(z[times]):
-        return Evidence(1.0, 0.0)
+    if len(times) < max(2 * period - 1, period + _MIN_EXTRA_VALUES) or not np.ptp(z[times]):
+        return SeasonalityTest(1.0, 0.0)
     centred = times - times.mean()
     values = z[times] - z[times].mean()
     values -= centred * (centred @ values) / (centred @ centred)
     season = seasonal_means(values, seasonal_positions(times, period))
-    changes = _innovations(values, values - season)
-    after, n_fine = _unexplained(changes, times[1:], period)
-    before, n_coarse = _unexplained(changes, times[1:], given)
-    added, left = n_fine - n_coarse, len(changes) - n_fine - 1
-    if added < 1 or left < 2 or not before > 1e-20 * (z[times] @ z[times]):
-        return Evidence(1.0, 0.0)
-    ratio = max(before - after, 0.0) / added / max(after / left, 1e-300)
-    share = 1 - (after / left) / (before / (left + added))
-    return Evidence(float(special.fdtrc(added, left, ratio)), float(share))
+    changes = _prewhitened(values, values - season)
+    after, n_fine = _residual_squares(changes, times[1:], period)
+    before, n_coarse = _residual_squares(changes, times[1:], shorter)
+    df_added, df_residual = n_fine - n_coarse, len(changes) - n_fine - 1
+    if df_added < 1 or df_residual < 2 or not before > 1e-20 * (z[times] @ z[times]):
+        return SeasonalityTest(1.0, 0.0)
+    f_statistic = max(before - after, 0.0) / df_added / max(after / df_residual, 1e-300)
+    share = 1 - (after / df_residual) / (before / (df_residual + df_added))
+    return SeasonalityTest(float(special.fdtrc(df_added, df_residual, f_statistic)), float(share))
 
 
-def supported(z: Array, candidates: tuple[float, ...], level: float) -> tuple[float, ...]:
-    """Of ascending candidates, those that add to the shorter ones."""
+def _significant_periods(
+    z: Array, candidates: tuple[float, ...], level: float
+) -> tuple[float, ...]:
+    """Return the ascending candidates that add significantly to the shorter periods kept."""
     kept: list[float] = []
     for period in candidates:
-        given = kept[-1] if kept and period % kept[-1] == 0 else 1.0
-        if evidence(z, period, given).pvalue < level:
+        shorter = kept[-1] if kept and period % kept[-1] == 0 else 1.0
+        if _seasonality_test(z, period, shorter).pvalue < level:
             kept.append(period)
-    # A week of hours that is only its days again is found as the day.
+    # A week of hours that is only its days again is detected as the day.
     return tuple(kept)
 
 
-def _peaks(z: Array) -> list[int]:
-    """Lags at which the autocorrelation of the series, or of its changes, has its highest peaks."""
-    known = np.flatnonzero(~np.isnan(z[-_LENGTH:]))
-    if len(known) < 8:
+def _candidate_periods(z: Array) -> list[int]:
+    """Return the peak lags of the series' and its changes' autocorrelations, and their divisors."""
+    known = np.flatnonzero(~np.isnan(z[-_TESTED_LENGTH:]))
+    if len(known) < _MIN_VALUES_FOR_PEAKS:
         return []
     times = np.arange(known[0], known[-1] + 1)
-    values = np.interp(times, known, z[-_LENGTH:][known])
+    values = np.interp(times, known, z[-_TESTED_LENGTH:][known])
     values -= np.polyval(np.polyfit(times, values, 1), times)
-    lags, found = np.arange(2, min(len(values) // 3, LONGEST_PERIOD) + 1), set()
+    lags = np.arange(2, min(len(values) // 3, LONGEST_PERIOD) + 1)
+    peak_lags: set[int] = set()
     for series in (values, np.diff(values)):
         covariances = fft.irfft(np.abs(fft.rfft(series - series.mean(), 2 * len(series))) ** 2)
         peaks = lags[covariances[lags] > np.maximum(covariances[lags - 1], covariances[lags + 1])]
-        best = peaks[np.argsort(-covariances[peaks])[:6]]
-        found |= {
-            int(lag + k) for lag in (*best, *peaks[:2]) for k in ((-1, 0, 1) if lag > 15 else (0,))
-        }
-    return sorted({d for lag in found for d in range(2, lag + 1) if lag % d == 0})
+        best = peaks[np.argsort(-covariances[peaks])[:_HIGHEST_PEAKS]]
+        for lag in map(int, (*best, *peaks[:_FIRST_PEAKS])):
+            peak_lags.update((lag - 1, lag, lag + 1) if lag > _LONGEST_EXACT_LAG else (lag,))
+    return sorted({d for lag in peak_lags for d in range(2, lag + 1) if lag % d == 0})
 
 
-def discovered(z: Array, shared_level: float) -> tuple[float, ...]:
-    """Without dates: the best of the autocorrelation's peaks, with a season inside or around it."""
-    candidates = _peaks(z)
+def _discover_periods(z: Array, shared_level: float) -> tuple[float, ...]:
+    """Return up to two nested periods of a series without dates.
+
+    The candidates share the significance level, by Bonferroni's correction.
+    """
+    candidates = _candidate_periods(z)
     level = shared_level / max(len(candidates), 1)
-    found = {period: own for period in candidates if (own := evidence(z, period)).pvalue < level}
-    if not found:
+    tests = {period: _seasonality_test(z, period) for period in candidates}
+    significant = {period: test for period, test in tests.items() if test.pvalue < level}
+    if not significant:
         return ()
     # A multiple of a period explains as much, so take the shortest that is nearly the best.
-    best = max(found, key=lambda period: found[period].share)
-    divisors = [period for period in found if best % period == 0]
-    outer = next(p for p in divisors if p == best or evidence(z, best, p).pvalue > level)
-    inner = [p for p in divisors if p < outer and found[p].share > 0.5 * found[outer].share]
-    # An inner season is one of its own only if the outer one is many times as long.
-    inner = [p for p in inner if outer >= 4 * p]
-    inner = inner and [max(inner, key=lambda period: found[period].share - 1e-4 * period)]
-    return tuple(float(period) for period in (*inner, outer))
-
-
-# A period of more than this many shorter ones is described by smooth effects.
-_MOST_CYCLES = 30
-# A season that sp=1 ignores is warned of at this level, if it explains this share of the variance.
-_PLAIN_LEVEL, _PLAIN_SHARE = 1e-4, 0.35
+    best = max(significant, key=lambda period: significant[period].share)
+    divisors = [period for period in significant if best % period == 0]
+    outer = next(p for p in divisors if p == best or _seasonality_test(z, best, p).pvalue > level)
+    min_share = _INNER_SHARE * significant[outer].share
+    nested = [
+        p for p in divisors if outer >= _MIN_INNER_CYCLES * p and significant[p].share > min_share
+    ]
+    if not nested:
+        return (float(outer),)
+    inner = max(nested, key=lambda period: significant[period].share - _PERIOD_PENALTY * period)
+    return float(inner), float(outer)
 
 
 class Seasons(NamedTuple):
     short: tuple[float, ...] = ()  # Whole and nested; the members describe them.
-    long: tuple[float, ...] = ()  # Smooth effects describe them, if the data show any.
+    long: tuple[float, ...] = ()  # Fourier terms describe them, if the data show any.
     notes: tuple[Note, ...] = ()
 
     @property
@@ -126,21 +152,22 @@ class Seasons(NamedTuple):
 
 
 def _split(periods: tuple[float, ...]) -> Seasons:
+    """Sort ascending periods into short ones for the members and long ones for Fourier terms."""
     short: list[float] = []
     for period in periods:
-        most = _MOST_CYCLES if period <= LONGEST_PERIOD else 7
-        nests = not short or (period % short[-1] == 0 and period <= most * short[-1])
+        max_cycles = _MAX_CYCLES if period <= LONGEST_PERIOD else _MAX_CYCLES_IF_LONG
+        nests = not short or (period % short[-1] == 0 and period <= max_cycles * short[-1])
         if period % 1 == 0 and nests:
             short.append(period)
     return Seasons(tuple(short), tuple(period for period in periods if period not in short))
 
 
-def _forgotten(y: Array, cycles: Cycles) -> tuple[Note, ...]:
-    """A warning, if the dates suggest a season that is plain to see."""
+def _ignored_season_warnings(y: Array, cycles: Cycles) -> tuple[Note, ...]:
+    """Return a warning if the dates suggest a strong season, which sp=1 ignores."""
     z = working_scale(y).of(y)
     for period in cycles.periods:
-        found = evidence(z, period)
-        if found.pvalue < _PLAIN_LEVEL and found.share > _PLAIN_SHARE:
+        test = _seasonality_test(z, period)
+        if test.pvalue < _WARNING_LEVEL and test.share > _WARNING_SHARE:
             message = (
                 f"The series has a plain season of {period:g} steps, which sp=1 ignores. "
                 f"Pass sp={period:g}, or sp='auto'."
@@ -150,44 +177,51 @@ def _forgotten(y: Array, cycles: Cycles) -> tuple[Note, ...]:
 
 
 def possible_seasons(
-    y: Array, given: tuple[float, ...] | None, cycles: Cycles | None, settings: Settings
+    y: Array, requested: tuple[float, ...] | None, cycles: Cycles | None, settings: Settings
 ) -> Seasons:
-    """Those that the user names or the dates suggest, before the values are cleaned."""
-    if given is not None:
-        return _split(given)
+    """Return the seasons that the user requests, or else that the dates or values suggest.
+
+    This is the first guess, made before the values are cleaned.
+    """
+    if requested is not None:
+        return _split(requested)
     if cycles is None:
-        return Seasons(discovered(working_scale(y).of(y), settings.discovery_level))
+        return Seasons(_discover_periods(working_scale(y).of(y), settings.discovery_level))
     return _split(cycles.periods)
 
 
 def seasons_of(
-    y: Array, given: tuple[float, ...] | None, cycles: Cycles | None, settings: Settings
+    y: Array, requested: tuple[float, ...] | None, cycles: Cycles | None, settings: Settings
 ) -> Seasons:
-    """Those to use."""
-    if given is None:
-        possible = possible_seasons(y, given, cycles, settings)
+    """Return the seasons to model: those requested that fit, or else those the data support."""
+    if requested is None:
+        possible = possible_seasons(y, requested, cycles, settings)
         if cycles is None:
             return possible
-        short = supported(working_scale(y).of(y), possible.short, settings.season_level)
+        short = _significant_periods(working_scale(y).of(y), possible.short, settings.season_level)
         if short and cycles.step < DAY:  # The members describe a week by its days.
-            short = tuple(own for own in possible.short if own in short or own * cycles.step == DAY)
+            short = tuple(
+                period
+                for period in possible.short
+                if period in short or period * cycles.step == DAY
+            )
         long = tuple(period for period in possible.long if len(y) >= settings.least_cycles * period)
         return Seasons(short, long)
-    if not given:
-        return Seasons(notes=() if cycles is None else _forgotten(y, cycles))
-    seasons = _split(tuple(period for period in given if period <= len(y)))
+    if not requested:
+        return Seasons(notes=() if cycles is None else _ignored_season_warnings(y, cycles))
+    seasons = _split(tuple(period for period in requested if period <= len(y)))
     # A short series in a panel of monthly ones is no mistake.
-    if given[-1] <= max(len(y), SHORT_PERIOD):
+    if requested[-1] <= max(len(y), SHORT_PERIOD):
         return seasons
     message = (
-        f"The period {given[-1]:g} in sp is longer than the series, which has {len(y)} steps, "
+        f"The period {requested[-1]:g} in sp is longer than the series, which has {len(y)} steps, "
         "so it is left out. Supply more data, or drop that period."
     )
     return seasons._replace(notes=((SeasonWarning, message),))
 
 
 def named_days(holidays: HolidaySource | None, rows: Rows) -> dict[str, Array]:
-    """The user's holidays, from before the series to long after it."""
+    """Return the days of each of the user's holidays, from before the series to long after it."""
     if holidays is None:
         return {}
     if rows.cycles is None:
@@ -200,22 +234,23 @@ def named_days(holidays: HolidaySource | None, rows: Rows) -> dict[str, Array]:
 
 
 def learned_days(y: Array, rows: Rows, seasons: Seasons, settings: Settings) -> list[Event]:
-    """The dates that several years of data show to be special."""
+    """Return the recurring dates that several years of data show to be special."""
     cycles, yearly = rows.cycles, 0.0
     if cycles is not None and cycles.periods and DAY <= cycles.step < 28 * DAY:
         yearly = cycles.periods[-1]
-    # A long season of the user's own need not be the year of the dates.
-    is_year = any(abs(period - yearly) < 0.01 * yearly for period in seasons.long)
+    # A long season that the user named need not be the year of the dates.
+    is_year = any(abs(period - yearly) < _YEAR_TOLERANCE * yearly for period in seasons.long)
     dated = is_year or (rows.step_in_days == 1 and bool(seasons.periods))
     cycle = yearly if dated else max(seasons.long, default=0)
-    if not (len(y) >= settings.recurring_years * cycle > 0 and (dated or cycles is None)):
+    has_enough_cycles = len(y) >= settings.recurring_years * cycle > 0
+    if not has_enough_cycles or (cycles is not None and not dated):
         return []
     recent = slice(-int(min(EFFECTS_LENGTH, 2 * drift_length(rows, seasons.long, settings))), None)
-    found = recurring_events(
+    events = recurring_events(
         working_scale(y).of(y)[recent],
         rows.first_days[recent],
         period=int(min(seasons.short, default=1)),
         cycle=None if dated else UNDATED_STEP * cycle,
         least_statistic=settings.recurring_statistic,
     )
-    return list(found)
+    return list(events)

@@ -13,59 +13,70 @@ from scipy import fft
 
 from ..._types import Array
 from ..decomposition import WorkingScale, median_of, robust_deviation
-from .jumps import SHARE, SHIFT, Adjusted, Episode, Observed, seasonally_adjusted
+from .jumps import JUMP_SHARE, SHIFT, Adjusted, Episode, Observed, seasonally_adjusted
 
 # From white noise, by way of a random walk, to a smooth trend.
 _AR, _MA = (grid.ravel() for grid in np.meshgrid([0, 0.5, 0.8, 0.95], [0, 0.5, 0.8, 0.93, 0.98]))
 # The noise is compared over this many values on either side of a shift, or over a season.
 _NOISE_SPAN = 36
+# The noise's log growth is allowed this error, plus the second number over the values compared.
+_NOISE_MARGIN, _NOISE_MARGIN_PER_VALUE = 0.1, 4
+# A level falls at most to this share of itself, so that the shift can be inverted.
+MIN_LEVEL_FACTOR = 0.01
+# A shift has lasted if the medians over so many times `patience` on either side confirm its size
+# to within this factor.
+_LASTING_PATIENCES, _SIZE_TOLERANCE = 10, 2
+# A regressor or special period explains a shift if it steps by this share of its range.
+_CAUSE_STEP = 0.5
 
 
-class Step(NamedTuple):
+class ShiftEstimate(NamedTuple):
+    """A level shift at one index, as estimated under the best model of the grid."""
+
     size: float
     statistic: float  # Twice the log likelihood ratio.
     drift: float
-    model: int  # In the grid.
+    model: int  # The index of its coefficients in `_AR` and `_MA`.
 
 
 class StepTest:
-    """Generalised least squares for a step at any place, under each model of the grid."""
+    """Generalised least squares for a step at any index, under each model of the grid."""
 
     def __init__(self, values: Array, times: Array) -> None:
         self.times, self.angles = times, np.pi * np.arange(1, len(values)) / len(values)
         ar, ma, cosines = _AR[:, None], _MA[:, None], np.cos(self.angles)
         self.weights = (1 + ar**2 - 2 * ar * cosines) / (1 + ma**2 - 2 * ma * cosines)
         self.changes, self.line = fft.dst(np.diff([values, times]), 1, norm="ortho")
-        self.of_line = self.weights @ self.line**2
+        self.line_squares = self.weights @ self.line**2
         self.log_weights = np.log(self.weights).sum(axis=1)
         self.squares = np.maximum(self._product(self.changes, self.changes), 1e-300)
 
     def _drifts(self, changes: Array) -> Array:
-        return self.weights @ (changes * self.line) / self.of_line
+        """Return each model's generalised least squares estimate of the drift."""
+        return self.weights @ (changes * self.line) / self.line_squares
 
     def _product(self, a: Array, b: Array) -> Array:
         """Return each model's inner product of two transforms, less their drifts."""
-        return self.weights @ (a * b) - self._drifts(a) * self._drifts(b) * self.of_line
+        return self.weights @ (a * b) - self._drifts(a) * self._drifts(b) * self.line_squares
 
     def _deviances(self, squares: Array) -> Array:
+        """Return each model's -2 log-likelihood, up to a constant, from its sum of squares."""
         return len(self.changes) * np.log(squares) - self.log_weights
 
     def scan(self, model: int | None = None) -> tuple[Array, Array]:
-        """Return a step's size and precision at each place; by default under the best model."""
+        """Return a step's size and precision at each index; by default under the best model."""
         model = int(np.argmin(self._deviances(self.squares))) if model is None else model
-        weights, rest = (
-            self.weights[model],
-            self.changes - self._drifts(self.changes)[model] * self.line,
-        )
+        weights = self.weights[model]
+        rest = self.changes - self._drifts(self.changes)[model] * self.line
         moments, with_line = fft.dst(weights * [rest, self.line], 1, norm="ortho")
         diagonal = (weights.sum() - fft.fft(np.r_[0.0, weights]).real[1:]) / len(self.times)
-        precisions = diagonal - with_line**2 / self.of_line[model]
+        precisions = diagonal - with_line**2 / self.line_squares[model]
         return np.r_[0.0, moments / precisions], np.r_[0.0, precisions]
 
-    def at(self, place: int) -> Step:
-        """Return the step into this place, under the model that fits best with it."""
+    def at(self, index: int) -> ShiftEstimate:
+        """Return the step into this index, under the model that fits best with it."""
         n = len(self.changes)
-        pulse = math.sqrt(2 / (n + 1)) * np.sin(self.angles * place)
+        pulse = math.sqrt(2 / (n + 1)) * np.sin(self.angles * index)
         precisions = self._product(pulse, pulse)
         sizes = self._product(pulse, self.changes) / precisions
         deviances = self._deviances(
@@ -74,45 +85,53 @@ class StepTest:
         best = int(np.argmin(deviances))
         gain = self._deviances(self.squares).min() - deviances[best]
         # The level went on wandering during any gap beside the step.
-        nearby = self.times[max(place - 2, 0) : place + 2]
+        nearby = self.times[max(index - 2, 0) : index + 2]
         wander = (np.ptp(nearby) + 1 - len(nearby)) * ((1 - _MA[best]) / (1 - _AR[best])) ** 2
         statistic = n * math.log1p(math.expm1(gain / n) / (1 + wander * precisions[best]))
         drift = self._drifts(self.changes - sizes[best] * pulse)[best]
-        return Step(float(sizes[best]), statistic, float(drift), best)
+        return ShiftEstimate(float(sizes[best]), statistic, float(drift), best)
 
 
-def _moved(level: float, size: float, scale: WorkingScale) -> float:
+def _shifted_level(level: float, size: float, scale: WorkingScale) -> float:
     """Return the level after a step of this size on the scale."""
     if not scale.is_log:
         return level + size
-    return max((level + scale.pad) * math.exp(size) - scale.pad, 0.01 * level)
+    return max((level + scale.pad) * math.exp(size) - scale.pad, MIN_LEVEL_FACTOR * level)
 
 
-def _noise_follows(series: Observed, place: int, factor: float) -> bool:
-    """Whether the changes grew by this factor at the place, or at least did not plainly stay."""
+def _noise_scales_with_level(series: Observed, index: int, factor: float) -> bool:
+    """Whether the changes grew by this factor at the index, or at least did not plainly stay."""
     span = max(_NOISE_SPAN, series.screen.period)
-    sides = series.y[max(place - span, 0) : place], series.y[place : place + span]
+    sides = series.y[max(index - span, 0) : index], series.y[index : index + span]
     before, after = (np.abs(np.diff(side)).mean() + 1e-300 for side in sides)
-    growth, margin = math.log(after / before), 0.1 + 4 / min(*map(len, sides), _NOISE_SPAN)
+    growth = math.log(after / before)
+    margin = _NOISE_MARGIN + _NOISE_MARGIN_PER_VALUE / min(*map(len, sides), _NOISE_SPAN)
     return abs(growth - math.log(factor)) - abs(growth) <= margin
 
 
-def _is_lasting(series: Observed, levelled: Adjusted, place: int, size: float, step: Step) -> bool:
+def _is_lasting(
+    series: Observed, levelled: Adjusted, index: int, size: float, step: ShiftEstimate
+) -> bool:
     """Whether the two levels held for long, and lie well apart. `levelled` is without the shift."""
     values, screen = levelled.values - step.drift * series.times, series.screen
-    span = max(10 * screen.patience, 2 * screen.period)
-    before, after = values[max(place - span, 0) : place], values[place : place + span]
+    span = max(_LASTING_PATIENCES * screen.patience, 2 * screen.period)
+    before, after = values[max(index - span, 0) : index], values[index : index + span]
     around = np.r_[before, after]
     spread = robust_deviation(np.abs(around - median_of(around)))
-    kept = 1 + (median_of(after) - median_of(before) - step.size) / size
-    return abs(size) > screen.settings.least_shift * spread and 0.5 < kept < 2
+    lasting_share = 1 + (median_of(after) - median_of(before) - step.size) / size
+    return (
+        abs(size) > screen.settings.least_shift * spread
+        and 1 / _SIZE_TOLERANCE < lasting_share < _SIZE_TOLERANCE
+    )
 
 
-def _has_cause(series: Observed, place: int, hold: int) -> bool:
-    """Whether a regressor or a special period steps by half its range there, for `hold` values."""
+def _has_cause(series: Observed, index: int, hold: int) -> bool:
+    """Whether a regressor or special period also steps at the index, for `hold` values."""
     causes = np.nan_to_num(series.causes)
-    before, after = causes[:, :place][:, -hold:], causes[:, place : place + hold]
-    return bool((np.abs(after.mean(1) - before.mean(1)) > 0.5 * np.ptp(causes, axis=1)).any())
+    before, after = causes[:, :index][:, -hold:], causes[:, index : index + hold]
+    return bool(
+        (np.abs(after.mean(1) - before.mean(1)) > _CAUSE_STEP * np.ptp(causes, axis=1)).any()
+    )
 
 
 def find_shift(series: Observed) -> Episode | None:
@@ -125,29 +144,30 @@ def find_shift(series: Observed) -> Episode | None:
         return None
     test = StepTest(adjusted.values, series.times)
     sizes, precisions = test.scan()
-    place = first + int(np.argmax((sizes**2 * precisions)[first:end]))
-    if (step := test.at(place)).statistic < screen.settings.shift_evidence + 2 * math.log(n):
+    index = first + int(np.argmax((sizes**2 * precisions)[first:end]))
+    if (step := test.at(index)).statistic < screen.settings.shift_evidence + 2 * math.log(n):
         return None
 
     # The shift has distorted the season, so its size is corrected on the series without it.
-    row, before = int(series.times[place]), series.y[:place][-max(screen.patience, screen.period) :]
+    row, before = int(series.times[index]), series.y[:index][-max(screen.patience, screen.period) :]
     old = float(before.mean())
-    new = _moved(old, step.size, adjusted.scale)
-    may_add = series.y[:place].min() + new - old > 0
+    new = _shifted_level(old, step.size, adjusted.scale)
+    may_add = series.y[:index].min() + new - old > 0
     multiplies = adjusted.scale.is_log and min(old, new) > 0
-    multiplies = multiplies and (not may_add or _noise_follows(series, place, new / old))
+    multiplies = multiplies and (not may_add or _noise_scales_with_level(series, index, new / old))
     y = series.with_gaps.copy()
     y[:row] = y[:row] * new / old if multiplies else y[:row] + new - old
     levelled = seasonally_adjusted(y, screen.period, wants_log=multiplies)
     test = StepTest(levelled.values, series.times)
-    new = _moved(new, (step := test.at(place)).size, levelled.scale)
+    step = test.at(index)
+    new = _shifted_level(new, step.size, levelled.scale)
     factor, offset = (new / old, 0.0) if multiplies else (1.0, new - old)
 
     before = np.maximum(before, 0.0) if multiplies else before
     size = float(np.mean(levelled.scale.of(factor * before + offset) - levelled.scale.of(before)))
-    if not size or not _is_lasting(series, levelled, place, size, step):
+    if not size or not _is_lasting(series, levelled, index, size, step):
         return None
-    a_cycle_away = test.scan(step.model)[0][series.a_cycle_away(place, screen.patience // 2)]
-    if (a_cycle_away / size > SHARE).any() or _has_cause(series, place, hold):
+    a_cycle_away = test.scan(step.model)[0][series.a_cycle_away(index, screen.patience // 2)]
+    if (a_cycle_away / size > JUMP_SHARE).any() or _has_cause(series, index, hold):
         return None
     return Episode(row, row, SHIFT, factor, offset)

@@ -24,10 +24,14 @@ from ..rows import Rows
 from .detection import find_episodes
 from .jumps import OUTLIER, SHIFT, UNDECIDED, Episode, Screen
 
-# An update is judged against this many values before it, and at least ten seasons.
-_UPDATE_WINDOW = 800
+# An update is judged against this many values before it, and at least so many seasonal cycles.
+_UPDATE_WINDOW, _UPDATE_CYCLES = 800, 10
 # In place of `least_shift` in an update, since members that are not refitted may not follow one.
 _LEAST_NEW_SHIFT = 1.0
+# An update judges so many earlier values again, which may turn out to have begun an anomaly.
+_REJUDGED_VALUES = 2
+# A shift up to so many times `patience` before the end of the fit may show only in an update.
+_SHIFT_DELAY = 3
 
 
 @stored("screening_step")
@@ -54,12 +58,14 @@ class Screening(Step):
         return days if rows.X is None else np.vstack([days, rows.X.T])
 
     def _detect(self, series: Series, first: int, screen: Screen) -> list[Episode]:
+        """Return the anomalies from row `first` on, with rows counted from the series' start."""
         y, X = series
         causes = cache(partial(self._causes, X, first, len(y)))
         detected = find_episodes(y[first:], screen, causes)
         return [e._replace(start=first + e.start, end=first + e.end) for e in detected]
 
     def _with_episodes(self, episodes: list[Episode], y: Array) -> Self:
+        """Return a copy with these anomalies, and with any invalid counts as outliers."""
         if self.observation.counts:  # However short or sparse the series, no member takes these.
             is_invalid = wild_counts(y) | (y < 0)
             episodes = [e for e in episodes if not is_invalid[e.start : e.end].any()]
@@ -74,22 +80,21 @@ class Screening(Step):
 
     def updated(self, series: Series, kept: int) -> Self:
         self.observation.check_since(series.y, kept)
-        # A value that passed may yet turn out to have begun an episode.
         undecided, patience = self.undecided, self.screen.patience
-        settled = min(max(kept - 2, 0), undecided.start if undecided else kept)
+        settled = min(max(kept - _REJUDGED_VALUES, 0), undecided.start if undecided else kept)
         # The members were fitted without the shifts that were known then, so those stay.
         known = [
             episode
             for episode in self.episodes
             if episode.start < settled or (episode.kind == SHIFT and not episode.after_fit)
         ]
-        first = max(settled - max(_UPDATE_WINDOW, 10 * self.screen.period), 0)
+        first = max(settled - max(_UPDATE_WINDOW, _UPDATE_CYCLES * self.screen.period), 0)
         shifts = np.array([-np.inf, *(episode.end for episode in known if episode.kind == SHIFT)])
         after = max([settled, *(episode.end for episode in known if episode.kind != SHIFT)])
         settings = replace(self.screen.settings, least_shift=_LEAST_NEW_SHIFT)
         for episode in self._detect(series, first, self.screen._replace(settings=settings)):
             if episode.kind == SHIFT:
-                is_new = episode.end >= (self.n_fitted or kept) - 3 * patience
+                is_new = episode.end >= (self.n_fitted or kept) - _SHIFT_DELAY * patience
                 if is_new and np.abs(shifts - episode.end).min() > patience:
                     known.append(episode._replace(after_fit=True))
             elif episode.start >= after:
@@ -154,6 +159,7 @@ class Screening(Step):
 
 
 def undecided_note(values: Array, first_label: str, last_label: str) -> Note:
+    """Return the warning that the last values may be outliers or a new level."""
     shown = ", ".join(f"{value:g}" for value in values[:8]) + (", ..." if len(values) > 8 else "")
     named = f"value, {shown} at {first_label}, is"
     if len(values) > 1:

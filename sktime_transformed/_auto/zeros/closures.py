@@ -33,11 +33,28 @@ _MANY_SPELLS = 8
 _LEAST_FLAG_ZEROS = 0.8
 # Once some run is a closure, shorter ones need only this evidence, in nats.
 _FURTHER_RUN_EVIDENCE = 2
+# Only the parts of a cycle with the most zeros are tested, to bound the cost.
+_MAX_STRETCHES = 12
+# Positions are tested one by one in cycles of up to this many, as the days of a month.
+_MAX_SINGLE_POSITIONS = 31
+# The local share of zeros is taken over a seasonal period either side, within these bounds.
+_MIN_RADIUS, _MAX_RADIUS = 7, 400
+# A short series is penalised for at least this many tries, so that its runs do not pass easily.
+_MIN_RUNS_TRIED = 100
+# Zero is an ordinary count if more than this share of the positive counts are this small.
+_SMALL_COUNT, _SMALL_COUNT_SHARE = 2, 0.05
+# Leading zeros precede a launch only if they outlast the median later run by this factor.
+_LAUNCH_FACTOR = 1.5
+# A yearly closure of more days than this is an off-season. Its ends may move by this share of
+# the open season.
+_MIN_OFF_SEASON, _SEASON_SLACK = 28, 0.2
+# However long the step, a stoppage takes this many rows to look as likely lasting as temporary.
+_MIN_PATIENCE = 3
 
 
 class Condition(Protocol):
     def values(self, rows: Rows) -> Array:
-        """Not 0 at the rows that it covers."""
+        """Return an array that is nonzero at the rows that meet the condition."""
 
 
 def phases(rows: Rows, period: float) -> tuple[Array, float]:
@@ -92,7 +109,7 @@ def zero_stretches(rows: Rows, period: float, is_zero: Array, is_nonzero: Array)
     firsts: Array = silent.searchsorted(active, "right")
     ends: Array = silent.searchsorted(following)
     stretches = []
-    for gap in np.argsort(firsts - ends, kind="stable")[:12]:
+    for gap in np.argsort(firsts - ends, kind="stable")[:_MAX_STRETCHES]:
         if ends[gap] - firsts[gap] >= 2:
             # Each end lies half way between the last zero and the first other value.
             start = (active[gap] + silent[firsts[gap]]) / 2
@@ -108,7 +125,7 @@ def zero_stretches(rows: Rows, period: float, is_zero: Array, is_nonzero: Array)
 def single_positions(period: float, shorter: float) -> list[Stretch]:
     """Return a condition for each hour of a day, day of a week, or the like."""
     width = shorter if period % shorter == 0 else 1.0
-    if period == YEAR or period % 1 or period / width > 31:
+    if period == YEAR or period % 1 != 0 or period / width > _MAX_SINGLE_POSITIONS:
         return []
     return [Stretch(period, start - 0.5, width) for start in np.arange(0.0, period, width).tolist()]
 
@@ -193,12 +210,12 @@ class _Zeros:
     def unexplained(self) -> Array:
         return (self.is_zero & ~self.explained) | self.is_nonzero
 
-    def _surprises(self, inside: Array, reach: int) -> Array:
+    def _surprises(self, inside: Array, radius: int) -> Array:
         """Return -log P(zero) at the rows `inside`, estimated from the other rows."""
         others = self.unexplained
         others[inside] = False
         counts, zeros = running_sums(others), running_sums(others & self.is_zero)
-        firsts, ends = np.maximum(inside - reach, 0), np.minimum(inside + reach + 1, len(others))
+        firsts, ends = np.maximum(inside - radius, 0), np.minimum(inside + radius + 1, len(others))
         chances = (zeros[ends] - zeros[firsts]) / np.maximum(counts[ends] - counts[firsts], 1)
         period = self.search.periods[0] if self.search.periods else YEAR
         if period != YEAR and period % 1 == 0:
@@ -218,7 +235,7 @@ class _Zeros:
         return bool(beside > self.search.settings.small_share * np.median(sizes))
 
     def _all_zero_evidence(self, condition: Condition, inside: Array, surprises: Array) -> float:
-        """The evidence for a condition that has only zeros."""
+        """Return the log evidence for a condition that has only zeros."""
         if not isinstance(condition, Stretch):
             return float(surprises.sum())
         # One long run is a stoppage. It is what later cycles add that makes it regular.
@@ -229,22 +246,20 @@ class _Zeros:
         evidence = float(surprises[times - times[0] >= cycle].sum())
         # A stretch was drawn around its zeros, so a few sales that lie together prove little. The
         # chance of that is hypergeometric, times the lengths that it could have had.
-        zeros, total = (
-            np.count_nonzero(self.is_zero & self.unexplained),
-            np.count_nonzero(self.unexplained),
-        )
+        zeros = np.count_nonzero(self.is_zero & self.unexplained)
+        total = np.count_nonzero(self.unexplained)
         before = np.arange(len(inside))
         by_chance = float(np.log((total - before) / (zeros - before)).sum())
         steps = condition.length / (max(self.rows.step_in_days, 1) if is_year else 1)
         return min(evidence, by_chance - math.log(max(steps, 1)))
 
-    def try_condition(self, condition: Condition, n_tried: int, reach: int) -> Closure | None:
+    def try_condition(self, condition: Condition, n_tried: int, radius: int) -> Closure | None:
         """Return the condition's closure and mark its zeros, if the evidence suffices."""
         inside = np.flatnonzero((condition.values(self.rows) != 0) & self.unexplained)
         is_zero, settings = self.is_zero[inside], self.search.settings
         if not is_zero.any():
             return None
-        surprises, tries = self._surprises(inside, reach), math.log(n_tried)
+        surprises, tries = self._surprises(inside, radius), math.log(n_tried)
         if is_zero.all():
             odds = self._all_zero_evidence(condition, inside, surprises) - tries
             if odds <= settings.closure_evidence:
@@ -280,20 +295,20 @@ class _Zeros:
     def _condition_families(self) -> Iterator[tuple[Sequence[Condition], int, int]]:
         """Yield each kind's conditions, the number tried, and the radius of nearby rows."""
         search, shorter = self.search, 1.0
-        reach = int(max([7, *(period for period in search.periods[:2] if period <= 400)]))
+        radius = int(max([_MIN_RADIUS, *(p for p in search.periods[:2] if p <= _MAX_RADIUS)]))
         for period in search.periods:
             silent = zero_stretches(
                 self.rows, period, self.is_zero & ~self.explained, self.is_nonzero
             )
-            yield silent, int(period or DAYS_A_YEAR / max(self.rows.step_in_days, 1)), reach
+            yield silent, int(period or DAYS_A_YEAR / max(self.rows.step_in_days, 1)), radius
         X = self.rows.X
         named: list[Condition] = [
             *flags(None if X is None else X[:, : search.n_flags]),
             *search.days_off,
         ]
-        yield named, len(named), reach
+        yield named, len(named), radius
         for period in search.periods:
-            yield (positions := single_positions(period, shorter)), len(positions), reach
+            yield (positions := single_positions(period, shorter)), len(positions), radius
             shorter = period or 1.0
 
     def _panel_closures(self) -> Iterator[Closure]:
@@ -307,15 +322,16 @@ class _Zeros:
                 yield closure._replace(passing=closure.passing ** (1 + zeros.sum()))
 
     def regular_closures(self) -> list[Closure]:
+        """Return the closures that have a condition, and mark their zeros as explained."""
         closures: list[Closure] = []
-        for conditions, n_tried, reach in self._condition_families():
+        for conditions, n_tried, radius in self._condition_families():
             if (self.is_zero & ~self.explained).any():
-                tried = (self.try_condition(condition, n_tried, reach) for condition in conditions)
+                tried = (self.try_condition(condition, n_tried, radius) for condition in conditions)
                 closures += [closure for closure in tried if closure is not None]
         return [*closures, *self._panel_closures()]
 
     def stoppages(self) -> Array:
-        """Marks the runs of zeros that begin and end abruptly, and are too long for chance."""
+        """Return a mask of the abrupt runs of zeros that are too long for chance."""
         unexplained, marks = np.flatnonzero(self.unexplained), np.zeros(len(self.y), bool)
         values, settings = np.abs(self.y[unexplained]), self.search.settings
         starts, ends = run_bounds(values == 0)
@@ -332,7 +348,7 @@ class _Zeros:
             continued = lengths.sum() - lengths - (len(lengths) - 1)
             chances = np.maximum((continued + 0.5) / zeros, self.least_chance)
             evidence = np.minimum(evidence, -lengths * np.log(chances))
-        n_tried = np.where(starts == 0, 1, max(len(values), 100))
+        n_tried = np.where(starts == 0, 1, max(len(values), _MIN_RUNS_TRIED))
         is_long = evidence > settings.closure_evidence + np.log(n_tried)
         for start, end in zip(starts[is_long], ends[is_long], strict=True):
             sides = (values[max(start - 2, 0) : start], values[end : end + 2])
@@ -344,7 +360,9 @@ class _Zeros:
 def touches_zero(y: Array) -> bool:
     """Whether these are counts so small that 0 is just the next value."""
     positive = y[y > 0]
-    return not (positive % 1).any() and bool(np.sum(positive <= 2) > 0.05 * len(positive))
+    return not (positive % 1).any() and bool(
+        np.sum(positive <= _SMALL_COUNT) > _SMALL_COUNT_SHARE * len(positive)
+    )
 
 
 def launch_row(y: Array, rows: Rows, search: ClosureSearch) -> int:
@@ -353,7 +371,7 @@ def launch_row(y: Array, rows: Rows, search: ClosureSearch) -> int:
         return 0
     starts, ends = run_bounds(y == 0)
     # A first night is no longer than the others.
-    if ends[0] <= 1.5 * np.median((ends - starts)[1:] if len(starts) > 2 else [0]):
+    if ends[0] <= _LAUNCH_FACTOR * np.median((ends - starts)[1:] if len(starts) > 2 else [0]):
         return 0
     return int(np.argmax(np.abs(y) > 0)) if _Zeros(y, rows, search).stoppages()[0] else 0
 
@@ -361,11 +379,16 @@ def launch_row(y: Array, rows: Rows, search: ClosureSearch) -> int:
 def _explained_by_season(closures: list[Closure], rows: Rows, length: int) -> bool:
     """Whether so many last zeros could be a season that ended early, or is late to start."""
     seasons = [c.condition for c in closures if isinstance(c.condition, Stretch)]
-    years = [season for season in seasons if season.period == YEAR and season.length > 28]
-    return any(length * rows.step_in_days < 0.2 * (DAYS_A_YEAR - year.length) for year in years)
+    years = [
+        season for season in seasons if season.period == YEAR and season.length > _MIN_OFF_SEASON
+    ]
+    return any(
+        length * rows.step_in_days < _SEASON_SLACK * (DAYS_A_YEAR - year.length) for year in years
+    )
 
 
 def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> FoundClosures:
+    """Return a series' closures, with masks of its regular zeros and of its stoppages."""
     none = np.zeros(len(y), bool)
     if not search.known and not ((y == 0).any() and (np.abs(y) > 0).any()):
         return FoundClosures((), none, none)
@@ -375,7 +398,7 @@ def find_closures(y: Array, rows: Rows, search: ClosureSearch) -> FoundClosures:
     if (is_closed := stoppages[zeros.unexplained])[-1:].any():
         patience: float = search.patience
         if rows.step_in_days:
-            patience = max(search.settings.stoppage_days / rows.step_in_days, 3)
+            patience = max(search.settings.stoppage_days / rows.step_in_days, _MIN_PATIENCE)
         lasting = _closure(None, is_closed, patience)
         if not _explained_by_season(closures, rows, lasting.length):
             closures.append(lasting)
