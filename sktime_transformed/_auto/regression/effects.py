@@ -12,13 +12,19 @@ from ..._records import stored
 from ..._tuning.settings import Settings
 from ..._types import Array
 from ..rows import DAYS_A_YEAR, Rows
-from .least_squares import FEWEST_VALUES, Posterior, less_season, longest_season, shrunk_regression
+from .least_squares import (
+    FEWEST_VALUES,
+    Posterior,
+    longest_season,
+    shrunk_regression,
+    subtract_seasonal_means,
+)
 from .regressors import (
     change_statistics,
+    cycle_mean_statistics,
     drift_shares,
-    for_members,
     independent_columns,
-    statistics_of_cycles,
+    select_member_columns,
 )
 from .shrinkage import Design
 from .special_days import Event, Feast
@@ -28,11 +34,21 @@ from .terms import Bend, MonthDay, MonthWave, Slope, Term, TradingDays, Wave, de
 EFFECTS_LENGTH = 25_000
 # An effect under this share of the noise is dropped.
 NEGLIGIBLE = 0.05
-# A prior with a deviation of this share of its mean leaves the data nothing to add.
+# A prior whose standard deviation is at most this share of its mean is taken as exact.
 SETTLED = 0.05
-_PLAIN_STATISTIC = 2.5
+# Named or learned special days are kept if one has this t statistic, or an effect of this many
+# innovation standard deviations. Their group's Bayes factor would hardly show a single effect.
+_CLEAR_EVENT_STATISTIC, _CLEAR_EVENT_SIZE = 2.5, 1.5
 # The log Bayes factor from which members estimate the size of a curve, and its lags, themselves.
-_PLAIN_CURVE = 20.0
+_CLEAR_CURVE_EVIDENCE = 20.0
+# A curve is rarer than a line and fits more by chance, so its t statistic must be this much larger.
+_CURVE_PENALTY = 1
+# A standard error above this share of the prior's means that the estimate rests on the prior.
+_PRIOR_DOMINATED_SHARE = 0.5
+# Effects are taken as constant over at least this many values, as fewer could not show a change.
+_SHORTEST_DRIFT_LENGTH = 100
+# Recent effects are re-estimated only in a sample this many times as long as the recent part.
+_DRIFT_LENGTHS_NEEDED = 1.5
 
 
 @stored("regression")
@@ -42,13 +58,14 @@ class Effects:
 
     terms: tuple[Term, ...] = ()
     coefs: Array = field(default_factory=lambda: np.empty(0))
-    # The error of the coefficients is root @ (standard normal scores).
+    # The error of the coefficients is root @ (standard normal variables).
     root: Array = field(default_factory=lambda: np.empty((0, 0)))
     # How much of an error in the latest effects passes for the level, and so is carried forward.
     persistence: float = 0.0
-    # Each term's mean in the sample, by place in the shortest season.
+    # Each term's mean in the sample, by seasonal position in the shortest season.
     usual: Array = field(default_factory=lambda: np.empty((0, 0)))
-    # The variance of the slow noise that the seasons took up, over that of their own error.
+    # Extra forecast variance for low-frequency noise that the Fourier terms absorb, as a multiple
+    # of their estimation variance.
     wander: float = 0.0
 
     @property
@@ -56,38 +73,41 @@ class Effects:
         return tuple({term.part: None for term in self.terms if isinstance(term.part, float)})
 
     def total(self, rows: Rows) -> Array:
+        """Return the sum of all effects at these rows."""
         total = np.zeros(len(rows))
         for coef, term in zip(self.coefs.tolist(), self.terms, strict=True):
             total += coef * term.values(rows)
         return total
 
     def parts(self, rows: Rows) -> Parts:
+        """Return the effects at these rows, summed by component."""
         pairs = zip(self.coefs.tolist(), self.terms, strict=True)
         return summed((coef, {term.part: term.values(rows)}) for coef, term in pairs)
 
-    def _unusual(self, rows: Rows) -> Array:
-        """The terms at these rows, less what the members' own level and season take up."""
+    def _centred_design(self, rows: Rows) -> Array:
+        """Return the design matrix minus what the members' level and season absorb."""
         design = design_of(self.terms, rows)
-        return (
-            design - self.usual[:, rows.numbers % self.usual.shape[1]]
-            if self.usual.size
-            else design
-        )
+        if not self.usual.size:
+            return design
+        return design - self.usual[:, rows.numbers % self.usual.shape[1]]
 
     @property
     def n_errors(self) -> int:
-        """How many independent scores their error is made of."""
+        """The number of independent normal variables that make up the estimation error."""
         return self.root.shape[1] * (2 if self.wander else 1)
 
     def error_loadings(self, rows: Rows, latest: Rows) -> Array:
-        """L such that L'L is the covariance of the error at these rows, with the fewest rows."""
-        carried = self.persistence * self._unusual(latest).mean(axis=1, keepdims=True)
-        loadings = self.root.T @ (self._unusual(rows) - carried)
+        """Return L, with the fewest rows, such that L'L is the error covariance at `rows`.
+
+        `latest` holds the last observed rows, whose error the members carry forward as level.
+        """
+        carried = self.persistence * self._centred_design(latest).mean(axis=1, keepdims=True)
+        loadings = self.root.T @ (self._centred_design(rows) - carried)
         if self.wander:
-            # The members never saw that noise, but it will go on, from the latest value.
-            moves = design_of(self.terms, rows) - design_of(self.terms, latest)[:, -1:]
-            of_seasons = self.root.T * _marks(self.terms, Wave)
-            loadings = np.vstack([loadings, np.sqrt(self.wander) * of_seasons @ moves])
+            # The members never saw the absorbed noise, but it continues from the latest value.
+            changes = design_of(self.terms, rows) - design_of(self.terms, latest)[:, -1:]
+            fourier_root = self.root.T * _is_kind(self.terms, Wave)
+            loadings = np.vstack([loadings, np.sqrt(self.wander) * fourier_root @ changes])
         return (
             np.asarray(np.linalg.qr(loadings, mode="r")) if len(loadings) > len(rows) else loadings
         )
@@ -95,7 +115,10 @@ class Effects:
 
 @stored("slope_estimate")
 class SlopeEstimate(NamedTuple):
-    """On the working scale, whether the effect was then kept, dropped or left to the members."""
+    """A regressor's coefficient and standard error on the working scale.
+
+    It is recorded whether the effect was then kept, dropped or left to the members.
+    """
 
     column: int
     coef: float
@@ -104,35 +127,37 @@ class SlopeEstimate(NamedTuple):
 
 @stored("passed_curve")
 class Curve(NamedTuple):
-    """The bends of one column of X, whose sum is a further regressor of the members."""
+    """The spline terms of one column of X, whose sum is a further regressor of the members."""
 
     column: int
     bends: Effects
 
     def of(self, X: Array) -> Array:
-        """NaN where the column is."""
+        """Return the curve's value at each row of X, or NaN where its column is missing."""
         total = self.bends.total(Rows(None, np.arange(len(X)), X))
         return np.where(np.isnan(X[:, self.column]), np.nan, total)
 
 
 class EffectPrior(NamedTuple):
-    """Of a coefficient, from other series."""
+    """The normal prior of a coefficient, learned from other series."""
 
     mean: float
     spread: float
 
 
 class Estimate(NamedTuple):
+    """The effects that the regression keeps, and the regressors that it leaves to the members."""
+
     effects: Effects
     past: Array  # The effects in the sample.
-    passed: tuple[Slope, ...]  # Their columns are left to the members.
-    coefs: Array  # Of every term that was offered, as are `errors`.
-    errors: Array
-    curves: tuple[Curve, ...] = ()  # They are left to the members too.
+    passed: tuple[Slope, ...]  # The slopes that the ensemble members estimate instead.
+    coefs: Array  # The coefficient of every proposed term, kept or not.
+    errors: Array  # Their standard errors.
+    curves: tuple[Curve, ...] = ()  # The curves whose size the members estimate.
 
     @classmethod
     def given(cls, effects: Effects, rows: Rows) -> "Estimate":
-        """Of effects that are taken as they are, without a regression."""
+        """Return an estimate that takes these effects as they are, without a regression."""
         zeros = np.zeros(len(effects.terms))
         return cls(effects, effects.total(rows), (), zeros, zeros)
 
@@ -140,149 +165,188 @@ class Estimate(NamedTuple):
 def _design(
     terms: Sequence[Term], rows: Rows, priors: Sequence[tuple[Term, EffectPrior]]
 ) -> Design:
-    numbers: dict[str, int] = {}
-    given = {id(term): prior for term, prior in priors}
-    means, spreads = np.array([given.get(id(term), (0.0, np.nan)) for term in terms]).T
+    """Return the design matrix of the terms at these rows, with their groups and priors."""
+    group_numbers: dict[str, int] = {}
+    prior_by_term = {id(term): prior for term, prior in priors}
+    means, spreads = np.array([prior_by_term.get(id(term), (0.0, np.nan)) for term in terms]).T
     return Design(
         values=design_of(terms, rows),
         sizes=np.array([term.size for term in terms]),
-        groups=np.array([numbers.setdefault(term.group, len(numbers)) for term in terms]),
+        groups=np.array(
+            [group_numbers.setdefault(term.group, len(group_numbers)) for term in terms]
+        ),
         means=means,
         spreads=spreads,
-        is_doubted=_marks(terms, Bend, Feast, MonthDay, MonthWave, TradingDays) & np.isnan(spreads),
+        is_doubted=_is_kind(terms, Bend, Feast, MonthDay, MonthWave, TradingDays)
+        & np.isnan(spreads),
     )
 
 
-def _marks(terms: Sequence[Term], *kinds: type) -> Array:
+def _is_kind(terms: Sequence[Term], *kinds: type) -> Array:
+    """Return a mask of the terms that are instances of any of these classes."""
     return np.array([isinstance(term, kinds) for term in terms], bool)
 
 
-def _only_drifting(
+def _spurious_terms(
     sample: Array,
     terms: Sequence[Term],
     design: Design,
     periods: tuple[int, ...],
     settings: Settings,
 ) -> Array:
-    """Return a mask of the terms whose column drifts, and whose changes the series does not follow.
+    """Return a mask of the terms whose column drifts, and whose changes the series ignores.
 
-    Such a column could explain any step or trend. The more it drifts, the more its changes must
-    show, unless other series vouch for it.
+    Such a column could explain any step or trend, as in a spurious regression (Granger and Newbold
+    1974). The more it drifts, the larger the t statistic that its differences need, unless a prior
+    from other series supports it.
     """
-    slopes, known = np.flatnonzero(_marks(terms, Slope)), ~np.isnan(sample)
+    slopes, known = np.flatnonzero(_is_kind(terms, Slope)), ~np.isnan(sample)
     if not len(slopes) or known.sum() < FEWEST_VALUES:
         return np.zeros(len(terms), bool)
-    lines, is_vouched_for = design.values[slopes], np.abs(design.means) > design.spreads
-    needed = settings.drifting_statistic * drift_shares(lines[:, known]) * ~is_vouched_for[slopes]
-    if not needed.any():
+    columns, has_prior_support = design.values[slopes], np.abs(design.means) > design.spreads
+    thresholds = (
+        settings.drifting_statistic * drift_shares(columns[:, known]) * ~has_prior_support[slopes]
+    )
+    if not thresholds.any():
         return np.zeros(len(terms), bool)
-    folded = np.abs(lines - np.median(lines[:, known], axis=1, keepdims=True))
-    rows, season = np.vstack([lines, folded, sample]), longest_season(periods, len(sample))
-    statistics = change_statistics(rows, known, season, np.flatnonzero(needed == 0).tolist())
-    as_line, as_curve = statistics.reshape(2, -1)
-    # A curve is the rarer effect, and the further it bends the more it can explain by chance.
-    no_curve = (needed > 0) & (as_curve < needed + 1)
-    idle = {Bend: slopes[no_curve], Slope: slopes[no_curve & (as_line < needed)]}
-    dropped = {(kind, terms[number].part) for kind in idle for number in idle[kind].tolist()}
+    absolute_deviations = np.abs(columns - np.median(columns[:, known], axis=1, keepdims=True))
+    rows = np.vstack([columns, absolute_deviations, sample])
+    season = longest_season(periods, len(sample))
+    statistics = change_statistics(rows, known, season, np.flatnonzero(thresholds == 0).tolist())
+    line_statistics, curve_statistics = statistics.reshape(2, -1)
+    no_curve = (thresholds > 0) & (curve_statistics < thresholds + _CURVE_PENALTY)
+    unsupported = {Bend: slopes[no_curve], Slope: slopes[no_curve & (line_statistics < thresholds)]}
+    dropped = {
+        (kind, terms[number].part) for kind in unsupported for number in unsupported[kind].tolist()
+    }
     return np.array([(type(term), term.part) in dropped for term in terms])
 
 
-def _plain_bends(terms: Sequence[Term], found: Posterior) -> Array:
-    return _marks(terms, Bend) & (found.evidence > _PLAIN_CURVE) & (found.errors > 0)
+def _clear_spline_terms(terms: Sequence[Term], posterior: Posterior) -> Array:
+    """Return a mask of the fitted spline terms whose curve has overwhelming evidence."""
+    return (
+        _is_kind(terms, Bend)
+        & (posterior.evidence > _CLEAR_CURVE_EVIDENCE)
+        & (posterior.errors > 0)
+    )
 
 
-def _strengths(
-    sample: Array, terms: Sequence[Term], design: Design, found: Posterior, periods: tuple[int, ...]
-) -> Array:
-    """For each slope, the largest t statistic of three ways in which its column could act."""
-    slopes = np.flatnonzero(_marks(terms, Slope))
-    errors = np.maximum(found.errors[slopes], 1e-150)
-    # It is the series' own evidence that a member would have to go by.
-    is_given = errors > 0.5 * design.spreads[slopes]
-    at_once = np.where(is_given, 0.0, np.abs(found.coefs[slopes]) / errors)
-    # A U-shaped effect, as of temperature on load, has no slope.
-    plain = np.flatnonzero(_plain_bends(terms, found)).tolist()
-    curves = {terms[number].part: found.evidence[number] for number in plain}
-    as_curve = np.sqrt([2 * curves.get(terms[number].part, 0.0) for number in slopes.tolist()])
-    # A holiday lowers the day's load, but whitening leaves only its steps at midnight.
-    rows = np.vstack([design.values[slopes], np.nan_to_num(sample - found.coefs @ design.values)])
-    known = ~np.isnan(sample)
-    rows = less_season(rows, 1.0 * known, longest_season(periods, len(known)))
-    over_cycles = statistics_of_cycles(rows, known, min(periods, default=1))
-    return np.max([at_once, as_curve, over_cycles], axis=0)
-
-
-def _passed(
+def _regressor_statistics(
     sample: Array,
     terms: Sequence[Term],
     design: Design,
-    found: Posterior,
+    posterior: Posterior,
+    periods: tuple[int, ...],
+) -> Array:
+    """Return for each slope the largest t statistic of three ways in which its column may act.
+
+    These are as a line, as a curve, and through the means of whole seasonal cycles.
+    """
+    slopes = np.flatnonzero(_is_kind(terms, Slope))
+    errors = np.maximum(posterior.errors[slopes], 1e-150)
+    # The members have no priors, so only the evidence in this series counts.
+    rests_on_prior = errors > _PRIOR_DOMINATED_SHARE * design.spreads[slopes]
+    as_line = np.where(rests_on_prior, 0.0, np.abs(posterior.coefs[slopes]) / errors)
+    # A U-shaped effect, as of temperature on load, has no slope.
+    spline_terms = np.flatnonzero(_clear_spline_terms(terms, posterior)).tolist()
+    curve_evidence = {terms[number].part: posterior.evidence[number] for number in spline_terms}
+    as_curve = np.sqrt(
+        [2 * curve_evidence.get(terms[number].part, 0.0) for number in slopes.tolist()]
+    )
+    # A holiday lowers the day's load, but whitening leaves only its steps at midnight.
+    rows = np.vstack(
+        [design.values[slopes], np.nan_to_num(sample - posterior.coefs @ design.values)]
+    )
+    known = ~np.isnan(sample)
+    rows = subtract_seasonal_means(rows, 1.0 * known, longest_season(periods, len(known)))
+    over_cycles = cycle_mean_statistics(rows, known, min(periods, default=1))
+    return np.max([as_line, as_curve, over_cycles], axis=0)
+
+
+def _member_slopes(
+    sample: Array,
+    terms: Sequence[Term],
+    design: Design,
+    posterior: Posterior,
     periods: tuple[int, ...],
     settings: Settings,
 ) -> Array:
-    """A mask of the slopes that are plain enough for each member to estimate on its own scale."""
-    slopes, passed = np.flatnonzero(_marks(terms, Slope)), np.zeros(len(terms), bool)
+    """Return a mask of the slopes that are clear enough for each member to estimate itself."""
+    slopes, passed = np.flatnonzero(_is_kind(terms, Slope)), np.zeros(len(terms), bool)
     known = ~np.isnan(sample)
     if len(slopes) and known.any():
-        values, strengths = design.values[slopes], _strengths(sample, terms, design, found, periods)
-        chosen = for_members(values.T[known], strengths, settings.strong_statistic)
-        beyond_season = less_season(
+        values = design.values[slopes]
+        statistics = _regressor_statistics(sample, terms, design, posterior, periods)
+        chosen = select_member_columns(values.T[known], statistics, settings.strong_statistic)
+        adjusted = subtract_seasonal_means(
             values[chosen], 1.0 * known, longest_season(periods, len(known))
         )
-        passed[slopes[chosen]] = independent_columns(beyond_season.T[known])
+        passed[slopes[chosen]] = independent_columns(adjusted.T[known])
     return passed
 
 
-def _passed_curves(
-    terms: Sequence[Term], found: Posterior, columns: list[int]
+def _member_curves(
+    terms: Sequence[Term], posterior: Posterior, columns: list[int]
 ) -> Iterator[tuple[Curve, Array]]:
-    """The plain curves of these columns, each with the mask of its terms."""
-    plain = _plain_bends(terms, found)
+    """Yield the clear curves of these columns, each with the mask of its spline terms."""
+    is_clear = _clear_spline_terms(terms, posterior)
     for column in columns:
-        bends = plain & np.array([term.part == (column,) for term in terms])
-        if bends.any():
-            root = _root(found.covariance[np.ix_(bends, bends)])
-            effects = Effects(tuple(compress(terms, bends)), found.coefs[bends], root)
-            yield Curve(column, effects), bends
+        in_curve = is_clear & np.array([term.part == (column,) for term in terms])
+        if in_curve.any():
+            root = _covariance_root(posterior.covariance[np.ix_(in_curve, in_curve)])
+            effects = Effects(tuple(compress(terms, in_curve)), posterior.coefs[in_curve], root)
+            yield Curve(column, effects), in_curve
 
 
-def _noticed(
-    terms: Sequence[Term], design: Design, found: Posterior, negligible: float, settings: Settings
+def _supported_terms(
+    terms: Sequence[Term],
+    design: Design,
+    posterior: Posterior,
+    negligible: float,
+    settings: Settings,
 ) -> Array:
-    """A group needs evidence as a whole. Special days and slopes then stand or fall one by one."""
-    needed = np.where(_marks(terms, Wave, Event), settings.evidence, settings.rare_evidence)
-    of_days, of_slopes = _marks(terms, Event), _marks(terms, Slope)
-    has_evidence = (found.evidence > needed) | of_slopes
-    # Feasts are asked of every series, so they need their group's evidence. Among days that were
-    # named or found, one plain effect is enough, which that evidence would hardly show.
-    if (expected := of_days & ~_marks(terms, Feast)).any():
-        coefs, errors = found.coefs[expected], found.errors[expected]
-        largest = np.abs(coefs @ design.values[expected]).max()
-        if (np.abs(coefs) > _PLAIN_STATISTIC * errors).any() or largest > 1.5 * found.deviation:
-            has_evidence |= expected
-    is_small = np.abs(found.coefs) / design.sizes <= negligible * found.deviation
-    return has_evidence & ~((of_days | of_slopes) & is_small)
+    """Return a mask of the terms that the data support.
+
+    A group needs evidence as a whole, except that of the slopes. A special day or a slope is also
+    dropped if its effect is at most `negligible` innovation standard deviations.
+    """
+    thresholds = np.where(_is_kind(terms, Wave, Event), settings.evidence, settings.rare_evidence)
+    is_event, is_slope = _is_kind(terms, Event), _is_kind(terms, Slope)
+    has_evidence = (posterior.evidence > thresholds) | is_slope
+    # Built-in holidays are tried on every series, so they always need their group's evidence.
+    if (is_named_or_learned := is_event & ~_is_kind(terms, Feast)).any():
+        coefs, errors = posterior.coefs[is_named_or_learned], posterior.errors[is_named_or_learned]
+        largest = np.abs(coefs @ design.values[is_named_or_learned]).max()
+        is_significant = np.abs(coefs) > _CLEAR_EVENT_STATISTIC * errors
+        if is_significant.any() or largest > _CLEAR_EVENT_SIZE * posterior.deviation:
+            has_evidence |= is_named_or_learned
+    is_small = np.abs(posterior.coefs) / design.sizes <= negligible * posterior.deviation
+    return has_evidence & ~((is_event | is_slope) & is_small)
 
 
-def _usual(values: Array, known: Array, numbers: Array, period: int) -> Array:
-    if known.sum() < FEWEST_VALUES:  # The members cannot have taken anything up.
+def _seasonal_means(values: Array, known: Array, numbers: Array, period: int) -> Array:
+    """Return each term's mean over the observed rows, by seasonal position."""
+    if known.sum() < FEWEST_VALUES:  # The members cannot have absorbed anything.
         return np.empty((0, 0))
-    at_place = known & (numbers % period == np.arange(period)[:, None])
-    return values @ at_place.T / np.maximum(at_place.sum(axis=1), 1)
+    at_position = known & (numbers % period == np.arange(period)[:, None])
+    return values @ at_position.T / np.maximum(at_position.sum(axis=1), 1)
 
 
-def _root(covariance: Array) -> Array:
+def _covariance_root(covariance: Array) -> Array:
+    """Return R such that RR' is the covariance, which may be singular or badly scaled."""
     if not len(covariance):
         return covariance
     spreads = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    values, vectors = np.linalg.eigh(covariance / np.outer(spreads, spreads))
-    return spreads[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance / np.outer(spreads, spreads))
+    return spreads[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0.0))
 
 
 def drift_length(rows: Rows, long_periods: Sequence[float], settings: Settings) -> float:
-    """Over how many last values effects are taken to hold: some years, or long cycles."""
+    """Return the number of last values over which effects are taken to be constant."""
     year = [DAYS_A_YEAR / rows.step_in_days] if rows.step_in_days else []
-    return max(settings.drift_years * max([*long_periods, *year], default=np.inf), 100)
+    return max(
+        settings.drift_years * max([*long_periods, *year], default=np.inf), _SHORTEST_DRIFT_LENGTH
+    )
 
 
 def estimate_effects(
@@ -296,53 +360,61 @@ def estimate_effects(
     may_pass: bool = True,
     negligible: float = NEGLIGIBLE,
 ) -> Estimate:
-    """`periods` are the short seasons, which are allowed for but left to the members."""
-    settled = [(term, mean) for term, (mean, spread) in priors if spread <= SETTLED * abs(mean)]
-    if len(settled) == len(terms):
-        effects = Effects(tuple(term for term, _ in settled), np.array([b for _, b in settled]))
+    """Regress the series `z`, on its working scale, on the terms, and keep the supported ones.
+
+    `periods` are the short seasons, which are allowed for but left to the ensemble members. If
+    `may_pass`, the clearest regressors are left to the members too. `negligible` is the smallest
+    effect worth keeping, in innovation standard deviations.
+    """
+    fixed = [(term, mean) for term, (mean, spread) in priors if spread <= SETTLED * abs(mean)]
+    if len(fixed) == len(terms):
+        effects = Effects(tuple(term for term, _ in fixed), np.array([mean for _, mean in fixed]))
         return Estimate.given(effects, rows)
     recent = slice(-EFFECTS_LENGTH, None)
     sample, design = z[recent], _design(terms, rows.part(recent), priors)
     known, freedom = ~np.isnan(sample), settings.prior_freedom
-    design.values[_only_drifting(sample, terms, design, periods, settings)] = 0.0
-    found = shrunk_regression(sample, design, periods, freedom)
-    passed = _passed(sample, terms, design, found, periods, settings) & may_pass
+    design.values[_spurious_terms(sample, terms, design, periods, settings)] = 0.0
+    posterior = shrunk_regression(sample, design, periods, freedom)
+    passed = _member_slopes(sample, terms, design, posterior, periods, settings) & may_pass
 
-    kept = _noticed(terms, design, found, negligible, settings)
-    is_given = ~np.isnan(design.spreads)
-    kept = (kept | is_given) & ~passed & (found.errors > 0)
+    kept = _supported_terms(terms, design, posterior, negligible, settings)
+    has_prior = ~np.isnan(design.spreads)
+    kept = (kept | has_prior) & ~passed & (posterior.errors > 0)
     slopes = tuple(term for term in compress(terms, passed) if isinstance(term, Slope))
-    curves = list(_passed_curves(terms, found, [slope.column for slope in slopes]))
-    for _, bends in curves:
-        kept &= ~bends
-    chosen, values = tuple(compress(terms, kept)), design.values[kept]
-    coefs = found.coefs[kept]
+    curves = list(_member_curves(terms, posterior, [slope.column for slope in slopes]))
+    for _, in_curve in curves:
+        kept &= ~in_curve
+    kept_terms, values = tuple(compress(terms, kept)), design.values[kept]
+    coefs = posterior.coefs[kept]
     earlier = rows.part(slice(len(z) - len(sample)))
-    past = np.r_[Effects(chosen, coefs).total(earlier) if len(earlier) else [], coefs @ values]
+    past = np.r_[Effects(kept_terms, coefs).total(earlier) if len(earlier) else [], coefs @ values]
 
-    length = drift_length(rows, Effects(chosen).periods, settings)
-    if kept.any() and len(sample) > 1.5 * length:
-        late = slice(-int(length), None)
-        rest = (sample - found.coefs @ design.values)[late]
-        again = design.only(kept).without_priors()._replace(values=values[:, late])
-        drift = shrunk_regression(rest, again, periods, freedom)
+    length = drift_length(rows, Effects(kept_terms).periods, settings)
+    if kept.any() and len(sample) > _DRIFT_LENGTHS_NEEDED * length:
+        # Effects may have changed: correct them by a regression on the recent residuals.
+        latest = slice(-int(length), None)
+        residuals = (sample - posterior.coefs @ design.values)[latest]
+        latest_design = design.only(kept).without_priors()._replace(values=values[:, latest])
+        drift = shrunk_regression(residuals, latest_design, periods, freedom)
         drifted = drift.evidence > settings.evidence
         coefs = coefs + drifted * drift.coefs
-        past[late] += (drifted * drift.coefs) @ again.values
+        past[latest] += (drifted * drift.coefs) @ latest_design.values
 
-    covariance = found.covariance[np.ix_(kept, kept)]
-    root = _root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
+    covariance = posterior.covariance[np.ix_(kept, kept)]
+    root = _covariance_root(covariance) if settings.effect_errors else np.empty((len(coefs), 0))
     season = longest_season(periods[:1], len(sample))
-    usual = _usual(values, known, rows.numbers[recent], season)
+    seasonal_means = _seasonal_means(values, known, rows.numbers[recent], season)
     # At the lowest frequencies, this is the share of the errors' power that persistence adds.
-    slow_share = 1 - (1 - found.persistence) ** 2
-    wander = settings.hidden_wander * slow_share if _marks(chosen, Wave).any() else 0.0
-    effects = Effects(chosen, coefs, root, found.persistence, usual, wander)
+    low_frequency_share = 1 - (1 - posterior.persistence) ** 2
+    wander = (
+        settings.hidden_wander * low_frequency_share if _is_kind(kept_terms, Wave).any() else 0.0
+    )
+    effects = Effects(kept_terms, coefs, root, posterior.persistence, seasonal_means, wander)
     return Estimate(
         effects=effects,
         past=past,
         passed=slopes,
-        coefs=found.coefs,
-        errors=found.errors,
+        coefs=posterior.coefs,
+        errors=posterior.errors,
         curves=tuple(curve for curve, _ in curves),
     )

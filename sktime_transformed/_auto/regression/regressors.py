@@ -1,4 +1,4 @@
-"""Which columns of X say anything, and which of them the members estimate for themselves."""
+"""Screens the columns of X, and selects those that the ensemble members estimate themselves."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,22 +8,28 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._records import stored
 from ..._types import Array
-from .least_squares import less_season
+from .least_squares import subtract_seasonal_means
 from .terms import Slope
 
 # A column is calm while it keeps within this share of its range.
 _CALM_SHARE = 0.25
 # One that has been calm for more rows than this is left to the regression, which sees them all.
 _LONGEST_CALM = 1000
-_MOST_PASSED, _VALUES_PER_COLUMN = 8, 10
+# The members do not shrink coefficients, so they get few columns, and this many values for each.
+_MOST_MEMBER_COLUMNS, _VALUES_PER_COLUMN = 8, 10
+# In a short series, a column need only leave its median in one row of this many.
+_ROWS_PER_DEPARTURE = 8
+# A test on the means of whole cycles needs more cycles than this to be reliable.
 _FEWEST_CYCLES = 20
 # An autoregression of this order whitens the changes of a level with noise around it.
 _LONGEST_LAG = 8
+# Variation under these shares of a column's norm, and of its largest value, is rounding error.
+_NORM_TOLERANCE, _VALUE_TOLERANCE = 1e-7, 1e-11
 
 
 @stored("column_use")
 class ColumnUse(NamedTuple):
-    """Some columns of X, each held within a range."""
+    """A selection of the columns of X, each clipped to a range."""
 
     columns: Array
     lows: Array
@@ -41,32 +47,34 @@ def held_as(slopes: Sequence[Slope]) -> ColumnUse:
 
 
 def independent_columns(X: Array) -> Array:
-    """A mask of the columns that vary, and are no combination of those before them."""
+    """Return a mask of the columns that vary and are not collinear with earlier ones."""
     centred = X - X.mean(axis=0)
-    noise = np.maximum(1e-7 * np.linalg.norm(centred, axis=0), 1e-11 * np.abs(X).max(axis=0))
+    tolerances = np.maximum(
+        _NORM_TOLERANCE * np.linalg.norm(centred, axis=0), _VALUE_TOLERANCE * np.abs(X).max(axis=0)
+    )
     usable, basis = np.zeros(X.shape[1], bool), np.empty((len(X), 0))
-    for number, column in enumerate(centred.T):
-        rest = column - basis @ (basis.T @ column)
-        size = np.linalg.norm(rest)
+    for index, column in enumerate(centred.T):
+        residual = column - basis @ (basis.T @ column)
+        residual_norm = np.linalg.norm(residual)
         # Past as many columns as rows, all are combinations, and shrinkage must tell them apart.
-        crowded = basis.shape[1] >= len(X) - 1 and np.linalg.norm(column) > noise[number]
-        usable[number] = crowded or size > max(noise[number], 1e-11)
-        if usable[number] and not crowded:
-            basis = np.column_stack([basis, rest / size])
+        is_saturated = basis.shape[1] >= len(X) - 1 and np.linalg.norm(column) > tolerances[index]
+        usable[index] = is_saturated or residual_norm > max(tolerances[index], _VALUE_TOLERANCE)
+        if usable[index] and not is_saturated:
+            basis = np.column_stack([basis, residual / residual_norm])
     return usable
 
 
 def calm_lengths(X: Array) -> Array:
-    """For each column, over how many last rows it kept to a small part of its range."""
-    back = X[::-1]
-    ranges = np.fmax.accumulate(back) - np.fmin.accumulate(back)
+    """Return for each column how many of its last rows stay in a small part of its range."""
+    latest_first = X[::-1]
+    ranges = np.fmax.accumulate(latest_first) - np.fmin.accumulate(latest_first)
     return np.count_nonzero(ranges < _CALM_SHARE * ranges[-1], axis=0)
 
 
 def drift_shares(rows: Array) -> Array:
     """Return for each row how much it drifts: 1 for a smooth trend, 0 if it is plainly stationary.
 
-    This is one less its von Neumann ratio over the 5% point of that ratio for a random walk, which
+    This is one minus its von Neumann ratio over the 5% point of that ratio for a random walk, which
     is about 26 / (n + 4) (Sargan and Bhargava 1983). A flag switches, and never drifts.
     """
     ratios = (np.diff(rows) ** 2).mean(axis=1) / np.maximum(rows.var(axis=1), 1e-300)
@@ -75,42 +83,43 @@ def drift_shares(rows: Array) -> Array:
 
 
 def change_statistics(rows: Array, known: Array, period: int, controls: Sequence[int]) -> Array:
-    """Return the size of each row's t statistic for the last row, from their changes alone.
+    """Return each row's absolute t statistic as a regressor of the last row, in differences.
 
-    Drift, season and the rows `controls` are taken out. All rows are then prewhitened by the last
-    one's autoregression, so the statistic holds however that row's level wanders or shifts.
+    The drift, the season and the rows `controls` are partialled out. All rows are then prewhitened
+    by the last row's autoregression, so the statistic holds even if its level wanders or shifts.
     """
     times, weights = np.flatnonzero(known), np.zeros(len(known))
     changes: Array = np.zeros(rows.shape)
     changes[:, times[1:]], weights[times[1:]] = np.diff(rows[:, times]) / np.diff(times), 1.0
-    changes = less_season(changes, weights, period)[:, times[1:]]
+    changes = subtract_seasonal_means(changes, weights, period)[:, times[1:]]
     basis = changes[list(controls)]
     changes -= np.linalg.lstsq(basis.T, changes.T)[0].T @ basis
     order = min(changes.shape[1] // _VALUES_PER_COLUMN, _LONGEST_LAG)
     lagged = sliding_window_view(changes, order + 1, axis=1)
-    white = lagged @ np.append(-np.linalg.lstsq(lagged[-1, :, :-1], lagged[-1, :, -1])[0], 1.0)
-    sizes = np.linalg.norm(white, axis=1)
-    correlations = white[:-1] @ white[-1] / np.maximum(sizes[:-1] * sizes[-1], 1e-300)
-    freedom = white.shape[1] - len(controls) - len(np.unique(times % period))
+    whitened = lagged @ np.append(-np.linalg.lstsq(lagged[-1, :, :-1], lagged[-1, :, -1])[0], 1.0)
+    norms = np.linalg.norm(whitened, axis=1)
+    correlations = whitened[:-1] @ whitened[-1] / np.maximum(norms[:-1] * norms[-1], 1e-300)
+    freedom = whitened.shape[1] - len(controls) - len(np.unique(times % period))
     # The root of the likelihood ratio is near normal even with few values, as Student's t is not.
     return np.sqrt(-max(freedom, 0) * np.log(np.maximum(1 - correlations**2, 1e-12)))
 
 
-def statistics_of_cycles(rows: Array, known: Array, period: int) -> Array:
+def cycle_mean_statistics(rows: Array, known: Array, period: int) -> Array:
     """Return the `change_statistics` of the means of whole cycles, or 0 if there are few."""
-    count = len(known) // period
-    weights = known[: count * period].reshape(count, period)
-    sums = (rows[:, : count * period].reshape(len(rows), count, period) * weights).sum(axis=2)
+    n_cycles = len(known) // period
+    weights = known[: n_cycles * period].reshape(n_cycles, period)
+    sums = (rows[:, : n_cycles * period].reshape(len(rows), n_cycles, period) * weights).sum(axis=2)
     counts = weights.sum(axis=1)
     if period == 1 or np.count_nonzero(counts) <= _FEWEST_CYCLES:
         return np.zeros(len(rows) - 1)
     return change_statistics(sums / np.maximum(counts, 1), counts > 0, 1, controls=())
 
 
-def for_members(X: Array, statistics: Array, least_statistic: float) -> Array:
-    """A mask of the strongest columns, of those that a member could estimate without a prior."""
-    stirs = (np.median(X, axis=0) != X).sum(axis=0) >= min(_VALUES_PER_COLUMN, len(X) // 8)
-    wanted = (statistics > least_statistic) & stirs & (calm_lengths(X) < _LONGEST_CALM)
-    room = min(max(len(X) // _VALUES_PER_COLUMN, 1), _MOST_PASSED)
-    ranks = np.argsort(np.argsort(-np.where(wanted, statistics, -1.0)))
-    return wanted & (ranks < room)
+def select_member_columns(X: Array, statistics: Array, least_statistic: float) -> Array:
+    """Return a mask of the most significant columns that can be estimated without a prior."""
+    n_departures = (np.median(X, axis=0) != X).sum(axis=0)
+    varies_often = n_departures >= min(_VALUES_PER_COLUMN, len(X) // _ROWS_PER_DEPARTURE)
+    eligible = (statistics > least_statistic) & varies_often & (calm_lengths(X) < _LONGEST_CALM)
+    most_columns = min(max(len(X) // _VALUES_PER_COLUMN, 1), _MOST_MEMBER_COLUMNS)
+    ranks = np.argsort(np.argsort(-np.where(eligible, statistics, -1.0)))
+    return eligible & (ranks < most_columns)

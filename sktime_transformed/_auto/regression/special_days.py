@@ -23,6 +23,19 @@ from ..rows import DAYS_A_YEAR, LEAP_YEAR, UNDATED_STEP, Rows, days_into_year, w
 # Dates are written out this far past the data, so that a saved model needs no calendar.
 YEARS_AHEAD = 50
 ANY_HOLIDAY = "any holiday"
+# A step of this many days or more holds much the same holidays every time, so they get no terms.
+_LONGEST_HOLIDAY_STEP = 100
+# A built-in holiday is left out if the user's holidays cover this share of its days.
+_COVERED_SHARE = 0.5
+# At most this many dates are learned, which bounds the size of the regression.
+_MOST_DATES = 40
+# Residuals are clipped to this many standard deviations, so that no one year makes a date.
+_RESIDUAL_CAP = 6.0
+# This quantile of absolute normal residuals is about one standard deviation.
+_DEVIATION_QUANTILE = 0.7
+# A date must stand out in one direction in this share of its years, net, and in at least two.
+_AGREEING_SHARE, _FEWEST_AGREEING = 0.6, 2
+_ANY_DAY = tuple(range(7))
 
 
 @stored("event")
@@ -54,7 +67,7 @@ class Event:
 
 
 def is_absent(term: object, rows: Rows) -> bool:
-    """Whether it is an event that has not come about in these rows, which ascend."""
+    """Return whether the term is an event that never occurs in these ascending rows."""
     if not isinstance(term, Event):
         return False
     first, last = rows.first_days[0] - term.before, rows.last_days[-1] + term.after
@@ -70,11 +83,11 @@ def whole_days(named: dict[str, Array]) -> list[Event]:
 
 
 def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Event]:
-    """Each holiday with the days around it, and all together for what they have in common.
+    """Yield terms for each holiday and the days around it, and for all holidays together.
 
     A key of `named` with a tab and an offset is another day of that holiday's window.
     """
-    for event in whole_days(named) if step_in_days < 100 else ():  # Every year has them all.
+    for event in whole_days(named) if step_in_days < _LONGEST_HOLIDAY_STEP else ():
         window = [days for key, days in named.items() if key.startswith(f"{event.name}\t")]
         if window:
             event = replace(event, days=np.unique(np.concatenate([event.days, *window])))
@@ -133,6 +146,8 @@ _QUIET_DAYS = (*_DAYS_OFF, "Christmas Eve", "26 December", "New Year's Eve")
 @stored("feast")
 @dataclass(frozen=True, slots=True)
 class Feast(Event):
+    """A built-in holiday, which is tried on daily and finer series without being named."""
+
     group = "feasts"
 
     @property
@@ -153,10 +168,10 @@ def _built_in_holidays(first_year: int, last_year: int, by_hour: bool) -> tuple[
     return (*days, *_hourly_terms(days)) if by_hour else days
 
 
-def _hourly_terms(feasts: tuple[Feast, ...]) -> Iterator[Feast]:
+def _hourly_terms(holidays: tuple[Feast, ...]) -> Iterator[Feast]:
     """Yield terms by time of day, since a holiday has a busier night and no rush hour."""
     for name, is_off, width in (("Feast days", True, 3), ("Days around feasts", False, 6)):
-        days = np.concatenate([day.days for day in feasts if (day.name in _QUIET_DAYS) == is_off])
+        days = np.concatenate([day.days for day in holidays if (day.name in _QUIET_DAYS) == is_off])
         days = np.sort(days[weekdays(days) < 5])
         yield from (Feast(name, days, hours=(hour, hour + width)) for hour in range(0, 24, width))
 
@@ -166,23 +181,17 @@ def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
     if not 0 < rows.step_in_days <= 1:
         return ()
     first, last = (1970 + rows.first_days[[0, -1]] // DAYS_A_YEAR).astype(int).tolist()
-    feasts = _built_in_holidays(first - 1, last + YEARS_AHEAD, by_hour=rows.step_in_days < 1)
+    holidays = _built_in_holidays(first - 1, last + YEARS_AHEAD, by_hour=rows.step_in_days < 1)
     if not named:
-        return feasts
-    taken, start = np.concatenate(list(named.values())), rows.first_days[0]
+        return holidays
+    named_days, start = np.concatenate(list(named.values())), rows.first_days[0]
     end = rows.first_days[-1] + DAYS_A_YEAR
 
-    def is_named(feast: Feast) -> bool:
-        days = feast.days[(start <= feast.days) & (feast.days <= end)]
-        return bool(len(days) and np.isin(days, taken).mean() >= 0.5)
+    def is_named(holiday: Feast) -> bool:
+        days = holiday.days[(start <= holiday.days) & (holiday.days <= end)]
+        return bool(len(days) and np.isin(days, named_days).mean() >= _COVERED_SHARE)
 
-    return tuple(feast for feast in feasts if not is_named(feast))
-
-
-_MOST_DATES = 40
-# Residuals are clipped to this many standard deviations, so that no one year makes a date.
-_RESIDUAL_CAP = 6.0
-_ANY_DAY = tuple(range(7))
+    return tuple(holiday for holiday in holidays if not is_named(holiday))
 
 
 class Rule(NamedTuple):
@@ -197,17 +206,17 @@ _DAILY_RULES = [Rule(_ANY_DAY, 1), Rule(_ANY_DAY[:5], 1), *(Rule((day,), 7) for 
 
 
 def _seasonal_positions(days: Array, cycle: float | None) -> Array:
-    """Days into a leap year; or for undated rows, into a `cycle` of that many days."""
+    """Return each day's position in a leap year, or for undated rows in a `cycle` of days."""
     return days_into_year(days) if cycle is None else (days % cycle).astype(np.int64)
 
 
 def _standardised_residuals(z: Array, period: int) -> Array:
     """Return the residuals from the season and local level, in robust standard deviations."""
-    gaps, rest = np.isnan(z), interpolated(z - robust_season(z, period))
-    rest = rest - ndimage.median_filter(rest, 2 * max(period, 3) + 1, mode="reflect")
-    sizes = np.abs(rest[~gaps & (rest != 0)])
-    unit = np.quantile(sizes, 0.7) if len(sizes) else 1.0
-    return np.where(gaps, np.nan, rest / unit)
+    gaps, residuals = np.isnan(z), interpolated(z - robust_season(z, period))
+    residuals = residuals - ndimage.median_filter(residuals, 2 * max(period, 3) + 1, mode="reflect")
+    sizes = np.abs(residuals[~gaps & (residuals != 0)])
+    deviation = np.quantile(sizes, _DEVIATION_QUANTILE) if len(sizes) else 1.0
+    return np.where(gaps, np.nan, residuals / deviation)
 
 
 def _sufficient_statistics(residuals: Array) -> Array:
@@ -220,11 +229,11 @@ def _sufficient_statistics(residuals: Array) -> Array:
 def _t_statistics(sums: Array) -> Array:
     """Return the t statistic of each set of residuals, or 0 unless most agree in sign."""
     count, total, squares, signs = sums
-    some = np.maximum(count, 1)
+    divisor = np.maximum(count, 1)
     # Scatter among the years counts against a date, so that one outlier makes none.
-    variance = (np.maximum(squares - total**2 / some, 0) + 3) / (count + 2)
-    agree = np.abs(signs) >= np.maximum(0.6 * count, 2)
-    return agree * np.abs(total) / np.sqrt(some * np.maximum(variance, 1))
+    variance = (np.maximum(squares - total**2 / divisor, 0) + 3) / (count + 2)
+    agree = np.abs(signs) >= np.maximum(_AGREEING_SHARE * count, _FEWEST_AGREEING)
+    return agree * np.abs(total) / np.sqrt(divisor * np.maximum(variance, 1))
 
 
 def _rule_statistics(cells: Array, rules: list[Rule]) -> Array:
@@ -256,16 +265,16 @@ def recurring_events(
     for _ in range(_MOST_DATES):
         statistics = _rule_statistics(cells, rules)
         # Rules that cover the same days differ only by rounding, and the first is the widest.
-        number, start = divmod(int(np.argmax(statistics > statistics.max() - 1e-9)), size)
-        if statistics[number, start] < least_statistic:
+        rule_index, start = divmod(int(np.argmax(statistics > statistics.max() - 1e-9)), size)
+        if statistics[rule_index, start] < least_statistic:
             break
-        on, length = rules[number]
+        rule_weekdays, length = rules[rule_index]
         covered = np.zeros((7, size), bool)
-        covered[np.array(on)[:, None], (start + np.arange(length)) % size] = True
+        covered[np.array(rule_weekdays)[:, None], (start + np.arange(length)) % size] = True
         cells[:, covered] = 0.0
         chosen = span[covered.ravel()[all_cells]]
         date = LEAP_YEAR[start].item()
         name = f"step {start // step} of the cycle" if cycle else f"{date.day} {date:%B}"
         yield Event(name, chosen)
-        if step == 1 and on == _ANY_DAY:  # It may still matter less at the weekend.
+        if step == 1 and rule_weekdays == _ANY_DAY:  # It may still matter less at the weekend.
             yield Event(name, chosen[weekdays(chosen) > 4])

@@ -24,7 +24,10 @@ EFFECTS_COLUMN = "shrunken effects"
 @stored("adjustment_step")
 @dataclass(frozen=True)
 class Adjustment(Step):
-    """Exact values are rescaled. Counts must stay whole, so they get the effects as a regressor."""
+    """The step that removes the regression's effects before the ensemble members are fitted.
+
+    Exact values are rescaled. Counts must stay whole, so they get the effects as a regressor.
+    """
 
     effects: Effects
     timeline: Timeline | None
@@ -47,11 +50,11 @@ class Adjustment(Step):
         return [*self.passed.columns.tolist(), *(curve.column for curve in self.curves)]
 
     def curve_of(self, column: int) -> Curve | None:
-        """The curve of this column of X, if the members estimate one."""
+        """Return the curve of this column of X, if the members estimate one."""
         return next((curve for curve in self.curves if curve.column == column), None)
 
     def by_source(self, parts: Parts) -> Parts:
-        """The members' parts under the columns of X, without that of the effects' own column."""
+        """Return the members' components keyed by column of X, without the effects column."""
         sources = self.sources
         return summed(
             (1.0, {(sources[key[0]],) if isinstance(key, tuple) else key: part})
@@ -77,6 +80,7 @@ class Adjustment(Step):
         return Rows(self.timeline, numbers, query.regressors_at(numbers))
 
     def total(self, query: Query, numbers: Array) -> Array:
+        """Return the summed effects at these row numbers, as fitted or else as forecast."""
         later = numbers >= len(self.past)
         total = self.past[np.clip(numbers, 0, len(self.past) - 1)]
         if later.any() and self.effects.terms:
@@ -84,7 +88,7 @@ class Adjustment(Step):
         return total
 
     def regressors(self, X: Array | None, total: Array) -> Array | None:
-        """The members' regressors at some rows, given the user's and the effects there."""
+        """Return the members' regressors at some rows, given X and the effects there."""
         parts = []
         if X is not None:
             parts = [self.passed.of(X), *(curve.of(X)[:, None] for curve in self.curves)]
@@ -126,13 +130,14 @@ class Adjustment(Step):
         return float(values.mean()) if len(values) else 0.0
 
     def mean_error(self, query: Query) -> MeanError | None:
+        """Return the forecast error that is due to estimating the effects, if there is any."""
         observed = np.flatnonzero(~np.isnan(query.y))[-self.n_latest :]
         if not (self.effects.root.size and query.horizon and len(observed)):
             return None
         ahead, latest = query.rows >= len(query.y), self.rows(query, observed)
-        of_future = self.effects.error_loadings(self.rows(query, query.rows[ahead]), latest)
-        loadings = np.zeros((len(of_future), len(ahead)))
-        loadings[:, ahead] = of_future
+        future_loadings = self.effects.error_loadings(self.rows(query, query.rows[ahead]), latest)
+        loadings = np.zeros((len(future_loadings), len(ahead)))
+        loadings[:, ahead] = future_loadings
         level = self._level(query)
         error = MeanError(loadings * self.scale.slope_at(level), level)
         if self.largest_error is None:
@@ -146,6 +151,8 @@ class Adjustment(Step):
 
 
 class _Adjusted(Link):
+    """Puts the effects back on the members' forecasts for one query."""
+
     def __init__(self, step: Adjustment, query: Query) -> None:
         self.step, self.query, self.error = step, query, step.mean_error(query)
         ahead = len(query.y) + np.arange(query.horizon)

@@ -16,6 +16,14 @@ from ..rows import Rows, weekdays
 
 # A spline gets a knot for each this many values, so that it does not follow noise.
 _VALUES_PER_KNOT = 40
+# An effect of the day of the month needs about three months of daily values to be seen to recur.
+_FEWEST_DAYS = 90
+# Trading days vary little, so their effect needs this many monthly values.
+_FEWEST_MONTHS = 30
+# So few harmonics keep the pattern within a month smooth; single days have separate terms.
+_MONTH_HARMONICS = 4
+# One weekday is expected to matter this much, relative to the working days together.
+_SINGLE_WEEKDAY_SIZE = 0.3
 
 
 class Term(Protocol):
@@ -27,7 +35,7 @@ class Term(Protocol):
 
     @property
     def size(self) -> float:
-        """Its prior deviation, relative to the others of its group."""
+        """The prior standard deviation, relative to the other terms of the group."""
 
     def values(self, rows: Rows) -> Array: ...
 
@@ -43,6 +51,8 @@ def design_of(terms: Sequence[Term], rows: Rows) -> Array:
 @stored("wave_term")
 @dataclass(frozen=True, slots=True)
 class Wave:
+    """A Fourier term: the sine or cosine of one harmonic of a seasonal period."""
+
     period: float
     harmonic: int
     is_cosine: bool
@@ -79,9 +89,10 @@ def waves(periods: Sequence[float], most_harmonics: int) -> Iterator[Wave]:
 @stored("month_day_term")
 @dataclass(frozen=True, slots=True)
 class MonthDay:
-    """A day of the month, counted from its end if negative.
+    """An indicator of a day of the month, counted from its end if negative.
 
-    If it `moves`, then from a weekend to the Friday before, as pay does; the first to Monday.
+    If it `moves`, a day at a weekend goes to the Friday before, as a payday does, except that day 1
+    goes to the Monday after.
     """
 
     day: int
@@ -129,7 +140,10 @@ class MonthWave:
 @stored("trading_days_term")
 @dataclass(frozen=True, slots=True)
 class TradingDays:
-    """How many more of these weekdays a month has than its length would give; if none, its days."""
+    """The count of these weekdays in a month, minus the count expected from its length.
+
+    With no weekdays, this is the leap-year term.
+    """
 
     days_of_week: tuple[int, ...]
 
@@ -138,7 +152,7 @@ class TradingDays:
 
     @property
     def size(self) -> float:
-        return 0.3 if len(self.days_of_week) == 1 else 1.0
+        return _SINGLE_WEEKDAY_SIZE if len(self.days_of_week) == 1 else 1.0
 
     def values(self, rows: Rows) -> Array:
         lengths = rows.last_days + 1 - rows.first_days
@@ -149,13 +163,17 @@ class TradingDays:
 
 
 def month_terms(rows: Rows) -> list[Term]:
-    """Days of the month for daily data, and trading days for monthly data."""
-    if rows.step_in_days == 1 and len(rows) >= 90:
+    """Return day-of-month terms for daily data, or trading-day terms for monthly data."""
+    if rows.step_in_days == 1 and len(rows) >= _FEWEST_DAYS:
         days = [MonthDay(day) for day in (*range(1, 31), -1, -2)]
         paydays = [MonthDay(day, moves=True) for day in (1, 15, 25, -1)]
-        smooth = [MonthWave(k, is_cosine) for k in range(1, 5) for is_cosine in (False, True)]
+        smooth = [
+            MonthWave(k, is_cosine)
+            for k in range(1, _MONTH_HARMONICS + 1)
+            for is_cosine in (False, True)
+        ]
         return [*days, *paydays, *smooth]
-    if 29 < rows.step_in_days < 32 and len(rows) >= 30:
+    if 29 < rows.step_in_days < 32 and len(rows) >= _FEWEST_MONTHS:
         single = [(day,) for day in range(7)]
         return [TradingDays(days) for days in ((0, 1, 2, 3, 4), (), *single)]
     return []
@@ -164,7 +182,10 @@ def month_terms(rows: Rows) -> list[Term]:
 @stored("opening_term")
 @dataclass(frozen=True, slots=True)
 class Opening:
-    """What a launch adds: exp(-row / fading); or if that is 0, to the first, partial, row alone."""
+    """The fading effect of a launch, exp(-row / fading).
+
+    If `fading` is 0, it marks the first row alone, which may cover only part of a period.
+    """
 
     fading: float
 
@@ -204,7 +225,10 @@ class Slope:
 @stored("bend_term")
 @dataclass(frozen=True, slots=True)
 class Bend:
-    """|x - knot|, less its straight line in the sample, so that the slope keeps its meaning."""
+    """A linear spline term, |x - knot|, minus its least-squares line in the sample.
+
+    Removing the line lets the column's slope keep its meaning.
+    """
 
     slope: Slope
     knot: float  # From the centre.
@@ -225,8 +249,8 @@ class Bend:
 
     def values(self, rows: Rows) -> Array:
         x = self.slope.values(rows)
-        bent = np.abs(x - self.knot) - self.intercept - self.tilt * x
-        return np.where(np.isnan(rows.column(self.slope.column)), 0.0, bent)
+        spline = np.abs(x - self.knot) - self.intercept - self.tilt * x
+        return np.where(np.isnan(rows.column(self.slope.column)), 0.0, spline)
 
 
 def regressor_terms(column: int, values: Array, most_knots: int) -> Iterator[Term]:
@@ -234,8 +258,8 @@ def regressor_terms(column: int, values: Array, most_knots: int) -> Iterator[Ter
     low, high, centre = float(values.min()), float(values.max()), float(values.mean())
     slope = Slope(column, centre, float(values.std()), low - (high - low), high + (high - low))
     yield slope
-    x, count = values - centre, min(most_knots, len(values) // _VALUES_PER_KNOT)
-    knots = np.unique(np.quantile(x, (np.arange(count) + 0.5) / max(count, 1)))
+    x, n_knots = values - centre, min(most_knots, len(values) // _VALUES_PER_KNOT)
+    knots = np.unique(np.quantile(x, (np.arange(n_knots) + 0.5) / max(n_knots, 1)))
     for knot in knots[(x.min() < knots) & (knots < x.max())].tolist():
-        bent = np.abs(x - knot)
-        yield Bend(slope, knot, float(bent.mean()), float(bent @ x / (x @ x)))
+        distances = np.abs(x - knot)
+        yield Bend(slope, knot, float(distances.mean()), float(distances @ x / (x @ x)))
