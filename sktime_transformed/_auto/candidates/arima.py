@@ -32,24 +32,25 @@ from .base import (
     Space,
 )
 
-_LEVEL = GaussianCore(Structure(mean=True))
-
-
-def constant_tables(profile: SeriesFeatures, y: Array) -> list[CandidateSet]:
-    plain = profile.observation.is_exact and not profile.n_regressors
-    if not (plain and profile.n > 2 and y[0] == np.fmin.reduce(y) == np.fmax.reduce(y)):
-        return []
-    specification = Specification(
-        IdentityMap(), _LEVEL, floor=profile.floor,
-        parameter_uncertainty=profile.parameter_uncertainty,
-    )  # fmt: skip
-    return [CandidateSet((Candidate(specification),), suffices=True)]
-
-
 Order = tuple[int, int]
-_Priors = tuple[tuple[Structure, float], ...]
+_StructurePriors = tuple[tuple[Structure, float], ...]  # Each structure with its log prior.
 
+_LEVEL = GaussianCore(Structure(mean=True))
+# The numbers of Fourier harmonics tried for a long period: a coarse, a middling and a fine shape.
 _HARMONICS = (2, 5, 12)
+# To be told from noise and trend, these need so many cycles in all, and values for each harmonic.
+_LEAST_FOURIER_CYCLES, _VALUES_PER_HARMONIC = 1.25, 8
+# Seasonal ARIMA needs this many values beyond the cycle that its lags use up.
+_LEAST_AFTER_CYCLE = 8
+# Log priors that lean to seasonal differencing over the stationary seasonal ARMA, which costs more.
+_SEASONAL_DIFFERENCE_PRIOR, _SEASONAL_ARMA_PRIOR = 0.1, -0.1
+# Differencing twice leaves too little of a shorter series.
+_LEAST_FOR_SECOND_DIFFERENCE = 10
+# A high ARMA order overfits unless there are this many values, and so many more per coefficient.
+_RICH_ORDER_LENGTH, _VALUES_PER_COEFFICIENT = 30, 7
+# With this many values to spare beyond two cycles, every candidate fits. The exact length then
+# does not matter, and series of many lengths share one cached set.
+_AMPLE_SPARE_VALUES = 20
 # In fewer values a rise passes for noise around a mean, since no ARMA terms can be afforded.
 _SHORT_LENGTH, _SHORT_STATIONARY_PRIOR = 12, -1.0
 # Seen this often, a season is plainly fixed or moving. The costly model between the two adds
@@ -59,107 +60,152 @@ _MANY_SEASONS = 40
 _WINDOW_RATIO = 1.6
 
 
+def constant_tables(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
+    """Return a single constant-mean candidate if the series is constant, and otherwise none."""
+    if not features.observation.is_exact or features.n_regressors or features.n <= 2:
+        return []
+    is_constant = y[0] == np.fmin.reduce(y) == np.fmax.reduce(y)
+    if not is_constant:
+        return []
+    specification = Specification(
+        IdentityMap(), _LEVEL, floor=features.floor,
+        parameter_uncertainty=features.parameter_uncertainty,
+    )  # fmt: skip
+    return [CandidateSet((Candidate(specification),), suffices=True)]
+
+
 def named_map(name: str, positive: bool) -> Map:
-    """Yeo-Johnson maps, in units of the mean absolute value, stand in where y is not positive."""
+    """Return the map called "none", "log" or "boxcox".
+
+    Yeo-Johnson maps, in units of the mean absolute value, stand in where y is not positive.
+    """
     if name == "none":
         return IdentityMap()
     bounds = None if name == "log" else (0.0, 1.0)
     return BoxCoxMap(0.0, bounds) if positive else YeoJohnsonMap(0.0, bounds, scale=None)
 
 
-def largest_ma(profile: SeriesFeatures, length: int) -> float:
-    """The bound of `least_wander`. In a short series it would leave only random walks."""
-    if profile.space.orders is not None or profile.n < _SHORT_LENGTH:
+def largest_ma(features: SeriesFeatures, length: int) -> float:
+    """Return the bound on the MA coefficient that keeps it from cancelling a difference.
+
+    See `Settings.least_wander`. Orders that the user chose are not bounded, nor is a short series,
+    where the bound would leave only random walks.
+    """
+    if features.space.orders is not None or features.n < _SHORT_LENGTH:
         return 1.0
-    return length / (length + profile.settings.least_wander)
+    return length / (length + features.settings.least_wander)
 
 
-def _harmonics(period: float, n: int, unseen: int) -> list[int]:
-    whole = int(period)
-    # Across places that were never observed, finer waves would swing freely.
-    finest = (whole - 2) // 2 if unseen == 1 else whole // (2 * max(unseen, 1))
+def _harmonic_counts(period: float, n: int, n_unseen: int) -> list[int]:
+    """Return the numbers of Fourier harmonics to try for a period, in ascending order.
+
+    `n` counts the observed values, and `n_unseen` the longest run of seasonal positions that were
+    never observed.
+    """
+    whole_period = int(period)
+    # Across seasonal positions that were never observed, finer harmonics would swing freely.
+    finest = (whole_period - 2) // 2 if n_unseen == 1 else whole_period // (2 * max(n_unseen, 1))
     if period <= SHORT_PERIOD:
         return [finest] if finest and n >= 2 * period else []
-    ladder = {min(k, finest) for k in _HARMONICS}
-    return sorted(k for k in ladder if k and n >= max(1.25 * period, 8 * k))
+    if n < _LEAST_FOURIER_CYCLES * period:
+        return []
+    counts = {min(k, finest) for k in _HARMONICS}
+    return sorted(k for k in counts if k and n >= _VALUES_PER_HARMONIC * k)
 
 
-def _seasons(profile: SeriesFeatures, n: int) -> Iterator[tuple[Structure, float]]:
-    """The shortest period is described in every way, and any others by harmonics."""
-    period, *others = profile.periods or (1.0,)
-    whole = int(period)
-    waves = tuple((p, ladder[-1]) for p in others if (ladder := _harmonics(p, n, 0)))
-    if profile.space.seasonal_orders is not None:
-        for order in profile.space.seasonal_orders:
-            yield Structure(seasonal_order=(*order, whole if any(order) else 0), fourier=waves), 0.0
+def _seasonal_structures(features: SeriesFeatures, n: int) -> Iterator[tuple[Structure, float]]:
+    """Yield each way to model the seasonality of `n` values, with its log prior.
+
+    The shortest period may be ignored, differenced, or given seasonal ARMA or Fourier terms. Longer
+    periods always get Fourier terms.
+    """
+    period, *longer_periods = features.periods or (1.0,)
+    whole_period = int(period)
+    longer_fourier = tuple(
+        (p, counts[-1]) for p in longer_periods if (counts := _harmonic_counts(p, n, 0))
+    )
+    if features.space.seasonal_orders is not None:
+        for order in features.space.seasonal_orders:
+            seasonal_order = (*order, whole_period if any(order) else 0)
+            yield Structure(seasonal_order=seasonal_order, fourier=longer_fourier), 0.0
         return
-    is_plain = period >= 2 and n >= _MANY_SEASONS * period and not profile.unseen
-    if not is_plain:
+    has_many_cycles = period >= 2 and n >= _MANY_SEASONS * period and not features.unseen
+    if not has_many_cycles:
         yield Structure(), 0.0
     if period < 2:
         return
-    if period == whole and n >= max(2 * period, period + 8):
-        has_gaps = profile.n < (1 - FILLED_SHARE) * profile.length
+    if period == whole_period and n >= max(2 * period, period + _LEAST_AFTER_CYCLE):
+        has_gaps = features.n < (1 - FILLED_SHARE) * features.length
         if period <= (LONG_PERIOD if has_gaps else LONGEST_PERIOD):
             # The difference would remove any harmonic that the two periods share.
-            kept = tuple(
-                (p, min(k, int(p / period) - 1) if p % period == 0 else k) for p, k in waves
+            unshared = tuple(
+                (p, min(k, int(p / period) - 1) if p % period == 0 else k)
+                for p, k in longer_fourier
             )
-            yield Structure(seasonal_order=(0, 1, 1, whole), fourier=kept), 0.1
-        if period <= LONG_PERIOD and not is_plain:
-            yield Structure(seasonal_order=(1, 0, 1, whole), fourier=waves), -0.1
-    for k in _harmonics(period, n, profile.unseen):
-        yield Structure(fourier=((float(period), k), *waves)), 0.0
+            differenced = Structure(seasonal_order=(0, 1, 1, whole_period), fourier=unshared)
+            yield differenced, _SEASONAL_DIFFERENCE_PRIOR
+        if period <= LONG_PERIOD and not has_many_cycles:
+            yield (
+                Structure(seasonal_order=(1, 0, 1, whole_period), fourier=longer_fourier),
+                _SEASONAL_ARMA_PRIOR,
+            )
+    for k in _harmonic_counts(period, n, features.unseen):
+        yield Structure(fourier=((float(period), k), *longer_fourier)), 0.0
 
 
-def _structures(profile: SeriesFeatures, n: int, is_whole: bool) -> _Priors:
-    """Each way to describe season, differencing and trend, without ARMA orders; its prior."""
-    named, settings, found = profile.space.differences, profile.settings, {}
-    may_trend = is_whole and n <= settings.fixed_trend_length
-    for season, prior in _seasons(profile, n):
-        for d in named or ((0, 1, 2) if n >= 10 else (0, 1)):
-            total = d + season.seasonal_order[1]
-            if total > 2 and named is None:
+def _structures(features: SeriesFeatures, n: int, is_whole_series: bool) -> _StructurePriors:
+    """Return each combination of seasonality, differencing and trend, with its log prior."""
+    user_differences, settings = features.space.differences, features.settings
+    priors = {}
+    may_trend = is_whole_series and n <= settings.fixed_trend_length
+    default_differences = (0, 1, 2) if n >= _LEAST_FOR_SECOND_DIFFERENCE else (0, 1)
+    for season, prior in _seasonal_structures(features, n):
+        for d in user_differences or default_differences:
+            n_differences = d + season.seasonal_order[1]
+            if n_differences > 2 and user_differences is None:
                 continue
-            may_drift = total == 1 or (total == 0 and (may_trend or named))
+            may_drift = n_differences == 1 or (
+                n_differences == 0 and (may_trend or user_differences)
+            )
             for drift in (False, True) if may_drift else (False,):
-                structure = replace(season, order=(0, d, 0), mean=not total, drift=drift)
-                found[structure] = prior + settings.difference_priors[min(total, 2)]
-                if not total and n < _SHORT_LENGTH:
-                    found[structure] += _SHORT_STATIONARY_PRIOR
-                if drift and total == 1 and is_whole:  # A window's slope may be a passing one.
-                    found[structure] += settings.drift_prior
-    return tuple(found.items())
+                structure = replace(season, order=(0, d, 0), mean=n_differences == 0, drift=drift)
+                priors[structure] = prior + settings.difference_priors[min(n_differences, 2)]
+                if n_differences == 0 and n < _SHORT_LENGTH:
+                    priors[structure] += _SHORT_STATIONARY_PRIOR
+                # A window's slope may be a passing one.
+                if drift and n_differences == 1 and is_whole_series:
+                    priors[structure] += settings.drift_prior
+    return tuple(priors.items())
 
 
 @lru_cache(maxsize=4096)
-def _core(structure: Structure, order: Order, volatility: str) -> GaussianCore:
-    """Cached, so that all tables share a structure and the arrays that it has worked out."""
+def _gaussian_core(structure: Structure, order: Order, volatility: str) -> GaussianCore:
+    """Return the core with these ARMA orders, cached so that all sets share its arrays."""
     structure = replace(structure, order=(order[0], structure.order[1], order[1]))
     return GaussianCore(structure, quick=True, volatility=volatility)
 
 
-class _Recipe(NamedTuple):
-    """All that a table depends on; series of many lengths share one."""
+class _ArimaRecipe(NamedTuple):
+    """The cache key of a set of ARIMA candidates, which series of many lengths share."""
 
     space: Space
     settings: Settings
-    structures: _Priors
+    structures: _StructurePriors
     rich_orders: tuple[Order, ...]
-    # How many parameters and lost values the series has room for; None if for any.
+    # The most parameters, plus values lost to lags, that the series can afford; None for no limit.
     room: int | None
     positive: bool
     floor: float | None
     parameter_uncertainty: bool
     observation: Observation
     volatility: str
-    with_own_candidates: bool
+    with_user_candidates: bool
     window: int | None
     prior: float
 
 
-def _orders(recipe: _Recipe, structure: Structure) -> Iterator[tuple[Order, float, int]]:
-    """(order, prior, stage)."""
+def _arma_orders(recipe: _ArimaRecipe, structure: Structure) -> Iterator[tuple[Order, float, int]]:
+    """Yield each ARMA order to try with a structure, with its log prior and search stage."""
     if recipe.space.orders is not None:
         yield from ((order, 0.0, SCREENING) for order in recipe.space.orders)
         return
@@ -170,29 +216,32 @@ def _orders(recipe: _Recipe, structure: Structure) -> Iterator[tuple[Order, floa
         yield from ((order, 0.0, RICH_ORDERS) for order in rich)
 
 
-def _rows(recipe: _Recipe, origin: int, choice: str | Map) -> Iterator[Candidate]:
-    """Those of one map. Of each structure's orders, the first that fits screens it."""
+def _map_candidates(recipe: _ArimaRecipe, origin: int, choice: str | Map) -> Iterator[Candidate]:
+    """Yield one map's candidates: every structure and order that the series can afford.
+
+    A structure's first affordable order is fitted in an early stage, to screen the structure.
+    """
     space, name = recipe.space, choice if isinstance(choice, str) else None
     map_ = named_map(choice, recipe.positive) if isinstance(choice, str) else choice
-    free = name == "boxcox" if name else _has_parameters(map_)
-    priors = {row[0]: row[1:] for row in recipe.settings.map_priors}
-    map_prior, trend_prior = priors[name or "none"]
-    compiled = name is not None and (space.method == "joint" or not free)
+    has_parameters = name == "boxcox" if name else _has_parameters(map_)
+    map_priors = {row[0]: row[1:] for row in recipe.settings.map_priors}
+    map_prior, trend_prior = map_priors[name or "none"]
+    compiled = name is not None and (space.method == "joint" or not has_parameters)
     for structure, prior in recipe.structures:
         if structure.order[1] > 1 and name in ("log", "boxcox") and not space.differences:
             continue  # Its spread would explode, however light its weight.
         has_trend = structure.drift or structure.n_differences > 1
         prior += map_prior + (trend_prior if has_trend else 0.0)
-        screened = False
-        for order, order_prior, stage in _orders(recipe, structure):
-            core = _core(structure, order, recipe.volatility)
+        has_screening_order = False
+        for order, order_prior, stage in _arma_orders(recipe, structure):
+            core = _gaussian_core(structure, order, recipe.volatility)
             if (
                 recipe.room is not None
-                and core.n_conditioned + core.n_parameters(0) + free > recipe.room
+                and core.n_conditioned + core.n_parameters(0) + has_parameters > recipe.room
             ):
                 continue
-            if stage == SCREENING or not screened:
-                stage, screened = FREE_MAPS if free else SCREENING, True
+            if stage == SCREENING or not has_screening_order:
+                stage, has_screening_order = FREE_MAPS if has_parameters else SCREENING, True
             specification = Specification(
                 map_,
                 core,
@@ -205,7 +254,10 @@ def _rows(recipe: _Recipe, origin: int, choice: str | Map) -> Iterator[Candidate
 
 
 def _has_parameters(map_: Map) -> bool:
-    """Asked on made-up values; the answer only sets the stage, so a refusal counts as yes."""
+    """Return whether a user's map has parameters to estimate, by trying it on made-up values.
+
+    The answer only sets the search stage, so a map that refuses the values counts as having some.
+    """
     try:
         return bool(map_.free_parameters(np.linspace(0.1, 0.9, 9)))
     except Exception:  # A user's own map may raise anything.
@@ -213,63 +265,74 @@ def _has_parameters(map_: Map) -> bool:
 
 
 @lru_cache(maxsize=128)
-def _table(recipe: _Recipe) -> CandidateSet:
-    own = recipe.space.own
-    rows = [row for origin, choice in enumerate(own.maps) for row in _rows(recipe, origin, choice)]
-    favourite = max(prior for _, prior in recipe.settings.orders)
-    for origin, given in enumerate(
-        own.candidates if recipe.with_own_candidates else (), len(own.maps)
-    ):
-        shared = ("floor", "parameter_uncertainty", "observation")
-        given = replace(given, **{name: getattr(recipe, name) for name in shared})
-        rows.append(Candidate(given, favourite, origin))
+def _candidate_set(recipe: _ArimaRecipe) -> CandidateSet:
+    """Return the candidates of every map, followed by any models that the user supplied."""
+    maps = recipe.space.own.maps
+    rows = [
+        row for origin, choice in enumerate(maps) for row in _map_candidates(recipe, origin, choice)
+    ]
+    user_models = recipe.space.own.candidates if recipe.with_user_candidates else ()
+    best_order_prior = max(prior for _, prior in recipe.settings.orders)
+    for origin, model in enumerate(user_models, len(maps)):
+        specification = replace(
+            model,
+            floor=recipe.floor,
+            parameter_uncertainty=recipe.parameter_uncertainty,
+            observation=recipe.observation,
+        )
+        rows.append(Candidate(specification, best_order_prior, origin))
     return CandidateSet(tuple(rows), recipe.window, recipe.prior, optimism=recipe.settings.optimism)
 
 
-def _windows(profile: SeriesFeatures) -> Iterator[tuple[int | None, float]]:
-    """(window, prior), the longest first."""
-    period, settings = max(profile.periods, default=1.0), profile.settings
-    is_seasonal = profile.periods and profile.space.is_usual
+def _windows(features: SeriesFeatures) -> Iterator[tuple[int | None, float]]:
+    """Yield each training window's length (None for all) and log prior, the longest first."""
+    period, settings = max(features.periods, default=1.0), features.settings
+    is_seasonal = features.periods and features.space.is_usual
     *recent, longest = settings.windows[:-1] if is_seasonal else settings.windows
-    limit = max(longest.size(period), 2 * profile.calm_length)
-    yield limit if profile.length > limit else None, longest.prior
-    if is_seasonal and profile.length > limit:
+    limit = max(longest.size(period), 2 * features.calm_length)
+    yield limit if features.length > limit else None, longest.prior
+    if is_seasonal and features.length > limit:
         return  # Beside that window and the periodic member, a shorter one gets no weight.
-    if profile.n >= settings.windowed_length.size(period) and profile.space.is_open:
+    if features.n >= settings.windowed_length.size(period) and features.space.is_open:
         for window in recent:
             size = window.size(period)
-            if 2 * profile.calm_length < size <= min(profile.n, limit) / _WINDOW_RATIO:
+            if 2 * features.calm_length < size <= min(features.n, limit) / _WINDOW_RATIO:
                 yield size, window.prior
 
 
-def arima_tables(profile: SeriesFeatures, y: Array) -> tuple[CandidateSet, ...]:
-    return _tables(profile)
+def arima_tables(features: SeriesFeatures, y: Array) -> tuple[CandidateSet, ...]:
+    """Return a set of ARIMA candidates for each training window, the longest first."""
+    return _candidate_sets(features)
 
 
 @lru_cache(maxsize=1024)
-def _tables(profile: SeriesFeatures) -> tuple[CandidateSet, ...]:
-    tables: list[CandidateSet] = []
-    for window, prior in _windows(profile):
-        n = profile.n if window is None else min(profile.n, window)
-        settings, room = profile.settings, n - 1 - profile.n_regressors
-        rich = (order for order in settings.rich_orders if n >= 30 + 7 * sum(order))
-        ample = room > 2 * max(profile.periods, default=0) + 20 and profile.space.is_open
-        recipe = _Recipe(
-            space=profile.space,
+def _candidate_sets(features: SeriesFeatures) -> tuple[CandidateSet, ...]:
+    sets: list[CandidateSet] = []
+    for window, prior in _windows(features):
+        n = features.n if window is None else min(features.n, window)
+        settings, room = features.settings, n - 1 - features.n_regressors
+        rich_orders = (
+            order
+            for order in settings.rich_orders
+            if n >= _RICH_ORDER_LENGTH + _VALUES_PER_COEFFICIENT * sum(order)
+        )
+        longest_period = max(features.periods, default=0)
+        is_ample = features.space.is_open and room > 2 * longest_period + _AMPLE_SPARE_VALUES
+        has_recent_scale = settings.recent_scale and features.space.orders is None
+        recipe = _ArimaRecipe(
+            space=features.space,
             settings=settings,
-            structures=_structures(profile, n, is_whole=window is None),
-            rich_orders=tuple(rich),
-            room=None if ample else room,
-            positive=profile.positive,
-            floor=profile.floor,
-            parameter_uncertainty=profile.parameter_uncertainty,
-            observation=profile.observation,
-            volatility="recent"
-            if settings.recent_scale and profile.space.orders is None
-            else "constant",
-            with_own_candidates=not tables,
+            structures=_structures(features, n, is_whole_series=window is None),
+            rich_orders=tuple(rich_orders),
+            room=None if is_ample else room,
+            positive=features.positive,
+            floor=features.floor,
+            parameter_uncertainty=features.parameter_uncertainty,
+            observation=features.observation,
+            volatility="recent" if has_recent_scale else "constant",
+            with_user_candidates=not sets,
             window=window,
             prior=prior,
         )
-        tables.append(_table(recipe))
-    return tuple(tables)
+        sets.append(_candidate_set(recipe))
+    return tuple(sets)

@@ -1,7 +1,7 @@
-"""The members for long seasonal series: ARMA and periodic models on recent windows.
+"""The candidates for long seasonal series: ARMA and periodic models on recent windows.
 
 A cycle is the main period, as a day is in hourly data, and a week the longer one or 7 cycles.
-Their likelihoods cannot be compared, so each member is a table of its own.
+The candidates' likelihoods cannot be compared, so each forms a separate set.
 """
 
 from dataclasses import replace
@@ -38,116 +38,177 @@ _YEARS = (52, 53, 365, 366)
 # The arcsinh is linear over about this many robust standard deviations around the median.
 # The widest stands in for the log where there are negative values.
 _ARCSINH_WIDTHS = {"arcsinh": 1.0, "wide arcsinh": 2.0, "log": 4.0}
+# A series that is not sub-daily needs this many cycles and values for the many coefficients.
+_LONG_CYCLES, _LONG_LENGTH = 30, 200
+# Fourier terms give the broad shape of a cycle; the seasonal ARMA terms take up the rest.
+_MOST_HARMONICS = 12
+# The periodic model's penalty and smoothing are fixed, and stronger on a short window.
+# Cross-validation chooses too little of either, since it never has to extrapolate.
+_SHORT_WINDOW_CYCLES = 100
+_SHORT_WINDOW_SHRINKAGE, _LONG_WINDOW_SHRINKAGE = (5.0, 0.7), (2.0, 0.5)
+# With more regressors than this no fixed penalty suits, and it is left to be estimated.
+_FEW_REGRESSORS = 4
+# A window must hold this many weeks to estimate weekly terms in the ARMA and periodic models.
+_ARMA_WEEKS, _PERIODIC_WEEKS = 3, 6
+# It must be this many times as long as the averaged cycles, which are lost to the fit.
+_AVERAGING_RATIO = 4
+# Values under this share of the usual size would be outliers behind a log, and get a mild power.
+_NEAR_ZERO_SHARE, _MILD_POWER = 0.01, 0.3
+# Turns a median absolute deviation into a normal standard deviation.
+_MAD_TO_SD = 1.4826
+# Where most values are alike, as on nights without sun, the median deviation is no scale. This
+# share of the mean deviation then takes over.
+_MEAN_DEVIATION_SHARE = 0.75
+# A smaller width has no usable reciprocal: the window is constant.
+_LEAST_WIDTH = 1e-300
+# A wandering level is sought in this many last cycles, and modelled on this many last weeks.
+# Both are short, since only the level's present behaviour matters.
+_WANDERING_CYCLES, _WANDERING_WEEKS = 42, 4
 
 
-def _cycle_and_week(profile: SeriesFeatures) -> tuple[int, int]:
-    """Either is 0 if the data have no such period, or too little of it."""
-    whole = [int(p) for p in profile.periods if p == int(p) and 2 * p <= profile.length]
-    cycles = [p for p in whole if _LEAST_CYCLES * p <= profile.length and p <= MAX_LAG]
+def _cycle_and_week(features: SeriesFeatures) -> tuple[int, int]:
+    """Return the lengths of the cycle and the week; 0 for one that is absent or seen too little."""
+    whole_periods = [int(p) for p in features.periods if p == int(p) and 2 * p <= features.length]
+    cycles = [p for p in whole_periods if _LEAST_CYCLES * p <= features.length and p <= MAX_LAG]
     if not cycles:
         return 0, 0
     cycle = next((p for p in cycles if p >= _LEAST_PERIOD), cycles[0])
-    return cycle, next((p for p in whole if cycle < p <= MAX_CONDITIONAL_LAG - cycle - 2), 0)
+    return cycle, next(
+        (p for p in whole_periods if cycle < p <= MAX_CONDITIONAL_LAG - cycle - 2), 0
+    )
 
 
 def _is_sub_daily(cycle: int, week: int) -> bool:
+    """Return whether these periods look like those of data recorded many times a day."""
     least = _LEAST_WITH_WEEK if week and week not in _YEARS else _LEAST_PERIOD
     return cycle >= least and cycle not in _YEARS
 
 
 @lru_cache(maxsize=64)
-def _arma(cycle: int, week: int) -> Core:
-    waves = ((float(cycle), min(cycle // 2, 12)),)
-    later = ((1, 0, 1, week),) * bool(week)
-    structure = Structure((2, 0, 2), (1, 0, 1, cycle), True, False, waves, later)
+def _arma_core(cycle: int, week: int) -> Core:
+    """Return a seasonal ARMA core with Fourier terms, and weekly lags unless `week` is 0."""
+    fourier = ((float(cycle), min(cycle // 2, _MOST_HARMONICS)),)
+    weekly_orders = ((1, 0, 1, week),) if week else ()
+    structure = Structure((2, 0, 2), (1, 0, 1, cycle), True, False, fourier, weekly_orders)
     return ConditionalCore(structure, None, "recent", cycle, int(np.clip(cycle, 12, 100)))
 
 
 @lru_cache(maxsize=64)
-def _periodic(
-    cycle: int, week: int, bends: bool, short: bool, many_regressors: bool, n_averaged: int
+def _periodic_core(
+    cycle: int,
+    week: int,
+    with_splines: bool,
+    is_short: bool,
+    many_regressors: bool,
+    n_averaged: int,
 ) -> Core:
-    # Cross-validation chooses too little of either, since it never has to extrapolate.
-    penalty, smoothing = (5.0, 0.7) if short else (2.0, 0.5)
-    design = make_design([cycle, week] if week else cycle, 3, bends=bends)
+    """Return a periodic autoregression, whose coefficients vary with the seasonal position."""
+    penalty, smoothing = _SHORT_WINDOW_SHRINKAGE if is_short else _LONG_WINDOW_SHRINKAGE
+    design = make_design([cycle, week] if week else cycle, 3, bends=with_splines)
     design = replace(design, n_averaged=n_averaged)
     return PeriodicCore(design, None if many_regressors else penalty, smoothing, True, "recent")
 
 
-def _core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
+def _named_core(name: str, cycle: int, week: int, window: int, n_regressors: int) -> Core | None:
+    """Return the core that a `SeasonalMember` names, or None if it does not suit the series."""
     if name.endswith("arma"):
-        weekly = name == "arma" and window >= 3 * week
-        return _arma(cycle, week if weekly else 0)
-    bends = name == "bent periodic"
-    if cycle > MAX_PERIODIC_SEASONS or (bends and not n_regressors):
+        with_week = name == "arma" and window >= _ARMA_WEEKS * week
+        return _arma_core(cycle, week if with_week else 0)
+    with_splines = name == "bent periodic"
+    if cycle > MAX_PERIODIC_SEASONS or (with_splines and not n_regressors):
         return None
-    weekly = week % cycle == 0 and week <= min(MAX_PERIODIC_CYCLES * cycle, window / 6)
-    short, many = window <= 100 * cycle, n_regressors > 4
-    averages = _is_sub_daily(cycle, week) and window >= 4 * _AVERAGED_CYCLES * cycle
-    n_averaged = _AVERAGED_CYCLES if averages else 0
-    return _periodic(cycle, week if weekly else 0, bends, short, many, n_averaged)
+    with_week = week % cycle == 0 and week <= min(
+        MAX_PERIODIC_CYCLES * cycle, window / _PERIODIC_WEEKS
+    )
+    is_short = window <= _SHORT_WINDOW_CYCLES * cycle
+    many_regressors = n_regressors > _FEW_REGRESSORS
+    with_averages = (
+        _is_sub_daily(cycle, week) and window >= _AVERAGING_RATIO * _AVERAGED_CYCLES * cycle
+    )
+    n_averaged = _AVERAGED_CYCLES if with_averages else 0
+    return _periodic_core(
+        cycle, week if with_week else 0, with_splines, is_short, many_regressors, n_averaged
+    )
 
 
-def _map(name: str, observed: Array) -> Map:
+def _named_map(name: str, observed: Array) -> Map:
+    """Return the map that a `SeasonalMember` names, scaled to the observed values."""
     if name == "none":
         return IdentityMap()
-    lowest, near_zero = float(observed.min()), 0.01 * usual_size(np.abs(observed))
-    # Values near 0 would be outliers behind a log, and get a mild power.
+    lowest, near_zero = float(observed.min()), _NEAR_ZERO_SHARE * usual_size(np.abs(observed))
     if name == "log" and lowest >= 0 and near_zero:
-        return BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(0.3, shift=near_zero)
+        return BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(_MILD_POWER, shift=near_zero)
     centre = float(np.median(observed))
-    distances = np.abs(observed - centre)
-    # Where most values are alike, as on nights without sun, the median distance is no scale.
-    spread = max(1.4826 * float(np.median(distances)), 0.75 * float(distances.mean()))
+    deviations = np.abs(observed - centre)
+    spread = max(
+        _MAD_TO_SD * float(np.median(deviations)), _MEAN_DEVIATION_SHARE * float(deviations.mean())
+    )
     width = _ARCSINH_WIDTHS[name] * spread
-    return InverseHyperbolicSineMap(1 / width, centre=centre) if width > 1e-300 else IdentityMap()
+    if width > _LEAST_WIDTH:
+        return InverseHyperbolicSineMap(1 / width, centre=centre)
+    return IdentityMap()
 
 
-def _wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
-    """Whether the means of whole cycles, less their place in the week, keep to their last value."""
-    cycles = y[len(y) % cycle :].reshape(-1, cycle)[-42:]
+def _level_wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
+    """Return whether the means of recent cycles move like a random walk.
+
+    They do if the variance of their weekly moving average exceeds `ratio` times that of their
+    seasonally adjusted changes.
+    """
+    cycles = y[len(y) % cycle :].reshape(-1, cycle)[-_WANDERING_CYCLES:]
     if np.isnan(cycles).all(axis=1).any():
         return False
-    means, span = np.nanmean(cycles, axis=1), max(week // cycle, 1)
+    means, cycles_per_week = np.nanmean(cycles, axis=1), max(week // cycle, 1)
     changes = np.diff(means)
-    changes -= seasonal_means(changes, np.arange(len(changes)) % span)
-    level = np.convolve(means, np.ones(span) / span, "valid")
+    changes -= seasonal_means(changes, np.arange(len(changes)) % cycles_per_week)
+    level = np.convolve(means, np.ones(cycles_per_week) / cycles_per_week, "valid")
     return bool(level.var() > ratio * changes.var())
 
 
-def _wandering_table(profile: SeriesFeatures, y: Array, window: int) -> CandidateSet:
-    """Differenced ARIMA models, which alone follow a trend or a random walk."""
-    space = Space((1,), ((1, 1),), ((1, 0, 1),), _FIXED_MAPS)
-    return replace(arima_tables(profile._replace(space=space), y)[0], window=window)
+def _differenced_set(features: SeriesFeatures, y: Array, window: int) -> CandidateSet:
+    """Return differenced ARIMA candidates, which alone follow a trend or a random walk."""
+    space = Space(differences=(1,), orders=((1, 1),), seasonal_orders=((1, 0, 1),), own=_FIXED_MAPS)
+    return replace(arima_tables(features._replace(space=space), y)[0], window=window)
 
 
-def long_seasonal_tables(profile: SeriesFeatures, y: Array) -> list[CandidateSet]:
-    cycle, week = _cycle_and_week(profile)
-    if not cycle or not profile.space.is_usual:
+def long_seasonal_tables(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
+    """Return the candidate sets for a long seasonal series, and none for any other."""
+    cycle, week = _cycle_and_week(features)
+    if not cycle or not features.space.is_usual:
         return []
     sub_daily = _is_sub_daily(cycle, week)
-    if not sub_daily and profile.n < max(30 * cycle, 200):
+    if not sub_daily and features.n < max(_LONG_CYCLES * cycle, _LONG_LENGTH):
         return []
     y = y[: len(y) - trailing_gaps(y)]
-    tables, taken, week_length = [], set(), week if week and sub_daily else 7 * cycle
-    settings = profile.settings
+    week_length = week if week and sub_daily else 7 * cycle
+    sets, already_added = [], set()
+    settings = features.settings
     is_short = sub_daily and len(y) < settings.short_weeks * week_length
-    power = settings.skill_power / 2 if is_short else settings.skill_power
+    skill_power = settings.skill_power / 2 if is_short else settings.skill_power
     for member in settings.sub_daily_members if sub_daily else (settings.joining_member,):
         window = min(member.weeks * week_length, len(y) // cycle * cycle)
-        core = _core(member.core, cycle, week, window, profile.n_regressors)
-        suits = member.least_weeks <= len(y) / week_length < member.most_weeks
-        if core is None or not window or not suits or (core, window, member.map) in taken:
+        core = _named_core(member.core, cycle, week, window, features.n_regressors)
+        suits_length = member.least_weeks <= len(y) / week_length < member.most_weeks
+        if (
+            core is None
+            or not window
+            or not suits_length
+            or (core, window, member.map) in already_added
+        ):
             continue
-        taken.add((core, window, member.map))
+        already_added.add((core, window, member.map))
         values = y[-window:]
-        map_ = _map(member.map, values[~np.isnan(values)])
+        map_ = _named_map(member.map, values[~np.isnan(values)])
         # The members' disagreement already widens the pool by more than their estimation error.
-        model = Specification(map_, core, floor=profile.floor, observation=profile.observation)
+        model = Specification(map_, core, floor=features.floor, observation=features.observation)
         # Their many coefficients are shrunk, and a periodic autoregression's past errors are
         # already those of cross-validation, so there is no optimism to allow for.
         rows = (Candidate(model),)
-        tables.append(CandidateSet(rows, window, suffices=sub_daily, skill_power=power))
-    if sub_daily and cycle <= LONG_PERIOD and _wanders(y, cycle, week, settings.wandering_ratio):
-        tables.append(_wandering_table(profile, y, 4 * week_length))
-    return tables
+        sets.append(CandidateSet(rows, window, suffices=sub_daily, skill_power=skill_power))
+    if (
+        sub_daily
+        and cycle <= LONG_PERIOD
+        and _level_wanders(y, cycle, week, settings.wandering_ratio)
+    ):
+        sets.append(_differenced_set(features, y, _WANDERING_WEEKS * week_length))
+    return sets

@@ -26,11 +26,14 @@ from .weights import SKILL_SCORES, SeveralSteps
 
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.
 _TOLERANCE = 0.03
+# A candidate that transforms y is handicapped by its latent variance's growth up to this step.
 _FAR_HORIZON = 36
+# Keeps the log of a zero finite.
+_TINY = 1e-300
 
 
 class FittedCandidates(NamedTuple):
-    """The rows that could be fitted, and what their weights rest on."""
+    """The candidates that could be fitted, and the statistics that their weights rest on."""
 
     rows: Array
     log_densities: Array  # Of each value given those before it; NaN outside the likelihood.
@@ -40,130 +43,157 @@ class FittedCandidates(NamedTuple):
 
 
 class RowFitter(Protocol):
+    """Fits the candidates of one set, each named by its row: its index in the set."""
+
     def fit(self, rows: Array, groups: Array, leaders: Array) -> FittedCandidates:
-        """`leaders` gives for each of the `groups` a fitted row to start from, or -1."""
+        """Fit these candidates, and return the ones that succeed.
+
+        `groups` gives every candidate's group, and `leaders` each group's fitted row to start the
+        optimiser from, or -1.
+        """
 
     def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
-        """By row, level, origin and step."""
+        """Return forecast quantiles from past origins, by row, level, origin and step."""
 
     def members(self, rows: Array) -> Iterator[tuple[Model | CompiledMembers, Array]]:
-        """What forecasts for these rows, and which rows each covers."""
+        """Yield the fitted members for these rows, each with the rows that it covers."""
 
 
 class CompiledFitter:
+    """Fits Gaussian ARIMA candidates with built-in maps, many in one compiled call."""
+
     def __init__(
-        self, table: CandidateSet, profile: SeriesFeatures, y: Array, X: Array | None
+        self, candidates: CandidateSet, features: SeriesFeatures, y: Array, X: Array | None
     ) -> None:
-        self.table, self.X, self.columns = table, X, columns_of(table)
-        self.settings = profile.settings
-        self.observation, seen = profile.observation, ~np.isnan(y)
+        self.candidates, self.X, self.arrays = candidates, X, columns_of(candidates)
+        self.settings = features.settings
+        self.observation, is_observed = features.observation, ~np.isnan(y)
         X = self.observation.regressors(X)
-        observed = y[seen]
-        sizes = np.abs(observed)
-        unit = usual_size(sizes) if self.columns.signed else math.exp(np.log(sizes + 1e-300).mean())
-        family = PowerFamily(
-            self.columns.signed,
-            float(unit) or 1.0,
-            profile.settings.linear_above * (float(sizes.max()) or 1.0),
-            -math.inf if profile.floor is None else profile.floor,
+        observed = y[is_observed]
+        magnitudes = np.abs(observed)
+        unit = (
+            usual_size(magnitudes)
+            if self.arrays.signed
+            else math.exp(np.log(magnitudes + _TINY).mean())
         )
-        self.centres = np.empty(0) if X is None else X[seen].mean(axis=0)
-        searched = y if len(observed) == len(y) else with_few_gaps_filled(y, X, profile.periods)
+        family = PowerFamily(
+            self.arrays.signed,
+            float(unit) or 1.0,
+            features.settings.linear_above * (float(magnitudes.max()) or 1.0),
+            -math.inf if features.floor is None else features.floor,
+        )
+        self.centres = np.empty(0) if X is None else X[is_observed].mean(axis=0)
+        searched = y if len(observed) == len(y) else with_few_gaps_filled(y, X, features.periods)
         self.sample = Sample(
             y=y,
             searched=searched,
-            used=np.array([covered_values(own, y) for own in self.columns.differencings]),
-            design=self.columns.design(0, len(y), X, self.centres),
+            used=np.array(
+                [covered_values(structure, y) for structure in self.arrays.differencings]
+            ),
+            design=self.arrays.design(0, len(y), X, self.centres),
             n_regressors=len(self.centres),
             family=family,
-            with_uncertainty=profile.parameter_uncertainty,
+            with_uncertainty=features.parameter_uncertainty,
             tolerance=_TOLERANCE,
             horizon=_FAR_HORIZON,
-            largest_ma=largest_ma(profile, len(y)),
+            largest_ma=largest_ma(features, len(y)),
         )
         # Only the rows that are fitted ever take memory.
-        count, terms = len(table.rows), self.columns.shapes.terms.shape[1] + len(self.centres)
+        n_candidates, n_terms = (
+            len(candidates.rows),
+            self.arrays.shapes.terms.shape[1] + len(self.centres),
+        )
         self.fits = Fits(
-            angles=np.empty((count, int(self.columns.n_parameters.max()))),
-            regression=np.empty((count, terms * (terms + 3) // 2)),
-            lmbdas=np.empty(count),
-            variances=np.empty(count),
-            inflations=np.empty(count),
-            logliks=np.empty((count, 2)),
-            nobs=np.empty(count, np.int64),
-            growths=np.empty(count),
-            errors=np.empty((count, len(y))),
-            log_densities=np.empty((count, len(y))),
+            angles=np.empty((n_candidates, int(self.arrays.n_parameters.max()))),
+            regression=np.empty((n_candidates, n_terms * (n_terms + 3) // 2)),
+            lmbdas=np.empty(n_candidates),
+            variances=np.empty(n_candidates),
+            inflations=np.empty(n_candidates),
+            logliks=np.empty((n_candidates, 2)),
+            nobs=np.empty(n_candidates, np.int64),
+            growths=np.empty(n_candidates),
+            errors=np.empty((n_candidates, len(y))),
+            log_densities=np.empty((n_candidates, len(y))),
         )
 
     def fit(self, rows: Array, groups: Array, leaders: Array) -> FittedCandidates:
-        fits, leaders = self.fits, np.where(self.table.is_compiled[leaders], leaders, -1)
-        rows = rows[fit_candidates(self.columns.shapes, rows, groups, leaders, self.sample, fits)]
-        lmbdas, n_parameters = (
-            fits.lmbdas[rows],
-            self.columns.n_parameters[rows] + len(self.centres),
-        )
+        fits, leaders = self.fits, np.where(self.candidates.is_compiled[leaders], leaders, -1)
+        rows = rows[fit_candidates(self.arrays.shapes, rows, groups, leaders, self.sample, fits)]
+        lmbdas = fits.lmbdas[rows]
+        n_parameters = self.arrays.n_parameters[rows] + len(self.centres)
         log_variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
         handicaps = self.settings.log_variance_cost * log_variances
-        handicaps += self.settings.reversal_cost * self._reversals(rows)
+        handicaps += self.settings.reversal_cost * self._reversal_sizes(rows)
         return FittedCandidates(rows, fits.log_densities[rows], n_parameters, handicaps, lmbdas)
 
-    def _reversals(self, rows: Array) -> Array:
-        """Return how far below 0 each first psi weight is, which at low orders is mostly chance."""
-        shapes, sines = self.columns.shapes, np.sin(self.fits.angles[rows, :2])
+    def _reversal_sizes(self, rows: Array) -> Array:
+        """Return how far below 0 each first psi weight is, for orders up to ARMA(1, 1).
+
+        A negative weight moves the forecast against the last error, which at such low orders is
+        mostly chance.
+        """
+        shapes, sines = self.arrays.shapes, np.sin(self.fits.angles[rows, :2])
         p, q = shapes.orders[rows, :2].T
-        ar, ma = (
-            np.where(p, sines[:, 0], 0.0),
-            -np.where(q, np.where(p, sines[:, -1], sines[:, 0]), 0.0),
-        )
+        ar = np.where(p > 0, sines[:, 0], 0.0)
+        ma = -np.where(q > 0, np.where(p > 0, sines[:, -1], sines[:, 0]), 0.0)
         differences = -shapes.deltas[rows, 1:2].sum(axis=1)
         return np.where((p <= 1) & (q <= 1), np.maximum(-(differences + ar + ma), 0.0), 0.0)
 
-    def _arrays(self, rows: Array) -> Members:
-        fits, shapes = self.fits, self.columns.shapes
-        counts = shapes.n_terms[rows] + len(self.centres)
-        filled = np.arange(fits.regression.shape[1]) < (counts * (counts + 3) // 2)[:, None]
+    def _member_arrays(self, rows: Array) -> Members:
+        """Return these rows' estimates, packed for the forecasting kernels."""
+        fits, shapes = self.fits, self.arrays.shapes
+        n_terms = shapes.n_terms[rows] + len(self.centres)
+        filled = np.arange(fits.regression.shape[1]) < (n_terms * (n_terms + 3) // 2)[:, None]
         n_angles = shapes.orders[rows, :4].sum(axis=1)
-        own = np.arange(n_angles.max()) < n_angles[:, None]
+        is_angle = np.arange(n_angles.max()) < n_angles[:, None]
         return Members(
-            rows, np.where(own, fits.angles[rows, : own.shape[1]], 0.0),
+            rows, np.where(is_angle, fits.angles[rows, : is_angle.shape[1]], 0.0),
             fits.regression[rows][filled], fits.lmbdas[rows], fits.variances[rows],
             fits.inflations[rows], self.sample.family, self.sample.with_uncertainty,
         )  # fmt: skip
 
     def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
         y, rule = self.sample.y, RECENT_SCALE
-        rule = rule if self.columns.follows_errors else rule._replace(weights=0 * rule.weights)
+        if not self.arrays.follows_errors:
+            rule = rule._replace(weights=0 * rule.weights)
         quantiles = past_quantiles(
-            self.columns.shapes, self._arrays(rows), y, self.fits.errors, len(y) + scoring.origins,
-            scoring.steps, SKILL_SCORES, rule,
+            self.arrays.shapes, self._member_arrays(rows), y, self.fits.errors,
+            len(y) + scoring.origins, scoring.steps, SKILL_SCORES, rule,
         )  # fmt: skip
         return self.observation.record(quantiles)
 
     def members(self, rows: Array) -> Iterator[tuple[CompiledMembers, Array]]:
         y, fits = self.sample.y, self.fits
-        arrays, logliks, nobs = self._arrays(rows), fits.logliks[rows], fits.nobs[rows]
+        arrays, logliks, nobs = self._member_arrays(rows), fits.logliks[rows], fits.nobs[rows]
         yield (
-            CompiledMembers(self.table, arrays, logliks, nobs, self.centres, y, self.X, len(y)),
+            CompiledMembers(
+                self.candidates, arrays, logliks, nobs, self.centres, y, self.X, len(y)
+            ),
             rows,
         )
 
 
 class SpecificationFitter:
-    """For any row. `errors` gathers why rows failed."""
+    """Fits candidates of any kind one at a time, and appends each failure to `errors`."""
 
     def __init__(
-        self, table: CandidateSet, y: Array, X: Array | None, errors: list[Exception]
+        self, candidates: CandidateSet, y: Array, X: Array | None, errors: list[Exception]
     ) -> None:
-        self.table, self.y, self.X, self.errors = table, y, X, errors
+        self.candidates, self.y, self.X, self.errors = candidates, y, X, errors
         self.models: dict[int, Model] = {}
 
-    def _log_densities(self, row: int) -> Array | None:
+    def _fit_row(self, row: int) -> Array | None:
+        """Fit and keep one candidate; return its one-step log densities, or None if it fails.
+
+        A set's only candidate is compared with nothing, so zeros stand in for its densities.
+        """
         try:
-            model = self.table.rows[row].specification.fit(self.y, self.X)
-            single = model.principal
-            terms = single.loglik_terms() if len(self.table.rows) > 1 else np.zeros(len(self.y))
-            if not single.latent.is_determined(single.state):
+            model = self.candidates.rows[row].specification.fit(self.y, self.X)
+            principal = model.principal
+            log_densities = (
+                principal.loglik_terms() if len(self.candidates.rows) > 1 else np.zeros(len(self.y))
+            )
+            if not principal.latent.is_determined(principal.state):
                 raise NotEnoughDataError("A season that the differencing needs was never observed.")
         except Exception as error:
             if not is_fit_failure(error, (Map, Innovations)):
@@ -171,29 +201,29 @@ class SpecificationFitter:
             self.errors.append(error)
             return None
         self.models[row] = model
-        return terms
+        return log_densities
 
     def fit(self, rows: Array, groups: Array, leaders: Array) -> FittedCandidates:
-        found = {
-            row: terms for row in rows.tolist() if (terms := self._log_densities(row)) is not None
+        densities_by_row = {
+            row: densities for row in rows.tolist() if (densities := self._fit_row(row)) is not None
         }
-        models = [self.models[row].principal for row in found]
+        models = [self.models[row].principal for row in densities_by_row]
         return FittedCandidates(
-            np.array(list(found), np.int64),
-            np.array(list(found.values())).reshape(len(found), len(self.y)),
+            np.array(list(densities_by_row), np.int64),
+            np.array(list(densities_by_row.values())).reshape(len(densities_by_row), len(self.y)),
             np.array([model.n_effective_parameters for model in models], float),
-            np.zeros(len(found)),
+            np.zeros(len(densities_by_row)),
             np.array([getattr(model.map, "lmbda", math.nan) for model in models]),
         )
 
     def past_quantiles(self, rows: Array, scoring: SeveralSteps) -> Array:
         origins = len(self.y) + scoring.origins
         quantiles = np.full((len(rows), len(SKILL_SCORES), scoring.targets.size), np.nan)
-        for line, row in zip(quantiles, rows.tolist(), strict=True):
-            # After a start of gaps, a member may have nothing to go on yet; it then scores worst.
+        for member_quantiles, row in zip(quantiles, rows.tolist(), strict=True):
+            # After a start of gaps, a member may have nothing to go on yet; it then ranks last.
             with contextlib.suppress(NotEnoughDataError):
                 forecast = self.models[row].principal.from_origins(origins, scoring.steps)
-                line[:] = forecast.at_score(SKILL_SCORES[:, None])
+                member_quantiles[:] = forecast.at_score(SKILL_SCORES[:, None])
         return quantiles.reshape(len(rows), -1, *scoring.targets.shape)
 
     def members(self, rows: Array) -> Iterator[tuple[Model, Array]]:

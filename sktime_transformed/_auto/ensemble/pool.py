@@ -25,6 +25,8 @@ from .compiled import CompiledMembers
 
 
 class Entry(NamedTuple):
+    """One fitted candidate, as the leaderboard shows it."""
+
     candidate: Candidate
     window: int | None
     map: Map
@@ -39,40 +41,44 @@ class Entry(NamedTuple):
 
 @stored("pool_entries")
 class Entries(NamedTuple):
-    """Every candidate that was fitted, numbered through the tables' `rows` in turn."""
+    """The record of every fitted candidate, numbered through the candidate sets in turn."""
 
-    tables: list[CandidateSet]
-    rows: list[Array]
+    tables: list[CandidateSet]  # The candidate sets; saved under this name.
+    rows: list[Array]  # For each set, the indices of its fitted candidates.
     lmbdas: Array
     aiccs: Array
-    fitted_maps: dict[int, Map]  # Of those that are not compiled.
+    fitted_maps: dict[int, Map]  # By entry number, for the candidates that are not compiled.
 
     def listed(self) -> list[Entry]:
-        places = [(t, row) for t, rows in zip(self.tables, self.rows, strict=True) for row in rows]
+        fitted = [
+            (candidates, row)
+            for candidates, rows in zip(self.tables, self.rows, strict=True)
+            for row in rows
+        ]
         return [
             Entry(
-                table.rows[row],
-                table.window,
-                self.fitted_maps.get(number, table.rows[row].specification.map),
+                candidates.rows[row],
+                candidates.window,
+                self.fitted_maps.get(number, candidates.rows[row].specification.map),
                 float(self.lmbdas[number]),
                 float(self.aiccs[number]),
             )
-            for number, (table, row) in enumerate(places)
+            for number, (candidates, row) in enumerate(fitted)
         ]
 
 
 @stored("pool_part")
 class Part(NamedTuple):
-    """One member or a block of them, which sees the series from row `first` on."""
+    """One pool member, or a block of compiled ones, that sees the series from row `first` on."""
 
     members: Model | CompiledMembers
     first: int
-    entries: Array
+    entries: Array  # Each member's number in the pool's `Entries`.
 
     def model(self, number: int, y: Array, X: Array | None) -> Model:
-        """One member, as a model of the whole series."""
-        own = self.members
-        model = own.model(number) if isinstance(own, CompiledMembers) else own
+        """Return one of the part's members as a model of the whole series."""
+        members = self.members
+        model = members.model(number) if isinstance(members, CompiledMembers) else members
         return Windowed(model, y, X, self.first) if self.first else model
 
     def forecast(
@@ -84,19 +90,24 @@ class Part(NamedTuple):
         return (members if error is None else members.with_mean_error(error)).forecast(steps, X)
 
     def with_data(self, y: Array, X: Array | None, kept: int) -> Self:
-        """Without the members of a block that cannot take the values; refused if none can."""
+        """Return the part on new data, without the members whose support excludes the values.
+
+        The first `kept` values are unchanged. Raises `SupportError` if no member is left.
+        """
         Windowed.check_length(y, self.first)
-        own, entries = self.members, self.entries
-        y, X = y[self.first :], None if own.X is None else rows_at(X, slice(self.first, None))
+        members, entries = self.members, self.entries
+        y, X = y[self.first :], None if members.X is None else rows_at(X, slice(self.first, None))
         kept = max(kept - self.first, 0)
-        if isinstance(own, CompiledMembers) and not (taking := own.takes(y[kept:])).all():
-            if not taking.any():
-                check_support(own.model(0).map, y)
-            own, entries = own.only(taking), entries[taking]
-        return self._replace(members=own.with_data(y, X, kept), entries=entries)
+        if isinstance(members, CompiledMembers):
+            in_support = members.takes(y[kept:])
+            if not in_support.all():
+                if not in_support.any():
+                    check_support(members.model(0).map, y)
+                members, entries = members.only(in_support), entries[in_support]
+        return self._replace(members=members.with_data(y, X, kept), entries=entries)
 
 
-def _has_numbers(forecast: Distribution) -> bool:
+def _is_finite(forecast: Distribution) -> bool:
     forecast = unrecorded(forecast)
     if isinstance(forecast, PowerMixture):  # Spares it a search for its quantiles.
         return bool(np.isfinite(forecast.centres + forecast.spreads).all())
@@ -104,10 +115,15 @@ def _has_numbers(forecast: Distribution) -> bool:
         return bool(np.isfinite(forecast.at_score(np.array([[-1.0], [1.0]]))).all())
 
 
-def _sound(forecasts: list[Distribution], weights: Array) -> tuple[Sequence[int], Array]:
-    """The numbers of the forecasts that are finite, or of all if none is; and their weights."""
-    kept = [n for n, own in enumerate(forecasts) if len(forecasts) == 1 or _has_numbers(own)]
-    if len(kept) in (0, len(forecasts)):
+def _keep_finite(forecasts: list[Distribution], weights: Array) -> tuple[Sequence[int], Array]:
+    """Return the indices and rescaled weights of the finite forecasts, and warn of the rest.
+
+    If no forecast is finite, all are kept.
+    """
+    if len(forecasts) == 1:
+        return [0], weights
+    kept = [number for number, forecast in enumerate(forecasts) if _is_finite(forecast)]
+    if not kept or len(kept) == len(forecasts):
         return range(len(forecasts)), weights
     error = FitError("its forecast is not finite")
     category, message = skipped(f"{len(forecasts) - len(kept)} of its members", error)
@@ -118,14 +134,16 @@ def _sound(forecasts: list[Distribution], weights: Array) -> tuple[Sequence[int]
 @stored("pool")
 @dataclass(eq=False)
 class Pool(Model):
+    """A linear pool of fitted models: its forecast is the weighted mixture of theirs."""
+
     parts: list[Part]
     weights: Array  # Of every entry; 0 for those that are left out.
     entries: Entries
     y: Array
     X: Array | None
     notes: tuple[Note, ...] = ()
-    periods: tuple[float, ...] | None = None  # Those that its candidates were offered.
-    width: float = 1.0  # Multiplies the members' latent spreads ahead.
+    periods: tuple[float, ...] | None = None  # The seasonal periods offered to the candidates.
+    width: float = 1.0  # Multiplies the members' latent forecast standard deviations.
     _mean_error: MeanError | None = None
 
     @property
@@ -143,7 +161,7 @@ class Pool(Model):
         return self.heaviest.principal
 
     def members(self) -> Iterator[Model]:
-        """In the order of `member_weights`."""
+        """Yield each member as a model of the whole series, in the order of `member_weights`."""
         for part in self.parts:
             yield from (part.model(number, self.y, self.X) for number in range(len(part.entries)))
 
@@ -154,7 +172,8 @@ class Pool(Model):
     def with_mean_error(self, error: MeanError) -> Self:
         return self.changed(_mean_error=error)
 
-    def _error(self, steps: Array) -> MeanError | None:
+    def _widened_mean_error(self, steps: Array) -> MeanError | None:
+        """Return the error in the mean that members add to their forecasts, carrying `width`."""
         if self.width == 1:
             return self._mean_error
         error = self._mean_error or MeanError(np.empty((0, len(steps))), level=1.0)
@@ -163,14 +182,14 @@ class Pool(Model):
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
         weights = [self.weights[part.entries] for part in self.parts]
         forecasts = [
-            part.forecast(steps, X, shares, self._error(steps))
+            part.forecast(steps, X, shares, self._widened_mean_error(steps))
             for part, shares in zip(self.parts, weights, strict=True)
         ]
-        kept, totals = _sound(forecasts, np.array([shares.sum() for shares in weights]))
+        kept, totals = _keep_finite(forecasts, np.array([shares.sum() for shares in weights]))
         return mix([forecasts[number] for number in kept], totals)
 
     def in_sample(self, positions: Array) -> Distribution:
-        return mix([m.in_sample(positions) for m in self.members()], self.member_weights)
+        return mix([member.in_sample(positions) for member in self.members()], self.member_weights)
 
     def n_scores(self, horizon: int) -> int:
         for_error = 0 if self._mean_error is None else len(self._mean_error.loadings)
@@ -179,24 +198,24 @@ class Pool(Model):
     def shock_columns(self, horizon: int) -> Array:
         return 1 + np.arange(horizon)
 
-    def _forecasting(self, steps: Array, X: Array | None) -> tuple[list[Model], Array]:
-        """The members that have a forecast, and their weights."""
-        members, error = list(self.members()), self._error(steps)
+    def _members_with_forecasts(self, steps: Array, X: Array | None) -> tuple[list[Model], Array]:
+        """Return the members whose forecasts are finite, and their weights."""
+        members, error = list(self.members()), self._widened_mean_error(steps)
         if error is not None:
             members = [member.with_mean_error(error) for member in members]
-        kept, weights = _sound(
+        kept, weights = _keep_finite(
             [member.forecast(steps, X) for member in members], self.member_weights
         )
         return [members[number] for number in kept], weights
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
-        return mixed_paths(*self._forecasting(steps, X), steps, X, scores)
+        return mixed_paths(*self._members_with_forecasts(steps, X), steps, X, scores)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
-        return mixed_covariance(*self._forecasting(steps, X), steps, X)
+        return mixed_covariance(*self._members_with_forecasts(steps, X), steps, X)
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
-        """Members that cannot take the new values give them no density, and so drop out."""
+        """Return the pool on new data, dropping the members that give the values no density."""
         parts, refusals = [], []
         for part in self.parts:
             try:
@@ -206,13 +225,16 @@ class Pool(Model):
         if not parts:
             raise refusals[0]
         pool = self.changed(parts=parts, y=y, X=X, notes=())
-        left, before = np.concatenate([part.entries for part in parts]), len(self.member_weights)
-        if len(left) == before:
+        remaining, n_before = (
+            np.concatenate([part.entries for part in parts]),
+            len(self.member_weights),
+        )
+        if len(remaining) == n_before:
             return pool
         message = (
-            f"{before - len(left)} of the pool's {before} members cannot take the new values and "
-            "were dropped. Refit with update_params=True to choose anew."
+            f"{n_before - len(remaining)} of the pool's {n_before} members cannot take the new "
+            "values and were dropped. Refit with update_params=True to choose anew."
         )
         weights = np.zeros(len(self.weights))
-        weights[left] = self.weights[left] / self.weights[left].sum()
+        weights[remaining] = self.weights[remaining] / self.weights[remaining].sum()
         return pool.changed(weights=weights, notes=((DataWarning, message),))

@@ -25,12 +25,29 @@ from .fitters import CompiledFitter, RowFitter, SpecificationFitter
 from .pool import Entries, Part, Pool
 from .weights import OneStep, SeveralSteps, several_steps
 
-# A row with less than this of the heaviest one's weight says nothing of its table's skill.
+# A kind of ensemble member returns its candidate sets for a series, or none if it does not apply.
+_MemberKind = Callable[[SeriesFeatures, Array], Sequence[CandidateSet]]
+KINDS: tuple[_MemberKind, ...] = (
+    constant_tables,
+    interval_tables,
+    long_seasonal_tables,
+    arima_tables,
+)
+_RANDOM_WALK_SET = CandidateSet((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
+
+# A candidate with less than this of the heaviest one's weight says nothing of its set's skill.
 _LEAST_SHARE = 0.05
+# A change under this share of the series' mean change is as good as none.
+_FLAT_CHANGE = 0.02
+# Fewer values leave too few past forecasts to compare candidate sets by.
+_LEAST_VALUES_FOR_SKILL = 4
+# The log prior of the member learned across a panel, for a series with no history. It falls to 0
+# at `Settings.short_past` values, as the series comes to speak for itself.
+_PANEL_MEMBER_PRIOR = 2
 
 
-def _first_row(y: Array, window: int | None) -> int:
-    """Where there are many gaps, a window counts the values and not the steps."""
+def _window_start(y: Array, window: int | None) -> int:
+    """Return the window's first row. With many gaps, it counts observed values, not steps."""
     first = first_row(y, window)
     if window is None or np.isnan(y[first:]).mean() <= FILLED_SHARE:
         return first
@@ -38,155 +55,177 @@ def _first_row(y: Array, window: int | None) -> int:
 
 
 class TableSearch:
-    """After `run`, each array has an entry for each fitted row in `rows`."""
+    """The staged search of one candidate set, on that set's window of the series.
+
+    A row is a candidate's index in the set. After `run`, `rows` lists the candidates that were
+    fitted and kept, and `log_weights` has an element for each of them.
+    """
 
     def __init__(
         self,
-        table: CandidateSet,
-        profile: SeriesFeatures,
+        candidates: CandidateSet,
+        features: SeriesFeatures,
         y: Array,
         X: Array | None,
         errors: list[Exception],
     ) -> None:
-        self.table, self.first = table, _first_row(y, table.window)
+        self.candidates, self.first = candidates, _window_start(y, candidates.window)
         y, X = y[self.first :], rows_at(X, slice(self.first, None))
-        self.length, self.settings = len(y), profile.settings
-        self.general = SpecificationFitter(table, y, X, errors)
+        self.length, self.settings = len(y), features.settings
+        self.specification_fitter = SpecificationFitter(candidates, y, X, errors)
         self.fitters: list[tuple[RowFitter, Array]] = []
-        if table.is_compiled.any():
-            self.fitters.append((CompiledFitter(table, profile, y, X), table.is_compiled))
-        if not table.is_compiled.all():
-            self.fitters.append((self.general, ~table.is_compiled))
+        if candidates.is_compiled.any():
+            self.fitters.append(
+                (CompiledFitter(candidates, features, y, X), candidates.is_compiled)
+            )
+        if not candidates.is_compiled.all():
+            self.fitters.append((self.specification_fitter, ~candidates.is_compiled))
         self.scoring: OneStep | None = None
         self.rows = np.empty(0, np.int64)
         self.log_weights = np.empty(0)
-        # By row of the table.
-        self.scores, self.aiccs, self.priors, self.lmbdas, self.sizes = np.empty(
-            (5, len(table.rows))
+        # These have an element for every candidate, which is set once it is fitted.
+        self.penalised_logliks, self.aiccs, self.priors, self.lmbdas, self.n_parameters = np.empty(
+            (5, len(candidates.rows))
         )
 
-    def shares(self, rows: Array) -> Iterator[tuple[RowFitter, Array]]:
-        """Each fitter that has any of these rows, and a mask of those that it has."""
-        return ((fitter, own[rows]) for fitter, own in self.fitters if own[rows].any())
+    def split_by_fitter(self, rows: Array) -> Iterator[tuple[RowFitter, Array]]:
+        """Yield each fitter that handles any of `rows`, with a mask of the rows it handles."""
+        return ((fitter, handles[rows]) for fitter, handles in self.fitters if handles[rows].any())
 
     def _run_stage(self, plan: Plan) -> None:
+        """Fit the candidates that one stage selects, and weigh all the fits so far."""
         # A handicap is that of one fit, and says nothing against its structure's other orders.
-        handicaps = self.table.priors[self.rows] - self.priors[self.rows]
+        handicaps = self.candidates.priors[self.rows] - self.priors[self.rows]
         rows, leaders = select(plan, self.rows, self.log_weights + handicaps, self.length)
-        found = [fitter.fit(rows[own], plan.groups, leaders) for fitter, own in self.shares(rows)]
-        found = [fitted for fitted in found if len(fitted.rows)]
-        if not found:
+        batches = [
+            fitter.fit(rows[mask], plan.groups, leaders)
+            for fitter, mask in self.split_by_fitter(rows)
+        ]
+        batches = [batch for batch in batches if len(batch.rows)]
+        if not batches:
             return
         if self.scoring is None:
-            unknown = sum(np.isnan(fitted.log_densities).any(axis=0) for fitted in found)
+            unknown = sum(np.isnan(batch.log_densities).any(axis=0) for batch in batches)
             self.scoring = OneStep(np.flatnonzero(unknown == 0), self.settings)
-        for rows, log_densities, n_parameters, handicaps, lmbdas in found:
-            scores, aiccs = self.scoring.scores(log_densities, n_parameters)
-            self.scores[rows], self.aiccs[rows], self.lmbdas[rows] = scores, aiccs, lmbdas
-            self.priors[rows], self.sizes[rows] = self.table.priors[rows] - handicaps, n_parameters
-            kept = np.isfinite(scores + handicaps)
+        for rows, log_densities, n_parameters, handicaps, lmbdas in batches:
+            logliks, aiccs = self.scoring.scores(log_densities, n_parameters)
+            self.penalised_logliks[rows], self.aiccs[rows], self.lmbdas[rows] = (
+                logliks,
+                aiccs,
+                lmbdas,
+            )
+            self.priors[rows], self.n_parameters[rows] = (
+                self.candidates.priors[rows] - handicaps,
+                n_parameters,
+            )
+            kept = np.isfinite(logliks + handicaps)
             if plan.stage.gain > -np.inf and len(self.rows):
-                best = np.full(len(plan.groups), np.inf)
-                np.minimum.at(best, plan.groups[self.rows], self.aiccs[self.rows])
-                kept &= aiccs < best[plan.groups[rows]] - plan.stage.gain
+                best_aiccs = np.full(len(plan.groups), np.inf)
+                np.minimum.at(best_aiccs, plan.groups[self.rows], self.aiccs[self.rows])
+                kept &= aiccs < best_aiccs[plan.groups[rows]] - plan.stage.gain
             self.rows = np.concatenate([self.rows, rows[kept]])
         if len(self.rows):
             self.log_weights = self.scoring.log_weights(
-                self.priors[self.rows], self.scores[self.rows]
+                self.priors[self.rows], self.penalised_logliks[self.rows]
             )
 
     def run(self) -> bool:
-        """Whether any row could be fitted."""
-        for plan in plans(self.table, self.settings):
+        """Run every stage, and return whether any candidate could be fitted."""
+        for plan in plans(self.candidates, self.settings):
             self._run_stage(plan)
         return bool(len(self.rows))
 
     def log_priors(self) -> Array:
-        """The table's prior, shared out among its rows."""
+        """Return the set's log prior, divided among the fitted candidates by their weights."""
         relative = self.log_weights - self.log_weights.max()
-        return self.table.prior + relative - np.log(np.exp(relative).sum())
+        return self.candidates.prior + relative - np.log(np.exp(relative).sum())
 
     def skills(self, scoring: SeveralSteps) -> Array:
-        """For each row, the weighted mean score of all."""
-        shares = np.exp(self.log_priors() - self.table.prior)
-        counts = shares >= _LEAST_SHARE * shares.max()
-        skills = np.empty(np.count_nonzero(counts))
-        for fitter, own in self.shares(self.rows[counts]):
-            rows = self.rows[counts][own]
+        """Return the set's skill in recent forecasts, repeated for each fitted candidate.
+
+        It is the weighted mean, over the heavier candidates, of minus the log quantile loss.
+        """
+        shares = np.exp(self.log_priors() - self.candidates.prior)
+        is_heavy = shares >= _LEAST_SHARE * shares.max()
+        skills = np.empty(np.count_nonzero(is_heavy))
+        for fitter, mask in self.split_by_fitter(self.rows[is_heavy]):
+            rows = self.rows[is_heavy][mask]
             quantiles = fitter.past_quantiles(rows, scoring)
-            skills[own] = scoring.scores(
-                quantiles, self.table.optimism * self.sizes[rows] / self.length
+            skills[mask] = scoring.scores(
+                quantiles, self.candidates.optimism * self.n_parameters[rows] / self.length
             )
-        # Among its own rows, errors in the sample would favour whichever bends most.
-        return np.full(len(self.rows), np.average(skills, weights=shares[counts]))
-
-
-# Each kind of member gives its tables for a series, and none where it has no place.
-KINDS: tuple[Callable[[SeriesFeatures, Array], Sequence[CandidateSet]], ...] = (
-    constant_tables,
-    interval_tables,
-    long_seasonal_tables,
-    arima_tables,
-)
-
-# A change under this share of the series' mean change is as good as none.
-_FLAT_CHANGE = 0.02
-_LAST_RESORT = CandidateSet((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
+        # Among the candidates of one set, in-sample errors would favour the most flexible.
+        return np.full(len(self.rows), np.average(skills, weights=shares[is_heavy]))
 
 
 def search(
-    profile: SeriesFeatures, y: Array, X: Array | None, pooled: bool, priors: Priors = NO_PRIORS
+    features: SeriesFeatures, y: Array, X: Array | None, pooled: bool, priors: Priors = NO_PRIORS
 ) -> Pool:
-    """Without `pooled`, the heaviest member gets all the weight."""
+    """Fit the candidates that suit the series, and return their weighted pool.
+
+    Unless `pooled`, the heaviest member gets all the weight.
+    """
     searches: list[TableSearch] = []
     errors: list[Exception] = []
     notes: list[Note] = []
     for kind in KINDS:
-        name = f"its {kind.__name__.removesuffix('_tables').replace('_', ' ')} members"
-        searches += attempt(name, partial(_searched, kind, profile, y, X, errors), [], notes)
-        if any(found.table.suffices for found in searches):
+        search_kind = partial(_search_kind, kind, features, y, X, errors)
+        searches += attempt(_name_in_warnings(kind), search_kind, [], notes)
+        if any(searched.candidates.suffices for searched in searches):
             break
-    if priors.member is not None and profile.space.is_usual:
-        shared = CandidateSet(
-            (Candidate(priors.member),),
-            prior=2 - 2 * (profile.n / profile.settings.short_past) ** 2,
-        )
-        searches += _searched(lambda *_: [shared], profile, y, X, errors)
+    if priors.member is not None and features.space.is_usual:
+        history = features.n / features.settings.short_past
+        prior = _PANEL_MEMBER_PRIOR - _PANEL_MEMBER_PRIOR * history**2
+        panel_member = CandidateSet((Candidate(priors.member),), prior=prior)
+        searches += _search_kind(lambda *_: [panel_member], features, y, X, errors)
     if searches:
-        log_weights = _log_weights(searches, profile, y, notes)
+        log_weights = _log_weights(searches, features, y, notes)
         weights = special.softmax(log_weights)
-        if pooled and not any(found.table.suffices for found in searches):
-            flat = _flat_share(y, min(found.length for found in searches))
-            weights = _with_long_memory(weights, searches, flat * profile.settings.longest_share)
-        weights = _kept_weights(weights, pooled, profile.settings)
-        pool = _pool(searches, weights, y, X)
+        if pooled and not any(searched.candidates.suffices for searched in searches):
+            flat_share = _flat_share(y, min(searched.length for searched in searches))
+            weights = _with_share_for_longest_window(
+                weights, searches, flat_share * features.settings.longest_share
+            )
+        weights = _pruned_weights(weights, pooled, features.settings)
+        pool = _build_pool(searches, weights, y, X)
     else:
-        pool = _last_resort(profile, y, X, errors)
-    return pool.changed(periods=profile.periods, notes=(*notes, *pool.notes))
+        pool = _random_walk_pool(features, y, X, errors)
+    return pool.changed(periods=features.periods, notes=(*notes, *pool.notes))
 
 
-def _searched(
-    kind: Callable[[SeriesFeatures, Array], Sequence[CandidateSet]],
-    profile: SeriesFeatures,
+def _name_in_warnings(kind: _MemberKind) -> str:
+    """Return what a warning calls this kind of member, such as "its long seasonal members"."""
+    name = kind.__name__.removesuffix("_tables").removesuffix("_candidates")
+    return f"its {name.replace('_', ' ')} members"
+
+
+def _search_kind(
+    kind: _MemberKind,
+    features: SeriesFeatures,
     y: Array,
     X: Array | None,
     errors: list[Exception],
 ) -> list[TableSearch]:
-    tried = (TableSearch(table, profile, y, X, errors) for table in kind(profile, y))
-    return [found for found in tried if found.run()]
+    """Search one kind's candidate sets, and return the searches that fitted anything."""
+    tried = (TableSearch(candidates, features, y, X, errors) for candidates in kind(features, y))
+    return [searched for searched in tried if searched.run()]
 
 
 def _log_weights(
-    searches: list[TableSearch], profile: SeriesFeatures, y: Array, notes: list[Note]
+    searches: list[TableSearch], features: SeriesFeatures, y: Array, notes: list[Note]
 ) -> Array:
-    priors = np.concatenate([found.log_priors() for found in searches])
-    if len(searches) == 1 or profile.n < 4:
+    """Return every fitted candidate's log-weight, comparing sets by their recent forecasts."""
+    priors = np.concatenate([searched.log_priors() for searched in searches])
+    if len(searches) == 1 or features.n < _LEAST_VALUES_FOR_SKILL:
         return priors
 
     def by_skill() -> Array:
-        scoring = several_steps(y, min(found.length for found in searches), profile.periods)
-        skills = np.concatenate([found.skills(scoring) for found in searches])
-        power = min(profile.settings.skill_power, *(found.table.skill_power for found in searches))
+        scoring = several_steps(y, min(searched.length for searched in searches), features.periods)
+        skills = np.concatenate([searched.skills(scoring) for searched in searches])
+        power = min(
+            features.settings.skill_power,
+            *(searched.candidates.skill_power for searched in searches),
+        )
         return scoring.log_weights(priors, skills, power)
 
     return attempt("weighing its members by their recent forecasts", by_skill, priors, notes)
@@ -200,62 +239,71 @@ def _flat_share(y: Array, length: int) -> float:
     )
 
 
-def _with_long_memory(weights: Array, searches: list[TableSearch], share: float) -> Array:
-    """Return the weights, with at least this share for the tables that see the most values.
+def _with_share_for_longest_window(
+    weights: Array, searches: list[TableSearch], share: float
+) -> Array:
+    """Return the weights, with at least `share` for the sets that see the most values.
 
-    Recent forecasts favour a window within a flat stretch, and its members would rule out
-    what the series did before.
+    Recent forecasts favour a window within a flat stretch, and its members would rule out what the
+    series did before.
     """
-    longest = max(found.length for found in searches)
-    of_longest = [np.exp(found.log_priors()) * (found.length == longest) for found in searches]
-    others = np.concatenate(of_longest)
-    held = weights[others > 0].sum()
+    longest = max(searched.length for searched in searches)
+    of_longest = [
+        np.exp(searched.log_priors()) * (searched.length == longest) for searched in searches
+    ]
+    longest_weights = np.concatenate(of_longest)
+    held = weights[longest_weights > 0].sum()
     added = (share - held) / (1 - held) if held < share else 0.0
-    return (1 - added) * weights + added * others / others.sum()
+    return (1 - added) * weights + added * longest_weights / longest_weights.sum()
 
 
-def _kept_weights(weights: Array, pooled: bool, settings: Settings) -> Array:
+def _pruned_weights(weights: Array, pooled: bool, settings: Settings) -> Array:
+    """Zero the lightest weights in place (all but one, unless `pooled`); return them rescaled."""
     order = np.argsort(weights, kind="stable")
     light = np.cumsum(weights[order]) <= settings.dropped_weight * weights.sum()
     weights[order[light] if pooled else order[:-1]] = 0.0
     return weights / weights.sum()
 
 
-def _pool(searches: list[TableSearch], weights: Array, y: Array, X: Array | None) -> Pool:
+def _build_pool(searches: list[TableSearch], weights: Array, y: Array, X: Array | None) -> Pool:
+    """Return the pool of the candidates with positive weight, with a record of every fit."""
     parts, maps, first = [], {}, 0
-    for found in searches:
-        numbers = np.zeros(len(found.table.rows), np.int32)
-        numbers[found.rows] = np.arange(first, first + len(found.rows))
-        kept = found.rows[weights[numbers[found.rows]] > 0]
-        for fitter, own in found.shares(kept):
-            parts += [Part(m, found.first, numbers[rows]) for m, rows in fitter.members(kept[own])]
-        for row, model in found.general.models.items():
-            if row in found.rows:
-                maps[int(numbers[row])] = model.principal.map
-        first += len(found.rows)
+    for searched in searches:
+        entry_numbers = np.zeros(len(searched.candidates.rows), np.int32)
+        entry_numbers[searched.rows] = np.arange(first, first + len(searched.rows))
+        kept = searched.rows[weights[entry_numbers[searched.rows]] > 0]
+        for fitter, mask in searched.split_by_fitter(kept):
+            parts += [
+                Part(members, searched.first, entry_numbers[rows])
+                for members, rows in fitter.members(kept[mask])
+            ]
+        for row, model in searched.specification_fitter.models.items():
+            if row in searched.rows:
+                maps[int(entry_numbers[row])] = model.principal.map
+        first += len(searched.rows)
     entries = Entries(
-        [found.table for found in searches],
-        [found.rows.astype(np.int32) for found in searches],
-        np.concatenate([found.lmbdas[found.rows] for found in searches]),
-        np.concatenate([found.aiccs[found.rows] for found in searches]),
+        [searched.candidates for searched in searches],
+        [searched.rows.astype(np.int32) for searched in searches],
+        np.concatenate([searched.lmbdas[searched.rows] for searched in searches]),
+        np.concatenate([searched.aiccs[searched.rows] for searched in searches]),
         maps,
     )
     return Pool(parts, weights, entries, y, X)
 
 
-def _last_resort(
-    profile: SeriesFeatures, y: Array, X: Array | None, errors: list[Exception]
+def _random_walk_pool(
+    features: SeriesFeatures, y: Array, X: Array | None, errors: list[Exception]
 ) -> Pool:
-    """A random walk, if the series is only too short for every candidate."""
+    """Return a random walk if the series was too short for every candidate; else raise why."""
     for error in errors:
         if not isinstance(error, NotEnoughDataError):
             raise error
     notes: tuple[Note, ...] = ()
-    if profile.n_regressors:
+    if features.n_regressors:
         notes = ((DataWarning, "The series is too short for its regressors; X is unused."),)
-    only = np.zeros(1, np.int32)
-    entries = Entries([_LAST_RESORT], [only], np.full(1, np.nan), np.full(1, np.inf), {})
-    walk = random_walk(y, profile.floor).changed(
-        observation=replace(profile.observation, censored=False)
+    rows = np.zeros(1, np.int32)
+    entries = Entries([_RANDOM_WALK_SET], [rows], np.full(1, np.nan), np.full(1, np.inf), {})
+    walk = random_walk(y, features.floor).changed(
+        observation=replace(features.observation, censored=False)
     )
-    return Pool([Part(walk, 0, only)], np.ones(1), entries, y, None, notes)
+    return Pool([Part(walk, 0, rows)], np.ones(1), entries, y, None, notes)
