@@ -108,21 +108,21 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
         {"closure_evidence": NEVER},
         ["cuts:zeros", "drawn:shut places/off season/open flag"],
     ),
-    "stray zeros": ({"common_zeros": NEVER}, ["cuts:zeros", "drawn:lumps/showers"]),
-    "faults": ({"wild_jump": NEVER, "shift_evidence": NEVER}, ["cuts:", "drawn:typo/new level"]),
-    "the year": ({"least_cycles": NEVER}, ["cuts:Wave", "us_births_W", "saugeen_W"]),
-    "a single year": ({"least_cycles": 1.9}, ["cuts:Wave", "m_dense_D", "ecdc_ili"]),
-    "feasts": (
+    "random zeros": ({"common_zeros": NEVER}, ["cuts:zeros", "drawn:lumps/showers"]),
+    "outliers": ({"wild_jump": NEVER, "shift_evidence": NEVER}, ["cuts:", "drawn:typo/new level"]),
+    "the year": ({"least_cycles": NEVER}, ["cuts:FourierTerm", "us_births_W", "saugeen_W"]),
+    "a single year": ({"least_cycles": 1.9}, ["cuts:FourierTerm", "m_dense_D", "ecdc_ili"]),
+    "built-in holidays": (
         {"feasts": False},
-        ["cuts:Feast", "panel:m_dense_D", "m_dense_H_medium", "us_births_D"],
+        ["cuts:BuiltInHoliday", "panel:m_dense_D", "m_dense_H_medium", "us_births_D"],
     ),
     "recurring dates": ({"recurring_years": NEVER}, ["cuts:Event", "us_births_D", "us_births_W"]),
     "drift of effects": ({"drift_years": NEVER}, ["cuts:effects", "us_births_D", "us_births_W"]),
     "the month": (
         {"month_effects": False},
-        ["cuts:MonthDay/MonthWave/TradingDays", "drawn:payday", "us_births_M", "hospital"],
+        ["cuts:MonthDay/MonthFourierTerm/TradingDays", "drawn:payday", "us_births_M", "hospital"],
     ),
-    "curves": ({"knots": 0}, ["cuts:Bend", "drawn:weather", "proenfo_gfc14"]),
+    "curves": ({"knots": 0}, ["cuts:SplineTerm", "drawn:weather", "proenfo_gfc14"]),
     "members' own slopes": (
         {"strong_statistic": NEVER},
         ["cuts:passed slope", "epf_de", "proenfo_gfc14"],
@@ -131,7 +131,10 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
         {"effect_errors": False},
         ["cuts:effects", "totals:weekly", "totals:daily"],
     ),
-    "hidden wander": ({"hidden_wander": 0.0}, ["cuts:Wave", "totals:weekly", "totals:daily"]),
+    "hidden wander": (
+        {"hidden_wander": 0.0},
+        ["cuts:FourierTerm", "totals:weekly", "totals:daily"],
+    ),
     "least wander": (
         {"least_wander": 0.0},
         ["cuts:GaussianCore", "even:M3", "covid_deaths", "totals:weekly"],

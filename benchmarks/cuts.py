@@ -211,7 +211,7 @@ def mechanisms_of(forecaster: AutoTransformedARIMA) -> list[str]:
         used |= {type(term).__name__ for term in adjustment.effects.terms}
         used |= {"effects"} if adjustment.effects.terms else set()
         used |= {"passed slope"} if len(adjustment.passed.columns) else set()
-        used |= {"Bend"} if adjustment.curves else set()
+        used |= {"SplineTerm"} if adjustment.curves else set()
     tables = [] if pool is None else pool.entries.tables
     used |= {type(table.rows[0].specification.core).__name__ for table in tables}
     used |= {"several tables"} if len(tables) > 1 else set()

@@ -14,16 +14,22 @@ from .._types import Array, Note
 from .candidates.counts import guess_counts, needs_intervals
 from .decomposition import WorkingScale, working_scale
 from .options import Options, attempt
-from .outliers.jumps import Screen
-from .outliers.step import Screening
+from .outliers.jumps import OutlierSearch
+from .outliers.step import OutlierStep
 from .regression.regressors import independent_columns
-from .regression.special_days import Event, Feast, common_feasts, holiday_events, whole_days
+from .regression.special_days import (
+    BuiltInHoliday,
+    Event,
+    built_in_holidays,
+    holiday_day_terms,
+    holiday_events,
+)
 from .regression.terms import Opening, Slope, Term, month_terms, regressor_terms, waves
 from .rows import DAY, Rows, all_rows
-from .seasons import Seasons, learned_days, named_days, possible_seasons, seasons_of
+from .seasons import Seasons, choose_seasons, named_days, possible_seasons, recurring_days
 from .zeros.closures import YEAR, Closure, ClosureSearch, Flag, launch_row
 from .zeros.dropped_rows import Launch
-from .zeros.step import Shut, fit_stray_zeros, stand_apart
+from .zeros.step import ZeroStep, fit_random_zeros, has_random_zeros
 
 # In days. Closures in so long a period are sought by the date instead.
 _NEARLY_A_YEAR = 360
@@ -88,12 +94,12 @@ class _Preprocessor:
             patience = settings.daily_patience
         return max(min(patience, len(self.rows) // 5), 2)
 
-    def feasts(self, named: dict[str, Array]) -> tuple[Feast, ...]:
+    def feasts(self, named: dict[str, Array]) -> tuple[BuiltInHoliday, ...]:
         is_wanted = self.settings.feasts and self.options.periods != ()
-        return common_feasts(self.rows, named) if is_wanted else ()
+        return built_in_holidays(self.rows, named) if is_wanted else ()
 
     def closure_search(
-        self, seasons: Seasons, holidays: list[Event], feasts: tuple[Feast, ...]
+        self, seasons: Seasons, holidays: list[Event], feasts: tuple[BuiltInHoliday, ...]
     ) -> ClosureSearch:
         cycles, X = self.rows.cycles, self.options.observation.regressors(self.series.X)
         periods = seasons.periods
@@ -130,17 +136,17 @@ class _Preprocessor:
         is_count = guess_counts(y, self.settings)
         return replace(observation, counts=True, guessed=True) if is_count else observation
 
-    def fit_zero_step(self, search: ClosureSearch, seasons: Seasons) -> Shut:
+    def fit_zero_step(self, search: ClosureSearch, seasons: Seasons) -> ZeroStep:
         """Return the step for the closures, with a model of random zeros if one is needed."""
         zero_step, observation = (
-            Shut(search, self.timeline).fitted(self.series),
+            ZeroStep(search, self.timeline).fitted(self.series),
             self.options.observation,
         )
         y = zero_step.without_closures(self.series.y)
         if (
             observation.low == 0
             or observation.censored
-            or not stand_apart(y, search.may_be_counts, self.settings)
+            or not has_random_zeros(y, search.may_be_counts, self.settings)
         ):
             return zero_step
         periods = [period for period in seasons.periods if len(y) >= 2 * period]
@@ -150,19 +156,19 @@ class _Preprocessor:
             *search.holidays,
             *slopes,
         ]
-        return replace(zero_step, stray=fit_stray_zeros(y, self.rows, terms, self.settings))
+        return replace(zero_step, stray=fit_random_zeros(y, self.rows, terms, self.settings))
 
     def screening(
         self, seasons: Seasons, events: list[Event], member_observation: Observation
-    ) -> Screening:
+    ) -> OutlierStep:
         n, cycles = len(self.rows), self.rows.cycles
         period = max((int(p) for p in seasons.periods if p % 1 == 0 and n > 3 * p), default=1)
         calendar_periods = cycles.periods[-1:] if cycles else ()
         longer = [p for p in (*seasons.periods, *calendar_periods) if p > period]
-        screen = Screen(
+        screen = OutlierSearch(
             period, round(longer[0]) if longer else 0, self.patience(seasons), self.settings
         )
-        screening = Screening(screen, member_observation, None, self.timeline, tuple(events))
+        screening = OutlierStep(screen, member_observation, None, self.timeline, tuple(events))
         screening = screening.fitted(self.series)
         # A negative error code does not make negative forecasts possible.
         return replace(screening, floor=self.floor(self.series.y, screening.set_aside(self.series)))
@@ -204,10 +210,12 @@ def analyse(
     named = named_days(options.holidays, preprocessor.rows)
     feasts = preprocessor.feasts(named)
 
-    search = preprocessor.closure_search(possible, whole_days(named), feasts)._replace(known=known)
+    search = preprocessor.closure_search(possible, holiday_day_terms(named), feasts)._replace(
+        known=known
+    )
     preprocessor.drop_before_launch(search)
     recorded, with_zeros = preprocessor.observation(), preprocessor.series
-    never_closed = Shut(search, preprocessor.timeline)
+    never_closed = ZeroStep(search, preprocessor.timeline)
     zero_step = attempt(
         "shut times", lambda: preprocessor.fit_zero_step(search, possible), never_closed, notes
     )
@@ -219,7 +227,9 @@ def analyse(
         member_observation = EXACT
 
     holidays = (*holiday_events(named, preprocessor.rows.step_in_days), *feasts)
-    find_dates = partial(learned_days, preprocessor.series.y, preprocessor.rows, possible, settings)
+    find_dates = partial(
+        recurring_days, preprocessor.series.y, preprocessor.rows, possible, settings
+    )
     learned: list[Event] = attempt("dates that recur", find_dates, [], notes)
     events = [*holidays, *learned]
     floor = preprocessor.floor(preprocessor.series.y, [])
@@ -238,7 +248,7 @@ def analyse(
     y, rows = preprocessor.series.y, preprocessor.rows
     seasons = possible
     if options.periods is not None or cycles is not None or y is not with_zeros.y:
-        seasons = seasons_of(y, options.periods, cycles, settings)
+        seasons = choose_seasons(y, options.periods, cycles, settings)
     regression_terms, idle = preprocessor.regressor_terms(y)
     regressors = options.observation.regressors(preprocessor.series.X)
     names = context.regressor_names or tuple(
@@ -301,7 +311,7 @@ def blank_analysis(given: Series, context: Context, options: Options) -> Analysi
         holidays=holidays,
         terms=holidays,
         idle_columns=(),
-        search=preprocessor.closure_search(seasons, whole_days(named), feasts),
+        search=preprocessor.closure_search(seasons, holiday_day_terms(named), feasts),
         is_shut=np.zeros(len(given.y), bool),
         always_shut=np.zeros(1, bool),
         names=context.regressor_names,

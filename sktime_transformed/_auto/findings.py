@@ -12,7 +12,7 @@ from .decomposition import WorkingScale, working_scale
 from .ensemble.pool import Pool
 from .regression.effects import SlopeEstimate
 from .regression.step import Adjustment
-from .zeros.dropped_rows import OpenPlaces
+from .zeros.dropped_rows import OpenPositions
 
 SomeStep = TypeVar("SomeStep", bound=Step)
 
@@ -34,7 +34,11 @@ def scale_of(model: Model) -> WorkingScale:
 
 def periods_of(model: Model, fallback: tuple[float, ...]) -> list[float]:
     """Return the model's seasonal periods; `fallback` serves a pool saved without them."""
-    pool, adjustment, kept = pool_of(model), step_of(model, Adjustment), step_of(model, OpenPlaces)
+    pool, adjustment, kept = (
+        pool_of(model),
+        step_of(model, Adjustment),
+        step_of(model, OpenPositions),
+    )
     periods = () if pool is None else fallback if pool.periods is None else pool.periods
     periods = periods if kept is None else kept.periods
     periods += () if adjustment is None else adjustment.effects.periods

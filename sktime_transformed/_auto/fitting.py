@@ -14,19 +14,25 @@ from .candidates.base import SeriesFeatures
 from .decomposition import seasonal_positions
 from .ensemble.search import search
 from .options import Options, Priors, skipped
-from .outliers.step import Screening
-from .regression.effects import NEGLIGIBLE, Effects, Estimate, SlopeEstimate, estimate_effects
-from .regression.regressors import calm_lengths, held_as
+from .outliers.step import OutlierStep
+from .regression.effects import (
+    NEGLIGIBLE_EFFECT,
+    Effects,
+    Estimate,
+    SlopeEstimate,
+    estimate_effects,
+)
+from .regression.regressors import calm_lengths, slope_columns
 from .regression.special_days import Event, is_absent
 from .regression.step import Adjustment
-from .regression.terms import Bend, Slope, Term
-from .zeros.dropped_rows import open_places
+from .regression.terms import Slope, SplineTerm, Term
+from .zeros.dropped_rows import drop_closed_positions
 
 # If the regression fails, it is tried without these kinds of terms, in turn.
 _OPTIONAL_TERMS = {
     "holidays": (Event,),
-    "regressors": (Slope, Bend),
-    "holidays and regressors": (Event, Slope, Bend),
+    "regressors": (Slope, SplineTerm),
+    "holidays and regressors": (Event, Slope, SplineTerm),
 }
 # Count members estimate a factor for the sum of the effects, which small ones would drag down.
 _NEGLIGIBLE_FOR_COUNTS = 0.4
@@ -41,7 +47,7 @@ def _fit_regression(
     """
     z, rows = analysis.scale.of(analysis.series.y), analysis.rows
     periods, failure = tuple(map(int, analysis.seasons.short)), None
-    least = NEGLIGIBLE if analysis.observation.is_exact else _NEGLIGIBLE_FOR_COUNTS
+    least = NEGLIGIBLE_EFFECT if analysis.observation.is_exact else _NEGLIGIBLE_FOR_COUNTS
     with_prior = {id(term) for term, _ in priors.of_terms}
     offered = [
         term for term in analysis.terms if id(term) in with_prior or not is_absent(term, rows)
@@ -65,7 +71,7 @@ def _fit_regression(
     return [], Estimate.given(Effects(), rows)
 
 
-def adjustment_for(
+def fit_adjustment(
     analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
 ) -> Adjustment | None:
     """Fit the regression and return the step that removes its effects, or None if not needed."""
@@ -75,7 +81,7 @@ def adjustment_for(
     adjustment = Adjustment(
         effects=estimate.effects,
         timeline=analysis.rows.timeline,
-        passed=held_as(estimate.passed),
+        passed=slope_columns(estimate.passed),
         curves=estimate.curves,
         largest_error=float(np.ptp(np.append(np.nan_to_num(analysis.series.y), 0.0))) or None,
         past=estimate.past,
@@ -138,7 +144,7 @@ def _keeping_only_effective_events(step: Step, adjustment: Adjustment | None) ->
 
     Days without an effect should not explain jumps in an update. Other steps are unchanged.
     """
-    if not isinstance(step, Screening) or not step.events:
+    if not isinstance(step, OutlierStep) or not step.events:
         return step
     terms = () if adjustment is None else adjustment.effects.terms
     return replace(step, events=tuple(term for term in terms if isinstance(term, Event)))
@@ -148,7 +154,7 @@ def fit_analysed(analysis: Analysis, priors: Priors, options: Options) -> Steppe
     """Fit the regression and the ensemble to an analysed series, and return the whole model."""
     notes = [*analysis.notes, *_unused_column_warnings(analysis)]
     series, periods = analysis.series, analysis.seasons.short
-    adjustment = adjustment_for(analysis, priors, options, notes)
+    adjustment = fit_adjustment(analysis, priors, options, notes)
     steps = [_keeping_only_effective_events(step, adjustment) for step in analysis.steps]
     if adjustment is not None:
         steps.append(adjustment)
@@ -156,7 +162,9 @@ def fit_analysed(analysis: Analysis, priors: Priors, options: Options) -> Steppe
         if len(adjustment.passed.columns):  # The panel's member has no coefficients for them.
             priors = replace(priors, member=None)
     # Dropping rows changes the periods, which are fixed in candidates that the user supplied.
-    if not options.space.own.candidates and (kept := open_places(analysis.always_shut, periods)):
+    if not options.space.user_choices.candidates and (
+        kept := drop_closed_positions(analysis.always_shut, periods)
+    ):
         steps.append(kept)
         series = kept.shown(series)
         periods = tuple(sorted({period for period in kept.inner_periods if period >= 2}))

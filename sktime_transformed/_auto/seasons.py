@@ -190,7 +190,7 @@ def possible_seasons(
     return _split(cycles.periods)
 
 
-def seasons_of(
+def choose_seasons(
     y: Array, requested: tuple[float, ...] | None, cycles: Cycles | None, settings: Settings
 ) -> Seasons:
     """Return the seasons to model: those requested that fit, or else those the data support."""
@@ -233,7 +233,7 @@ def named_days(holidays: HolidaySource | None, rows: Rows) -> dict[str, Array]:
     return holidays.between(first - 1, last + YEARS_AHEAD)
 
 
-def learned_days(y: Array, rows: Rows, seasons: Seasons, settings: Settings) -> list[Event]:
+def recurring_days(y: Array, rows: Rows, seasons: Seasons, settings: Settings) -> list[Event]:
     """Return the recurring dates that several years of data show to be special."""
     cycles, yearly = rows.cycles, 0.0
     if cycles is not None and cycles.periods and DAY <= cycles.step < 28 * DAY:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._auto.cross_learning.statistics import Tallies
-from .._auto.fit import Automatic, Study
+from .._auto.cross_learning.statistics import PanelStatistics
+from .._auto.fit import AnalysedSeries, Automatic
 from .._data.calendars.base import Calendar
 from .._data.containers.categories import Categories
 from .._data.containers.table import Table
@@ -63,7 +63,7 @@ class FirstPass(NamedTuple):
     jobs: dict[int, Job]
     notes: list[Note]
     tallies: (
-        Tallies | None
+        PanelStatistics | None
     )  # Their sufficient statistics; None if they do not learn from one another.
 
 
@@ -118,7 +118,7 @@ class Engine:
             return FirstPass(panel, jobs, gaps.notes(), tallies=None)
         return self._first_pass(panel, jobs, gaps.notes())
 
-    def finish(self, first_pass: FirstPass, statistics: Tallies | None) -> FittedPanel:
+    def finish(self, first_pass: FirstPass, statistics: PanelStatistics | None) -> FittedPanel:
         """Make the second pass, given the sufficient statistics of these series and any others."""
         return self._run_jobs(
             replace(first_pass.panel, learned=statistics), first_pass.jobs, first_pass.notes
@@ -219,7 +219,9 @@ class Engine:
         studies = list(self.workers.map(partial(study_job, fitter=self.fitter), [*jobs.values()]))
         pairs = zip(jobs.items(), studies, strict=True)
         jobs = {number: job._replace(study=study) for (number, job), study in pairs}
-        tallies = Tallies.total(study.tallies for study in studies if isinstance(study, Study))
+        tallies = PanelStatistics.total(
+            study.tallies for study in studies if isinstance(study, AnalysedSeries)
+        )
         return FirstPass(panel, jobs, notes, tallies)
 
     def _run_jobs(self, panel: Panel, jobs: dict[int, Job], data_notes: list[Note]) -> FittedPanel:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from .._auto.fit import Automatic, Study
+from .._auto.fit import AnalysedSeries, Automatic
 from .._data.calendars.timeline import CalendarTimeline
 from .._data.containers.categories import Categories, check_categories
 from .._data.series.history import History
@@ -139,7 +139,7 @@ class Job(NamedTuple):
     fault: str | None
     model: Model | None
     kept: int
-    study: Study | Exception | None = None  # What the first of two passes gave.
+    study: AnalysedSeries | Exception | None = None  # What the first of two passes gave.
 
 
 def job_for(
@@ -155,7 +155,7 @@ def job_for(
     return Job(history.y, history.model_X, context, history.fault, model, kept)
 
 
-def study_job(job: Job, fitter: Automatic) -> Study | None:
+def study_job(job: Job, fitter: Automatic) -> AnalysedSeries | None:
     """Return a series' first pass; None for one with bad data or no values, and for a total."""
     if job.fault is not None or np.isnan(job.y[0]) or TOTAL in job.context.key:
         return None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._auto.cross_learning.statistics import Tallies
+from .._auto.cross_learning.statistics import PanelStatistics
 from .._data.series.history import History
 from .._data.series.layout import Layout
 from .._models.base import Model
@@ -23,7 +23,7 @@ class Panel:
     models: list[Model | None]
     failures: dict[int, str] = field(default_factory=dict)
     # The sufficient statistics from when the series last learned together, for later fits.
-    learned: Tallies | None = None
+    learned: PanelStatistics | None = None
     key: tuple[str, ...] | None = None  # For a series that was picked from a panel, its id there.
 
     def key_of(self, number: int) -> tuple[str, ...]:

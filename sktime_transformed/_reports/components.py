@@ -21,8 +21,8 @@ from .._auto.ensemble.pool import Pool
 from .._auto.findings import periods_of
 from .._auto.regression.step import Adjustment
 from .._auto.rows import Rows
-from .._auto.zeros.dropped_rows import OpenPlaces
-from .._auto.zeros.step import Shut
+from .._auto.zeros.dropped_rows import OpenPositions
+from .._auto.zeros.step import ZeroStep
 from .._cores.structure import differencing_polynomial
 from .._distributions.base import Normal
 from .._maps.abilities import takes_regressors
@@ -196,7 +196,7 @@ def _(model: Pool, steps: Array, X: Array | None, member: _Membership | None) ->
 
 
 def _from_references(
-    parts_at: Callable[[Rows], Parts], step: Adjustment | Shut, query: Query
+    parts_at: Callable[[Rows], Parts], step: Adjustment | ZeroStep, query: Query
 ) -> Parts:
     """Return a regression's parts. What it has for a regressor at its reference is level."""
     numbers = np.maximum(query.rows, 0)
@@ -217,7 +217,7 @@ def _with_effects(step: Adjustment, query: Query, inner: Parts) -> Parts:
     )
 
 
-def _with_zeros(step: Shut, query: Query, parts: Parts) -> Parts:
+def _with_zeros(step: ZeroStep, query: Query, parts: Parts) -> Parts:
     """Return the parts times the chance of no random zero, and minus the chance of a closure."""
     if step.stray is not None:
         chance = replace(step, closures=(), regular=step.regular[:0]).chances(query)[1]
@@ -237,7 +237,7 @@ def with_steps(model: SteppedModel, change: Callable[[Step], Step]) -> SteppedMo
 @_parts.register
 def _(model: SteppedModel, steps: Array, X: Array | None, member: _Membership | None) -> Parts:
     # The parts run on through closures, which then take them off again.
-    trace = with_steps(model, lambda s: Step() if isinstance(s, Shut) else s).trace(steps, X)
+    trace = with_steps(model, lambda s: Step() if isinstance(s, ZeroStep) else s).trace(steps, X)
     asked = [(len(model.y) - 1 + steps, X), *((link.rows, link.future) for link in trace.links)]
     queries = [
         Query(*view, rows, None if view.X is None else future)
@@ -258,11 +258,13 @@ def _(model: SteppedModel, steps: Array, X: Array | None, member: _Membership | 
     for step, link, query in reversed(list(zip(model.steps, trace.links, queries, strict=True))):
         if isinstance(step, Adjustment):
             parts = _with_effects(step, query, parts) if step.rescales else parts
-        elif isinstance(step, Shut):
+        elif isinstance(step, ZeroStep):
             parts = _with_zeros(step, query, parts)
         else:
             parts = link.components(parts)
-        if isinstance(step, OpenPlaces):  # Nothing is known of the season where it was never open.
+        if isinstance(
+            step, OpenPositions
+        ):  # Nothing is known of the season where it was never open.
             is_open = step.is_open[query.rows % len(step.is_open)]
             parts |= {key: parts[key] * is_open for key in step.periods if key in parts}
     return parts

@@ -11,7 +11,7 @@ No fitted model leaves its part, and no number depends on how the table is split
 
 from typing import Any, NamedTuple
 
-from .._auto.cross_learning.statistics import Tallies
+from .._auto.cross_learning.statistics import PanelStatistics
 from .._engine.jobs import append_categories, union_of_categories
 from .parts import Parts
 from .read.panels import PartPanels
@@ -29,8 +29,8 @@ class FittedState(NamedTuple):
     statistics: Any  # The sufficient statistics that the series learned from.
 
 
-def _sum_of_statistics(left: Tallies, right: Tallies) -> Tallies:
-    return Tallies.total([left, right])
+def _sum_of_statistics(left: PanelStatistics, right: PanelStatistics) -> PanelStatistics:
+    return PanelStatistics.total([left, right])
 
 
 def forecast_parts(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._auto.cross_learning.statistics import Tallies
+from .._auto.cross_learning.statistics import PanelStatistics
 from .._data.calendars.base import OVERFLOWS, Calendar, TimeRangeError
 from .._data.containers.categories import Categories
 from .._data.series.history import History
@@ -63,9 +63,9 @@ def study(
     ]
 
 
-def statistics_of(first_passes: list[FirstPass]) -> Tallies:
+def statistics_of(first_passes: list[FirstPass]) -> PanelStatistics:
     """Return the sum of the sufficient statistics of a part's series."""
-    return Tallies.total(
+    return PanelStatistics.total(
         first_pass.tallies for first_pass in first_passes if first_pass.tallies is not None
     )
 
@@ -138,7 +138,7 @@ def _stamps_ahead(forecasts: Forecasts, part: PartPanels) -> Array:
 
 
 def forecast_series(
-    part: PartPanels, first_passes: list[FirstPass], statistics: Tallies | None
+    part: PartPanels, first_passes: list[FirstPass], statistics: PanelStatistics | None
 ) -> PartForecasts:
     """Fit and forecast the series. For totals, all are forecast from the end of the table."""
     request, rows, engine = part.request, part.rows, part.request.engine

@@ -12,11 +12,11 @@ from support import WEEK, days_of_sales
 
 from sktime_transformed import AutoTransformedARIMA, SkippedStepWarning, forecast
 from sktime_transformed._auto.ensemble import search
-from sktime_transformed._auto.outliers.detection import find_episodes
+from sktime_transformed._auto.outliers.detection import find_anomalies
 from sktime_transformed._auto.regression.effects import estimate_effects
 from sktime_transformed._auto.regression.special_days import Event
 from sktime_transformed._auto.regression.terms import Slope
-from sktime_transformed._auto.seasons import learned_days
+from sktime_transformed._auto.seasons import recurring_days
 from sktime_transformed._auto.zeros.closures import find_closures
 from sktime_transformed._cores.periodic.fit import PeriodicFit
 from sktime_transformed._distributions.base import undefined
@@ -31,7 +31,7 @@ def with_a_term_of(kind):
     return lambda z, rows, terms, *_: any(isinstance(term, kind) for term in terms)
 
 
-def long_seasonal_tables(*_):
+def long_seasonal_candidates(*_):
     """Fail under the name of a kind of member, which the warning takes its words from."""
     raise_singular()
 
@@ -40,11 +40,11 @@ FAILURES = {
     "holidays": lambda internals: internals.fail(estimate_effects, with_a_term_of(Event)),
     "regressors": lambda internals: internals.fail(estimate_effects, with_a_term_of(Slope)),
     "long seasons, holidays and regressors": lambda internals: internals.fail(estimate_effects),
-    "outliers": lambda internals: internals.fail(find_episodes),
+    "outliers": lambda internals: internals.fail(find_anomalies),
     "shut times": lambda internals: internals.fail(find_closures),
-    "dates that recur": lambda internals: internals.fail(learned_days),
+    "dates that recur": lambda internals: internals.fail(recurring_days),
     "its long seasonal members": lambda internals: internals.replace(
-        search.KINDS, (long_seasonal_tables, search.arima_tables)
+        search.KINDS, (long_seasonal_candidates, search.arima_candidates)
     ),
 }
 

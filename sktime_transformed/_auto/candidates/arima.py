@@ -60,7 +60,7 @@ _MANY_SEASONS = 40
 _WINDOW_RATIO = 1.6
 
 
-def constant_tables(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
+def constant_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
     """Return a single constant-mean candidate if the series is constant, and otherwise none."""
     if not features.observation.is_exact or features.n_regressors or features.n <= 2:
         return []
@@ -267,11 +267,11 @@ def _has_parameters(map_: Map) -> bool:
 @lru_cache(maxsize=128)
 def _candidate_set(recipe: _ArimaRecipe) -> CandidateSet:
     """Return the candidates of every map, followed by any models that the user supplied."""
-    maps = recipe.space.own.maps
+    maps = recipe.space.user_choices.maps
     rows = [
         row for origin, choice in enumerate(maps) for row in _map_candidates(recipe, origin, choice)
     ]
-    user_models = recipe.space.own.candidates if recipe.with_user_candidates else ()
+    user_models = recipe.space.user_choices.candidates if recipe.with_user_candidates else ()
     best_order_prior = max(prior for _, prior in recipe.settings.orders)
     for origin, model in enumerate(user_models, len(maps)):
         specification = replace(
@@ -300,7 +300,7 @@ def _windows(features: SeriesFeatures) -> Iterator[tuple[int | None, float]]:
                 yield size, window.prior
 
 
-def arima_tables(features: SeriesFeatures, y: Array) -> tuple[CandidateSet, ...]:
+def arima_candidates(features: SeriesFeatures, y: Array) -> tuple[CandidateSet, ...]:
     """Return a set of ARIMA candidates for each training window, the longest first."""
     return _candidate_sets(features)
 

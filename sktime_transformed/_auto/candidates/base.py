@@ -19,7 +19,7 @@ MAP_NAMES = ("none", "log", "boxcox")
 
 
 @dataclass(frozen=True, eq=False)
-class OwnChoices:
+class UserChoices:
     """The maps and further models to try.
 
     A user's map need not be hashable, so caches know this record by identity. Nothing else may:
@@ -31,7 +31,7 @@ class OwnChoices:
     are_default: bool = False
 
 
-USUAL_CHOICES = OwnChoices(are_default=True)
+USUAL_CHOICES = UserChoices(are_default=True)
 
 
 class Space(NamedTuple):
@@ -40,7 +40,7 @@ class Space(NamedTuple):
     differences: tuple[int, ...] | None = None
     orders: tuple[tuple[int, int], ...] | None = None
     seasonal_orders: tuple[tuple[int, int, int], ...] | None = None
-    own: OwnChoices = USUAL_CHOICES
+    user_choices: UserChoices = USUAL_CHOICES
     method: str = "joint"
 
     @property
@@ -51,7 +51,7 @@ class Space(NamedTuple):
     @property
     def is_usual(self) -> bool:
         """Whether the user left everything to the search."""
-        return self.is_open and self.own.are_default
+        return self.is_open and self.user_choices.are_default
 
 
 class SeriesFeatures(NamedTuple):

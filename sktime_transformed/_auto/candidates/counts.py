@@ -25,7 +25,7 @@ from ..._models.observation import Observation, refuse_wild_counts
 from ..._tuning.settings import Settings
 from ..._types import Array
 from ..options import Options
-from .arima import arima_tables
+from .arima import arima_candidates
 from .base import RICH_ORDERS, Candidate, CandidateSet, SeriesFeatures
 
 _LEVEL = IntervalCore(Structure(mean=True))
@@ -109,7 +109,10 @@ def needs_intervals(y: Array, X: Array | None, observation: Observation, options
     If not, it is enough to round the forecasts and keep them within the limits.
     """
     space, settings = options.space, options.settings
-    maps = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
+    maps = (
+        *space.user_choices.maps,
+        *(candidate.map for candidate in space.user_choices.candidates),
+    )
     if observation.censored or observation.is_bound(y, X).any():
         return True
     if any(isinstance(map_, CountMarginalMap) for map_ in maps):
@@ -118,7 +121,7 @@ def needs_intervals(y: Array, X: Array | None, observation: Observation, options
     return are_small and (_are_often_near_zero(y, settings) or not space.is_usual)
 
 
-def interval_tables(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
+def interval_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
     """Return the candidate sets with an interval likelihood, or none if all values are exact."""
     observation, space, settings = features.observation, features.space, features.settings
     if observation.is_exact:
@@ -136,7 +139,7 @@ def interval_tables(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
         return [CandidateSet((Candidate(level),), suffices=True)]
     return [
         _with_interval_likelihood(
-            arima_tables(features, y)[0], space.is_open, _linear_above(y, settings)
+            arima_candidates(features, y)[0], space.is_open, _linear_above(y, settings)
         )
     ]
 

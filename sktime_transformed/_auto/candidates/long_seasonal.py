@@ -24,10 +24,10 @@ from ..._maps.power import BoxCoxMap
 from ..._types import Array
 from ..decomposition import seasonal_means, usual_size
 from ..seasons import LONG_PERIOD
-from .arima import arima_tables
-from .base import Candidate, CandidateSet, OwnChoices, SeriesFeatures, Space
+from .arima import arima_candidates
+from .base import Candidate, CandidateSet, SeriesFeatures, Space, UserChoices
 
-_FIXED_MAPS = OwnChoices(("none", "log"))
+_FIXED_MAPS = UserChoices(("none", "log"))
 # A sub-daily series has this many cycles, each of so many steps, or of fewer if it has a week too.
 _LEAST_CYCLES, _LEAST_PERIOD, _LEAST_WITH_WEEK = 12, 20, 8
 # A sub-daily periodic member also reads the means of this many cycles, or its far forecasts would
@@ -168,10 +168,10 @@ def _level_wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
 def _differenced_set(features: SeriesFeatures, y: Array, window: int) -> CandidateSet:
     """Return differenced ARIMA candidates, which alone follow a trend or a random walk."""
     space = Space(differences=(1,), orders=((1, 1),), seasonal_orders=((1, 0, 1),), own=_FIXED_MAPS)
-    return replace(arima_tables(features._replace(space=space), y)[0], window=window)
+    return replace(arima_candidates(features._replace(space=space), y)[0], window=window)
 
 
-def long_seasonal_tables(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
+def long_seasonal_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
     """Return the candidate sets for a long seasonal series, and none for any other."""
     cycle, week = _cycle_and_week(features)
     if not cycle or not features.space.is_usual:

@@ -124,7 +124,7 @@ def level_sums(logs: Array, horizon: int, absorbed_share: float) -> LevelSums | 
 
 @stored("panel_walk_core", dropped=("ma", "variance"))
 @dataclass(frozen=True, kw_only=True)
-class PanelWalk(GaussianCore, FromOtherSeries):
+class GroupLocalLevel(GaussianCore, FromOtherSeries):
     """Noise around an AR(1) level, which is an ARMA(1,1), with the parameters of a group.
 
     The level's stationary distribution is that of the group's levels, so the filter weighs a
@@ -229,7 +229,7 @@ class LevelMoments(NamedTuple):
     wander_share: float
     drift: float
 
-    def local_level(self, level: float, added_noise: float) -> PanelWalk:
+    def local_level(self, level: float, added_noise: float) -> GroupLocalLevel:
         """Return the local level model for the logs of a series that is at about this level."""
         # The regression of the noise on the level is not extrapolated beyond the group's range.
         limit = 2 * math.sqrt(self.level_variance)
@@ -237,7 +237,7 @@ class LevelMoments(NamedTuple):
         step_variance = math.exp(self.noise + self.noise_slope * offset)
         wander, noise = split_step_variance(step_variance, self.wander_share)
         variance = max(self.level_variance, _MIN_LEVEL_VARIANCE * noise)
-        return PanelWalk(
+        return GroupLocalLevel(
             level=self.level,
             level_variance=variance_for_a_new_level(variance, self.n_series),
             wander=wander,
@@ -249,7 +249,7 @@ class LevelMoments(NamedTuple):
         )
 
 
-def levels_of(sums: Array) -> LevelMoments:
+def level_moments(sums: Array) -> LevelMoments:
     """Return a group's moments from the total of its series' `LevelSums`."""
     n_series = float(LevelSums(*sums).n_series)
     mean = LevelSums(*(sums / n_series))

@@ -22,9 +22,9 @@ from ..analysis import blank_analysis
 from ..candidates.base import Candidate, CandidateSet
 from ..decomposition import WorkingScale
 from ..ensemble.pool import Entries, Part, Pool
-from ..fitting import adjustment_for
+from ..fitting import fit_adjustment
 from ..options import Options
-from ..zeros.step import Shut
+from ..zeros.step import ZeroStep
 from .priors import is_short, learn_effects, log_member, shared_closures
 from .statistics import LEVEL, VALUES, SharedScale, Sums
 from .values import ValueMoments, censored_local_level
@@ -137,7 +137,9 @@ def _pool_of(member: Specification, model: Model) -> Pool:
     return NewSeriesPool([Part(model, 0, first_row)], np.ones(1), entries, model.y, model.X)
 
 
-def fit_new(original: Series, context: Context, others: Sums, options: Options) -> SteppedModel:
+def fit_new_series(
+    original: Series, context: Context, others: Sums, options: Options
+) -> SteppedModel:
     """Return the model of a series that has no values, or for which `is_nearly_new` holds."""
     group = _group_moments(original.y, others)
     if _uses_logs(group) and (LEVEL,) not in others:
@@ -150,7 +152,7 @@ def fit_new(original: Series, context: Context, others: Sums, options: Options) 
     modelling = _group_modelling(group, recording)
     analysis = blank_analysis(original, context, options)
     search = analysis.search._replace(known=tuple(shared_closures(others, analysis.search)))
-    zero_step = Shut(search, context.timeline).fitted(original)
+    zero_step = ZeroStep(search, context.timeline).fitted(original)
     if _uses_logs(group):  # Zeros have no log, so they are treated as closures.
         zero_step = replace(
             zero_step, stoppages=np.flatnonzero(zero_step.shown(original).y == 0).astype(np.int32)
@@ -168,7 +170,7 @@ def fit_new(original: Series, context: Context, others: Sums, options: Options) 
     )
     # The values are hidden from the regression, so that the effects keep their prior means.
     unobserved = Series(np.full(len(series.y), np.nan), series.X)
-    adjustment = adjustment_for(replace(analysis, series=unobserved), priors, options, [])
+    adjustment = fit_adjustment(replace(analysis, series=unobserved), priors, options, [])
     if adjustment is not None:
         steps.append(adjustment)
         series = adjustment.shown(series)

@@ -13,16 +13,16 @@ from ..._types import Array
 from ..analysis import Analysis
 from ..decomposition import WorkingScale, runs
 from ..options import Priors
-from ..regression.effects import SETTLED, EffectPrior
+from ..regression.effects import EXACT_PRIOR_SHARE, EffectPrior
 from ..regression.terms import Slope, Term
 from ..rows import Rows
 from ..zeros.closures import Closure, ClosureSearch, Condition
-from .level import levels_of
+from .level import level_moments
 from .seasonal_shapes import (
     DATES,
     MIN_EFFECTIVE_SERIES,
     Alignment,
-    Places,
+    PositionRange,
     SharedSeasonTerm,
     loading_spread,
     posterior_shape,
@@ -31,7 +31,7 @@ from .seasonal_shapes import (
 )
 from .statistics import (
     EFFECT,
-    HOLIDAY_SHUT,
+    HOLIDAY_CLOSED,
     LEVEL,
     SHAPE,
     SHUT,
@@ -66,18 +66,18 @@ def alignments_in(others: Sums, *kind: str) -> list[tuple[Alignment, Array]]:
     return sorted(pairs, key=lambda pair: pair[0].period)
 
 
-def shut_places(sums: Array) -> Array:
+def closed_positions(sums: Array) -> Array:
     """Return whether most other series are closed, at each seasonal position or on a holiday."""
     counts, closed = sums
     return (counts > MIN_EFFECTIVE_SERIES) & (closed > _CLOSED_SHARE * counts)
 
 
-def shut_holidays(others: Sums) -> list[str]:
+def closed_holidays(others: Sums) -> list[str]:
     """Return the names of the holidays on which most other series are closed."""
     return [
         str(topic[1])
         for topic, sums in others.items()
-        if topic[0] == HOLIDAY_SHUT and shut_places(sums)
+        if topic[0] == HOLIDAY_CLOSED and closed_positions(sums)
     ]
 
 
@@ -91,13 +91,13 @@ def shared_closures(others: Sums, search: ClosureSearch) -> Iterator[Closure]:
     for alignment, sums in alignments_in(others, SHUT):
         counts, closed = sums
         shares = closed / np.maximum(counts, 1e-9)
-        for start, end in runs(shut_places(sums)):
+        for start, end in runs(closed_positions(sums)):
             open_share = 1 - float(shares[start:end].mean())
-            yield _closure(Places(alignment, start, end), open_share)
-    names = shut_holidays(others)
+            yield _closure(PositionRange(alignment, start, end), open_share)
+    names = closed_holidays(others)
     for event in search.days_off:
         if event.name in names:
-            count, closed = others[HOLIDAY_SHUT, event.name]
+            count, closed = others[HOLIDAY_CLOSED, event.name]
             yield _closure(event, float(1 - closed / count))
 
 
@@ -171,7 +171,10 @@ def _season_priors(
             season, variance = posterior_shape(shape, profile)
         z, season_variance = z - season[alignment.positions(rows)], season_variance + variance
         term_priors.append(
-            (SharedSeasonTerm(alignment, season), EffectPrior(shared.unit, SETTLED * shared.unit))
+            (
+                SharedSeasonTerm(alignment, season),
+                EffectPrior(shared.unit, EXACT_PRIOR_SHARE * shared.unit),
+            )
         )
     return term_priors, season_variance
 
@@ -186,7 +189,7 @@ def log_member(y: Array, others: Sums, season_variance: float, settings: Setting
 
     `season_variance` is the variance by which the series' seasons may differ from those taken off.
     """
-    levels, logs = levels_of(others[LEVEL,]), np.log(y[~np.isnan(y)])
+    levels, logs = level_moments(others[LEVEL,]), np.log(y[~np.isnan(y)])
     core = levels.local_level(
         float(logs[-_LEVEL_WINDOW:].mean()) if len(logs) else levels.level, season_variance
     )

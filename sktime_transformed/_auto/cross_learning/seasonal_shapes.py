@@ -116,7 +116,7 @@ class SharedSeasonTerm:
 
 
 @stored("places_condition")
-class Places(NamedTuple):
+class PositionRange(NamedTuple):
     """A closure's condition: the seasonal positions from `start` to just before `end`."""
 
     alignment: Alignment
@@ -128,7 +128,7 @@ class Places(NamedTuple):
         return (self.start <= positions) & (positions < self.end)
 
 
-def place_sums(
+def position_sums(
     positions: Array, values: Array, size: int, half_width: int = 0
 ) -> tuple[Array, Array]:
     """Return the count and the sum of the observed values at each of `size` seasonal positions.
@@ -169,7 +169,7 @@ def seasonal_profile(z: Array, rows: Rows, alignment: Alignment) -> SeasonalProf
     detrended = z - moving_mean(z, round(period))
     is_yearly = period * rows.step_in_days > _MIN_DAYS_OF_YEAR or not rows.step_in_days
     detrended[: -round(period * (_MAX_YEARS if is_yearly else _MAX_CYCLES))] = np.nan
-    counts, totals = place_sums(positions, detrended, alignment.size, alignment.half_width(rows))
+    counts, totals = position_sums(positions, detrended, alignment.size, alignment.half_width(rows))
     means, observed = totals / np.maximum(counts, 1), counts > 0
 
     residuals = detrended - means[positions]

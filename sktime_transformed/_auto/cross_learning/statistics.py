@@ -19,11 +19,11 @@ from ..decomposition import WorkingScale, log_scale
 from ..ensemble.weights import usual_horizon
 from ..regression.effects import estimate_effects
 from ..regression.special_days import is_absent
-from ..regression.terms import Opening, Slope, Term, Wave
+from ..regression.terms import FourierTerm, Opening, Slope, Term
 from ..rows import Rows
-from ..zeros.step import Shut
+from ..zeros.step import ZeroStep
 from .level import MIN_VALUES, level_sums, recent_length
-from .seasonal_shapes import DATES, Alignment, alignment_of, place_sums, seasonal_profile
+from .seasonal_shapes import DATES, Alignment, alignment_of, position_sums, seasonal_profile
 from .values import ValueMoments
 
 Group = tuple[str, ...]  # The step of a series, then the outer levels of its id.
@@ -47,7 +47,7 @@ _MIN_CYCLES, _MIN_YEARS = 1.5, 1
 
 # The first element of a topic. These strings are stored.
 SERIES = "series"  # The number of series, for reports.
-SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_SHUT = "shape", "shut", "effect", "level", "shut holiday"
+SHAPE, SHUT, EFFECT, LEVEL, HOLIDAY_CLOSED = "shape", "shut", "effect", "level", "shut holiday"
 VALUES = "values"
 OPENING = "the opening"  # The name of the effect of a series' first steps.
 
@@ -98,18 +98,18 @@ def coarse(sums: Sums) -> Sums:
 
 @stored("group_sums")
 @dataclass(frozen=True, eq=False)
-class Tallies:
+class PanelStatistics:
     """The sufficient statistics of a panel, summed for each group at each level of its ids."""
 
     by_group: dict[Group, Sums] = field(default_factory=dict)
 
     @classmethod
-    def of_series(cls, group: Group, sums: Sums) -> "Tallies":
+    def of_series(cls, group: Group, sums: Sums) -> "PanelStatistics":
         """Return the statistics of one series, entered in its group and in each group above."""
         return cls({group[:depth]: sums for depth in range(1, len(group) + 1)})
 
     @classmethod
-    def total(cls, parts: Iterable["Tallies"]) -> "Tallies":
+    def total(cls, parts: Iterable["PanelStatistics"]) -> "Tallies":
         by_group: dict[Group, Sums] = {}
         for part in parts:
             for group, sums in part.by_group.items():
@@ -199,7 +199,10 @@ def _effect_sums(
     named = [(name, term) for name, term in named_terms(analysis) if not is_absent(term, rows)]
     if not named:
         return {}, z
-    terms = [*(term for _, term in named), *(t for t in analysis.terms if isinstance(t, Wave))]
+    terms = [
+        *(term for _, term in named),
+        *(t for t in analysis.terms if isinstance(t, FourierTerm)),
+    ]
     periods = tuple(map(int, analysis.seasons.short))
     estimate = estimate_effects(z, rows, terms, periods, settings, may_pass=False)
     sums: Sums = {}
@@ -222,7 +225,7 @@ def _closure_sums(analysis: Analysis, rows: Rows) -> Sums:
     unexplained = not_weekly = is_closed
     for alignment in alignments(analysis, rows):
         positions = alignment.positions(rows)
-        counts, closed = place_sums(
+        counts, closed = position_sums(
             positions, unexplained, alignment.size, alignment.half_width(rows)
         )
         sums[SHUT, alignment] = np.array([counts > 0, closed / np.maximum(counts, 1)], float)
@@ -234,7 +237,7 @@ def _closure_sums(analysis: Analysis, rows: Rows) -> Sums:
     for event in analysis.search.days_off:
         days = not_weekly[event.values(rows) > 0]
         if not np.isnan(days).all():
-            sums[HOLIDAY_SHUT, event.name] = np.array([1.0, np.nanmean(days)])
+            sums[HOLIDAY_CLOSED, event.name] = np.array([1.0, np.nanmean(days)])
     return sums
 
 
@@ -242,7 +245,7 @@ def _with_random_zeros(analysis: Analysis) -> Array:
     """Return the analysed series with the random zeros that were kept from the members."""
     series = analysis.given
     for step in analysis.steps:
-        if isinstance(step, Shut) and step.stray is not None:
+        if isinstance(step, ZeroStep) and step.stray is not None:
             return np.where(step.without_closures(series.y) == 0, 0.0, analysis.series.y)
         series = step.shown(series)
     return analysis.series.y
@@ -269,7 +272,7 @@ def _level_sums(analysis: Analysis, adjusted: Array, absorbed_share: float) -> S
     return sums
 
 
-def study_sums(analysis: Analysis, settings: Settings) -> Sums:
+def sufficient_statistics(analysis: Analysis, settings: Settings) -> Sums:
     """Return the sufficient statistics of one series' closures, effects, seasons and level."""
     y, rows = analysis.series.y, analysis.rows
     sums = _closure_sums(analysis, rows) | {(SERIES,): np.ones(1)}

@@ -15,7 +15,7 @@ from ..._maps.power import BoxCoxMap
 from ..._models.observation import Observation
 from ..._types import Array
 from .level import (
-    PanelWalk,
+    GroupLocalLevel,
     before_adjustment,
     split_step_variance,
     variance_for_a_new_level,
@@ -122,14 +122,14 @@ class ValueMoments(NamedTuple):
     def nonzero_mean(self) -> float:
         return self.level / self.nonzero_share or 1.0
 
-    def local_level(self) -> PanelWalk:
+    def local_level(self) -> GroupLocalLevel:
         """Return the local level model for the untransformed values of a new series."""
         wander, noise = split_step_variance(
             self.step_variance or self.nonzero_share, self.wander_share
         )
         variance = max(self.level_square - self.level**2, 0.0)
         size = math.sqrt(self.level**2 + noise)
-        return PanelWalk(
+        return GroupLocalLevel(
             level=self.level,
             level_variance=variance_for_a_new_level(variance, self.n_series, size),
             wander=wander,
@@ -191,7 +191,7 @@ def _latent_correlation(values: Array, correlation: float) -> float:
 
 def censored_local_level(
     y: Array, group: ValueMoments, observation: Observation, unit: float
-) -> tuple[BoxCoxMap, PanelWalk]:
+) -> tuple[BoxCoxMap, GroupLocalLevel]:
     """Return the map and the core for a series with the first values y, in a group with zeros.
 
     The power is the one that best matches the group's variance. Effects are scaled so that, to
@@ -212,7 +212,7 @@ def censored_local_level(
     noise = (1 - correlation) * latent_variance
     # By Stein's lemma, the mean's derivative in the latent level is E[score * value] / deviation.
     growth = float((_WEIGHTS * _NORMAL_SCORES) @ values / (_WEIGHTS @ values)) / best.deviation
-    return best.map, PanelWalk(
+    return best.map, GroupLocalLevel(
         level=best.mean,
         level_variance=correlation * latent_variance,
         wander=noise * uncensored.wander / uncensored.noise,

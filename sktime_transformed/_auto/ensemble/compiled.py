@@ -53,7 +53,7 @@ def _power_range(map_: Any) -> tuple[float, float]:
 
 
 @lru_cache(maxsize=256)
-def columns_of(table: CandidateSet) -> CandidateArrays:
+def candidate_arrays(table: CandidateSet) -> CandidateArrays:
     """Return the candidates as arrays. Copies of a compiled one stand in for the others."""
     stand_in = next(row for row in table.rows if row.compiled)
     specifications = [(row if row.compiled else stand_in).specification for row in table.rows]
@@ -155,7 +155,7 @@ class CompiledMembers:
     def forecast(
         self, steps: Array, X: Array | None, weights: Array, error: MeanError | None = None
     ) -> Distribution:
-        columns, n, rule = columns_of(self.table), len(self.y), RECENT_SCALE
+        columns, n, rule = candidate_arrays(self.table), len(self.y), RECENT_SCALE
         done, memory = self._memory(columns)
         past = self.observation.regressors(rows_at(self.X, slice(done, None)))
         future = None if past is None else self.observation.regressors(X)
@@ -202,7 +202,7 @@ class CompiledMembers:
 
     def _regression_ends(self) -> tuple[Array, Array]:
         """How many terms each member has, and where its regression ends."""
-        counts = columns_of(self.table).shapes.n_terms[self.arrays.rows] + len(self.centres)
+        counts = candidate_arrays(self.table).shapes.n_terms[self.arrays.rows] + len(self.centres)
         return counts, np.cumsum(counts * (counts + 3) // 2)
 
     def only(self, kept: Array) -> Self:

@@ -21,7 +21,7 @@ from ...exceptions import NotEnoughDataError
 from ..candidates.arima import largest_ma
 from ..candidates.base import CandidateSet, SeriesFeatures
 from ..decomposition import usual_size, with_few_gaps_filled
-from .compiled import CompiledMembers, columns_of
+from .compiled import CompiledMembers, candidate_arrays
 from .weights import SKILL_SCORES, SeveralSteps
 
 # In log-likelihood: weights are tempered, so closer maxima would change nothing.
@@ -65,7 +65,7 @@ class CompiledFitter:
     def __init__(
         self, candidates: CandidateSet, features: SeriesFeatures, y: Array, X: Array | None
     ) -> None:
-        self.candidates, self.X, self.arrays = candidates, X, columns_of(candidates)
+        self.candidates, self.X, self.arrays = candidates, X, candidate_arrays(candidates)
         self.settings = features.settings
         self.observation, is_observed = features.observation, ~np.isnan(y)
         X = self.observation.regressors(X)

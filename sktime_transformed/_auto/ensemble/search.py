@@ -15,10 +15,10 @@ from ..._models.windowed import first_row
 from ..._tuning.settings import Settings
 from ..._types import Array, Note
 from ...exceptions import DataWarning, NotEnoughDataError
-from ..candidates.arima import arima_tables, constant_tables
+from ..candidates.arima import arima_candidates, constant_candidates
 from ..candidates.base import Candidate, CandidateSet, Plan, SeriesFeatures, plans, select
-from ..candidates.counts import interval_tables
-from ..candidates.long_seasonal import long_seasonal_tables
+from ..candidates.counts import interval_candidates
+from ..candidates.long_seasonal import long_seasonal_candidates
 from ..decomposition import FILLED_SHARE
 from ..options import NO_PRIORS, Priors, attempt
 from .fitters import CompiledFitter, RowFitter, SpecificationFitter
@@ -28,10 +28,10 @@ from .weights import OneStep, SeveralSteps, several_steps
 # A kind of ensemble member returns its candidate sets for a series, or none if it does not apply.
 _MemberKind = Callable[[SeriesFeatures, Array], Sequence[CandidateSet]]
 KINDS: tuple[_MemberKind, ...] = (
-    constant_tables,
-    interval_tables,
-    long_seasonal_tables,
-    arima_tables,
+    constant_candidates,
+    interval_candidates,
+    long_seasonal_candidates,
+    arima_candidates,
 )
 _RANDOM_WALK_SET = CandidateSet((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
 
@@ -54,7 +54,7 @@ def _window_start(y: Array, window: int | None) -> int:
     return int(np.flatnonzero(~np.isnan(y))[-window:][0])
 
 
-class TableSearch:
+class CandidateSearch:
     """The staged search of one candidate set, on that set's window of the series.
 
     A row is a candidate's index in the set. After `run`, `rows` lists the candidates that were
@@ -165,7 +165,7 @@ def search(
 
     Unless `pooled`, the heaviest member gets all the weight.
     """
-    searches: list[TableSearch] = []
+    searches: list[CandidateSearch] = []
     errors: list[Exception] = []
     notes: list[Note] = []
     for kind in KINDS:
@@ -205,14 +205,16 @@ def _search_kind(
     y: Array,
     X: Array | None,
     errors: list[Exception],
-) -> list[TableSearch]:
+) -> list[CandidateSearch]:
     """Search one kind's candidate sets, and return the searches that fitted anything."""
-    tried = (TableSearch(candidates, features, y, X, errors) for candidates in kind(features, y))
+    tried = (
+        CandidateSearch(candidates, features, y, X, errors) for candidates in kind(features, y)
+    )
     return [searched for searched in tried if searched.run()]
 
 
 def _log_weights(
-    searches: list[TableSearch], features: SeriesFeatures, y: Array, notes: list[Note]
+    searches: list[CandidateSearch], features: SeriesFeatures, y: Array, notes: list[Note]
 ) -> Array:
     """Return every fitted candidate's log-weight, comparing sets by their recent forecasts."""
     priors = np.concatenate([searched.log_priors() for searched in searches])
@@ -240,7 +242,7 @@ def _flat_share(y: Array, length: int) -> float:
 
 
 def _with_share_for_longest_window(
-    weights: Array, searches: list[TableSearch], share: float
+    weights: Array, searches: list[CandidateSearch], share: float
 ) -> Array:
     """Return the weights, with at least `share` for the sets that see the most values.
 
@@ -265,7 +267,7 @@ def _pruned_weights(weights: Array, pooled: bool, settings: Settings) -> Array:
     return weights / weights.sum()
 
 
-def _build_pool(searches: list[TableSearch], weights: Array, y: Array, X: Array | None) -> Pool:
+def _build_pool(searches: list[CandidateSearch], weights: Array, y: Array, X: Array | None) -> Pool:
     """Return the pool of the candidates with positive weight, with a record of every fit."""
     parts, maps, first = [], {}, 0
     for searched in searches:

@@ -15,7 +15,16 @@ from ..._models.observation import error_codes
 from ..._tuning.settings import Settings
 from ..._types import Array
 from ..decomposition import median_of, robust_deviation, run_bounds, runs
-from .jumps import FEWEST_JUMPS, JUMP_SHARE, OUTLIER, UNDECIDED, Adjusted, Episode, Observed, Screen
+from .jumps import (
+    FEWEST_JUMPS,
+    JUMP_SHARE,
+    OUTLIER,
+    UNDECIDED,
+    Adjusted,
+    Anomaly,
+    Observed,
+    OutlierSearch,
+)
 from .level_shifts import MIN_LEVEL_FACTOR, find_shift
 
 # A shorter series does not show what is usual. The rounds are limited to bound the cost.
@@ -53,7 +62,7 @@ _CODE_REPEATS = 3
 _FEW_OUTLIERS, _ROWS_PER_OUTLIER = 3, 250
 
 
-def _stuck_runs(y: Array, patience: int) -> Iterator[Episode]:
+def _stuck_runs(y: Array, patience: int) -> Iterator[Anomaly]:
     """Yield the runs of one value that are too long for chance, and begin and end with a jump."""
     times = np.flatnonzero(~np.isnan(y))
     values, n, changes = y[times], len(times), np.diff(y[times])
@@ -71,7 +80,7 @@ def _stuck_runs(y: Array, patience: int) -> Iterator[Episode]:
         repeats = min(repeats, np.count_nonzero(values == values[start])) if end < n else repeats
         evidence = (length - 1) * math.log((n - length + 1) / (repeats - length + 0.5))
         if evidence > math.log(n) + _STUCK_EVIDENCE and 2 * length < n and start < n - patience:
-            yield Episode(int(times[start]), int(times[end - 1]) + 1, OUTLIER)
+            yield Anomaly(int(times[start]), int(times[end - 1]) + 1, OUTLIER)
 
 
 def _extreme_limit(sizes: Array, settings: Settings) -> float:
@@ -156,7 +165,7 @@ def _recovery_index(adjusted: Adjusted, start: int, back: int, patience: int) ->
     return back + int(np.argmax(away < _NOISE * adjusted.unit)) if back > start + 1 else back
 
 
-def _undecided_end(series: Observed, start: int) -> Iterator[Episode]:
+def _undecided_end(series: Observed, start: int) -> Iterator[Anomaly]:
     """Yield the values from `start` on as undecided between outliers and a new level.
 
     Nothing is yielded for a modest jump in a random walk.
@@ -178,10 +187,10 @@ def _undecided_end(series: Observed, start: int) -> Iterator[Episode]:
     is_random_walk = spread > _WALK_SPREAD * logged.unit
     is_modest = multiplies and 1 / _MODEST_FACTOR < factor < _MODEST_FACTOR
     if not (is_random_walk and is_modest):
-        yield Episode(first, end, UNDECIDED, factor, offset, chance)
+        yield Anomaly(first, end, UNDECIDED, factor, offset, chance)
 
 
-def _outliers(series: Observed) -> Iterator[Episode]:
+def _outliers(series: Observed) -> Iterator[Anomaly]:
     """Yield the runs of outliers, and any undecided end."""
     times, n, patience, handled_until = series.times, len(series.y), series.screen.patience, 0
     for start, adjusted, extremeness in _extreme_jumps(series):
@@ -191,7 +200,7 @@ def _outliers(series: Observed) -> Iterator[Episode]:
         length = (back or n) - start
         if not handled_until and start < _LEVEL_WINDOW and length > patience:
             # The values before the jump are the outliers.            handled_until = start
-            yield Episode(int(times[0]), int(times[start - 1]) + 1, OUTLIER)
+            yield Anomaly(int(times[0]), int(times[start - 1]) + 1, OUTLIER)
         elif _recurs(series, start, adjusted.jumps):
             handled_until = start + length if length <= patience else start
         elif back is None:
@@ -202,10 +211,10 @@ def _outliers(series: Observed) -> Iterator[Episode]:
             2 * length < start and (extremeness[back] > 1 or 2 * length < n - back)
         ):
             handled_until = _recovery_index(adjusted, start, back, patience)
-            yield Episode(int(times[start]), int(times[handled_until - 1]) + 1, OUTLIER)
+            yield Anomaly(int(times[start]), int(times[handled_until - 1]) + 1, OUTLIER)
 
 
-def _without(y: Array, episodes: list[Episode]) -> Array:
+def _without(y: Array, episodes: list[Anomaly]) -> Array:
     """Return a copy of `y` with NaN in the rows of these anomalies."""
     y = y.copy()
     for episode in episodes:
@@ -213,7 +222,7 @@ def _without(y: Array, episodes: list[Episode]) -> Array:
     return y
 
 
-def _drop_habitual_outliers(episodes: list[Episode], y: Array) -> list[Episode]:
+def _drop_habitual_outliers(episodes: list[Anomaly], y: Array) -> list[Anomaly]:
     """Return the anomalies without the outliers that are so frequent as to be normal.
 
     Promotions are an example. Error codes and the very largest values remain outliers.
@@ -232,15 +241,15 @@ def _drop_habitual_outliers(episodes: list[Episode], y: Array) -> list[Episode]:
     return [episode for episode in episodes if episode not in usual]
 
 
-def find_episodes(y: Array, screen: Screen, causes: Callable[[], Array]) -> list[Episode]:
+def find_anomalies(y: Array, screen: OutlierSearch, causes: Callable[[], Array]) -> list[Anomaly]:
     """Return the outliers and level shifts of a series, in order.
 
     `causes` gives a row for each regressor or special day. It is called only if needed.
     """
-    data_errors = [Episode(*run, OUTLIER) for run in runs(error_codes(y))]
+    data_errors = [Anomaly(*run, OUTLIER) for run in runs(error_codes(y))]
     data_errors += _stuck_runs(_without(y, data_errors), screen.patience)
     series = Observed(_without(y, data_errors), screen, causes)
-    episodes: list[Episode] = []
+    episodes: list[Anomaly] = []
     # What was detected may have hidden more, so each round looks at the series without it.
     for _ in range(_MAX_ROUNDS if len(series.y) >= _MIN_LENGTH else 0):
         is_settled = all(episode.kind != UNDECIDED for episode in episodes)

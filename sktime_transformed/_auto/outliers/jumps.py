@@ -34,7 +34,7 @@ _LARGE_CAUSE_CHANGE = 4
 
 
 @stored("fault_screen")
-class Screen(NamedTuple):
+class OutlierSearch(NamedTuple):
     """The settings of the search for outliers and level shifts in one series."""
 
     period: int  # 1 without a season.
@@ -44,7 +44,7 @@ class Screen(NamedTuple):
 
 
 @stored("fault_episode")
-class Episode(NamedTuple):
+class Anomaly(NamedTuple):
     """A run of outliers, a level shift, or an undecided jump at the end of the series.
 
     Rows from `start` to before `end` are set aside; then the level is factor * old + offset.
@@ -118,7 +118,7 @@ def _cause_directions(causes: Array) -> Array:
 class Observed:
     """A series without its gaps. An index counts observed values; `times` has their rows."""
 
-    def __init__(self, y: Array, screen: Screen, causes: Callable[[], Array]) -> None:
+    def __init__(self, y: Array, screen: OutlierSearch, causes: Callable[[], Array]) -> None:
         self.with_gaps, self.screen, self._all_causes = y, screen, causes
         self.times = np.flatnonzero(~np.isnan(y))
         self.y = y[self.times]

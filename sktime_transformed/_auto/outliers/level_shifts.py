@@ -13,7 +13,7 @@ from scipy import fft
 
 from ..._types import Array
 from ..decomposition import WorkingScale, median_of, robust_deviation
-from .jumps import JUMP_SHARE, SHIFT, Adjusted, Episode, Observed, seasonally_adjusted
+from .jumps import JUMP_SHARE, SHIFT, Adjusted, Anomaly, Observed, seasonally_adjusted
 
 # From white noise, by way of a random walk, to a smooth trend.
 _AR, _MA = (grid.ravel() for grid in np.meshgrid([0, 0.5, 0.8, 0.95], [0, 0.5, 0.8, 0.93, 0.98]))
@@ -134,7 +134,7 @@ def _has_cause(series: Observed, index: int, hold: int) -> bool:
     )
 
 
-def find_shift(series: Observed) -> Episode | None:
+def find_shift(series: Observed) -> Anomaly | None:
     """Return the likeliest level shift, if it is significant, lasts, and has no known cause."""
     screen, adjusted, n = series.screen, series.logged, len(series.y)
     first = min(screen.patience, screen.settings.patience)
@@ -170,4 +170,4 @@ def find_shift(series: Observed) -> Episode | None:
     a_cycle_away = test.scan(step.model)[0][series.a_cycle_away(index, screen.patience // 2)]
     if (a_cycle_away / size > JUMP_SHARE).any() or _has_cause(series, index, hold):
         return None
-    return Episode(row, row, SHIFT, factor, offset)
+    return Anomaly(row, row, SHIFT, factor, offset)

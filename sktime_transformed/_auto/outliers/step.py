@@ -21,8 +21,8 @@ from ..decomposition import runs
 from ..regression.special_days import Event
 from ..regression.terms import design_of
 from ..rows import Rows
-from .detection import find_episodes
-from .jumps import OUTLIER, SHIFT, UNDECIDED, Episode, Screen
+from .detection import find_anomalies
+from .jumps import OUTLIER, SHIFT, UNDECIDED, Anomaly, OutlierSearch
 
 # An update is judged against this many values before it, and at least so many seasonal cycles.
 _UPDATE_WINDOW, _UPDATE_CYCLES = 800, 10
@@ -36,15 +36,15 @@ _SHIFT_DELAY = 3
 
 @stored("screening_step")
 @dataclass(frozen=True)
-class Screening(Step):
+class OutlierStep(Step):
     """Hides a series' outliers, and brings all its values to one level."""
 
-    screen: Screen
+    screen: OutlierSearch
     observation: Observation  # As the members read the values.
     floor: float | None
     timeline: Timeline | None
     events: tuple[Event, ...] = ()
-    episodes: tuple[Episode, ...] = ()
+    episodes: tuple[Anomaly, ...] = ()
     n_fitted: int = 0  # Unknown in some saved models.
     # If an undecided jump lasts, all or half of it stays, with these probabilities.
     # Older saved models rely on the defaults.
@@ -57,19 +57,19 @@ class Screening(Step):
         days = design_of(self.events, rows)
         return days if rows.X is None else np.vstack([days, rows.X.T])
 
-    def _detect(self, series: Series, first: int, screen: Screen) -> list[Episode]:
+    def _detect(self, series: Series, first: int, screen: OutlierSearch) -> list[Anomaly]:
         """Return the anomalies from row `first` on, with rows counted from the series' start."""
         y, X = series
         causes = cache(partial(self._causes, X, first, len(y)))
-        detected = find_episodes(y[first:], screen, causes)
+        detected = find_anomalies(y[first:], screen, causes)
         return [e._replace(start=first + e.start, end=first + e.end) for e in detected]
 
-    def _with_episodes(self, episodes: list[Episode], y: Array) -> Self:
+    def _with_episodes(self, episodes: list[Anomaly], y: Array) -> Self:
         """Return a copy with these anomalies, and with any invalid counts as outliers."""
         if self.observation.counts:  # However short or sparse the series, no member takes these.
             is_invalid = wild_counts(y) | (y < 0)
             episodes = [e for e in episodes if not is_invalid[e.start : e.end].any()]
-            episodes += [Episode(start, end, OUTLIER) for start, end in runs(is_invalid)]
+            episodes += [Anomaly(start, end, OUTLIER) for start, end in runs(is_invalid)]
         return changed(self, episodes=tuple(sorted(episodes)))
 
     def fitted(self, series: Series) -> Self:
@@ -102,7 +102,7 @@ class Screening(Step):
         return self._with_episodes(known, series.y)
 
     @property
-    def undecided(self) -> Episode | None:
+    def undecided(self) -> Anomaly | None:
         return next((episode for episode in self.episodes if episode.kind == UNDECIDED), None)
 
     def rescaling(self, n: int) -> Rescaling:
@@ -176,7 +176,7 @@ def undecided_note(values: Array, first_label: str, last_label: str) -> Note:
 class _LevelMixtureLink(Link):
     """The forecast is a mixture over the levels that an undecided end leaves possible."""
 
-    def __init__(self, step: Screening, query: Query) -> None:
+    def __init__(self, step: OutlierStep, query: Query) -> None:
         super().__init__(query.rows, query.future)
         n, episode, self.observation = len(query.y), step.undecided, step.observation
         usual = step.rescaling(n).at(np.clip(query.rows, 0, n - 1))

@@ -27,15 +27,24 @@ from .regressors import (
     select_member_columns,
 )
 from .shrinkage import Design
-from .special_days import Event, Feast
-from .terms import Bend, MonthDay, MonthWave, Slope, Term, TradingDays, Wave, design_of
+from .special_days import BuiltInHoliday, Event
+from .terms import (
+    FourierTerm,
+    MonthDay,
+    MonthFourierTerm,
+    Slope,
+    SplineTerm,
+    Term,
+    TradingDays,
+    design_of,
+)
 
 # Effects are estimated on this many last values, which bounds the memory.
 EFFECTS_LENGTH = 25_000
 # An effect under this share of the noise is dropped.
-NEGLIGIBLE = 0.05
+NEGLIGIBLE_EFFECT = 0.05
 # A prior whose standard deviation is at most this share of its mean is taken as exact.
-SETTLED = 0.05
+EXACT_PRIOR_SHARE = 0.05
 # Named or learned special days are kept if one has this t statistic, or an effect of this many
 # innovation standard deviations. Their group's Bayes factor would hardly show a single effect.
 _CLEAR_EVENT_STATISTIC, _CLEAR_EVENT_SIZE = 2.5, 1.5
@@ -106,7 +115,7 @@ class Effects:
         if self.wander:
             # The members never saw the absorbed noise, but it continues from the latest value.
             changes = design_of(self.terms, rows) - design_of(self.terms, latest)[:, -1:]
-            fourier_root = self.root.T * _is_kind(self.terms, Wave)
+            fourier_root = self.root.T * _is_kind(self.terms, FourierTerm)
             loadings = np.vstack([loadings, np.sqrt(self.wander) * fourier_root @ changes])
         return (
             np.asarray(np.linalg.qr(loadings, mode="r")) if len(loadings) > len(rows) else loadings
@@ -177,7 +186,9 @@ def _design(
         ),
         means=means,
         spreads=spreads,
-        is_doubted=_is_kind(terms, Bend, Feast, MonthDay, MonthWave, TradingDays)
+        is_doubted=_is_kind(
+            terms, SplineTerm, BuiltInHoliday, MonthDay, MonthFourierTerm, TradingDays
+        )
         & np.isnan(spreads),
     )
 
@@ -215,7 +226,10 @@ def _spurious_terms(
     statistics = change_statistics(rows, known, season, np.flatnonzero(thresholds == 0).tolist())
     line_statistics, curve_statistics = statistics.reshape(2, -1)
     no_curve = (thresholds > 0) & (curve_statistics < thresholds + _CURVE_PENALTY)
-    unsupported = {Bend: slopes[no_curve], Slope: slopes[no_curve & (line_statistics < thresholds)]}
+    unsupported = {
+        SplineTerm: slopes[no_curve],
+        Slope: slopes[no_curve & (line_statistics < thresholds)],
+    }
     dropped = {
         (kind, terms[number].part) for kind in unsupported for number in unsupported[kind].tolist()
     }
@@ -225,7 +239,7 @@ def _spurious_terms(
 def _clear_spline_terms(terms: Sequence[Term], posterior: Posterior) -> Array:
     """Return a mask of the fitted spline terms whose curve has overwhelming evidence."""
     return (
-        _is_kind(terms, Bend)
+        _is_kind(terms, SplineTerm)
         & (posterior.evidence > _CLEAR_CURVE_EVIDENCE)
         & (posterior.errors > 0)
     )
@@ -310,11 +324,13 @@ def _supported_terms(
     A group needs evidence as a whole, except that of the slopes. A special day or a slope is also
     dropped if its effect is at most `negligible` innovation standard deviations.
     """
-    thresholds = np.where(_is_kind(terms, Wave, Event), settings.evidence, settings.rare_evidence)
+    thresholds = np.where(
+        _is_kind(terms, FourierTerm, Event), settings.evidence, settings.rare_evidence
+    )
     is_event, is_slope = _is_kind(terms, Event), _is_kind(terms, Slope)
     has_evidence = (posterior.evidence > thresholds) | is_slope
     # Built-in holidays are tried on every series, so they always need their group's evidence.
-    if (is_named_or_learned := is_event & ~_is_kind(terms, Feast)).any():
+    if (is_named_or_learned := is_event & ~_is_kind(terms, BuiltInHoliday)).any():
         coefs, errors = posterior.coefs[is_named_or_learned], posterior.errors[is_named_or_learned]
         largest = np.abs(coefs @ design.values[is_named_or_learned]).max()
         is_significant = np.abs(coefs) > _CLEAR_EVENT_STATISTIC * errors
@@ -358,7 +374,7 @@ def estimate_effects(
     *,
     priors: Sequence[tuple[Term, EffectPrior]] = (),
     may_pass: bool = True,
-    negligible: float = NEGLIGIBLE,
+    negligible: float = NEGLIGIBLE_EFFECT,
 ) -> Estimate:
     """Regress the series `z`, on its working scale, on the terms, and keep the supported ones.
 
@@ -366,7 +382,9 @@ def estimate_effects(
     `may_pass`, the clearest regressors are left to the members too. `negligible` is the smallest
     effect worth keeping, in innovation standard deviations.
     """
-    fixed = [(term, mean) for term, (mean, spread) in priors if spread <= SETTLED * abs(mean)]
+    fixed = [
+        (term, mean) for term, (mean, spread) in priors if spread <= EXACT_PRIOR_SHARE * abs(mean)
+    ]
     if len(fixed) == len(terms):
         effects = Effects(tuple(term for term, _ in fixed), np.array([mean for _, mean in fixed]))
         return Estimate.given(effects, rows)
@@ -407,7 +425,9 @@ def estimate_effects(
     # At the lowest frequencies, this is the share of the errors' power that persistence adds.
     low_frequency_share = 1 - (1 - posterior.persistence) ** 2
     wander = (
-        settings.hidden_wander * low_frequency_share if _is_kind(kept_terms, Wave).any() else 0.0
+        settings.hidden_wander * low_frequency_share
+        if _is_kind(kept_terms, FourierTerm).any()
+        else 0.0
     )
     effects = Effects(kept_terms, coefs, root, posterior.persistence, seasonal_means, wander)
     return Estimate(

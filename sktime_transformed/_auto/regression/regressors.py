@@ -39,7 +39,7 @@ class ColumnUse(NamedTuple):
         return np.clip(X[:, self.columns], self.lows, self.highs)
 
 
-def held_as(slopes: Sequence[Slope]) -> ColumnUse:
+def slope_columns(slopes: Sequence[Slope]) -> ColumnUse:
     """Return the columns of these slopes, within the same limits."""
     columns = np.array([slope.column for slope in slopes], np.int64)
     lows, highs = np.array([(slope.low, slope.high) for slope in slopes]).reshape(-1, 2).T

@@ -74,7 +74,7 @@ def is_absent(term: object, rows: Rows) -> bool:
     return bool(term.days.searchsorted(first) == term.days.searchsorted(last, "right"))
 
 
-def whole_days(named: dict[str, Array]) -> list[Event]:
+def holiday_day_terms(named: dict[str, Array]) -> list[Event]:
     """Return a term for each holiday without its window, led by one for all together."""
     events = [Event(name, days) for name, days in named.items() if "\t" not in name]
     if len(events) < 2:
@@ -87,7 +87,7 @@ def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Eve
 
     A key of `named` with a tab and an offset is another day of that holiday's window.
     """
-    for event in whole_days(named) if step_in_days < _LONGEST_HOLIDAY_STEP else ():
+    for event in holiday_day_terms(named) if step_in_days < _LONGEST_HOLIDAY_STEP else ():
         window = [days for key, days in named.items() if key.startswith(f"{event.name}\t")]
         if window:
             event = replace(event, days=np.unique(np.concatenate([event.days, *window])))
@@ -145,7 +145,7 @@ _QUIET_DAYS = (*_DAYS_OFF, "Christmas Eve", "26 December", "New Year's Eve")
 
 @stored("feast")
 @dataclass(frozen=True, slots=True)
-class Feast(Event):
+class BuiltInHoliday(Event):
     """A built-in holiday, which is tried on daily and finer series without being named."""
 
     group = "feasts"
@@ -156,27 +156,33 @@ class Feast(Event):
 
 
 @lru_cache(maxsize=32)
-def _built_in_holidays(first_year: int, last_year: int, by_hour: bool) -> tuple[Feast, ...]:
+def _built_in_holidays(
+    first_year: int, last_year: int, by_hour: bool
+) -> tuple[BuiltInHoliday, ...]:
     years = range(max(first_year, 1583), min(last_year, 4099) + 1)  # Where `easter` holds.
     sundays = np.array([easter(year) for year in years], "datetime64[D]")
     new_years = sundays.astype("datetime64[Y]").astype("datetime64[D]")
     days = tuple(
-        Feast(name, (anchors.astype(np.int64)[:, None] + np.arange(first, last + 1)).ravel())
+        BuiltInHoliday(
+            name, (anchors.astype(np.int64)[:, None] + np.arange(first, last + 1)).ravel()
+        )
         for anchors, spans in ((sundays, _AROUND_EASTER), (new_years, _AROUND_NEW_YEAR))
         for name, (first, last) in spans.items()
     )
     return (*days, *_hourly_terms(days)) if by_hour else days
 
 
-def _hourly_terms(holidays: tuple[Feast, ...]) -> Iterator[Feast]:
+def _hourly_terms(holidays: tuple[BuiltInHoliday, ...]) -> Iterator[BuiltInHoliday]:
     """Yield terms by time of day, since a holiday has a busier night and no rush hour."""
     for name, is_off, width in (("Feast days", True, 3), ("Days around feasts", False, 6)):
         days = np.concatenate([day.days for day in holidays if (day.name in _QUIET_DAYS) == is_off])
         days = np.sort(days[weekdays(days) < 5])
-        yield from (Feast(name, days, hours=(hour, hour + width)) for hour in range(0, 24, width))
+        yield from (
+            BuiltInHoliday(name, days, hours=(hour, hour + width)) for hour in range(0, 24, width)
+        )
 
 
-def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
+def built_in_holidays(rows: Rows, named: dict[str, Array]) -> tuple[BuiltInHoliday, ...]:
     """Return the built-in holidays that the user's do not cover, for daily and finer data."""
     if not 0 < rows.step_in_days <= 1:
         return ()
@@ -187,7 +193,7 @@ def common_feasts(rows: Rows, named: dict[str, Array]) -> tuple[Feast, ...]:
     named_days, start = np.concatenate(list(named.values())), rows.first_days[0]
     end = rows.first_days[-1] + DAYS_A_YEAR
 
-    def is_named(holiday: Feast) -> bool:
+    def is_named(holiday: BuiltInHoliday) -> bool:
         days = holiday.days[(start <= holiday.days) & (holiday.days <= end)]
         return bool(len(days) and np.isin(days, named_days).mean() >= _COVERED_SHARE)
 

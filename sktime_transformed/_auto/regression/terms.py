@@ -50,7 +50,7 @@ def design_of(terms: Sequence[Term], rows: Rows) -> Array:
 
 @stored("wave_term")
 @dataclass(frozen=True, slots=True)
-class Wave:
+class FourierTerm:
     """A Fourier term: the sine or cosine of one harmonic of a seasonal period."""
 
     period: float
@@ -74,7 +74,7 @@ class Wave:
         return np.cos(angles) if self.is_cosine else np.sin(angles)
 
 
-def waves(periods: Sequence[float], most_harmonics: int) -> Iterator[Wave]:
+def waves(periods: Sequence[float], most_harmonics: int) -> Iterator[FourierTerm]:
     """Yield the Fourier terms, except those that vanish or that a shorter period has too."""
     frequencies = set()
     for period in periods:
@@ -82,8 +82,8 @@ def waves(periods: Sequence[float], most_harmonics: int) -> Iterator[Wave]:
             if (frequency := round(harmonic / period, 12)) not in frequencies:
                 frequencies.add(frequency)
                 if 2 * harmonic != period:
-                    yield Wave(period, harmonic, is_cosine=False)
-                yield Wave(period, harmonic, is_cosine=True)
+                    yield FourierTerm(period, harmonic, is_cosine=False)
+                yield FourierTerm(period, harmonic, is_cosine=True)
 
 
 @stored("month_day_term")
@@ -118,7 +118,7 @@ class MonthDay:
 
 @stored("month_wave_term")
 @dataclass(frozen=True, slots=True)
-class MonthWave:
+class MonthFourierTerm:
     """A Fourier term over the calendar month, as for spending after a payday."""
 
     harmonic: int
@@ -168,7 +168,7 @@ def month_terms(rows: Rows) -> list[Term]:
         days = [MonthDay(day) for day in (*range(1, 31), -1, -2)]
         paydays = [MonthDay(day, moves=True) for day in (1, 15, 25, -1)]
         smooth = [
-            MonthWave(k, is_cosine)
+            MonthFourierTerm(k, is_cosine)
             for k in range(1, _MONTH_HARMONICS + 1)
             for is_cosine in (False, True)
         ]
@@ -224,7 +224,7 @@ class Slope:
 
 @stored("bend_term")
 @dataclass(frozen=True, slots=True)
-class Bend:
+class SplineTerm:
     """A linear spline term, |x - knot|, minus its least-squares line in the sample.
 
     Removing the line lets the column's slope keep its meaning.
@@ -262,4 +262,4 @@ def regressor_terms(column: int, values: Array, most_knots: int) -> Iterator[Ter
     knots = np.unique(np.quantile(x, (np.arange(n_knots) + 0.5) / max(n_knots, 1)))
     for knot in knots[(x.min() < knots) & (knots < x.max())].tolist():
         distances = np.abs(x - knot)
-        yield Bend(slope, knot, float(distances.mean()), float(distances @ x / (x @ x)))
+        yield SplineTerm(slope, knot, float(distances.mean()), float(distances @ x / (x @ x)))

@@ -202,7 +202,7 @@ class _Zeros:
     @cached_property
     def least_chance(self) -> float:
         """The least probability that a run of zeros goes on; geometric for small counts."""
-        if not (self.search.may_be_counts and self.is_nonzero.any() and touches_zero(self.y)):
+        if not (self.search.may_be_counts and self.is_nonzero.any() and are_small_counts(self.y)):
             return 1e-300
         return 1 / (1 + float(self.y[self.y > 0].mean()))
 
@@ -273,7 +273,7 @@ class _Zeros:
         if isinstance(condition, Flag) and is_zero.mean() < _LEAST_FLAG_ZEROS:
             return None
         # Among small counts, it may just be a quiet time.
-        if self.search.may_be_counts and touches_zero(self.y[inside]):
+        if self.search.may_be_counts and are_small_counts(self.y[inside]):
             surprises = np.minimum(surprises, -math.log(is_zero.mean()))
         sums, (starts, ends) = running_sums(surprises), run_bounds(is_zero)
         evidence, lengths = sums[ends] - sums[starts], ends - starts
@@ -344,7 +344,7 @@ class _Zeros:
         if starts[0] == 0:  # Launches are common, so a first run is judged with a known chance.
             evidence[0] = lengths[0] * math.log((zeros[0] + others) / (zeros[0] - 0.5))
         # Where zeros are ordinary, as in rain or small counts, they come in spells by themselves.
-        if len(starts) > _MANY_SPELLS or (self.search.may_be_counts and touches_zero(values)):
+        if len(starts) > _MANY_SPELLS or (self.search.may_be_counts and are_small_counts(values)):
             continued = lengths.sum() - lengths - (len(lengths) - 1)
             chances = np.maximum((continued + 0.5) / zeros, self.least_chance)
             evidence = np.minimum(evidence, -lengths * np.log(chances))
@@ -357,7 +357,7 @@ class _Zeros:
         return marks
 
 
-def touches_zero(y: Array) -> bool:
+def are_small_counts(y: Array) -> bool:
     """Whether these are counts so small that 0 is just the next value."""
     positive = y[y > 0]
     return not (positive % 1).any() and bool(

@@ -40,7 +40,7 @@ class Launch(Step):
 
 @stored("open_places_step")
 @dataclass(frozen=True)
-class OpenPlaces(Step):
+class OpenPositions(Step):
     """A week without its Sunday is a season of six days, which costs less than one with a gap.
 
     A dropped row that is asked about gets the forecast of the next that is kept.
@@ -80,7 +80,7 @@ class OpenPlaces(Step):
 
 
 class _OuterPeriodsLink(Link):
-    def __init__(self, rows: Array, future: Array | None, step: OpenPlaces) -> None:
+    def __init__(self, rows: Array, future: Array | None, step: OpenPositions) -> None:
         super().__init__(rows, future)
         self.step = step
 
@@ -91,7 +91,7 @@ class _OuterPeriodsLink(Link):
         }
 
 
-def open_places(is_closed: Array, periods: tuple[float, ...]) -> OpenPlaces | None:
+def drop_closed_positions(is_closed: Array, periods: tuple[float, ...]) -> OpenPositions | None:
     """Return the step that drops closed positions, as far as the periods still nest.
 
     `is_closed` covers the longest period. The result is None if no position, or all, would go.
@@ -104,4 +104,4 @@ def open_places(is_closed: Array, periods: tuple[float, ...]) -> OpenPlaces | No
         inner.append(float(is_open.sum()))
     if is_open.all() or not is_open.any():
         return None
-    return OpenPlaces(is_open, periods, tuple(inner))
+    return OpenPositions(is_open, periods, tuple(inner))

@@ -25,7 +25,7 @@ from ..outliers.step import undecided_note
 from ..regression.effects import Effects, estimate_effects
 from ..regression.terms import Term
 from ..rows import Rows, all_rows
-from .closures import Closure, ClosureSearch, find_closures, touches_zero
+from .closures import Closure, ClosureSearch, are_small_counts, find_closures
 
 # The share of nonzero values is smoothed with whichever of these memories forecasts it best.
 _MEMORIES = (np.inf, 200.0, 50.0, 15.0)
@@ -37,7 +37,7 @@ _FEWEST_SMALL_SALES = 12
 _SPELL_CORRELATION = 0.7
 
 
-def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
+def has_random_zeros(y: Array, may_be_counts: bool, settings: Settings) -> bool:
     """Return whether zeros are common, and neither long spells nor part of small counts."""
     y = y[~np.isnan(y)]
     is_zero, sizes = y == 0, y[y > 0]
@@ -46,7 +46,7 @@ def stand_apart(y: Array, may_be_counts: bool, settings: Settings) -> bool:
     is_small = not (sizes % 1).any() and median_of(sizes) <= settings.sparse_sale
     if may_be_counts and is_small and len(sizes) < _FEWEST_SMALL_SALES:
         return False
-    if np.count_nonzero(y < 0) > 0.05 * len(y) or (may_be_counts and touches_zero(y)):
+    if np.count_nonzero(y < 0) > 0.05 * len(y) or (may_be_counts and are_small_counts(y)):
         return False
     return bool(np.corrcoef(is_zero[1:], is_zero[:-1])[0, 1] < _SPELL_CORRELATION)
 
@@ -60,7 +60,7 @@ def _discounted_mean(values: Array, memory: float) -> Array:
 
 
 @stored("stray_zeros")
-class StrayZeros(NamedTuple):
+class RandomZeros(NamedTuple):
     """The chance of a value other than 0: its recent share, plus the effects of some terms."""
 
     effects: Effects
@@ -75,7 +75,9 @@ class StrayZeros(NamedTuple):
         return np.clip(levels + self.effects.total(asked), least, 1 - least)
 
 
-def fit_stray_zeros(y: Array, rows: Rows, terms: Sequence[Term], settings: Settings) -> StrayZeros:
+def fit_random_zeros(
+    y: Array, rows: Rows, terms: Sequence[Term], settings: Settings
+) -> RandomZeros:
     is_nonzero, known = np.where(np.isnan(y), np.nan, y != 0), ~np.isnan(y)
     effects = Effects()
     if terms:
@@ -87,7 +89,7 @@ def fit_stray_zeros(y: Array, rows: Rows, terms: Sequence[Term], settings: Setti
     ]
     # A short memory must earn its place, or a lucky streak would set the chance.
     errors = np.array(squares) * np.where(np.isinf(_MEMORIES), 1.0, 1 + 4 / len(rest))
-    return StrayZeros(effects, _MEMORIES[int(np.argmin(errors))])
+    return RandomZeros(effects, _MEMORIES[int(np.argmin(errors))])
 
 
 def _no_rows() -> Array:
@@ -96,7 +98,7 @@ def _no_rows() -> Array:
 
 @stored("shut_step")
 @dataclass(frozen=True)
-class Shut(Step):
+class ZeroStep(Step):
     """Hides zeros from the next step, and puts them back into its forecasts.
 
     The probability of a nonzero value is the product of those of the closures and random zeros.
@@ -108,7 +110,7 @@ class Shut(Step):
     # The rows that a condition closed, and those of runs of zeros without one.
     regular: Array = field(default_factory=_no_rows)
     stoppages: Array = field(default_factory=_no_rows)
-    stray: StrayZeros | None = None  # The model of random zeros.
+    stray: RandomZeros | None = None  # The model of random zeros.
     # Probabilities this near 0 or 1 are rounded. Older saved models rely on the default.
     negligible_chance: float = 0.005
 
@@ -166,7 +168,7 @@ class Shut(Step):
 
     def notes(self, series: Series) -> tuple[Note, ...]:
         # Among small counts a run of zeros is nothing to check the data for.
-        if not self._is_undecided or (self.search.may_be_counts and touches_zero(series.y)):
+        if not self._is_undecided or (self.search.may_be_counts and are_small_counts(series.y)):
             return ()
         rows, timeline = self._last_run(), self.timeline
         ends = (f"row {row}" if timeline is None else timeline.label(row) for row in rows[[0, -1]])

@@ -15,11 +15,18 @@ import numpy as np
 from scipy import special
 
 from ..._auto.regression.effects import Effects
-from ..._auto.regression.special_days import ANY_HOLIDAY, Event, Feast
+from ..._auto.regression.special_days import ANY_HOLIDAY, BuiltInHoliday, Event
 from ..._auto.regression.step import Adjustment
-from ..._auto.regression.terms import Bend, MonthDay, MonthWave, Opening, TradingDays, design_of
+from ..._auto.regression.terms import (
+    MonthDay,
+    MonthFourierTerm,
+    Opening,
+    SplineTerm,
+    TradingDays,
+    design_of,
+)
 from ..._auto.rows import Rows, all_rows
-from ..._auto.zeros.step import Shut
+from ..._auto.zeros.step import ZeroStep
 from ..._models.base import CALENDAR, HOLIDAYS, Key, Model
 from ..._models.stepped import SteppedModel
 from ..._models.steps import Series, Step
@@ -50,7 +57,7 @@ class _Occasion(NamedTuple):
 
 
 def _without_closures(step: Step) -> Step:
-    return replace(step, closures=()) if isinstance(step, Shut) else step
+    return replace(step, closures=()) if isinstance(step, ZeroStep) else step
 
 
 def _estimate(effects: Effects, contrast: Array) -> tuple[float, float]:
@@ -163,7 +170,7 @@ class EffectSizes:
         """Return the occasion of a term that is not known to be a holiday's very day."""
         marks, name = event.values(self.rows) > 0, event.name
         label = "Holidays" if name == ANY_HOLIDAY else name
-        if isinstance(event, Feast):
+        if isinstance(event, BuiltInHoliday):
             when = ON_THE_DAY if np.diff(event.days).min() > 1 else "each day"
             return _Occasion(name, when if event.hours == (0, 24) else "at some hours", marks)
         if name in holidays and len(event.days):
@@ -184,7 +191,7 @@ class EffectSizes:
         events = [term for term in self.regression.terms if isinstance(term, Event)]
         if not events:
             return []
-        shut = self.model.step_of(Shut)
+        shut = self.model.step_of(ZeroStep)
         holidays = {event.name: event for event in (() if shut is None else shut.search.holidays)}
         design = self._design(HOLIDAYS, self.rows)
         named = list(self._holidays(holidays, design))
@@ -204,7 +211,7 @@ class EffectSizes:
                 "A month's mix of weekdays", "best against worst", contrast
             )
             return [effect] if effect.is_clear else []
-        if not any(isinstance(term, MonthDay | MonthWave) for term in terms):
+        if not any(isinstance(term, MonthDay | MonthFourierTerm) for term in terms):
             return []
         days = [MonthDay(day) for day in (*range(1, 31), -1)]
         days += [term for term in terms if isinstance(term, MonthDay) and term.moves]
@@ -235,7 +242,9 @@ class EffectSizes:
     def _moves(self, column: int, values: Array) -> Iterator[tuple[str, float, float]]:
         """Yield the changes of a regressor that show its effect: in words, from, and to."""
         levels = np.unique(values)
-        is_curve = any(isinstance(t, Bend) and t.part == (column,) for t in self.regression.terms)
+        is_curve = any(
+            isinstance(t, SplineTerm) and t.part == (column,) for t in self.regression.terms
+        )
         is_curve |= self.step is not None and self.step.curve_of(column) is not None
         if len(levels) == 2 or is_curve:
             ends = np.unique(np.quantile(values, [0.05, 0.5, 0.95], method="nearest"))

@@ -9,11 +9,11 @@ from scipy import special
 
 from ..._auto.decomposition import seasonal_means
 from ..._auto.findings import periods_of, pool_of, scale_of, set_aside, step_of
-from ..._auto.outliers.jumps import SHIFT, Episode
-from ..._auto.outliers.step import Screening
+from ..._auto.outliers.jumps import SHIFT, Anomaly
+from ..._auto.outliers.step import OutlierStep
 from ..._auto.rows import DAYS_A_YEAR, Rows
 from ..._auto.zeros.closures import NEGLIGIBLE_CHANCE, Closure
-from ..._auto.zeros.step import Shut
+from ..._auto.zeros.step import ZeroStep
 from ..._maps.abilities import map_label
 from ..._models.base import LEVEL, SHUT, Model, Parts, Timeline
 from ..._models.stepped import SteppedModel
@@ -119,7 +119,7 @@ class Findings:
     def __init__(self, model: Model, timeline: Timeline, names: list[str], alpha: float) -> None:
         """`names` are those of the regressors, and intervals have coverage 1 - `alpha`."""
         self.model, self.timeline, self.names, self.alpha = model, timeline, names, alpha
-        self.shut, self.screening = step_of(model, Shut), step_of(model, Screening)
+        self.shut, self.screening = step_of(model, ZeroStep), step_of(model, OutlierStep)
         self.pool = pool_of(model)
         self._multiplies = scale_of(model).is_log  # Then changes are given in percent.
 
@@ -142,7 +142,7 @@ class Findings:
         return weights
 
     @property
-    def shifts(self) -> list[Episode]:
+    def shifts(self) -> list[Anomaly]:
         episodes = () if self.screening is None else self.screening.episodes
         return [episode for episode in episodes if episode.kind == SHIFT]
 

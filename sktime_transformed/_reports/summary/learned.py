@@ -5,8 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._auto.cross_learning.level import levels_of
-from ..._auto.cross_learning.priors import alignments_in, shared_effect, shut_holidays, shut_places
+from ..._auto.cross_learning.level import level_moments
+from ..._auto.cross_learning.priors import (
+    alignments_in,
+    closed_holidays,
+    closed_positions,
+    shared_effect,
+)
 from ..._auto.cross_learning.seasonal_shapes import CLOCK, DATES, Alignment, shared_shape
 from ..._auto.cross_learning.statistics import (
     EFFECT,
@@ -14,8 +19,8 @@ from ..._auto.cross_learning.statistics import (
     SERIES,
     SHAPE,
     SHUT,
+    PanelStatistics,
     Sums,
-    Tallies,
     typical,
 )
 
@@ -84,15 +89,15 @@ def _places(alignment: Alignment, places: list[int], step_in_days: float) -> lis
 def _shut_times(sums: Sums, step: str) -> list[str]:
     found = []
     for alignment, own in alignments_in(sums, SHUT):
-        if places := np.flatnonzero(shut_places(own)).tolist():
+        if places := np.flatnonzero(closed_positions(own)).tolist():
             found += _places(alignment, places, _step_in_days(step))
-    return found + sorted(shut_holidays(sums))
+    return found + sorted(closed_holidays(sums))
 
 
 def _movement(sums: Sums) -> list[str]:
     if (LEVEL,) not in sums:
         return []
-    levels = levels_of(sums[LEVEL,])
+    levels = level_moments(sums[LEVEL,])
     noise = math.exp(levels.noise / 2)
     trend = f"a shared trend of {_size(levels.drift, 'log')} a step"
     return [
@@ -105,7 +110,7 @@ def _count(sums: Sums) -> int:
     return round(float(sums[SERIES,][0])) if (SERIES,) in sums else 0
 
 
-def lines(tallies: Tallies) -> list[str]:
+def lines(tallies: PanelStatistics) -> list[str]:
     """For each length of step, what all its series share; a group may share more."""
     found = []
     for (step, *within), sums in sorted(tallies.by_group.items()):

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._auto.cross_learning.seasonal_shapes import Places
+from ..._auto.cross_learning.seasonal_shapes import PositionRange
 from ..._auto.regression.special_days import Event
 from ..._auto.rows import DAY, DAYS_A_YEAR, LEAP_YEAR, Rows, months_of, weekdays
 from ..._auto.zeros.closures import YEAR, Closure, Condition, Flag, Stretch
-from ..._auto.zeros.step import Shut
+from ..._auto.zeros.step import ZeroStep
 from ..._types import Array
 
 WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")
@@ -117,7 +117,7 @@ def _part_of_cycle(condition: Condition, period: float, rows: Rows) -> str:
     return f"at {where} of every {period:g}"
 
 
-def closure_times(closure: Closure, step: Shut, length: int, names: Sequence[str]) -> str:
+def closure_times(closure: Closure, step: ZeroStep, length: int, names: Sequence[str]) -> str:
     """Return when a closure holds, given the series' length and the names of its regressors."""
     condition, timeline = closure.condition, step.timeline
     if condition is None:
@@ -127,9 +127,9 @@ def closure_times(closure: Closure, step: Shut, length: int, names: Sequence[str
         return f"on {condition.name}"
     if isinstance(condition, Flag):
         return f"when {names[condition.column]} is {condition.value:g}"
-    assert isinstance(condition, Stretch | Places)
+    assert isinstance(condition, Stretch | PositionRange)
     period = condition.period if isinstance(condition, Stretch) else condition.alignment.period
     # A panel may have shown a time that this series has yet to reach.
-    cycle = condition.alignment.size if isinstance(condition, Places) else 0
+    cycle = condition.alignment.size if isinstance(condition, PositionRange) else 0
     rows = Rows(timeline, np.arange(max(length, 2 * int(max(period, cycle)) + 2)), None)
     return _part_of_cycle(condition, period, rows)

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from ..._auto.candidates.base import MAP_NAMES, USUAL_CHOICES, OwnChoices, Space
-from ..._auto.cross_learning.statistics import Tallies
+from ..._auto.candidates.base import MAP_NAMES, USUAL_CHOICES, Space, UserChoices
+from ..._auto.cross_learning.statistics import PanelStatistics
 from ..._auto.ensemble.pool import Entry, Pool
 from ..._auto.findings import periods_of, pool_of, set_aside
 from ..._auto.fit import Automatic
@@ -163,7 +163,7 @@ class AutoTransformedARIMA(Forecaster):
         )
 
     @property
-    def _pretrained(self) -> Tallies | None:
+    def _pretrained(self) -> PanelStatistics | None:
         """The sufficient statistics that `pretrain` has gathered, if it was called."""
         return vars(self).get("tallies_")
 
@@ -211,7 +211,7 @@ class AutoTransformedARIMA(Forecaster):
         statistics = [source for source in (self._pretrained, panel and panel.learned) if source]
         if not statistics:
             return super().summary(kind, alpha)
-        lines = learned.lines(Tallies.total(statistics))
+        lines = learned.lines(PanelStatistics.total(statistics))
         if panel is None:
             return with_notes(None, lines)
         if panel.layout.is_single and panel.is_unseen(0):
@@ -248,7 +248,7 @@ class AutoTransformedARIMA(Forecaster):
             )
         choices = USUAL_CHOICES
         if self.transformers is not None or self.candidates:
-            choices = OwnChoices(
+            choices = UserChoices(
                 tuple(t if isinstance(t, str) else t._map() for t in self._transformers()),
                 tuple(model._fitter() for model in self._candidates()),
             )
@@ -290,12 +290,15 @@ class AutoTransformedARIMA(Forecaster):
         if self.outliers not in ("auto", None):
             raise ValueError(f"outliers must be 'auto' or None, not {self.outliers!r}.")
         space = self._search_space(min(periods or (1,)))
-        maps = (*space.own.maps, *(candidate.map for candidate in space.own.candidates))
+        maps = (
+            *space.user_choices.maps,
+            *(candidate.map for candidate in space.user_choices.candidates),
+        )
         has_count_map = any(isinstance(map_, CountMarginalMap) for map_ in maps)
         observation = make_observation(
             has_count_map if detects_counts else self.counts, self.limits, self.censored
         )
-        for candidate in space.own.candidates:
+        for candidate in space.user_choices.candidates:
             if candidate.observation not in (EXACT, observation):
                 raise ValueError(
                     f"A candidate has its own {candidate.observation.label}. All members read the "

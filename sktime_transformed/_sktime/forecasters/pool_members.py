@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._auto.findings import step_of
-from ..._auto.zeros.dropped_rows import OpenPlaces
+from ..._auto.zeros.dropped_rows import OpenPositions
 from ..._cores.abilities import ExactlyGaussian
 from ..._cores.base import Core
 from ..._cores.conditional.core import ConditionalCore
@@ -89,7 +89,7 @@ def forecaster_for(core: Core) -> CoreForecaster:
     return GaussianARIMA(likelihood="conditional" if core.conditional else "exact", **arguments)
 
 
-def _with_full_periods(arguments: dict[str, Any], open_positions: OpenPlaces) -> dict[str, Any]:
+def _with_full_periods(arguments: dict[str, Any], open_positions: OpenPositions) -> dict[str, Any]:
     """Return a forecaster's seasonal arguments, with the periods of the series as it was given.
 
     Auto drops the seasonal positions that are always closed, so a member may have a week of six.
@@ -135,7 +135,7 @@ def adapted_to_series(member: TransformedARIMA, model: Model, censored: Any) -> 
     values, and it took all values as exact.
     """
     lowest, observation = np.fmin.reduce(model.y), model.recorded_as
-    if (open_positions := step_of(model, OpenPlaces)) is not None:
+    if (open_positions := step_of(model, OpenPositions)) is not None:
         forecaster = member._forecaster()
         forecaster.set_params(**_with_full_periods(forecaster.get_params(), open_positions))
     if not observation.is_exact and (

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._auto.cross_learning.statistics import Tallies
+from ..._auto.cross_learning.statistics import PanelStatistics
 from ..._data.containers.categories import Categories
 from ..._data.containers.table import Table
 from ..._engine.engine import Engine
@@ -20,7 +20,7 @@ from ...exceptions import DataWarning, NotEnoughDataError
 class Pretraining(NamedTuple):
     """What has been learned from all the panels so far."""
 
-    statistics: Tallies
+    statistics: PanelStatistics
     categories: Categories  # The levels of the categorical regressors.
     last_time: Any  # Of any value that was learned from.
 
@@ -39,7 +39,9 @@ def is_later(time: Any, other: Any) -> bool:
         return False
 
 
-def learn_from_panel(y: Any, X: Any, engine: Engine, earlier: Tallies | None) -> Pretraining:
+def learn_from_panel(
+    y: Any, X: Any, engine: Engine, earlier: PanelStatistics | None
+) -> Pretraining:
     """Return what this panel teaches, added to the `earlier` statistics and the engine's levels."""
     table = Table(y, "y")
     if table.keys is None:
@@ -67,5 +69,5 @@ def learn_from_panel(y: Any, X: Any, engine: Engine, earlier: Tallies | None) ->
     last_time = table.times[table.codes[has_value].max()]
     if is_later(engine.pretrained_until, last_time):
         last_time = engine.pretrained_until
-    total = Tallies.total([statistics] if earlier is None else [earlier, statistics])
+    total = PanelStatistics.total([statistics] if earlier is None else [earlier, statistics])
     return Pretraining(total, categories, last_time)

@@ -13,7 +13,7 @@ from sktime.split import ExpandingWindowSplitter
 from support import condition
 
 from sktime_transformed import AutoTransformedARIMA, forecast
-from sktime_transformed._auto.cross_learning.level import PanelWalk
+from sktime_transformed._auto.cross_learning.level import GroupLocalLevel
 
 SHAPE, STEPS = (30, 51), [1, 2, 3]
 GROUPS = {
@@ -91,7 +91,7 @@ def test_among_counts_at_many_levels_a_first_value_moves_the_mean_as_bayes_rule_
 
 
 def test_the_groups_model_is_noise_around_an_ar_level():
-    core = PanelWalk(level=1.0, level_variance=0.5, wander=0.05, noise=0.3)
+    core = GroupLocalLevel(level=1.0, level_variance=0.5, wander=0.05, noise=0.3)
     z, times = np.array([1.4, np.nan, 0.9]), np.arange(6)
     covariance = 0.5 * 0.95 ** np.abs(times - times[:, None]) + 0.3 * np.eye(6)
     mean, rest = condition(covariance, [0, 2], [3, 4, 5], z[[0, 2]] - 1)

@@ -348,7 +348,7 @@ def test_saving_keeps_forecasts_and_what_was_learned(fitted):
     loaded = pickle.loads(pickle.dumps(fitted))
     pd.testing.assert_frame_equal(quantiles(loaded), quantiles(fitted))
     assert str(loaded.summary()) == str(fitted.summary())
-    assert b"Tallies" not in pickle.dumps(fitted)
+    assert b"PanelStatistics" not in pickle.dumps(fitted)
 
 
 def test_a_pretrained_model_fits_single_series(pretrained):
