@@ -1,4 +1,6 @@
 import os
+import random
+from collections import defaultdict
 
 import matplotlib
 import pytest
@@ -13,6 +15,21 @@ matplotlib.use("Agg")
 
 # What a test finds on stderr, here or in a child process, must not hang on the state of the cache.
 os.environ[QUIET] = "1"
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects by the marks.
+def pytest_collection_modifyitems(items):
+    """Mark the cases of each sweep as slow, but for a few that are the same on every run."""
+    sweeps = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("sweep"):
+            sweeps[item.function].append(item)
+    for cases in sweeps.values():
+        n_quick = cases[0].get_closest_marker("sweep").kwargs["quick"]
+        # The first few, or every nth, could all share one value of a parameter.
+        random.Random(0).shuffle(cases)
+        for case in cases[n_quick:]:
+            case.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)

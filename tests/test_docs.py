@@ -28,6 +28,7 @@ def examples(name):
 
 
 # Dask leaves sockets for the garbage collector to close.
+@pytest.mark.sweep(quick=3)
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )

@@ -68,6 +68,7 @@ def undecided_counts():
     return {}, y, None
 
 
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("case", [days, hours, stock, shares, signed_weeks, undecided_counts])
 def test_every_method_agrees(case):
     settings, y, X = case()

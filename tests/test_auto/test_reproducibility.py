@@ -62,12 +62,14 @@ def test_the_panel_has_every_kind_of_member(internals):
     assert offered == set(kinds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["dask", "loky"])
 def test_every_kind_of_member_is_the_same_in_other_processes(backend):
     model = AutoTransformedARIMA(sp="auto", holidays="DE", cross_learning=True)
     assert_same_on(backend, model, one_series_for_each_kind_of_member())
 
 
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("seed", range(16))
 def test_a_drawn_series_is_the_same_if_its_work_is_pickled(seed):
     case = draw(seed)

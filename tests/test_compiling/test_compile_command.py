@@ -40,6 +40,7 @@ def run(tmp_path):
     return in_new_process
 
 
+@pytest.mark.slow
 def test_a_process_that_compiles_says_so_once_and_without_a_warning(run):
     done = run(f"import sktime_transformed, warnings; warnings.simplefilter('error'){CALLS}")
     assert done.stdout == "2\n"
@@ -47,12 +48,14 @@ def test_a_process_that_compiles_says_so_once_and_without_a_warning(run):
     assert "is compiling" in line and QUIET in line
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "quiet"), [("", "1"), ("import sys; sys.stderr.close()", "")])
 def test_the_notice_can_be_turned_off_and_needs_no_stream(before, quiet, run):
     done = run(f"import sktime_transformed\n{before}{CALLS}", quiet)
     assert (done.stdout, done.stderr) == ("2\n", "")
 
 
+@pytest.mark.slow
 def test_after_the_command_no_call_compiles(run, tmp_path):
     done = run(f"{COMPILE}main()")
     first, second = done.stdout.splitlines()
@@ -84,11 +87,13 @@ side_by_side.prepare_auto()
 """
 
 
+@pytest.mark.slow
 def test_before_autos_first_fit_a_second_process_compiles_its_share(run):
     done = run(FIRST_FIT + CALLS)
     assert done.stdout == "1\n" and len(done.stderr.splitlines()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "obstacle", ["side_by_side._PROGRAM = 'raise SystemExit(1)'", "sys.executable = '/no/python'"]
 )
@@ -121,6 +126,7 @@ for owner, name, value in hidden:  # numba itself needs them.
 """
 
 
+@pytest.mark.slow
 def test_kernels_run_without_the_private_names_of_numba(run, tmp_path):
     results = (
         "print(psi_weights(np.array([1, -0.5]), np.ones(1), np.int32(3)).tolist())\n"

@@ -122,6 +122,7 @@ def test_standard_errors_are_the_papers():
     assert_allclose(errors, expected[[0, 1, 2, 4]], rtol=0.01)
 
 
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("phi", [0.7, -0.7])
 @pytest.mark.parametrize("family", NOISES)
 def test_forecast_is_the_law_of_the_weighted_sum(family, phi):
@@ -148,6 +149,7 @@ def test_forecast_is_the_law_of_the_weighted_sum(family, phi):
     assert_allclose((paths <= late[:, None]).mean(axis=1), levels, atol=0.007)
 
 
+@pytest.mark.slow
 def test_long_horizons_do_not_drift_from_a_known_sum():
     y = arma(300, noise=stats.gamma(3)).cumsum()
     model = NonGaussianARIMA((0, 1, 0), innovations="gamma", threshold=None).fit(y)

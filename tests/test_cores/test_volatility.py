@@ -135,6 +135,7 @@ def test_the_second_step_has_its_true_distribution():
     np.testing.assert_allclose(reached, stats.norm.ppf(levels), atol=3e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("core", "noise"), [(GaussianARIMA, None), (NonGaussianARIMA, unit_t(7))])
 def test_later_steps_match_a_simulation_and_have_heavier_tails(core, noise):
     model = core(volatility="garch").fit(garch_series(phi=0.5, noise=noise))
@@ -168,6 +169,7 @@ def test_garch_follows_updates_and_survives_saving():
     assert model.portmanteau().pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_a_map_is_fitted_jointly_with_garch():
     y = np.exp(garch_series(phi=0.7) / 3)
     model = TransformedARIMA(BoxCox(), GaussianARIMA(volatility="garch")).fit(y)

@@ -31,6 +31,7 @@ def fleet(count):
     return pd.concat({f"s{i:02}": positive_series(40, seed=i) for i in range(count)}).to_frame("y")
 
 
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("model", forecasters(), ids=name_of)
 def test_a_hierarchy_equals_its_series_one_by_one(model):
     y = hierarchy()
@@ -155,6 +156,7 @@ class Fatal(Map):
         return -np.log(y)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )

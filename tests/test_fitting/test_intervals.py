@@ -189,6 +189,7 @@ def cases():
     }
 
 
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("name", cases())
 def test_updates_reports_and_saving(name):
     model, y, X = cases()[name]

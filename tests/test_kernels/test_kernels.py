@@ -11,6 +11,7 @@ from sktime_transformed._kernels import jit
 from sktime_transformed._kernels.optimiser import minimise_uncompiled
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "__pycache__").touch()
     (tmp_path / "small.py").write_text(
@@ -43,6 +44,7 @@ def test_the_optimiser_follows_a_curved_valley_beside_a_wall():
     assert (value, *x) == pytest.approx((0, 1, 1), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_changed_helper_is_compiled_anew(tmp_path):
     kernels = tmp_path / "kernels"
     source = Path(jit.__file__).parent

@@ -40,6 +40,7 @@ def test_likelihood_is_the_gaussian_copula():
     assert baselines["linear Gaussian"] == pytest.approx(GaussianARIMA().fit(y).loglik_)
 
 
+@pytest.mark.sweep(quick=7)
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("marginal", "truth"),
@@ -66,6 +67,7 @@ def test_families_fit_from_their_own_starts(marginal, truth, seed):
 
 
 # The skew-normal shape runs off towards the half-normal.
+@pytest.mark.sweep(quick=1)
 @pytest.mark.filterwarnings("ignore::sktime_transformed.ConvergenceWarning")
 @pytest.mark.parametrize("name", ["pareto", "skewnorm", "invgauss"])
 def test_families_that_scipy_starts_or_inverts_badly(name, lynx):

@@ -77,6 +77,7 @@ def assert_drawn_as_typed(label, text):
     assert not label.get_parse_math()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cost_$ % of price_$", "_$a$"])
 def test_plots_draw_names_as_typed(name):
     model, future = fitted(GaussianARIMA(), name)

@@ -52,6 +52,7 @@ def test_lomnicki_sees_what_the_map_does(lynx):
     assert TransformedARIMA(BoxCox(), core).fit(lynx).lomnicki_test().pvalue > 0.2
 
 
+@pytest.mark.slow
 def test_the_example_prints_and_draws(tmp_path):
     command = [sys.executable, "-m", "sktime_transformed", str(tmp_path / "fan.png")]
     run = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -14,6 +14,7 @@ ESTIMATORS = [
 
 
 # The suite fits Gaussian noise and exact lines, and sktime warns about its own use of pandas.
+@pytest.mark.sweep(quick=30)
 @pytest.mark.filterwarnings("ignore")
 @parametrize_with_checks(ESTIMATORS)
 def test_conformance(obj, test_name):

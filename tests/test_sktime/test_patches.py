@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import inspect
 import sys
@@ -60,6 +62,7 @@ np.testing.assert_allclose(pipeline.predict_interval([1, 2]), model.predict_inte
 """
 
 
+@pytest.mark.slow
 def test_the_package_works_without_the_private_names():
     run = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -33,6 +33,7 @@ def hooks_after_loading(content):
     return int(run.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("folder", "n_hooks"), [("format_1", 1), ("format_2", 0)])
 def test_files_load_unaided_and_only_format_1_installs_the_hook(folder, n_hooks):
     assert hooks_after_loading(read(SAVED / folder, "forecaster_zone_days")[0]) == n_hooks

@@ -86,6 +86,7 @@ def assert_behaves(name, saved, expected):
     assert found.get("labels") == expected.get("labels")
 
 
+@pytest.mark.sweep(quick=20)
 @pytest.mark.parametrize(("folder", "name"), FIXTURES)
 def test_a_fixture_behaves_as_it_did_and_can_be_saved_again(folder, name):
     content, expected = saved_cases.read(SAVED / folder, name)
@@ -94,6 +95,7 @@ def test_a_fixture_behaves_as_it_did_and_can_be_saved_again(folder, name):
     assert_behaves(name, pickle.loads(saved_again), expected)
 
 
+@pytest.mark.sweep(quick=10)
 @pytest.mark.parametrize(("folder", "name"), [f for f in FIXTURES if "forecaster" in f[1]])
 def test_a_loaded_forecaster_refits_clones_and_reports(folder, name):
     model = pickle.loads(saved_cases.read(SAVED / folder, name)[0])
@@ -168,6 +170,7 @@ def names_in(content):
 GIVEN = ("pipeline", "grid_search", "frozen_marginal")
 
 
+@pytest.mark.sweep(quick=10)
 @pytest.mark.parametrize("name", [name for name in CASES if not name.endswith(GIVEN)])
 def test_the_state_is_plain_data_and_loses_nothing(name):
     build, behaviour = CASES[name]
@@ -197,6 +200,7 @@ def test_keys_keep_their_type(keys):
     assert_frame_equal(pickle.loads(pickle.dumps(model)).predict(2), model.predict(2))
 
 
+@pytest.mark.slow
 def test_a_model_loads_without_pyarrow():
     model = st.GaussianARIMA().fit(saved_cases.panel().loc[["a", "b"]])
     code = (

@@ -30,6 +30,7 @@ NEW_LEVELS = {("format_2", "pool_undecided_lasts"), ("format_3", "pool_undecided
 REJUDGED = dict.fromkeys(["steps_regions", "steps_fallback"], ("'a'", "'d'", "'f'", "'h'"))
 
 
+@pytest.mark.sweep(quick=15)
 @pytest.mark.parametrize("saved_again", [False, True], ids=["as_released", "saved_again"])
 @pytest.mark.parametrize(("folder", "name"), FIXTURES)
 def test_a_saved_pool_gives_what_it_gave(folder, name, saved_again):

@@ -51,6 +51,7 @@ def local_cluster():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_workers_learn_filter_and_reconcile_as_this_process_does():
     table, model = draw(20)[1], AutoTransformedARIMA(sp="auto", cross_learning=True)
@@ -65,6 +66,7 @@ def test_workers_learn_filter_and_reconcile_as_this_process_does():
     np.testing.assert_allclose(there, here, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_no_series_is_lost_or_doubled_when_a_worker_dies(tmp_path):
     rng = np.random.default_rng(0)
     months = pd.date_range("2020-01-01", periods=30, freq="MS")

@@ -37,6 +37,7 @@ def test_one_file_leans_on_the_internals_of_dask():
     assert users == ["dask_internals.py"]
 
 
+@pytest.mark.slow
 def test_tables_in_memory_need_none_of_those_internals():
     program = """
 import sys

@@ -92,6 +92,7 @@ def test_the_periodic_member_leads_where_the_seasons_differ_in_variance():
     assert np.ptp(bounds[1]) > 3 * np.ptp(bounds[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [21, 60])
 def test_the_intervals_of_a_wandering_level_hold_their_share_days_ahead(days):
     n, inside = 24 * days, []

@@ -49,6 +49,7 @@ def means(model):
     return model.predict_proba(STEPS).mean().to_numpy().ravel()
 
 
+@pytest.mark.sweep(quick=10)
 @pytest.mark.parametrize("first", [[np.nan], [0], [0, 0], "usual", "high"], ids=str)
 @pytest.mark.parametrize("name", GROUPS)
 def test_among_series_at_one_level_first_values_change_little(name, first):

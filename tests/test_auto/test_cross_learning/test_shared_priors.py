@@ -74,6 +74,7 @@ def opposite():
     return pd.concat([shops(60, count=15), shops(60, -1, count=15, seed=1, prefix="t")])
 
 
+@pytest.mark.sweep(quick=1)
 @pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
 @pytest.mark.parametrize("panel", [unrelated, opposite])
 def test_a_panel_with_nothing_to_share_does_as_well_as_each_alone(panel):
@@ -82,6 +83,7 @@ def test_a_panel_with_nothing_to_share_does_as_well_as_each_alone(panel):
     assert together < 1.01 * apart
 
 
+@pytest.mark.sweep(quick=1)
 @pytest.mark.filterwarnings("ignore::sktime_transformed.exceptions.OutlierWarning")
 @pytest.mark.parametrize("kind", ["noise", "season", "units"])
 def test_one_wild_series_does_not_move_the_others(kind):
@@ -95,6 +97,7 @@ def test_one_wild_series_does_not_move_the_others(kind):
     assert np.log(after / before).pow(2).groupby(level=0).mean().max() ** 0.5 < 0.01
 
 
+@pytest.mark.slow
 def test_shocks_that_very_many_series_share_are_no_season():
     rng = np.random.default_rng(0)
     logs = 6 + rng.normal(0, 0.03, 36) + rng.normal(0, 0.4, (1000, 36))

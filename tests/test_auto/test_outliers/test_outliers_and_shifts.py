@@ -209,6 +209,7 @@ def troubled_series(seed):
     return pd.Series(y), sp
 
 
+@pytest.mark.sweep(quick=37)
 @undecided
 @pytest.mark.parametrize("seed", range(150))
 def test_no_forecast_is_silly(seed):

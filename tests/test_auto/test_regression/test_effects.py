@@ -86,6 +86,7 @@ def test_it_reaches_the_quantiles_of_a_heavy_tailed_member_too():
     assert_allclose((paths < quantiles[:, None]).mean(axis=1), [0.1, 0.9], atol=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frequency", "year", "years", "horizon", "walk", "noise"),
     [("W", 52.18, 3, 26, 1.0, 5), ("D", 365.25, 2.2, 28, 0.1, 10)],

@@ -162,6 +162,7 @@ def rain(n, persistence, wetness, seed):
     return pd.Series(5 * np.maximum(weather + wetness, 0) ** 2, pd.date_range("2019", periods=n))
 
 
+@pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("seed", range(2))
 def test_dry_spells_are_no_outliers(seed):
     assert auto().fit(rain(2900, 0.75, 0.4, seed).round(1)).outliers_["value"].all()

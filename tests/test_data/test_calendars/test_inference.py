@@ -25,6 +25,7 @@ def through_excel(series):
     return pd.read_excel(book, index_col=0).iloc[:, 0]
 
 
+@pytest.mark.sweep(quick=8)
 @pytest.mark.parametrize("gaps", [[], [7, 8, 30]])
 @pytest.mark.parametrize(
     ("start", "freq", "zone"),
@@ -61,6 +62,7 @@ def test_dates_without_a_frequency_get_the_right_future(start, freq, zone, gaps)
     assert model.predict(1).index[0] == dates[42]
 
 
+@pytest.mark.sweep(quick=18)
 @pytest.mark.parametrize("model", forecasters(), ids=name_of)
 @pytest.mark.parametrize(
     "messy",

@@ -101,6 +101,7 @@ CALENDARS = {
 every_calendar = pytest.mark.parametrize("name", CALENDARS)
 
 
+@pytest.mark.sweep(quick=8)
 @every_calendar
 @pytest.mark.parametrize("gaps", [[], [3, 4, 9]])
 def test_the_labels_go_on_by_their_rule(name, gaps):
@@ -114,6 +115,7 @@ def test_the_labels_go_on_by_their_rule(name, gaps):
     assert model.predict_residuals().dropna().index.tolist() == times[numbered.index].tolist()
 
 
+@pytest.mark.sweep(quick=6)
 @every_calendar
 def test_updates_regressors_and_horizons_may_hold_labels_that_the_fit_did_not_show(name):
     times = CALENDARS[name][0]
@@ -137,6 +139,7 @@ def test_the_season_is_known(name):
     assert round(cycles.periods[-1]) == steps_a_year
 
 
+@pytest.mark.sweep(quick=3)
 @every_calendar
 def test_panels_and_tables(name):
     times = CALENDARS[name][0]

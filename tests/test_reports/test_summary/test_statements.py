@@ -195,6 +195,7 @@ CHECKS = {
 }
 
 
+@pytest.mark.sweep(quick=2)
 @pytest.mark.parametrize("seed", range(24))
 def test_every_statement_holds(seed):
     case = draw(seed)
@@ -239,6 +240,7 @@ def test_the_level_is_qualified_where_the_series_has_left_it(end, words):
     assert words in sentences(fitted(y))["Trend"]
 
 
+@pytest.mark.sweep(quick=6)
 @pytest.mark.parametrize("path", SAVED_POOLS, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_loaded_pool_has_a_level_among_its_values(path):
     name = path.name.split(".")[0]

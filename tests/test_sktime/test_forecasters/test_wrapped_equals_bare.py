@@ -79,6 +79,7 @@ def assert_same(found, expected, **options):
     assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), check_freq=False, **options)
 
 
+@pytest.mark.sweep(quick=6)
 @every_wrapper
 @pytest.mark.parametrize(
     ("model", "y", "X"),
@@ -95,6 +96,7 @@ def test_every_predict_method(model, wrap, y, X):
         assert_same(wrapped.predict_residuals(y[5:], X), bare.predict_residuals(y[5:], X))
 
 
+@pytest.mark.sweep(quick=8)
 @every_model
 @every_wrapper
 @pytest.mark.parametrize(
@@ -121,6 +123,7 @@ def test_old_data_move_no_origin_outside_update_predict(wrap):
     assert_same(wrapped.update(Y[:30], update_params=False).predict(FH), expected)
 
 
+@pytest.mark.sweep(quick=3)
 @every_model
 @pytest.mark.parametrize("strategy", ["refit", "update", "no-update_params"])
 def test_evaluate(model, strategy):
@@ -140,6 +143,7 @@ def test_evaluate(model, strategy):
     assert_allclose(tables[0][["test_MeanAbsoluteError", "test_LogLoss"]].iloc[-1], expected)
 
 
+@pytest.mark.sweep(quick=4)
 @every_model
 @pytest.mark.parametrize("method", ["bu", "ols", "wls_str", "td_fcst", "wls_var", "mint_shrink"])
 def test_reconcilers_reconcile_the_bare_forecasts(model, method):

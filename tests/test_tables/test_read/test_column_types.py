@@ -47,6 +47,7 @@ def one_by_one(drawn):
     return np.vstack([model.predict_quantiles(HORIZON, X, [0.5, 0.9]) for model, X in pairs])
 
 
+@pytest.mark.sweep(quick=4)
 @pytest.mark.parametrize("seed", range(39))
 def test_every_library_gives_the_known_answer(seed):
     drawn = draw(seed)
@@ -69,6 +70,7 @@ def test_every_library_gives_the_known_answer(seed):
                 assert type_of(result, name) == "category", library
 
 
+@pytest.mark.sweep(quick=2)
 @pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
 @pytest.mark.parametrize("seed", range(13))
 def test_every_library_gives_the_same_totals(seed):

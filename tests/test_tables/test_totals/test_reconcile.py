@@ -39,6 +39,7 @@ def check_totals_cover_their_members(result):
         assert (total[QUANTILES].to_numpy() >= members.to_numpy()).all()
 
 
+@pytest.mark.sweep(quick=3)
 @pytest.mark.parametrize("seed", range(3 * len(TROUBLES)))
 def test_troubled_series_leave_the_sound_ones_as_they_were(seed):
     sound, table = draw(seed)
@@ -52,6 +53,7 @@ def test_troubled_series_leave_the_sound_ones_as_they_were(seed):
     assert_allclose(after[NUMBERS], before[NUMBERS], atol=0.5 * 5)
 
 
+@pytest.mark.sweep(quick=1)
 @pytest.mark.parametrize("seed", range(2 * len(TROUBLES), 3 * len(TROUBLES), 2))
 def test_partitions_threads_and_order_change_nothing(seed):
     table, options = draw(seed)[1], options_for(seed) | {"cumulative": seed % 4 == 0}
