@@ -25,16 +25,20 @@ from ..._auto.regression.terms import (
     TradingDays,
     design_of,
 )
-from ..._auto.rows import Rows, all_rows
+from ..._auto.rows import LEAP_YEAR, Rows, all_rows
 from ..._auto.zeros.step import ZeroStep
 from ..._models.base import CALENDAR, HOLIDAYS, Key, Model
 from ..._models.stepped import SteppedModel
 from ..._models.steps import Series, Step
 from ..._types import Array
 from ..components import with_steps
-from .wording import can_be_share, counted, rounded
+from .wording import can_be_share, counted, date_in_year, rounded
 
 ON_THE_DAY = "on the day"
+# The labels of terms that are not shown by name. Older saved models name a learned date "12-25".
+_LABELS = {ANY_HOLIDAY: "Holidays"} | {
+    f"{date:%m-%d}": date_in_year(day) for day, date in enumerate(LEAP_YEAR.tolist())
+}
 
 
 class Effect(NamedTuple):
@@ -169,7 +173,7 @@ class EffectSizes:
     def _occasion_of(self, event: Event, holidays: dict[str, Event]) -> _Occasion:
         """Return the occasion of a term that is not known to be a holiday's very day."""
         marks, name = event.values(self.rows) > 0, event.name
-        label = "Holidays" if name == ANY_HOLIDAY else name
+        label = _LABELS.get(name, name)
         if isinstance(event, BuiltInHoliday):
             when = ON_THE_DAY if np.diff(event.days).min() > 1 else "each day"
             return _Occasion(name, when if event.hours == (0, 24) else "at some hours", marks)
