@@ -1,7 +1,4 @@
-"""Forecasts rearranged from others: stretched and shifted, or with their steps interleaved.
-
-A zero-inflated variable: 0 when its series is closed, and otherwise drawn from a base.
-"""
+"""Forecast distributions made from others: rescaled, interleaved, or inflated with zeros."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -1,6 +1,6 @@
-"""Fitting a map and a latent model to a series whose values stand for intervals.
+"""Fitting a map and a latent model to one series, through their interfaces alone.
 
-Fitting a map and a latent model to one series, through their interfaces alone.
+The values may be exact, or stand for intervals, as counts and censored values do.
 """
 
 import math
@@ -41,6 +41,8 @@ from .._types import Array
 from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
 from .map_search import MapSearch
 
+METHODS = ("joint", "alternating", "two-step")
+
 
 def interval_core(core: Core, observation: Observation) -> Core:
     """Return the core that reads the values as `observation` says, or refuse one that cannot."""
@@ -79,9 +81,6 @@ def prepared_for_intervals(
     if isinstance(ready, MarginalMap):
         ready = with_atoms(ready, observation.low, observation.high, y)
     return ready, sample[inside]
-
-
-METHODS = ("joint", "alternating", "two-step")
 
 
 @stored("specification")

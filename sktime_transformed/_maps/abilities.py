@@ -1,9 +1,8 @@
 """What a map may offer beyond `Map`, to be fitted faster or more exactly.
 
-Each ability is a class to mix in. Other layers call the functions beside it, which give the
-default answer for a map without that ability, such as one written by a user.
-
-The map that changes nothing.
+Each ability is a class to mix in. Other layers call the functions beside it, which give the default
+answer for a map without that ability, such as one written by a user. `IdentityMap`, at the end, is
+the simplest map built on them.
 """
 
 import math

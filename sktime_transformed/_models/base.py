@@ -1,12 +1,6 @@
-"""The components of a forecast, by key.
+"""The interface of a fitted model of one series, and the types that models exchange.
 
-What a fit may know about a series beyond its numbers.
-
-The estimation error of effects that were taken off a series before a model saw it.
-
-What the estimators ask of a fitted model of one series.
-
-Joint forecasts of a weighted mixture of models.
+A score here is always a normal score: a standard normal value that drives a simulated path.
 """
 
 from abc import ABC, abstractmethod
@@ -24,13 +18,19 @@ from .._maps.map import Map
 from .._types import Array, Note
 from .observation import Observation
 
+# The error of estimated effects is carried through a map so that it is not overstated at this many
+# standard deviations, about the ends of a 95% interval.
+FAR_SCORE = 2.0
+
 LEVEL, HOLIDAYS, CALENDAR, SHUT = "level", "holidays", "days_of_month", "shut"
-# One of those names, a season's period (a float) or a regressor's column (an int, in a tuple).
+# A component of a forecast is keyed by one of those names, a season's period (a float) or a
+# regressor's column (an int, in a tuple).
 Key = str | float | tuple[int]
 Parts = dict[Key, Array]
 
 
 def summed(weighted: Iterable[tuple[Array | float, Parts]]) -> Parts:
+    """Return the weighted sum of several sets of components, key by key."""
     total: Parts = {}
     for weight, parts in weighted:
         for key, part in parts.items():
@@ -39,6 +39,8 @@ def summed(weighted: Iterable[tuple[Array | float, Parts]]) -> Parts:
 
 
 class Cycles(NamedTuple):
+    """The length of a dated series' step, and the seasonal periods that follow from it."""
+
     step: float  # In seconds; an average, if the steps differ.
     periods: tuple[float, ...]  # In steps: those of the hour, day, week and year that apply.
     changes_clock: bool  # Whether the steps run straight through changes of the clock.
@@ -48,32 +50,34 @@ class Timeline(Protocol):
     """The dates of a series, by row; rows past its end are the future."""
 
     def wall_clock(self, first: int, n: int) -> Array | None:
-        """The local times of n rows as datetime64[s]; None if the labels are not dates."""
+        """Return the local times of n rows as datetime64[s]; None if the labels are not dates."""
 
     def spans(self, first: int, n: int) -> tuple[Array, Array] | None:
-        """Each row's first and last day since 1970, if the rows are fiscal periods; else None."""
+        """Return each row's first and last day since 1970; None unless they are fiscal periods."""
 
     def cycles(self) -> Cycles | None:
-        """None if the labels are not dates."""
+        """Return the step and its seasonal periods; None if the labels are not dates."""
 
     def position(self) -> int | None:
-        """The number of steps from label 0 to row 0; None if the labels are not numbers."""
+        """Return the number of steps from label 0 to row 0; None if the labels are not numbers."""
 
     def label(self, row: int) -> str: ...
 
     def from_row(self, row: int) -> "Timeline":
-        """That of the series without its first rows."""
+        """Return the timeline of the series from this row on."""
 
     def on_wall_clock(self) -> "Timeline":
-        """From the same local time, in steps that follow the wall clock."""
+        """Return a timeline from the same local time, whose steps follow the wall clock."""
 
 
 class HolidaySource(Protocol):
     def between(self, first_year: int, last_year: int) -> dict[str, Array]:
-        """By name, the days since 1970."""
+        """Return each holiday's dates in these years, as days since 1970, by its name."""
 
 
 class Context(NamedTuple):
+    """What a fit may know about a series beyond its values."""
+
     timeline: Timeline | None = None
     regressor_names: tuple[str, ...] = ()
     key: tuple[str, ...] = ()  # The series' id in its panel, the outermost level first.
@@ -82,21 +86,19 @@ class Context(NamedTuple):
 NO_CONTEXT = Context()
 
 
-# The error is carried through a map so that it is not overstated at this many standard deviations.
-FAR_SCORE = 2.0
-
-
 class MeanError(NamedTuple):
-    """At the steps of one forecast, the error is scores @ loadings for standard normal scores.
+    """The estimation error of effects that were taken off a series before a model saw it.
 
-    It is in the units of the series, around `level`. A model adds it to its latent forecast,
-    times its map's slope there, so that quantiles, paths and covariances all carry it alike.
+    At the steps of one forecast it is scores @ loadings, in the units of the series, around
+    `level`. A model adds it to its latent forecast, times its map's slope there (the delta method),
+    so that quantiles, paths and covariances all carry it alike.
     """
 
     loadings: Array  # A row per score, a column per step.
     level: float
     stretch: float = 1.0  # Multiplies the model's own latent errors.
-    far_values: Array | None = None  # By step, where `FAR_SCORE` deviations take the level.
+    far_values: Array | None = None  # By step, where `far_score` deviations take the level.
+    far_score: float = FAR_SCORE
 
     def at(self, columns: Array) -> "MeanError":
         far_values = None if self.far_values is None else self.far_values[columns]
@@ -114,15 +116,15 @@ class MeanError(NamedTuple):
             if self.far_values is not None:
                 rises = map_.forward(self.far_values) - map_.forward(levels)
                 slopes = np.fmin(
-                    slopes, rises / (FAR_SCORE * np.linalg.norm(self.loadings, axis=0))
+                    slopes, rises / (self.far_score * np.linalg.norm(self.loadings, axis=0))
                 )
         return self.loadings * np.where(np.isfinite(slopes), slopes, 0.0)
 
     def widened(self, latent: Distribution, loadings: Array) -> Distribution:
-        """A latent forecast with this error, given the loadings `behind` its map.
+        """Return a latent forecast with this error added, given its loadings on the latent scale.
 
-        This is exact if it is normal. Any other keeps its shape, and is stretched about its median
-        as a normal one would be that had the same central 68% interval.
+        This is exact for a normal forecast. Any other keeps its shape, and is stretched about its
+        median as a normal one would be that had the same central 68% interval.
         """
         added = (loadings**2).sum(axis=0)
         if isinstance(latent, Normal):
@@ -152,25 +154,25 @@ class Model(ABC):
 
     @abstractmethod
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
-        """The distributions at steps after the series."""
+        """Return the forecast distributions at steps after the series."""
 
     @abstractmethod
     def in_sample(self, positions: Array) -> Distribution:
-        """Forecasts of y[positions], each given the values before it; NaN where undefined."""
+        """Return the one-step forecasts of y[positions]; NaN where they are undefined."""
 
     @abstractmethod
     def n_scores(self, horizon: int) -> int: ...
 
     @abstractmethod
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
-        """A joint path for each row of `n_scores` independent standard normal scores."""
+        """Return a joint path for each row of `n_scores` independent standard normal scores."""
 
     @abstractmethod
     def covariance(self, steps: Array, X: Array | None) -> Array: ...
 
     @abstractmethod
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
-        """The same parameters for another series with the same start.
+        """Return the model with the same parameters for another series with the same start.
 
         If `kept` is the present length, the series only grew, and only the rest is filtered.
         """
@@ -181,15 +183,21 @@ class Model(ABC):
         return self.principal.observation
 
     def shock_columns(self, horizon: int) -> Array:
-        """For each step, the column of the scores that holds its shock; the rest make choices."""
+        """Return the column of the scores that drives each step's innovation.
+
+        The other columns make random choices, such as that of a pool member.
+        """
         return np.arange(horizon)
 
     def with_mean_error(self, error: MeanError) -> Self:
-        """For one forecast, at the error's steps. Its paths take the error's scores last."""
+        """Return a copy that adds this error to one forecast, at the error's steps.
+
+        Its paths take the error's scores from the last columns.
+        """
         raise NotImplementedError(type(self).__name__)
 
     def from_origins(self, origins: Array, steps: Array) -> Distribution:
-        """Forecasts of y[origin - 1 + step] from y[:origin]: an origin's steps, then the next's.
+        """Return the forecasts of y[origin - 1 + step] from y[:origin], origin by origin.
 
         The origins ascend, and every target lies inside the series.
         """
@@ -203,7 +211,7 @@ class Model(ABC):
         return stack(parts)
 
     def distribution(self, steps: Array, X: Array | None) -> Distribution:
-        """The distributions at steps on either side of the end of the series."""
+        """Return one-step forecasts at the steps up to 0, and ordinary forecasts at the rest."""
         if steps[0] > 0:
             return self.forecast(steps, X)
         positions, future = len(self.y) - 1 + steps[steps <= 0], steps[steps > 0]
@@ -212,6 +220,7 @@ class Model(ABC):
         return stack([*parts, self.forecast(future, X)] if len(future) else parts)
 
     def quasi_paths(self, steps: Array, X: Array | None) -> Array:
+        """Return paths from fixed quasi-random scores, which are the same at every call."""
         return self.paths(steps, X, quasi_scores(self.n_scores(int(steps[-1]))))
 
     changed = changed
@@ -222,7 +231,7 @@ def rows_at(X: Array | None, rows: Array | slice) -> Array | None:
 
 
 def covariance_from(correlation: Array, variances: Array) -> Array:
-    """Infinite in the rows and columns of infinite variances."""
+    """Return the covariance matrix, infinite in the rows and columns of infinite variances."""
     spreads = np.sqrt(variances)
     with np.errstate(invalid="ignore"):
         scale = np.outer(spreads, spreads)
@@ -230,13 +239,14 @@ def covariance_from(correlation: Array, variances: Array) -> Array:
 
 
 def correlation_of(covariance: Array) -> Array:
+    """Return the correlation matrix, with 0 where a variance is zero or infinite."""
     spreads = np.sqrt(np.diag(covariance))
     correlation = np.nan_to_num(covariance / spreads / spreads[:, None], posinf=0, neginf=0)
     np.fill_diagonal(correlation, 1.0)
     return correlation
 
 
-class Forecasting(Protocol):
+class _MixtureMember(Protocol):
     def forecast(self, steps: Array, X: Array | None) -> Distribution: ...
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array: ...
@@ -244,11 +254,26 @@ class Forecasting(Protocol):
     def covariance(self, steps: Array, X: Array | None) -> Array: ...
 
 
+def drawn_members(weights: Array, scores: Array) -> Array:
+    """Return the index of the member of a mixture that each normal score picks."""
+    return np.searchsorted(np.cumsum(weights)[:-1], special.ndtr(scores))
+
+
+def total_covariance(weights: Array, means: Array, covariances: Iterable[Array]) -> Array:
+    """Return a mixture's covariance matrix from its members', by the law of total covariance."""
+    with np.errstate(invalid="ignore"):
+        deviations = means - weights @ means
+        total = (weights * deviations.T) @ deviations
+        for weight, covariance in zip(weights, covariances, strict=True):
+            total += weight * covariance
+    return np.where(np.isfinite(total), total, np.inf)
+
+
 def mixed_paths(
-    members: Sequence[Forecasting], weights: Array, steps: Array, X: Array | None, scores: Array
+    members: Sequence[_MixtureMember], weights: Array, steps: Array, X: Array | None, scores: Array
 ) -> Array:
-    """The first score picks the member that a whole path follows."""
-    chosen = np.searchsorted(np.cumsum(weights)[:-1], special.ndtr(scores[:, 0]))
+    """Return paths of a mixture of models. The first score picks the member that a path follows."""
+    chosen = drawn_members(weights, scores[:, 0])
     paths = np.empty((len(scores), len(steps)))
     for number in np.unique(chosen):
         rows = chosen == number
@@ -257,12 +282,7 @@ def mixed_paths(
 
 
 def mixed_covariance(
-    members: Sequence[Forecasting], weights: Array, steps: Array, X: Array | None
+    members: Sequence[_MixtureMember], weights: Array, steps: Array, X: Array | None
 ) -> Array:
     means = np.array([member.forecast(steps, X).mean() for member in members])
-    with np.errstate(invalid="ignore"):
-        gaps = means - weights @ means
-        total = (weights * gaps.T) @ gaps
-        for weight, member in zip(weights, members, strict=True):
-            total += weight * member.covariance(steps, X)
-    return np.where(np.isfinite(total), total, np.inf)
+    return total_covariance(weights, means, (member.covariance(steps, X) for member in members))

@@ -11,12 +11,12 @@ from .._kernels.residuals import continue_series
 from .._limits import MAX_COVARIANCE_STEPS, check_count
 from .._records import stored
 from .._types import Array, Note
-from .base import Model
+from .base import Model, rows_at
 from .transformed import TransformedModel
 
 
 def changes_of(y: Array, delta: Array) -> Array:
-    """delta(B) y, NaN at the start and wherever it touches a gap."""
+    """Return delta(B) y for the lag operator B; NaN at the start and wherever it touches a gap."""
     changes = np.full(len(y), np.nan)
     lost = len(delta) - 1
     if len(y) > lost:
@@ -27,7 +27,7 @@ def changes_of(y: Array, delta: Array) -> Array:
 @stored("differenced_model")
 @dataclass(eq=False)
 class DifferencedModel(Model):
-    """`inner` describes the changes from position len(delta) - 1 on."""
+    """A model whose `inner` model describes the changes delta(B) y, from row len(delta) - 1 on."""
 
     inner: TransformedModel
     delta: Array
@@ -41,40 +41,46 @@ class DifferencedModel(Model):
     def principal(self) -> TransformedModel:
         return self.inner
 
-    def _origin(
+    @property
+    def _n_missing_at_end(self) -> int:
+        return int(np.argmax(~np.isnan(self.y[::-1])))
+
+    def _from_last_observation(
         self, steps: Array, X: Array | None
     ) -> tuple["DifferencedModel", Array, Array | None]:
-        """The model cut back to its last observation, and the steps and X from there."""
-        missing = int(np.argmax(~np.isnan(self.y[::-1])))
+        """Return the model cut back to its last observation, and the steps and X from there."""
+        missing = self._n_missing_at_end
         if not missing:
             return self, steps, X
         end = len(self.y) - missing
-        model = self.with_data(self.y[:end], None if self.X is None else self.X[:end])
+        model = self.with_data(self.y[:end], rows_at(self.X, slice(end)))
         if X is not None and self.X is not None:
             X = np.vstack([self.X[end:], X])
             if np.isnan(X).any():
                 raise ValueError("With difference_lags, X is needed in the gap that ends y, too.")
         return model, steps + missing, X
 
-    def _sum(self, changes: Array, start: Array) -> Array:
-        """Undo the differencing of each row, from the values `start`."""
+    def _undifferenced(self, changes: Array, start: Array) -> Array:
+        """Return the levels for each row of changes, continuing from the values `start`."""
         changes = np.array(changes, order="C")
         return continue_series(self.delta, np.ones(1), 0.0, start, np.empty(0), changes)
 
     def _levels(self, changes: Array, steps: Array) -> Array:
+        """Return the levels at `steps` for each path of changes after the end of the series."""
         start = self.y[1 - len(self.delta) :]
-        if np.isnan(self._sum(np.zeros((1, steps[-1])), start)[0, steps - 1]).any():
+        if np.isnan(self._undifferenced(np.zeros((1, steps[-1])), start)[0, steps - 1]).any():
             raise ValueError(
                 f"With difference_lags, forecasts build on the last {len(start)} values, and one "
                 "that is needed is missing. Fill it, or difference in the forecaster's order."
             )
-        return self._sum(changes, start)[:, steps - 1]
+        return self._undifferenced(changes, start)[:, steps - 1]
 
     def forecast(self, steps: Array, X: Array | None) -> Distribution:
-        model, steps, X = self._origin(steps, X)
+        """Return the exact distribution at step 1, and quantiles of simulated paths after it."""
+        model, steps, X = self._from_last_observation(steps, X)
         parts: list[Distribution] = []
         if steps[0] == 1:
-            first = model.inner.forecast(steps[:1], None if X is None else X[:1])
+            first = model.inner.forecast(steps[:1], rows_at(X, slice(1)))
             parts.append(Shifted(first, model._levels(np.zeros((1, 1)), steps[:1])[0]))
         later = steps[steps > 1]
         if len(later):
@@ -100,17 +106,18 @@ class DifferencedModel(Model):
         return Shifted(self.inner.in_sample(np.maximum(positions - lost, 0)), past[positions])
 
     def n_scores(self, horizon: int) -> int:
-        return self.inner.n_scores(horizon + int(np.argmax(~np.isnan(self.y[::-1]))))
+        return self.inner.n_scores(horizon + self._n_missing_at_end)
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
-        model, steps, X = self._origin(steps, X)
+        model, steps, X = self._from_last_observation(steps, X)
         return model._levels(model.inner.paths(np.arange(1, steps[-1] + 1), X, scores), steps)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
-        model, steps, X = self._origin(steps, X)
+        model, steps, X = self._from_last_observation(steps, X)
         changes = model.inner.covariance(np.arange(1, steps[-1] + 1), X)
-        calm = np.zeros(len(self.delta))
-        levels = self._sum(self._sum(changes, calm).T, calm)[np.ix_(steps - 1, steps - 1)]
+        zeros = np.zeros(len(self.delta))
+        levels = self._undifferenced(self._undifferenced(changes, zeros).T, zeros)
+        levels = levels[np.ix_(steps - 1, steps - 1)]
         return np.where(np.isfinite(levels), levels, np.inf)
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
@@ -119,13 +126,13 @@ class DifferencedModel(Model):
             changes = np.r_[self.inner.y, changes_of(y[kept - lost :], self.delta)[lost:]]
         else:
             changes = changes_of(y, self.delta)[lost:]
-        inner = self.inner.with_data(changes, None if X is None else X[lost:], kept - lost)
+        inner = self.inner.with_data(changes, rows_at(X, slice(lost, None)), kept - lost)
         return self.changed(inner=inner, y=y, X=X)
 
 
 @stored("level_paths")
 class LevelPaths(NamedTuple):
-    """The levels at `steps`, as a `TableSource`."""
+    """The `TableSource` that simulates a differenced model's levels when they are first needed."""
 
     model: DifferencedModel
     steps: Array

@@ -1,6 +1,6 @@
-"""Counts that are too large to belong with the others.
+"""How a series was recorded (as counts, within limits or censored), and the checks of that.
 
-How a series was recorded, and so which interval each of its values stands for.
+A value that is not exact stands for an interval: a count of 3 for 2.5 to 3.5.
 """
 
 import math
@@ -18,47 +18,47 @@ from .._types import Array
 from ..exceptions import NotEnoughDataError, SupportError
 
 # A count this many times the usual large one would set the scale of every forecast by itself.
-_WILD_RATIO = 1e4
+_OUTLIER_RATIO = 1e4
+# Beyond the first, at most one count in this many is taken for such an outlier.
+_VALUES_PER_OUTLIER = 50
+# Past this, a count's probability is its density to more digits than its interval would keep.
+_LARGE_COUNT = 1e6
 
 
 def wild_counts(y: Array) -> Array:
-    """Marks the few counts, if any, that dwarf all the others."""
-    if not (y > _WILD_RATIO).any():
+    """Return a mask of the few counts, if any, that dwarf all the others."""
+    if not (y > _OUTLIER_RATIO).any():
         return np.zeros(len(y), bool)
-    largest = np.r_[np.sort(y[y > 0])[::-1], 1.0][: 2 + len(y) // 50]
-    jumps = np.flatnonzero(largest[:-1] > _WILD_RATIO * largest[1:])
-    few = len(jumps) and 2 * (jumps[-1] + 1) < np.count_nonzero(~np.isnan(y))
-    return y >= (largest[jumps[-1]] if few else math.inf)
+    largest = np.r_[np.sort(y[y > 0])[::-1], 1.0][: 2 + len(y) // _VALUES_PER_OUTLIER]
+    jumps = np.flatnonzero(largest[:-1] > _OUTLIER_RATIO * largest[1:])
+    are_minority = len(jumps) > 0 and 2 * (jumps[-1] + 1) < np.count_nonzero(~np.isnan(y))
+    return y >= (largest[jumps[-1]] if are_minority else math.inf)
 
 
 def refuse_wild_counts(y: Array, first: int = 0) -> None:
-    """The values before `first` have passed already."""
-    if not (y[first:] > _WILD_RATIO).any():
+    """Raise if a few counts dwarf the others. The values before `first` have passed already."""
+    if not (y[first:] > _OUTLIER_RATIO).any():
         return
-    wild = wild_counts(y)
-    if wild.any():
+    is_outlier = wild_counts(y)
+    if is_outlier.any():
         raise SupportError(
-            f"The counts hold {list_values(y[wild])}, over {_WILD_RATIO:,.0f} times any other, "
-            "and no one model describes both. Correct that value, or set it to NaN."
+            f"The counts hold {list_values(y[is_outlier])}, over {_OUTLIER_RATIO:,.0f} times any "
+            "other, and no one model describes both. Correct that value, or set it to NaN."
         )
 
 
 def error_codes(y: Array) -> Array:
-    """Marks the negative values if they are all one, far below anything else in the series."""
+    """Return a mask of codes such as -999: negative values, all equal and far below the rest."""
     is_code = y < 0
     if not is_code.any() or np.ptp(y[is_code]) or not (y > 0).any():
         return np.zeros(len(y), bool)
     return is_code & (y < -np.nanmax(y))
 
 
-# Past this, a count's probability is its density to more digits than its interval would keep.
-_LARGE_COUNT = 1e6
-
-
 @stored("observation")
 @dataclass(frozen=True)
 class Observation:
-    """With `censored`, the last column of X is 1 where a value is only a lower bound."""
+    """How values were recorded. With `censored`, X's last column is 1 at mere lower bounds."""
 
     counts: bool = False
     low: float = -math.inf
@@ -81,12 +81,12 @@ class Observation:
 
     @property
     def label(self) -> str:
-        """The arguments that ask for this."""
-        given = {"counts": self.counts, "limits": self.has_limits, "censored": self.censored}
-        return " and ".join(name for name, used in given.items() if used)
+        """The names of the user's arguments that ask for this, for messages."""
+        in_use = {"counts": self.counts, "limits": self.has_limits, "censored": self.censored}
+        return " and ".join(name for name, used in in_use.items() if used)
 
     def arguments(self, censored: str | None) -> dict[str, Any]:
-        """Those of a `TransformedARIMA` with this observation, given the column's name."""
+        """Return the arguments of a `TransformedARIMA` for this, given the censoring column."""
         limits = tuple(None if math.isinf(end) else end for end in (self.low, self.high))
         return {
             "counts": self.counts,
@@ -95,6 +95,7 @@ class Observation:
         }
 
     def regressors(self, X: Array | None) -> Array | None:
+        """Return X without the column that marks censored values."""
         if X is None or not self.censored:
             return X
         return X[:, :-1] if X.shape[1] > 1 else None
@@ -103,7 +104,7 @@ class Observation:
         return X[:, -1] > 0 if self.censored and X is not None else np.zeros(len(y), bool)
 
     def is_bound(self, y: Array, X: Array | None) -> Array:
-        """Which values are censored, or on a limit."""
+        """Return a mask of the values that are censored, or on a limit."""
         return (self.is_censored(y, X) & ~np.isnan(y)) | (y <= self.low) | (y >= self.high)
 
     def check(self, y: Array) -> None:
@@ -125,11 +126,11 @@ class Observation:
             )
 
     def check_since(self, y: Array, first: int) -> None:
-        """As `check`, from a row on. Counts that were only guessed may hold an error code."""
+        """Check the values from row `first` on. Counts that were guessed may hold an error code."""
         self.check((np.where(error_codes(y), np.nan, y) if self.guessed else y)[first:])
 
     def intervals(self, y: Array, X: Array | None) -> Array:
-        """A row for each value, with its bounds; NaN for one that says nothing."""
+        """Return a row of bounds for each value; NaN for a value that carries no information."""
         margin = np.where(y > _LARGE_COUNT, 0.0, 0.5) if self.counts else 0.0
         bounds = np.empty((len(y), 2))
         bounds[:, 0], bounds[:, 1] = y - margin, y + margin
@@ -147,14 +148,14 @@ class Observation:
             )
 
     def record(self, values: Array) -> Array:
-        """What would be recorded of these values."""
+        """Return the values as they would be recorded: clipped, and rounded if they are counts."""
         if not (self.counts or self.has_limits):
             return values
         values = np.minimum(np.maximum(values, self.least), self.high)
         return nearest_whole(values) if self.counts else values
 
     def recorded(self, distribution: Distribution) -> Distribution:
-        """As `record`, for a distribution."""
+        """Return the distribution of what would be recorded: clipped, and rounded for counts."""
         if not (self.counts or self.has_limits):
             return distribution
         clipped = Clipped(distribution, self.least, self.high)
@@ -165,7 +166,7 @@ EXACT = Observation()
 
 
 def make_observation(counts: Any, limits: Any, censored: Any) -> Observation:
-    """From a user's arguments, which are checked."""
+    """Return the `Observation` for a user's arguments, after checking them."""
     if not isinstance(counts, bool | np.bool_):
         raise ValueError(f"counts must be True or False, not {counts!r}.")
     low, high = _check_limits(limits)

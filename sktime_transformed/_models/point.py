@@ -1,4 +1,9 @@
-"""Point forecasts of a series, or of a function of it, in each prediction mode."""
+"""Point forecasts of a series, or of a function of it, in each prediction mode.
+
+"optimal" is the forecast's mean and "naive" its median. "linear" and "adjusted" correct a forecast
+of the latent series, and "linear_observed" is the best linear predictor from the observed values.
+These three need a stationary Gaussian latent series.
+"""
 
 from collections.abc import Callable
 
@@ -20,17 +25,21 @@ from .._types import Array, ArrayFunction
 from .base import Model, rows_at
 from .observation import Observation
 from .transformed import TransformedModel
-from .windowed import Windowed
+from .windowed import unwindowed
 
 PREDICTIONS = ("optimal", "naive", "linear", "linear_observed")
 FUNCTION_PREDICTIONS = ("optimal", "naive", "linear", "adjusted")
 
-# "linear_observed" looks back over at least this many steps.
+# "linear_observed" looks back over at least this many steps. It truncates an infinite past, and is
+# not tuned: a longer window is slower and more exact.
 _WINDOW = 500
 
 
 def check_stationary(what: str, core: Core | None) -> None:
-    """Refuse `what` unless the core, None for a pool or a model of changes, allows it."""
+    """Refuse `what` unless the core is stationary and Gaussian.
+
+    The core is None for a pool or a model of changes.
+    """
     if core is None:
         reason = "this model is a pool or a member of one, or sums forecasts of differences"
     elif not isinstance(core, ExactlyGaussian):
@@ -54,7 +63,8 @@ def check_exact(what: str, observation: Observation) -> None:
 
 
 def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, GaussianFit]:
-    model = model.inner if isinstance(model, Windowed) else model
+    """Return the model inside any window and its latent fit, which must be stationary Gaussian."""
+    model = unwindowed(model)
     check_stationary(what, model.latent.core if isinstance(model, TransformedModel) else None)
     assert isinstance(model, TransformedModel) and isinstance(model.latent, GaussianFit)
     return model, model.latent
@@ -63,7 +73,7 @@ def stationary_parts(what: str, model: Model) -> tuple[TransformedModel, Gaussia
 def point_of(
     distribution: Distribution, prediction: str, function: ArrayFunction | None
 ) -> tuple[Array, bool]:
-    """As `point_forecast`, for "optimal" and "naive", which need the distribution alone."""
+    """Return the "optimal" or "naive" forecasts, and whether a median replaced an infinite mean."""
     if prediction == "optimal":
         values = distribution.mean() if function is None else distribution.expect(function)
         if not np.isinf(values).any():
@@ -81,7 +91,7 @@ def point_forecast(
     prediction: str,
     function: ArrayFunction | None = None,
 ) -> tuple[Array, bool]:
-    """The forecasts, and whether the median had to stand in for a mean that does not exist."""
+    """Return the forecasts, and whether the median had to stand in for an infinite mean."""
     if prediction in ("optimal", "naive"):
         return point_of(model.distribution(steps, X), prediction, function)
 
@@ -91,9 +101,8 @@ def point_forecast(
     if times[0] < 0:
         values = np.full(len(steps), np.nan)
         if times[-1] >= 0:
-            values[times >= 0] = point_forecast(model, steps[times >= 0], X, prediction, function)[
-                0
-            ]
+            defined = times >= 0
+            values[defined], _ = point_forecast(model, steps[defined], X, prediction, function)
         return values, False
     regressors = model.X if X is None or model.X is None else np.vstack([model.X, X])
 
@@ -137,17 +146,20 @@ def _linear_observed(
     targets: Array,
     unconditional: Callable[[Array], tuple[BackTransformed, Normal]],
 ) -> Array:
-    """Work through the targets in blocks, each with the window of values before it."""
+    """Return the linear projection of each target on the observed values before it.
+
+    The targets are taken in blocks, each with a window of the past, to bound the cost.
+    """
     n = len(model.y)
     window = max(_WINDOW, 4 * max(map(len, latent.polynomials())))
     covariances = latent.autocovariance(int(targets[-1] - max(0, min(targets[0], n) - window)) + 1)
-    constant = model.X is None and latent.core.structure.term_names in ([], ["const"])
+    has_constant_mean = model.X is None and latent.core.structure.term_names in ([], ["const"])
     forecasts = []
     for block in np.split(targets, np.flatnonzero(np.diff(targets // window)) + 1):
         past = np.arange(max(0, min(block[0], n) - window), min(block[-1], n))
         times = np.union1d(past[~np.isnan(model.y[past])], block)
         y = np.where(times < n, model.y[np.minimum(times, n - 1)], np.nan)
-        distribution, stationary = unconditional(times[:1] if constant else times)
+        distribution, stationary = unconditional(times[:1] if has_constant_mean else times)
         series = expand(distribution.observe, stationary, HERMITE_ORDER, distribution.breaks())
         projected = project_on_past(y, times, *series, covariances / covariances[0])
         forecasts.append(projected[np.searchsorted(times, block)])

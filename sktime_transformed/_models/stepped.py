@@ -17,10 +17,10 @@ SomeStep = TypeVar("SomeStep", bound=Step)
 
 
 class Trace(NamedTuple):
-    """One query on its way in: each step's link, and what is then asked of the base."""
+    """One forecast request passed through the steps: their links, and what the base is asked."""
 
     links: list[Link]
-    steps: Array  # The base's. They may repeat, as an hour does when the clocks go back.
+    steps: Array  # The base model's. They may repeat, as an hour does when clocks go back.
     future: Array | None
     error: MeanError | None
 
@@ -28,6 +28,8 @@ class Trace(NamedTuple):
 @stored("stepped_model")
 @dataclass(eq=False)
 class SteppedModel(Model):
+    """Auto's model: the series passes through `steps` in order, and `base` models what is left."""
+
     steps: tuple[Step, ...]
     base: Model
     y: Array
@@ -58,7 +60,7 @@ class SteppedModel(Model):
     @property
     def principal(self) -> Any:
         names = (getattr(step, "shown_names", None) for step in self.steps)
-        shown = next((own for own in names if own is not None), None)
+        shown = next((of_step for of_step in names if of_step is not None), None)
         principal = self.base.principal
         return principal if shown is None else principal.changed(regressor_names=shown)
 
@@ -77,12 +79,14 @@ class SteppedModel(Model):
         return (*self.fit_notes, *self.base.notes, *of_steps)
 
     def set_aside(self) -> list[tuple[int, str]]:
-        """The rows that some step takes for no ordinary values, each with the reason."""
+        """Return the rows that some step does not treat as ordinary, each with the reason."""
         rows, reasons = np.empty(0, np.int64), []
         for step, view in reversed(list(self.stages())):
-            found = step.set_aside(view)
-            rows = np.r_[step.outer_rows(len(view.y), rows), [row for row, _ in found]].astype(int)
-            reasons += [reason for _, reason in found]
+            entries = step.set_aside(view)
+            rows = np.r_[step.outer_rows(len(view.y), rows), [row for row, _ in entries]].astype(
+                int
+            )
+            reasons += [reason for _, reason in entries]
         return sorted(zip(rows.tolist(), reasons, strict=True))
 
     def trace(self, steps: Array, future: Array | None) -> Trace:
@@ -95,14 +99,14 @@ class SteppedModel(Model):
         return Trace(links, rows + 1 - len(self.base.y), future, error)
 
     def _base_for(self, trace: Trace, columns: Array) -> Model:
-        """The base, with the error at those of these columns that lie ahead."""
+        """Return the base model with the trace's mean error at the future ones of these columns."""
         ahead = columns[trace.steps[columns] > 0]
         if trace.error is None or not len(ahead):
             return self.base
         return self.base.with_mean_error(trace.error.at(ahead))
 
     def _marginals(self, trace: Trace) -> Distribution:
-        """The base's, which is asked for one ascending run of steps at a time."""
+        """Return the base model's forecasts, asking it for one ascending run of steps at a time."""
         steps, parts = trace.steps, []
         before = int(np.count_nonzero(steps <= -len(self.base.y)))
         columns = np.arange(before, len(steps))
@@ -126,7 +130,11 @@ class SteppedModel(Model):
         return self.distribution(positions + 1 - len(self.y), None)
 
     def _score_layout(self, horizon: int) -> tuple[list[int], Array, int]:
-        """Each step's number of scores, the base's step for each step, and the error's scores."""
+        """Return how the normal scores of a path are shared out.
+
+        The three parts are the number that each `Step` takes, the base model's horizon for each
+        horizon from 1, and the number that the mean error takes.
+        """
         rows, counts, for_error = len(self.y) + np.arange(horizon), [], 0
         for step, view in self.stages():
             counts.append(step.n_scores(horizon))
@@ -143,23 +151,28 @@ class SteppedModel(Model):
         return sum(counts) + self.base.shock_columns(int(steps.max()))[steps - 1]
 
     def _distinct(self, trace: Trace) -> tuple[Model, Array, Array | None, Array]:
-        """The base, its distinct steps and their regressors, and where each step is among them."""
-        steps, firsts, places = np.unique(trace.steps, return_index=True, return_inverse=True)
-        return self._base_for(trace, firsts), steps, rows_at(trace.future, slice(steps[-1])), places
+        """Return the base, its distinct steps, their regressors, and each step's index in them."""
+        steps, firsts, indices = np.unique(trace.steps, return_index=True, return_inverse=True)
+        return (
+            self._base_for(trace, firsts),
+            steps,
+            rows_at(trace.future, slice(steps[-1])),
+            indices,
+        )
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
         trace, counts = self.trace(steps, X), self._score_layout(int(steps[-1]))[0]
         *of_steps, of_base = np.split(scores, np.cumsum(counts, dtype=int), axis=1)
-        base, distinct, future, places = self._distinct(trace)
-        paths = base.paths(distinct, future, of_base)[:, places]
-        for link, own in zip(reversed(trace.links), reversed(of_steps), strict=True):
-            paths = link.paths(paths, own)
+        base, distinct, future, indices = self._distinct(trace)
+        paths = base.paths(distinct, future, of_base)[:, indices]
+        for link, step_scores in zip(reversed(trace.links), reversed(of_steps), strict=True):
+            paths = link.paths(paths, step_scores)
         return paths
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
         trace = self.trace(steps, X)
-        base, distinct, future, places = self._distinct(trace)
-        covariance = base.covariance(distinct, future)[np.ix_(places, places)]
+        base, distinct, future, indices = self._distinct(trace)
+        covariance = base.covariance(distinct, future)[np.ix_(indices, indices)]
         marginals = self._marginals(trace)
         for link in reversed(trace.links):
             covariance = link.covariance(covariance, marginals)
@@ -168,18 +181,18 @@ class SteppedModel(Model):
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         series, steps, views = Series(y, X), [], []
-        olds = [*self.views, Series(self.base.y, self.base.X)]
-        for step, old in zip(self.steps, olds, strict=False):
+        old_views = [*self.views, Series(self.base.y, self.base.X)]
+        for step, old in zip(self.steps, old_views, strict=False):
             steps.append(step.updated(series, _kept_rows(old, series)))
             views.append(series)
             series = steps[-1].shown(series)
         regressors = None if self.base.X is None else series.X
-        base = self.base.with_data(series.y, regressors, _kept_rows(olds[-1], series))
+        base = self.base.with_data(series.y, regressors, _kept_rows(old_views[-1], series))
         return self.changed(steps=tuple(steps), base=base, y=y, X=X, fit_notes=(), _views=views)
 
 
 def _kept_rows(old: Series, new: Series) -> int:
-    """The length of `old` if `new` only adds rows to it; else 0."""
+    """Return the length of `old` if `new` only adds rows to it, and 0 otherwise."""
     length = len(old.y)
     same = np.array_equal(new.y[:length], old.y, equal_nan=True)
     if same and old.X is not None and new.X is not None:
@@ -188,5 +201,5 @@ def _kept_rows(old: Series, new: Series) -> int:
 
 
 def base_of(model: Model) -> Model:
-    """The model behind any steps."""
+    """Return the model behind any steps."""
     return model.base if isinstance(model, SteppedModel) else model

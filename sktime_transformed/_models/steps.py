@@ -1,10 +1,7 @@
-"""A step shows the next one a simpler series, and carries its forecasts back.
+"""The interface of the steps that precede a model, and two simple steps.
 
-The step that rounds forecasts and keeps them within limits, for a model that does neither.
-
-The step to local time, for a series whose steps run straight through changes of the clock.
-
-Carrying a model's forecasts to a scale that varies with time.
+A step shows the next one a simpler series, such as one without holiday effects, and carries its
+forecasts back. `Recording` rounds and clips forecasts, and `WallClock` moves to local time.
 """
 
 import math
@@ -44,6 +41,7 @@ class Query(NamedTuple):
         return max(int(self.rows.max()) + 1 - len(self.y), 0)
 
     def regressors_at(self, rows: Array) -> Array | None:
+        """Return the regressors at past or future rows; the nearest row's beyond either end."""
         if self.X is None:
             return None
         past = self.X[np.clip(rows, 0, len(self.y) - 1)]
@@ -54,12 +52,12 @@ class Query(NamedTuple):
 
 
 class Link:
-    """A step's answer to one query: what to ask of the next, and how to carry the reply back.
+    """A step's part in one forecast: what to ask of the next step, and how to carry it back.
 
-    As it stands, it changes nothing in the reply.
+    This base class passes the inner forecast through unchanged.
     """
 
-    # Of what the step took off, at `rows`; the innermost model adds it to its forecast.
+    # The estimation error of what the step took off, which the base model adds to its forecast.
     error: MeanError | None = None
 
     def __init__(self, rows: Array, future: Array | None) -> None:
@@ -69,11 +67,11 @@ class Link:
         return inner
 
     def paths(self, inner: Array, scores: Array) -> Array:
-        """`scores` has the step's own `n_scores` columns."""
+        """Return the paths on this step's scale; `scores` has the step's `n_scores` columns."""
         return inner
 
     def covariance(self, inner: Array, marginals: Distribution) -> Array:
-        """From the inner covariances and the inner distributions."""
+        """Return the covariances on this step's scale, given the inner ones and their marginals."""
         return inner
 
     def components(self, inner: Parts) -> Parts:
@@ -81,37 +79,37 @@ class Link:
 
 
 class Step:
-    """Never changed in place. As it stands, it passes everything through."""
+    """An immutable stage in front of a model. This base class passes everything through."""
 
     def shown(self, series: Series) -> Series:
-        """What the next step sees."""
+        """Return the series that the next step sees."""
         return series
 
     def updated(self, series: Series, kept: int) -> Self:
-        """The step for another series with the same start, whose first `kept` rows it has seen."""
+        """Return the step for a series with the same start, whose first `kept` rows it has seen."""
         return self
 
     def link(self, query: Query) -> Link:
         return Link(query.rows, query.future)
 
     def inner_rows(self, length: int, rows: Array) -> Array:
-        """The next step's rows for these, given the length of the series."""
+        """Return where these rows lie in the next step's series, given the length of this one's."""
         return rows
 
     def outer_rows(self, length: int, rows: Array) -> Array:
-        """The rows that these rows of the next step's series came from."""
+        """Return the rows that these rows of the next step's series came from."""
         return rows
 
     def n_scores(self, horizon: int) -> int:
-        """How many normal scores the step takes for its own choices along a path."""
+        """Return how many normal scores the step takes for its random choices along a path."""
         return 0
 
     def n_error_scores(self, horizon: int) -> int:
-        """The rows of its links' `error`."""
+        """Return how many normal scores the `error` of its links takes."""
         return 0
 
     def set_aside(self, series: Series) -> list[tuple[int, str]]:
-        """The rows that it takes for no ordinary values, each with the reason."""
+        """Return the rows that the step does not treat as ordinary values, each with the reason."""
         return []
 
     def notes(self, series: Series) -> tuple[Note, ...]:
@@ -121,6 +119,8 @@ class Step:
 @stored("recording_step")
 @dataclass(frozen=True)
 class Recording(Step):
+    """Rounds forecasts and keeps them within limits, for a model that does neither."""
+
     observation: Observation
 
     def updated(self, series: Series, kept: int) -> Self:
@@ -143,13 +143,16 @@ class _Recorded(Link):
         return self.observation.record(inner)
 
     def covariance(self, inner: Array, marginals: Distribution) -> Array:
-        """The variances are exact, and the correlations those before rounding."""
+        """Return covariances with exact variances, and the correlations from before rounding."""
         with np.errstate(invalid="ignore"):
             return covariance_from(correlation_of(inner), self.distribution(marginals).variance())
 
 
 def _by_slot(slots: Array, y: Array, X: Array | None) -> Series:
-    """The hour that is skipped is a gap, and of one that is repeated the first counts."""
+    """Return the series with a row for each slot of local time.
+
+    An hour that the clocks skip is a gap, and a repeated hour keeps its first value.
+    """
     taken, rows = np.unique(slots, return_index=True)
     sources = rows[np.searchsorted(taken, np.arange(taken[-1] + 1), "right") - 1]
     values = np.full(taken[-1] + 1, np.nan)
@@ -160,10 +163,12 @@ def _by_slot(slots: Array, y: Array, X: Array | None) -> Series:
 @stored("wall_clock_step")
 @dataclass(frozen=True)
 class WallClock(Step):
+    """Shows the series in local time, where its steps run straight through changes of the clock."""
+
     timeline: Timeline
 
     def _slots(self, n: int) -> Array:
-        """The place of each of the first n rows in a series of local times."""
+        """Return the slot of each of the first n rows: its steps of local time since row 0."""
         times, cycles = self.timeline.wall_clock(0, n), self.timeline.cycles()
         assert times is not None and cycles is not None
         return np.maximum((times - times[0]).astype(np.int64) // int(cycles.step), 0)
@@ -171,15 +176,18 @@ class WallClock(Step):
     def shown(self, series: Series) -> Series:
         return _by_slot(self._slots(len(series.y)), *series)
 
-    def _places(self, length: int, last_row: int) -> tuple[Array, int]:
-        """The slot of each row so far, a future row's being in the future; the inner length."""
+    def _slots_and_length(self, length: int, last_row: int) -> tuple[Array, int]:
+        """Return the slots up to `last_row`, and the length of the series in local time.
+
+        A future row gets a future slot, even if it repeats an hour that has been observed.
+        """
         slots = self._slots(max(length, last_row + 1))
         inner_length = int(slots[:length].max()) + 1
         slots[length:] = np.maximum(slots[length:], inner_length)
         return slots, inner_length
 
     def inner_rows(self, length: int, rows: Array) -> Array:
-        slots = self._places(length, int(rows.max()))[0]
+        slots = self._slots_and_length(length, int(rows.max()))[0]
         return np.where(rows < 0, rows, slots[np.maximum(rows, 0)])
 
     def outer_rows(self, length: int, rows: Array) -> Array:
@@ -189,7 +197,7 @@ class WallClock(Step):
     def link(self, query: Query) -> Link:
         length, future = len(query.y), query.future
         if future is not None and query.horizon:
-            slots, inner_length = self._places(length, length + query.horizon - 1)
+            slots, inner_length = self._slots_and_length(length, length + query.horizon - 1)
             # Of two rows for one local time, one may be unknown because it was not asked for.
             order = np.argsort(np.isnan(future[: query.horizon]).any(axis=1), kind="stable")
             ahead = slots[length:][order] - inner_length
@@ -212,6 +220,7 @@ class Rescaling(NamedTuple):
         return Rescaling(self.factor[rows], self.offset[rows], self.floor)
 
     def undone(self, y: Array) -> Array:
+        """Return the values that the inner model sees for these observed ones."""
         return (y - self.offset) / self.factor
 
     def of_values(self, values: Array) -> Array:
@@ -230,7 +239,7 @@ class Rescaling(NamedTuple):
         )
 
     def of_covariance(self, inner: Array, marginal: Distribution) -> Array:
-        """Where the floor binds, the variances are exact, but the correlations stay."""
+        """Return covariances with exact variances, and correlations that ignore the floor."""
         if self.changes_nothing:
             return inner
         with np.errstate(invalid="ignore"):

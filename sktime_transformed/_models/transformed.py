@@ -44,6 +44,8 @@ def check_floor(y: Array, floor: float | None) -> None:
 @stored("transformed_model")
 @dataclass(eq=False)
 class TransformedModel(Model):
+    """A series y whose latent series z = map(y) follows the `latent` model."""
+
     map: Map
     latent: FittedCore
     y: Array
@@ -72,6 +74,7 @@ class TransformedModel(Model):
         return self.latent.core.needs_every_step and self.latent_regressors(self.X) is not None
 
     def latent_regressors(self, X: Array | None) -> Array | None:
+        """Return the columns of X that the latent model takes; None if the map takes them."""
         return None if takes_regressors(self.map) else self.observation.regressors(X)
 
     def map_at(self, X: Array | None) -> Map:
@@ -79,7 +82,7 @@ class TransformedModel(Model):
 
     @property
     def reads_intervals(self) -> bool:
-        """Otherwise the values are read as exact, and `observation` shapes the forecasts alone."""
+        """Whether values stand for intervals. If not, `observation` shapes only the forecasts."""
         return isinstance(self.latent, FittedToIntervals)
 
     def _intervals(self) -> tuple[Array, Array]:
@@ -92,20 +95,24 @@ class TransformedModel(Model):
 
     @property
     def state(self) -> Any:
+        """The state of the latent model's filter after the last value."""
         if self._state is None:
             self._state = self.latent.advance(None, self.z, self.latent_regressors(self.X))
         return self._state
 
     def unrecorded(self, latent: Distribution, X: Array | None) -> BackTransformed:
-        """A latent distribution through the map; X has a row for each of its steps."""
+        """Return a latent forecast back-transformed, before any clipping and rounding.
+
+        X has a row for each of its steps.
+        """
         return BackTransformed(latent, self.map_at(X), self.floor)
 
     def observed(self, latent: Distribution, X: Array | None) -> Distribution:
-        """As `unrecorded`, within the limits and rounded if the values are counts."""
+        """Return a latent forecast back-transformed, and clipped and rounded as recorded."""
         return self.observation.recorded(self.unrecorded(latent, X))
 
     def observe(self, X: Array | None, z: Array) -> Array:
-        """The observed values for these latent ones."""
+        """Return the observed values for these latent ones."""
         return self.observation.record(observe(self.map_at(X), self.floor, z))
 
     def latent_forecast(self, steps: Array, X: Array | None) -> Distribution:
@@ -135,7 +142,6 @@ class TransformedModel(Model):
         return self.observed(self.latent_in_sample(positions), rows_at(self.X, positions))
 
     def from_origins(self, origins: Array, steps: Array) -> Distribution:
-        """As `FittedCore.from_origins`, on the observed scale."""
         latent = self.latent.from_origins(self.z, self.latent_regressors(self.X), origins, steps)
         return self.observed(latent, rows_at(self.X, (origins[:, None] - 1 + steps).ravel()))
 
@@ -153,6 +159,11 @@ class TransformedModel(Model):
         return self.observe(rows_at(X, steps - 1), z)
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
+        """Return the covariance matrix of the forecasts, with the marginals' exact variances.
+
+        The correlations come from a Hermite expansion where the latent forecast is normal and the
+        moments exist, and otherwise from quasi-random paths.
+        """
         latent = self.latent.covariance(self.state, steps, self.latent_regressors(X))
         if self._mean_error is not None:
             loadings = self._error_loadings(steps, X)
@@ -199,7 +210,7 @@ class TransformedModel(Model):
     def loglik_terms(
         self, positions: Array | slice = slice(None), mapped: tuple[Array, Array] | None = None
     ) -> Array:
-        """The log density or mass of each value given those before; NaN outside the likelihood.
+        """Return each value's log density or mass given those before; NaN outside the likelihood.
 
         `mapped` is the latent series with its log-derivatives, if the caller has them.
         """
@@ -216,12 +227,12 @@ class TransformedModel(Model):
         return distribution.log_density(z[positions]) + log_derivative[positions]
 
     def as_fitted(self) -> Self:
-        """The model on the data that its parameters were estimated from."""
+        """Return the model on the data that its parameters were estimated from."""
         fitted = slice(self.n_fitted)
         return self.changed(y=self.y[fitted], X=rows_at(self.X, fitted), _state=None)
 
     def reported(self) -> tuple[Map, FittedCore]:
-        """The map and the latent model in the units that users see."""
+        """Return the map and the latent model in the units that users see."""
         try:
             map_, offset, scale = reported(self.map)
         except OverflowError:
@@ -234,8 +245,8 @@ class TransformedModel(Model):
             )
         return map_, self.latent.rescaled(offset, scale)
 
-    def _names(self, given: list[str]) -> list[str]:
-        return given if self.regressor_names is None else list(self.regressor_names)
+    def _names(self, user_names: list[str]) -> list[str]:
+        return user_names if self.regressor_names is None else list(self.regressor_names)
 
     def map_parameters(self, regressor_names: list[str]) -> dict[str, float]:
         values = estimates(self.map, self.free)
@@ -244,11 +255,14 @@ class TransformedModel(Model):
         return {effects.get(name, name): value for name, value in values.items()}
 
     def parameters(self, regressor_names: list[str]) -> dict[str, float]:
-        """All estimates; a map's name that the latent model uses too gets the prefix "map."."""
+        """Return all estimates by name; a map's gets the prefix "map." if the latent has it too."""
         regressor_names = self._names(regressor_names)
-        own, latent = self.map_parameters(regressor_names), self.reported()[1]
-        core = latent.parameters([] if self.latent_regressors(self.X) is None else regressor_names)
-        values = {f"map.{name}" if name in core else name: v for name, v in own.items()} | core
+        of_map, latent = self.map_parameters(regressor_names), self.reported()[1]
+        has_regressors = self.latent_regressors(self.X) is not None
+        core = latent.parameters(regressor_names if has_regressors else [])
+        values = {
+            f"map.{name}" if name in core else name: value for name, value in of_map.items()
+        } | core
         if len(values) != self.n_parameters:
             raise ValueError(
                 f"A column of X, {regressor_names}, has the name of another parameter; rename it."
@@ -266,7 +280,7 @@ class TransformedModel(Model):
 
     @property
     def n_effective_parameters(self) -> float:
-        """Fewer than `n_parameters` where a prior settles some."""
+        """The number of parameters, less the share of them that a prior determines."""
         settled = self.latent.n_settled if isinstance(self.latent, FittedToIntervals) else 0.0
         return self.n_parameters - settled
 
@@ -279,4 +293,5 @@ class TransformedModel(Model):
         }
 
     def with_uncertainty(self) -> Self:
+        """Return the model whose forecasts allow for the estimation error of its parameters."""
         return self.changed(latent=self.latent.with_uncertainty(self.n_map_parameters), _state=None)

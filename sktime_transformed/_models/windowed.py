@@ -13,7 +13,7 @@ from .base import MeanError, Model, rows_at
 
 
 def first_row(y: Array, window: int | None) -> int:
-    """Where a window starts. It ends at the last observation, and starts on one."""
+    """Return the first observed row of the window that ends at the last observation."""
     if window is None:
         return 0
     observed = np.flatnonzero(~np.isnan(y))
@@ -23,7 +23,7 @@ def first_row(y: Array, window: int | None) -> int:
 @stored("windowed_model")
 @dataclass(eq=False)
 class Windowed(Model):
-    """`inner` sees the series from row `first` on."""
+    """A model whose `inner` model sees the series only from row `first` on."""
 
     inner: Model
     y: Array
@@ -70,17 +70,20 @@ class Windowed(Model):
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         self.check_length(y, self.first)
-        own = slice(self.first, None)
-        inner = self.inner.with_data(y[own], rows_at(X, own), max(kept - self.first, 0))
+        window = slice(self.first, None)
+        inner = self.inner.with_data(y[window], rows_at(X, window), max(kept - self.first, 0))
         return self.changed(inner=inner, y=y, X=X)
 
     @property
     def settled(self) -> int:
-        """The row by which the window's filter has got going."""
+        """The first row at which the window's filter has seen enough values to be relied on."""
         return self.first + 2 * self.principal.latent.core.n_conditioned
 
     def extended(self) -> Model:
-        """The same parameters, on the series from `earlier_start` on."""
+        """Return the inner model on the series from `earlier_start` on, for the earlier rows.
+
+        Values outside the support of its map are treated as missing.
+        """
         y, (low, high) = self.y[self.earlier_start :].copy(), self.principal.map.support
         y[(y <= np.min(low)) | (y >= np.max(high))] = np.nan
         return self.inner.with_data(y, rows_at(self.X, slice(self.earlier_start, None)))
@@ -94,11 +97,12 @@ class Windowed(Model):
 
     @property
     def earlier_start(self) -> int:
-        """A row near the start of the series that is at the window's place in every season."""
+        """A row near the start of the series with the same seasonal positions as row `first`."""
         periods = np.array(self.principal.latent.core.periods or [1.0])[:, None]
         shifts = self.first - np.arange(min(int(periods.max()), self.first) + 1)
-        misses = np.abs((shifts + periods / 2) % periods - periods / 2).max(axis=0)
-        return int(np.argmin(np.maximum(misses, 0.5)))
+        misalignments = np.abs((shifts + periods / 2) % periods - periods / 2).max(axis=0)
+        # Rows within half a step tie, so that the earliest of them wins.
+        return int(np.argmin(np.maximum(misalignments, 0.5)))
 
 
 def unwindowed(model: Model) -> Model:

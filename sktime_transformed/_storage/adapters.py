@@ -14,13 +14,19 @@ from sktime.forecasting.base import ForecastingHorizon
 from .. import exceptions
 
 
-class Given(NamedTuple):
-    """Marks a user's own object, which is left to pickle and read back without the mark."""
+class LeftToPickle(NamedTuple):
+    """Marks a user's object, which is pickled as it is and read back without the mark."""
 
     value: Any
 
 
 class Adapter(NamedTuple):
+    """How to take objects of `cls` apart into `fields`, and `build` them again.
+
+    The fields' names are stored, and so cannot change. One called "own" holds a user's object that
+    cannot be taken apart.
+    """
+
     cls: Any
     fields: Callable[[Any], dict[str, Any]]
     build: Callable[..., Any]
@@ -31,7 +37,7 @@ def _attributes(*names: str) -> Callable[[Any], dict[str, Any]]:
 
 
 def _zone_fields(zone: datetime.tzinfo) -> dict[str, Any]:
-    """A zone by name, as pandas 2 takes them from pytz and pandas 3 from zoneinfo."""
+    """Return a zone's name or offset, as pandas 2 takes zones from pytz and 3 from zoneinfo."""
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     if path := re.search(r"([A-Z][\w+-]*(/[\w+-]+)*)$", getattr(zone, "_filename", "")):
         name = f"dateutil/{path[1]}"
@@ -39,8 +45,8 @@ def _zone_fields(zone: datetime.tzinfo) -> dict[str, Any]:
         name = "tzlocal()"
     offset = None if name else zone.utcoffset(None)
     # What has neither a name nor a fixed offset is the user's own.
-    own = None if name or offset is not None else Given(zone)
-    return {"name": name, "offset": offset, "own": own}
+    custom = None if name or offset is not None else LeftToPickle(zone)
+    return {"name": name, "offset": offset, "own": custom}
 
 
 def _zone(name: str | None, offset: datetime.timedelta, own: Any) -> Any:
@@ -51,7 +57,7 @@ def _zone(name: str | None, offset: datetime.timedelta, own: Any) -> Any:
 
 def _offset_fields(offset: Any) -> dict[str, Any]:
     name = type(offset).__name__
-    own = None if getattr(pd.offsets, name, None) is type(offset) else Given(offset)
+    custom = None if getattr(pd.offsets, name, None) is type(offset) else LeftToPickle(offset)
     options = {key: value for key, value in offset.kwds.items() if key != "calendar"}
     if (calendar := offset.kwds.get("calendar")) is not None:
         options["weekmask"] = "".join(map(str, calendar.weekmask.astype(int)))
@@ -59,7 +65,7 @@ def _offset_fields(offset: Any) -> dict[str, Any]:
         if np.array_equal(np.busdaycalendar(offset.weekmask).weekmask, calendar.weekmask):
             options["weekmask"] = offset.weekmask
     options |= {"n": offset.n, "normalize": offset.normalize}
-    return {"name": name, "options": options, "own": own}
+    return {"name": name, "options": options, "own": custom}
 
 
 def _offset(name: str, options: dict[str, Any], own: Any) -> Any:
@@ -126,8 +132,8 @@ def _horizon(values: pd.Index, is_relative: bool, freq: Any) -> ForecastingHoriz
 
 
 def _class_fields(cls: type) -> dict[str, Any]:
-    ours = getattr(exceptions, cls.__name__, None) is cls
-    return {"name": cls.__name__, "own": None if ours else Given(cls)}
+    is_ours = getattr(exceptions, cls.__name__, None) is cls
+    return {"name": cls.__name__, "own": None if is_ours else LeftToPickle(cls)}
 
 
 # A class takes the first adapter for any of its bases.
@@ -194,5 +200,5 @@ ADAPTERS = {
 
 @cache
 def adapter_for(cls: type) -> str:
-    """The name of the class's adapter; empty if it has none."""
+    """Return the name of the class's adapter; empty if it has none."""
     return next((name for name, adapter in ADAPTERS.items() if issubclass(cls, adapter.cls)), "")

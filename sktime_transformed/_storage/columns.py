@@ -1,7 +1,7 @@
-"""Objects to plain data and back.
+"""Packing objects into plain data, and unpacking them.
 
-Values of one type are packed together as a column, field by field, so a panel costs a few
-arrays however many series it has. A column is a dict whose "type" says how to read it.
+Values of one type are packed together as a column, field by field, so a panel costs a few arrays
+however many series it has. A column is a dict whose "type" says how to read it.
 """
 
 import inspect
@@ -16,7 +16,7 @@ import numpy as np
 
 from .._records import CLASSES, DROPPED_FIELDS, KINDS, stored_fields
 from .._types import Array
-from .adapters import ADAPTERS, Given, adapter_for
+from .adapters import ADAPTERS, LeftToPickle, adapter_for
 from .retired import RETIRED, build
 
 Column = dict[str, Any]
@@ -30,7 +30,7 @@ class UnknownFieldError(Exception):
 
 @cache
 def _type_name(cls: type) -> str:
-    """How values of this class are packed; "given" leaves them to pickle."""
+    """Return how values of this class are packed; "given" leaves them to pickle."""
     if cls in KINDS or adapter_for(cls):
         return "record"
     if cls in (list, tuple, dict):
@@ -51,13 +51,14 @@ def _takes_by_position(cls: type) -> bool:
 
 
 def _whole_numbers(values: Sequence[int]) -> Array:
-    """In the narrowest type that holds them."""
+    """Return the values as an array of the narrowest integer type that holds them."""
     numbers = np.array(values, np.int64)
     largest = max(-int(numbers.min(initial=0)), int(numbers.max(initial=0)), 1)
     return numbers.astype(np.min_scalar_type(-largest - 1)) if largest < 2**62 else numbers
 
 
 def _spans(lengths: Array) -> Any:
+    """Return the start and end of consecutive pieces with these lengths."""
     return pairwise(accumulate(lengths.tolist(), initial=0))
 
 
@@ -75,8 +76,8 @@ class _Writer:
             return {"type": "repeat", "count": len(values), "value": self.column([first])}
         if len(set(map(type, values))) > 1:
             return self._mixed(values, type, self.column)
-        if isinstance(first, Given):
-            return {"type": "given", "values": [given.value for given in values]}
+        if isinstance(first, LeftToPickle):
+            return {"type": "given", "values": [marked.value for marked in values]}
         cls: Any = type(first)
         name = _type_name(cls)
         if name == "int" and max(map(abs, map(int, values))) < 2**63:
@@ -94,6 +95,7 @@ class _Writer:
     def _mixed(
         self, values: list[Any], key: Callable[[Any], Any], write: Callable[[list[Any]], Column]
     ) -> Column:
+        """Return a column with a part for each `key`, and the rows that restore the order."""
         groups: dict[Any, list[int]] = {}
         for row, value in enumerate(values):
             groups.setdefault(key(value), []).append(row)
@@ -101,10 +103,12 @@ class _Writer:
         return {"type": "mixed", "rows": _whole_numbers([*chain(*groups.values())]), "parts": parts}
 
     def _nested(self, name: str, values: list[Any], **contents: Any) -> Column:
+        """Return a column of containers, as their lengths and all their contents end to end."""
         columns = {key: self.column([*chain(*parts)]) for key, parts in contents.items()}
         return {"type": name, "lengths": _whole_numbers([*map(len, values)]), **columns}
 
     def _shared(self, values: list[Any], write: Callable[[list[Any]], Column]) -> Column:
+        """Return a column that writes each object once, and refers to it by number after that."""
         new = list({id(v): v for v in values if id(v) not in self.numbers}.values())
         column = {"type": "shared", "new": write(new) if new else self.column([])}
         self.numbers.update((id(value), n) for n, value in enumerate(new, len(self.written)))
@@ -139,6 +143,8 @@ class _Writer:
 
 
 class _Reader:
+    """Unpacks columns. A type of column is read by the method of its name, such as `_mixed`."""
+
     def __init__(self) -> None:
         self.read: list[Any] = []
 
@@ -146,7 +152,7 @@ class _Reader:
         name = column["type"]
         if name in _CONTAINERS:
             items, container = self.column(column["items"]), _CONTAINERS[name]
-            return [container(items[a:b]) for a, b in _spans(column["lengths"])]
+            return [container(items[start:end]) for start, end in _spans(column["lengths"])]
         if name in ("text", "given"):
             return list(column["values"])
         return getattr(self, f"_{name}")(column)
@@ -163,7 +169,7 @@ class _Reader:
 
     def _dict(self, column: Column) -> list[Any]:
         pairs = list(zip(self.column(column["keys"]), self.column(column["items"]), strict=True))
-        return [dict(pairs[a:b]) for a, b in _spans(column["lengths"])]
+        return [dict(pairs[start:end]) for start, end in _spans(column["lengths"])]
 
     def _shared(self, column: Column) -> list[Any]:
         new = self.column(column["new"])
@@ -176,20 +182,22 @@ class _Reader:
             flat = np.fromiter(self.column(flat), object)
         # Dask and joblib may hand over read-only buffers, for which kernels would compile again.
         flat = np.require(flat, requirements=["A", "W"])
-        arrays = [flat[a:b] for a, b in _spans(shapes.prod(axis=1))]
+        arrays = [flat[start:end] for start, end in _spans(shapes.prod(axis=1))]
         if shapes.shape[1] == 1:
             return arrays
         return [array.reshape(shape) for array, shape in zip(arrays, shapes.tolist(), strict=True)]
 
     def _record(self, column: Column) -> list[Any]:
         kind, names = column["kind"], tuple(column["fields"])
-        make = _maker(kind, names)
+        builder = _record_builder(kind, names)
         columns = [self.column(field) for field in column["fields"].values()]
-        return list(starmap(make, zip(*columns, strict=True) if names else [()] * column["count"]))
+        return list(
+            starmap(builder, zip(*columns, strict=True) if names else [()] * column["count"])
+        )
 
 
 @cache
-def _maker(kind: str, names: tuple[str, ...]) -> Callable[..., Any]:
+def _record_builder(kind: str, names: tuple[str, ...]) -> Callable[..., Any]:
     """Return the function that builds a record from the values of these fields, in order."""
     if kind in CLASSES:
         cls = CLASSES[kind]
@@ -215,7 +223,7 @@ def unpack(column: Column) -> Any:
 
 
 def checksum(data: Any, running: int = 0) -> int:
-    """A CRC of packed data, other than what the user gave."""
+    """Return a CRC of packed data, leaving out the user's objects that were left to pickle."""
     if isinstance(data, np.ndarray):
         return zlib.crc32(data.ravel().view(np.uint8).data, checksum(data.shape, running))
     if isinstance(data, dict):

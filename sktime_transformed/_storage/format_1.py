@@ -97,10 +97,10 @@ _PUBLIC_MODULES = [
 _RENAMED_ATTRIBUTES = {"_fleet": "_panel", "laws": "parts"}
 
 
-def _tabulated(old: Any, new: Callable[[Any], Any]) -> dict[str, Any]:
-    """Its table and variances were partial applications of methods."""
+def _tabulated(old: Any, convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return a `Tabulated`'s fields. Format 1 saved its source as partial calls of methods."""
     table, variances = old._make_table, old._make_variance
-    owner = new(table.func.__self__)
+    owner = convert(table.func.__self__)
     if table.func.__name__ == "_sum_table":
         source = CLASSES["innovation_sums"](owner, *table.args, variances.__self__)
     else:
@@ -108,17 +108,20 @@ def _tabulated(old: Any, new: Callable[[Any], Any]) -> dict[str, Any]:
     return {"source": source, "means": old._mean}
 
 
-def _pool(old: Any, new: Callable[[Any], Any]) -> dict[str, Any]:
-    """Its entries were (map, core, origin, aicc), those of the members first."""
-    maps, cores, origins, aiccs = zip(*(new(list(entry)) for entry in old.entries), strict=True)
+def _pool(old: Any, convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return a pool's fields. Format 1's entries were (map, core, origin, aicc), members first."""
+    maps, cores, origins, aiccs = zip(*(convert(list(entry)) for entry in old.entries), strict=True)
     specifications = map(CLASSES["specification"], maps, cores)
     rows = tuple(
-        CLASSES["candidate"](s, 0.0, o) for s, o in zip(specifications, origins, strict=True)
+        CLASSES["candidate"](specification, 0.0, origin)
+        for specification, origin in zip(specifications, origins, strict=True)
     )
     numbers = np.arange(len(rows))
     lmbdas = np.array([getattr(map_, "lmbda", np.nan) for map_ in maps])
     return {
-        "parts": [CLASSES["pool_part"](new(m), 0, numbers[[i]]) for i, m in enumerate(old.members)],
+        "parts": [
+            CLASSES["pool_part"](convert(m), 0, numbers[[i]]) for i, m in enumerate(old.members)
+        ],
         "weights": np.r_[old.weights, np.zeros(len(rows) - len(old.weights))],
         "entries": CLASSES["pool_entries"](
             [CLASSES["table"](rows)], [numbers], lmbdas, np.array(aiccs), {}
@@ -128,8 +131,8 @@ def _pool(old: Any, new: Callable[[Any], Any]) -> dict[str, Any]:
 
 # The fields that are more than an attribute of the same name, by kind.
 _CHANGED_FIELDS: dict[str, Callable[[Any, Callable[[Any], Any]], dict[str, Any]]] = {
-    "panel": lambda old, new: {"histories": new(old.tracks)},
-    "shifted": lambda old, new: {"base": new(old.law)},
+    "panel": lambda old, convert: {"histories": convert(old.tracks)},
+    "shifted": lambda old, convert: {"base": convert(old.law)},
     "tabulated": _tabulated,
     "pool": _pool,
 }
@@ -158,7 +161,7 @@ class _Bag:
 
 
 class _GoneModules(MetaPathFinder, Loader):
-    """Asked last, so only for paths that no file has."""
+    """The import hook for modules that have gone. It is asked last, so hides no real file."""
 
     paths = frozenset(
         f"{_PACKAGE}.{path}"
@@ -177,38 +180,40 @@ class _GoneModules(MetaPathFinder, Loader):
 
 
 def stand_in_for_gone_modules() -> None:
-    """Called by `_estimators`, which is the first module that a file in format 1 asks for."""
+    """Install the import hook. `_estimators`, the first module that format 1 asks for, calls it."""
     sys.meta_path.append(_GoneModules())
 
 
 def version_of(state: dict[str, Any]) -> Any:
-    """Forecast distributions carried no version in format 1."""
+    """Return a state's format version, which format 1's forecast distributions did not carry."""
     return state.get("_format_version", 1 if "laws" in state else None)
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    """The attributes of an estimator or forecast distribution, as they are today."""
+    """Return today's attributes for an estimator or forecast distribution saved in format 1."""
     built: dict[int, Any] = {}
 
-    def new(old: Any) -> Any:
+    def convert(old: Any) -> Any:
         cls = type(old)
         if cls in (list, tuple):
-            return cls(map(new, old))
+            return cls(map(convert, old))
         if cls is dict:
-            return {key: new(value) for key, value in old.items()}
+            return {key: convert(value) for key, value in old.items()}
         module = cls.__module__.removeprefix(f"{_PACKAGE}.")
         if cls.__name__ not in _RECORDS.get(module, ()):
             return old
         if id(old) not in built:
             kind, names = _RECORDS[module][cls.__name__]
-            fields = {name: new(getattr(old, name)) for name in names.split() if hasattr(old, name)}
+            fields = {
+                name: convert(getattr(old, name)) for name in names.split() if hasattr(old, name)
+            }
             if kind in _CHANGED_FIELDS:
-                fields |= _CHANGED_FIELDS[kind](old, new)
+                fields |= _CHANGED_FIELDS[kind](old, convert)
             built[id(old)] = build(kind, **fields)
         return built[id(old)]
 
     return {
-        _RENAMED_ATTRIBUTES.get(name, name): new(value)
+        _RENAMED_ATTRIBUTES.get(name, name): convert(value)
         for name, value in state.items()
         if name != "_format_version"
     }

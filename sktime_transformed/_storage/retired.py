@@ -34,6 +34,7 @@ def _stepped(steps: list[Any], inner: Any, **series: Any) -> Any:
 
 
 def _episode(old: Any, screening: Any) -> Any:
+    """Return today's record for one of format 2's runs of outliers or level shifts."""
     rows = {"start": old.start - screening.launch, "end": old.end - screening.launch}
     if old.kind == _RETURNED:
         return build("fault_episode", **rows, kind="fault")
@@ -47,6 +48,7 @@ def _episode(old: Any, screening: Any) -> Any:
 
 
 def _screened_model(screening: Any, **model: Any) -> Any:
+    """Return the stepped model for format 2's model that screened outliers."""
     old, launch = screening.screen, screening.launch
     screen = {"period": old.period, "long_period": old.echo, "patience": old.patience}
     episodes = sorted(screening.episodes, key=lambda episode: episode.start)
@@ -69,6 +71,7 @@ def _screening_saved_again(old_screen: Any, old_episodes: Any, anchor: int, **fi
 
 
 def _terms(effects: Any) -> tuple[Any, ...]:
+    """Return today's regression terms for format 2's Fourier terms, events and slopes."""
     periods = {f"{period:g}": period for period, _ in effects.waves.fourier}
     waves = []
     for name in effects.waves.term_names:  # Such as "sin2.365.25".
@@ -91,7 +94,10 @@ def _adjustment(effects: Any, **fields: Any) -> Any:
 
 
 def _tallies(by_group: dict[Any, dict[Any, Any]]) -> Any:
-    """Return them without the sums of odd and even years, which followed a season's first six."""
+    """Return a panel's sufficient statistics without the seasonal sums of odd and even years.
+
+    Those followed the first six rows of a seasonal shape's sums.
+    """
     kept = {
         group: {topic: rows[:6] if topic[0] == "shape" else rows for topic, rows in sums.items()}
         for group, sums in by_group.items()

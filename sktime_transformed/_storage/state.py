@@ -11,42 +11,44 @@ FORMAT_VERSION = 3
 
 
 def _holds_records(value: Any) -> bool:
-    """Whether an argument holds private objects, as a map taken from a fitted model is."""
+    """Return whether an argument holds `@stored` objects, such as the map of a fitted model."""
     if isinstance(value, list | tuple):
         return any(map(_holds_records, value))
     return type(value) in KINDS
 
 
-def _newer(cause: str) -> ValueError:
+def _newer_version_error(cause: str) -> ValueError:
     return ValueError(
         f"This model was saved by a newer version of sktime_transformed: {cause}. "
         "To load it, upgrade the package."
     )
 
 
-def _damaged(cause: str) -> ValueError:
+def _damage_error(cause: str) -> ValueError:
     return ValueError(
         f"This saved model is damaged: {cause}. Restore it from a copy, or fit and save it again."
     )
 
 
 def _read(state: Any) -> dict[str, Any]:
-    """All attributes, the constructor's arguments among them."""
+    """Return all attributes of a saved state, the constructor's arguments among them."""
     version = format_1.version_of(state) if isinstance(state, dict) else None
     if not isinstance(version, int) or version < 1:
-        raise _damaged("it has no format version")
+        raise _damage_error("it has no format version")
     if version > FORMAT_VERSION:
-        raise _newer(f"it is in format {version}, and this one reads up to {FORMAT_VERSION}")
+        raise _newer_version_error(
+            f"it is in format {version}, and this one reads up to {FORMAT_VERSION}"
+        )
     try:
         if version == 1:
             return format_1.migrated(state)
         if checksum(state["attributes"]) == state["checksum"]:
             return state["params"] | unpack(state["attributes"])
     except UnknownFieldError as error:
-        raise _newer(f"it holds a {error}, which this one does not know") from None
+        raise _newer_version_error(f"it holds a {error}, which this one does not know") from None
     except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise _damaged(f"it cannot be read ({error!r})") from error
-    raise _damaged("its contents do not match their checksum")
+        raise _damage_error(f"it cannot be read ({error!r})") from error
+    raise _damage_error("its contents do not match their checksum")
 
 
 class Storable:
@@ -77,9 +79,13 @@ class Storable:
         attributes, names = _read(state), self._param_names()
         for name in state.get("params", ()):
             if name not in names:
-                raise _newer(f"it has the argument {name}, which this one does not know")
+                raise _newer_version_error(
+                    f"it has the argument {name}, which this one does not know"
+                )
         # The constructor gives an argument that was added since its default, and sets the tags.
-        type(self).__init__(self, **{n: attributes[n] for n in names if n in attributes})
+        type(self).__init__(
+            self, **{name: attributes[name] for name in names if name in attributes}
+        )
         saved_tags = attributes.pop("_tags_dynamic", {})
         vars(self).update(attributes)
         self.set_tags(**saved_tags)  # type: ignore[attr-defined]

@@ -26,29 +26,32 @@ from ..._auto.cross_learning.statistics import (
 
 _SHOWN = 6
 _SCALES = ("log", "standardised")
-# Places on the clock count from the first day of 1970.
+# Seasonal positions on the clock count from the first day of 1970.
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 
 
-def _some(names: list[str]) -> str:
+def _listed(names: list[str]) -> str:
     more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
     return ", ".join(names[:_SHOWN]) + more or "none"
 
 
 def _size(value: float, scale: str) -> str:
+    """Return an effect in words: a percentage on the log scale, and otherwise in deviations."""
     if scale != "log":
         return f"{value:+.2g} standard deviations"
     # A regressor in small units has a slope that would round to nothing.
     return f"{math.expm1(value):+.0%}" if abs(value) > 0.02 else f"{100 * math.expm1(value):+.2g}%"
 
 
-def _step_in_days(step: str) -> float:
+def _parsed_step(step: str) -> tuple[float, str]:
+    """Return the count and unit of a step such as "7 days", the stored key of a group's sums."""
     count, unit = step.split()
-    return float(count) * (1 if unit == "days" else 30.44)
+    return float(count), unit.removesuffix("s")
 
 
 def _step_name(step: str) -> str:
-    count, unit = float(step.split()[0]), step.split()[1].removesuffix("s")
+    """Return a phrase such as "with a step of 6 hours"."""
+    count, unit = _parsed_step(step)
     if not count:
         return "without dates"
     for smaller, factor in (("hour", 24), ("minute", 60), ("second", 60)):
@@ -59,42 +62,43 @@ def _step_name(step: str) -> str:
 
 def _seasons(sums: Sums) -> Iterator[str]:
     for scale in _SCALES:
-        for alignment, own in alignments_in(sums, SHAPE, scale):
-            if (shape := shared_shape(own)) is not None:
+        for alignment, statistics in alignments_in(sums, SHAPE, scale):
+            if (shape := shared_shape(statistics)) is not None:
                 low, high = (_size(end, scale) for end in (shape.means.min(), shape.means.max()))
                 yield f"{alignment.period:g} steps ({low} to {high})"
 
 
 def _effects(sums: Sums) -> list[str]:
-    """A holiday has a term for each day around it; the largest stands for all."""
-    found = [
+    """Return the shared effects, largest first. A holiday's largest term stands for all of them."""
+    effects = [
         (prior.mean, str(topic[2]), str(topic[1]))
-        for topic, own in sums.items()
-        if topic[0] == EFFECT and (prior := shared_effect(own)) is not None
+        for topic, statistics in sums.items()
+        if topic[0] == EFFECT and (prior := shared_effect(statistics)) is not None
     ]
     named: dict[str, str] = {}
-    for mean, name, scale in sorted(found, key=lambda effect: -abs(effect[0])):
+    for mean, name, scale in sorted(effects, key=lambda effect: -abs(effect[0])):
         named.setdefault(name, f"{name} ({_size(mean, scale)})")
     return list(named.values())
 
 
-def _places(alignment: Alignment, places: list[int], step_in_days: float) -> list[str]:
-    if alignment.kind == CLOCK and alignment.size == 7 and step_in_days == 1:
-        return [f"{_WEEKDAYS[place]}s" for place in places]
+def _position_names(alignment: Alignment, positions: list[int], is_daily: bool) -> list[str]:
+    if alignment.kind == CLOCK and alignment.size == 7 and is_daily:
+        return [f"{_WEEKDAYS[position]}s" for position in positions]
     if alignment.kind == DATES:
-        return [f"{len(places)} of the year's dates"]
-    return [f"{len(places)} of every {alignment.size} steps"]
+        return [f"{len(positions)} of the year's dates"]
+    return [f"{len(positions)} of every {alignment.size} steps"]
 
 
-def _shut_times(sums: Sums, step: str) -> list[str]:
-    found = []
-    for alignment, own in alignments_in(sums, SHUT):
-        if places := np.flatnonzero(closed_positions(own)).tolist():
-            found += _places(alignment, places, _step_in_days(step))
-    return found + sorted(closed_holidays(sums))
+def _closures(sums: Sums, step: str) -> list[str]:
+    times = []
+    for alignment, statistics in alignments_in(sums, SHUT):
+        if positions := np.flatnonzero(closed_positions(statistics)).tolist():
+            times += _position_names(alignment, positions, _parsed_step(step) == (1, "day"))
+    return times + sorted(closed_holidays(sums))
 
 
 def _movement(sums: Sums) -> list[str]:
+    """Return a sentence on the noise and trend of the shared local level model, if there is one."""
     if (LEVEL,) not in sums:
         return []
     levels = level_moments(sums[LEVEL,])
@@ -106,26 +110,26 @@ def _movement(sums: Sums) -> list[str]:
     ]
 
 
-def _count(sums: Sums) -> int:
+def _n_series(sums: Sums) -> int:
     return round(float(sums[SERIES,][0])) if (SERIES,) in sums else 0
 
 
 def lines(tallies: PanelStatistics) -> list[str]:
-    """For each length of step, what all its series share; a group may share more."""
-    found = []
+    """Return the summary's lines: for each length of step, what all its series share."""
+    sentences = []
     for (step, *within), sums in sorted(tallies.by_group.items()):
-        if within or not _count(sums):
+        if within or not _n_series(sums):
             continue
         sums = typical(sums)
-        own = [group for group in tallies.by_group if group[0] == step]
-        depth = max(map(len, own))
-        n_groups = sum(len(group) == depth for group in own)
+        groups = [group for group in tallies.by_group if group[0] == step]
+        depth = max(map(len, groups))
+        n_groups = sum(len(group) == depth for group in groups)
         in_groups = f", in {n_groups} groups" if n_groups > 1 else ""
-        found += [
-            f"Learned from {_count(sums)} series {_step_name(step)}{in_groups}.",
-            f"Shared seasons: {_some(list(_seasons(sums)))}.",
-            f"Shared effects: {_some(_effects(sums))}.",
-            f"Shared shut times: {_some(_shut_times(sums, step))}.",
+        sentences += [
+            f"Learned from {_n_series(sums)} series {_step_name(step)}{in_groups}.",
+            f"Shared seasons: {_listed(list(_seasons(sums)))}.",
+            f"Shared effects: {_listed(_effects(sums))}.",
+            f"Shared shut times: {_listed(_closures(sums, step))}.",
             *_movement(sums),
         ]
-    return found or ["Learned from no series."]
+    return sentences or ["Learned from no series."]
