@@ -33,7 +33,7 @@ from .._maps.marginal import MarginalMap, with_atoms
 from .._maps.support import checked_forward, checked_intervals
 from .._models.base import NO_CONTEXT, Context, Model, rows_at
 from .._models.differenced import DifferencedModel, changes_of
-from .._models.observation import EXACT, Observation, refuse_wild_counts
+from .._models.observation import EXACT, Observation, refuse_outlying_counts
 from .._models.transformed import TransformedModel, check_floor
 from .._models.windowed import Windowed, first_row
 from .._records import stored
@@ -289,7 +289,7 @@ def fit_model(
     """Fit one map and one core."""
     intervals = isinstance(core, ReadsIntervals)
     if intervals and observation.counts:
-        refuse_wild_counts(y)
+        refuse_outlying_counts(y)
     elif isinstance(core, ReadsIntervals) and not observation.is_bound(y, X).any():
         # Until a value is censored or on a limit, the exact fit serves.
         exact = fit_model(

@@ -104,7 +104,7 @@ class MeanError(NamedTuple):
         far_values = None if self.far_values is None else self.far_values[columns]
         return self._replace(loadings=self.loadings[:, columns], far_values=far_values)
 
-    def behind(self, map_: Map) -> Array:
+    def latent_loadings(self, map_: Map) -> Array:
         """Return the loadings on the latent scale; 0 if the map cannot take the level.
 
         The map's tangent suits a small error. Through a log, it would blow a large one up, so the

@@ -25,7 +25,7 @@ _VALUES_PER_OUTLIER = 50
 _LARGE_COUNT = 1e6
 
 
-def wild_counts(y: Array) -> Array:
+def outlying_counts(y: Array) -> Array:
     """Return a mask of the few counts, if any, that dwarf all the others."""
     if not (y > _OUTLIER_RATIO).any():
         return np.zeros(len(y), bool)
@@ -35,11 +35,11 @@ def wild_counts(y: Array) -> Array:
     return y >= (largest[jumps[-1]] if are_minority else math.inf)
 
 
-def refuse_wild_counts(y: Array, first: int = 0) -> None:
+def refuse_outlying_counts(y: Array, first: int = 0) -> None:
     """Raise if a few counts dwarf the others. The values before `first` have passed already."""
     if not (y[first:] > _OUTLIER_RATIO).any():
         return
-    is_outlier = wild_counts(y)
+    is_outlier = outlying_counts(y)
     if is_outlier.any():
         raise SupportError(
             f"The counts hold {list_values(y[is_outlier])}, over {_OUTLIER_RATIO:,.0f} times any "

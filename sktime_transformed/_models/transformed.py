@@ -30,7 +30,7 @@ from .._records import stored
 from .._types import Array, Note
 from ..exceptions import SupportError
 from .base import MeanError, Model, correlation_of, covariance_from, rows_at
-from .observation import EXACT, Observation, refuse_wild_counts
+from .observation import EXACT, Observation, refuse_outlying_counts
 
 
 def check_floor(y: Array, floor: float | None) -> None:
@@ -127,7 +127,7 @@ class TransformedModel(Model):
     def _error_loadings(self, steps: Array, X: Array | None) -> Array:
         if self._mean_error is None:
             return np.empty((0, len(steps)))
-        return self._mean_error.behind(self.map_at(rows_at(X, steps - 1)))
+        return self._mean_error.latent_loadings(self.map_at(rows_at(X, steps - 1)))
 
     def latent_in_sample(self, positions: Array | slice) -> Distribution:
         latent, self._state = self.latent.one_step(
@@ -200,7 +200,7 @@ class TransformedModel(Model):
         map_ = self.map_at(X_new)
         if self.reads_intervals:
             if observation.counts:
-                refuse_wild_counts(y, len(y) - len(y_new))
+                refuse_outlying_counts(y, len(y) - len(y_new))
             z = checked_intervals(map_, observation.intervals(y_new, X_new), y_new)[0]
         else:
             z = checked_forward(map_, y_new)

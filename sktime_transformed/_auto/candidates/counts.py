@@ -21,7 +21,7 @@ from ..._fitting.joint import Specification, interval_core
 from ..._maps.abilities import IdentityMap, is_standardising
 from ..._maps.count_marginal import CountMarginalMap
 from ..._maps.power import BoxCoxMap, YeoJohnsonMap
-from ..._models.observation import Observation, refuse_wild_counts
+from ..._models.observation import Observation, refuse_outlying_counts
 from ..._tuning.settings import Settings
 from ..._types import Array
 from ..options import Options
@@ -128,7 +128,9 @@ def interval_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet
         return []
     are_small = observation.counts and _are_small_counts(y, settings)
     if are_small and _median_sale(y) <= settings.small_count:
-        refuse_wild_counts(y)  # Or the continuous members would be left to make nonsense of them.
+        refuse_outlying_counts(
+            y
+        )  # Or the continuous members would be left to make nonsense of them.
     if are_small and space.is_usual:
         recipe = _count_recipe(features, y)
         # The count members have no trend, which only sparse series can do without.

@@ -167,7 +167,9 @@ def _level_wanders(y: Array, cycle: int, week: int, ratio: float) -> bool:
 
 def _differenced_set(features: SeriesFeatures, y: Array, window: int) -> CandidateSet:
     """Return differenced ARIMA candidates, which alone follow a trend or a random walk."""
-    space = Space(differences=(1,), orders=((1, 1),), seasonal_orders=((1, 0, 1),), own=_FIXED_MAPS)
+    space = Space(
+        differences=(1,), orders=((1, 1),), seasonal_orders=((1, 0, 1),), user_choices=_FIXED_MAPS
+    )
     return replace(arima_candidates(features._replace(space=space), y)[0], window=window)
 
 

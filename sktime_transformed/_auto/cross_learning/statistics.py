@@ -109,7 +109,7 @@ class PanelStatistics:
         return cls({group[:depth]: sums for depth in range(1, len(group) + 1)})
 
     @classmethod
-    def total(cls, parts: Iterable["PanelStatistics"]) -> "Tallies":
+    def total(cls, parts: Iterable["PanelStatistics"]) -> "PanelStatistics":
         by_group: dict[Group, Sums] = {}
         for part in parts:
             for group, sums in part.by_group.items():

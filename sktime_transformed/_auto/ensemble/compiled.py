@@ -179,7 +179,7 @@ class CompiledMembers:
         family, lmbdas = self.arrays.family, self.arrays.lmbdas
         if error is not None:
             powers, numbers = np.unique(lmbdas, return_inverse=True)
-            added = [error.behind(power_map(family, power)) for power in powers.tolist()]
+            added = [error.latent_loadings(power_map(family, power)) for power in powers.tolist()]
             spreads = np.hypot(error.stretch * spreads, np.linalg.norm(added, axis=1)[numbers])
         # A member without a forecast is left out, unless none has one.
         sound = np.isfinite(centres + spreads).all(axis=1)

@@ -12,7 +12,7 @@ from ..._distributions.base import Distribution
 from ..._distributions.mixture import Mixture
 from ..._distributions.recorded import mix, nearest_whole, unrecorded
 from ..._models.base import LEVEL, Parts, Timeline, correlation_of, covariance_from, rows_at, summed
-from ..._models.observation import Observation, wild_counts
+from ..._models.observation import Observation, outlying_counts
 from ..._models.steps import Link, Query, Rescaling, Series, Step
 from ..._records import stored
 from ..._types import Array, Note
@@ -67,7 +67,7 @@ class OutlierStep(Step):
     def _with_episodes(self, episodes: list[Anomaly], y: Array) -> Self:
         """Return a copy with these anomalies, and with any invalid counts as outliers."""
         if self.observation.counts:  # However short or sparse the series, no member takes these.
-            is_invalid = wild_counts(y) | (y < 0)
+            is_invalid = outlying_counts(y) | (y < 0)
             episodes = [e for e in episodes if not is_invalid[e.start : e.end].any()]
             episodes += [Anomaly(start, end, OUTLIER) for start, end in runs(is_invalid)]
         return changed(self, episodes=tuple(sorted(episodes)))

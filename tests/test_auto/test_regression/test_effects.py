@@ -141,7 +141,7 @@ def test_a_sensor_that_was_stuck_over_easter_leaves_the_next_one_in_scale(seed):
 def test_no_map_carries_an_error_further_than_it_goes_on_its_own_scale(map_):
     deviations, level = np.array([1e-4, 1.0, 100.0]), 2.0
     error = MeanError(deviations[None], level, far_values=level + FAR_SCORE * deviations)
-    latent = map_.forward(np.full(3, level)) + FAR_SCORE * error.behind(map_)[0]
+    latent = map_.forward(np.full(3, level)) + FAR_SCORE * error.latent_loadings(map_)[0]
     assert_allclose(map_.inverse(latent), error.far_values)
 
 
