@@ -115,7 +115,7 @@ class Settings:
     # be a stationary one again, and none would be left to allow for a level that wanders slowly.
     least_wander: float = 20.0
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
-    linear_above: float = 1.5
+    linear_above: float = 2.5
     # A log member's log-weight falls by this times its far variance, which inflates its mean.
     log_variance_cost: float = 1.5
     # A member's log-weight falls by this times the share of an innovation that it then reverses.
