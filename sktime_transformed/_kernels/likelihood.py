@@ -227,12 +227,15 @@ def _power_angles(power: Power) -> Array:
 
 
 @helper
-def _set_start(angles: Array, best: Array, starts: Array, row: int, off_bounds: bool) -> None:
-    """Take the ARMA angles from a row of `starts` if there is one, and the rest from `best`."""
+def _set_start(angles: Array, best: Array, starts: Array, row: int, moves_power: bool) -> None:
+    """Take the ARMA angles from a row of `starts` if there is one, and the rest from `best`.
+
+    The power's angle follows the ARMA ones. With `moves_power`, it is moved off a bound.
+    """
     for i in range(len(angles)):
         angles[i] = starts[row, i] if row < len(starts) and i < starts.shape[1] else best[i]
         # A bound is a stationary point of the search, which would never leave it.
-        if off_bounds and i == starts.shape[1] and abs(math.sin(angles[i])) > _NEAR_BOUND:
+        if moves_power and i == starts.shape[1] and abs(math.sin(angles[i])) > _NEAR_BOUND:
             angles[i] = _RESTART_ANGLE if math.sin(angles[i]) > 0.0 else -_RESTART_ANGLE
 
 
@@ -253,7 +256,10 @@ def _gaps_and_variance_floor(data: Array) -> tuple[bool, float]:
 def estimate(
     problem: Problem, starts: Array, tolerance: float, max_iterations: int
 ) -> ArimaEstimate:
-    """Search from each row of `starts`, and refine the best to `tolerance` in log-likelihood."""
+    """Search from each row of `starts`, and refine the best to `tolerance` in log-likelihood.
+
+    A free power starts from the best of four trials. A fit without noise counts as converged.
+    """
     orders, logs, power = problem.orders, problem.power.logs, problem.power
     columns, n = problem.data.shape
     has_gaps, floor = _gaps_and_variance_floor(problem.data)
@@ -270,17 +276,18 @@ def estimate(
     for i in range(size):
         identity[i, i] = 1.0
     angles, best = filled(size, 0.0), filled(size, 0.0)
-    lowest, exact, converged = np.inf, False, False
+    lowest, is_noiseless, converged = np.inf, False, False
     trials = _power_angles(power)
     for i in range(4 if starts.shape[1] < size else 0):
         angles[-1] = trials[i]
         value = _objective(angles, space)
         if value < lowest:
-            lowest, best[-1], exact = value, trials[i], space.scratch[_VARIANCE] < 2.0 * floor
+            lowest, best[-1] = value, trials[i]
+            is_noiseless = space.scratch[_VARIANCE] < 2.0 * floor
     lowest = np.inf
     rounds = len(starts) + (1 if len(starts) > 1 else 0)
     for row in range(rounds):
-        _set_start(angles, best, starts, row, row < len(starts) and not exact)
+        _set_start(angles, best, starts, row, row < len(starts) and not is_noiseless)
         if rounds == 1 and not max_iterations:
             best, converged = angles, size == 0
             break
