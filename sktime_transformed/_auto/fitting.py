@@ -74,7 +74,11 @@ def _fit_regression(
 def fit_adjustment(
     analysis: Analysis, priors: Priors, options: Options, notes: list[Note]
 ) -> Adjustment | None:
-    """Fit the regression and return the step that removes its effects, or None if not needed."""
+    """Fit the regression and return the step that removes its effects, or None if not needed.
+
+    Strong regressors are `passed` to the members. The effects' error may add at most the series'
+    range to a forecast, and the adjusted values are kept within the support of the members' maps.
+    """
     terms, estimate = _fit_regression(analysis, priors, options, notes)
     if not estimate.effects.terms and analysis.observation.regressors(analysis.series.X) is None:
         return None

@@ -28,7 +28,11 @@ class Trace(NamedTuple):
 @stored("stepped_model")
 @dataclass(eq=False)
 class SteppedModel(Model):
-    """Auto's model: the series passes through `steps` in order, and `base` models what is left."""
+    """Auto's model: the series passes through `steps` in order, and `base` models what is left.
+
+    The field `steps` holds stages of preprocessing. An argument `steps` holds horizons, as in every
+    `Model`: 1 is the next value, and 0 or less lies in the sample.
+    """
 
     steps: tuple[Step, ...]
     base: Model
@@ -59,6 +63,7 @@ class SteppedModel(Model):
 
     @property
     def principal(self) -> Any:
+        """The base's reported model, with the names of the regressors that reach it."""
         names = (getattr(step, "shown_names", None) for step in self.steps)
         shown = next((of_step for of_step in names if of_step is not None), None)
         principal = self.base.principal
@@ -71,6 +76,7 @@ class SteppedModel(Model):
 
     @property
     def needs_every_step(self) -> bool:  # type: ignore[override]
+        """Whether a forecast needs X at all horizons before those that are asked for."""
         return self.base.needs_every_step
 
     @property
@@ -90,6 +96,10 @@ class SteppedModel(Model):
         return sorted(zip(rows.tolist(), reasons, strict=True))
 
     def trace(self, steps: Array, future: Array | None) -> Trace:
+        """Return what these horizons ask of the base, and the links that carry its reply back.
+
+        Only the regression's step has a mean error to pass on.
+        """
         rows, links, error = len(self.y) - 1 + steps, [], None
         for step, view in self.stages():
             link = step.link(Query(*view, rows, None if view.X is None else future))
@@ -147,6 +157,7 @@ class SteppedModel(Model):
         return sum(counts) + self.base.n_scores(int(steps.max())) + for_error
 
     def shock_columns(self, horizon: int) -> Array:
+        """Return for each horizon the column of a path's normal scores that is its innovation."""
         counts, steps, _ = self._score_layout(horizon)
         return sum(counts) + self.base.shock_columns(int(steps.max()))[steps - 1]
 
@@ -180,6 +191,10 @@ class SteppedModel(Model):
         return covariance
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
+        """Return the model on a new series, without the warnings of the first fit.
+
+        `kept` is worked out again for each step, since one may revise its earlier rows.
+        """
         series, steps, views = Series(y, X), [], []
         old_views = [*self.views, Series(self.base.y, self.base.X)]
         for step, old in zip(self.steps, old_views, strict=False):

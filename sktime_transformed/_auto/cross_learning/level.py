@@ -146,6 +146,7 @@ class GroupLocalLevel(GaussianCore, FromOtherSeries):
 
     @property
     def free_level(self) -> bool:
+        """False, as the level comes from the group and is not estimated."""
         return False
 
     def check_length(self, z: Array, n_regressors: int, n_other: int) -> None:

@@ -105,7 +105,11 @@ class EffectSizes:
     def _effect(
         self, name: str, when: str, forecasts: Sequence[float], estimate: float, error: float
     ) -> Effect:
-        """Return the change between two forecasts, for which the regression has this estimate."""
+        """Return the change between two forecasts, for which the regression has this estimate.
+
+        The forecasts give the size. The estimate and its error give the interval, in the same
+        units by the delta method, and widened to hold that size.
+        """
         before, after = forecasts
         is_share = self.multiplies and can_be_share(before, after) and after > 0
         size = math.log(after / before) if is_share else after - before
@@ -171,7 +175,10 @@ class EffectSizes:
         yield _Occasion(name, ON_THE_DAY, others & ~single, is_named=True)
 
     def _occasion_of(self, event: Event, holidays: dict[str, Event]) -> _Occasion:
-        """Return the occasion of a term that is not known to be a holiday's very day."""
+        """Return the label, timing and rows of a special day other than a named holiday itself.
+
+        If its first three dates lie at one offset from a named holiday, the timing gives that.
+        """
         marks, name = event.values(self.rows) > 0, event.name
         label = _LABELS.get(name, name)
         if isinstance(event, BuiltInHoliday):

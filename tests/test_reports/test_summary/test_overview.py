@@ -8,6 +8,8 @@ import pytest
 from statsmodels.iolib.summary import Summary
 
 from sktime_transformed import AutoTransformedARIMA
+from sktime_transformed._auto.findings import step_of
+from sktime_transformed._auto.regression.step import Adjustment
 
 DAYS = pd.date_range("2021-01-01", "2024-06-30")
 NUMBER = r"[-+]?[\d,]*\.?\d+"
@@ -206,3 +208,15 @@ def test_a_panel_is_summarised_in_counts():
     ((name, _, median, clear_in),) = summary.tables[1].data[1:]
     assert (name, clear_in) == ("promo", "3 of 3")
     assert number(median) == pytest.approx(50, abs=3)
+
+
+def test_a_learned_date_is_spelled_out_under_the_name_that_format_3_gave_it():
+    days = pd.date_range("2019-01-01", periods=1500)
+    y = pd.Series(100 + np.random.default_rng(0).normal(size=len(days)), days)
+    y[(days.month == 8) & (days.day == 15)] -= 30
+    model = AutoTransformedARIMA(sp="auto").fit(y)
+    terms = step_of(model._panel.models[0], Adjustment).effects.terms
+    learned = [term for term in terms if getattr(term, "name", None) == "15 August"]
+    for term in learned:
+        object.__setattr__(term, "name", "08-15")
+    assert learned and ("15 August", "on the day") in effects(model.summary())
