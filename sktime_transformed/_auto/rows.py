@@ -115,7 +115,7 @@ class Rows:
 
     @cached_property
     def first_position(self) -> int | None:
-        """The whole series' first step on its calendar, which aligns seasons across series."""
+        """The steps from label 0 to the whole series' start; None if the labels are not numbers."""
         return None if self.timeline is None else self.timeline.position()
 
     @cached_property
