@@ -13,7 +13,7 @@ Order = tuple[int, int]
 
 @stored(
     "settings",
-    dropped=("trial_every", "trait_gain", "width_gain", "doubt", "season_doubt", "runaway_cost"),
+    dropped=("trial_every", "trait_gain", "width_gain", "doubt", "season_doubt"),
 )
 @dataclass(frozen=True, eq=False)
 class Settings:
@@ -116,8 +116,8 @@ class Settings:
     least_wander: float = 20.0
     # A map is linear past this multiple of the largest value, so that no forecast explodes.
     linear_above: float = 2.5
-    # A log member's log-weight falls by this times its far variance, which inflates its mean.
-    log_variance_cost: float = 1.5
+    # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
+    runaway_cost: float = 0.8
     # A member's log-weight falls by this times the share of an innovation that it then reverses.
     reversal_cost: float = 4.0
     # The best pairs of map and structure try the other orders: this many over the series' length.

@@ -28,6 +28,8 @@ from .weights import SKILL_SCORES, SeveralSteps
 _TOLERANCE = 0.03
 # A candidate that transforms y is handicapped by its latent variance's growth up to this step.
 _FAR_HORIZON = 36
+# A log member's log-weight falls by this times its far variance, which inflates its mean.
+_LOG_VARIANCE_COST = 1 / 6
 # Keeps the log of a zero finite.
 _TINY = 1e-300
 
@@ -121,8 +123,12 @@ class CompiledFitter:
         rows = rows[fit_candidates(self.arrays.shapes, rows, groups, leaders, self.sample, fits)]
         lmbdas = fits.lmbdas[rows]
         n_parameters = self.arrays.n_parameters[rows] + len(self.centres)
+        # Far ahead, the variance of log y, and the part of it that a random walk would not have.
         log_variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
-        handicaps = self.settings.log_variance_cost * log_variances
+        of_walk = _FAR_HORIZON * fits.variances[rows] * fits.inflations[rows]
+        excess = np.maximum(log_variances - of_walk, 0)
+        handicaps = _LOG_VARIANCE_COST * log_variances
+        handicaps += self.settings.runaway_cost * excess * (1 + excess)
         handicaps += self.settings.reversal_cost * self._reversal_sizes(rows)
         return FittedCandidates(rows, fits.log_densities[rows], n_parameters, handicaps, lmbdas)
 

@@ -247,5 +247,6 @@ def test_sktimes_own_pipeline_class_is_unchanged_around_other_forecasters():
 @pytest.mark.parametrize("name", ["_predict_proba", "_predict_var"])
 def test_the_replaced_methods_take_the_arguments_that_sktimes_take(name):
     method = vars(compose.TransformedTargetForecaster)[name]
-    ours, sktimes = (inspect.signature(method, follow_wrapped=flag) for flag in (False, True))
-    assert list(ours.parameters) == list(sktimes.parameters)
+    replacement = inspect.getclosurevars(method).nonlocals["replacement"]
+    ours, sktimes = (list(inspect.signature(each).parameters) for each in (replacement, method))
+    assert ours[1:] == sktimes[1:]
