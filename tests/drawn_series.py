@@ -14,7 +14,7 @@ import pandas as pd
 from dateutil.easter import easter
 from numpy.testing import assert_allclose
 
-from sktime_transformed import AutoTransformedARIMA, DataWarning, forecast
+from sktime_transformed import AutoTransformedARIMA, ConvergenceWarning, DataWarning, forecast
 
 LEVELS = [0.025, 0.1, 0.5, 0.9, 0.975]
 N_FUTURES, N_UPDATE = 300, 3
@@ -246,7 +246,9 @@ def _check_reports(model, case):
     assert np.isfinite(parts.iloc[2:]).all(axis=None)
     assert "Periods" in str(model.summary())
     assert model.outliers_.index.isin(case.y.index).all()
-    assert np.isfinite(model.best_.clone().fit(case.y).predict([1])).all()
+    # A named model searches further than Auto does, and rightly warns if it ends on unit roots.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        assert np.isfinite(model.best_.clone().fit(case.y).predict([1])).all()
 
 
 def exercise(case):
