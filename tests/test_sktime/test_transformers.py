@@ -98,7 +98,9 @@ def test_in_a_scikit_learn_pipeline(transformer):
 
 def test_in_front_of_a_forecaster(lynx):
     pipeline = (BoxCox(0.5) * GaussianARIMA((2, 0, 0))).fit(lynx)
-    latent = GaussianARIMA((2, 0, 0)).fit(2 * (lynx**0.5 - 1)).predict_interval(20, coverage=0.95)
+    mapped = BoxCox(0.5).fit_transform(lynx)  # The very same numbers, so that both fits agree.
+    assert_allclose(mapped, 2 * (lynx**0.5 - 1), rtol=1e-12)
+    latent = GaussianARIMA((2, 0, 0)).fit(mapped).predict_interval(20, coverage=0.95)
     bounds = pipeline.predict_interval(20, coverage=0.95)
     assert_allclose(bounds, np.maximum(1 + latent / 2, 0) ** 2, rtol=1e-6)
     assert (bounds.iloc[:, 0] == 0).any()

@@ -29,7 +29,7 @@ _TOLERANCE = 0.03
 # A candidate that transforms y is handicapped by its latent variance's growth up to this step.
 _FAR_HORIZON = 36
 # A log member's log-weight falls by this times its far variance, which inflates its mean.
-_LOG_VARIANCE_COST = 1 / 6
+_LOG_VARIANCE_COST = 1.0
 # Keeps the log of a zero finite.
 _TINY = 1e-300
 

@@ -119,8 +119,12 @@ def _is_lasting(
     around = np.r_[before, after]
     spread = robust_deviation(np.abs(around - median_of(around)))
     lasting_share = 1 + (median_of(after) - median_of(before) - step.size) / size
+    # The shift must show close by too, or a dip on a slow rise would pass for one.
+    near = 2 * max(screen.patience, screen.period // 2)
+    near_share = 1 + (median_of(after[:near]) - median_of(before[-near:]) - step.size) / size
     return (
         abs(size) > screen.settings.least_shift * spread
+        and near_share > 1 / _SIZE_TOLERANCE
         and 1 / _SIZE_TOLERANCE < lasting_share < _SIZE_TOLERANCE
     )
 
