@@ -21,6 +21,7 @@ PIN = DATA / "public_interface.json"
 LAYERS = [
     *(
         "_types",
+        "_time_units",
         "_copying",
         "_records",
         "exceptions",

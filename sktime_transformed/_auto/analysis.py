@@ -10,6 +10,7 @@ from .._compiling.side_by_side import prepare_auto
 from .._models.base import Context, Timeline
 from .._models.observation import EXACT, Observation, error_codes
 from .._models.steps import Recording, Series, Step, WallClock
+from .._time_units import DAY
 from .._types import Array, Note
 from .candidates.counts import guess_counts, needs_intervals
 from .decomposition import WorkingScale, working_scale
@@ -25,7 +26,7 @@ from .regression.special_days import (
     holiday_events,
 )
 from .regression.terms import Opening, Slope, Term, month_terms, regressor_terms, waves
-from .rows import DAY, Rows, all_rows
+from .rows import Rows, all_rows
 from .seasons import Seasons, choose_seasons, named_days, possible_seasons, recurring_days
 from .zeros.closures import YEAR, Closure, ClosureSearch, Flag, launch_row
 from .zeros.dropped_rows import Launch

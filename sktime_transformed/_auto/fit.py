@@ -9,6 +9,7 @@ import numpy as np
 from .._models.base import NO_CONTEXT, Context, Model
 from .._models.observation import Observation
 from .._models.steps import Series
+from .._time_units import DAY, DAYS_A_MONTH
 from .._types import Array, Note
 from .analysis import Analysis, analyse
 from .cross_learning.new_series import fit_new_series, is_nearly_new
@@ -16,7 +17,7 @@ from .cross_learning.priors import learn, shared_closures
 from .cross_learning.statistics import Group, PanelStatistics, Sums, coarse, sufficient_statistics
 from .fitting import fit_analysed
 from .options import NO_PRIORS, Options, attempt
-from .rows import DAY, all_rows
+from .rows import all_rows
 
 
 class AnalysedSeries(NamedTuple):
@@ -38,7 +39,7 @@ def _group(context: Context) -> Group:
     """
     cycles = None if context.timeline is None else context.timeline.cycles()
     days = 0.0 if cycles is None else cycles.step / DAY
-    step = f"{round(days / 30.44)} months" if days > 27 else f"{days:.4g} days"
+    step = f"{round(days / DAYS_A_MONTH)} months" if days > 27 else f"{days:.4g} days"
     return (step, *context.key[:-1])
 
 

@@ -5,15 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from .._models.base import Timeline
+from .._time_units import DAY, DAYS_A_MONTH, DAYS_OF_SHORTEST_MONTH, HOUR
 from .._types import Array
 
-DAY = 86_400
-DAYS_A_YEAR = 365.25
 # Without dates, a step counts as this many days, which locates a peak to a fraction of a step.
 UNDATED_STEP = 7
 LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
 _LEAP_DAY = 59  # 29 February, counted from 0.
-_SHORTEST_MONTH, _DAYS_A_MONTH = 28, 30.44
 # A monthly label more than this many days into its month marks the end of its period.
 _LATE_IN_MONTH = 20
 # With fewer rows, a look-up table by day saves no time.
@@ -86,10 +84,10 @@ class Rows:
         assert times is not None
         times = times[self.numbers - first]
         days, seconds = np.divmod(times.astype(np.int64), DAY)
-        if self.step_in_days < _SHORTEST_MONTH:
+        if self.step_in_days < DAYS_OF_SHORTEST_MONTH:
             return np.array([days, days, seconds])
         # A label may mark the start or the end of its months.
-        months, count = months_of(days), max(round(self.step_in_days / _DAYS_A_MONTH), 1)
+        months, count = months_of(days), max(round(self.step_in_days / DAYS_A_MONTH), 1)
         marks_end = days - days_of(months) > _LATE_IN_MONTH
         months = months - np.where(marks_end, count - 1, 0).astype("timedelta64[M]")
         ends = months + np.timedelta64(count, "M")
@@ -106,7 +104,7 @@ class Rows:
 
     @property
     def hours(self) -> Array:
-        return self._dates[2] // 3600
+        return self._dates[2] // HOUR
 
     @property
     def seconds(self) -> Array:

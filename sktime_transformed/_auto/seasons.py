@@ -6,13 +6,14 @@ import numpy as np
 from scipy import fft, special
 
 from .._models.base import Cycles, HolidaySource
+from .._time_units import DAY, DAYS_A_YEAR
 from .._tuning.settings import Settings
 from .._types import Array, Note
 from ..exceptions import SeasonWarning
 from .decomposition import seasonal_means, seasonal_positions, working_scale
 from .regression.effects import EFFECTS_LENGTH, drift_length
 from .regression.special_days import YEARS_AHEAD, Event, recurring_events
-from .rows import DAY, DAYS_A_YEAR, UNDATED_STEP, Rows
+from .rows import UNDATED_STEP, Rows
 
 # Up to the first period every harmonic is a regressor. Seasonal ARMA terms get costly past the
 # second, and a seasonal difference past the third, or past the second if there are gaps.

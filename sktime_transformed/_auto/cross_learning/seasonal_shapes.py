@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._models.base import Key
 from ..._records import stored
+from ..._time_units import DAY, DAYS_A_YEAR
 from ..._types import Array
 from ..decomposition import moving_mean, seasonal_positions
-from ..rows import DAY, DAYS_A_YEAR, LEAP_YEAR, Rows
+from ..rows import LEAP_YEAR, Rows
 
 # What determines a seasonal position: the date, the month or quarter, the time since 1970, or an
 # integer index. These strings are stored.

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..._models.base import Parts, summed
 from ..._records import stored
+from ..._time_units import DAYS_A_YEAR
 from ..._tuning.settings import Settings
 from ..._types import Array
-from ..rows import DAYS_A_YEAR, Rows
+from ..rows import Rows
 from .least_squares import (
     FEWEST_VALUES,
     Posterior,

@@ -16,9 +16,10 @@ from scipy import ndimage
 
 from ..._models.base import HOLIDAYS
 from ..._records import stored
+from ..._time_units import DAYS_A_YEAR
 from ..._types import Array
 from ..decomposition import interpolated, robust_season
-from ..rows import DAYS_A_YEAR, LEAP_YEAR, UNDATED_STEP, Rows, days_into_year, weekdays
+from ..rows import LEAP_YEAR, UNDATED_STEP, Rows, days_into_year, weekdays
 
 # Dates are written out this far past the data, so that a saved model needs no calendar.
 YEARS_AHEAD = 50

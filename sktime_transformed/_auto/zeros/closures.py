@@ -18,11 +18,12 @@ import numpy as np
 from scipy import special
 
 from ..._records import stored
+from ..._time_units import DAYS_A_YEAR
 from ..._tuning.settings import Settings
 from ..._types import Array
 from ..decomposition import run_bounds, running_sums, seasonal_positions
 from ..regression.special_days import Event
-from ..rows import DAYS_A_YEAR, LEAP_YEAR, Rows
+from ..rows import LEAP_YEAR, Rows
 
 YEAR = 0.0  # Stands for the year of the dates, where a period is expected.
 # A probability of being open, or of being closed, that is under this counts as none.

@@ -15,11 +15,11 @@ import pytz
 
 from ..._limits import MAX_HORIZON
 from ..._records import stored
+from ..._time_units import DAY
 from ..._types import Array
 
 OVERFLOWS = (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError)
 ONE_DAY = np.timedelta64(1, "D")
-DAY, WEEK = 86_400, 604_800  # In seconds.
 
 # Daylight saving moves the clocks by no more than this.
 _LARGEST_CLOCK_CHANGE = pd.Timedelta(hours=2)

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..._time_units import DAY, WEEK
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..containers.table import Table
-from .base import DAY, WEEK, Calendar, ElapsedCalendar, OffsetCalendar
+from .base import Calendar, ElapsedCalendar, OffsetCalendar
 from .inference import CalendarError, infer_calendar, regular_calendar
 from .nearly_regular import MovedCalendar
 from .trading import TradingCalendar, infer_open_slots, trading_calendar, wall_seconds

@@ -8,12 +8,13 @@ import pandas as pd
 
 from ..._models.base import Cycles
 from ..._records import stored
+from ..._time_units import DAY, DAYS_A_YEAR, HOUR, WEEK
 from ..._types import Array
-from .base import DAY, WEEK, Calendar, ElapsedCalendar
+from .base import Calendar, ElapsedCalendar
 from .fiscal import FiscalCalendar
 from .trading import TradingCalendar
 
-_HOUR, _YEAR = 3600, 365.25 * DAY  # In seconds.
+_YEAR = DAYS_A_YEAR * DAY  # In seconds.
 # Longer runs of dates are not cached, to bound the memory that the cache holds.
 _MAX_CACHED_LENGTH = 10_000
 # Uneven steps that are longer than this on average are half months, months or quarters.
@@ -113,10 +114,10 @@ def _cycles(calendar: Calendar) -> Cycles | None:
     if step >= DAY:
         periods = [per_week if per_week % 1 == 0 else 0, per_week * _YEAR / WEEK]
     else:
-        periods = [_HOUR / step if 0 < step <= _HOURLY_CYCLE_STEP else 0, per_day, per_week]
+        periods = [HOUR / step if 0 < step <= _HOURLY_CYCLE_STEP else 0, per_day, per_week]
         periods = [period for period in periods if period % 1 == 0]
     has_zone = (
         isinstance(calendar, ElapsedCalendar) and getattr(calendar.origin, "tz", None) is not None
     )
-    changes_clock = has_zone and step > 0 and _HOUR % step == 0
+    changes_clock = has_zone and step > 0 and HOUR % step == 0
     return Cycles(step, tuple(round(float(p), 4) for p in periods if p >= 2), changes_clock)

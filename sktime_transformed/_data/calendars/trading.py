@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..._records import stored
+from ..._time_units import DAY, WEEK
 from ..._types import Array
-from .base import DAY, WEEK, Calendar, in_unit, in_zone, localised, wall_times
+from .base import Calendar, in_unit, in_zone, localised, wall_times
 
 _DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONDAY = 4 * DAY  # The first after the epoch.

@@ -11,13 +11,14 @@ from ..._auto.decomposition import seasonal_means
 from ..._auto.findings import periods_of, pool_of, scale_of, set_aside, step_of
 from ..._auto.outliers.jumps import SHIFT, Anomaly
 from ..._auto.outliers.step import OutlierStep
-from ..._auto.rows import DAYS_A_YEAR, Rows
+from ..._auto.rows import Rows
 from ..._auto.zeros.closures import NEGLIGIBLE_CHANCE, Closure
 from ..._auto.zeros.step import ZeroStep
 from ..._maps.abilities import map_label
 from ..._models.base import LEVEL, SHUT, Model, Parts, Timeline
 from ..._models.stepped import SteppedModel
 from ..._models.steps import Step
+from ..._time_units import DAYS_A_YEAR
 from ..._types import Array
 from ..components import beneath, components
 from ..diagnostics import drift_test

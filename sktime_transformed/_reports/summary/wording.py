@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._auto.cross_learning.seasonal_shapes import PositionRange
 from ..._auto.regression.special_days import Event
-from ..._auto.rows import DAY, DAYS_A_YEAR, LEAP_YEAR, Rows, months_of, weekdays
+from ..._auto.rows import LEAP_YEAR, Rows, months_of, weekdays
 from ..._auto.zeros.closures import YEAR, Closure, Condition, Flag, Stretch
 from ..._auto.zeros.step import ZeroStep
+from ..._time_units import DAY, DAYS_A_YEAR
 from ..._types import Array
 
 WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Saturdays", "Sundays")

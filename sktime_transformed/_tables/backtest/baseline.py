@@ -9,10 +9,9 @@ from ..._distributions.base import Distribution, Normal
 from ..._fitting.random_walk import random_walk
 from ..._models.base import Context, Cycles, Model
 from ..._models.observation import EXACT
+from ..._time_units import DAY, HOUR
 from ..._types import Array
 from .metrics import usable_season
-
-_HOUR, _DAY = 3_600, 86_400  # In seconds.
 
 
 def season_of(cycles: Cycles | None) -> int:
@@ -21,7 +20,7 @@ def season_of(cycles: Cycles | None) -> int:
         return 1
     # A day that is open for an hour or less cannot be told from the hour, and is passed over.
     periods = [
-        period for period in cycles.periods if cycles.step >= _DAY or period * cycles.step != _HOUR
+        period for period in cycles.periods if cycles.step >= DAY or period * cycles.step != HOUR
     ]
     return round(min(periods, default=1))
 

@@ -15,6 +15,7 @@ from ..._data.containers.cleaning import ISO_WEEK, guess_formats
 from ..._data.containers.cleaning import to_times as read_times
 from ..._data.containers.table import Table
 from ..._engine.stamps import NO_TIME, to_stamps
+from ..._time_units import DAYS_A_MONTH, DAYS_OF_SHORTEST_MONTH
 from ..._types import Array, Note
 from .ids import check_single_values
 
@@ -24,8 +25,6 @@ UNREADABLE = NO_TIME + 1  # Stands for the stamp of a cell that holds something,
 _NANOSECOND_YEARS = 290
 # A column is read without its malformed dates if they are at most one in this many.
 _DATES_PER_MALFORMED = 10
-# A usual step of at least the shortest month is taken as a number of months.
-_DAYS_OF_SHORTEST_MONTH, _DAYS_OF_MEAN_MONTH = 28, 30.44
 
 
 def _values(column: pd.Series) -> pd.Index:
@@ -218,8 +217,9 @@ def approximate_calendar(times: pd.Index, freq: Any) -> Calendar | None:
     step = (times[1:] - times[:-1]).sort_values()[(len(times) - 1) // 2]
     if times.dtype.kind == "i":
         return IntegerCalendar(int(last), int(step))
-    if isinstance(times, pd.TimedeltaIndex) or step.days < _DAYS_OF_SHORTEST_MONTH:
+    if isinstance(times, pd.TimedeltaIndex) or step.days < DAYS_OF_SHORTEST_MONTH:
         return ElapsedCalendar(last, step)
-    months = round(step.days / _DAYS_OF_MEAN_MONTH)
+    # A usual step of at least the shortest month is taken as a number of months.
+    months = round(step.days / DAYS_A_MONTH)
     offset = pd.offsets.MonthEnd(months) if last.is_month_end else pd.DateOffset(months=months)
     return OffsetCalendar(last.tz_localize(None), offset, times.tz)
