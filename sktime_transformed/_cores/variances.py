@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from .._kernels.recent_scale import ScaleRule, follow_errors, scales_ahead
-from .._tuning.named import RECENT_SCALE
 from .._types import Array
 
 # A season without any noise, as when a shop is closed, keeps this share of the mean variance.
@@ -22,7 +21,7 @@ class RecentScale(NamedTuple):
     factor: float = 1.0  # Multiplies every scale.
 
     @classmethod
-    def at_rest(cls, volatility: str, rule: ScaleRule = RECENT_SCALE) -> Self:
+    def at_rest(cls, volatility: str, rule: ScaleRule) -> Self:
         """Return the scale before any errors; it follows them only if `volatility` is "recent"."""
         return cls(rule, np.ones(len(rule.memories))) if volatility == "recent" else cls()
 

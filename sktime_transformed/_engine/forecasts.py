@@ -160,7 +160,7 @@ class Forecasts:
 
     def _joint_task(self, n_paths: int, generator: np.random.Generator) -> Task:
         """Return a task that draws a series' paths with shocks correlated across the panel."""
-        histories, pasts, futures = self.panel.histories, {}, {}
+        histories, rule, pasts, futures = self.panel.histories, self.panel.shock_rule, {}, {}
         finder = StampFinder(histories[0].calendar.labels(np.array([histories[0].end])))
         for number, (outlook, history) in enumerate(
             zip(self._futures.outlooks, histories, strict=True)
@@ -172,12 +172,13 @@ class Forecasts:
         grid = Grid(np.unique(np.concatenate([*pasts.values(), *futures.values()])), last)
 
         def read(outlook: Outlook) -> PastErrors:
-            return past_errors(outlook.model, grid.places(pasts[id(outlook)]), with_means=False)
+            places = grid.places(pasts[id(outlook)])
+            return past_errors(outlook.model, places, with_means=False, rule=rule)
 
         of_series = self.each(read, lambda _: PastErrors.unknown())
         errors = dict(zip(map(id, self._futures.outlooks), of_series, strict=True))
         shocks = JointShocks(
-            PanelErrors.of(of_series), n_paths, seed=int(generator.integers(2**63))
+            PanelErrors.of(of_series), n_paths, int(generator.integers(2**63)), rule
         )
 
         def task(outlook: Outlook) -> Array:

@@ -51,6 +51,7 @@ class FutureRegressors:
 
     def __init__(self, panel: Panel, steps: list[Array], X: Any) -> None:
         self.layout: Layout = panel.layout
+        self._analogue_rule = panel.analogue_rule
         self.outlooks: list[Outlook | ValueError | None] = []
         # By what is amiss and in which columns, the note of each series.
         self._notes_by_kind: dict[tuple[Any, ...], list[tuple[int, Note]]] = defaultdict(list)
@@ -118,7 +119,7 @@ class FutureRegressors:
             )
         if unknown.any():
             self._note_gaps(number, history, unknown, needed)
-            scenarios = scenarios_for(past, rows, needed - 1)
+            scenarios = scenarios_for(past, rows, needed - 1, self._analogue_rule)
         return Outlook(model, steps, rows[: steps[-1]], scenarios)
 
     def _is_unlearned(self, width: int) -> Array:

@@ -22,6 +22,7 @@ from .._distributions.quadrature import log_normal_density
 from .._limits import check_path_values
 from .._models.base import Model
 from .._models.stepped import SteppedModel
+from .._records import stored
 from .._tuning.totals import HALF_LIFE, LARGEST_SCORE, PAST_DATES, PRIOR_ERRORS
 from .._types import Array
 from .outlook import Outlook
@@ -33,6 +34,18 @@ _GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly over the unit interval
 # Blocks of this many dates are independent, which keeps the cost linear in the horizon. The first
 # reaches back, for series that end a little early.
 _BLOCK, _BEFORE = 256, 32
+
+
+@stored("shock_rule")
+class ShockRule(NamedTuple):
+    """The tuned values by which past errors correlate the shocks, as a fitted panel keeps them."""
+
+    half_life: float = HALF_LIFE
+    largest_score: float = LARGEST_SCORE
+    prior_errors: float = PRIOR_ERRORS
+
+
+DEFAULT_SHOCK_RULE = ShockRule()
 
 
 class PastErrors(NamedTuple):
@@ -82,7 +95,6 @@ def _normal_scores(distribution: Distribution, y: Array, is_censored: Array) -> 
         lower = distribution.score(np.nextafter(y, -np.inf))
         mean, variance = _truncated_moments(lower, np.where(is_censored, np.inf, upper))
     is_known = np.isfinite(y + mean + variance)
-    mean = np.clip(mean, -LARGEST_SCORE, LARGEST_SCORE)
     return np.where(is_known, mean, 0.0), np.where(is_known, 1 - variance, 0.0)
 
 
@@ -96,7 +108,9 @@ def _quick_means(distribution: Distribution, y: Array) -> Array:
     return np.average(distribution.at_score(nodes), axis=0, weights=np.exp(-(nodes**2) / 2))
 
 
-def past_errors(model: Model, places: Array, with_means: bool) -> PastErrors:
+def past_errors(
+    model: Model, places: Array, with_means: bool, rule: ShockRule = DEFAULT_SHOCK_RULE
+) -> PastErrors:
     """Return the errors of a model whose last values have these places on the panel's grid."""
     errors, ages = PastErrors.unknown(), -places[places > -PAST_DATES]
     rows = np.arange(len(model.y) - len(ages), len(model.y))
@@ -105,9 +119,8 @@ def past_errors(model: Model, places: Array, with_means: bool) -> PastErrors:
     is_censored = model.principal.observation.is_censored(model.y, model.X)[rows]
     with np.errstate(all="ignore"):
         distribution = with_heaviest_member(model).in_sample(rows)
-        errors.scores[ages], errors.shown[ages] = _normal_scores(
-            distribution, model.y[rows], is_censored
-        )
+        scores, errors.shown[ages] = _normal_scores(distribution, model.y[rows], is_censored)
+        errors.scores[ages] = np.clip(scores, -rule.largest_score, rule.largest_score)
         if with_means:
             means = _quick_means(distribution, model.y[rows])
             errors.means[ages] = np.where(np.isfinite(means), means, np.nan)
@@ -158,11 +171,13 @@ class PanelErrors(NamedTuple):
 class JointShocks:
     """Draws correlated shocks for any series of a panel. Equal seeds give equal common noise."""
 
-    def __init__(self, panel: PanelErrors, n_paths: int, seed: int) -> None:
+    def __init__(
+        self, panel: PanelErrors, n_paths: int, seed: int, rule: ShockRule = DEFAULT_SHOCK_RULE
+    ) -> None:
         check_path_values(n_paths, PAST_DATES)
-        self.panel, self.n_paths, self.seed = panel, n_paths, seed
+        self.panel, self.n_paths, self.seed, self.rule = panel, n_paths, seed, rule
         # A date counts by how recent it is, and by how many series show it.
-        self.weights = 0.5 ** (np.arange(PAST_DATES) / HALF_LIFE) * panel.shown
+        self.weights = 0.5 ** (np.arange(PAST_DATES) / rule.half_life) * panel.shown
         self.weights /= self.weights.max() or 1.0
         products = self.weights @ (panel.scores**2 - panel.squared_scores)
         pairs = self.weights @ (panel.shown**2 - panel.squared_shown)
@@ -177,7 +192,7 @@ class JointShocks:
         that the rest shows. So a new series, or one of small counts, is not thought independent
         for lack of evidence.
         """
-        weights, correlation = self.weights, self.mean_correlation
+        weights, correlation, n_prior = self.weights, self.mean_correlation, self.rule.prior_errors
         if not weights.any():
             return np.zeros(PAST_DATES), 1.0
         others = self.panel.shown - errors.shown
@@ -190,8 +205,8 @@ class JointShocks:
             factor / size,
             correlation * weights @ (others * units) / weights.sum() / size,
         )
-        slope = (weights @ (errors.scores * factor) + PRIOR_ERRORS * prior_slope) / (
-            weights @ (errors.shown * factor**2) + PRIOR_ERRORS
+        slope = (weights @ (errors.scores * factor) + n_prior * prior_slope) / (
+            weights @ (errors.shown * factor**2) + n_prior
         )
         slope, hidden = np.clip(slope, -1, 1), 1 - errors.shown
         scores = np.sqrt(weights) * (errors.scores + hidden * slope * factor)

@@ -11,6 +11,8 @@ from .._data.series.layout import Layout
 from .._models.base import Model
 from .._records import stored
 from ..exceptions import NotEnoughDataError
+from .joint_paths import DEFAULT_SHOCK_RULE, ShockRule
+from .scenarios import AnalogueRule
 
 
 @stored("panel")
@@ -25,6 +27,8 @@ class Panel:
     # The sufficient statistics from when the series last learned together, for later fits.
     learned: PanelStatistics | None = None
     key: tuple[str, ...] | None = None  # For a series that was picked from a panel, its id there.
+    analogue_rule: AnalogueRule = field(default_factory=AnalogueRule)
+    shock_rule: ShockRule = DEFAULT_SHOCK_RULE
 
     def key_of(self, number: int) -> tuple[str, ...]:
         return self.key or self.layout.key_of(number)

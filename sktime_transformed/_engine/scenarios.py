@@ -13,13 +13,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._records import stored
 from .._types import Array
 
 # Each costs a forecast. With this many, the outermost stand for the 1.25% and 98.75% points.
 _SCENARIOS = 40
-_LATEST_STRETCHES = 1_000  # Older ones add cost, and say less of today.
-# Stretches overlap, so fewer analogues than these would understate the spread.
-_FEWEST_EQUAL, _FEWEST_ALIKE = 20, 150
+
+
+@stored("analogue_rule")
+class AnalogueRule(NamedTuple):
+    """How many stretches of the past may serve as analogues."""
+
+    latest: int = 1_000  # Older ones add cost, and say less of today.
+    # Stretches overlap, so fewer analogues than these would understate the spread.
+    fewest_equal: int = 20
+    fewest_alike: int = 150
 
 
 class Scenarios(NamedTuple):
@@ -54,11 +62,11 @@ def _carried_forward(past: Array) -> Array:
     return np.take_along_axis(past, np.maximum.accumulate(rows), axis=0)
 
 
-def _closest(distances: Array) -> Array:
+def _closest(distances: Array, rule: AnalogueRule) -> Array:
     """Return which stretches have the very same neighbours, or if few do, the most alike."""
-    if (distances == 0).sum() >= _FEWEST_EQUAL:
+    if (distances == 0).sum() >= rule.fewest_equal:
         return distances == 0
-    return distances <= np.sort(distances)[:_FEWEST_ALIKE][-1]
+    return distances <= np.sort(distances)[: rule.fewest_alike][-1]
 
 
 def _moved(stretches: Array, offsets: Array, closest: Array) -> Array:
@@ -76,13 +84,13 @@ def _moved(stretches: Array, offsets: Array, closest: Array) -> Array:
     return centre + np.sqrt(1 + 2 * terms / count) * (moved[closest] - centre)
 
 
-def _analogues(past: Array, neighbours: Array, length: int) -> Array:
+def _analogues(past: Array, neighbours: Array, length: int, rule: AnalogueRule) -> Array:
     """Return values for a gap, of shape (scenarios, columns, length), from lowest to highest.
 
     `neighbours` has a row for each column: its value before the gap and, if known, that after.
     """
     width = length + neighbours.shape[1]
-    past = past[-(_LATEST_STRETCHES + width) :]
+    past = past[-(rule.latest + width) :]
     # A past that is short for the gap is lengthened by its mirror image.
     past = np.pad(past, ((max(2 * width - len(past), 0), 0), (0, 0)), mode="symmetric")
     stretches = sliding_window_view(past, width, axis=0)
@@ -91,7 +99,7 @@ def _analogues(past: Array, neighbours: Array, length: int) -> Array:
     spreads[spreads == 0] = 1.0
     offsets = (neighbours - stretches[..., [0, -1][: neighbours.shape[1]]]) / spreads
 
-    closest = _closest((offsets**2).sum(axis=(1, 2)))
+    closest = _closest((offsets**2).sum(axis=(1, 2)), rule)
     values = inside[closest]
     for column in np.flatnonzero(~np.isin(past, (0, 1)).all(axis=0)):
         values[:, column] = _moved(inside[:, column], offsets[:, column], closest)
@@ -102,7 +110,7 @@ def _analogues(past: Array, neighbours: Array, length: int) -> Array:
     return values[order[(middles * len(order)).astype(int)]]
 
 
-def scenarios_for(past: Array, ahead: Array, needed: Array) -> Scenarios:
+def scenarios_for(past: Array, ahead: Array, needed: Array, rule: AnalogueRule) -> Scenarios:
     """Return scenarios for the gaps in the `needed` rows of `ahead`, which follows `past`."""
     rows, columns, values = [], [], []
     for (start, stop), lacking in _gaps(np.isnan(ahead)).items():
@@ -112,7 +120,7 @@ def scenarios_for(past: Array, ahead: Array, needed: Array) -> Scenarios:
         known = _carried_forward(past[:, lacking])
         before = ahead[start - 1, lacking] if start else known[-1]
         neighbours = np.array([before, *ahead[stop : stop + 1, lacking]]).T
-        drawn = _analogues(known, neighbours, stop - start)[..., wanted - start]
+        drawn = _analogues(known, neighbours, stop - start, rule)[..., wanted - start]
         # Shuffled, so that one gap says nothing of another.
         drawn = np.random.default_rng([start, lacking[0]]).permutation(drawn)
         rows.append(np.tile(wanted, len(lacking)))

@@ -18,10 +18,6 @@ from .._maps.map import Map
 from .._types import Array, Note
 from .observation import Observation
 
-# The error of estimated effects is carried through a map so that it is not overstated at this many
-# standard deviations, about the ends of a 95% interval.
-FAR_SCORE = 2.0
-
 LEVEL, HOLIDAYS, CALENDAR, SHUT = "level", "holidays", "days_of_month", "shut"
 # A component of a forecast is keyed by one of those names, a season's period (a float) or a
 # regressor's column (an int, in a tuple).
@@ -98,7 +94,7 @@ class MeanError(NamedTuple):
     level: float
     stretch: float = 1.0  # Multiplies the model's own latent errors.
     far_values: Array | None = None  # By step, where `far_score` deviations take the level.
-    far_score: float = FAR_SCORE
+    far_score: float = np.nan
 
     def at(self, columns: Array) -> "MeanError":
         far_values = None if self.far_values is None else self.far_values[columns]

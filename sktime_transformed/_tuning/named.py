@@ -1,8 +1,14 @@
-"""Values that define the named models. Changing one would change those models' numbers."""
+"""Values that define the named models. Changing one would change those models' numbers.
+
+Those that a forecast reads are the defaults of stored fields, on which older saved models rely.
+"""
 
 import numpy as np
 
 from .._kernels.recent_scale import ScaleRule
+from .._records import stored
+
+stored("scale_rule")(ScaleRule)
 
 # Calm and volatile spells last days to months; weights that sum below 1 shrink the scale.
 RECENT_SCALE = ScaleRule(
@@ -11,6 +17,9 @@ RECENT_SCALE = ScaleRule(
     cap=6.0,
     persistence=4.0,
 )
+# `PeriodicAR` counts its memories in cycles, whose errors go together. For daily cycles they are
+# two days, a week and a month.
+PERIODIC_SCALE = RECENT_SCALE._replace(memories=np.array([2.0, 7.0, 30.0]))
 # The weight of the first step in the multi-step loss, and how many steps share the rest.
 FIRST_SHARE, CHECKED_STEPS = 0.3, 6
 # That loss is quadratic up to about this multiple of the errors' variance, and linear beyond.

@@ -1,4 +1,4 @@
-"""Values behind joint paths and totals. No fitted model depends on them."""
+"""Values behind joint paths and totals. A fitted panel stores its paths' as a `ShockRule`."""
 
 # The latest dates whose errors show how series move together.
 PAST_DATES = 200

@@ -21,7 +21,7 @@ from sktime_transformed import (
     YeoJohnson,
     forecast,
 )
-from sktime_transformed._engine.scenarios import scenarios_for
+from sktime_transformed._engine.scenarios import AnalogueRule, scenarios_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.GaussianLimitWarning")
 
@@ -180,7 +180,7 @@ def test_the_scenarios_cover_the_hidden_value(kind, gap):
         column = COLUMNS[kind](seed).to_numpy()[:, None]
         ahead = column[120:].copy()
         ahead[gap] = np.nan
-        found = scenarios_for(column[:120], ahead, np.array([4]))
+        found = scenarios_for(column[:120], ahead, np.array([4]), AnalogueRule())
         below = found.weights @ (found.values[:, 0] < column[124, 0])
         inside.append(0.11 < below < 0.89)
     assert np.mean(inside) == pytest.approx(0.775, abs=3 * 0.024)
@@ -191,7 +191,7 @@ def test_scenarios_continue_a_trend_and_keep_dummies_whole():
     X = np.c_[day, np.eye(3)[np.random.default_rng(0).integers(3, size=60)]]
     ahead = X[50:].copy()
     ahead[3:] = np.nan
-    for complete in scenarios_for(X[:50], ahead, np.arange(10)).filled(ahead):
+    for complete in scenarios_for(X[:50], ahead, np.arange(10), AnalogueRule()).filled(ahead):
         assert_allclose(complete[:, 0], day[50:])
         assert_array_equal(np.sort(complete[:, 1:]), [[0, 0, 1]] * 10)
 

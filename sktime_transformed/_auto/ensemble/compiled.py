@@ -15,7 +15,7 @@ from ..._distributions.power_mixture import PowerMixture, floor_of, power_map
 from ..._kernels.candidates import Shapes
 from ..._kernels.members import Members, Memory, forecast_members
 from ..._kernels.polynomials import coefficients
-from ..._kernels.recent_scale import scales_ahead
+from ..._kernels.recent_scale import ScaleRule, scales_ahead
 from ..._maps.power import YeoJohnsonMap
 from ..._models.base import MeanError, rows_at
 from ..._models.observation import Observation
@@ -131,6 +131,7 @@ class CompiledMembers:
     y: Array
     X: Array | None
     n_fitted: int
+    scale_rule: ScaleRule = RECENT_SCALE
     _filtered: _Filtered | None = None
 
     def __getstate__(self) -> dict[str, object]:
@@ -149,13 +150,13 @@ class CompiledMembers:
         if len(self.y) > _REFILTERED_LENGTH:
             widths, heights = columns.state_sizes[rows] + 1, columns.shapes.n_terms[rows] + 1
             size = int(widths @ (widths + heights + len(self.centres)))
-        levels = np.ones((len(rows), len(RECENT_SCALE.memories)))
+        levels = np.ones((len(rows), len(self.scale_rule.memories)))
         return _Filtered(0, Memory(np.empty(size), levels, False))
 
     def forecast(
         self, steps: Array, X: Array | None, weights: Array, error: MeanError | None = None
     ) -> Distribution:
-        columns, n, rule = candidate_arrays(self.table), len(self.y), RECENT_SCALE
+        columns, n, rule = candidate_arrays(self.table), len(self.y), self.scale_rule
         done, memory = self._memory(columns)
         past = self.observation.regressors(rows_at(self.X, slice(done, None)))
         future = None if past is None else self.observation.regressors(X)
@@ -231,7 +232,7 @@ class CompiledMembers:
             core, coefs, both[:, 0].copy(), both[:, 1:].copy(), float(arrays.variances[number]),
             float(self.logliks[number, 0]), int(self.nobs[number]), True,
             arrays.angles[number, : len(coefs)],
-            float(arrays.inflations[number]) if arrays.with_uncertainty else None,
+            float(arrays.inflations[number]) if arrays.with_uncertainty else None, self.scale_rule,
         )  # fmt: skip
         bounds = getattr(specification.map, "bounds", None)
         map_ = power_map(arrays.family, float(arrays.lmbdas[number]), bounds)

@@ -24,15 +24,6 @@ from ..rows import Rows
 from .detection import find_anomalies
 from .jumps import OUTLIER, SHIFT, UNDECIDED, Anomaly, OutlierSearch
 
-# An update is judged against this many values before it, and at least so many seasonal cycles.
-_UPDATE_WINDOW, _UPDATE_CYCLES = 800, 10
-# In place of `least_shift` in an update, since members that are not refitted may not follow one.
-_LEAST_NEW_SHIFT = 1.0
-# An update judges so many earlier values again, which may turn out to have begun an anomaly.
-_REJUDGED_VALUES = 2
-# A shift up to so many times `patience` before the end of the fit may show only in an update.
-_SHIFT_DELAY = 3
-
 
 @stored("screening_step")
 @dataclass(frozen=True)
@@ -50,6 +41,15 @@ class OutlierStep(Step):
     # Older saved models rely on the defaults.
     lasting_shares: tuple[float, ...] = (1.0, 0.5)
     lasting_chances: tuple[float, ...] = (0.7, 0.3)
+    # An update is judged against this many values before it, and at least so many seasonal cycles.
+    update_window: int = 800
+    update_cycles: int = 10
+    # In place of `least_shift` in an update, as members that are not refitted may not follow one.
+    least_new_shift: float = 1.0
+    # An update judges so many earlier values again, which may turn out to have begun an anomaly.
+    n_rejudged: int = 2
+    # A shift up to so many times `patience` before the end of the fit may show only in an update.
+    shift_delay: int = 3
 
     def _causes(self, X: Array | None, first: int, n: int) -> Array:
         """Return the special days and regressors that could explain a jump, a row for each."""
@@ -81,20 +81,20 @@ class OutlierStep(Step):
     def updated(self, series: Series, kept: int) -> Self:
         self.observation.check_since(series.y, kept)
         undecided, patience = self.undecided, self.screen.patience
-        settled = min(max(kept - _REJUDGED_VALUES, 0), undecided.start if undecided else kept)
+        settled = min(max(kept - self.n_rejudged, 0), undecided.start if undecided else kept)
         # The members were fitted without the shifts that were known then, so those stay.
         known = [
             episode
             for episode in self.episodes
             if episode.start < settled or (episode.kind == SHIFT and not episode.after_fit)
         ]
-        first = max(settled - max(_UPDATE_WINDOW, _UPDATE_CYCLES * self.screen.period), 0)
+        first = max(settled - max(self.update_window, self.update_cycles * self.screen.period), 0)
         shifts = np.array([-np.inf, *(episode.end for episode in known if episode.kind == SHIFT)])
         after = max([settled, *(episode.end for episode in known if episode.kind != SHIFT)])
-        settings = replace(self.screen.settings, least_shift=_LEAST_NEW_SHIFT)
+        settings = replace(self.screen.settings, least_shift=self.least_new_shift)
         for episode in self._detect(series, first, self.screen._replace(settings=settings)):
             if episode.kind == SHIFT:
-                is_new = episode.end >= (self.n_fitted or kept) - _SHIFT_DELAY * patience
+                is_new = episode.end >= (self.n_fitted or kept) - self.shift_delay * patience
                 if is_new and np.abs(shifts - episode.end).min() > patience:
                     known.append(episode._replace(after_fit=True))
             elif episode.start >= after:

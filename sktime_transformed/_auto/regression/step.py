@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._copying import changed
 from ..._distributions.base import Distribution
-from ..._models.base import FAR_SCORE, MeanError, Parts, Timeline, summed
+from ..._models.base import MeanError, Parts, Timeline, summed
 from ..._models.observation import Observation
 from ..._models.steps import Link, Query, Rescaling, Series, Step
 from ..._models.transformed import check_floor
@@ -43,6 +43,9 @@ class Adjustment(Step):
     # The most that the effects' error adds to the level; None in models saved without a limit.
     largest_error: float | None = None
     n_latest: int = 14  # The level of a forecast rests on about this many last values.
+    # The effects' error is carried through a map so that it is not overstated at this many standard
+    # deviations, about the ends of a 95% interval.
+    far_score: float = 2.0
 
     @property
     def sources(self) -> list[int]:
@@ -142,9 +145,9 @@ class Adjustment(Step):
         error = MeanError(loadings * self.scale.slope_at(level), level)
         if self.largest_error is None:
             return error
-        far = self.scale.rescaling(FAR_SCORE * np.linalg.norm(loadings, axis=0), None)
+        far = self.scale.rescaling(self.far_score * np.linalg.norm(loadings, axis=0), None)
         far_values = np.fmin(far.of_values(np.array(level)), level + self.largest_error)
-        return error._replace(far_values=far_values)
+        return error._replace(far_values=far_values, far_score=self.far_score)
 
     def link(self, query: Query) -> Link:
         return _Adjusted(self, query)

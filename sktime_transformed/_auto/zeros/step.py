@@ -29,6 +29,8 @@ from .closures import Closure, ClosureSearch, are_small_counts, find_closures
 
 # The share of nonzero values is smoothed with whichever of these memories forecasts it best.
 _MEMORIES = (np.inf, 200.0, 50.0, 15.0)
+# Before any value, a share of 1/2 counts for this many. Older saved models rely on it.
+_PRIOR_WEIGHT = 0.5
 # With fewer, the size of nonzero values cannot be modelled apart from their probability.
 _FEWEST_SIZES = 5
 # Sales so small that the count members can serve alone do better with those, up to this many.
@@ -51,12 +53,12 @@ def has_random_zeros(y: Array, may_be_counts: bool, settings: Settings) -> bool:
     return bool(np.corrcoef(is_zero[1:], is_zero[:-1])[0, 1] < _SPELL_CORRELATION)
 
 
-def _discounted_mean(values: Array, memory: float) -> Array:
-    """Return the exponentially weighted mean after each value, with a weak prior of 1/2."""
+def _discounted_mean(values: Array, memory: float, prior_weight: float) -> Array:
+    """Return the exponentially weighted mean after each value, under a prior mean of 1/2."""
     every = np.ones(len(values), bool)
     rows, positions = np.array([values, every], float), np.arange(len(values))
     sums, counts = discounted_sums(rows, every, 1 - 1 / memory, positions)
-    return (sums + 0.25) / (counts + 0.5)
+    return (sums + prior_weight / 2) / (counts + prior_weight)
 
 
 @stored("stray_zeros")
@@ -65,13 +67,15 @@ class RandomZeros(NamedTuple):
 
     effects: Effects
     memory: float
+    prior_weight: float = _PRIOR_WEIGHT
 
     def chances(self, y: Array, past: Rows, asked: Rows) -> Array:
         """Return P(nonzero) at each `asked` row, from the values before it."""
         known = np.flatnonzero(~np.isnan(y))
-        shares = _discounted_mean((y != 0)[known] - self.effects.total(past)[known], self.memory)
+        rest = (y != 0)[known] - self.effects.total(past)[known]
+        shares = _discounted_mean(rest, self.memory, self.prior_weight)
         levels = np.r_[0.5, shares][np.searchsorted(known, asked.numbers)]
-        least = 0.5 / (min(len(known), self.memory) + 1)
+        least = self.prior_weight / (min(len(known), self.memory) + 1)
         return np.clip(levels + self.effects.total(asked), least, 1 - least)
 
 
@@ -85,7 +89,8 @@ def fit_random_zeros(
         effects = Effects(effects.terms, effects.coefs)
     rest = (is_nonzero - effects.total(rows))[known]
     squares = [
-        np.sum((rest[1:] - _discounted_mean(rest, memory)[:-1]) ** 2) for memory in _MEMORIES
+        np.sum((rest[1:] - _discounted_mean(rest, memory, _PRIOR_WEIGHT)[:-1]) ** 2)
+        for memory in _MEMORIES
     ]
     # A short memory must earn its place, or a lucky streak would set the chance.
     errors = np.array(squares) * np.where(np.isinf(_MEMORIES), 1.0, 1 + 4 / len(rest))

@@ -9,8 +9,9 @@ import numpy as np
 from ..._distributions.base import Distribution, Normal, Tails, stack
 from ..._distributions.quadrature import log_normal_density
 from ..._distributions.tabulated import SUM_SCORES, Tabulated
+from ..._kernels.recent_scale import ScaleRule
 from ..._records import stored
-from ..._tuning import named as tuned
+from ..._tuning.named import MULTI_STEP_NARROWING, RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..abilities import HasInnovations
@@ -70,6 +71,8 @@ class ConditionalFit(ArimaFit, HasInnovations):
     converged: bool
     angles: Array
     inflation: float | None = None
+    scale_rule: ScaleRule = RECENT_SCALE
+    narrowing: float = MULTI_STEP_NARROWING
 
     @property
     def variance(self) -> float:
@@ -109,12 +112,8 @@ class ConditionalFit(ArimaFit, HasInnovations):
         return distribution
 
     def _recent_at_rest(self) -> RecentScale:
-        recent = RecentScale.at_rest(self.core.volatility)
-        return (
-            recent._replace(factor=tuned.MULTI_STEP_NARROWING)
-            if self.core.fit_horizon > 1
-            else recent
-        )
+        recent = RecentScale.at_rest(self.core.volatility, self.scale_rule)
+        return recent._replace(factor=self.narrowing) if self.core.fit_horizon > 1 else recent
 
     def _filter(
         self, state: ConditionalState | None, z: Array, X: Array | None

@@ -9,7 +9,9 @@ import numpy as np
 from ..._distributions.base import Normal
 from ..._kernels.kalman import State, initial_state, run_filter
 from ..._kernels.polynomials import autocovariance, lag_polynomials
+from ..._kernels.recent_scale import ScaleRule
 from ..._records import stored
+from ..._tuning.named import RECENT_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..base import Core
@@ -58,6 +60,7 @@ class GaussianFit(ArimaFit):
     converged: bool
     angles: Array
     inflation: float | None = None
+    scale_rule: ScaleRule = RECENT_SCALE
 
     def filter(
         self, state: FilterState | None, z: Array, X: Array | None
@@ -71,7 +74,9 @@ class GaussianFit(ArimaFit):
         else:
             start, kalman = 0, _copy(state.kalman, state.kalman.means.copy())
         predictions, variances, n_diffuse = run_filter(rows, max(start, 0), kalman, False)
-        recent = state.recent if state else RecentScale.at_rest(self.core.volatility)
+        recent = (
+            state.recent if state else RecentScale.at_rest(self.core.volatility, self.scale_rule)
+        )
         if recent.rule is not None:
             variance = (self.inflation or 1.0) * self.variance
             spreads = np.sqrt(variance * np.where(variances < np.inf, variances, np.nan))

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from ..._distributions.base import Normal
 from ..._kernels.recent_scale import ScaleRule
 from ..._records import stored
-from ..._tuning.named import RECENT_SCALE
+from ..._tuning.named import PERIODIC_SCALE
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
 from ..abilities import HasJackknife, HasStationaryPart
@@ -21,9 +21,6 @@ from ..gaps import seasonally_filled, trailing_gaps, with_earlier_scores
 from ..variances import RecentScale
 from .design import PeriodicDesign, PeriodicDynamics
 from .ridge import Shrinkage
-
-# The memories of the recent scale: for daily cycles, two days, a week and a month.
-_RECENT_CYCLES = (2.0, 7.0, 30.0)
 
 
 class CoreWithDesign(Core):
@@ -80,6 +77,7 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
     optimism: float  # How much larger errors are out of the sample than in it.
     loglik: float
     nobs: int
+    scale_rule: ScaleRule = PERIODIC_SCALE  # Its memories count cycles.
 
     coefs = beta = np.empty(0)
     converged = True
@@ -118,7 +116,8 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
             raise NotEnoughDataError(f"{self.core} needs {start} values to forecast.")
         past = seasonally_filled(z[self._offset : max(start, self.n_fitted)], design.period)
         past = past[: self.core.n_conditioned].reshape(design.memory, design.period)
-        recent = RecentScale.at_rest(self.core.volatility, _recent_rule(design.period))
+        rule = self.scale_rule._replace(memories=design.period * self.scale_rule.memories)
+        recent = RecentScale.at_rest(self.core.volatility, rule)
         X = None if X is None else X[self._offset :]
         return PeriodicState(design.memory, past, z[start:], X, recent)
 
@@ -342,8 +341,3 @@ def _solve(lower: Array, values: Array) -> Array:
     if not len(lower):
         return values
     return np.asarray(lapack.dtrtrs(lower, values, lower=True)[0])
-
-
-def _recent_rule(period: int) -> ScaleRule:
-    """Return the rule of the recent scale, with memories in cycles, whose errors go together."""
-    return RECENT_SCALE._replace(memories=period * np.array(_RECENT_CYCLES))

@@ -16,7 +16,7 @@ from sktime_transformed._auto.regression.step import Adjustment
 from sktime_transformed._maps.abilities import IdentityMap
 from sktime_transformed._maps.arcsinh import InverseHyperbolicSineMap
 from sktime_transformed._maps.power import BoxCoxMap
-from sktime_transformed._models.base import FAR_SCORE, MeanError
+from sktime_transformed._models.base import MeanError
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
 
@@ -140,8 +140,8 @@ def test_a_sensor_that_was_stuck_over_easter_leaves_the_next_one_in_scale(seed):
 @pytest.mark.parametrize("map_", [IdentityMap(), BoxCoxMap(0.0), InverseHyperbolicSineMap(5.0)])
 def test_no_map_carries_an_error_further_than_it_goes_on_its_own_scale(map_):
     deviations, level = np.array([1e-4, 1.0, 100.0]), 2.0
-    error = MeanError(deviations[None], level, far_values=level + FAR_SCORE * deviations)
-    latent = map_.forward(np.full(3, level)) + FAR_SCORE * error.latent_loadings(map_)[0]
+    error = MeanError(deviations[None], level, far_values=level + 2 * deviations, far_score=2)
+    latent = map_.forward(np.full(3, level)) + 2 * error.latent_loadings(map_)[0]
     assert_allclose(map_.inverse(latent), error.far_values)
 
 
