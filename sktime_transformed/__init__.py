@@ -1,6 +1,6 @@
 """Forecast skewed, bounded and heavy-tailed series as transformed ARIMA processes, in sktime."""
 
-from . import exceptions, theory
+from . import theory
 from ._compiling import notice as _notice
 from ._cores.non_gaussian.families import Innovations
 from ._maps.map import Map
@@ -76,7 +76,3 @@ __all__ = [
 ]
 
 _notice.install()
-
-# Pickles name a class by its module, which must be the one that never moves.
-for _name in set(__all__) - {"theory", *exceptions.__all__}:
-    globals()[_name].__module__ = __name__

@@ -7,7 +7,7 @@ exponential.
 import math
 from dataclasses import dataclass
 
-from ._records import stored
+from ._records import PublicClass, stored
 
 # A bound is a stationary point of the sine, so a search starts within this share of the range.
 _MAX_START_SINE = 0.99
@@ -17,7 +17,7 @@ _BOUND_TOLERANCE = 1e-4
 
 @stored("parameter")
 @dataclass(frozen=True)
-class Parameter:
+class Parameter(metaclass=PublicClass):
     """The start value and range of a parameter that is to be estimated.
 
     Parameters

@@ -1,15 +1,16 @@
 """The interface of every map, built in or written by a user; `abilities` has the extensions."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 from .._parameter import Parameter
+from .._records import PublicClass
 from .._types import Array
 
 
-class Map(ABC):
+class Map(metaclass=PublicClass):
     """An increasing map from the observed series to the latent one.
 
     Subclass it with `forward`, `inverse` and `log_derivative`, which work element by element

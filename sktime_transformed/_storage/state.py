@@ -3,7 +3,7 @@
 from typing import Any, ClassVar, Self
 
 from .._copying import changed
-from .._records import KINDS
+from .._records import KINDS, PublicClass
 from . import format_1
 from .columns import UnknownFieldError, checksum, pack, unpack
 
@@ -51,7 +51,7 @@ def _read(state: Any) -> dict[str, Any]:
     raise _damage_error("its contents do not match their checksum")
 
 
-class Storable:
+class Storable(metaclass=PublicClass):
     """Pickles an skbase object as its arguments, as they came, and the rest as plain data."""
 
     # True where the package supplies the arguments, and not the user.

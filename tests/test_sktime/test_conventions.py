@@ -1,6 +1,7 @@
 """What sktime, scikit-learn and Python expect of an estimator."""
 
 import inspect
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils import parallel
 from support import forecasters, name_of, positive_series
 
+import sktime_transformed
 from sktime_transformed import (
     BoxCox,
     FallbackWarning,
@@ -39,6 +41,16 @@ every_transformer = pytest.mark.parametrize(
     [BoxCox(), YeoJohnson(), JohnDraper(), InverseHyperbolicSine(), Johnson(), Marginal("gamma")],
     ids=name_of,
 )
+
+
+@pytest.mark.parametrize("name", sktime_transformed.__all__)
+def test_public_names_show_their_source(name):
+    value = getattr(sktime_transformed, name)
+    source = inspect.getsource(value)
+    if inspect.isclass(value):
+        assert f"class {name}" in source
+        content = pickle.dumps(value)
+        assert pickle.loads(content) is value and b"sktime_transformed._" not in content
 
 
 @every_model

@@ -7,6 +7,7 @@ import copy
 import io
 import json
 import pickle
+import pkgutil
 import subprocess
 import sys
 
@@ -159,8 +160,14 @@ def test_every_stored_kind_is_in_a_fixture_of_the_last_format():
 def names_in(content):
     names = set()
 
+    def resolve_name(path):
+        names.add(tuple(path.split(":")))
+        return pkgutil.resolve_name(path)
+
     class Spy(pickle.Unpickler):
         def find_class(self, module, name):
+            if (module, name) == ("pkgutil", "resolve_name"):  # How a public class is named.
+                return resolve_name
             names.add((module, name))
             return super().find_class(module, name)
 

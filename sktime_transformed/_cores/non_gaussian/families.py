@@ -1,7 +1,7 @@
 """Families of innovations. Each describes a standard variate W, which the model scales."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -10,13 +10,13 @@ from scipy import special, stats
 
 from ..._maps.arcsinh import sinh_moments
 from ..._parameter import Parameter
-from ..._records import stored
+from ..._records import PublicClass, stored
 from ..._types import Array
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-class Innovations(ABC):
+class Innovations(metaclass=PublicClass):
     """A family of innovations for `NonGaussianARIMA`.
 
     A subclass names a scipy `distribution` and gives the ranges of its `shapes`, which must

@@ -15,6 +15,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from ..._distributions.tabulated import KNOTS, from_knots
 from ..._engine.failures import check_bounded
+from ..._records import PublicClass
 from ..._storage.state import Storable
 from ..._types import Array
 from ..distribution import ForecastDistribution
@@ -154,7 +155,7 @@ def _pipeline_variance(pipeline: Any, fh: Any = None, X: Any = None, cov: bool =
 patch_pipelines(_pipeline_distribution, _pipeline_variance)
 
 
-class TransformedTargetForecaster(compose.TransformedTargetForecaster):
+class TransformedTargetForecaster(compose.TransformedTargetForecaster, metaclass=PublicClass):
     """sktime's pipeline of that name, whose distribution and variance follow the model's.
 
     `transformer * model` builds it. Unlike sktime's, it warns of quantiles that have overflowed.
