@@ -30,6 +30,7 @@ from sktime_transformed import (
     BoxCox,
     GaussianARIMA,
     Marginal,
+    MonotoneSpline,
     NonGaussianARIMA,
     TransformedARIMA,
     forecast,
@@ -105,16 +106,18 @@ def first_release() -> None:
 
 
 def marginal() -> None:
-    """ARMA(1,1) on 1,000 points with a gamma marginal, against a plain one."""
+    """ARMA(1,1) on 1,000 points with a gamma marginal and with a spline, against a plain one."""
     from statsmodels.tsa.arima.model import ARIMA
 
     z = simulate(1000, [1, -0.6], [1, 0.3])
     y = pd.Series(stats.gamma(2).ppf(special.ndtr(z / z.std())))
     model = TransformedARIMA(Marginal("gamma"), GaussianARIMA((1, 0, 1)))
+    spline = TransformedARIMA(MonotoneSpline(), GaussianARIMA((1, 0, 1)))
     show(
         in_turns(
             {
                 "gamma marginal": lambda: model.fit(y),
+                "monotone spline": lambda: spline.fit(y),
                 "statsmodels": lambda: ARIMA(y, order=(1, 0, 1)).fit(),
             },
             15,

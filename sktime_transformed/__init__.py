@@ -19,6 +19,7 @@ from ._sktime.transformers.closed_form import (
     YeoJohnson,
 )
 from ._sktime.transformers.marginal import Marginal
+from ._sktime.transformers.spline import MonotoneSpline
 from ._tables.backtest.accuracy import accuracy
 from ._tables.backtest.plot import plot_forecasts
 from ._tables.backtest.run import backtest
@@ -56,6 +57,7 @@ __all__ = [
     "Map",
     "MapTransformer",
     "Marginal",
+    "MonotoneSpline",
     "NonGaussianARIMA",
     "NotEnoughDataError",
     "OutlierWarning",

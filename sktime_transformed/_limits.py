@@ -14,6 +14,7 @@ MAX_SEASONS = 5  # The seasonal periods of one core.
 MAX_CONDITIONAL_LAG = 100_000  # The longest lag of a core with several seasons.
 MAX_PERIODIC_SEASONS = 400  # The shorter period of `PeriodicAR`.
 MAX_PERIODIC_CYCLES = 60  # The cycles of that period in the longer one.
+MAX_KNOTS = 30  # Of a `MonotoneSpline`.
 MAX_FIT_HORIZON = 2_000
 MAX_FOURIER_TERMS = 200  # The harmonics of one period.
 MAX_HORIZON = 1_000_000

@@ -115,7 +115,12 @@ def forecaster_cases():
 def later_cases():
     """Those that the release in use can fit, of the formats after the first."""
     second = format_2_cases() if hasattr(st, "PeriodicAR") else {}
-    return second | (format_3_cases() if hasattr(st, "backtest") else {})
+    third = format_3_cases() if hasattr(st, "backtest") else {}
+    return second | third | (learned_map_cases() if hasattr(st, "MonotoneSpline") else {})
+
+
+def learned_map_cases():
+    return {"spline": (st.TransformedARIMA(st.MonotoneSpline()), Y, X)}
 
 
 def format_2_cases():

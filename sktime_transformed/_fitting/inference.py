@@ -22,6 +22,7 @@ from .._limits import check_choice
 from .._maps.abilities import (
     IdentityMap,
     is_standardising,
+    penalty,
     preset_parameters,
     takes_regressors,
     value_of,
@@ -81,7 +82,8 @@ def _information(model: TransformedModel, size: int, kind: str) -> Array:
     used = ~np.isnan(base)
 
     def loss(move: Array) -> float:
-        return float((base - _moved(model, move).loglik_terms())[used].sum())
+        moved = _moved(model, move)
+        return float((base - moved.loglik_terms())[used].sum()) + penalty(moved.map)
 
     # Near a unit root or a threshold, only a short step stays inside the model.
     for step in (2e-3, 1e-4, 1e-5):

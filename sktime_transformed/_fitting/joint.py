@@ -17,6 +17,7 @@ from .._cores.regressors import orthonormalise
 from .._cores.structure import EXACT_REACH, Structure, differencing_polynomial
 from .._failures import FitError
 from .._maps.abilities import (
+    Penalised,
     at_regressors,
     is_standardising,
     map_label,
@@ -37,11 +38,13 @@ from .._models.observation import EXACT, Observation, refuse_outlying_counts
 from .._models.transformed import TransformedModel, check_floor
 from .._models.windowed import Windowed, first_row
 from .._records import stored
-from .._types import Array
-from ..exceptions import ConvergenceWarning, NotEnoughDataError, SupportError
+from .._types import Array, Note
+from ..exceptions import ConvergenceWarning, DataWarning, NotEnoughDataError, SupportError
 from .map_search import MapSearch
 
 METHODS = ("joint", "alternating", "two-step")
+# A value that makes up more than this share of a series is an atom of its distribution.
+_PILE_SHARE = 0.2
 
 
 def interval_core(core: Core, observation: Observation) -> Core:
@@ -141,6 +144,17 @@ def independent_core(map_: Map, intervals: bool = False) -> Core:
     return core.with_unit_variance() if is_standardising(map_) else core
 
 
+def _pile_warnings(map_: Map, y: Array) -> list[Note]:
+    """Return a warning if so many values are equal that a flexible map would fit only them."""
+    values, counts = np.unique(y, return_counts=True)
+    message = (
+        f"{counts.max()} of the {len(y)} values equal {values[counts.argmax()]:g}, which "
+        f"{map_label(map_)} cannot describe as exact values, so its quantiles may be far off. "
+        "Pass limits=(low, high) or counts=True to TransformedARIMA."
+    )
+    return [(DataWarning, message)] if counts.max() > max(_PILE_SHARE * len(y), 5) else []
+
+
 class _JointFit(NamedTuple):
     map: Map
     latent: FittedCore
@@ -221,6 +235,8 @@ class MappedSeries:
             if (offset, scale) != (0.0, 1.0):
                 latent = latent.rescaled(offset, scale)
         notes = latent.notes()
+        if self.free and isinstance(map_, Penalised) and self.bounds is None:
+            notes += _pile_warnings(map_, self.observed)
         if not converged:
             message = (
                 f"The fit of {core} did not converge; the best point found is used. "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from .._cores.base import Core, FittedCore
 from .._failures import FitError
 from .._kernels.optimiser import minimise_uncompiled
 from .._maps.abilities import (
+    Penalised,
     at_regressors,
     forward_and_log_derivative,
+    penalty,
     takes_regressors,
     with_values,
 )
@@ -23,8 +26,12 @@ from .._types import Array
 
 # The step of the finite differences, in the coordinates of the map's parameters.
 _STEP = 1e-4
+# The step of one-sided differences, whose error is of the order of the step.
+_ONE_SIDED_STEP = 1e-6
 # A search ends when it expects to gain less than this in log-likelihood.
 _TOLERANCE = 1e-7
+# A penalty leaves no ridges, and this gain moves an estimate by a hundredth of its standard error.
+_PENALISED_TOLERANCE = 1e-4
 # Per observation, a gain that rounding error would soon hide.
 _FINEST_TOLERANCE = 1e-12
 # The likelihood has a ridge if a point this far from its maximum loses less than this in log.
@@ -54,7 +61,8 @@ class MapSearch:
         self.X_latent = None if takes_regressors(map_) else X
         self.used, self.observed = core.used(y if bounds is None else bounds), ~np.isnan(y)
         self.count = len(y[self.used])
-        self.tolerance = max(_TOLERANCE / self.count, _FINEST_TOLERANCE)
+        tolerance = _PENALISED_TOLERANCE if isinstance(map_, Penalised) else _TOLERANCE
+        self.tolerance = max(tolerance / self.count, _FINEST_TOLERANCE)
         self.fit_core: Callable[..., FittedCore] = core.fit
         self.best: FittedCore | None = None
         self.best_x, self.best_value = np.empty(0), math.inf
@@ -71,7 +79,7 @@ class MapSearch:
         )
 
     def _latent_series(self, x: Array) -> tuple[Array, float] | None:
-        """Return the latent series and the log-Jacobian, or None if the map rejects the data."""
+        """Return the latent series and the log-Jacobian less any penalty; None if impossible."""
         with np.errstate(all="ignore"):
             map_ = at_regressors(self.map_at(x), self.X)
             if self.bounds is None:
@@ -80,7 +88,7 @@ class MapSearch:
             else:
                 z, log_derivative = forward_intervals(map_, self.bounds)
                 usable = not have_no_mass(z, self.bounds).any()
-            log_jacobian = float(log_derivative[self.used].sum())
+            log_jacobian = float(log_derivative[self.used].sum()) - penalty(map_)
         return (z, log_jacobian) if usable and math.isfinite(log_jacobian) else None
 
     def _per_observation(self, loglik: float) -> float:
@@ -123,13 +131,33 @@ class MapSearch:
         rise = np.where(np.isinf(up), value, up) - np.where(np.isinf(down), value, down)
         return rise / np.where(one_sided, _STEP, 2 * _STEP)
 
+    def _one_sided_gradient(self, x: Array, value: float, _: None) -> Array:
+        up = np.array([self._held(x + step) for step in _ONE_SIDED_STEP * np.eye(len(x))])
+        return (up - self._held(x)) / _ONE_SIDED_STEP
+
+    def _rough_hessian(self, x: Array) -> Array:
+        """Return an approximation to the objective's Hessian, for a map with a penalty.
+
+        A change in the log-derivative acts as one in the log of the innovations' deviation, whose
+        information is 2. Its mean is taken up by the core's variance.
+        """
+        maps: list[Any] = [self.map_at(point) for point in (x, *(x + _STEP * np.eye(len(x))))]
+        logs = np.array([map_.log_derivative(self.y[self.observed]) for map_ in maps])
+        terms = np.array([map_.penalised_terms() for map_ in maps])
+        logs, terms = ((values[1:] - values[0]) / _STEP for values in (logs, terms))
+        return 2 * np.cov(logs) + (terms @ terms.T + np.eye(len(x))) / self.count
+
     def _minimise(self, x: Array, objective: Callable[..., float], tolerance: float) -> bool:
-        up, down = self._neighbours(x)
-        curvature = (up + down - 2 * self._held(x)) / _STEP**2
-        inverse = np.diag(1 / np.where(np.isfinite(curvature), np.maximum(curvature, 0.01), 100))
+        if isinstance(self.map, Penalised):  # Its many parameters are correlated, and costly.
+            gradient, inverse = self._one_sided_gradient, np.linalg.inv(self._rough_hessian(x))
+        else:
+            up, down = self._neighbours(x)
+            curvature = (up + down - 2 * self._held(x)) / _STEP**2
+            curvature = np.where(np.isfinite(curvature), np.maximum(curvature, 0.01), 100)
+            gradient, inverse = self._gradient, np.diag(1 / curvature)
         _, converged = minimise_uncompiled(
             objective,
-            self._gradient,
+            gradient,
             context=None,
             x=x,
             initial=inverse,
@@ -205,4 +233,5 @@ class MapSearch:
         if self.best is None:
             self._begin(x)
         assert self.best is not None
-        return self.best, -self.best_value * self.count - log_prior(self.best)
+        penalties = penalty(self.map_at(self.best_x)) - log_prior(self.best)
+        return self.best, penalties - self.best_value * self.count

@@ -138,6 +138,20 @@ def at_regressors(map_: Map, X: Array | None) -> Map:
     return map_.at_regressors(X) if X is not None and isinstance(map_, SetsMarginal) else map_
 
 
+class Penalised(BuiltInMap):
+    """Has so many parameters that they need a penalty, which is a normal prior."""
+
+    @abstractmethod
+    def penalised_terms(self) -> Array:
+        """Return functions of the parameters that are standard normal under the prior."""
+
+
+def penalty(map_: Map) -> float:
+    """Return what a fit takes off the log-likelihood for this map's parameters."""
+    terms = map_.penalised_terms() if isinstance(map_, Penalised) else None
+    return 0.0 if terms is None else float(terms @ terms) / 2
+
+
 class PowerForm(NamedTuple):
     """A map written as signs * expm1(power * logs) / power, which the kernel can fit itself.
 

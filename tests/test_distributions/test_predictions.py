@@ -17,6 +17,7 @@ from sktime_transformed import (
     JohnDraper,
     Johnson,
     Marginal,
+    MonotoneSpline,
     TransformedARIMA,
     UndefinedMomentWarning,
     YeoJohnson,
@@ -83,6 +84,7 @@ def test_the_skpro_distribution_is_exact(lognormal):
         Johnson("SB"),
         Johnson("SL"),
         Marginal("weibull_min"),
+        MonotoneSpline(),
     ],
     ids=repr,
 )

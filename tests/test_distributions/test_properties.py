@@ -18,6 +18,7 @@ from sktime_transformed import (
     JohnDraper,
     Johnson,
     Marginal,
+    MonotoneSpline,
     TransformedARIMA,
     UndefinedMomentWarning,
     YeoJohnson,
@@ -37,6 +38,7 @@ transformers = st.one_of(
     ),
     st.builds(Johnson, st.sampled_from(["auto", "SU", "SB", "SL"])),
     st.builds(Marginal, st.sampled_from(["gamma", "lognorm", "weibull_min", "t"])),
+    st.builds(MonotoneSpline, st.none() | st.integers(2, 6)),
 )
 orders = st.tuples(st.integers(0, 2), st.just(0), st.integers(0, 2))
 models = st.sampled_from(forecasters()) | st.builds(

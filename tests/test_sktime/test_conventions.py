@@ -25,6 +25,7 @@ from sktime_transformed import (
     JohnDraper,
     Johnson,
     Marginal,
+    MonotoneSpline,
     TransformedARIMA,
     UndefinedMomentWarning,
     YeoJohnson,
@@ -38,7 +39,15 @@ WIDE = PANEL.unstack(0)
 every_model = pytest.mark.parametrize("model", forecasters(), ids=name_of)
 every_transformer = pytest.mark.parametrize(
     "transformer",
-    [BoxCox(), YeoJohnson(), JohnDraper(), InverseHyperbolicSine(), Johnson(), Marginal("gamma")],
+    [
+        BoxCox(),
+        YeoJohnson(),
+        JohnDraper(),
+        InverseHyperbolicSine(),
+        Johnson(),
+        Marginal("gamma"),
+        MonotoneSpline(),
+    ],
     ids=name_of,
 )
 

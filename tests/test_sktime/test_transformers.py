@@ -17,6 +17,7 @@ from sktime_transformed import (
     JohnDraper,
     Johnson,
     Marginal,
+    MonotoneSpline,
     SupportError,
     YeoJohnson,
 )
@@ -31,6 +32,7 @@ ALL = [
     Johnson("SB"),
     Johnson("SL"),
     Marginal("gamma"),
+    MonotoneSpline(),
 ]
 
 
