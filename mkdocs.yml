@@ -40,30 +40,30 @@ plugins:
 
 nav:
   - index.md
+  - Named models:
+      - named/models.md
+      - named/predictions.md
+      - named/counts.md
+      - named/seasons.md
+  - Auto:
+      - auto/forecaster.md
+      - auto/reading.md
+  - Many series:
+      - many/tables.md
+      - many/backtests.md
+      - many/totals.md
+      - many/cross_learning.md
+  - Running it:
+      - running/data.md
+      - running/sktime.md
+      - running/scaling.md
+      - running/limits.md
   - Worked cases:
       - cases/reorder_point.md
       - cases/stores_and_regions.md
       - cases/hourly_load.md
       - cases/threshold.md
       - cases/grid_search.md
-  - Guide:
-      - auto.md
-      - reading.md
-      - tables.md
-      - totals.md
-      - choosing.md
-      - predictions.md
-      - counts.md
-      - seasons.md
-      - volatility.md
-      - data.md
-      - backtests.md
-      - panels.md
-      - cross_learning.md
-      - compiling.md
-      - migrating.md
-      - extending.md
-      - limits.md
   - Background:
       - mathematics.md
       - settings.md

@@ -1,7 +1,7 @@
 """Limits on sizes, and checks of arguments, applied before any memory is taken.
 
 The limits turn a mistaken argument into an error, where it would exhaust memory or run for hours.
-docs/limits.md lists them for users.
+docs/running/limits.md lists them for users.
 """
 
 from collections.abc import Collection

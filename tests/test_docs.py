@@ -42,6 +42,17 @@ def test_examples_run(name, tmp_path, monkeypatch):
     assert len(namespace) > 2
 
 
+def test_every_example_that_prints_shows_its_output():
+    pattern = r"```python\n(.*?)```(\n\n<!-- printed -->\n```text\n[^`])?"
+    without = [
+        name
+        for name, path in PAGES.items()
+        for code, output in re.findall(pattern, path.read_text("utf-8"), re.DOTALL)
+        if ("print(" in code) != bool(output)
+    ]
+    assert without == [], "Add a `printed` block, and run python benchmarks/pictures.py <page>."
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_links_lead_somewhere(name):
     for target in re.findall(r"\]\(([^)#]+)[)#]", PAGES[name].read_text("utf-8")):
