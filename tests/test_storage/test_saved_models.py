@@ -136,7 +136,7 @@ def kinds_in(data):
 
 
 # No release has written these. The next one must, and so empty this set.
-UNRELEASED_KINDS = {"group_sums", "new_series_pool", "spline_map"}
+UNRELEASED_KINDS = {"group_sums", "new_series_pool"}
 UNRELEASED_KINDS |= {"analogue_rule", "scale_rule", "shock_rule", "spline_map"}
 
 
