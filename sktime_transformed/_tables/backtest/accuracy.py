@@ -1,4 +1,4 @@
-"""`accuracy`: the metrics of a backtest, by model or by any other of its columns.
+"""`accuracy`: the metrics of a backtest or a forecast, by model or by any other of its columns.
 
 MASE is that of Hyndman and Koehler (2006), and RMSSE is its counterpart for squared errors.
 """
@@ -9,13 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._data.series.layout import Key
-from ..._engine.failures import raise_warnings
+from ..._data.series.layout import TOTAL, Key
+from ..._engine.failures import UNSEEN, raise_warnings
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..dask_internals import empty_like
 from ..parts import DaskParts, warn_from_task
-from ..request import ColumnRoles, as_list, find_column, is_dask, open_table, select_columns
+from ..request import (
+    FAILURE,
+    ColumnRoles,
+    as_list,
+    find_column,
+    is_dask,
+    open_table,
+    select_columns,
+)
 from ..write import PandasWriter, Writer, lazy_like, writer_for
 from .actuals import Actuals
 from .metrics import naive_scales, pinball_loss
@@ -31,7 +39,10 @@ from .run import CUTOFF, MODEL, checked_season
 
 STEP = "step"
 _ROW = "__row_of_result"
-_COUNTS = ["n_series", "n_left_out"]
+_COUNTS_OF_SERIES = ["n_series", "n_left_out"]
+_COUNTS = [*_COUNTS_OF_SERIES, "n_fallbacks"]
+# Each window adds 0 or 1 to these: if it is scored, has only points, or got the fallback.
+_COUNTS_OF_WINDOWS = ["n_windows", "n_points_only", "n_fallbacks"]
 
 
 class GroupColumn(NamedTuple):
@@ -44,6 +55,16 @@ class GroupColumn(NamedTuple):
     is_step: bool  # Whether it is counted from the cutoff, and is no column of the result.
     order: str  # Tells the groups apart and sorts them; times are stamps there.
     label: str  # Holds the values as the result has them.
+
+
+def _is_fallback(result: ResultPart) -> Array:
+    """Return which rows are a random walk's; a total or a new series has a remark, but is none."""
+    if FAILURE not in result.frame:
+        return np.zeros(len(result.frame), bool)
+    remarks = result.frame[FAILURE]
+    is_total = np.array([TOTAL in key for key in result.keys], bool)[result.series]
+    has_failed = (remarks.notna() & ~remarks.isin(["", UNSEEN])).to_numpy(bool)
+    return has_failed & ~is_total & ~np.isnan(result.numbers("median"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +81,12 @@ class Scoring:
     season_length: int | None
 
     @property
+    def _coverages(self) -> list[str]:
+        return [f"coverage_{level}" for level in self.levels]
+
+    @property
     def metrics(self) -> list[str]:
-        coverages = [f"coverage_{level}" for level in self.levels]
-        return ["mase", "rmsse", "quantile_loss", "bias", *coverages]
+        return ["mase", "rmsse", "quantile_loss", "bias", *self._coverages]
 
     @property
     def _keys(self) -> list[str]:
@@ -109,6 +133,8 @@ class Scoring:
         self, result: ResultPart, actuals: dict[Key, Actuals], is_cumulative: bool
     ) -> pd.DataFrame:
         """Return for each group the sums of its windows' metrics, and counts of its series."""
+        if not is_backtest(list(result.frame.columns)):
+            result = result.as_backtest(actuals, is_cumulative)
         steps, scales = self._steps_and_scales(result, actuals, is_cumulative)
         rows = self._errors(result, scales)
         rows["all"], rows["row"] = 0, np.arange(len(rows))
@@ -116,7 +142,9 @@ class Scoring:
         for name, is_step, order, _ in self.by:
             rows[order] = steps if is_step else times.get(name, result.frame[name])
         rows["series"], rows["cutoff"] = result.series, result.cutoffs
-        rows["model"] = result.frame[MODEL]
+        rows["model"] = result.frame.get(MODEL, "")
+        rows["n_points_only"] = rows["mase"].notna() & rows["quantile_loss"].isna()
+        rows["n_fallbacks"] = _is_fallback(result)
         if any(column.is_step for column in self.by):
             # A series with a gap at its cutoff has rows in that gap, which are of no step.
             rows = rows[result.times > result.cutoffs]
@@ -125,13 +153,14 @@ class Scoring:
             return frame.groupby([*self._keys, *finer], observed=True, dropna=False, as_index=False)
 
         means, sums = dict.fromkeys(self.metrics, "mean"), dict.fromkeys(self.metrics, "sum")
-        windows = grouped(rows, "series", "cutoff", "model").agg(means | {"row": "min"})
+        flags = {"n_points_only": "max", "n_fallbacks": "max", "row": "min"}
+        windows = grouped(rows, "series", "cutoff", "model").agg(means | flags)
         windows["rmsse"] = np.sqrt(windows["rmsse"])
         windows["n_windows"] = windows["n_series"] = windows["mase"].notna()
         windows["n_left_out"] = windows["mase"].isna()
-        sums |= {"n_windows": "sum", "row": "min"}
-        series = grouped(windows, "series").agg(sums | dict.fromkeys(_COUNTS, "max"))
-        groups = grouped(series).agg(sums | dict.fromkeys(_COUNTS, "sum"))
+        sums |= dict.fromkeys(_COUNTS_OF_WINDOWS, "sum") | {"row": "min"}
+        series = grouped(windows, "series").agg(sums | dict.fromkeys(_COUNTS_OF_SERIES, "max"))
+        groups = grouped(series).agg(sums | dict.fromkeys(_COUNTS_OF_SERIES, "sum"))
         for column in self.by:
             if not column.is_step:
                 groups[column.label] = result.frame[column.name].array.take(
@@ -147,9 +176,11 @@ class Scoring:
             [sums for sums in part_sums if len(sums)] or part_sums[:1], ignore_index=True
         )
         how = {name: "first" for name in rows.columns if name not in self._keys}
-        how |= dict.fromkeys([*self.metrics, *_COUNTS, "n_windows"], "sum")
+        how |= dict.fromkeys([*self.metrics, *_COUNTS_OF_SERIES, *_COUNTS_OF_WINDOWS], "sum")
         total = rows.groupby(self._keys, observed=True, dropna=False, as_index=False).agg(how)
         total[self.metrics] = total[self.metrics].div(total["n_windows"], axis=0)
+        # The other windows alone, such as the fallbacks, would not stand for the group.
+        total.loc[total["n_points_only"] > 0, ["quantile_loss", *self._coverages]] = np.nan
         return total.astype(dict.fromkeys(_COUNTS, np.int64))
 
     def notes(self, total: pd.DataFrame) -> list[Note]:
@@ -202,12 +233,14 @@ def _find_by(by: Any, names: list[Any], columns: ColumnRoles) -> list[GroupColum
     matches = []
     for name in as_list(by):
         match = find_column(name, names if STEP in names else [*names, STEP])
-        if match is None:
+        if match is not None:
+            matches.append(match)
+        elif name != MODEL:  # A plain forecast is that of one model.
+            choices = [choice for choice in (MODEL, *columns.ids, CUTOFF) if choice in names]
             raise ValueError(
                 f"by names {name!r}, which is no column of the result. Choose among "
-                f"{[MODEL, *columns.ids, CUTOFF, STEP]}."
+                f"{[*choices, STEP]}."
             )
-        matches.append(match)
     return [
         GroupColumn(name, name not in names, order=f"order {place}", label=f"label {place}")
         for place, name in enumerate(dict.fromkeys(matches))
@@ -225,8 +258,9 @@ def accuracy(
     target_col: Any = None,
     freq: Any = None,
     absent: str | None = None,
+    cumulative: bool | None = None,
 ) -> Any:
-    """Score a backtest, and return a table of the same kind with a row for each group.
+    """Score a backtest or a forecast, and return a table of its kind with a row for each group.
 
     Each series is scored in each window, and a group's score is the mean of those. Errors are
     divided by the errors that the seasonal naive forecast made up to the cutoff: by their root
@@ -236,21 +270,27 @@ def accuracy(
     Parameters
     ----------
     result : frame
-        What `backtest` returned, or some of its rows.
+        What `backtest` returned, or some of its rows. Or what `forecast` returned: each series is
+        then one window, which begins with its first row.
     table : frame
-        The table that `backtest` was given.
+        The table that `backtest` was given. For a forecast, its table with the later rows added.
     by : name or list of names, default "model"
         Any columns of the result, such as "model", the ids and "cutoff"; and "step", which counts
         from the cutoff. Rows of different models are averaged unless "model" is among them.
     season_length : int, optional
         The season of the scale. By default that of the calendar, and 1 for whole steps.
     id_col, time_col, target_col : optional
-        By default, as the order of the result's columns shows them.
+        By default, as the order of the result's columns shows them. A forecast does not show its
+        `target_col`, which is then "y".
     freq : str or pandas offset, optional
-        As given to `backtest`.
+        As given for the result.
     absent : {"gap", "zero"}, optional
-        As given to `backtest`. By default "zero" if the result has true values where the table
-        has no row, and else "gap".
+        As given for the result. By default "zero" if it has true values where the table has no
+        row, and else "gap".
+    cumulative : bool, optional
+        As given to `forecast`. By default True if the means are much nearer to the running sums
+        of the series' recent values than to those values, which cannot tell for series around 0.
+        A backtest shows it by its true values.
 
     Returns
     -------
@@ -259,8 +299,10 @@ def accuracy(
         of the mean squared scaled error of the mean; "quantile_loss", the scaled pinball loss,
         averaged over the median, the bounds and the quantiles; "bias", the scaled error of the
         mean, positive if it was too high; "coverage_80" and so on, the share of true values in
-        each interval; "n_series", how many were scored; and "n_left_out", how many were not in
-        some window, for want of a scale above 0, a true value or a forecast.
+        each interval; "n_series", how many were scored; "n_left_out", how many were not in some
+        window, for want of a scale above 0, a true value or a forecast; and "n_fallbacks", the
+        windows of series that got a random walk, and are scored by it. A group that has forecasts
+        without quantiles has no "quantile_loss" or coverage.
 
     Examples
     --------
@@ -275,11 +317,6 @@ def accuracy(
     """
     frame, past = open_table(result, "The result"), open_table(table, "The table")
     names = list(frame.columns)
-    if not is_backtest(names):
-        raise ValueError(
-            f"The result has no columns {CUTOFF!r} and {MODEL!r}; it has {names[:12]}. Pass what "
-            "backtest returned first, and its table second."
-        )
     request = request_of_result(
         names,
         list(past.columns),
@@ -301,7 +338,7 @@ def accuracy(
     rows = select_columns(frame, names)
     if not is_dask(frame):  # To find its labels again, wherever a row is scored.
         rows = rows.assign(**{_ROW: np.arange(len(rows))})
-    matched = MatchedResult(rows, past, request, infers_absent=absent is None)
+    matched = MatchedResult(rows, past, request, absent is None, cumulative)
     parts = matched.parts
     part_sums = parts.each(
         scoring.sums_by_group, matched.results, matched.actuals, matched.is_cumulative

@@ -127,6 +127,7 @@ def _fan(series: _Series, cutoff: int, models: list[Any], dates: Dates) -> Fan:
         bands={
             float(level): (numbers(f"lower_{level}", rows), numbers(f"upper_{level}", rows))
             for level in interval_levels(list(series.rows.columns))
+            if not np.isnan(numbers(f"lower_{level}", rows)).all()
         },
         medians=medians,
         truth=series.truth[rows],
@@ -183,11 +184,13 @@ def plot_forecasts(
     target_col: Any = None,
     freq: Any = None,
     absent: str | None = None,
+    cumulative: bool | None = None,
 ) -> Any:
     """Draw a grid of fans, one for each series, and return the matplotlib figure.
 
     A backtest shows its true values, and a fan for each window that does not overlap a later
-    one. Its running sums are shown without the past, which is on another scale.
+    one. Running sums are marked as such, and shown without the past, which is on another
+    scale.
 
     Parameters
     ----------
@@ -203,9 +206,8 @@ def plot_forecasts(
         the first by name, other than the baseline.
     n_past : int, optional
         The number of steps to show before the first forecast.
-    id_col, time_col, target_col, freq, absent : optional
-        As for `accuracy`. A forecast does not show its `target_col`, which is "y" by default,
-        nor `absent`.
+    id_col, time_col, target_col, freq, absent, cumulative : optional
+        As for `accuracy`.
 
     Returns
     -------
@@ -223,8 +225,7 @@ def plot_forecasts(
         freq=freq,
         absent=absent,
     )
-    infers_absent = absent is None and is_backtest(names)
-    matched = MatchedResult(select_columns(frame, names), past, request, infers_absent)
+    matched = MatchedResult(select_columns(frame, names), past, request, absent is None, cumulative)
     parts = matched.parts
     all_keys = parts.reduce(parts.each(_keys, matched.results), operator.or_)
     count = parts.run(len, all_keys)

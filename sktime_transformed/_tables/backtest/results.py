@@ -1,12 +1,14 @@
 """A result beside the table that it came from: its columns, and the actuals of its series.
 
 A result does not say with which options it was made. Its columns, its ids and its true values
-show that, and are checked against the table on the way.
+show that, and are checked against the table on the way. A plain forecast has no true values, so
+only the size of its numbers shows whether they are running sums.
 """
 
 import operator
 import re
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ from ..._data.calendars.base import Calendar
 from ..._data.series.layout import TOTAL, Key
 from ..._engine.stamps import NO_TIME, to_stamps
 from ..._limits import check_choice
+from ..._sktime.arguments import check_flag
 from ..._types import Array
 from ..parts import DaskParts, Parts
 from ..read.dates import Dates
@@ -38,6 +41,9 @@ from .run import CUTOFF, MODEL, baseline_engine
 _BOUND = re.compile(r"(lower|upper|quantile)_([\d.]+(?:e-\d+)?)")
 # A result may have been through a file, or through 32-bit floats.
 _TOLERANCE = 1e-5
+# A forecast is compared with the mean of so many of the last seasons. It is taken for running sums
+# if its distance from their running sums is under this share of its distance from them.
+_RECENT_SEASONS, _NEARER_SHARE = 8, 2 / 3
 
 
 def is_backtest(names: list[Any]) -> bool:
@@ -122,7 +128,7 @@ def _stamps_of(column: pd.Series, dates: Dates) -> Array:
     codes, distinct = pd.factorize(column)
     if not len(distinct):
         return np.full(len(column), NO_TIME)
-    times = dates.times_of(pd.Series(distinct, name=column.name))
+    times = dates.times_of(pd.Series(distinct, name=column.name), "the result")
     return np.r_[to_stamps(times, dates.times), NO_TIME][codes]
 
 
@@ -152,6 +158,19 @@ class ResultPart:
         places = pd.DataFrame({"series": self.series, "cutoff": self.cutoffs})
         for (series, cutoff), rows in places.groupby(["series", "cutoff"]).indices.items():
             yield self.keys[series], cutoff, rows
+
+    def as_backtest(self, actuals: dict[Key, Actuals], is_cumulative: bool) -> "ResultPart":
+        """Return a plain forecast with true values, and cutoffs just before its series' rows."""
+        scored = copy(self)
+        scored.cutoffs, scored.truth = self.cutoffs.copy(), self.truth.copy()
+        for key, _, rows in self.windows():
+            dated = rows[self.times[rows] != NO_TIME]
+            if len(dated) and (actual := actuals.get(key)) is not None:
+                times = self.times[dated]
+                scored.cutoffs[dated] = cutoff = times.min() - 1
+                truth = actual.summed(cutoff, times) if is_cumulative else actual.at(times)
+                scored.truth[dated] = truth
+        return scored
 
     def groupings(self) -> frozenset[Grouping]:
         """Return the groupings of the totals that these rows hold."""
@@ -207,6 +226,29 @@ def _mismatch(result: ResultPart, actuals: dict[Key, Actuals]) -> Mismatch:
     return mismatch
 
 
+def _lean_to_sums(result: ResultPart, actuals: dict[Key, Actuals]) -> float:
+    """Return a number that is positive if most series of a plain forecast look like running sums.
+
+    Each series adds at most 1, by whether its means are nearer to its recent values or their sums.
+    """
+    lean, all_means = 0.0, result.numbers("mean")
+    for key, _, rows in result.windows():
+        rows = rows[np.isfinite(all_means[rows]) & (result.times[rows] != NO_TIME)]
+        if len(rows) < 2 or (actual := actuals.get(key)) is None:
+            continue
+        times, steps = np.unique(result.times[rows], return_inverse=True)
+        past, season = actual.values[: actual.count_until(times[0] - 1)], actual.season
+        recent = pd.Series(past, np.arange(-len(past), 0) % season).dropna()
+        recent = recent.tail(_RECENT_SEASONS * season)
+        usual = recent.groupby(level=0).mean().reindex(np.arange(len(times)) % season)
+        usual = usual.fillna(recent.mean()).to_numpy()
+        from_steps = _NEARER_SHARE * np.abs(all_means[rows] - usual[steps]).sum()
+        from_sums = np.abs(all_means[rows] - np.cumsum(usual)[steps]).sum()
+        if usual[:-1].any() and from_steps + from_sums > 0:
+            lean += (from_steps - from_sums) / (from_steps + from_sums)
+    return lean
+
+
 def _with_totals(actuals: PartActuals, totals: dict[Key, Actuals]) -> dict[Key, Actuals]:
     return totals | actuals.by_key
 
@@ -225,9 +267,11 @@ def _read_again(actuals: PartActuals, dates: Dates, request: Request) -> PartAct
 class MatchedResult:
     """A result and its table in the same parts. On Dask, all but `parts` are still to compute."""
 
-    def __init__(self, result: Any, table: Any, request: Request, infers_absent: bool) -> None:
+    def __init__(
+        self, result: Any, table: Any, request: Request, infers_absent: bool, cumulative: Any
+    ) -> None:
         """Take an opened table, and a result that is in pandas or on Dask."""
-        columns = request.columns
+        columns, has_truth = request.columns, is_backtest(list(result.columns))
         table = select_columns(table, columns.used_of(list(table.columns)))
         lazy = [frame for frame in (table, result) if is_dask(frame)]
         self.parts = parts = DaskParts(lazy[0], columns) if lazy else Parts()
@@ -236,11 +280,17 @@ class MatchedResult:
         self.results = parts.each(ResultPart, frames, self.dates, columns)
         actuals = parts.each(PartActuals, rows, self.dates, request)
         self.actuals, mismatch = self._compared(actuals, request)
-        if infers_absent:
+        if infers_absent and has_truth:
             request = parts.run(_with_zeros, self.dates, mismatch, request)
             actuals = parts.each(_read_again, actuals, self.dates, request)
             self.actuals, mismatch = self._compared(actuals, request)
-        self.is_cumulative = parts.run(Mismatch.is_cumulative, mismatch)
+        if has_truth:
+            self.is_cumulative = parts.run(Mismatch.is_cumulative, mismatch)
+        elif cumulative is None:
+            lean = parts.reduce(parts.each(_lean_to_sums, self.results, self.actuals), operator.add)
+            self.is_cumulative = parts.run(operator.gt, lean, 0)
+        else:
+            self.is_cumulative = check_flag("cumulative", cumulative)
 
     def _compared(self, of_series: list[Any], request: Any) -> tuple[list[Any], Any]:
         """Return the actuals of each part's series and of all totals, and their mismatch."""

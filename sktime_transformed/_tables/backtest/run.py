@@ -169,7 +169,7 @@ def _with_truth(
 
 def _series_result(outcome: Outcome, cutter: WindowCutter, run: ModelWindow) -> WindowResult:
     """Return a part's result, with a warning if the model was pretrained past a cutoff."""
-    cutoffs = np.array([cutter.bounds(key, run.window)[0] for key in outcome.keys], np.int64)
+    cutoffs = np.array([cutter.bounds(key, run.window).cutoff for key in outcome.keys], np.int64)
     result = _with_truth(outcome, cutter.actuals.by_key, cutoffs, run)
     if not len(cutoffs):
         return result
@@ -216,13 +216,14 @@ class Backtest:
         self.parts, self.windows = parts, windows
         self.frames, rows, self.dates = parts.parse(table, future, request.columns)
         actuals = parts.each(PartActuals, rows, self.dates, request)
-        self.cutters = parts.each(WindowCutter, actuals, self.dates, request, windows)
+        self.steps = parts.run(table_steps, self.dates, request) if windows.are_shared else None
+        self.placed = parts.run(windows.placed, self.steps, self.dates, request)
+        self.cutters = parts.each(WindowCutter, actuals, self.steps, self.placed)
         lengths = parts.reduce(
             parts.each(WindowCutter.series_lengths, self.cutters), SeriesLengths.plus
         )
         self.lengths = parts.run(_checked_lengths, lengths, windows)
         self.sums = parts.reduce(parts.each(PartActuals.sums, actuals, request.groupings), merged)
-        self.steps = parts.run(table_steps, self.dates, request) if windows.are_shared else None
 
     def results(self, requests: dict[str, Request], progress: Progress) -> Iterator[list[Any]]:
         """Yield for each model and window a result for each part, and then one for any totals."""
@@ -231,10 +232,10 @@ class Backtest:
             kept: FittedState | None = None
             for window in range(windows.count):
                 rows = parts.each(_cut, self.cutters, self.lengths, window, request)
-                cutoff = parts.run(windows.shared_cutoff, self.steps, window)
+                cutoff = parts.run(Windows.shared_cutoff, self.placed, self.steps, window)
                 seen = parts.reduce(parts.each(DatesSeen.of, rows), DatesSeen.plus)
                 dates = parts.run(cut_dates, seen, self.dates, cutoff, request)
-                earlier = None if model == BASELINE or windows.refits(window) else kept
+                earlier = None if model == BASELINE or windows.last_fit(window) == window else kept
                 with progress.counting(request, rows) as counted:
                     outcomes, kept = forecast_parts(parts, rows, dates, counted, earlier)
                 run = ModelWindow(model, window, request)
@@ -321,6 +322,8 @@ def backtest(
     totals: Any = False,
     cumulative: bool = False,
     absent: str = "gap",
+    cutoffs: Any = None,
+    input_size: int | None = None,
 ) -> Any:
     """Forecast every series of a long table from past cutoffs, beside what then happened.
 
@@ -352,6 +355,12 @@ def backtest(
         Whether to show a progress bar; by default, once the call has taken ten seconds.
     id_col, time_col, target_col, level, quantiles, freq, n_jobs, totals, cumulative, absent
         As for `forecast`.
+    cutoffs : list of times, optional
+        The last time that each window sees, the same for all series, in the place of `n_windows`
+        and `step_size`. One between two steps stands for the earlier.
+    input_size : int, optional
+        The most steps up to its cutoff that a fit sees; by default all. A window without a refit
+        adds the steps since the last fit.
 
     Returns
     -------
@@ -402,6 +411,8 @@ def backtest(
         horizon=request.horizon,
         n_windows=n_windows,
         step_size=step_size,
+        cutoffs=cutoffs,
+        input_size=input_size,
         refit=refit,
         # With a cutoff of its own, a series could learn its future from the others.
         are_shared=request.needs_last_time

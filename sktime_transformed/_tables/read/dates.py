@@ -122,8 +122,8 @@ class Dates:
         """Return the stamp of each cell of the table's own column, or NO_TIME or UNREADABLE."""
         return np.r_[self.entry_stamps, NO_TIME][self.entries.get_indexer(_values(column))]
 
-    def times_of(self, column: pd.Series) -> pd.Index:
-        """Return the times in a column of `future` or of a result, in the table's time zone.
+    def times_of(self, column: pd.Series, where: str = "future") -> pd.Index:
+        """Return the times of `future`, of a result or of cutoffs, in the table's time zone.
 
         Text is read in the table's format, as a few dates may not show whether the day comes first.
         """
@@ -133,12 +133,12 @@ class Dates:
             times = pd.to_datetime(values.str.strip(), format=self.text_format, errors="coerce")
             if not times.hasnans:
                 return times
-        times = read_times(values, "future")
+        times = read_times(values, where)
         zones = [getattr(index, "tz", None) for index in (times, self.times)]
         if times.dtype.kind != self.times.dtype.kind or (zones[0] is None) != (zones[1] is None):
             raise ValueError(
-                f"The column {column.name!r} holds {times.dtype} in future, but {self.times.dtype} "
-                "in the table. Give both the same type and time zone."
+                f"The column {column.name!r} holds {times.dtype} in {where}, but "
+                f"{self.times.dtype} in the table. Give both the same type and time zone."
             )
         return times if zones[0] is None else times.tz_convert(zones[1])
 

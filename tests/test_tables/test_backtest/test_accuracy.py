@@ -17,7 +17,14 @@ from sktime.performance_metrics.forecasting import (
 )
 from sktime.performance_metrics.forecasting.probabilistic import EmpiricalCoverage, PinballLoss
 
-from sktime_transformed import DataWarning, GaussianARIMA, accuracy, backtest, forecast
+from sktime_transformed import (
+    DataWarning,
+    FallbackWarning,
+    GaussianARIMA,
+    accuracy,
+    backtest,
+    forecast,
+)
 
 MEAN = GaussianARIMA((0, 0, 0))
 SCORES = ["mase", "rmsse", "quantile_loss", "bias", "coverage_80", "coverage_95"]
@@ -71,7 +78,7 @@ def test_the_scores_are_sktimes(result, season_length, season):
 
 def test_a_group_has_the_mean_of_its_windows(result):
     scores = accuracy(result, TABLE)
-    assert list(scores.columns) == ["model", *SCORES, "n_series", "n_left_out"]
+    assert list(scores.columns) == ["model", *SCORES, "n_series", "n_left_out", "n_fallbacks"]
     assert scores[["n_series", "n_left_out"]].to_numpy().tolist() == [[4, 0], [4, 0]]
     finest = accuracy(result, TABLE, ["model", "unique_id", "cutoff"])
     assert_allclose(scores[SCORES], finest.groupby("model")[SCORES].mean())
@@ -157,10 +164,52 @@ def test_other_names_are_read_off_the_result(result):
     )
 
 
+@pytest.mark.parametrize("library", ["pandas", "polars", "arrow", "dask"])
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_a_forecast_is_scored_as_its_window_of_a_backtest(library, cumulative):
+    options = {"model": MEAN, "id_col": IDS, "totals": True, "cumulative": cumulative}
+    windows, by = backtest(STORES, 3, **options), ["region", "step"]
+    expected = accuracy(windows[windows["model"] == "GaussianARIMA"], STORES, by)
+    made, convert = forecast(STORES[STORES["ds"] <= DAYS[116]], 3, **options), LIBRARIES[library]
+    scores = accuracy(convert(made), convert(STORES), by)
+    scores = scores if library == "pandas" else in_pandas(scores)
+    assert_frame_equal(scores, expected, check_dtype=False)
+
+
+def test_a_forecast_is_scored_as_far_as_the_table_has_come():
+    past = STORES[STORES["ds"] <= DAYS[117]]
+    short, long = (forecast(past, horizon, model=MEAN, id_col=IDS) for horizon in (2, 5))
+    scores = accuracy(long, STORES)
+    assert len(scores) == 1 and scores.columns[0] == "mase"
+    assert_frame_equal(scores, accuracy(short, STORES))
+    both = pd.concat([long.assign(model="long"), short.assign(model="short")])
+    assert accuracy(both, STORES)["model"].tolist() == ["long", "short"]
+    with pytest.warns(DataWarning, match="no true value.*the scores are empty"):
+        assert accuracy(long, past)["mase"].isna().all()
+
+
+def test_running_sums_around_zero_are_named_by_an_argument():
+    table = STORES.assign(y=STORES["y"] - STORES["y"].mean())
+    options = {"model": MEAN, "id_col": IDS, "cumulative": True}
+    made = forecast(table[table["ds"] <= DAYS[116]], 3, **options)
+    expected = accuracy(backtest(table, 3, **options), table)[SCORES][:1]
+    assert_allclose(accuracy(made, table, cumulative=True)[SCORES], expected)
+
+
+def test_windows_that_got_the_fallback_are_counted():
+    table = STORES.astype({"y": object})
+    table.loc[115, "y"] = "closed"
+    with pytest.warns(FallbackWarning), pytest.warns(DataWarning, match="no true value"):
+        windows = backtest(table, 3, n_windows=3, model=MEAN, id_col=IDS, totals=True)
+    scores = accuracy(windows, table, ["model", "cutoff"])
+    assert scores["n_fallbacks"].tolist() == [0, 1, 1] * 2
+    assert accuracy(windows, table)["n_fallbacks"].tolist() == [2, 2]
+
+
 def test_bad_input_is_refused_with_the_cure(result):
     cases = [
-        (TABLE, result, "model", "backtest returned first"),
-        (forecast(TABLE, 2, model=MEAN), TABLE, "model", "no columns 'cutoff' and 'model'"),
+        (TABLE, result, "model", "order of the arguments"),
+        (forecast(TABLE, 2, model=MEAN), TABLE, "cutoff", r"among \['unique_id', 'step'\]"),
         (result, TABLE, "shop", r"Choose among \['model', 'unique_id', 'cutoff', 'step'\]"),
         (result, TABLE[TABLE["ds"] <= result["cutoff"].max()], "model", "Pass the whole table"),
         (result, TABLE.assign(y=2 * TABLE["y"]), "model", "Pass the whole table"),

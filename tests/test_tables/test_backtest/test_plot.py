@@ -77,6 +77,18 @@ def test_running_sums_are_shown_without_the_past():
     assert draws(figure.axes[0], table["y"][-3:].cumsum())
 
 
+@pytest.mark.parametrize("horizon", [2, 14])
+@pytest.mark.parametrize("rate", [0.3, 50])
+def test_a_forecast_shows_by_its_size_whether_it_is_of_running_sums(horizon, rate):
+    table = STORES.assign(y=np.random.default_rng(0).poisson(rate, len(STORES)))
+    for cumulative in (False, True):
+        result = forecast(table, horizon, model=MEAN, id_col=IDS, cumulative=cumulative)
+        figure = plot_forecasts(table, result, ("r0", 0))
+        assert figure.get_supylabel() == ("y, running sum" if cumulative else "y")
+        assert ("observed" in legend_of(figure)) != cumulative
+    assert plot_forecasts(table, result, ("r0", 0), cumulative=False).get_supylabel() == "y"
+
+
 def test_names_stay_text():
     name = r"_$\nothing^$"
     table = TABLE[TABLE["unique_id"] == "a"].assign(unique_id=name).rename(columns={"y": name})

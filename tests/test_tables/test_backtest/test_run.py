@@ -226,6 +226,55 @@ def test_absent_rows_are_zeros_up_to_the_cutoff_and_after(library):
     check_same(run(full[full["y"] > 0], library, absent="zero", **options), run(full, **options))
 
 
+@pytest.mark.parametrize("library", ["pandas", "polars", "arrow", "dask"])
+def test_cutoffs_may_be_named(library):
+    layout = {"n_windows": 1, "step_size": 1, "model": MEAN}
+    result = run(library=library, cutoffs=["2023-03-01", "2021-09-15"], **layout)
+    assert sorted(set(result["cutoff"])) == [MONTHS[20], MONTHS[38]]
+    assert result["y"].isna().equals(result["ds"] > MONTHS[39])
+    check_same(run(library=library, cutoffs=MONTHS[[34, 36]], **layout), run(model=MEAN))
+    if library == "pandas":
+        check_windows(result, TABLE, MEAN)
+
+
+def test_a_window_past_the_last_value_reads_the_planned_regressors():
+    table = long_table(ahead=3)
+    result = run(table, n_windows=1, step_size=1, cutoffs=MONTHS[38])
+    cut = table.assign(y=table["y"].where(table["ds"] <= MONTHS[38]))
+    assert_frame_equal(window(result, MONTHS[38]), forecast(cut, 3, model=MODEL))
+
+
+@pytest.mark.parametrize("library", ["pandas", "dask"])
+@pytest.mark.parametrize("totals", [False, True])
+def test_input_size_hides_the_earlier_steps(library, totals):
+    options = {"id_col": IDS, "totals": totals, "model": MEAN}
+    result = run(STORES, library, input_size=30, **options)
+    for last in (114, 116):
+        seen = STORES[STORES["ds"].between(DAYS[last - 29], DAYS[last])]
+        expected = in_pandas(forecast(seen, 3, **options))
+        assert_allclose(window(result, DAYS[last])[NUMBERS], expected[NUMBERS], rtol=1e-9)
+
+
+def test_input_size_counts_from_the_last_fit(fitted_lengths):
+    result = run(input_size=20, refit=False)
+    assert fitted_lengths() == [20] * 4
+    check_same(result, run(TABLE[TABLE["ds"] >= MONTHS[15]], refit=False))
+
+
+def test_input_size_keeps_the_zeros_before_a_sale():
+    counts = np.random.default_rng(0).poisson([1.0, 0.3, 0.3], (50, 3)).astype(float)
+    counts[[0, 49]], counts[20:49, 2] = 1.0, 0.0
+    full, options = table_of(counts), {"id_col": IDS, "model": MEAN, "input_size": 10}
+    check_same(run(full[full["y"] > 0], absent="zero", **options), run(full, **options))
+
+
+def test_a_series_without_a_value_within_input_size_is_left_out():
+    table = TABLE[(TABLE["unique_id"] != "a") | ~TABLE["ds"].between(MONTHS[23], MONTHS[32])]
+    with pytest.warns(DataWarning, match=r"\['a'\].* 1 of their 2 windows.*larger input_size"):
+        result = run(table, model=MEAN, input_size=10, step_size=4)
+    assert set(result.loc[result["unique_id"] == "a", "cutoff"]) == {MONTHS[36]}
+
+
 def test_the_baseline_is_the_seasonal_naive_forecast():
     table = TABLE[TABLE["unique_id"] == "a"]
     y = table["y"].to_numpy()[:26]
@@ -270,6 +319,8 @@ def test_cutoffs_are_written_as_the_times_are(written):
     assert result["cutoff"].dtype == result["ds"].dtype
     assert result["cutoff"].tolist() == written(expected["cutoff"]).tolist()
     assert_array_equal(result[["y", "mean"]][:4], expected[["y", "mean"]][:4])
+    table, cutoffs = table.assign(ds=written(table["ds"])), result["cutoff"].unique()
+    assert_frame_equal(backtest(table, 2, cutoffs=cutoffs, model=MEAN, id_col=IDS), result)
 
 
 def test_a_fault_spoils_only_the_windows_that_see_it():
@@ -298,6 +349,14 @@ def test_long_calls_show_progress(capsys, monkeypatch):
         ({"horizon": 39}, "Shorten the horizon"),
         ({"n_windows": 0}, "n_windows must be at least 1"),
         ({"step_size": 1.5}, "step_size must be a whole number"),
+        ({"cutoffs": []}, "at least one time"),
+        ({"cutoffs": [MONTHS[30], None]}, "no null"),
+        ({"cutoffs": [30]}, "holds int64 in cutoffs"),
+        ({"cutoffs": MONTHS[30], "n_windows": 2}, "leave out n_windows"),
+        ({"cutoffs": MONTHS[0]}, "needs 2 steps up to it"),
+        ({"cutoffs": MONTHS[39]}, "a value after it"),
+        ({"cutoffs": ["2022-01-05", "2022-01-09"]}, "another in the same step"),
+        ({"input_size": 1}, "input_size must be at least 2"),
         ({"refit": -1}, "refit must be True, False or"),
         ({"refit": "no"}, "refit must be True, False or"),
         ({"season_length": 0}, "season_length must be at least 1"),
