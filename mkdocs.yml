@@ -9,13 +9,16 @@ validation:
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections, navigation.footer]
+  # With the contents in the left column, there is room for 100 characters of code.
+  features: [content.code.copy, navigation.sections, navigation.footer, toc.integrate]
 
 extra_css: [extra.css]
+hooks: [docs/formulas.py]
+exclude_docs: formulas.py
 
 markdown_extensions:
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - toc: { permalink: true }
 
@@ -32,6 +35,7 @@ plugins:
             filters: ["!^_", "!^get_test_params$"]
             members_order: source
             merge_init_into_class: true
+            line_length: 88
             separate_signature: true
             show_bases: false
             show_root_full_path: false
