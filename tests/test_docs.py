@@ -67,6 +67,33 @@ def test_the_site_lists_every_page_and_public_name():
     assert set(sktime_transformed.__all__) - set(exceptions.__all__) <= listed
 
 
+def section(name, anchor):
+    """The text under the heading that a link's anchor names, up to the next of its rank."""
+    parts = re.split(r"^(#+) (.*)\n", PAGES[name].read_text("utf-8"), flags=re.MULTILINE)
+    ranks, titles, texts = parts[1::3], parts[2::3], parts[3::3]
+    start = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles].index(
+        anchor
+    )
+    ends = [at for at in range(start + 1, len(ranks)) if len(ranks[at]) <= len(ranks[start])]
+    return "".join(texts[start : min(ends, default=None)])
+
+
+def figures(text):
+    """The numbers of a text, without those in names such as M3 and Chronos-2."""
+    return set(re.findall(r"(?<![\w.,-])\d+(?:[.,]\d+)*%?", text))
+
+
+def test_the_readme_gives_the_figures_of_the_benchmarks():
+    """Each figure stands, digit for digit, in a table of the section that its line links to."""
+    lines = [line for line in section("README.md", "evidence").splitlines() if figures(line)]
+    assert lines
+    for line in lines:
+        anchors = re.findall(r"docs/benchmarks\.md#([\w-]+)", line)
+        source = "".join(section("docs/benchmarks.md", anchor) for anchor in anchors)
+        tables = "\n".join(re.findall(r"^\|.*", source, re.MULTILINE))
+        assert figures(line) - figures(tables) == set(), line
+
+
 def test_the_table_of_tuned_values_is_current_and_whole():
     page = PAGES["docs/settings.md"].read_text("utf-8")
     script = runpy.run_path(str(ROOT / "benchmarks" / "settings_table.py"))
