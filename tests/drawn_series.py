@@ -106,6 +106,9 @@ class _Draw:
             ):
                 profile[: period // 4] = 0
             factors *= profile[places]
+        if calendar.freq == "W" and self.n >= 60 and self.n % 5 == 0:
+            self.case.traits.append("order cycle")
+            factors[::3] *= 2
         if calendar.year > 12 and self.n > 2.5 * calendar.year:
             angle = 2 * np.pi * (self.steps / calendar.year + self.rng.random())
             kind = self.pick(("year", 0.5, True), ("off season", 0.2, self.n > 3 * calendar.year))
@@ -183,7 +186,8 @@ class _Draw:
 
     def arguments(self, y):
         arguments, calendar = self.case.arguments, self.calendar
-        named = [period for period in (calendar.season, calendar.year) if period]
+        season = 3 if "order cycle" in self.case.traits else calendar.season
+        named = [period for period in (season, calendar.year) if period]
         arguments["sp"] = named if self.maybe("named sp", 0.25, bool(named)) else "auto"
         is_clean = not {"typo", "codes", "stock-out", "launch"} & set(self.case.traits)
         is_whole, is_positive = not (y % 1 > 0).any(), "signed" not in self.case.traits

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,6 +64,12 @@ class Analysis:
     notes: tuple[Note, ...]
 
 
+class _Scaled(NamedTuple):
+    y: Array
+    scale: WorkingScale
+    z: Array
+
+
 class _Preprocessor:
     """Collects the preprocessing steps, and holds the series that they leave."""
 
@@ -72,6 +79,16 @@ class _Preprocessor:
         self.steps: list[Step] = []
         self.notes: list[Note] = []
         self.rows = all_rows(timeline, *series)
+        self._scaled: _Scaled | None = None
+
+    @property
+    def scaled(self) -> _Scaled:
+        """The series on its working scale, which is found again only if a step changed values."""
+        y = self.series.y
+        if self._scaled is None or self._scaled.y is not y:
+            scale = working_scale(y)
+            self._scaled = _Scaled(y, scale, scale.of(y))
+        return self._scaled
 
     def add(self, step: Step, timeline: Timeline | None = None) -> None:
         """Apply a step. If it moves the rows, `timeline` is that of its output."""
@@ -206,8 +223,8 @@ def analyse(
     preprocessor, settings = _Preprocessor(given, context.timeline, options), options.settings
     notes = preprocessor.notes
     preprocessor.follow_wall_clock()
-    cycles = preprocessor.rows.cycles
-    possible = possible_seasons(preprocessor.series.y, options.periods, cycles, settings)
+    cycles, raw = preprocessor.rows.cycles, preprocessor.scaled
+    possible = possible_seasons(raw.z, options.periods, cycles, settings)
     named = named_days(options.holidays, preprocessor.rows)
     feasts = preprocessor.feasts(named)
 
@@ -229,7 +246,7 @@ def analyse(
 
     holidays = (*holiday_events(named, preprocessor.rows.step_in_days), *feasts)
     find_dates = partial(
-        recurring_days, preprocessor.series.y, preprocessor.rows, possible, settings
+        recurring_days, preprocessor.scaled.z, preprocessor.rows, possible, settings
     )
     learned: list[Event] = attempt("dates that recur", find_dates, [], notes)
     events = [*holidays, *learned]
@@ -246,10 +263,10 @@ def analyse(
             floor = screening.floor
     floor = None if member_observation.least > -math.inf else floor
 
-    y, rows = preprocessor.series.y, preprocessor.rows
-    seasons = possible
-    if options.periods is not None or cycles is not None or y is not with_zeros.y:
-        seasons = choose_seasons(y, options.periods, cycles, settings)
+    (y, scale, z), rows = preprocessor.scaled, preprocessor.rows
+    # Zeros and outliers may have hidden a period, or feigned one.
+    suggested = possible if y is raw.y else possible_seasons(z, options.periods, cycles, settings)
+    seasons = choose_seasons(z, suggested, options.periods, cycles, settings)
     regression_terms, idle = preprocessor.regressor_terms(y)
     regressors = options.observation.regressors(preprocessor.series.X)
     names = context.regressor_names or tuple(
@@ -273,7 +290,7 @@ def analyse(
         rows=rows,
         observation=member_observation,
         floor=floor,
-        scale=working_scale(y),
+        scale=scale,
         possible_seasons=possible,
         seasons=seasons,
         holidays=holidays,

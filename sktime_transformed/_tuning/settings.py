@@ -49,7 +49,7 @@ class Settings:
 
     # The level of the test that keeps a period of the dates; the search may still decline it.
     season_level: float = 0.05
-    # The test level for a period found in undated data, shared among all that were tried.
+    # The test level for a period that no calendar suggests, shared among all that were tried.
     discovery_level: float = 0.002
     # The cycles of a long season, such as the year, from which it is tried unasked.
     least_cycles: float = 1.1
