@@ -26,6 +26,7 @@ from .._limits import check_count
 from .._models.base import Context, Model
 from .._types import Array
 from ..exceptions import NotEnoughDataError
+from .progress import progress_bar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -93,9 +94,7 @@ class Workers:
         if len(items) <= 1:
             yield from _run_batch(work, items)
             return
-        from tqdm.auto import tqdm
-
-        with tqdm(total=len(items), unit="series", disable=not self.progress) as bar:
+        with progress_bar(total=len(items), disable=not self.progress) as bar:
             for results in self._batches(work, items):
                 (self.on_done or bar.update)(len(results))
                 yield from results

@@ -5,6 +5,6 @@
 for the automatic search, which is served by `pretraining` and `pool_members`.
 
 After a fit, `results` labels the forecasts, `rolling` forecasts from a moving origin, and
-`reports` gives estimates, tests and plots. `pipeline` carries a forecast distribution back
-through the transformers of an sktime pipeline.
+`reports` gives estimates, tests and plots. `pipeline` is `transformer * model`, and
+`back_transformation` carries a forecast distribution back through its transformers.
 """

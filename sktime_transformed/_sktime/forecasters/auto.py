@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from skbase.utils.deep_equals import deep_equals
 
 from ..._auto.candidates.base import MAP_NAMES, USUAL_CHOICES, Space, UserChoices
 from ..._auto.cross_learning.statistics import PanelStatistics
@@ -36,13 +37,16 @@ from .base import Forecaster
 from .composite import TransformedARIMA
 from .cores import CoreForecaster
 from .pool_members import adapted_to_series, forecaster_for, transformer_for
-from .pretraining import learn_from_panel
+from .pretraining import learn_from_panel, warn_pretraining_is_lost
 
 # A long period is described by Fourier terms alone and takes no memory, so this can be generous.
 _MAX_PERIOD = 1_000_000
 # These two limit the size of the search: the number of periods, and the length of any other list.
 _MAX_PERIODS = 5
 _MAX_CHOICES = 200
+# The arguments that decide what is learned from a series. The others only choose among models.
+_READ_BY_PRETRAIN = ("sp", "counts", "limits", "censored", "holidays", "outliers")
+_PRETRAINED = ["tallies_", "categories_", "pretrained_until_"]
 
 keep_calendars_in_clones()
 
@@ -53,6 +57,11 @@ def _check_list(name: str, values: Any) -> list[Any]:
         raise ValueError(f"{name} must be a list, not {values!r}.")
     check_count(f"The length of {name}", len(values), 1, _MAX_CHOICES)
     return list(values)
+
+
+def _is_same(left: Any, right: Any) -> bool:
+    # Calendars of holidays are dicts that may still be empty; their text then tells them apart.
+    return left is right or (deep_equals(left, right) and repr(left) == repr(right))
 
 
 class AutoTransformedARIMA(Forecaster):
@@ -174,7 +183,7 @@ class AutoTransformedARIMA(Forecaster):
         """Learn from a panel now, for the series that are fitted later.
 
         A second call adds to the first, and either forgets a fit. `fit`, `clone` and saving keep
-        what was learned; `reset` and `set_params` forget it. No series is kept.
+        what was learned, as `set_params` does where it can; `reset` forgets it. No series is kept.
 
         Parameters
         ----------
@@ -194,8 +203,26 @@ class AutoTransformedARIMA(Forecaster):
         )
         pretraining = learn_from_panel(y, X, engine, self._pretrained)
         self.tallies_, self.categories_, self.pretrained_until_ = pretraining
-        mark_pretrained(self, ["tallies_", "categories_", "pretrained_until_"])
+        mark_pretrained(self, _PRETRAINED)
         self.__dict__.pop("_panel", None)
+        return self
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Unless it is `prediction` alone, this forgets the fit.
+
+        What `pretrain` learned is kept, unless `sp`, `counts`, `limits`, `censored`, `holidays` or
+        `outliers` changes; then a warning says that it is lost.
+        """
+        learned = {name: vars(self)[name] for name in _PRETRAINED if name in vars(self)}
+        before = self.get_params(deep=False)
+        super().set_params(**params)
+        if not learned or self._pretrained is not None:
+            return self
+        if changed := [n for n in _READ_BY_PRETRAIN if not _is_same(before[n], getattr(self, n))]:
+            warn_pretraining_is_lost(changed)
+        else:
+            self.__dict__.update(learned)
+            mark_pretrained(self, list(learned))
         return self
 
     def summary(self, kind: str | None = None, alpha: float = 0.05) -> Any:

@@ -99,6 +99,10 @@ class Forecaster(Storable, Reports, BaseForecaster):
         super().__init_subclass__(**options)
         guard_fitted_attributes(cls)
 
+    def __sklearn_clone__(self) -> Self:
+        # Some of sktime's wrappers use scikit-learn's `clone`, which would drop any pretraining.
+        return self.clone()
+
     def __mul__(self, other: Any) -> Any:
         return as_pipeline(super().__mul__(other))
 
@@ -126,7 +130,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
         return self._check_prediction(getattr(self, "prediction", "optimal"))
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. Unless it is `prediction` alone, this forgets fit and pretraining."""
+        """Set parameters. Unless it is `prediction` alone, this forgets the fit."""
         if set(params) == {"prediction"} and hasattr(self, "prediction") and self.state != "new":
             self.prediction = self._check_prediction(params["prediction"])
             return self

@@ -1,165 +1,71 @@
 """Pipelines of sktime transformers and one of our models, such as `transformer * model`.
 
-The model's forecast distribution is carried back to the scale of the data by sending a grid of its
-quantiles through the inverse transformers. Importing this file makes sktime's own pipeline do so.
+Importing this file also corrects sktime's own wrappers, where they hold one of our models.
 """
 
 import warnings
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting import compose
-from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.base import ForecastingHorizon
+from sktime.transformations.difference import Differencer
 
-from ..._distributions.tabulated import KNOTS, from_knots
 from ..._engine.failures import check_bounded
 from ..._records import PublicClass
-from ..._storage.state import Storable
 from ..._types import Array
-from ..distribution import ForecastDistribution
-from ..patches.sktime import may_have_own_distribution, patch_pipelines
-
-# The relative error within which a transformer counts as linear: it allows for rounding alone.
-_LINEARITY_TOLERANCE = 1e-10
-_MEDIAN_KNOT = len(KNOTS) // 2
+from ..patches.sktime import mark_pretrained, patch_wrappers, set_default_horizon
+from .back_transformation import our_models_in, pipeline_distribution, pipeline_variance
+from .pretraining import warn_pretraining_is_lost
 
 
-class _LinearInverse(NamedTuple):
-    """The inverse transformation of each cell, where that is a straight line."""
-
-    intercept: Array
-    slope: Array
+def _can_pretrain(forecaster: Any) -> bool:
+    return bool(forecaster.get_tag("capability:pretrain", False, raise_error=False))
 
 
-class _BackTransformation:
-    """A forecast distribution, and the transformers through whose inverses it must go.
-
-    A cell is one step of one series. `quantiles[k]` holds all cells' quantiles at the normal score
-    `KNOTS[k]`, before the inverses.
-    """
-
-    def __init__(self, inner: ForecastDistribution, transformers: list[Any], X: Any) -> None:
-        self.inner, self.X = inner, X
-        self.transformers = [t for _, t in transformers if not t.get_tag("skip-inverse-transform")]
-        at_knots = [part.at_score(KNOTS[:, None]) for part in inner.parts]
-        starts = np.cumsum([0, *(part.size for part in inner.parts)])
-        self.quantiles = np.hstack(at_knots)[:, starts[inner.series] + inner.steps]
-
-    def inverse(self, values: Array) -> pd.DataFrame:
-        """Return a value for each cell on the scale of the data."""
-        frame = pd.DataFrame(values, self.inner.index, self.inner.columns)
-        # The far tails overflow, which the moments allow for.
-        with np.errstate(all="ignore"):
-            for transformer in reversed(self.transformers):
-                frame = transformer.inverse_transform(frame, self.X)
-        return frame
-
-    def keeps_cells(self) -> bool:
-        """Return whether the inverses leave the forecast's index and columns as they are."""
-        mapped, inner = self.inverse(self.quantiles[_MEDIAN_KNOT]), self.inner
-        return mapped.index.equals(inner.index) and mapped.columns.equals(inner.columns)
-
-    @cached_property
-    def line(self) -> _LinearInverse | None:
-        """The inverse as a line per cell; None if it is curved, or one step affects another."""
-        low, median, high = self.quantiles[[0, _MEDIAN_KNOT, -1]]
-        # Alternating extremes expose an inverse that mixes steps, as undoing a difference does.
-        zigzag = np.where(np.arange(len(low))[:, None] % 2, low, high)
-        probes = np.array([low, high, median, zigzag, (3 * median + high) / 4])
-        if np.isinf(probes).any():
-            probes = np.where(np.isinf(probes), median + np.sign(probes), probes)
-        mapped = np.array([self.inverse(probe).to_numpy(float) for probe in probes])
-        (low, high, median), (at_low, at_high, at_median) = probes[:3], mapped[:3]
-        with np.errstate(all="ignore"):
-            slope = np.where(high == low, 1.0, (at_high - at_low) / (high - low))
-            intercept = at_median - slope * median
-            errors = np.abs(intercept + slope * probes - mapped)
-            is_on_line = errors <= _LINEARITY_TOLERANCE * np.abs(mapped).max(axis=0)
-        return _LinearInverse(intercept, slope) if (is_on_line | np.isnan(probes)).all() else None
-
-    def distribution(self) -> ForecastDistribution:
-        """Return the distribution on the scale of the data, with exact moments behind a line."""
-        inner, moments = self.inner, None
-        if self.line is None:
-            quantiles = np.array([self.inverse(row).to_numpy(float) for row in self.quantiles])
-        else:
-            intercept, slope = self.line
-            if not np.nan_to_num(intercept).any() and (np.nan_to_num(slope, nan=1) == 1).all():
-                return inner
-            quantiles = intercept + slope * self.quantiles
-            means, variances = np.empty(inner.shape), np.empty(inner.shape)
-            for column in range(inner.shape[1]):
-                parts = [inner.parts[number] for number in pd.unique(inner.series[:, column])]
-                means[:, column] = np.concatenate([part.mean() for part in parts])
-                variances[:, column] = np.concatenate([part.variance() for part in parts])
-            moments = (intercept + slope * means).ravel(), (slope**2 * variances).ravel()
-        # All cells become the steps of a single tabulated distribution.
-        mapped = from_knots(quantiles.reshape(len(KNOTS), -1).T, moments)
-        steps = np.arange(mapped.size).reshape(inner.shape)
-        series = np.zeros_like(steps)
-        return ForecastDistribution((mapped,), series, steps, inner.index, inner.columns)
-
-
-def _holds_our_model(forecaster: Any) -> bool:
-    parts = [forecaster, *forecaster.get_params(deep=True).values()]
-    return any(isinstance(part, Storable) and isinstance(part, BaseForecaster) for part in parts)
-
-
-def _back_transformation(
-    pipeline: Any, fh: Any, X: Any, marginal: bool = True
-) -> _BackTransformation | None:
-    """Return the inner forecast with its transformers, or None to leave the pipeline to sktime.
-
-    sktime keeps the forecasters of other packages, and transformers that reshape the forecast.
-    """
-    forecaster = pipeline.forecaster_
-    if not (may_have_own_distribution(forecaster) and _holds_our_model(forecaster)):
-        return None
-    inner = forecaster.predict_proba(fh, X, marginal)
-    if not isinstance(inner, ForecastDistribution):
-        return None
-    back = _BackTransformation(inner, pipeline.transformers_pre_, X)
-    return back if back.keeps_cells() else None
-
-
-def _pipeline_distribution(pipeline: Any, fh: Any, X: Any, marginal: bool = True) -> Any:
-    """Return the result of a pipeline's `predict_proba`, or None to leave it to sktime."""
-    back = _back_transformation(pipeline, fh, X, marginal)
-    return None if back is None else back.distribution()
-
-
-def _pipeline_variance(pipeline: Any, fh: Any = None, X: Any = None, cov: bool = False) -> Any:
-    """Return the result of a pipeline's `predict_var`, or None to leave it to sktime."""
-    back = _back_transformation(pipeline, fh, X)
-    if back is None:
-        return None
-    if cov and back.line is not None:
-        # A row is a step of an instance, and a column a step of a variable.
-        covariances, slope = pipeline.forecaster_.predict_var(fh, X, cov=True), back.line.slope
-        n_variables = slope.shape[1]
-        n_steps = covariances.shape[1] // n_variables
-        by_instance = slope.reshape(-1, n_steps, n_variables).transpose(0, 2, 1)
-        column_slopes = by_instance.reshape(-1, n_variables * n_steps).repeat(n_steps, axis=0)
-        return covariances * slope.repeat(n_steps, axis=1) * column_slopes
-    if cov:
+def _warn_if_model_is_not_pretrained(wrapper: Any, y: Any, X: Any = None, fh: Any = None) -> None:
+    """Warn that a wrapper's `pretrain` does nothing, if a model in it could have learned."""
+    if any(map(_can_pretrain, our_models_in(wrapper))):
         warnings.warn(
-            "Behind a transformer that is not linear, cov=True gives variances only. For "
-            "covariances, put the map into a TransformedARIMA.",
-            stacklevel=4,
+            f"sktime's {type(wrapper).__name__} does not pass pretrain on, so the model in it "
+            "learns nothing. Pretrain the model before you wrap it, or use transformer * model.",
+            stacklevel=5,
         )
-    return back.distribution().var()
 
 
-patch_pipelines(_pipeline_distribution, _pipeline_variance)
+patch_wrappers(pipeline_distribution, pipeline_variance, _warn_if_model_is_not_pretrained)
+
+
+def _every_step(fh: ForecastingHorizon, cutoff: pd.Index) -> tuple[ForecastingHorizon, Array]:
+    """Return the horizon without holes up to the last step of `fh`, and which steps `fh` has."""
+    try:
+        steps = fh.to_relative(cutoff).to_numpy()
+        whole = ForecastingHorizon(np.arange(min(steps[0], 1), steps[-1] + 1), freq=fh.freq)
+        if not fh.is_relative:
+            times = whole.to_absolute_index(cutoff).union(fh.to_pandas())
+            whole = ForecastingHorizon(times, is_relative=False, freq=fh.freq)
+    except (AttributeError, TypeError, ValueError):  # sktime cannot count on irregular dates.
+        whole = fh
+    return whole, whole.to_pandas().isin(fh.to_pandas())
+
+
+def _with_rows_at(X: Any, times: pd.Index) -> Any:
+    """Return X with a row at each of these times; one that it lacked repeats the next."""
+    if X.index.nlevels > 1:
+        keys = X.index.droplevel(-1).unique().to_frame(index=False)
+        cells = keys.merge(pd.DataFrame({"__time": times}), how="cross")
+        times = pd.MultiIndex.from_frame(cells, names=X.index.names)
+    rows = pd.Series(np.arange(len(X)), X.index).reindex(X.index.union(times)).bfill().dropna()
+    return X.iloc[rows.astype(int)].set_axis(rows.index)
 
 
 class TransformedTargetForecaster(compose.TransformedTargetForecaster, metaclass=PublicClass):
     """sktime's pipeline of that name, whose distribution and variance follow the model's.
 
-    `transformer * model` builds it. Unlike sktime's, it warns of quantiles that have overflowed.
-    The name is kept, as nested parameters use it.
+    `transformer * model` builds it. Unlike sktime's, it passes `pretrain` on to the model, gives a
+    step the same forecast whichever others are asked for, and warns of quantiles that have
+    overflowed. The name is kept, as nested parameters use it.
 
     Parameters
     ----------
@@ -176,17 +82,113 @@ class TransformedTargetForecaster(compose.TransformedTargetForecaster, metaclass
     146
     """
 
+    def __dynamic_tags__(self) -> None:
+        super().__dynamic_tags__()
+        self.set_tags(**{"capability:pretrain": _can_pretrain(self.forecaster_)})
+
+    def __sklearn_clone__(self) -> Self:
+        return self.clone()
+
     def __mul__(self, other: Any) -> Any:
+        self._use_pretrained()
         return as_pipeline(super().__mul__(other))
 
     def __rmul__(self, other: Any) -> Any:
+        self._use_pretrained()
         return as_pipeline(super().__rmul__(other))
 
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Pretrain the model on the panel `y`, once the transformers are fitted and applied to it.
+
+        What was learned is kept as the model keeps it, until a transformer is changed.
+        """
+        return self._pretrain(y, X, fh)
+
+    def _pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        for _, transformer in self.transformers_pre_:
+            y = transformer.clone().fit_transform(y, X)
+        model = vars(self).get("pretrained_model_", self.forecaster_).clone().pretrain(y, X, fh)
+        self.reset()
+        return self._keep(model)
+
+    def _keep(self, model: Any) -> Self:
+        """Hold the pretrained model beside the steps, which every fit and clone makes anew."""
+        self.pretrained_model_ = model
+        mark_pretrained(self, ["pretrained_model_"])
+        return self
+
+    def _use_pretrained(self) -> None:
+        """Put a copy of the pretrained model, if there is one, among the unfitted steps."""
+        if "pretrained_model_" in vars(self) and not self.is_fitted:
+            place = len(self.transformers_pre_)
+            self.steps_[place] = self.steps_[place][0], self.pretrained_model_.clone()
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. This forgets the fit, and warns if it voids what was pretrained."""
+        model = vars(self).get("pretrained_model_")
+        if model is None or not params or not _can_pretrain(self):
+            return super().set_params(**params)
+        before = [transformer for _, transformer in self.transformers_pre_]
+        super().set_params(**params).reset()  # Nested parameters reach the steps only by a reset.
+        after = [transformer for _, transformer in self.transformers_pre_]
+        if [*map(type, before), type(model)] != [*map(type, after), type(self.forecaster_)]:
+            warn_pretraining_is_lost(["steps"])
+        elif before != after:
+            warn_pretraining_is_lost(["the transformers"])
+        else:
+            model = model.clone().set_params(**self.forecaster_.get_params(deep=False))
+            if model.state == "pretrained":
+                self._keep(model)
+        return self
+
+    def _fit(self, y: Any, X: Any, fh: Any) -> Self:
+        self._use_pretrained()
+        return super()._fit(y, X, fh)
+
+    def _on_every_step(self, predict: Any, fh: Any, X: Any, *options: Any) -> tuple[Any, Array]:
+        """Return a forecast of every step up to the last, and which steps were asked for.
+
+        Transformers such as `Deseasonalizer` and `Differencer` take the rows to be consecutive.
+        """
+        model = self.forecaster_
+        whole, is_asked = _every_step(fh, self.cutoff)
+        if is_asked.all() or model.get_tag("requires-fh-in-fit"):
+            return predict(fh, X, *options), np.ones(len(fh), bool)
+        sums_steps = any(isinstance(part, Differencer) for part in self.get_params().values())
+        if X is not None and model.get_tag("capability:non_contiguous_X") and not sums_steps:
+            # No step that is kept depends on these rows, so the user need not give them.
+            X = _with_rows_at(X, whole.to_absolute_index(self.cutoff)[~is_asked])
+        forecast = predict(whole, X, *options)
+        for forecaster in (self, model):
+            set_default_horizon(forecaster, fh)
+        return forecast, is_asked
+
+    def _predict(self, fh: Any = None, X: Any = None) -> Any:
+        return _asked_rows(*self._on_every_step(super()._predict, fh, X))
+
     def _predict_quantiles(self, fh: Any, X: Any, alpha: Any) -> pd.DataFrame:
-        return check_bounded(super()._predict_quantiles(fh, X, alpha))
+        predict = super()._predict_quantiles
+        return check_bounded(_asked_rows(*self._on_every_step(predict, fh, X, alpha)))
 
     def _predict_interval(self, fh: Any, X: Any, coverage: Any) -> pd.DataFrame:
-        return check_bounded(super()._predict_interval(fh, X, coverage))
+        predict = super()._predict_interval
+        return check_bounded(_asked_rows(*self._on_every_step(predict, fh, X, coverage)))
+
+    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
+        return _asked_rows(*self._on_every_step(super()._predict_proba, fh, X, marginal))
+
+    def _predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> pd.DataFrame:
+        variances, is_asked = self._on_every_step(super()._predict_var, fh, X, cov)
+        if cov and not variances.columns.equals(self.forecaster_.predict_var(fh, X).columns):
+            variances = _asked_rows(variances.T, is_asked).T
+        return _asked_rows(variances, is_asked)
+
+
+def _asked_rows(forecast: Any, is_asked: Array) -> Any:
+    """Return these steps of each series in a frame or a distribution."""
+    if is_asked.all():
+        return forecast
+    return forecast.iloc[np.flatnonzero(np.resize(is_asked, len(forecast)))]
 
 
 def as_pipeline(product: Any) -> Any:

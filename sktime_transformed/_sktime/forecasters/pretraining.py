@@ -3,6 +3,7 @@
 This is the first pass of cross-learning alone. Only its sufficient statistics are kept.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,15 @@ class Pretraining(NamedTuple):
     statistics: PanelStatistics
     categories: Categories  # The levels of the categorical regressors.
     last_time: Any  # Of any value that was learned from.
+
+
+def warn_pretraining_is_lost(changed: list[str]) -> None:
+    """Warn the caller of `set_params` that what was learned depended on these parameters."""
+    warnings.warn(
+        f"What pretrain learned does not hold after a change of {', '.join(changed)}, and is "
+        "forgotten. Call pretrain again, or leave that out of the search.",
+        stacklevel=3,
+    )
 
 
 def is_later(time: Any, other: Any) -> bool:

@@ -61,16 +61,42 @@ def guard_fitted_attributes(cls: type) -> None:
                 setattr(cls, name, _with_unavailable_error(getter))
 
 
-def _fitted_params_by_series(forecasters: pd.DataFrame, deep: bool) -> dict[str, Any]:
-    """Return the entries of sktime's `get_fitted_params` for a forecaster fitted per series."""
+class _OnlyColumn(pd.Index):
+    """sktime's label "forecasters" for the only variable, which also answers to its name."""
+
+    variables: tuple[Any, ...] = ()
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(key) or key in self.variables
+
+    def get_loc(self, key: Any) -> Any:
+        return 0 if key in self.variables else super().get_loc(key)
+
+
+def _forecaster_columns(variables: pd.Index) -> pd.Index:
+    """Return the columns of `forecasters_`, as sktime labels them."""
+    if len(variables) > 1:
+        return variables
+    column = pd.Index(["forecasters"], object)
+    column.__class__, column.variables = (
+        _OnlyColumn,
+        tuple(variables),
+    )  # Index() builds no subclass.
+    return column
+
+
+def _fitted_params_by_series(
+    forecasters: pd.DataFrame, variables: pd.Index, deep: bool
+) -> dict[str, Any]:
+    """Return the entries of sktime's `get_fitted_params`, by its column and by the variable."""
     fitted: dict[str, Any] = {"forecasters": forecasters}
     for row, cells in zip(forecasters.index, forecasters.to_numpy(), strict=True):
-        for column, forecaster in zip(forecasters.columns, cells, strict=True):
-            labels = (f"'{label}'" if isinstance(label, str) else label for label in (row, column))
-            key = "forecasters.loc[{},{}]".format(*labels)
-            fitted[key] = forecaster
-            if deep:
-                fitted |= {f"{key}__{k}": v for k, v in forecaster.get_fitted_params().items()}
+        for *columns, forecaster in zip(forecasters.columns, variables, cells, strict=True):
+            nested = forecaster.get_fitted_params() if deep else {}
+            for column in columns:
+                labels = (f"'{name}'" if isinstance(name, str) else name for name in (row, column))
+                key = "forecasters.loc[{},{}]".format(*labels)
+                fitted |= {key: forecaster} | {f"{key}__{k}": v for k, v in nested.items()}
     return fitted
 
 
@@ -156,7 +182,8 @@ class Reports:
         for number in range(len(cells)):
             cells[number] = self._series_forecaster(number)
         index = ["forecasters"] if layout.keys is None else layout.keys
-        return pd.DataFrame(cells.reshape(-1, len(layout.columns)), index, layout.columns)
+        columns = _forecaster_columns(layout.columns)
+        return pd.DataFrame(cells.reshape(-1, len(columns)), index, columns)
 
     def _fitted_parts(self) -> dict[str, Any]:
         """Return the entries that a subclass adds to `get_fitted_params` for a single series."""
@@ -172,7 +199,8 @@ class Reports:
         fitted = {name: getattr(self, f"{name}_") for name in names}
         fitted = dict(fitted["params"].items()) | fitted
         if not self._panel.layout.is_single:
-            return fitted | _fitted_params_by_series(self.forecasters_, deep)
+            variables = self._panel.layout.columns
+            return fitted | _fitted_params_by_series(self.forecasters_, variables, deep)
         if not self._panel.failures:
             for name, part in self._fitted_parts().items():
                 fitted[name] = part

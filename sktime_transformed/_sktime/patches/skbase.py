@@ -29,4 +29,6 @@ def keep_calendars_in_clones() -> None:
         def _clone(self, obj: Any) -> Any:
             return copy.deepcopy(obj)
 
-    DEFAULT_CLONE_PLUGINS.insert(0, CalendarCloner)
+    # After a reload, the list holds this plugin's earlier self.
+    others = [plugin for plugin in DEFAULT_CLONE_PLUGINS if plugin.__module__ != __name__]
+    DEFAULT_CLONE_PLUGINS[:] = [CalendarCloner, *others]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 from skpro.distributions.base import BaseDistribution
 
 from ..._types import Array
@@ -20,6 +21,10 @@ def evaluate_without_shortcut(distribution: Any, method: str, **arguments: Any) 
     if hasattr(distribution, "_boilerplate"):
         return distribution._boilerplate(f"_{method}", **arguments)
     return getattr(BaseDistribution, method)(distribution, **arguments)
+
+
+def _is_everything(key: Any) -> bool:
+    return isinstance(key, slice) and key == slice(None)
 
 
 class PandasLikeIndexing(BaseDistribution):
@@ -43,6 +48,18 @@ class PandasLikeIndexing(BaseDistribution):
             return cells if colidx is None else cells[:, colidx]
 
         return self._arguments_for_cells(select)
+
+    def _loc(self, rowidx: Any = None, colidx: Any = None) -> Any:
+        # On a panel, skpro would take `loc[rows, columns]` for the label of one row.
+        if colidx is None and isinstance(rowidx, tuple) and len(rowidx) == 2:
+            rows, columns = rowidx
+            labels = columns if isinstance(columns, list | np.ndarray) else [columns]
+            if _is_everything(columns):
+                rowidx = rows
+            elif not isinstance(columns, slice) and all(key in self.columns for key in labels):
+                is_row = np.ndim(columns) == 0 and is_hashable(rowidx) and rowidx in self.index
+                rowidx, colidx = (rowidx, None) if is_row else (rows, labels)
+        return super()._loc(None if _is_everything(rowidx) else rowidx, colidx)
 
     def _iloc(self, rowidx: Any = None, colidx: Any = None) -> Any:
         # skpro would take a mask for positions, and takes neither a slice nor an empty list.

@@ -1,4 +1,4 @@
-"""Keeps sktime's private record of an estimator's state, and corrects its pipelines.
+"""Keeps sktime's private record of an estimator's state, and corrects its wrappers.
 
 Our forecasters replace sktime's public `fit`, `update` and `pretrain`, so they must write the
 private attributes behind `is_fitted`, `cutoff`, `fh` and `state`, which have no public setters.
@@ -24,7 +24,7 @@ def mark_fitted(estimator: Any) -> None:
 
 def mark_pretrained(forecaster: Any, attributes: list[str]) -> None:
     """Tell sktime that a forecaster is not fitted, and that `clone` must keep these attributes."""
-    forecaster._pretrained_attrs, forecaster._state = attributes, "pretrained"
+    forecaster._pretrained_attrs, forecaster._state = list(attributes), "pretrained"
     forecaster._cutoff = forecaster._fh = None
 
 
@@ -83,20 +83,25 @@ def may_have_own_distribution(forecaster: Any) -> bool:
     return implements is None or implements("_predict_proba")
 
 
-def patch_pipelines(predict_proba: Callable[..., Any], predict_var: Callable[..., Any]) -> None:
-    """Have sktime's pipeline try these functions first, and its own methods if they return None.
+def patch_wrappers(
+    predict_proba: Callable[..., Any], predict_var: Callable[..., Any], pretrain: Callable[..., Any]
+) -> None:
+    """Have sktime's wrappers try these functions first, and their own methods if they return None.
 
-    That class gives a forecaster no say in its distribution: it either puts a normal one in its
+    Its pipeline gives a forecaster no say in its distribution: it either puts a normal one in its
     place, or wraps it in one with a wrong density and rough moments that cannot be pickled.
-    Programs and saved models hold that class, so a subclass is not enough. If a method is missing,
-    pipelines keep sktime's distribution or variance.
+    Programs and saved models hold that class, so a subclass is not enough. And every wrapper
+    inherits a `pretrain` that silently does nothing. Where a method is missing, sktime has its way.
     """
-    _try_first("_predict_proba", predict_proba)
-    _try_first("_predict_var", predict_var)
+    _try_first(TransformedTargetForecaster, "_predict_proba", predict_proba)
+    _try_first(TransformedTargetForecaster, "_predict_var", predict_var)
+    _try_first(BaseForecaster, "_pretrain", pretrain)
 
 
-def _try_first(method: str, replacement: Callable[..., Any]) -> None:
-    original = getattr(TransformedTargetForecaster, method, None)
+def _try_first(owner: type, method: str, replacement: Callable[..., Any]) -> None:
+    current = getattr(owner, method, None)
+    # After a reload, the method is this patch's earlier self.
+    original = getattr(current, "sktimes_method", current)
     if original is None:
         return
 
@@ -105,4 +110,5 @@ def _try_first(method: str, replacement: Callable[..., Any]) -> None:
         result = replacement(*args, **kwargs)
         return original(*args, **kwargs) if result is None else result
 
-    setattr(TransformedTargetForecaster, method, patched)
+    vars(patched)["sktimes_method"] = original
+    setattr(owner, method, patched)

@@ -379,7 +379,9 @@ def test_pretraining_adds_up(pretrained, fitted):
 def test_clone_keeps_pretraining_and_reset_forgets_it(pretrained):
     assert pretrained.clone().fit(YOUNG).clone().state == "pretrained"
     assert pretrained.clone().set_params(prediction="optimal").state == "pretrained"
-    for model in (pretrained.clone().reset(), pretrained.clone().set_params(pool=True)):
+    with pytest.warns(UserWarning, match="pretrain learned does not hold after a change of sp"):
+        changed = pretrained.clone().set_params(sp=4)
+    for model in (pretrained.clone().reset(), changed.set_params(sp=pretrained.sp)):
         assert model.state == "new" and not model.get_pretrained_params()
         assert_same(model.fit(YOUNG), alone().fit(YOUNG))
 

@@ -193,7 +193,7 @@ def test_behind_a_map_quantiles_and_the_distribution_agree(model):
 def test_behind_a_seasonal_factor_moments_are_scaled_exactly(airline):
     season, model = Deseasonalizer(12, "multiplicative").fit(airline), TransformedARIMA()
     pipeline, bare = (season * model).fit(airline), model.fit(season.transform(airline))
-    factors = season.inverse_transform(0 * bare.predict(FH) + 1).to_numpy()
+    factors = season.inverse_transform(0 * bare.predict(range(1, 5)) + 1).to_numpy()[[0, 1, 3]]
     assert_allclose(pipeline.predict_proba(FH).mean(), pipeline.predict(FH).to_frame())
     assert_allclose(pipeline.predict_var(FH).T, bare.predict_var(FH).T * factors**2)
     assert_allclose(
