@@ -50,6 +50,22 @@ class Affine(Distribution):
         return self.factor**2 * self.base.variance()
 
 
+@stored("shifted")
+class Shifted(Affine):
+    """base + shift, which keeps any mass on the edges of the base's support."""
+
+    def __init__(self, base: Distribution, shift: Array) -> None:
+        super().__init__(base, np.ones(base.size), shift)
+        self.shift = shift
+
+    def log_mass(self, x: Array) -> Array:
+        # Taking the shift off again need not give the edge to the last digit.
+        unshifted = x - self.shift
+        for edge in self.base.at_score(np.array([[-np.inf], [np.inf]])):
+            unshifted = np.where(x == edge + self.shift, edge, unshifted)
+        return self.base.log_mass(unshifted)
+
+
 def as_affine(distribution: Distribution) -> Affine:
     """Return the distribution as an `Affine`, with factor 1 and offset 0 if it is not one."""
     if isinstance(distribution, Affine):

@@ -151,39 +151,6 @@ class Normal(Distribution):
         return self.spread**2
 
 
-@stored("shifted")
-class Shifted(Distribution):
-    def __init__(self, base: Distribution, shift: Array) -> None:
-        self.base, self.shift, self.size, self.tails = base, shift, base.size, base.tails
-
-    def at_score(self, scores: Array) -> Array:
-        return self.base.at_score(scores) + self.shift
-
-    def score(self, x: Array) -> Array:
-        return self.base.score(x - self.shift)
-
-    def log_density(self, x: Array) -> Array:
-        return self.base.log_density(x - self.shift)
-
-    @property
-    def measure(self) -> Measure:
-        return self.base.measure
-
-    def log_mass(self, x: Array) -> Array:
-        # Taking the shift off again need not give the edge to the last digit.
-        edges = self.base.at_score(np.array([[-np.inf], [np.inf]]))
-        unshifted = x - self.shift
-        for edge in edges:
-            unshifted = np.where(x == edge + self.shift, edge, unshifted)
-        return self.base.log_mass(unshifted)
-
-    def mean(self) -> Array:
-        return self.base.mean() + self.shift
-
-    def variance(self) -> Array:
-        return self.base.variance()
-
-
 class Joined(Distribution):
     """Several distributions, each of which has some of the steps."""
 

@@ -18,8 +18,7 @@ from .base import (
     log_mass_at_ends,
     measure_with_ends,
 )
-from .mixture import Mixture
-from .power_mixture import PowerMixture
+from .mixture import Mixture, PowerMixture
 from .quadrature import moment, reach, rule
 
 # Past this many whole numbers, a sum over them is within a millionth of its integral.

@@ -15,8 +15,8 @@ from .._distributions.affine import Interleaved
 from .._distributions.base import Distribution
 from .._distributions.quadrature import quasi_scores
 from .._distributions.recorded import mix
-from .._models.base import Model, correlation_of, covariance_from
-from .._models.point import point_forecast, point_of
+from .._models.base import Model, correlation_of, covariance_from, total_covariance
+from .._models.point import linear_point_forecast, point_of
 from .._types import Array, ArrayFunction
 from .scenarios import Scenarios
 
@@ -65,7 +65,7 @@ class Outlook:
         if prediction in ("optimal", "naive"):
             return point_of(self.distribution(), prediction, function)
         weighted = [
-            weight * point_forecast(self.model, self.steps, X, prediction, function)[0]
+            weight * linear_point_forecast(self.model, self.steps, X, prediction, function)
             for weight, X in self.cases()
         ]
         return np.sum(weighted, axis=0), False
@@ -90,13 +90,11 @@ class Outlook:
         means = np.array([part.mean() for part in parts])
         with np.errstate(invalid="ignore"):
             deviations = means - weights @ means
-            total = (weights * deviations.T) @ deviations
             central = int(np.argmin(np.nansum(deviations**2, axis=1)))
             _, X = next(islice(self.cases(), central, None))
             correlation = correlation_of(self.model.covariance(steps, X))
-            for weight, part in zip(weights, parts, strict=True):
-                total += weight * covariance_from(correlation, part.variance())
-        return np.where(np.isfinite(total), total, np.inf)
+        covariances = (covariance_from(correlation, part.variance()) for part in parts)
+        return total_covariance(weights, means, covariances)
 
     @property
     def n_scores(self) -> int:

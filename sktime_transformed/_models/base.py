@@ -4,7 +4,7 @@ A score here is always a normal score: a standard normal value that drives a sim
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -242,14 +242,6 @@ def correlation_of(covariance: Array) -> Array:
     return correlation
 
 
-class _MixtureMember(Protocol):
-    def forecast(self, steps: Array, X: Array | None) -> Distribution: ...
-
-    def paths(self, steps: Array, X: Array | None, scores: Array) -> Array: ...
-
-    def covariance(self, steps: Array, X: Array | None) -> Array: ...
-
-
 def drawn_members(weights: Array, scores: Array) -> Array:
     """Return the index of the member of a mixture that each normal score picks."""
     return np.searchsorted(np.cumsum(weights)[:-1], special.ndtr(scores))
@@ -263,22 +255,3 @@ def total_covariance(weights: Array, means: Array, covariances: Iterable[Array])
         for weight, covariance in zip(weights, covariances, strict=True):
             total += weight * covariance
     return np.where(np.isfinite(total), total, np.inf)
-
-
-def mixed_paths(
-    members: Sequence[_MixtureMember], weights: Array, steps: Array, X: Array | None, scores: Array
-) -> Array:
-    """Return paths of a mixture of models. The first score picks the member that a path follows."""
-    chosen = drawn_members(weights, scores[:, 0])
-    paths = np.empty((len(scores), len(steps)))
-    for number in np.unique(chosen):
-        rows = chosen == number
-        paths[rows] = members[number].paths(steps, X, scores[rows, 1:])
-    return paths
-
-
-def mixed_covariance(
-    members: Sequence[_MixtureMember], weights: Array, steps: Array, X: Array | None
-) -> Array:
-    means = np.array([member.forecast(steps, X).mean() for member in members])
-    return total_covariance(weights, means, (member.covariance(steps, X) for member in members))

@@ -5,7 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._distributions.base import Distribution, Shifted, stack
+from .._cores.gaps import trailing_gaps
+from .._distributions.affine import Shifted
+from .._distributions.base import Distribution, stack
 from .._distributions.tabulated import PATH_SCORES, Tabulated, tabulate_paths
 from .._kernels.residuals import continue_series
 from .._limits import MAX_COVARIANCE_STEPS, check_count
@@ -41,15 +43,11 @@ class DifferencedModel(Model):
     def principal(self) -> TransformedModel:
         return self.inner
 
-    @property
-    def _n_missing_at_end(self) -> int:
-        return int(np.argmax(~np.isnan(self.y[::-1])))
-
     def _from_last_observation(
         self, steps: Array, X: Array | None
     ) -> tuple["DifferencedModel", Array, Array | None]:
         """Return the model cut back to its last observation, and the steps and X from there."""
-        missing = self._n_missing_at_end
+        missing = trailing_gaps(self.y)
         if not missing:
             return self, steps, X
         end = len(self.y) - missing
@@ -93,6 +91,7 @@ class DifferencedModel(Model):
             parts.append(Tabulated(np.zeros(len(later)), PATH_SCORES, source, mean))
         return stack(parts)
 
+    # Files of format 1 name these two methods.
     def _table(self, steps: Array, X: Array | None) -> Array:
         return tabulate_paths(self.quasi_paths(steps, X))
 
@@ -106,7 +105,7 @@ class DifferencedModel(Model):
         return Shifted(self.inner.in_sample(np.maximum(positions - lost, 0)), past[positions])
 
     def n_scores(self, horizon: int) -> int:
-        return self.inner.n_scores(horizon + self._n_missing_at_end)
+        return self.inner.n_scores(horizon + trailing_gaps(self.y))
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
         model, steps, X = self._from_last_observation(steps, X)

@@ -84,17 +84,10 @@ def point_of(
     return np.where(np.isinf(values), median, values), True
 
 
-def point_forecast(
-    model: Model,
-    steps: Array,
-    X: Array | None,
-    prediction: str,
-    function: ArrayFunction | None = None,
-) -> tuple[Array, bool]:
-    """Return the forecasts, and whether the median had to stand in for an infinite mean."""
-    if prediction in ("optimal", "naive"):
-        return point_of(model.distribution(steps, X), prediction, function)
-
+def linear_point_forecast(
+    model: Model, steps: Array, X: Array | None, prediction: str, function: ArrayFunction | None
+) -> Array:
+    """Return the forecasts in the modes "linear", "adjusted" and "linear_observed"."""
     check_exact(f"prediction={prediction!r}", model.principal.observation)
     single, latent = stationary_parts(f"prediction={prediction!r}", model)
     model, times = single, len(single.y) - 1 + steps
@@ -102,8 +95,8 @@ def point_forecast(
         values = np.full(len(steps), np.nan)
         if times[-1] >= 0:
             defined = times >= 0
-            values[defined], _ = point_forecast(model, steps[defined], X, prediction, function)
-        return values, False
+            values[defined] = linear_point_forecast(model, steps[defined], X, prediction, function)
+        return values
     regressors = model.X if X is None or model.X is None else np.vstack([model.X, X])
 
     def unconditional(times: Array) -> tuple[BackTransformed, Normal]:
@@ -120,7 +113,7 @@ def point_forecast(
         return distribution, normal
 
     if prediction == "linear_observed":
-        return _linear_observed(single, latent, times, unconditional), False
+        return _linear_observed(single, latent, times, unconditional)
     distributions = [single.latent_in_sample(times[steps <= 0])] if steps[0] <= 0 else []
     distributions += [single.latent_forecast(steps[steps > 0], X)] if steps[-1] > 0 else []
     forecast = Normal(
@@ -129,15 +122,13 @@ def point_forecast(
     )
     distribution, stationary = unconditional(times)
     if function is None:
-        return linear_forecast(
-            distribution.observe, forecast, stationary, distribution.breaks()
-        ), False
+        return linear_forecast(distribution.observe, forecast, stationary, distribution.breaks())
     method = linear_forecast if prediction == "linear" else adjusted_forecast
     with np.errstate(invalid="ignore"):
         values = method(lambda z: function(distribution.observe(z)), forecast, stationary)
     if (~np.isfinite(values) & np.isfinite(forecast.centre)).any():
         raise ValueError("The function has no finite mean here; use prediction='naive'.")
-    return values, False
+    return values
 
 
 def _linear_observed(

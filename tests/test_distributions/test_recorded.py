@@ -22,7 +22,7 @@ from sktime_transformed import (
 from sktime_transformed._distributions.affine import Affine
 from sktime_transformed._distributions.back_transformed import BackTransformed
 from sktime_transformed._distributions.base import Normal
-from sktime_transformed._distributions.power_mixture import PowerMixture
+from sktime_transformed._distributions.mixture import PowerMixture
 from sktime_transformed._distributions.recorded import Clipped, Rounded, mix
 from sktime_transformed._kernels.power_maps import PowerFamily
 from sktime_transformed._maps.power import BoxCoxMap
@@ -212,5 +212,6 @@ def test_the_moments_of_a_rescaled_pool_above_its_floor_are_those_of_its_members
     members += 3 * [np.maximum(1.5 * both.parts[1].at_score(scores) + offset, 0)]
     assert_allclose(moved.mean(), np.mean(members), rtol=1e-4)
     assert_allclose(moved.variance(), np.var(members), rtol=1e-3)
-    x = np.array([4.0])
-    assert_allclose(pool.log_densities(x), [part.log_density(x) for part in pool.parts])
+    x, step = np.array([4.0]), 1e-4
+    mass = stats.norm.cdf(pool.score(x + step / 2)) - stats.norm.cdf(pool.score(x - step / 2))
+    assert_allclose(np.exp(pool.log_density(x)), mass / step, rtol=1e-6)

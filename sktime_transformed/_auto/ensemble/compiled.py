@@ -11,7 +11,7 @@ from ..._copying import changed
 from ..._cores.gaussian.fit import GaussianFit
 from ..._cores.structure import Structure
 from ..._distributions.base import Distribution
-from ..._distributions.power_mixture import PowerMixture, floor_of, power_map
+from ..._distributions.mixture import PowerMixture, floor_of, power_map
 from ..._kernels.candidates import Shapes
 from ..._kernels.members import Members, Memory, forecast_members
 from ..._kernels.polynomials import coefficients

@@ -8,12 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._distributions.base import Distribution
-from ..._distributions.power_mixture import PowerMixture
+from ..._distributions.mixture import PowerMixture
 from ..._distributions.recorded import mix, unrecorded
 from ..._failures import FitError
 from ..._maps.map import Map
 from ..._maps.support import check_support
-from ..._models.base import MeanError, Model, mixed_covariance, mixed_paths, rows_at
+from ..._models.base import MeanError, Model, drawn_members, rows_at, total_covariance
 from ..._models.transformed import TransformedModel
 from ..._models.windowed import Windowed
 from ..._records import stored
@@ -209,10 +209,18 @@ class Pool(Model):
         return [members[number] for number in kept], weights
 
     def paths(self, steps: Array, X: Array | None, scores: Array) -> Array:
-        return mixed_paths(*self._members_with_forecasts(steps, X), steps, X, scores)
+        """Return joint paths, each of which follows the member that its first score picks."""
+        members, weights = self._members_with_forecasts(steps, X)
+        chosen, paths = drawn_members(weights, scores[:, 0]), np.empty((len(scores), len(steps)))
+        for number in np.unique(chosen):
+            rows = chosen == number
+            paths[rows] = members[number].paths(steps, X, scores[rows, 1:])
+        return paths
 
     def covariance(self, steps: Array, X: Array | None) -> Array:
-        return mixed_covariance(*self._members_with_forecasts(steps, X), steps, X)
+        members, weights = self._members_with_forecasts(steps, X)
+        means = np.array([member.forecast(steps, X).mean() for member in members])
+        return total_covariance(weights, means, (member.covariance(steps, X) for member in members))
 
     def with_data(self, y: Array, X: Array | None, kept: int = 0) -> Self:
         """Return the pool on new data, dropping the members that give the values no density."""
