@@ -1,7 +1,6 @@
 """What a core or its fit may offer beyond `Core` and `FittedCore`.
 
-Each ability is a class to mix in. Other layers ask for the ability, never for a particular core,
-or call the function beside it, which gives the default answer for one without that ability.
+Each ability is a class to mix in. Other layers ask for the ability, never for a particular core.
 """
 
 from abc import abstractmethod
@@ -48,44 +47,8 @@ class FitsPower(Core):
         """Return the fit and the lambda, within `bounds`, that maximise the joint likelihood."""
 
 
-class FitsPrecisely(Core):
-    @abstractmethod
-    def fit_precisely(self, z: Array, X: Array | None, start: Any) -> FittedCore:
-        """Return the fit from `start`, converged as far as rounding allows."""
-
-
-def fit_precisely(core: Core, z: Array, X: Array | None, start: Any) -> FittedCore:
-    if isinstance(core, FitsPrecisely):
-        return core.fit_precisely(z, X, start)
-    return core.fit(z, X, start)
-
-
-class NeedsStandIns(Core):
-    """A core not always fitted by likelihood, so that others stand in where one is needed."""
-
-    @property
-    @abstractmethod
-    def maximises_likelihood(self) -> bool: ...
-
-    @abstractmethod
-    def core_for_map(self, standardising: bool) -> Core | None:
-        """Return the core whose likelihood chooses the map; None for independent values."""
-
-    @abstractmethod
-    def linear_gaussian(self) -> Core:
-        """Return the Gaussian baseline core that covers the same observations."""
-
-
 class FromOtherSeries:
     """A core with coefficients learned from a panel, which have no standard errors here."""
-
-
-def maximises_likelihood(core: Core) -> bool:
-    return not isinstance(core, NeedsStandIns) or core.maximises_likelihood
-
-
-def core_for_map(core: Core, standardising: bool) -> Core | None:
-    return core.core_for_map(standardising) if isinstance(core, NeedsStandIns) else core
 
 
 # ---- Of fits
@@ -135,16 +98,9 @@ class HasInnovations(FittedCore):
 class FittedToIntervals(FittedCore):
     """The fit of a core that `ReadsIntervals`, which is a posterior mode."""
 
-    log_prior: float
-    n_settled: float  # How many parameters' worth the prior settled.
-
     @abstractmethod
     def log_masses(self, z: Array, X: Array | None) -> tuple[Array, Any]:
         """Return each interval's log probability given those before it, and the final state.
 
         An interval outside the likelihood has NaN.
         """
-
-
-def log_prior(fit: FittedCore) -> float:
-    return fit.log_prior if isinstance(fit, FittedToIntervals) else 0.0

@@ -60,6 +60,23 @@ class Core(ABC):
     def with_unit_variance(self) -> "Core":
         """Return the core for a latent series of mean 0 and variance 1."""
 
+    def fit_precisely(self, z: Array, X: Array | None, start: Any) -> "FittedCore":
+        """Return the fit from `start`, converged as far as the core can."""
+        return self.fit(z, X, start)
+
+    @property
+    def maximises_likelihood(self) -> bool:
+        """Whether `fit` does so. If not, other cores stand in where a likelihood is needed."""
+        return True
+
+    def core_for_map(self, standardising: bool) -> "Core | None":
+        """Return the core whose likelihood chooses the map; None for independent values."""
+        return self
+
+    def linear_gaussian(self) -> "Core | None":
+        """Return the Gaussian baseline that covers the same observations, unless it is ARIMA's."""
+        return None
+
     def __str__(self) -> str:
         return str(self.structure)
 
@@ -106,6 +123,9 @@ class FittedCore(ABC):
     converged: bool
     # Multiplies forecast variances to allow for estimation error; None for plug-in forecasts.
     inflation: float | None = None
+    # Of a fit under a prior: its log density, and how many parameters' worth it settled.
+    log_prior: float = 0.0
+    n_settled: float = 0.0
 
     if TYPE_CHECKING:
 

@@ -7,15 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._cores.abilities import (
-    Displaceable,
-    FromOtherSeries,
-    HasExpectedInformation,
-    HasJackknife,
-    NeedsStandIns,
-    core_for_map,
-    maximises_likelihood,
-)
+from .._cores.abilities import Displaceable, FromOtherSeries, HasExpectedInformation, HasJackknife
 from .._cores.base import Core
 from .._cores.gaussian.core import GaussianCore
 from .._limits import check_choice
@@ -128,13 +120,13 @@ def parameter_covariance(
     if isinstance(model.latent, HasJackknife):
         covariance[first:, first:] = _jackknife_covariance(model, model.latent, regressor_names)
         return covariance
-    if not (isinstance(model.latent, Displaceable) and maximises_likelihood(core)):
+    if not (isinstance(model.latent, Displaceable) and core.maximises_likelihood):
         warn(
             "Estimates from the errors of several steps do not maximise the likelihood, so their "
             "standard errors are NaN; fit with fit_horizon=1 to have them."
         )
         return covariance
-    if core_for_map(core, is_standardising(model.map)) is None:
+    if core.core_for_map(is_standardising(model.map)) is None:
         # The map was fitted first, as if the values were independent.
         latent = model.changed(map=IdentityMap(), y=model.z, free={})
         latent.X, names = model.latent_regressors(model.X), regressor_names
@@ -226,8 +218,8 @@ def profile_loglik(model: TransformedModel, name: str, values: Array) -> Array:
 
 def _linear_gaussian(core: Core) -> Core:
     """Return the Gaussian core whose likelihood covers the same observations."""
-    if isinstance(core, NeedsStandIns):
-        return core.linear_gaussian()
+    if baseline := core.linear_gaussian():
+        return baseline
     structure = replace(core.structure, mean=not core.structure.n_differences)
     return GaussianCore(structure, conditional=core.n_conditioned >= len(structure.delta))
 

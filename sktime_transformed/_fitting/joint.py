@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cores.abilities import ExactlyGaussian, FitsPower, ReadsIntervals, core_for_map
+from .._cores.abilities import ExactlyGaussian, FitsPower, ReadsIntervals
 from .._cores.base import Core, FittedCore
 from .._cores.gaussian.core import GaussianCore
 from .._cores.interval.core import IntervalCore
@@ -274,7 +274,7 @@ class MappedSeries:
             self.map, core, self.y, self.regressors, free=self.free, bounds=self.bounds
         )
         x, converged = search.origin(), True
-        map_core = core_for_map(core, is_standardising(self.map))
+        map_core = core.core_for_map(is_standardising(self.map))
         if map_core is None:
             method = "two-step"
         map_search = search

@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._cores.abilities import fit_precisely, log_prior
 from .._cores.base import Core, FittedCore
 from .._failures import FitError
 from .._kernels.optimiser import minimise_uncompiled
@@ -113,7 +111,7 @@ class MapSearch:
             if self.best is None:
                 raise
             return math.inf
-        value = self._per_observation(fit.loglik + log_prior(fit) + series[1])
+        value = self._per_observation(fit.loglik + fit.log_prior + series[1])
         self.visited.append((x.copy(), value))
         if value <= self.best_value:
             self.best, self.best_x, self.best_value = fit, x.copy(), value
@@ -204,7 +202,7 @@ class MapSearch:
         On a ridge, a gain too small to count still moves the estimates, and so the forecasts.
         The gradient is only as good as the core's fit, so that must go further too.
         """
-        self.fit_core = partial(fit_precisely, self.core)
+        self.fit_core = self.core.fit_precisely
         self._profile(x)
         self._minimise(x, self._profile, _FINEST_TOLERANCE)
         x[:] = self.best_x
@@ -233,5 +231,5 @@ class MapSearch:
         if self.best is None:
             self._begin(x)
         assert self.best is not None
-        penalties = penalty(self.map_at(self.best_x)) - log_prior(self.best)
+        penalties = penalty(self.map_at(self.best_x)) - self.best.log_prior
         return self.best, penalties - self.best_value * self.count

@@ -281,8 +281,7 @@ class TransformedModel(Model):
     @property
     def n_effective_parameters(self) -> float:
         """The number of parameters, less the share of them that a prior determines."""
-        settled = self.latent.n_settled if isinstance(self.latent, FittedToIntervals) else 0.0
-        return self.n_parameters - settled
+        return self.n_parameters - self.latent.n_settled
 
     def criteria(self) -> dict[str, float]:
         n, k, deviance = self.latent.nobs, self.n_parameters, -2 * self.loglik

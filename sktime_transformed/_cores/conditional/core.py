@@ -8,7 +8,6 @@ import numpy as np
 from ..._kernels.polynomials import coefficients
 from ..._records import stored
 from ..._types import Array
-from ..abilities import NeedsStandIns
 from ..base import Core
 from ..gaussian.core import GaussianCore
 from ..non_gaussian.families import Innovations
@@ -27,7 +26,7 @@ _END_LENGTH = 5_000
 
 @stored("cascade_core")
 @dataclass(frozen=True)
-class ConditionalCore(CoreWithScale, NeedsStandIns):
+class ConditionalCore(CoreWithScale):
     structure: Structure
     family: Innovations | None = None  # None is Gaussian.
     volatility: str = "constant"

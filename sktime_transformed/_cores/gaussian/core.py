@@ -10,7 +10,7 @@ from ..._maps.abilities import PowerForm
 from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..abilities import ExactlyGaussian, FitsPower, FitsPrecisely
+from ..abilities import ExactlyGaussian, FitsPower
 from ..regressors import differences, orthonormalise
 from ..starts import off_the_boundary, persistent_angles, starting_angles
 from ..structure import Structure
@@ -42,7 +42,7 @@ def power_to_fit(form: PowerForm, bounds: tuple[float, float], used: Array | sli
 
 @stored("gaussian_core")
 @dataclass(frozen=True)
-class GaussianCore(ExactlyGaussian, FitsPower, FitsPrecisely):
+class GaussianCore(ExactlyGaussian, FitsPower):
     structure: Structure
     conditional: bool = False
     unit_variance: bool = False

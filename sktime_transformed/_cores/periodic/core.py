@@ -13,7 +13,6 @@ import numpy as np
 from ..._records import stored
 from ..._types import Array
 from ...exceptions import NotEnoughDataError
-from ..abilities import NeedsStandIns
 from ..base import Core
 from ..gaps import interpolated, seasonally_filled
 from ..structure import Structure
@@ -63,7 +62,7 @@ def _correlation(standardised: Array) -> Array:
 
 @stored("periodic_core")
 @dataclass(frozen=True)
-class PeriodicCore(CoreWithDesign, NeedsStandIns):
+class PeriodicCore(CoreWithDesign):
     design: PeriodicDesign
     penalty: float | None = None
     smoothing: float | None = None
