@@ -12,7 +12,6 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache
 from pathlib import Path
 
@@ -51,10 +50,7 @@ from sktime_transformed._compiling.side_by_side import compile_kernels
 compile_kernels(names)
 """
 _LOCK = threading.Lock()
-# These share helpers, which are not cached, so one process takes both. They are half of the
-# work, and a third process would end it no sooner.
-_LARGEST = ("maximise", "fit_candidates")
-_MAX_PROCESSES = 2
+_PROGRESS = "Compiling kernels: {n}/{total} |{bar}| {elapsed}"
 _ADVICE = "Set NUMBA_CACHE_DIR to a writable folder with free space."
 
 
@@ -75,19 +71,9 @@ def prepare_auto() -> None:
 
 @cache
 def _prepare_once() -> None:
-    if not _second_process_helps():
-        return
-    try:
-        process = _start(_ELSEWHERE)
-    except OSError:
-        return
-    with process:
-        try:
-            compile_kernels(_HERE)
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(_PATIENCE_SECONDS)
-        finally:
-            process.kill()
+    if _second_process_helps():
+        with contextlib.suppress(OSError):
+            _compile_side_by_side(_HERE, _ELSEWHERE, _PATIENCE_SECONDS)
 
 
 def _second_process_helps() -> bool:
@@ -103,16 +89,25 @@ def _second_process_helps() -> bool:
     return has_core and has_python and os.access(largest.stats.cache_path, os.W_OK)
 
 
-def _start(names: Iterable[str]) -> "subprocess.Popen[bytes]":
-    """Start a process that compiles these kernels into the cache."""
-    arguments = [[*map(str, sys.path)], [str(Path(__file__).parents[1])], [*names]]
-    return subprocess.Popen(
+def _compile_side_by_side(here: Iterable[str], elsewhere: Iterable[str], patience: float) -> None:
+    """Compile some kernels here, while a second process compiles others into the cache.
+
+    That process is stopped at most `patience` seconds after this one is done.
+    """
+    arguments = [[*map(str, sys.path)], [str(Path(__file__).parents[1])], [*elsewhere]]
+    with subprocess.Popen(
         [sys.executable, "-P", "-c", _PROGRAM, json.dumps(arguments)],
         env=os.environ | {"NUMBA_CACHE_DIR": str(CONFIG.CACHE_DIR), QUIET: "1"},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-    )
+    ) as process:
+        try:
+            compile_kernels(here)
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(patience)
+        finally:
+            process.kill()
 
 
 def compile_all() -> None:
@@ -123,7 +118,10 @@ def compile_all() -> None:
     if missing := _missing():
         if folder is None or not os.access(folder, os.W_OK):
             sys.exit(f"There is no folder to save compiled kernels in. {_ADVICE}")
-        _compile_side_by_side(missing)
+        os.environ[QUIET] = "1"
+        # The second process starts from the far end, and this one loads what that has saved.
+        elsewhere = missing[::-1] if CONFIG.NUMBA_DEFAULT_NUM_THREADS > 1 else []
+        _compile_side_by_side(tqdm(missing, bar_format=_PROGRESS), elsewhere, patience=0)
         if unsaved := _missing():
             sys.exit(f"Could not save {', '.join(unsaved)} in {folder}. {_ADVICE}")
         print(f"Compiled {len(missing)} of {len(KERNELS)} kernels into {folder}")
@@ -135,31 +133,3 @@ def _missing() -> list[str]:
     return [
         name for name, kernel in KERNELS.items() if not loads_from_cache(kernel, SIGNATURES[kernel])
     ]
-
-
-def _batches(names: list[str]) -> list[list[str]]:
-    """Return the kernels in groups, each for one process, with the largest first.
-
-    The rest go in reverse: by the time they need the basic kernels, those are in the cache.
-    """
-    largest = [name for name in names if name in _LARGEST]
-    rest = [[name] for name in reversed(names) if name not in _LARGEST]
-    return [largest, *rest] if largest else rest
-
-
-def _compile_side_by_side(names: list[str]) -> None:
-    n_processes = min(_MAX_PROCESSES, CONFIG.NUMBA_DEFAULT_NUM_THREADS)
-    pool = ProcessPoolExecutor(n_processes, multiprocessing.get_context("spawn"))
-    layout = "Compiling kernels: {n}/{total} |{bar}| {elapsed}"
-    try:
-        with tqdm(total=len(names), bar_format=layout) as progress:
-            for task in as_completed([pool.submit(_compile, batch) for batch in _batches(names)]):
-                progress.update(task.result())
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _compile(names: list[str]) -> int:
-    os.environ[QUIET] = "1"
-    compile_kernels(names)
-    return len(names)

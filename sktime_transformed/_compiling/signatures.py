@@ -72,6 +72,7 @@ INTERVAL_SEARCH = _record(interval_likelihood.IntervalSearch, VECTOR, MATRIX, FL
 FACTORS = _record(factor_filter.Factors, INTS, INTS, VECTOR, FLAGS, INTS)
 STANDARDISED = _record(garch.Standardised, VECTOR, VECTOR, FLOAT, FLOAT)
 
+# Each follows those that it calls, so that two processes can compile them from both ends.
 SIGNATURES: dict[Any, Signature] = {
     polynomials.coefficients: (VECTOR, ORDERS),
     polynomials.lag_polynomials: (VECTOR, ORDERS),

@@ -66,17 +66,16 @@ def test_after_the_command_no_call_compiles(run, tmp_path):
     assert (later.stdout, later.stderr) == ("0\n", "")
 
 
-def test_the_command_fails_if_kernels_were_not_saved(internals):
+def test_the_command_fails_if_kernels_were_not_saved(internals, monkeypatch):
+    monkeypatch.setenv(QUIET, "1")
     internals.replace(side_by_side._missing, lambda: ["maximise"])
-    internals.replace(side_by_side._compile_side_by_side, lambda names: None)
+    internals.replace(side_by_side._compile_side_by_side, lambda *_, patience: None)
     with pytest.raises(SystemExit, match="NUMBA_CACHE_DIR"):
         side_by_side.compile_all()
 
 
-def test_each_kernel_is_in_one_batch():
-    names = list(side_by_side.KERNELS)
-    assert len(names) == len(side_by_side.SIGNATURES)
-    assert sorted(name for batch in side_by_side._batches(names) for name in batch) == sorted(names)
+def test_the_kernels_have_distinct_names():
+    assert len(side_by_side.KERNELS) == len(side_by_side.SIGNATURES)
 
 
 FIRST_FIT = """
