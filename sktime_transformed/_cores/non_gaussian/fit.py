@@ -206,9 +206,6 @@ class NonGaussianFit(ArimaFit, HasExpectedInformation, HasInnovations):
         distribution.tails = self._tails(psi, rows, scales)
         return distribution
 
-    def _sum_table(self, psi: Array, rows: Array, scales: Array) -> Array:
-        return tabulate_sums(self._variates, psi, rows) * scales[:, None]
-
     def _variates(self, scores: Array) -> Array:
         return at_normal_scores(self.core.family.distribution, self.shapes, scores)
 
@@ -309,7 +306,7 @@ class InnovationSums(NamedTuple):
     error_variances: Array
 
     def table(self) -> Array:
-        return self.latent._sum_table(self.psi, self.rows, self.scales)
+        return tabulate_sums(self.latent._variates, self.psi, self.rows) * self.scales[:, None]
 
     def variances(self) -> Array:
         return self.error_variances.copy()

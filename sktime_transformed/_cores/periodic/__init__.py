@@ -1,5 +1,5 @@
 """Periodic autoregression: a regression for each season, on the cycles before.
 
-`design` builds the terms, `ridge` solves and cross-validates the regressions, `core` adds the
-covariance of a cycle's errors, and `fit` forecasts.
+`design` builds the terms. `core` solves and cross-validates the regressions, and adds the
+covariance of a cycle's errors. `fit` forecasts.
 """

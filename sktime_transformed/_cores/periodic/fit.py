@@ -20,7 +20,13 @@ from ..base import Core
 from ..gaps import seasonally_filled, trailing_gaps, with_earlier_scores
 from ..variances import RecentScale
 from .design import PeriodicDesign, PeriodicDynamics
-from .ridge import Shrinkage
+
+
+@stored("periodic_shrinkage")
+class Shrinkage(NamedTuple):
+    penalty: float  # Counts as this many cycles in which the slopes are zero.
+    smoothing: float  # The weight of the next season's data; that of the one after is its square.
+    regressor_factor: float = 1.0  # Multiplies the penalty of the terms in X.
 
 
 class CoreWithDesign(Core):
