@@ -121,11 +121,13 @@ def main() -> None:
     chosen = {
         name: case for name, case in cases().items() if name.startswith(tuple(arguments.only))
     }
+    if arguments.action == "compare":  # A case that was added since has nothing to compare with.
+        recorded = pickle.loads(arguments.file.read_bytes())
+        chosen = {name: case for name, case in chosen.items() if name in recorded}
     results = {name: run(case) for name, case in chosen.items()}
     if arguments.action == "record":
         arguments.file.write_bytes(pickle.dumps(results))
         return
-    recorded = pickle.loads(arguments.file.read_bytes())
     changed = {
         name: text for name in results if (text := difference(recorded[name], results[name]))
     }

@@ -76,11 +76,9 @@ def _stable_name(name: str, calendars: list[Any]) -> str:
     """Return the name without what differs by year: an estimate's mark, or a swapped day's date."""
     for calendar in calendars:
         swapped = _template(calendar, "substituted_label")
+        observed = _template(calendar, "observed_label")
         for varying, stable in (
-            (
-                _template(calendar, "observed_estimated_label"),
-                _template(calendar, "observed_label"),
-            ),
+            (_template(calendar, "observed_estimated_label"), observed),
             (_template(calendar, "estimated_label"), "%s"),
             (swapped, swapped.replace("%s", "another day")),
         ):
@@ -272,12 +270,8 @@ def read_holidays(argument: Any) -> Holidays | None:
         if not is_holiday_calendar(part)
         for holiday in _user_holidays(part)
     ]
-    check_count(
-        "The number of names in holidays",
-        len({holiday.name for holiday in user_holidays}),
-        0,
-        _MAX_NAMES,
-    )
+    names = {holiday.name for holiday in user_holidays}
+    check_count("The number of names in holidays", len(names), 0, _MAX_NAMES)
     keyed = []
     for name, dates, offsets in user_holidays:
         days = _day_numbers(dates, name)

@@ -201,10 +201,8 @@ class JointShocks:
         units = np.divide(1.0, spreads, out=np.zeros(PAST_DATES), where=others > 0)
         factor = (self.panel.scores - errors.scores) * units
         size = np.sqrt(weights @ factor**2 / weights.sum()) or 1.0
-        factor, prior_slope = (
-            factor / size,
-            correlation * weights @ (others * units) / weights.sum() / size,
-        )
+        factor = factor / size
+        prior_slope = correlation * weights @ (others * units) / weights.sum() / size
         slope = (weights @ (errors.scores * factor) + n_prior * prior_slope) / (
             weights @ (errors.shown * factor**2) + n_prior
         )

@@ -11,8 +11,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .._auto.decomposition import runs
 from .._records import stored
 from .._types import Array
 
@@ -49,17 +51,9 @@ def _gaps(unknown: Array) -> dict[tuple[int, int], list[int]]:
     """Return, by the start and stop of each run of unknown rows, the columns that have it."""
     gaps = defaultdict(list)
     for column in np.flatnonzero(unknown.any(axis=0)).tolist():
-        edges = np.flatnonzero(np.diff(np.r_[False, unknown[:, column], False]))
-        for start, stop in edges.reshape(-1, 2).tolist():
-            gaps[start, stop].append(column)
+        for run in runs(unknown[:, column]):
+            gaps[run].append(column)
     return gaps
-
-
-def _carried_forward(past: Array) -> Array:
-    """Return the past with each unknown cell filled by the last value, or else the first."""
-    known = ~np.isnan(past)
-    rows = np.where(known, np.arange(len(past))[:, None], known.argmax(axis=0))
-    return np.take_along_axis(past, np.maximum.accumulate(rows), axis=0)
 
 
 def _closest(distances: Array, rule: AnalogueRule) -> Array:
@@ -117,7 +111,7 @@ def scenarios_for(past: Array, ahead: Array, needed: Array, rule: AnalogueRule) 
         wanted = needed[(start <= needed) & (needed < stop)]
         if not len(wanted):
             continue
-        known = _carried_forward(past[:, lacking])
+        known = pd.DataFrame(past[:, lacking]).ffill().bfill().to_numpy()
         before = ahead[start - 1, lacking] if start else known[-1]
         neighbours = np.array([before, *ahead[stop : stop + 1, lacking]]).T
         drawn = _analogues(known, neighbours, stop - start, rule)[..., wanted - start]

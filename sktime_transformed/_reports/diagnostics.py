@@ -40,10 +40,8 @@ def one_step_scores(model: Model, random_state: Any = 0) -> Array:
     censored = model.principal.observation.is_censored(y, model.X)
     ranged = censored | (distribution.log_mass(y) > -np.inf)
     if ranged.any():
-        lower, upper = (
-            distribution.score(np.nextafter(y, -np.inf)),
-            np.where(censored, np.inf, scores),
-        )
+        lower = distribution.score(np.nextafter(y, -np.inf))
+        upper = np.where(censored, np.inf, scores)
         ranged &= lower < upper
         generator = np.random.default_rng(random_state)
         # Shuffled, lest they be the very draws that a series with the same seed was made from.

@@ -170,12 +170,8 @@ def _season_priors(
             profile = seasonal_profile(z, rows, alignment)
             season, variance = posterior_shape(shape, profile)
         z, season_variance = z - season[alignment.positions(rows)], season_variance + variance
-        term_priors.append(
-            (
-                SharedSeasonTerm(alignment, season),
-                EffectPrior(shared.unit, EXACT_PRIOR_SHARE * shared.unit),
-            )
-        )
+        prior = EffectPrior(shared.unit, EXACT_PRIOR_SHARE * shared.unit)
+        term_priors.append((SharedSeasonTerm(alignment, season), prior))
     return term_priors, season_variance
 
 

@@ -49,10 +49,8 @@ class ConditionalLikelihood:
     def __init__(self, start: ConditionalFit, z: Array, design: Array, weights: Array) -> None:
         self.start, self.core, self.z, self.design = start, start.core, z, design
         self.arma, self.gaps, self.first = start.arma, np.isnan(z), start.core.n_conditioned
-        self.nobs, self.unit = (
-            np.count_nonzero(~np.isnan(weights)),
-            math.sqrt(start.scale.presample),
-        )
+        self.nobs = np.count_nonzero(~np.isnan(weights))
+        self.unit = math.sqrt(start.scale.presample)
         self.weights = weights[self.first :] / self.unit
         self.known_weights = np.nan_to_num(self.weights)
         self.basis = start.spread * (math.sqrt(self.nobs) * self.unit)
@@ -77,10 +75,8 @@ class ConditionalLikelihood:
 
             def loss(pair: tuple[float, float]) -> float:
                 standardised = standardise(errors, 1 - sum(pair), *pair)
-                return (
-                    standardised.log_spreads
-                    + float(standardised.variates @ standardised.variates) / 2
-                )
+                variates = standardised.variates
+                return standardised.log_spreads + float(variates @ variates) / 2
 
             alpha, beta = min(_GARCH_STARTS, key=loss)
             omega = 1 - alpha - beta
@@ -126,15 +122,11 @@ class ConditionalLikelihood:
         point, slopes = self._at(x), np.empty(len(x))
         omega, alpha, beta = point.garch
         standardised = standardise(point.errors, omega, alpha, beta)
+        variates = standardised.variates
         if self.core.family is None:
-            loss, by_variate = (
-                float(standardised.variates @ standardised.variates) / 2,
-                standardised.variates,
-            )
+            loss, by_variate = float(variates @ variates) / 2, variates
         else:
-            loglik, pull, by_shape = self.core.family._standard_loglik(
-                standardised.variates, point.shapes
-            )
+            loglik, pull, by_shape = self.core.family._standard_loglik(variates, point.shapes)
             down, up = (self._shapes(x[self.shapes] + step) for step in (-1e-5, 1e-5))
             slopes[self.shapes] = by_shape * np.subtract(down, up) / 2e-5
             loss, by_variate = -loglik, -pull

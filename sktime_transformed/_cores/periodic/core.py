@@ -126,11 +126,8 @@ def _correlation(standardised: Array) -> Array:
 
     Each pair is measured on the rows that have both.
     """
-    (n, period), seen, known = (
-        standardised.shape,
-        ~np.isnan(standardised),
-        np.nan_to_num(standardised),
-    )
+    n, period = standardised.shape
+    seen, known = ~np.isnan(standardised), np.nan_to_num(standardised)
     squares = (known**2).T @ seen + 1e-9 * n
     sample = known.T @ known / np.sqrt(squares * squares.T)
     np.fill_diagonal(sample, 1.0)
@@ -226,9 +223,8 @@ class PeriodicCore(CoreWithDesign):
         X = None if X is None else X[offset:]
         knots = np.empty(0) if X is None else np.array([np.median(interpolated(x)) for x in X.T])
         past = design.past_terms(design.pasts(cycles))
-        terms = np.hstack([past, design.known_terms(memory, len(past), X, knots)]).transpose(
-            2, 0, 1
-        )
+        known = design.known_terms(memory, len(past), X, knots)
+        terms = np.hstack([past, known]).transpose(2, 0, 1)
         # A cycle says little about the slopes if the one before it had to be filled in.
         shares = seen.mean(axis=0)
         latest = shares * 2.0 ** np.arange(design.period)

@@ -218,9 +218,8 @@ class PeriodicFit(HasJackknife, HasStationaryPart):
             root = np.linalg.cholesky(self.error_covariance)
             root[:, :count] = 0.0
             return root
-        loadings = self._conditioned(np.r_[seen, np.zeros(period - count, bool)]).loadings[
-            :, count:
-        ]
+        in_cycle = np.r_[seen, np.zeros(period - count, bool)]
+        loadings = self._conditioned(in_cycle).loadings[:, count:]
         root = np.zeros((period, period))
         left = self.error_covariance[count:, count:] - loadings.T @ loadings
         root[count:, count:] = np.linalg.cholesky(left)

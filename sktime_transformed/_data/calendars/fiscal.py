@@ -1,7 +1,8 @@
 """Fiscal years of 52 or 53 whole weeks, cut into periods such as months of 4, 4 and 5 weeks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -120,16 +121,6 @@ def _usual_calendars(template: FiscalCalendar) -> Iterator[FiscalCalendar]:
             )
 
 
-def _unusual_calendars(template: FiscalCalendar) -> Iterator[FiscalCalendar]:
-    """Return the template with each possible date for the end of the year.
-
-    These also serve for a 53rd week that lies in another period than the last.
-    """
-    return (
-        replace(template, month=month, leeway=days) for month in _MONTHS for days in _ANY_LEEWAY
-    )
-
-
 def fiscal_candidates(times: pd.DatetimeIndex, usual_only: bool) -> list[Calendar]:
     """Return the fiscal calendars that have all these ascending labels, the likeliest first.
 
@@ -151,23 +142,21 @@ def fiscal_candidates(times: pd.DatetimeIndex, usual_only: bool) -> list[Calenda
         if min(pattern) == weeks.min()
     ]
 
-    def fitting(calendars: Iterator[FiscalCalendar]) -> list[FiscalCalendar]:
+    def fitting(calendars: Iterable[FiscalCalendar]) -> list[FiscalCalendar]:
         return [calendar for calendar in calendars if calendar.locate_days(days)[1].all()]
 
     usual = fitting(
         calendar for template in always_52_weeks for calendar in _usual_calendars(template)
     )
     usual.sort(key=lambda calendar: (not calendar.opens_year, _MONTHS.index(calendar.month)))
-    calendars = usual + fitting(iter(always_52_weeks))
+    calendars = usual + fitting(always_52_weeks)
     if not usual and not usual_only:
-        calendars += fitting(
-            calendar for template in always_52_weeks for calendar in _unusual_calendars(template)
-        )
+        # Any other end of the year. These also serve for a 53rd week outside the last period.
+        rules = product(always_52_weeks, _MONTHS, _ANY_LEEWAY)
+        calendars += fitting(replace(base, month=month, leeway=days) for base, month, days in rules)
     distinct: dict[bytes, Calendar] = {}
     for calendar in calendars:
         last = calendar.locate_days(days[-1:])[0][0]
-        distinct.setdefault(
-            calendar.days(np.arange(last + _YEARS_COMPARED * len(calendar.weeks))).tobytes(),
-            calendar,
-        )
+        compared = np.arange(last + _YEARS_COMPARED * len(calendar.weeks))
+        distinct.setdefault(calendar.days(compared).tobytes(), calendar)
     return list(distinct.values())

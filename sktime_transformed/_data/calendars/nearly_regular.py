@@ -117,15 +117,8 @@ class MovedCalendar(Calendar):
         )
         if not near.all() or (np.diff(positions) <= 0).any():
             return None
-        is_unexpected = days != expected
         moves = dict(zip(self.moved, self.moves, strict=True))
-        moves.update(
-            zip(
-                positions[is_unexpected].tolist(),
-                days[is_unexpected].astype(int).tolist(),
-                strict=True,
-            )
-        )
+        moves |= {int(positions[row]): int(days[row]) for row in np.flatnonzero(days != expected)}
         moved = tuple(sorted(moves))
         return replace(self, moved=moved, moves=tuple(moves[position] for position in moved))
 

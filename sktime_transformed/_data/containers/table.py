@@ -230,7 +230,7 @@ class Table:
     def closed_times(self, instance: int, calendar: Calendar) -> pd.Index:
         """Return the labels at which an instance has values, although its calendar is closed."""
         span = self.row_span(instance)
-        if not calendar.has_closed_times or calendar.locate(self.times[:1]) is None:
+        if calendar.locate(self.times[:1]) is None:
             return self.times[:0]
         closed = ~self._locate(self.codes[span], calendar)[1]
         return self.times[self.codes[span][closed & ~np.isnan(self.values[span]).all(axis=1)]]

@@ -85,11 +85,7 @@ def _calendar_of_added_series(
     if isinstance(calendar, CalendarError):
         raise calendar
     # One object for the panel keeps its labels cheap to work out.
-    return (
-        panel_calendar
-        if type(calendar) is type(panel_calendar) and calendar == panel_calendar
-        else calendar
-    )
+    return panel_calendar if calendar == panel_calendar else calendar
 
 
 def _check_are_new(added: pd.Index, keys: pd.Index) -> None:
@@ -184,10 +180,8 @@ def _read_histories(
             try:
                 x_rows, x_end = X.window(instance, calendar, start, length, positions)
             except ValueError as error:
-                x_rows, data_error = (
-                    np.full((length, len(X.names)), np.nan),
-                    data_error or str(error),
-                )
+                x_rows = np.full((length, len(X.names)), np.nan)
+                data_error = data_error or str(error)
         for column in columns:
             history = History(
                 calendar, start, start, np.ascontiguousarray(values[:, column]), x_rows, data_error
@@ -278,9 +272,9 @@ def _with_times_reopened(
     for table_instance, instance in enumerate(layout.instances(table)):
         series = slice(instance * width, (instance + 1) * width)
         calendar = histories[series.start].calendar
-        if not calendar.has_closed_times or not len(
-            closed := table.closed_times(table_instance, calendar)
-        ):
+        if not calendar.has_closed_times:
+            continue
+        if not len(closed := table.closed_times(table_instance, calendar)):
             continue
         if not refit:
             ignored.append(closed[0])
@@ -348,7 +342,8 @@ def read_batch(
     for number, history in new.items():
         X = regressors.encode(history.X, new_layout, None if adds_categories else histories[number])
         new[number] = replace(history, X=X)
-    regressors.warn_unseen()
+    for category, message in regressors.unseen_notes():
+        warnings.warn(message, category, stacklevel=4)
     return UpdateBatch(new_layout, histories, new, n_added)
 
 

@@ -4,7 +4,6 @@
 what a series loses where its past regressors are unknown.
 """
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -210,10 +209,6 @@ class Regressors:
             "average effect of the known ones. Check its spelling, or refit on data that show it."
         )
         return [(DataWarning, message)]
-
-    def warn_unseen(self) -> None:
-        for category, message in self.unseen_notes():
-            warnings.warn(message, category, stacklevel=5)
 
 
 def recoded(history: History, old: Layout, new: Layout) -> History:

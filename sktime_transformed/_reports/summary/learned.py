@@ -23,16 +23,15 @@ from ..._auto.cross_learning.statistics import (
     Sums,
     typical,
 )
+from ..._auto.rows import weekdays
+from .wording import WEEKDAYS, some
 
 _SHOWN = 6
 _SCALES = ("log", "standardised")
-# Seasonal positions on the clock count from the first day of 1970.
-_WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
-    return ", ".join(names[:_SHOWN]) + more or "none"
+    return some(names, _SHOWN) or "none"
 
 
 def _size(value: float, scale: str) -> str:
@@ -83,7 +82,7 @@ def _effects(sums: Sums) -> list[str]:
 
 def _position_names(alignment: Alignment, positions: list[int], is_daily: bool) -> list[str]:
     if alignment.kind == CLOCK and alignment.size == 7 and is_daily:
-        return [f"{_WEEKDAYS[position]}s" for position in positions]
+        return [WEEKDAYS[day] for day in weekdays(np.array(positions))]  # They count from 1970.
     if alignment.kind == DATES:
         return [f"{len(positions)} of the year's dates"]
     return [f"{len(positions)} of every {alignment.size} steps"]
