@@ -13,8 +13,8 @@ theme:
   features: [content.code.copy, navigation.sections, navigation.footer, toc.integrate]
 
 extra_css: [extra.css]
-hooks: [docs/formulas.py]
-exclude_docs: formulas.py
+hooks: [docs/plugins/formulas.py]
+exclude_docs: plugins/
 
 markdown_extensions:
   - tables
@@ -32,6 +32,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_unknown_params: false, warn_missing_types: false, ignore_init_summary: true }
+            extensions: [docs/plugins/parameters.py]
             filters: ["!^_", "!^get_test_params$"]
             members_order: source
             merge_init_into_class: true
