@@ -169,6 +169,14 @@ class _Draw:
             return noisy * rng.exponential(size=means.shape) * (rng.random(means.shape) < 0.6)
         return (noisy - 1.1 * (means > 0) if kind == "signed" else noisy) * 10 ** rng.uniform(-2, 5)
 
+    def capped(self, values):
+        """One series in seven is cut off at a ceiling, which Auto is not told."""
+        if self.n < 100 or self.n % 7:
+            return values
+        self.case.traits.append("ceiling")
+        past = values[0, : self.n]
+        return np.minimum(values, np.quantile(past[past != 0], 0.8, method="lower"))
+
     def spoiled(self, y):
         y, n = y.copy(), self.n
         rows = self.rng.permutation(int(0.8 * n))
@@ -204,6 +212,9 @@ class _Draw:
         }
         for name, (given, possible) in options.items():
             arguments |= given if self.maybe(name, 0.08, possible) else {}
+        if is_clean and is_positive and self.n % 7 == 1:
+            self.case.traits.append("two limits")
+            arguments["limits"] = (0, np.ceil(max(y.max(), self.case.futures.max())))
 
 
 def draw(seed):
@@ -212,7 +223,7 @@ def draw(seed):
     course = drawn.trend() * drawn.seasons() * drawn.special_days() * drawn.regressors()
     shocks = rng.normal(size=(N_FUTURES, len(course))) * drawn.maybe("wander", 0.4) * 0.2 / n**0.5
     shocks[:, :n] = shocks[0, :n]
-    values = drawn.values(course * np.exp(shocks.cumsum(axis=1)))
+    values = drawn.capped(drawn.values(course * np.exp(shocks.cumsum(axis=1))))
     case.y, case.futures = pd.Series(drawn.spoiled(values[0, :n]), drawn.index[:n]), values[:, n:]
     case.X = pd.DataFrame(drawn.columns, drawn.index) if drawn.columns else None
     drawn.arguments(case.y)

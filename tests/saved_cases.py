@@ -120,7 +120,11 @@ def later_cases():
 
 
 def learned_map_cases():
-    return {"spline": (st.TransformedARIMA(st.MonotoneSpline()), Y, X)}
+    return {
+        "spline": (st.TransformedARIMA(st.MonotoneSpline()), Y, X),
+        "ceiling": (st.AutoTransformedARIMA(), Y.clip(upper=Y.quantile(0.65)), None),
+        "two_limits": (st.AutoTransformedARIMA(limits=(0, 1.1 * Y.max())), Y, X),
+    }
 
 
 def format_2_cases():

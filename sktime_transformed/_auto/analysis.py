@@ -13,6 +13,7 @@ from .._models.observation import EXACT, Observation, error_codes
 from .._models.steps import Recording, Series, Step, WallClock
 from .._time_units import DAY
 from .._types import Array, Note
+from .candidates.bounds import find_ceiling, logit_scale
 from .candidates.counts import guess_counts, needs_intervals
 from .decomposition import WorkingScale, working_scale
 from .options import Options, attempt
@@ -144,8 +145,12 @@ class _Preprocessor:
             self.add(Launch(first), self.timeline and self.timeline.from_row(first))
 
     def observation(self) -> Observation:
-        """Return the observation model, marked as counts if the values look like counts."""
+        """Return the observation model, with any ceiling and counts that the values show."""
         observation, y = self.options.observation, self.series.y
+        if self.options.space.is_usual and observation.high == math.inf:
+            ceiling = find_ceiling(y, self.settings, allows_strays=self.options.screens)
+            if ceiling < math.inf and not (observation.censored or ceiling <= observation.least):
+                observation = replace(observation, high=ceiling, found_high=True)
         limits = [end for end in (observation.low, observation.high) if math.isfinite(end)]
         if not self.options.guesses_counts or any(end % 1 for end in limits):
             return observation
@@ -290,7 +295,7 @@ def analyse(
         rows=rows,
         observation=member_observation,
         floor=floor,
-        scale=scale,
+        scale=logit_scale(y, member_observation, settings) or scale,
         possible_seasons=possible,
         seasons=seasons,
         holidays=holidays,

@@ -71,20 +71,28 @@ def runs(mask: Array) -> list[tuple[int, int]]:
 
 @stored("working_scale")
 class WorkingScale(NamedTuple):
-    """The scale on which effects add up: the values themselves, or log(value + pad)."""
+    """The scale on which effects add up: the values themselves, or log(value + pad).
+
+    With a `top`, it is the logit: log(value + pad) - log(top - value).
+    """
 
     is_log: bool
     pad: float = 0.0  # Added before the log.
+    top: float | None = None
 
     def of(self, y: Array) -> Array:
+        if self.top is not None:
+            return np.log((y + self.pad) / (self.top - y))
         return np.log(y + self.pad) if self.is_log else y
 
     def slope_at(self, value: float) -> float:
         """Return the change in a value per unit of a small change on this scale."""
+        if self.top is not None:
+            return (value + self.pad) * (self.top - value) / (self.top + self.pad)
         return value + self.pad if self.is_log else 1.0
 
     def rescaling(self, effects: Array, floor: float | None) -> Rescaling:
-        """Return the affine map of the values that adds these effects on this scale."""
+        """Return the affine map of the values that adds these effects; for a logit, the log's."""
         if not self.is_log:
             return Rescaling(np.ones(len(effects)), effects, floor)
         return Rescaling(np.exp(effects), self.pad * np.expm1(effects), floor)

@@ -55,6 +55,16 @@ def error_codes(y: Array) -> Array:
     return is_code & (y < -np.nanmax(y))
 
 
+def stray_values(y: Array, ceiling: float) -> Array:
+    """Return a mask of the values above a ceiling, if they are few and the ceiling held again.
+
+    Otherwise they show that there is no such ceiling, and none is marked.
+    """
+    above, on_it = y > ceiling, np.flatnonzero(y == ceiling)
+    are_few = np.count_nonzero(above) <= max(len(on_it) // _VALUES_PER_OUTLIER, 1)
+    return above & bool(are_few and len(on_it) and not above[on_it[-1] :].any())
+
+
 @stored("observation")
 @dataclass(frozen=True)
 class Observation:
@@ -66,6 +76,8 @@ class Observation:
     censored: bool = False
     # The values only looked like counts, so a later one that is none calls for a refit.
     guessed: bool = False
+    # The upper limit was found in the values, so a later one above it calls for a refit.
+    found_high: bool = False
 
     @property
     def has_limits(self) -> bool:
@@ -109,12 +121,12 @@ class Observation:
 
     def check(self, y: Array) -> None:
         """Refuse values that cannot have been recorded so; NaN passes."""
-        for bad, side, limit in (
-            (y < self.low, "below", self.low),
-            (y > self.high, "above", self.high),
+        for bad, side, limit, is_guess in (
+            (y < self.low, "below", self.low, False),
+            (y > self.high, "above", self.high, self.found_high),
         ):
             if bad.any():
-                raise SupportError(
+                raise (RefitNeededError if is_guess else SupportError)(
                     f"The data hold {list_values(y[bad])}, {side} the limit of {limit:g}. Widen "
                     "limits=(low, high), or set such values to the limit or to NaN."
                 )
@@ -126,7 +138,9 @@ class Observation:
             )
 
     def check_since(self, y: Array, first: int) -> None:
-        """Check the values from row `first` on. Counts that were guessed may hold an error code."""
+        """Check the values from row `first` on. A few errors do not refute what was guessed."""
+        if self.found_high:
+            y = np.where(stray_values(y, self.high), np.nan, y)
         self.check((np.where(error_codes(y), np.nan, y) if self.guessed else y)[first:])
 
     def intervals(self, y: Array, X: Array | None) -> Array:

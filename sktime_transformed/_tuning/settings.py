@@ -106,6 +106,7 @@ class Settings:
         ("none", 0.0, 0.0),
         ("log", 0.3, -1.4),
         ("boxcox", -1.4, -0.7),
+        ("bounded", 1.5, 0.0),
     )
     # Whether a member's spread follows the size of its latest errors.
     recent_scale: bool = True
@@ -149,6 +150,15 @@ class Settings:
     optimism: float = 3.0
     # The lightest members, up to this much weight in all, are left out of the pool.
     dropped_weight: float = 0.04
+
+    # ---- Limits
+
+    # The level of the test that takes a pile of values on the maximum for a ceiling.
+    ceiling_level: float = 0.002
+    # From this share on, the values on a found ceiling are read as censored; fewer count as exact.
+    ceiling_share: float = 0.15
+    # Members bend towards two limits if one is nearer to the values than this times their range.
+    limit_room: float = 1.0
 
     # ---- Counts
 

@@ -225,7 +225,9 @@ def _map_candidates(recipe: _ArimaRecipe, origin: int, choice: str | Map) -> Ite
     map_ = named_map(choice, recipe.positive) if isinstance(choice, str) else choice
     has_parameters = name == "boxcox" if name else _has_parameters(map_)
     map_priors = {row[0]: row[1:] for row in recipe.settings.map_priors}
-    map_prior, trend_prior = map_priors[name or "none"]
+    map_prior, trend_prior = map_priors[
+        name or ("bounded" if space.user_choices.are_default else "none")
+    ]
     compiled = name is not None and (space.method == "joint" or not has_parameters)
     for structure, prior in recipe.structures:
         if structure.order[1] > 1 and name in ("log", "boxcox") and not space.differences:

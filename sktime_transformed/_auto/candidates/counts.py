@@ -27,6 +27,7 @@ from ..._types import Array
 from ..options import Options
 from .arima import arima_candidates
 from .base import RICH_ORDERS, Candidate, CandidateSet, SeriesFeatures
+from .bounds import nears_its_limits
 
 _LEVEL = IntervalCore(Structure(mean=True))
 # From this many values on, `Settings.long_count_members` are used instead of the short ones.
@@ -106,7 +107,8 @@ def guess_counts(y: Array, settings: Settings) -> bool:
 def needs_intervals(y: Array, X: Array | None, observation: Observation, options: Options) -> bool:
     """Return whether treating every value as exact would bias the fit, now or after an update.
 
-    If not, it is enough to round the forecasts and keep them within the limits.
+    The members must also know of limits that they are to bend towards. Otherwise, it is enough to
+    round the forecasts and keep them within the limits.
     """
     space, settings = options.space, options.settings
     maps = (
@@ -114,6 +116,8 @@ def needs_intervals(y: Array, X: Array | None, observation: Observation, options
         *(candidate.map for candidate in space.user_choices.candidates),
     )
     if observation.censored or observation.is_bound(y, X).any():
+        return True
+    if space.user_choices.are_default and nears_its_limits(y, observation, settings):
         return True
     if any(isinstance(map_, CountMarginalMap) for map_ in maps):
         return True
@@ -125,6 +129,9 @@ def interval_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet
     """Return the candidate sets with an interval likelihood, or none if all values are exact."""
     observation, space, settings = features.observation, features.space, features.settings
     if observation.is_exact:
+        return []
+    least_bound = settings.ceiling_share * features.n if observation.found_high else 1
+    if not (observation.counts or observation.censored or features.n_bound >= least_bound):
         return []
     are_small = observation.counts and _are_small_counts(y, settings)
     if are_small and _median_sale(y) <= settings.small_count:

@@ -21,11 +21,13 @@ from ..._maps.abilities import IdentityMap
 from ..._maps.arcsinh import InverseHyperbolicSineMap
 from ..._maps.map import Map
 from ..._maps.power import BoxCoxMap
+from ..._maps.spline import SplineMap
 from ..._types import Array
 from ..decomposition import seasonal_means, usual_size
 from ..seasons import LONG_PERIOD
 from .arima import arima_candidates
 from .base import Candidate, CandidateSet, SeriesFeatures, Space, UserChoices
+from .bounds import bounded_map
 
 _FIXED_MAPS = UserChoices(("none", "log"))
 # A sub-daily series has this many cycles, each of so many steps, or of fewer if it has a week too.
@@ -135,6 +137,8 @@ def _named_map(name: str, observed: Array) -> Map:
     """Return the map that a `SeasonalMember` names, scaled to the observed values."""
     if name == "none":
         return IdentityMap()
+    if name == "spline":
+        return SplineMap(free=False)
     lowest, near_zero = float(observed.min()), _NEAR_ZERO_SHARE * usual_size(np.abs(observed))
     if name == "log" and lowest >= 0 and near_zero:
         return BoxCoxMap(0.0) if lowest > near_zero else BoxCoxMap(_MILD_POWER, shift=near_zero)
@@ -185,6 +189,8 @@ def long_seasonal_candidates(features: SeriesFeatures, y: Array) -> list[Candida
     week_length = week if week and sub_daily else 7 * cycle
     sets, already_added = [], set()
     settings = features.settings
+    # These members take all values as exact, and would give a pile on a limit too much weight.
+    bounded = None if features.n_bound else bounded_map(y, features.observation, settings)
     is_short = sub_daily and len(y) < settings.short_weeks * week_length
     skill_power = settings.skill_power / 2 if is_short else settings.skill_power
     for member in settings.sub_daily_members if sub_daily else (settings.joining_member,):
@@ -201,6 +207,8 @@ def long_seasonal_candidates(features: SeriesFeatures, y: Array) -> list[Candida
         already_added.add((core, window, member.map))
         values = y[-window:]
         map_ = _named_map(member.map, values[~np.isnan(values)])
+        if bounded is not None and member.map == "log":
+            map_ = bounded
         # The members' disagreement already widens the pool by more than their estimation error.
         model = Specification(map_, core, floor=features.floor, observation=features.observation)
         # Their many coefficients are shrunk, and a periodic autoregression's past errors are

@@ -212,9 +212,17 @@ def learn_effects(
             term for term, _ in of_terms if not any(term is existing for existing in analysis.terms)
         ]
         now_used = {term.column for term in added if isinstance(term, Slope)}
+        scale = shared.scale
+        if analysis.scale.top is not None:  # The members bend as this logit does, so it stays.
+            scale, level = analysis.scale, float(np.nanmedian(y))
+            ratio = shared.scale.slope_at(level) / scale.slope_at(level)
+            of_terms = tuple(
+                (term, EffectPrior(ratio * prior.mean, ratio * prior.spread))
+                for term, prior in of_terms
+            )
         analysis = replace(
             analysis,
-            scale=shared.scale,
+            scale=scale,
             terms=(*added, *analysis.terms),
             idle_columns=tuple(
                 column for column in analysis.idle_columns if column not in now_used

@@ -17,6 +17,7 @@ from ..._types import Array, Note
 from ...exceptions import DataWarning, NotEnoughDataError
 from ..candidates.arima import arima_candidates, constant_candidates
 from ..candidates.base import Candidate, CandidateSet, Plan, SeriesFeatures, plans, select
+from ..candidates.bounds import with_bounded_map
 from ..candidates.counts import interval_candidates
 from ..candidates.long_seasonal import long_seasonal_candidates
 from ..decomposition import FILLED_SHARE
@@ -168,6 +169,7 @@ def search(
     searches: list[CandidateSearch] = []
     errors: list[Exception] = []
     notes: list[Note] = []
+    features = with_bounded_map(features, y)
     for kind in KINDS:
         search_kind = partial(_search_kind, kind, features, y, X, errors)
         searches += attempt(_name_in_warnings(kind), search_kind, [], notes)

@@ -65,9 +65,11 @@ class OutlierStep(Step):
         return [e._replace(start=first + e.start, end=first + e.end) for e in detected]
 
     def _with_episodes(self, episodes: list[Anomaly], y: Array) -> Self:
-        """Return a copy with these anomalies, and with any invalid counts as outliers."""
-        if self.observation.counts:  # However short or sparse the series, no member takes these.
-            is_invalid = outlying_counts(y) | (y < 0)
+        """Return a copy with these anomalies, and with the values that no member takes."""
+        is_invalid = y > self.observation.high
+        if self.observation.counts:  # However short or sparse the series.
+            is_invalid |= outlying_counts(y) | (y < 0)
+        if is_invalid.any():
             episodes = [e for e in episodes if not is_invalid[e.start : e.end].any()]
             episodes += [Anomaly(start, end, OUTLIER) for start, end in runs(is_invalid)]
         return changed(self, episodes=tuple(sorted(episodes)))

@@ -36,6 +36,7 @@ def _values(model: Model) -> str:
     )
     for words, limit in (("at least", observation.low), ("at most", observation.high)):
         text += f", {words} {limit:g}" if math.isfinite(limit) else ""
+    text += " (a ceiling, as the values pile up there)" if observation.found_high else ""
     return text + (", some of them only lower bounds" if observation.censored else "")
 
 

@@ -18,12 +18,15 @@ from ..._cores.periodic.design import make_design
 from ..._cores.structure import Structure
 from ..._maps.abilities import IdentityMap
 from ..._maps.arcsinh import InverseHyperbolicSineMap
+from ..._maps.johnson import JohnsonMap
 from ..._maps.map import Map
 from ..._maps.power import BoxCoxMap, YeoJohnsonMap
+from ..._maps.spline import SplineMap
 from ..._models.base import Model
 from ..._models.observation import EXACT
 from ..transformers.base import BaseMapTransformer, MapTransformer
-from ..transformers.closed_form import BoxCox, InverseHyperbolicSine, YeoJohnson
+from ..transformers.closed_form import BoxCox, InverseHyperbolicSine, Johnson, YeoJohnson
+from ..transformers.spline import MonotoneSpline
 from .composite import TransformedARIMA
 from .cores import CoreForecaster, GaussianARIMA, NonGaussianARIMA, PeriodicAR
 
@@ -33,6 +36,10 @@ def transformer_for(map_: Map) -> BaseMapTransformer:
     if isinstance(map_, InverseHyperbolicSineMap):
         lmbda = None if map_.free else map_.lmbda
         return InverseHyperbolicSine(lmbda, bounds=map_.bounds, centre=map_.centre)
+    if isinstance(map_, JohnsonMap):
+        return Johnson("SB", bounds=map_.bounds)
+    if isinstance(map_, SplineMap):
+        return MonotoneSpline(map_.n_knots)
     if not isinstance(map_, BoxCoxMap | YeoJohnsonMap):
         return MapTransformer(None if isinstance(map_, IdentityMap) else map_)
     power = {"lmbda": map_.lmbda} if map_.bounds is None else {"bounds": map_.bounds}
@@ -131,21 +138,24 @@ def _make_read_intervals(member: TransformedARIMA) -> bool:
 def adapted_to_series(member: TransformedARIMA, model: Model, censored: Any) -> TransformedARIMA:
     """Return `member`, changed so that it could be fitted to `model.y`, the series as given.
 
-    Inside Auto it saw an adjusted series, which may have had shorter periods and higher lowest
-    values, and it took all values as exact.
+    Inside Auto it saw an adjusted series, which may have had shorter periods and a narrower
+    range, and it took all values as exact.
     """
-    lowest, observation = np.fmin.reduce(model.y), model.recorded_as
+    lowest, highest = np.fmin.reduce(model.y), np.fmax.reduce(model.y)
+    observation = model.recorded_as
     if (open_positions := step_of(model, OpenPositions)) is not None:
         forecaster = member._forecaster()
         forecaster.set_params(**_with_full_periods(forecaster.get_params(), open_positions))
     if not observation.is_exact and (
-        lowest < observation.least or not _make_read_intervals(member)
+        lowest < observation.least or highest > observation.high or not _make_read_intervals(member)
     ):
         observation = EXACT
     transformer = member.transformer
     if isinstance(transformer, BoxCox) and transformer.shift != "auto":
         is_outside = lowest + (transformer.shift or 0) <= 0 and not observation.counts
         transformer.set_params(shift="auto" if is_outside else transformer.shift)
+    if isinstance(transformer, Johnson) and (bounds := transformer.bounds):
+        transformer.set_params(bounds=bounds if bounds[0] < lowest <= highest < bounds[1] else None)
     floor = model.principal.floor
     if floor is not None and (lowest < floor or observation.least > -np.inf):
         floor = None
