@@ -6,6 +6,9 @@ import numpy as np
 
 from .._types import Array
 
+# The digits of so many first paths seed the draws for a gap at the end of a series.
+SEEDING_PATHS = 8
+
 
 def interpolated(values: Array) -> Array:
     """Return the values with gaps filled along straight lines; zeros if nothing is known."""
@@ -27,7 +30,7 @@ def with_earlier_scores(scores: Array, count: int) -> Array:
     """Return the normal scores after `count` more columns, drawn with them as the seed."""
     if not count:
         return scores
-    generator = np.random.default_rng(zlib.crc32(scores[:8].tobytes()))
+    generator = np.random.default_rng(zlib.crc32(scores[:SEEDING_PATHS].tobytes()))
     return np.hstack([generator.standard_normal((len(scores), count)), scores])
 
 

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._auto.ensemble.pool import Pool
+from .._cores.gaps import SEEDING_PATHS
 from .._distributions.base import Distribution, log_normal_mass
 from .._distributions.quadrature import log_normal_density
 from .._limits import check_path_values
@@ -249,6 +250,7 @@ class JointShocks:
         columns, steps = np.unique(outlook.model.shock_columns(len(places)), return_index=True)
         columns, steps = columns[np.argsort(steps)], np.sort(steps)
         scores[columns] = self._shocks(errors, places[steps], scores[columns])
-        # The first path's digits seed the choice among scenarios, which rounding must not change.
-        scores[:, 0] = np.round(scores[:, 0], 6)
+        # The first paths' digits seed the choice among scenarios, and the draws for a gap at the
+        # end. Rounding error, as from another order of summing, must not change those.
+        scores[:, :SEEDING_PATHS] = np.round(scores[:, :SEEDING_PATHS], 6)
         return scores.T

@@ -10,6 +10,8 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from sktime_transformed import AutoTransformedARIMA, BoxCox, GaussianARIMA, TransformedARIMA
+from sktime_transformed._engine.joint_paths import JointShocks, PanelErrors, past_errors
+from sktime_transformed._engine.outlook import Outlook
 
 PATHS = 4000
 DAYS = pd.date_range("2023-01-01", periods=200)
@@ -119,3 +121,15 @@ def test_seeds_saving_and_a_lone_series():
     assert_frame_equal(lone.sample_paths([1], 7, None, 3, True), lone.sample_paths([1], 7, None, 3))
     with pytest.raises(ValueError, match="joint must be True or False"):
         model.sample_paths([1], 7, joint="yes")
+
+
+def test_rounding_error_in_a_panels_sums_does_not_reseed_a_gap_at_the_end():
+    y = np.r_[np.random.default_rng(0).normal(size=80).cumsum(), np.nan, np.nan]
+    model = GaussianARIMA((0, 1, 0), volatility="garch").fit(pd.Series(y))._panel.models[0]
+    outlook, errors = Outlook(model, np.arange(1, 4)), past_errors(model, np.arange(-81, 1), False)
+    sums, paths = PanelErrors.of([errors, errors]), []
+    for factor in (1.0, 1 + 1e-13):
+        shocks = JointShocks(sums._replace(shown=factor * sums.shown), 20, seed=0)
+        scores = shocks.scores(outlook, errors, outlook.steps, np.random.default_rng(0))
+        paths.append(outlook.paths(scores))
+    np.testing.assert_allclose(*paths, atol=1e-5)

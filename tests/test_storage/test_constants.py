@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 NOT_TUNED = {
     "It defines a calendar, a unit or a layout": """
         LEAP_YEAR MEAN NO_LATER_SEASONS UNDATED_STEP YEAR _GOLDEN _HOURLY_CYCLE_STEP _LATE_IN_MONTH
-        ONE_DAY _LEAP_DAY _LOG_ROOT_TWO_PI _MONDAY _MONTHLY_STEP _YEAR
+        ONE_DAY SEEDING_PATHS _LEAP_DAY _LOG_ROOT_TWO_PI _MONDAY _MONTHLY_STEP _YEAR
     """,
     "It checks arguments or new labels, or words a warning": """
         EXACT_REACH _MAX_NAMES _MAX_TIMES_OF_DAY _NAMED_DATES _ORDER_LIMITS
