@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiling.side_by_side import prepare_auto
-from .._models.base import Context, Timeline
+from .._models.base import Context, HolidayDates, Timeline
 from .._models.observation import EXACT, Observation, error_codes
 from .._models.steps import Recording, Series, Step, WallClock
 from .._time_units import DAY
@@ -113,7 +113,7 @@ class _Preprocessor:
             patience = settings.daily_patience
         return max(min(patience, len(self.rows) // 5), 2)
 
-    def feasts(self, named: dict[str, Array]) -> tuple[BuiltInHoliday, ...]:
+    def feasts(self, named: dict[str, HolidayDates]) -> tuple[BuiltInHoliday, ...]:
         is_wanted = self.settings.feasts and self.options.periods != ()
         return built_in_holidays(self.rows, named) if is_wanted else ()
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from .._models.base import Cycles, HolidaySource
+from .._models.base import Cycles, HolidayDates, HolidaySource
 from .._time_units import DAY, DAYS_A_MONTH, DAYS_A_YEAR, DAYS_OF_SHORTEST_MONTH
 from .._tuning.settings import Settings
 from .._types import Array, Note
@@ -270,7 +270,7 @@ def choose_seasons(
     return seasons._replace(notes=((SeasonWarning, message),))
 
 
-def named_days(holidays: HolidaySource | None, rows: Rows) -> dict[str, Array]:
+def named_days(holidays: HolidaySource | None, rows: Rows) -> dict[str, HolidayDates]:
     """Return the days of each of the user's holidays, from before the series to long after it."""
     if holidays is None:
         return {}

@@ -6,7 +6,7 @@ The days come from calendars of the `holidays` package, or are listed by the use
 
 import copy
 import datetime
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Number
@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._limits import check_count
+from .._models.base import HolidayDates
 from .._types import Array
 
 _NamedDay = tuple[str, datetime.date]
@@ -223,10 +224,27 @@ def _user_holidays(source: Any) -> list[_UserHoliday]:
     raise ValueError(f"holidays must be {_ACCEPTED_FORMS}, not {source!r}.")
 
 
-def _day_key(name: str, offset: int) -> str:
-    """Return the key, in `Holidays.between`, of the days that lie `offset` after a holiday."""
-    name = _without_estimate(name).replace("\t", " ")
-    return f"{name}\t{offset:+d}" if offset else name
+class _WindowDay(NamedTuple):
+    """The days since 1970 that lie `offset` days after a holiday; 0 is the holiday itself."""
+
+    name: str
+    offset: int
+    days: Any
+
+
+def _by_name(window_days: list[_WindowDay]) -> dict[str, HolidayDates]:
+    """Return the dates of each holiday that has any, in the order of the names."""
+    listed: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for name, offset, days in window_days:
+        if len(days):
+            listed[_without_estimate(name).replace("\t", " ")][offset].extend(days)
+    named = {}
+    for name, by_offset in sorted(listed.items()):
+        # Pretrained models know a holiday's terms by their order, which is that of the text.
+        offsets = sorted(by_offset.keys() - {0}, key="{:+d}".format)
+        window = {offset: np.unique(by_offset[offset]) for offset in offsets}
+        named[name] = HolidayDates(np.unique(by_offset[0]), window)
+    return named
 
 
 @dataclass(eq=False)
@@ -234,24 +252,18 @@ class Holidays:
     """All the holidays that the user named, for any range of years."""
 
     calendars: list[Any]  # Of the holidays package; they fill in a year when asked for it.
-    user_days: list[tuple[str, Array]]  # Each a key, and its days since 1970.
-    _cached: dict[tuple[int, int], dict[str, Array]] = field(default_factory=dict)
+    user_days: list[_WindowDay]
+    _cached: dict[tuple[int, int], dict[str, HolidayDates]] = field(default_factory=dict)
 
-    def between(self, first_year: int, last_year: int) -> dict[str, Array]:
-        """Return the days since 1970 of each holiday, by name, covering at least these years.
-
-        Each other day of a holiday's window has a key of its own: the name, a tab and the signed
-        offset, such as "+2".
-        """
+    def between(self, first_year: int, last_year: int) -> dict[str, HolidayDates]:
+        """Return the dates of each holiday, by name, covering at least these years."""
         if (first_year, last_year) not in self._cached:
-            days_by_key: dict[str, list[Any]] = {}
-            for name, days in self.user_days:
-                days_by_key.setdefault(name, []).extend(days)
-            for calendar in self.calendars:
-                for name, date in _named_days(calendar, first_year, last_year):
-                    days_by_key.setdefault(_day_key(name, 0), []).append((date - _EPOCH).days)
-            named = {name: np.unique(days) for name, days in sorted(days_by_key.items()) if days}
-            self._cached[first_year, last_year] = named
+            of_calendars = [
+                _WindowDay(name, 0, [(date - _EPOCH).days])
+                for calendar in self.calendars
+                for name, date in _named_days(calendar, first_year, last_year)
+            ]
+            self._cached[first_year, last_year] = _by_name([*self.user_days, *of_calendars])
         return self._cached[first_year, last_year]
 
 
@@ -272,8 +284,8 @@ def read_holidays(argument: Any) -> Holidays | None:
     ]
     names = {holiday.name for holiday in user_holidays}
     check_count("The number of names in holidays", len(names), 0, _MAX_NAMES)
-    keyed = []
+    user_days = []
     for name, dates, offsets in user_holidays:
         days = _day_numbers(dates, name)
-        keyed += [(_day_key(name, offset), days + offset) for offset in offsets]
-    return Holidays([part for part in parts if is_holiday_calendar(part)], keyed)
+        user_days += [_WindowDay(name, offset, days + offset) for offset in offsets]
+    return Holidays([part for part in parts if is_holiday_calendar(part)], user_days)

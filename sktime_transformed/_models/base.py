@@ -66,9 +66,16 @@ class Timeline(Protocol):
         """Return a timeline from the same local time, whose steps follow the wall clock."""
 
 
+class HolidayDates(NamedTuple):
+    """The dates of one holiday, as days since 1970."""
+
+    days: Array
+    window: dict[int, Array]  # The other days of its window, by how many days after it they lie.
+
+
 class HolidaySource(Protocol):
-    def between(self, first_year: int, last_year: int) -> dict[str, Array]:
-        """Return each holiday's dates in these years, as days since 1970, by its name."""
+    def between(self, first_year: int, last_year: int) -> dict[str, HolidayDates]:
+        """Return each holiday's dates in these years, by its name."""
 
 
 class Context(NamedTuple):

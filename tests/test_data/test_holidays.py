@@ -18,9 +18,13 @@ from sktime_transformed._data.holidays import read_holidays
 REGIONS = holidays.list_supported_countries(include_aliases=False)
 
 
+def as_text(days):
+    return days.astype("M8[D]").astype(str).tolist()
+
+
 def dates(given, first=2024, last=2024):
     named = read_holidays(given).between(first, last)
-    return {name: days.astype("M8[D]").astype(str).tolist() for name, days in named.items()}
+    return {name: as_text(holiday.days) for name, holiday in named.items()}
 
 
 @pytest.mark.parametrize(
@@ -103,19 +107,19 @@ def test_india_keeps_its_fixed_days_outside_the_years_that_are_complete():
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
-def test_each_day_of_a_window_has_a_key(frame):
+def test_each_day_of_a_window_is_listed_by_its_offset(frame):
     given = {
         "holiday": ["fair", "fair", "sale\tday"],
         "ds": ["2023-05-06", "2024-05-04", "2024-01-01"],
         "lower_window": [-1, 0, None],
         "upper_window": [1, 2, None],
     }
-    assert dates(frame(given)) == {
-        "fair": ["2023-05-06", "2024-05-04"],
-        "fair\t-1": ["2023-05-05"],
-        "fair\t+1": ["2023-05-07", "2024-05-05"],
-        "fair\t+2": ["2024-05-06"],
-        "sale day": ["2024-01-01"],
+    assert dates(frame(given)) == {"fair": ["2023-05-06", "2024-05-04"], "sale day": ["2024-01-01"]}
+    window = read_holidays(frame(given)).between(2024, 2024)["fair"].window
+    assert {offset: as_text(days) for offset, days in window.items()} == {
+        -1: ["2023-05-05"],
+        1: ["2023-05-07", "2024-05-05"],
+        2: ["2024-05-06"],
     }
 
 

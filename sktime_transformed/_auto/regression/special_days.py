@@ -14,7 +14,7 @@ import numpy as np
 from dateutil.easter import easter
 from scipy import ndimage
 
-from ..._models.base import HOLIDAYS
+from ..._models.base import HOLIDAYS, HolidayDates
 from ..._records import stored
 from ..._time_units import DAYS_A_YEAR
 from ..._types import Array
@@ -49,6 +49,7 @@ class Event:
     before: int = 0
     after: int = 0
     hours: tuple[int, int] = (0, 24)
+    offset: int = 0  # The `days` lie this many days after the holiday of that name.
 
     group = "events"
     part = HOLIDAYS
@@ -75,23 +76,20 @@ def is_absent(term: object, rows: Rows) -> bool:
     return bool(term.days.searchsorted(first) == term.days.searchsorted(last, "right"))
 
 
-def holiday_day_terms(named: dict[str, Array]) -> list[Event]:
+def holiday_day_terms(named: dict[str, HolidayDates]) -> list[Event]:
     """Return a term for each holiday without its window, led by one for all together."""
-    events = [Event(name, days) for name, days in named.items() if "\t" not in name]
+    events = [Event(name, dates.days) for name, dates in named.items()]
     if len(events) < 2:
         return events
     return [Event(ANY_HOLIDAY, np.unique(np.concatenate([e.days for e in events]))), *events]
 
 
-def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Event]:
-    """Yield terms for each holiday and the days around it, and for all holidays together.
-
-    A key of `named` with a tab and an offset is another day of that holiday's window.
-    """
+def holiday_events(named: dict[str, HolidayDates], step_in_days: float) -> Iterator[Event]:
+    """Yield terms for each holiday and the days around it, and for all holidays together."""
     for event in holiday_day_terms(named) if step_in_days < _LONGEST_HOLIDAY_STEP else ():
-        window = [days for key, days in named.items() if key.startswith(f"{event.name}\t")]
+        window = named[event.name].window if event.name in named else {}
         if window:
-            event = replace(event, days=np.unique(np.concatenate([event.days, *window])))
+            event = replace(event, days=np.unique(np.concatenate([event.days, *window.values()])))
         if step_in_days >= 28:
             yield from (event, replace(event, before=-1, after=7))
         elif step_in_days >= 2:
@@ -101,7 +99,8 @@ def holiday_events(named: dict[str, Array], step_in_days: float) -> Iterator[Eve
                 yield replace(event, before=-start, after=start + step - 1)
         elif window:
             yield event
-            yield from (Event(event.name, days) for days in (named[event.name], *window))
+            yield Event(event.name, named[event.name].days)
+            yield from (Event(event.name, days, offset=offset) for offset, days in window.items())
         else:
             yield from _days_around(event, by_hour=step_in_days < 1)
 
@@ -118,7 +117,7 @@ def _days_around(event: Event, by_hour: bool) -> Iterator[Event]:
             if by_hour and is_shared:
                 yield from (Event(event.name, chosen, hours=(h, h + 3)) for h in range(0, 24, 3))
             else:
-                yield Event(event.name, chosen)
+                yield Event(event.name, chosen, offset=offset)
 
 
 # The first and the last day of each, from Easter Sunday and from 1 January.
@@ -183,7 +182,7 @@ def _hourly_terms(holidays: tuple[BuiltInHoliday, ...]) -> Iterator[BuiltInHolid
         )
 
 
-def built_in_holidays(rows: Rows, named: dict[str, Array]) -> tuple[BuiltInHoliday, ...]:
+def built_in_holidays(rows: Rows, named: dict[str, HolidayDates]) -> tuple[BuiltInHoliday, ...]:
     """Return the built-in holidays that the user's do not cover, for daily and finer data."""
     if not 0 < rows.step_in_days <= 1:
         return ()
@@ -191,8 +190,10 @@ def built_in_holidays(rows: Rows, named: dict[str, Array]) -> tuple[BuiltInHolid
     holidays = _built_in_holidays(first - 1, last + YEARS_AHEAD, by_hour=rows.step_in_days < 1)
     if not named:
         return holidays
-    named_days, start = np.concatenate(list(named.values())), rows.first_days[0]
-    end = rows.first_days[-1] + DAYS_A_YEAR
+    named_days = np.concatenate(
+        [days for dates in named.values() for days in (dates.days, *dates.window.values())]
+    )
+    start, end = rows.first_days[0], rows.first_days[-1] + DAYS_A_YEAR
 
     def is_named(holiday: BuiltInHoliday) -> bool:
         days = holiday.days[(start <= holiday.days) & (holiday.days <= end)]

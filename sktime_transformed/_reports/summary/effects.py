@@ -175,25 +175,18 @@ class EffectSizes:
         yield _Occasion(name, ON_THE_DAY, others & ~single, is_named=True)
 
     def _occasion_of(self, event: Event, holidays: dict[str, Event]) -> _Occasion:
-        """Return the label, timing and rows of a special day other than a named holiday itself.
-
-        If its first three dates lie at one offset from a named holiday, the timing gives that.
-        """
+        """Return the label, timing and rows of a special day other than a named holiday itself."""
         marks, name = event.values(self.rows) > 0, event.name
         label = _LABELS.get(name, name)
         if isinstance(event, BuiltInHoliday):
             when = ON_THE_DAY if np.diff(event.days).min() > 1 else "each day"
             return _Occasion(name, when if event.hours == (0, 24) else "at some hours", marks)
-        if name in holidays and len(event.days):
-            offsets = np.subtract.outer(event.days[:3], holidays[name].days)
-            nearest = offsets[np.arange(len(offsets)), np.abs(offsets).argmin(axis=1)]
-            if (offset := int(nearest[0])) and not np.ptp(nearest):
-                when = f"{counted(abs(offset), 'day')} {'after' if offset > 0 else 'before'}"
-                days = Event(name, holidays[name].days + offset)
-                return _Occasion(label, when, days.values(self.rows) > 0)
-        is_fixed = (
-            0 < self.rows.step_in_days <= 1 and len(set(self.rows.days_into_year[marks])) == 1
-        )
+        if (offset := event.offset) and name in holidays:
+            when = f"{counted(abs(offset), 'day')} {'after' if offset > 0 else 'before'}"
+            days = Event(name, holidays[name].days + offset)
+            return _Occasion(label, when, days.values(self.rows) > 0)
+        is_learned_date = name not in holidays and 0 < self.rows.step_in_days <= 1
+        is_fixed = is_learned_date and len(set(self.rows.days_into_year[marks])) == 1
         return _Occasion(label, ON_THE_DAY if is_fixed else "around then", marks)
 
     @cached_property

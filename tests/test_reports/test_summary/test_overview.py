@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.iolib.summary import Summary
+from support import days_of_sales
 
 from sktime_transformed import AutoTransformedARIMA
 from sktime_transformed._auto.findings import step_of
@@ -135,6 +136,16 @@ def test_a_curve_is_given_on_both_sides_of_its_middle():
     for (_, when), effect in found.items():
         low, high = map(number, when.split(" to "))
         assert_finds(effect, high**2 - low**2, within=4)
+
+
+@pytest.mark.parametrize(("offset", "when"), [(-1, "1 day before"), (4, "4 days after")])
+def test_a_day_of_a_holidays_window_is_told_by_its_distance(offset, when):
+    y, rows = days_of_sales(400, noise=0.03), np.array([40, 130, 215, 320])
+    y.iloc[rows + offset] *= 1.5
+    fairs = pd.DataFrame({"holiday": "fair", "ds": y.index[rows], "upper_window": max(offset, 0)})
+    table = AutoTransformedARIMA(sp=7, holidays=fairs).fit(y).summary().tables[1].data
+    assert table[1][:2] == ["fair", when]
+    assert number(table[1][2]) == pytest.approx(50, abs=5)
 
 
 def test_effects_on_counts_are_in_percent():
