@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from dateutil.easter import easter
 from numpy.testing import assert_allclose
+from scipy import signal
 
 from sktime_transformed import AutoTransformedARIMA, ConvergenceWarning, DataWarning, forecast
 
@@ -138,6 +139,9 @@ class _Draw:
         if self.maybe("offer", 0.25, self.n >= 40):
             self.columns["offer"] = self.rng.random(size) < 0.25
             factors *= np.where(self.columns["offer"], 1.5, 1)
+            if self.n % 2:
+                self.case.traits.append("lasting offer")
+                factors *= np.exp(signal.lfilter([0, 0.25], [1, -0.5], self.columns["offer"]))
         if self.maybe("weather", 0.15, self.n >= 200):
             self.columns["heat"] = 15 + 6 * self.rng.normal(size=size)
             factors *= 1 + 0.04 * np.abs(self.columns["heat"] - 15)

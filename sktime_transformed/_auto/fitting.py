@@ -23,16 +23,17 @@ from .regression.effects import (
     estimate_effects,
 )
 from .regression.regressors import calm_lengths, slope_columns
+from .regression.seen_once import effects_seen_once
 from .regression.special_days import Event, is_absent
 from .regression.step import Adjustment
-from .regression.terms import Slope, SplineTerm, Term
+from .regression.terms import Lag, Slope, SplineTerm, Term, lag_terms
 from .zeros.dropped_rows import drop_closed_positions
 
 # If the regression fails, it is tried without these kinds of terms, in turn.
 _OPTIONAL_TERMS = {
     "holidays": (Event,),
-    "regressors": (Slope, SplineTerm),
-    "holidays and regressors": (Event, Slope, SplineTerm),
+    "regressors": (Slope, SplineTerm, Lag),
+    "holidays and regressors": (Event, Slope, SplineTerm, Lag),
 }
 # Count members estimate a factor for the sum of the effects, which small ones would drag down.
 _NEGLIGIBLE_FOR_COUNTS = 0.4
@@ -52,6 +53,7 @@ def _fit_regression(
     offered = [
         term for term in analysis.terms if id(term) in with_prior or not is_absent(term, rows)
     ]
+    offered += lag_terms(offered, np.count_nonzero(~np.isnan(z)), options.settings.lag_decays)
     for name, kinds in {"": (), **_OPTIONAL_TERMS}.items():
         terms = [term for term in offered if not isinstance(term, kinds)]
         if not terms or (kinds and len(terms) == len(offered)):
@@ -82,6 +84,11 @@ def fit_adjustment(
     terms, estimate = _fit_regression(analysis, priors, options, notes)
     if not estimate.effects.terms and analysis.observation.regressors(analysis.series.X) is None:
         return None
+    seen_once, known = None, ~np.isnan(analysis.series.y)
+    if analysis.scale.is_log:
+        seen_once = effects_seen_once(
+            estimate.effects, analysis.rows, known, analysis.seasons.short
+        )
     adjustment = Adjustment(
         effects=estimate.effects,
         timeline=analysis.rows.timeline,
@@ -89,6 +96,7 @@ def fit_adjustment(
         curves=estimate.curves,
         largest_error=float(np.ptp(np.append(np.nan_to_num(analysis.series.y), 0.0))) or None,
         past=estimate.past,
+        seen_once=seen_once,
         scale=analysis.scale,
         observation=analysis.observation,
         floor=analysis.floor,
@@ -99,7 +107,7 @@ def fit_adjustment(
             if isinstance(term, Slope)
         ),
     )
-    return adjustment.keeping_support(analysis.series)
+    return adjustment.keeping_support(analysis.series).limiting_effects(analysis.series)
 
 
 def _unused_column_warnings(analysis: Analysis) -> list[Note]:

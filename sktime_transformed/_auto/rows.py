@@ -44,9 +44,18 @@ def days_into_year(days: Array) -> Array:
 class Rows:
     """A selection of a series' rows, past or future. Days are counted from 1 January 1970."""
 
-    def __init__(self, timeline: Timeline | None, numbers: Array, X: Array | None) -> None:
-        """`numbers` count from the start of the series, and X has a row for each of them."""
-        self.timeline, self.numbers, self.X = timeline, numbers, X
+    def __init__(
+        self,
+        timeline: Timeline | None,
+        numbers: Array,
+        X: Array | None,
+        history: Array | None = None,
+    ) -> None:
+        """`numbers` count from the start of the series, and X has a row for each of them.
+
+        `history` holds the regressors of every row from 0 to the last of these, for lagged effects.
+        """
+        self.timeline, self.numbers, self.X, self.history = timeline, numbers, X, history
         self.cycles = None if timeline is None else timeline.cycles()
 
     def __len__(self) -> int:
@@ -56,7 +65,8 @@ class Rows:
         """Return a slice of these rows, reusing any dates that were already computed."""
         if chosen.indices(len(self)) == (0, len(self), 1):
             return self
-        part = Rows(self.timeline, self.numbers[chosen], None if self.X is None else self.X[chosen])
+        X = None if self.X is None else self.X[chosen]
+        part = Rows(self.timeline, self.numbers[chosen], X, self.history)
         if "_dates" in vars(self):
             part._dates = self._dates[:, chosen]
         return part
@@ -148,4 +158,4 @@ class Rows:
 
 
 def all_rows(timeline: Timeline | None, y: Array, X: Array | None) -> Rows:
-    return Rows(timeline, np.arange(len(y)), X)
+    return Rows(timeline, np.arange(len(y)), X, history=X)

@@ -77,7 +77,7 @@ class SteppedModel(Model):
     @property
     def needs_every_step(self) -> bool:  # type: ignore[override]
         """Whether a forecast needs X at all horizons before those that are asked for."""
-        return self.base.needs_every_step
+        return self.base.needs_every_step or any(step.needs_every_step for step in self.steps)
 
     @property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]

@@ -81,6 +81,11 @@ class Link:
 class Step:
     """An immutable stage in front of a model. This base class passes everything through."""
 
+    @property
+    def needs_every_step(self) -> bool:
+        """Whether a forecast needs X at all horizons before those that are asked for."""
+        return False
+
     def shown(self, series: Series) -> Series:
         """Return the series that the next step sees."""
         return series

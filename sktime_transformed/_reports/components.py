@@ -195,14 +195,17 @@ def _(model: Pool, steps: Array, X: Array | None, member: _Membership | None) ->
     return summed(zip(model.member_weights, parts, strict=True))
 
 
-def _from_references(
-    parts_at: Callable[[Rows], Parts], step: Adjustment | ZeroStep, query: Query
-) -> Parts:
-    """Return a regression's parts. What it has for a regressor at its reference is level."""
+def _from_references(step: Adjustment | ZeroStep, query: Query) -> Parts:
+    """Return a step's effects as parts. What it has for a regressor at its reference is level."""
     numbers = np.maximum(query.rows, 0)
-    parts = parts_at(Rows(step.timeline, numbers, query.regressors_at(numbers)))
+    if isinstance(step, Adjustment):
+        effects, parts = step.effects, step.parts(query, numbers)
+    else:
+        assert step.stray is not None
+        effects = step.stray.effects
+        parts = effects.parts(Rows(step.timeline, numbers, query.regressors_at(numbers)))
     if query.X is not None:
-        usual = parts_at(Rows(step.timeline, numbers[:1], references(query.X)[None]))
+        usual = effects.parts(Rows(step.timeline, numbers[:1], references(query.X)[None]))
         for key in (key for key in usual if isinstance(key, tuple)):
             parts |= {key: parts[key] - usual[key], LEVEL: parts.get(LEVEL, 0.0) + usual[key]}
     return parts | {LEVEL: parts.get(LEVEL, 0.0) + np.zeros(len(numbers))}
@@ -213,7 +216,7 @@ def _with_effects(step: Adjustment, query: Query, inner: Parts) -> Parts:
     return _in_turn(
         lambda values, effects: step.scale.rescaling(effects, step.floor).of_values(values),
         inner,
-        _from_references(step.effects.parts, step, query),
+        _from_references(step, query),
     )
 
 
@@ -221,7 +224,7 @@ def _with_zeros(step: ZeroStep, query: Query, parts: Parts) -> Parts:
     """Return the parts times the chance of no random zero, and minus the chance of a closure."""
     if step.stray is not None:
         chance = replace(step, closures=(), regular=step.regular[:0]).chances(query)[1]
-        shares = _from_references(step.stray.effects.parts, step, query)
+        shares = _from_references(step, query)
         shares[LEVEL] += chance - sum(shares.values())
         parts = _in_turn(lambda values, share: values * np.clip(share, 0, 1), parts, shares)
     if step.closures:
@@ -247,9 +250,7 @@ def _(model: SteppedModel, steps: Array, X: Array | None, member: _Membership | 
     for step, query in zip(model.steps, queries, strict=True):
         if isinstance(step, Adjustment):
             usual = None if query.X is None else references(query.X)[None]
-            effects = (
-                _from_references(step.effects.parts, step, query) if step.adds_column else None
-            )
+            effects = _from_references(step, query) if step.adds_column else None
             usual = step.regressors(usual, np.zeros(1))
             inside = _Membership(None if usual is None else usual[0], step.by_source, effects)
     parts = _where(

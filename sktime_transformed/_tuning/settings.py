@@ -73,6 +73,10 @@ class Settings:
     strong_statistic: float = 4.0
     # A regressor that only drifts needs this t statistic in its changes, and a rougher one less.
     drifting_statistic: float = 4.0
+    # The factors by which a regressor's lagged effects fade in a step; 0 is the next step alone.
+    lag_decays: tuple[float, ...] = (0.0, 0.5, 0.8)
+    # The log Bayes factor that a regressor's lagged effects need.
+    lag_evidence: float = 2.0
     # The days in which the rush after a launch fades by a factor of e.
     opening_days: float = 14.0
     # The knots of a regressor's spline.

@@ -138,6 +138,7 @@ def kinds_in(data):
 # No release has written these. The next one must, and so empty this set.
 UNRELEASED_KINDS = {"group_sums", "new_series_pool"}
 UNRELEASED_KINDS |= {"analogue_rule", "scale_rule", "shock_rule", "spline_map"}
+UNRELEASED_KINDS |= {"lag_term", "seen_once"}
 
 
 def test_every_stored_kind_is_in_a_fixture_of_the_last_format():

@@ -131,8 +131,11 @@ def _recurs(series: Observed, index: int, jumps: Array) -> bool:
     if (shares[others] > JUMP_SHARE).any():
         return True
     is_credible = abs(series.y[index]) < _BELIEVED_RISE * abs(series.y[index - 1])
-    if 0 < period <= _PEAKED_PERIOD and not len(others) and is_credible and jumps[index] > 0:
-        return True
+    if 0 < period <= _PEAKED_PERIOD:
+        if not len(others) and is_credible and jumps[index] > 0:
+            return True
+        # A holiday may shut a day, but one whole week or month at 0 is more likely an outage.
+        is_credible &= series.y[index] != 0
     for moves in series.cause_moves[series.cause_moves[:, index] != 0]:
         alike = moves == moves[index]
         alike[index] = False

@@ -31,6 +31,7 @@ from .shrinkage import Design
 from .special_days import BuiltInHoliday, Event
 from .terms import (
     FourierTerm,
+    Lag,
     MonthDay,
     MonthFourierTerm,
     Slope,
@@ -51,8 +52,8 @@ EXACT_PRIOR_SHARE = 0.05
 _CLEAR_EVENT_STATISTIC, _CLEAR_EVENT_SIZE = 2.5, 1.5
 # The log Bayes factor from which members estimate the size of a curve, and its lags, themselves.
 _CLEAR_CURVE_EVIDENCE = 20.0
-# A curve is rarer than a line and fits more by chance, so its t statistic must be this much larger.
-_CURVE_PENALTY = 1
+# Curves and lags are rarer than a line and fit more by chance, so they need this much larger a t.
+_FLEXIBILITY_PENALTY = 1
 # A standard error above this share of the prior's means that the estimate rests on the prior.
 _PRIOR_DOMINATED_SHARE = 0.5
 # Effects are taken as constant over at least this many values, as fewer could not show a change.
@@ -188,7 +189,7 @@ def _design(
         means=means,
         spreads=spreads,
         is_doubted=_is_kind(
-            terms, SplineTerm, BuiltInHoliday, MonthDay, MonthFourierTerm, TradingDays
+            terms, SplineTerm, Lag, BuiltInHoliday, MonthDay, MonthFourierTerm, TradingDays
         )
         & np.isnan(spreads),
     )
@@ -222,12 +223,17 @@ def _spurious_terms(
     if not thresholds.any():
         return np.zeros(len(terms), bool)
     absolute_deviations = np.abs(columns - np.median(columns[:, known], axis=1, keepdims=True))
-    rows = np.vstack([columns, absolute_deviations, sample])
+    previous = np.c_[columns[:, :1], columns[:, :-1]]
+    rows = np.vstack([columns, absolute_deviations, previous, sample])
     season = longest_season(periods, len(sample))
     statistics = change_statistics(rows, known, season, np.flatnonzero(thresholds == 0).tolist())
-    line_statistics, curve_statistics = statistics.reshape(2, -1)
-    no_curve = (thresholds > 0) & (curve_statistics < thresholds + _CURVE_PENALTY)
+    line_statistics, curve_statistics, lag_statistics = statistics.reshape(3, -1)
+    no_curve = (thresholds > 0) & (curve_statistics < thresholds + _FLEXIBILITY_PENALTY)
+    no_lag = (thresholds > 0) & (
+        np.maximum(line_statistics, lag_statistics) < thresholds + _FLEXIBILITY_PENALTY
+    )
     unsupported = {
+        Lag: slopes[no_lag],
         SplineTerm: slopes[no_curve],
         Slope: slopes[no_curve & (line_statistics < thresholds)],
     }
@@ -328,6 +334,7 @@ def _supported_terms(
     thresholds = np.where(
         _is_kind(terms, FourierTerm, Event), settings.evidence, settings.rare_evidence
     )
+    thresholds[_is_kind(terms, Lag)] = settings.lag_evidence
     is_event, is_slope = _is_kind(terms, Event), _is_kind(terms, Slope)
     has_evidence = (posterior.evidence > thresholds) | is_slope
     # Built-in holidays are tried on every series, so they always need their group's evidence.

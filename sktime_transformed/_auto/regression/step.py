@@ -17,6 +17,8 @@ from ..decomposition import WorkingScale
 from ..rows import Rows
 from .effects import Curve, Effects, SlopeEstimate
 from .regressors import ColumnUse
+from .seen_once import SeenOnce
+from .terms import Lag
 
 EFFECTS_COLUMN = "shrunken effects"
 
@@ -46,6 +48,7 @@ class Adjustment(Step):
     # The effects' error is carried through a map so that it is not overstated at this many standard
     # deviations, about the ends of a 95% interval.
     far_score: float = 2.0
+    seen_once: SeenOnce | None = None
 
     @property
     def sources(self) -> list[int]:
@@ -66,6 +69,10 @@ class Adjustment(Step):
         )
 
     @property
+    def needs_every_step(self) -> bool:
+        return any(isinstance(term, Lag) for term in self.effects.terms)
+
+    @property
     def rescales(self) -> bool:
         return self.observation.is_exact and len(self.effects.terms) > 0
 
@@ -80,7 +87,10 @@ class Adjustment(Step):
         return (*passed, EFFECTS_COLUMN) if self.adds_column else passed
 
     def rows(self, query: Query, numbers: Array) -> Rows:
-        return Rows(self.timeline, numbers, query.regressors_at(numbers))
+        history = None
+        if self.needs_every_step:
+            history = query.regressors_at(np.arange(numbers.max(initial=0) + 1))
+        return Rows(self.timeline, numbers, query.regressors_at(numbers), history)
 
     def total(self, query: Query, numbers: Array) -> Array:
         """Return the summed effects at these row numbers, as fitted or else as forecast."""
@@ -88,7 +98,17 @@ class Adjustment(Step):
         total = self.past[np.clip(numbers, 0, len(self.past) - 1)]
         if later.any() and self.effects.terms:
             total[later] = self.effects.total(self.rows(query, numbers[later]))
+        if self.seen_once is not None and (ahead := numbers >= len(query.y)).any():
+            total[ahead] -= sum(self.seen_once.excess(self.rows(query, numbers[ahead])).values())
         return total
+
+    def parts(self, query: Query, numbers: Array) -> Parts:
+        """Return the effects at these row numbers, summed by component."""
+        rows = self.rows(query, numbers)
+        parts = self.effects.parts(rows)
+        for key, excess in self.seen_once.excess(rows).items() if self.seen_once else ():
+            parts[key] = parts[key] - excess * (numbers >= len(query.y))
+        return parts
 
     def regressors(self, X: Array | None, total: Array) -> Array | None:
         """Return the members' regressors at some rows, given X and the effects there."""
@@ -119,7 +139,18 @@ class Adjustment(Step):
 
     def updated(self, series: Series, kept: int) -> Self:
         check_floor(series.y[kept:], self.floor)
-        return self
+        return self.limiting_effects(series)
+
+    def limiting_effects(self, series: Series) -> Self:
+        """Return a copy in which the limit of the effects seen once suits this series' level."""
+        observed = np.flatnonzero(~np.isnan(series.y))
+        if self.seen_once is None or not len(observed):
+            return self
+        query = Query(*series, observed, None)
+        adjusted = self.scale.rescaling(self.total(query, observed), None).undone(query.y[observed])
+        rows = self.rows(query, observed)
+        limited = self.seen_once.limited(adjusted, rows, self.scale)
+        return changed(self, seen_once=limited)
 
     def n_error_scores(self, horizon: int) -> int:
         return min(self.effects.n_errors, horizon)

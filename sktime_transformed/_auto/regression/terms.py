@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..._kernels.whitening import discounted_sums
 from ..._models.base import CALENDAR, LEVEL, Key
 from ..._records import stored
 from ..._types import Array
@@ -16,6 +17,8 @@ from ..rows import Rows, weekdays
 
 # A spline gets a knot for each this many values, so that it does not follow noise.
 _VALUES_PER_KNOT = 40
+# Lags need this many values for each column of X. With more columns they would take too long.
+_VALUES_PER_LAGGED_COLUMN, _MOST_LAGGED_COLUMNS = 15, 24
 # An effect of the day of the month needs about three months of daily values to be seen to recur.
 _FEWEST_DAYS = 90
 # Trading days vary little, so their effect needs this many monthly values.
@@ -218,8 +221,12 @@ class Slope:
     def size(self) -> float:
         return 1 / self.spread
 
+    def of(self, x: Array) -> Array:
+        """Return the term at these values of its column, or 0 where they are unknown."""
+        return np.where(np.isnan(x), 0.0, x.clip(self.low, self.high) - self.centre)
+
     def values(self, rows: Rows) -> Array:
-        return np.nan_to_num(np.clip(rows.column(self.column), self.low, self.high) - self.centre)
+        return self.of(rows.column(self.column))
 
 
 @stored("bend_term")
@@ -251,6 +258,53 @@ class SplineTerm:
         x = self.slope.values(rows)
         spline = np.abs(x - self.knot) - self.intercept - self.tilt * x
         return np.where(np.isnan(rows.column(self.slope.column)), 0.0, spline)
+
+
+@stored("lag_term")
+@dataclass(frozen=True, slots=True)
+class Lag:
+    """A weighted mean of a regressor's earlier values; each step back multiplies by `decay`.
+
+    This is the geometric lag of Koyck (1954). With a decay of 0 it is the previous value, and a few
+    decays together follow any between them. Unknown values are passed over. The weights add up to
+    1, so the coefficient is all that a lasting change adds to the immediate effect.
+    """
+
+    slope: Slope
+    decay: float
+
+    @property
+    def group(self) -> str:
+        return f"lags {self.slope.column}"
+
+    @property
+    def part(self) -> Key:
+        return self.slope.part
+
+    @property
+    def size(self) -> float:
+        return self.slope.size
+
+    def values(self, rows: Rows) -> Array:
+        """Return the means; in rows without a history, as if each value had always held."""
+        if rows.history is None:
+            return self.slope.values(rows)
+        column = rows.history[:, self.slope.column]
+        known = ~np.isnan(column)
+        x = self.slope.of(column)
+        # The first values stand for the time before the series.
+        first = x[known][: round(1 / (1 - self.decay))]
+        start = first.mean() if len(first) else 0.0
+        sums = discounted_sums((x - start)[None], known, self.decay, np.arange(len(x)))[0]
+        return start + (1 - self.decay) * np.append(0.0, sums)[rows.numbers]
+
+
+def lag_terms(terms: Sequence[Term], n_values: int, decays: Sequence[float]) -> list[Lag]:
+    """Return the lags of the slopes among these terms, unless they are too many to estimate."""
+    slopes = [term for term in terms if isinstance(term, Slope)]
+    if len(slopes) > min(n_values // _VALUES_PER_LAGGED_COLUMN, _MOST_LAGGED_COLUMNS):
+        return []
+    return [Lag(slope, decay) for slope in slopes for decay in decays]
 
 
 def regressor_terms(column: int, values: Array, most_knots: int) -> Iterator[Term]:

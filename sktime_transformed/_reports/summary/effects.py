@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ from ..._auto.regression.effects import Effects
 from ..._auto.regression.special_days import ANY_HOLIDAY, BuiltInHoliday, Event
 from ..._auto.regression.step import Adjustment
 from ..._auto.regression.terms import (
+    Lag,
     MonthDay,
     MonthFourierTerm,
     Opening,
@@ -94,13 +95,16 @@ class EffectSizes:
         mean = float(forecast.mean().mean())
         return mean if math.isfinite(mean) else float(forecast.median().mean())
 
+    def _with(self, **changes: Any) -> Model:
+        """Return the model with these changes to its regression's step."""
+        assert self.step is not None
+        changed = replace(self.step, **changes)
+        return with_steps(self.model, lambda step: changed if step is self.step else step)
+
     def _forecast_with(self, total: float) -> float:
         """Return the average mean forecast if the regression's effects were `total` throughout."""
-        assert self.step is not None
         effects = Effects((Opening(math.inf),), np.array([total]))  # It never fades.
-        constant = replace(self.step, effects=effects, floor=None)
-        model = with_steps(self.model, lambda step: constant if step is self.step else step)
-        return self._forecast(model, self.usual)
+        return self._forecast(self._with(effects=effects, floor=None, seen_once=None), self.usual)
 
     def _effect(
         self, name: str, when: str, forecasts: Sequence[float], estimate: float, error: float
@@ -123,9 +127,10 @@ class EffectSizes:
         size, low, high = (np.expm1(sizes) if is_share else sizes).tolist()
         return Effect(name, when, size, (low, high) if factor * error else None, is_share)
 
-    def _effect_of_days(self, name: str, when: str, contrast: Array) -> Effect:
+    def _effect_of_days(self, name: str, when: str, contrast: Array, excess: float = 0.0) -> Effect:
+        """Return the effect of a contrast, less the `excess` that forecasts do not apply."""
         estimate, error = _estimate(self.regression, contrast)
-        forecasts = self._forecast_with(0.0), self._forecast_with(estimate)
+        forecasts = self._forecast_with(0.0), self._forecast_with(estimate - excess)
         return self._effect(name, when, forecasts, estimate, error)
 
     def _design(self, part: Key, rows: Rows) -> Array:
@@ -141,7 +146,13 @@ class EffectSizes:
         estimate, error = _estimate(self.regression, contrast)
         return bool(abs(estimate) > -special.ndtri(self.alpha / 2 / n_tried) * error)
 
-    def _on(self, occasions: Sequence[_Occasion], design: Array) -> list[Effect]:
+    def _excess(self, part: Key) -> Array:
+        """Return by row how far this part's effects that were seen once pass today's limit."""
+        seen_once = None if self.step is None else self.step.seen_once
+        excess = {} if seen_once is None else seen_once.excess(self.rows)
+        return excess.get(part, np.zeros(len(self.rows)))
+
+    def _on(self, occasions: Sequence[_Occasion], design: Array, part: Key) -> list[Effect]:
         """Return the clear effects, largest first. On the same rows, a named or larger one wins."""
         found = []
         for name, when, marks, is_named in occasions:
@@ -150,11 +161,12 @@ class EffectSizes:
                 if self._stands_out(contrast, 1 if is_named else len(occasions)):
                     rank = not is_named, -abs(contrast @ self.regression.coefs)
                     found.append((rank, name, when, contrast, rows))
-        taken = np.zeros(len(self.rows), bool)
+        taken, excess = np.zeros(len(self.rows), bool), self._excess(part)
         kept: dict[tuple[str, str], Effect] = {}
         for _, name, when, contrast, rows in sorted(found, key=lambda entry: entry[0]):
             if taken[rows].mean() < 0.5:
-                kept.setdefault((name, when), self._effect_of_days(name, when, contrast))
+                effect = self._effect_of_days(name, when, contrast, excess[rows].mean())
+                kept.setdefault((name, when), effect)
                 taken |= rows
         return sorted(kept.values(), key=lambda effect: -abs(effect.size))
 
@@ -202,7 +214,7 @@ class EffectSizes:
         is_holiday = np.any([day.rows for day in named], axis=0)
         others = [self._occasion_of(event, holidays) for event in events]
         others = [other._replace(rows=other.rows & ~is_holiday) for other in others]
-        return self._on([*named, *others], design)
+        return self._on([*named, *others], design, HOLIDAYS)
 
     @cached_property
     def days_of_month(self) -> list[Effect]:
@@ -229,12 +241,20 @@ class EffectSizes:
         ]
         low, high = np.quantile(totals, [0.25, 0.75])
         ordinary = (low <= totals) & (totals <= high)
-        return self._on(occasions, design - design[:, ordinary].mean(axis=1, keepdims=True))
+        return self._on(
+            occasions, design - design[:, ordinary].mean(axis=1, keepdims=True), CALENDAR
+        )
 
-    def _regression_between(self, column: int, points: Array) -> tuple[float, float]:
-        """Return the regression's estimate of the change between two rows of X, and its error."""
+    def _regression_between(
+        self, column: int, points: Array, included: Array
+    ) -> tuple[float, float]:
+        """Return the regression's estimate of the change between two rows of X, and its error.
+
+        `included` is a mask of the terms to allow for.
+        """
         rows, step = Rows(None, np.arange(2), points), self.step
-        found = [_estimate(self.regression, np.diff(self._design((column,), rows))[:, 0])]
+        contrast = included * np.diff(self._design((column,), rows))[:, 0]
+        found = [_estimate(self.regression, contrast)]
         if step is not None and column in step.passed.columns:
             width = points[1, column] - points[0, column]
             found += [(s.coef * width, s.error * width) for s in step.slopes if s.column == column]
@@ -259,6 +279,25 @@ class EffectSizes:
             unit, middle = 10.0 ** np.floor(np.log10(2 * values.std())), float(values.mean())
             yield f"per {rounded(unit, '+')}", middle - unit / 2, middle + unit / 2
 
+    def _spans(self, column: int) -> Iterator[tuple[str, Model, Array]]:
+        """Yield each span of time over which to give a regressor's effect.
+
+        With its words come a model that has that whole effect at once, and a mask of its terms.
+        """
+        terms, coefs = self.regression.terms, self.regression.coefs
+        is_lag = np.array(
+            [isinstance(term, Lag) and term.part == (column,) for term in terms], bool
+        )
+        everything = np.ones(len(terms), bool)
+        if not is_lag.any():
+            yield "", self.model, everything
+            return
+        # Once a value has held for long, each of its lags equals it.
+        settled = tuple(term.slope if isinstance(term, Lag) else term for term in terms)
+        for words, included in ((", at once", ~is_lag), (", in total", everything)):
+            effects = replace(self.regression, terms=settled, coefs=included * coefs)
+            yield words, self._with(effects=effects), included
+
     @cached_property
     def regressors(self) -> list[Effect]:
         """Of those that move the forecasts; first the ones that move them most."""
@@ -270,9 +309,10 @@ class EffectSizes:
             for when, low, high in self._moves(column, values):
                 points = np.tile(self.usual, (2, 1))
                 points[:, column] = low, high
-                before, after = forecasts = [self._forecast(self.model, row) for row in points]
-                if not math.isclose(before, after):
-                    estimate, error = self._regression_between(column, points)
-                    found.append(self._effect(name, when, forecasts, estimate, error))
-                    weights[name] += abs(after - before) * values.std() / (high - low)
+                for span, model, included in self._spans(column):
+                    before, after = forecasts = [self._forecast(model, row) for row in points]
+                    if span or not math.isclose(before, after):
+                        estimate, error = self._regression_between(column, points, included)
+                        found.append(self._effect(name, when + span, forecasts, estimate, error))
+                        weights[name] += abs(after - before) * values.std() / (high - low)
         return sorted(found, key=lambda effect: -weights[effect.name])

@@ -1,0 +1,62 @@
+"""The limit on effects that were seen only once: a single year's season, or a holiday's one date.
+
+On the log scale an effect multiplies the level. One occasion cannot show that it does: last year's
+wave of flu, put on top of a wave that has come early, would be hundreds of times any value seen.
+So such effects add no more to a forecast than the most that they added in the past.
+"""
+
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._models.base import Parts
+from ..._records import stored
+from ..._types import Array
+from ..decomposition import WorkingScale, moving_mean, run_bounds
+from ..rows import Rows
+from .effects import Effects
+from .special_days import Event
+from .terms import FourierTerm, Term
+
+# The level is a mean over a short season, or over this many values: few, since it may rise fast.
+_SHORTEST_WIDTH = 3
+
+
+@stored("seen_once")
+class SeenOnce(NamedTuple):
+    """Some of the regression's effects on the log scale, whose sum is limited in forecasts."""
+
+    effects: Effects
+    width: int  # The level is a mean of this many values.
+    limit: float = np.inf
+
+    def limited(self, adjusted: Array, rows: Rows, scale: WorkingScale) -> "SeenOnce":
+        """Return a copy with the limit for today's level, given the values without any effects."""
+        levels, effects = moving_mean(adjusted, self.width) + scale.pad, self.effects.total(rows)
+        largest_rise = np.max(levels * np.expm1(effects), initial=0.0)
+        return self._replace(limit=float(np.log1p(largest_rise / levels[-1])))
+
+    def excess(self, rows: Rows) -> Parts:
+        """Return by component how far the effects pass the limit; all lose the same share."""
+        parts = self.effects.parts(rows)
+        total = np.sum(list(parts.values()), axis=0)
+        share = np.maximum(total - self.limit, 0.0) / np.where(total > 0, total, 1.0)
+        return {key: share * part for key, part in parts.items()}
+
+
+def _is_seen_once(term: Term, rows: Rows, known: Array) -> bool:
+    if isinstance(term, FourierTerm):
+        return bool(np.count_nonzero(known) < 2 * term.period)
+    return isinstance(term, Event) and len(run_bounds((term.values(rows) > 0)[known])[0]) < 2
+
+
+def effects_seen_once(
+    effects: Effects, rows: Rows, known: Array, short_periods: tuple[float, ...]
+) -> SeenOnce | None:
+    """Return the effects that the `known` rows have not shown twice, if there are any."""
+    chosen = [_is_seen_once(term, rows, known) for term in effects.terms]
+    if not any(chosen):
+        return None
+    width = max(int(min(short_periods, default=1)), _SHORTEST_WIDTH)
+    return SeenOnce(Effects(tuple(compress(effects.terms, chosen)), effects.coefs[chosen]), width)
