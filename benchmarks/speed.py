@@ -179,24 +179,54 @@ def daily() -> None:
 
 
 def hospital() -> None:
-    """Auto with 95% intervals on the 767 hospital series: threads, and memory held by the fit."""
+    """Auto with 95% intervals on the 767 hospital series: the memory held by the fit."""
     if LEADERBOARD is None:
         print("  skipped: pass --leaderboard FOLDER")
         return
     path = LEADERBOARD / "data" / "hospital.csv.gz"
     y = pd.read_csv(path, parse_dates=["time"], index_col=[0, 1])
 
-    def task(n_jobs: int) -> object:
-        model = AutoTransformedARIMA(sp=12, n_jobs=n_jobs).fit(y)
+    def task() -> object:
+        model = AutoTransformedARIMA(sp=12).fit(y)
         model.predict_interval(12, coverage=0.95)
         return model
 
-    show(in_turns({f"n_jobs={n}": partial(task, n) for n in (2, 1)}, 3))
+    task()  # Kernels and caches are loaded once, and are no part of the fit.
     tracemalloc.start()
-    model = task(1)
+    model = task()
     gc.collect()
     print(f"  {tracemalloc.get_traced_memory()[0] / len(model.params_) / 1000:.1f} kB a series")
     tracemalloc.stop()
+
+
+def fit_panel(y: pd.DataFrame, n_jobs: int) -> object:
+    return AutoTransformedARIMA(sp="auto", n_jobs=n_jobs).fit(y)
+
+
+def second_core() -> None:
+    """Auto's wall time with n_jobs=2 against 1; the target is 1.7 times, and 1 on a small table.
+
+    The first call, which starts the helper process, is shown apart from the medians of three.
+    """
+    if LEADERBOARD is None:
+        print("  skipped: pass --leaderboard FOLDER")
+        return
+    for name, copies, horizon in (("hospital", 1, 12), ("nn5_daily", 5, 28)):
+        table = pd.read_csv(LEADERBOARD / "data" / f"{name}.csv.gz", parse_dates=["time"])
+        table = table.rename(columns={"id": "unique_id", "time": "ds"})[["unique_id", "ds", "y"]]
+        ids = table["unique_id"].astype(str)
+        table = pd.concat(table.assign(unique_id=ids + f"/{copy}") for copy in range(copies))
+        small = table[pd.factorize(table["unique_id"])[0] < 5]
+        tasks = {
+            "forecast, 5 series": partial(forecast, small, horizon),
+            "fit": partial(fit_panel, table.set_index(["unique_id", "ds"])),
+            "forecast": partial(forecast, table, horizon),
+        }
+        print(f"  {name}, {table['unique_id'].nunique()} series")
+        for label, task in tasks.items():
+            if (name, label) == ("hospital", "fit"):
+                show({"fit, n_jobs=2, first call": seconds(partial(task, n_jobs=2))})
+            show(in_turns({f"{label}, n_jobs={n}": partial(task, n_jobs=n) for n in (2, 1)}, 3))
 
 
 def saving() -> None:
@@ -406,6 +436,7 @@ PARTS = {
         auto,
         daily,
         hospital,
+        second_core,
         saving,
         panel,
         large_panel,

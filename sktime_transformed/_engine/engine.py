@@ -231,8 +231,8 @@ class Engine:
         notes: list[tuple[int, Note]] = []
         fitter, workers = self.fitter, self.workers
         if any(job.model is not None for job in jobs.values()):
-            # Filtering costs less than sending the models and their data to other processes.
-            workers = workers.in_this_process()
+            # Filtering costs less than sending the models and their data to a backend.
+            workers = replace(workers, backend=None)
         if isinstance(fitter, Automatic) and panel.learned is not None:
             fitter = fitter.knowing(panel.learned)
         results = workers.map(partial(run_job, fitter=fitter), list(jobs.values()))

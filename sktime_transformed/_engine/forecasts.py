@@ -1,9 +1,8 @@
 """The forecasts of a panel over one horizon. Each is a summary of the same distributions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,13 +21,13 @@ from .._tuning.totals import PAST_DATES
 from .._types import Array, ArrayFunction, Note
 from .failures import check_bounded, warn_undefined
 from .future import FutureRegressors
-from .jobs import in_batches, on_threads
+from .jobs import Workers
 from .joint_paths import Grid, JointShocks, PanelErrors, PastErrors, past_errors
 from .outlook import Outlook
 from .panel import Panel
 from .stamps import StampFinder
 
-# What to work out for one series.
+# What to work out for one series. Only a task that pickles can be shared with other processes.
 Task = Callable[[Outlook], Any]
 
 
@@ -39,7 +38,7 @@ class Forecasts:
     panel: Panel
     steps: list[Array]  # The steps to forecast, for each instance of the panel.
     X: Any
-    threads: int = 1
+    workers: Workers = field(default_factory=Workers)
 
     @cached_property
     def _futures(self) -> FutureRegressors:
@@ -66,18 +65,17 @@ class Forecasts:
         """
         outlooks = self._futures.outlooks
 
-        def outcome(number: int) -> Any:
-            outlook = outlooks[number]
-            if outlook is None:
-                return blank(self.steps_of(number))
-            try:
-                return outlook if isinstance(outlook, ValueError) else task(outlook)
-            except ValueError as error:
-                return error
-
-        threads = 1 if in_order else self.threads
-        batches = in_batches(range(len(outlooks)), threads)
-        return [*chain(*on_threads(lambda batch: [*map(outcome, batch)], batches, threads))]
+        results = [
+            blank(self.steps_of(number)) if outlook is None else outlook
+            for number, outlook in enumerate(outlooks)
+        ]
+        sound = {n: outlook for n, outlook in enumerate(outlooks) if isinstance(outlook, Outlook)}
+        workers = Workers() if in_order else self.workers.for_forecasts()
+        for number, result in zip(sound, workers.map(task, [*sound.values()]), strict=True):
+            if isinstance(result, Exception) and not isinstance(result, ValueError):
+                raise result
+            results[number] = result
+        return results
 
     def each(self, task: Task, blank: Callable[[Array], Any], in_order: bool = False) -> list[Any]:
         """Return the task's result for each series, or raise the first error, naming its series."""
@@ -92,8 +90,11 @@ class Forecasts:
 
     def table(self, task: Task, width: int = 1, in_order: bool = False) -> tuple[Array, pd.Index]:
         """Return the values of a task that gives each series `width` rows, and their index."""
-        panel = self.panel
         blocks = self.each(task, lambda steps: np.full((width, len(steps)), np.nan), in_order)
+        return self._arranged(blocks, width)
+
+    def _arranged(self, blocks: list[Array], width: int) -> tuple[Array, pd.Index]:
+        panel = self.panel
         values = arrange(panel.layout, [block.reshape(width, -1).T for block in blocks])
         if np.isnan(values).any():
             for number, (model, block) in enumerate(zip(panel.models, blocks, strict=True)):
@@ -108,15 +109,10 @@ class Forecasts:
     def points(
         self, prediction: str, function: ArrayFunction | None = None
     ) -> tuple[Array, pd.Index]:
-        replaced = []
-
-        def task(outlook: Outlook) -> Array:
-            values, by_median = outlook.points(prediction, function)
-            replaced.append(by_median)
-            return values
-
-        table = self.table(task)
-        if any(replaced):
+        task = partial(Outlook.points, prediction=prediction, function=function)
+        results = self.each(task, lambda steps: (np.full(len(steps), np.nan), False))
+        table = self._arranged([values for values, _ in results], width=1)
+        if any(by_median for _, by_median in results):
             warn_undefined("mean", "the naive (median) forecast is given in its place")
         check_bounded(table[0])
         return table
@@ -126,7 +122,7 @@ class Forecasts:
 
     def quantiles(self, levels: Sequence[float]) -> tuple[Array, pd.Index]:
         scores = special.ndtri(levels)[:, None]
-        table = self.table(lambda outlook: outlook.distribution().at_score(scores), len(levels))
+        table = self.table(partial(_at_scores, scores), len(levels))
         check_bounded(table[0])
         return table
 
@@ -200,6 +196,10 @@ class Forecasts:
             warn_undefined("mean", "it is reported as infinite")
         check_bounded(values[:, 1:])
         return values
+
+
+def _at_scores(scores: Array, outlook: Outlook) -> Array:
+    return outlook.distribution().at_score(scores)
 
 
 def _checked_variances(values: Array, index: pd.Index) -> tuple[Array, pd.Index]:

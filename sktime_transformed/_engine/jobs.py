@@ -1,7 +1,7 @@
 """The work on each series as a *job* of plain arrays, and the workers that run such jobs.
 
-Jobs run in batches: here, on threads, or on one of sktime's backends. If their series learn from
-one another, they first get the same dummies for the categories of their regressors.
+Jobs run here, on threads, with helper processes, or on one of sktime's backends. If their series
+learn from one another, they first get the same dummies for the categories of their regressors.
 """
 
 import math
@@ -26,6 +26,7 @@ from .._limits import check_count
 from .._models.base import Context, Model
 from .._types import Array
 from ..exceptions import NotEnoughDataError
+from .processes import count_helpers, with_helpers
 from .progress import progress_bar
 
 _Item = TypeVar("_Item")
@@ -42,7 +43,7 @@ def count_threads(n_jobs: int | None) -> int:
     """Return the number of threads that `n_jobs` means; -1 is one for each core."""
     n_jobs = check_count("n_jobs", 1 if n_jobs is None else n_jobs, -_MOST_THREADS, _MOST_THREADS)
     if not n_jobs:
-        raise ValueError("n_jobs must be a number of threads, or -1 for all cores; not 0.")
+        raise ValueError("n_jobs must be a number of cores, or -1 for all of them; not 0.")
     return n_jobs if n_jobs > 0 else max(1, (os.cpu_count() or 1) + 1 + n_jobs)
 
 
@@ -76,16 +77,21 @@ def _run_batch(work: Callable[[Any], Any], batch: Sequence[Any]) -> list[Any]:
 
 @dataclass(frozen=True, kw_only=True)
 class Workers:
-    """Where jobs run: on threads, unless a `backend` of sktime's is named."""
+    """Where jobs run: on `threads` cores, unless a `backend` of sktime's is named."""
 
-    threads: int
-    progress: bool
-    backend: str | None
-    backend_params: dict[str, Any] | None
+    threads: int = 1
+    prefers_processes: bool = False  # For work that holds the interpreter's lock, as Auto's does.
+    progress: bool = False
+    backend: str | None = None
+    backend_params: dict[str, Any] | None = None
     on_done: Callable[[int], Any] | None = None  # Is told the size of each batch that is done.
 
     def in_this_process(self) -> "Workers":
-        return replace(self, backend=None)
+        return replace(self, backend=None, prefers_processes=False)
+
+    def for_forecasts(self) -> "Workers":
+        """Return the same cores, without a backend or a progress bar."""
+        return Workers(threads=self.threads, prefers_processes=self.prefers_processes)
 
     def map(
         self, work: Callable[[_Item], _Result], items: Sequence[_Item]
@@ -95,8 +101,12 @@ class Workers:
             yield from _run_batch(work, items)
             return
         with progress_bar(total=len(items), disable=not self.progress) as bar:
+            on_done = self.on_done or bar.update
+            if self.prefers_processes and not self.backend and (n := count_helpers(self.threads)):
+                yield from with_helpers(work, items, n, on_done)
+                return
             for results in self._batches(work, items):
-                (self.on_done or bar.update)(len(results))
+                on_done(len(results))
                 yield from results
 
     def _batches(self, work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[list[Any]]:

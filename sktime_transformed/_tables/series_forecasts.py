@@ -165,7 +165,7 @@ def forecast_series(
             for number, lag, model in zip(numbers, lags, panel.models, strict=True):
                 if lag and model is not None:
                     ending_early.append(number)
-        forecasts = Forecasts(panel, steps_by_series, subpanel.X, engine.workers.threads)
+        forecasts = Forecasts(panel, steps_by_series, subpanel.X, engine.workers)
         stamps[numbers] = _stamps_ahead(forecasts, part)
         results, errors = engine.results_or_fallback(forecasts, summarise, lambda _: None)
         notes += [*fitted.notes, *forecasts.notes()]

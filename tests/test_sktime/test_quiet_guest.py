@@ -16,17 +16,26 @@ SCRIPT = """
 import importlib, multiprocessing, sys, threading
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from skbase.base._clone_plugins import DEFAULT_CLONE_PLUGINS
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.transformations.boxcox import LogTransformer
 from sktime_transformed import GaussianARIMA
+from sktime_transformed._engine import processes
 
+print("once")
 index = pd.MultiIndex.from_product([["a", "b"], range(30)], names=["unique_id", "ds"])
 y = pd.DataFrame({"y": np.random.default_rng(0).normal(10, 1, 60)}, index)
 for progress in (False, True):
     GaussianARIMA(progress=progress).fit(y).predict([1])
 assert multiprocessing.get_start_method(allow_none=True) is None
 assert threading.active_count() == 1
+
+helpers = processes.Helpers(1)
+helpers.note_work(0, seconds_ahead=np.inf)
+assert helpers._executor.submit(processes.count_helpers, 2).result() == 0
+multiprocessing.set_start_method("spawn")
+assert Parallel(2)([delayed(abs)(-1)]) == [1] == [helpers._executor.submit(abs, -1).result()]
 
 pipeline = (LogTransformer() * NaiveForecaster()).fit(y.loc["a"])
 before, n_plugins = pipeline.predict_var([1]), len(DEFAULT_CLONE_PLUGINS)
@@ -40,9 +49,10 @@ assert len(DEFAULT_CLONE_PLUGINS) == n_plugins
 
 
 @pytest.mark.slow
-def test_fits_and_reloads_leave_no_trace():
-    run = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+def test_fits_helpers_and_reloads_leave_no_trace(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)  # A file without a `__main__` guard.
+    run = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (0, "once\n"), run.stderr
 
 
 @pytest.mark.parametrize(

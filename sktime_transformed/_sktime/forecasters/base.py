@@ -136,21 +136,25 @@ class Forecaster(Storable, Reports, BaseForecaster):
             return self
         return super().set_params(**params)
 
-    def _engine(self) -> Engine:
-        """Check the arguments, and return all that is needed to fit as this forecaster does."""
+    def _workers(self) -> Workers:
         config = self.get_config()
         backend = config["backend:parallel"]
+        return Workers(
+            threads=count_threads(self.n_jobs),
+            prefers_processes=self._is_automatic,
+            progress=self.progress,
+            backend={"None": None, "dask_lazy": "dask"}.get(backend, backend),
+            backend_params=config["backend:parallel:params"],
+        )
+
+    def _engine(self) -> Engine:
+        """Check the arguments, and return all that is needed to fit as this forecaster does."""
         return Engine(
             fitter=self._fitter(),
             reading=self._reading(),
             takes_gaps=self.get_tag("capability:missing_values"),
             falls_back=check_choice("on_error", self.on_error, ("raise", "fallback")) == "fallback",
-            workers=Workers(
-                threads=count_threads(self.n_jobs),
-                progress=self.progress,
-                backend={"None": None, "dask_lazy": "dask"}.get(backend, backend),
-                backend_params=config["backend:parallel:params"],
-            ),
+            workers=self._workers(),
             categories=self._known_categories(),
             pretrained_until=vars(self).get("pretrained_until_"),
         )
@@ -286,7 +290,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
             raise ValueError(f"{method} looks ahead only; fh must lie after the end of the series.")
         set_default_horizon(self, horizon)
         self._warn_if_unused(X)
-        forecasts = Forecasts(panel, steps, X, count_threads(self.n_jobs))
+        forecasts = Forecasts(panel, steps, X, self._workers())
         raise_warnings(forecasts.notes(), stacklevel=3)
         return forecasts
 

@@ -86,7 +86,7 @@ class GaussianARIMA(CoreForecaster):
     parameter_uncertainty : bool, default False
         Widen the forecasts for the error in the estimates.
     n_jobs : int, default 1
-        Threads for fitting several series; -1 for all cores.
+        Cores for fitting and forecasting several series; -1 for all.
     on_error : {"raise", "fallback"}, default "raise"
         "fallback" gives a series that fails a random walk, and lists it in `failures_`.
     progress : bool, default False
