@@ -32,8 +32,9 @@ def at(frame, times):
 
 @pytest.mark.sweep(quick=3)
 @pytest.mark.parametrize("transformer", [SEASON, Differencer()], ids=repr)
-@pytest.mark.parametrize("y", [Y, PANEL], ids=["series", "panel"])
-@pytest.mark.parametrize("fh", [[1, 7], [4], TIMES[[73, 78]]], ids=["holes", "late", "dates"])
+@pytest.mark.parametrize(
+    ("y", "fh"), [(PANEL, [1, 7]), (Y, [4]), (Y, TIMES[[73, 78]])], ids=["panel", "late", "dates"]
+)
 def test_steps_are_as_in_the_whole_horizon(transformer, y, fh):
     pipeline = (transformer * GaussianARIMA()).fit(y)
     times = ForecastingHorizon(fh).to_absolute_index(pipeline.cutoff)

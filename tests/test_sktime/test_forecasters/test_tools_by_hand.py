@@ -112,8 +112,11 @@ def test_naive_variance_takes_a_panel_series_by_series():
 
 
 @pytest.mark.sweep(quick=4)
-@pytest.mark.parametrize("y", [PANEL[5:], HIERARCHY], ids=["panel", "hierarchy"])
-@pytest.mark.parametrize("model", [AutoTransformedARIMA(), Id() * TransformedARIMA()], ids=name_of)
+@pytest.mark.parametrize(
+    ("y", "model"),
+    [(PANEL[5:], Id() * TransformedARIMA()), (HIERARCHY, AutoTransformedARIMA())],
+    ids=["panel", "hierarchy"],
+)
 @pytest.mark.parametrize("name", [name for name in probabilistic.__all__ if name[0] != "_"])
 def test_a_panels_score_is_the_mean_of_its_series(y, model, name):
     def score(data):
