@@ -39,14 +39,11 @@ patch_wrappers(pipeline_distribution, pipeline_variance, _warn_if_model_is_not_p
 
 def _every_step(fh: ForecastingHorizon, cutoff: pd.Index) -> tuple[ForecastingHorizon, Array]:
     """Return the horizon without holes up to the last step of `fh`, and which steps `fh` has."""
-    try:
-        steps = fh.to_relative(cutoff).to_numpy()
-        whole = ForecastingHorizon(np.arange(min(steps[0], 1), steps[-1] + 1), freq=fh.freq)
-        if not fh.is_relative:
-            times = whole.to_absolute_index(cutoff).union(fh.to_pandas())
-            whole = ForecastingHorizon(times, is_relative=False, freq=fh.freq)
-    except (AttributeError, TypeError, ValueError):  # sktime cannot count on irregular dates.
-        whole = fh
+    steps = fh.to_relative(cutoff).to_numpy()
+    whole = ForecastingHorizon(np.arange(min(steps[0], 1), steps[-1] + 1), freq=fh.freq)
+    if not fh.is_relative:
+        times = whole.to_absolute_index(cutoff).union(fh.to_pandas())
+        whole = ForecastingHorizon(times, is_relative=False, freq=fh.freq)
     return whole, whole.to_pandas().isin(fh.to_pandas())
 
 
@@ -151,17 +148,25 @@ class TransformedTargetForecaster(compose.TransformedTargetForecaster, metaclass
         Transformers such as `Deseasonalizer` and `Differencer` take the rows to be consecutive.
         """
         model = self.forecaster_
-        whole, is_asked = _every_step(fh, self.cutoff)
-        if is_asked.all() or model.get_tag("requires-fh-in-fit"):
-            return predict(fh, X, *options), np.ones(len(fh), bool)
+        try:
+            whole, is_asked = _every_step(fh, self.cutoff)
+            if not is_asked.all() and not model.get_tag("requires-fh-in-fit"):
+                return predict(whole, self._completed(X, whole, is_asked), *options), is_asked
+        except (AttributeError, TypeError, ValueError):
+            # sktime miscounts irregular dates, and integers that are not 1 apart. Any other cause
+            # is raised again below.
+            pass
+        finally:
+            for forecaster in (self, model):
+                set_default_horizon(forecaster, fh)
+        return predict(fh, X, *options), np.ones(len(fh), bool)
+
+    def _completed(self, X: Any, whole: ForecastingHorizon, is_asked: Array) -> Any:
+        """Return X with rows for the other steps, unless those that were asked depend on them."""
         sums_steps = any(isinstance(part, Differencer) for part in self.get_params().values())
-        if X is not None and model.get_tag("capability:non_contiguous_X") and not sums_steps:
-            # No step that is kept depends on these rows, so the user need not give them.
-            X = _with_rows_at(X, whole.to_absolute_index(self.cutoff)[~is_asked])
-        forecast = predict(whole, X, *options)
-        for forecaster in (self, model):
-            set_default_horizon(forecaster, fh)
-        return forecast, is_asked
+        if X is None or sums_steps or not self.forecaster_.get_tag("capability:non_contiguous_X"):
+            return X
+        return _with_rows_at(X, whole.to_absolute_index(self.cutoff)[~is_asked])
 
     def _predict(self, fh: Any = None, X: Any = None) -> Any:
         return _asked_rows(*self._on_every_step(super()._predict, fh, X))

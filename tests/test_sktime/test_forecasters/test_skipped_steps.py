@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from sktime.forecasting.base import ForecastingHorizon
+from sktime.transformations.compose import Id
 from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 from support import arma, months_of_sales
@@ -65,3 +66,13 @@ def test_regressors_are_needed_only_where_they_matter(y, X):
     summed = (Differencer() * GaussianARIMA()).fit(y, at(X, Y.index))
     with pytest.warns(DataWarning, match="X is missing"):
         summed.predict([2, 7], at(X, times))
+
+
+@pytest.mark.parametrize(
+    "times", [pd.RangeIndex(0, 395, 5), pd.bdate_range("2020", periods=81).delete([5, 30])]
+)
+def test_times_that_sktime_cannot_count(times):
+    y, regressors = Y.set_axis(times[:72]), X.set_axis(times)
+    bare, wrapped = (m.fit(y, regressors[:72]) for m in (GaussianARIMA(), Id() * GaussianARIMA()))
+    future = regressors.iloc[[73, 75]]
+    assert wrapped.predict([2, 4], future).equals(bare.predict([2, 4], future))
