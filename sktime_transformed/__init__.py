@@ -23,6 +23,7 @@ from ._sktime.transformers.spline import MonotoneSpline
 from ._tables.backtest.accuracy import accuracy
 from ._tables.backtest.plot import plot_forecasts
 from ._tables.backtest.run import backtest
+from ._tables.fitted import fit_table
 from ._tables.forecast import forecast
 from .exceptions import (
     ConvergenceWarning,
@@ -72,6 +73,7 @@ __all__ = [
     "YeoJohnson",
     "accuracy",
     "backtest",
+    "fit_table",
     "forecast",
     "plot_forecasts",
     "theory",

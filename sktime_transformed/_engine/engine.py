@@ -195,7 +195,7 @@ class Engine:
         self, old: KeptModel | None, layout: Layout, history: History
     ) -> KeptModel | None:
         """Return the earlier model if it has this series' regressors and first dates, else None."""
-        if old is None or not old.has_regressors_of(layout):
+        if old is None or not old.layout.has_regressors_of(layout):
             return None
         return old if old.has_dates_of(self._gaps(layout).apply(history, old.history)) else None
 
@@ -279,6 +279,7 @@ def looks_back(batch: UpdateBatch) -> bool:
 
 def origin_after(engine: Engine, panel: Panel, window: Any, X: Any, refit: bool) -> Origin:
     """Return the origin at a window's end. One inside the data so far brings no refit."""
+    panel.check_updatable()
     batch = read_batch(panel.layout, panel.histories, window, X, refit, engine.reading)
     if refit and not any(_extends_data(batch)):
         return origin_after(engine, panel, window, X, refit=False)

@@ -41,13 +41,25 @@ class Forecasts:
     workers: Workers = field(default_factory=Workers)
 
     @cached_property
-    def _futures(self) -> FutureRegressors:
-        return FutureRegressors(self.panel, self.steps, self.X)
+    def _futures(self) -> list[tuple[list[int], FutureRegressors]]:
+        """X as it is read for each group of instances that have the same regressors."""
+        return [
+            (instances, FutureRegressors(panel, [self.steps[n] for n in instances], self.X))
+            for instances, panel in self.panel.by_regressors()
+        ]
+
+    @cached_property
+    def _outlooks(self) -> list[Outlook | ValueError | None]:
+        if len(self._futures) == 1:
+            return self._futures[0][1].outlooks
+        groups = (zip(numbers, group.outlooks, strict=True) for numbers, group in self._futures)
+        by_number = dict(chain(*groups))
+        return [by_number[number] for number in range(len(by_number))]
 
     def notes(self) -> list[Note]:
         """Return the warnings about the future regressors and the forecast's dates."""
         doubts = ambiguous_label_warnings(self.panel.layout, self.panel.histories, self.steps)
-        return [*self._futures.notes(), *doubts]
+        return [*(note for _, group in self._futures for note in group.notes()), *doubts]
 
     def steps_of(self, number: int) -> Array:
         return self.steps[number // len(self.panel.layout.columns)]
@@ -63,7 +75,7 @@ class Forecasts:
         `blank` gives the result of a series without a model. With `in_order`, one thread works
         through them all, as a shared random generator needs.
         """
-        outlooks = self._futures.outlooks
+        outlooks = self._outlooks
 
         results = [
             blank(self.steps_of(number)) if outlook is None else outlook
@@ -158,9 +170,7 @@ class Forecasts:
         """Return a task that draws a series' paths with shocks correlated across the panel."""
         histories, rule, pasts, futures = self.panel.histories, self.panel.shock_rule, {}, {}
         finder = StampFinder(histories[0].calendar.labels(np.array([histories[0].end])))
-        for number, (outlook, history) in enumerate(
-            zip(self._futures.outlooks, histories, strict=True)
-        ):
+        for number, (outlook, history) in enumerate(zip(self._outlooks, histories, strict=True)):
             stamps = finder.through(history, int(self.steps_of(number)[-1]))
             pasts[id(outlook)] = stamps[: len(history.y)][-PAST_DATES:]
             futures[id(outlook)] = stamps[len(history.y) :]
@@ -172,7 +182,7 @@ class Forecasts:
             return past_errors(outlook.model, places, with_means=False, rule=rule)
 
         of_series = self.each(read, lambda _: PastErrors.unknown())
-        errors = dict(zip(map(id, self._futures.outlooks), of_series, strict=True))
+        errors = dict(zip(map(id, self._outlooks), of_series, strict=True))
         shocks = JointShocks(
             PanelErrors.of(of_series), n_paths, int(generator.integers(2**63)), rule
         )

@@ -1,5 +1,6 @@
 """The series of a panel with their fitted models, and models kept for a later forecast origin."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -29,6 +30,32 @@ class Panel:
     key: tuple[str, ...] | None = None  # For a series that was picked from a panel, its id there.
     analogue_rule: AnalogueRule = field(default_factory=AnalogueRule)
     shock_rule: ShockRule = DEFAULT_SHOCK_RULE
+    # The series of a table may differ in their regressors. These layouts, by the number of the
+    # series, give those of any that does not use the panel's.
+    other_regressors: dict[int, Layout] = field(default_factory=dict)
+
+    def layout_of(self, number: int) -> Layout:
+        """Return the panel's layout, with the regressors of this series."""
+        if (other := self.other_regressors.get(number)) is None:
+            return self.layout
+        encoding = {"categories": other.categories, "censored": other.censored}
+        return replace(self.layout, regressors=other.regressors, **encoding)
+
+    def by_regressors(self) -> Iterator[tuple[list[int], "Panel"]]:
+        """Yield the instances that have the same regressors, and the panel of those."""
+        groups: dict[int, list[int]] = {}
+        for instance in range(len(self.models) // len(self.layout.columns)):
+            groups.setdefault(id(self.other_regressors.get(instance)), []).append(instance)
+        for instances in groups.values():
+            panel = replace(self, layout=self.layout_of(instances[0]), other_regressors={})
+            yield instances, panel.part(instances) if len(groups) > 1 else panel
+
+    def check_updatable(self) -> None:
+        if self.other_regressors:
+            raise ValueError(
+                "The series of this table differ in their regressors, so one X cannot update them. "
+                "Use forecast(table, model=fitted, refit=False), or update one from get_series."
+            )
 
     def key_of(self, number: int) -> tuple[str, ...]:
         return self.key or self.layout.key_of(number)
@@ -48,15 +75,21 @@ class Panel:
         layout, width = self.layout, len(self.layout.columns)
         numbers = [instance * width + column for instance in instances for column in range(width)]
         layout = layout if layout.keys is None else replace(layout, keys=layout.keys[instances])
-        return Panel(
-            layout, [self.histories[n] for n in numbers], [self.models[n] for n in numbers]
+        others = self.other_regressors
+        return replace(
+            self,
+            layout=layout,
+            histories=[self.histories[n] for n in numbers],
+            models=[self.models[n] for n in numbers],
+            failures={},
+            other_regressors={new: others[n] for new, n in enumerate(numbers) if n in others},
         )
 
     def only(self, number: int) -> "Panel":
         """Return the panel of this series alone, as if it had come as a pandas Series."""
         columns = self.layout.columns[[number % len(self.layout.columns)]]
         layout = replace(
-            self.layout,
+            self.layout_of(number),
             keys=None,
             columns=columns,
             index_names=self.layout.index_names[-1:],
@@ -90,10 +123,6 @@ class KeptModel(NamedTuple):
     layout: Layout
     history: History
     model: Model
-
-    def has_regressors_of(self, layout: Layout) -> bool:
-        old = self.layout
-        return old.regressors == layout.regressors and old.categories == layout.categories
 
     def has_dates_of(self, history: History) -> bool:
         """Return whether the model's rows are the first of this history, which has sound data."""

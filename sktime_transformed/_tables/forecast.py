@@ -5,10 +5,11 @@ from typing import Any
 import pandas as pd
 
 from .._engine.failures import raise_warnings
+from .._sktime.arguments import check_flag
 from .._types import Note
 from .dask_internals import empty_like
 from .parts import DaskParts, Parts, warn_from_task, with_unknown_categories
-from .pipeline import forecast_parts
+from .pipeline import FittedState, forecast_parts
 from .read.dates import Dates
 from .read.mistakes import stray_date_notes
 from .request import (
@@ -20,6 +21,7 @@ from .request import (
     open_table,
     read_request,
     select_columns,
+    with_fitted_model,
 )
 from .write import Outcome, PandasWriter, lazy_like, result_frame, writer_for
 
@@ -37,12 +39,12 @@ def _forecast_partition(
     return result_frame(PandasWriter(template), [outcome], dates, request)
 
 
-def _on_dask(table: Any, future: Any, request: Request) -> Any:
+def _on_dask(table: Any, future: Any, request: Request, fitted: Any) -> Any:
     """Return a partition for each of the table's, and a last one with any totals."""
-
     parts = DaskParts(table, request.columns)
     frames, rows, dates = parts.parse(table, future, request.columns)
-    outcomes, _ = forecast_parts(parts, rows, dates, request)
+    earlier = None if fitted is None else FittedState.of(fitted, parts, request)
+    outcomes, _ = forecast_parts(parts, rows, dates, request, earlier)
     templates = [empty_like(table)] * len(outcomes) if request.groupings else frames
     pairs = zip(templates, outcomes, strict=True)
     partitions = [parts.run(_forecast_partition, *pair, dates, request) for pair in pairs]
@@ -70,6 +72,7 @@ def forecast(
     totals: Any = False,
     cumulative: bool = False,
     absent: str = "gap",
+    refit: bool = True,
 ) -> Any:
     """Forecast every series of a long table, and return a table of the same kind.
 
@@ -89,8 +92,10 @@ def forecast(
         The coverage of each interval, in percent.
     quantiles : number or list, optional
         Probabilities strictly between 0 and 1.
-    model : forecaster of this package, default AutoTransformedARIMA(sp="auto")
-        A copy of it is fitted to each series.
+    model : sktime forecaster, default AutoTransformedARIMA(sp="auto")
+        A copy of it is fitted to each series. Of a pipeline or another package's forecaster,
+        "mean" is what `predict` gives. If it has no quantiles, so is "median", and the other
+        quantiles are null. `totals` and `cumulative` need a forecaster of this package.
     future : frame, optional
         The regressors over the horizon, by time and by any of the id columns. They may instead
         come in rows of `table` whose target is empty. If the model has `cross_learning` or is
@@ -111,6 +116,9 @@ def forecast(
     absent : {"gap", "zero"}, default "gap"
         What a row that is left out means. With "zero" nothing was sold, from a series' first
         row to the last date at which the table has a value.
+    refit : bool, default True
+        False takes a `model` from `fit_table` as it is, and does not change it. The series that
+        it knows only filter their new rows, and the others are fitted.
 
     Returns
     -------
@@ -147,16 +155,20 @@ def forecast(
         cumulative=cumulative,
         absent=absent,
     )
+    fitted = None
+    if not check_flag("refit", refit):
+        request, fitted = with_fitted_model(request, model), model
     columns, names = request.columns, list(frame.columns)
     used_table, used_future = (
         select_columns(frame, columns.used_of(names)),
         future_columns(future_frame, columns),
     )
     if is_dask(frame):
-        return _on_dask(used_table, used_future, request)
+        return _on_dask(used_table, used_future, request, fitted)
 
     _, rows, dates = Parts().parse(used_table, used_future, columns)
-    outcomes, _ = forecast_parts(Parts(), rows, dates, request)
+    earlier = None if fitted is None else FittedState.of(fitted, Parts(), request)
+    outcomes, _ = forecast_parts(Parts(), rows, dates, request, earlier)
     outcomes[0].check_some_forecast("No series of the table can be forecast.")
     raise_warnings(_notes(outcomes, dates, request), stacklevel=2)
     return lazy_like(table, result_frame(writer_for(frame), outcomes, dates, request))

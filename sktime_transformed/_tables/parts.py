@@ -115,8 +115,8 @@ def _read_flagged(times: pd.DataFrame, name: Any) -> Dates:
 class DaskParts(Parts):
     """The partitions of a table once it is shuffled by id. All results are lazy."""
 
-    def __init__(self, table: Any, columns: ColumnRoles, together: bool = False) -> None:
-        self.count = table.npartitions if columns.ids and not together else 1
+    def __init__(self, table: Any, columns: ColumnRoles) -> None:
+        self.count = table.npartitions if columns.ids else 1
         self._graph = TaskGraph()
 
     def run(self, work: Callable[..., Any], *inputs: Any) -> Any:

@@ -7,16 +7,22 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
 from .._data.containers.cleaning import InputTypeError, check_distinct_columns
 from .._data.containers.libraries import pandas_frame, separator_advice
+from .._data.series.layout import Layout
+from .._data.series.reading import ReadingOptions
 from .._engine.engine import Engine
 from .._engine.failures import check_levels
+from .._engine.jobs import Workers, count_threads
 from .._limits import MAX_HORIZON, MAX_SUMMED_STEPS, MAX_TOTALS_STEPS, check_choice, check_count
+from .._sktime.arguments import check_flag
 from .._sktime.forecasters.auto import AutoTransformedARIMA
 from .._sktime.forecasters.base import Forecaster
 from .._types import Array
 from .dask_internals import empty_like
+from .other_models import SktimeFitter, pretrained_until
 
 FAILURE = "failure"
 DEFAULT_ID = "unique_id"
@@ -50,6 +56,9 @@ class ColumnRoles:
         """Whether `future` has all id columns, and so can name new series."""
         return bool(self.ids) and set(self.ids) <= set(self.future.values())
 
+    def without_regressors(self) -> "ColumnRoles":
+        return replace(self, required=[], optional=[], censored=None, future={})
+
     def used_of(self, names: list[Any]) -> list[Any]:
         """Return those of the names that have a role, in their order."""
         used = [*self.ids, self.time, self.target, *self.regressors, self.censored]
@@ -69,6 +78,12 @@ class Request:
     cumulative: bool = False
     absent: str = "gap"
     new_series: bool = False  # Whether series that have only dates ahead get a forecast.
+    fitted_layout: Layout | None = None  # That of the user's fitted model, with `refit=False`.
+
+    @property
+    def has_other_model(self) -> bool:
+        """Whether the model is an sktime forecaster from outside this package, or a pipeline."""
+        return isinstance(self.engine.fitter, SktimeFitter)
 
     @property
     def levels(self) -> Array:
@@ -271,17 +286,87 @@ def future_columns(future: Any, columns: ColumnRoles) -> Any:
     return select_columns(future, list(columns.future)).rename(columns=columns.future)
 
 
+def forecaster_of(model: Any) -> Any:
+    """Return an unfitted copy of the model, or the default one."""
+    if model is not None and not isinstance(model, BaseForecaster):
+        raise TypeError(
+            f"model must be an sktime forecaster, such as GaussianARIMA(), not {model!r}."
+        )
+    return AutoTransformedARIMA(sp="auto") if model is None else model.clone()
+
+
+def plain_engine(
+    fitter: Any, reading: ReadingOptions, n_jobs: int | None = None, progress: bool | None = None
+) -> Engine:
+    """Return the engine of a fitter that no forecaster of this package stands behind."""
+    workers = Workers(
+        threads=count_threads(n_jobs), progress=bool(progress), backend=None, backend_params=None
+    )
+    return Engine(fitter=fitter, reading=reading, takes_gaps=True, falls_back=True, workers=workers)
+
+
 def engine_of(model: Any, n_jobs: int | None, progress: bool | None) -> Engine:
     """Return the engine of a copy of the model, set to fall back where a series fails."""
-    if model is not None and not isinstance(model, Forecaster):
-        raise TypeError(
-            f"model must be a forecaster of this package, such as GaussianARIMA(), not {model!r}."
-        )
-    model = AutoTransformedARIMA(sp="auto") if model is None else model.clone()
+    forecaster = forecaster_of(model)
+    if not isinstance(forecaster, Forecaster):
+        reading = ReadingOptions(any_regressors=True, trading_calendars=True)
+        engine = plain_engine(SktimeFitter(forecaster), reading, n_jobs, progress)
+        return replace(engine, pretrained_until=pretrained_until(forecaster))
     options = {"n_jobs": n_jobs, "progress": progress}
     # Not by `set_params`, which would forget what a pretrained model has learned.
-    vars(model).update({name: value for name, value in options.items() if value is not None})
-    return replace(model._engine(), falls_back=True)
+    for name, value in options.items():
+        if value is not None:
+            setattr(forecaster, name, value)
+    return replace(forecaster._engine(), falls_back=True)
+
+
+def _for_other_model(request: Request, fitter: SktimeFitter) -> Request:
+    """Return the request as another sktime forecaster can serve it, or refuse it."""
+    forecaster, columns = fitter.forecaster, request.columns
+    for argument, is_given in (("totals", request.groupings), ("cumulative", request.cumulative)):
+        if is_given:
+            raise ValueError(
+                f"{argument} needs the joint paths of this package's forecasters, which "
+                f"{type(forecaster).__name__} does not give. Leave out {argument}, or use a model "
+                "such as TransformedARIMA."
+            )
+    if not forecaster.get_tag("capability:exogenous", True, raise_error=False):
+        columns = columns.without_regressors()
+    engine = replace(request.engine, fitter=fitter._replace(horizon=request.horizon))
+    return replace(request, engine=engine, columns=columns)
+
+
+def with_fitted_model(request: Request, model: Any) -> Request:
+    """Return the request for `refit=False`, unless the model is unfitted or had other columns."""
+    if not isinstance(model, Forecaster) or not model.is_fitted:
+        raise ValueError(
+            f"refit=False needs a fitted forecaster of this package, but model is {model!r}, which "
+            "is not one. Pass what fit_table returned, or leave out refit."
+        )
+    panel, columns = model._panel, request.columns
+    layout = panel.layout
+    # A model that was fitted by `fit` may have had no names, or its series side by side.
+    *ids, time = layout.index_names
+    if layout.keys is None and (panel.key or not layout.is_single):
+        ids = [None] * len(panel.key_of(0))
+    fitted = {
+        "id_col": (ids, columns.ids),
+        "time_col": ([time], [columns.time]),
+        "target_col": ([layout.name], [columns.target]),
+    }
+    for argument, (names, given) in fitted.items():
+        pairs = zip(names, given, strict=False)
+        if len(names) != len(given) or any(name not in (None, now) for name, now in pairs):
+            raise ValueError(
+                f"The model was fitted with {argument}={names}, but here that is {given}. Pass "
+                f"the same {argument}, rename the columns, or call fit_table on this table."
+            )
+    if lacking := [name for name in layout.regressors or () if name not in columns.regressors]:
+        raise ValueError(
+            f"The model was fitted with the regressors {lacking}, which are not given here. Give "
+            "them in the table or in future=, and list them in any regressors=; or fit again."
+        )
+    return replace(request, fitted_layout=replace(layout, keys=None))
 
 
 def read_request(
@@ -289,23 +374,21 @@ def read_request(
     future: Any,
     engine: Engine,
     *,
-    horizon: Any,
     id_col: Any,
     time_col: Any,
     target_col: Any,
-    level: Any,
-    quantiles: Any,
     regressors: Any,
     freq: Any,
-    totals: Any,
-    cumulative: Any,
     absent: Any,
+    horizon: Any = 1,
+    level: Any = None,
+    quantiles: Any = None,
+    totals: Any = False,
+    cumulative: Any = False,
 ) -> Request:
     """Return the arguments of `forecast`, checked against the opened table and `future`."""
     horizon = check_count("horizon", horizon, 1, MAX_HORIZON)
-    if not isinstance(cumulative, bool | np.bool_):
-        raise ValueError(f"cumulative must be True or False, not {cumulative!r}.")
-    if cumulative:
+    if check_flag("cumulative", cumulative):
         check_count("With cumulative=True, the horizon", horizon, 1, MAX_SUMMED_STEPS)
     if is_dask(frame):  # The partitions are the tasks, so each fits its series where it runs.
         engine = replace(engine, workers=engine.workers.in_this_process())
@@ -334,4 +417,6 @@ def read_request(
     if request.groupings:
         check_count("With totals, the horizon", horizon, 1, MAX_TOTALS_STEPS)
     request.check_names([*columns.ids, columns.time], [])
+    if isinstance(engine.fitter, SktimeFitter):
+        return _for_other_model(request, engine.fitter)
     return request

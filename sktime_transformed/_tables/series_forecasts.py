@@ -1,6 +1,5 @@
 """Fitting and forecasting each series of a part by itself; no series stops another."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,18 +9,17 @@ import pandas as pd
 
 from .._auto.cross_learning.statistics import PanelStatistics
 from .._data.calendars.base import OVERFLOWS, Calendar, TimeRangeError
-from .._data.containers.categories import Categories
 from .._data.series.history import History
 from .._data.series.layout import Key
-from .._engine.engine import FirstPass
 from .._engine.failures import UNSEEN, fallback_note
 from .._engine.forecasts import Forecasts, Task
-from .._engine.jobs import categories_seen, union_of_categories, with_categories
 from .._engine.outlook import outlook_summaries
 from .._engine.panel import KeptModel, Panel
 from .._engine.stamps import NO_TIME, to_stamps
 from .._types import Array, Note
 from ..exceptions import DataWarning
+from .first_pass import Studied
+from .other_models import ForecasterError, sktime_summaries
 from .read.panels import PartPanels
 from .totals.members import BaseForecast
 from .write import Outcome, too_narrow
@@ -40,34 +38,6 @@ class PartForecasts(NamedTuple):
     bases: dict[int, BaseForecast]
     histories: dict[int, History]  # Those with values, on a regular calendar.
     failed: set[int]
-
-
-def categories_of(part: PartPanels) -> Categories:
-    """Return the categories that the part's series show in each regressor of text."""
-    return union_of_categories(
-        *(categories_seen(subpanel.layout, subpanel.histories) for subpanel in part.subpanels)
-    )
-
-
-def study(
-    part: PartPanels, categories: Categories, earlier: Mapping[Key, KeptModel] | None
-) -> list[FirstPass]:
-    """Return the engine's first pass over each subpanel, with dummies for these categories."""
-    return [
-        part.request.engine.study(
-            *with_categories(subpanel.layout, subpanel.histories, categories),
-            [part.keys[number] for number in subpanel.numbers],
-            earlier,
-        )
-        for subpanel in part.subpanels
-    ]
-
-
-def statistics_of(first_passes: list[FirstPass]) -> PanelStatistics:
-    """Return the sum of the sufficient statistics of a part's series."""
-    return PanelStatistics.total(
-        first_pass.tallies for first_pass in first_passes if first_pass.tallies is not None
-    )
 
 
 def _position_at(calendar: Calendar, time: Any, near: int) -> int | None:
@@ -138,7 +108,7 @@ def _stamps_ahead(forecasts: Forecasts, part: PartPanels) -> Array:
 
 
 def forecast_series(
-    part: PartPanels, first_passes: list[FirstPass], statistics: PanelStatistics | None
+    part: PartPanels, studied: list[Studied], statistics: PanelStatistics | None
 ) -> PartForecasts:
     """Fit and forecast the series. For totals, all are forecast from the end of the table."""
     request, rows, engine = part.request, part.rows, part.request.engine
@@ -154,8 +124,10 @@ def forecast_series(
     )
     if request.groupings:
         summarise = partial(BaseForecast.of, levels=request.levels)
+    elif request.has_other_model:
+        summarise = partial(sktime_summaries, levels=request.levels)
 
-    for subpanel, first_pass in zip(part.subpanels, first_passes, strict=True):
+    for subpanel, first_pass in studied:
         fitted, numbers = engine.finish(first_pass, statistics), subpanel.numbers.tolist()
         models |= fitted.kept([part.keys[number] for number in numbers])
         panel, steps_by_series = fitted.panel, [steps] * len(numbers)
@@ -170,7 +142,9 @@ def forecast_series(
         results, errors = engine.results_or_fallback(forecasts, summarise, lambda _: None)
         notes += [*fitted.notes, *forecasts.notes()]
         for place, (number, result) in enumerate(zip(numbers, results, strict=True)):
-            if place in errors:
+            if isinstance(errors.get(place), ForecasterError):
+                failures[number] = str(errors[place])
+            elif place in errors:
                 bad_data[number] = str(errors[place])
                 if number in rows.absent_from_future:
                     bad_data[number] += _ID_NOT_IN_FUTURE
@@ -191,9 +165,6 @@ def forecast_series(
     notes += _early_notes(ending_early, part)
     if failures:
         notes.append(fallback_note(failures, part.labels, "The column 'failure'"))
-    table_error = bad_data.get(0) if len(bad_data) == len(rows) else None
-    if table_error and not request.columns.ids and rows.repeats_a_date():
-        table_error += " If the table holds several series, name their column with id_col=."
     outcome = Outcome(
         keys=part.keys,
         id_rows=rows.id_rows,
@@ -202,6 +173,6 @@ def forecast_series(
         failures=[failures.get(number, unseen.get(number)) for number in range(len(rows))],
         notes=notes,
         new_ids=rows.new_ids,
-        table_error=table_error,
+        table_error=rows.table_error(bad_data),
     )
     return PartForecasts(outcome, models, bases, histories, set(failures))

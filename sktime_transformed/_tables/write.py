@@ -343,6 +343,8 @@ def result_frame(
     if np.isinf(values[MEAN]).any():
         warn_undefined("mean", "it is reported as infinite")
     check_bounded(without_mean(values))
-    columns |= dict(zip(request.outputs, map(writer.numbers, values), strict=True))
+    for name, column in zip(request.outputs, values, strict=True):
+        lacks_quantiles = (np.isnan(column) & ~np.isnan(values[MEAN])).any()
+        columns[name] = writer.numbers(column, nan_to_null=bool(lacks_quantiles))
     failures = by_row(outcomes, [outcome.failures for outcome in outcomes], object)
     return writer.frame(columns | {FAILURE: writer.remarks(failures.tolist())})

@@ -89,6 +89,10 @@ class Layout:
             names += [name] if levels is None else dummy_names(name, levels)
         return names
 
+    def has_regressors_of(self, other: "Layout") -> bool:
+        """Return whether a model's X has the same columns under both layouts."""
+        return self.regressors == other.regressors and self.categories == other.categories
+
     def column_spans(self) -> dict[Any, slice]:
         """Return for each column of the user's X the slice of a model's X that encodes it."""
         spans, start = {}, 0

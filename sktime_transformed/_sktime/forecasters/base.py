@@ -220,6 +220,7 @@ class Forecaster(Storable, Reports, BaseForecaster):
 
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         engine, panel = self._engine(), self._panel
+        panel.check_updatable()
         self._warn_if_unused(X)
         batch = read_batch(panel.layout, panel.histories, y, X, update_params, engine.reading)
         if looks_back(batch) and is_in_wrappers_update_predict():

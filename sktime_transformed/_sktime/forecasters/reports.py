@@ -156,10 +156,10 @@ class Reports:
     def params_(self) -> Any:
         """The estimates by name; for several series, a frame with a row for each."""
         self.check_is_fitted("params_")
-        layout = self._panel.layout
+        layout, layout_of = self._panel.layout, self._panel.layout_of
         rows: list[dict[str, float]] = [
-            {} if model is None else _estimates_by_name(model, layout.regressor_names)
-            for model in self._panel.estimated
+            {} if model is None else _estimates_by_name(model, layout_of(number).regressor_names)
+            for number, model in enumerate(self._panel.estimated)
         ]
         if layout.is_single:
             return pd.Series(rows[0], dtype=float)
@@ -267,11 +267,15 @@ class Reports:
         """
         self.check_is_fitted("summary")
         panel, title, level = self._panel, type(self).__name__, check_levels("alpha", alpha)[0]
-        names = panel.layout.regressor_names
         if self._is_automatic and not (panel.layout.is_single and panel.failures):
             check_choice("kind", kind or inference.KINDS[0], inference.KINDS)
             fitted = [
-                Findings(model, CalendarTimeline(history.calendar, history.start), names, level)
+                Findings(
+                    model,
+                    CalendarTimeline(history.calendar, history.start),
+                    panel.layout_of(number).regressor_names,
+                    level,
+                )
                 for number, (model, history) in enumerate(
                     zip(panel.models, panel.histories, strict=True)
                 )
@@ -282,7 +286,7 @@ class Reports:
             return overview_of_panel(fitted, len(panel.failures), title)
         model = self._single_model("summary")
         kind = kind or inference.default_kind(model.principal)
-        return summarise(model, title, self._name, names, kind, level)
+        return summarise(model, title, self._name, panel.layout.regressor_names, kind, level)
 
     @property
     def _name(self) -> str:

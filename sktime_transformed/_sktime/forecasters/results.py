@@ -103,7 +103,7 @@ def _component_name(layout: Layout, key: Key, keys: set[Key]) -> str:
 
 def components_frame(forecasts: Forecasts, prediction: str) -> pd.DataFrame:
     """Return the point forecasts split into components, with the same columns for every series."""
-    layout = forecasts.panel.layout
+    layout, layout_of = forecasts.panel.layout, forecasts.panel.layout_of
     points, index = forecasts.points(prediction)
     by_series = forecasts.each(_series_components, lambda _: {})
     keys = {key for parts in by_series for key in parts}
@@ -116,7 +116,7 @@ def components_frame(forecasts: Forecasts, prediction: str) -> pd.DataFrame:
     for number, parts in enumerate(by_series):
         block = np.zeros((len(forecasts.steps[number // len(layout.columns)]), len(names)))
         for key, part in parts.items():
-            block[:, names.index(_component_name(layout, key, keys))] += part
+            block[:, names.index(_component_name(layout_of(number), key, keys))] += part
         blocks.append(block)
     values = arrange(layout, blocks).reshape(len(index), len(layout.columns), len(names))
     values[..., -1] = points - values.sum(axis=-1)

@@ -13,7 +13,6 @@ from ..._data.series.layout import Key
 from ..._data.series.reading import ReadingOptions
 from ..._engine.engine import Engine
 from ..._engine.failures import raise_warnings
-from ..._engine.jobs import Workers
 from ..._engine.stamps import to_times
 from ..._limits import MAX_LENGTH, check_count
 from ..._sktime.forecasters.auto import AutoTransformedARIMA
@@ -31,6 +30,7 @@ from ..request import (
     future_columns,
     is_dask,
     open_table,
+    plain_engine,
     read_request,
     select_columns,
 )
@@ -101,13 +101,8 @@ def checked_season(season_length: Any) -> int | None:
 
 
 def baseline_engine(season_length: int | None = None, trading_calendars: bool = False) -> Engine:
-    return Engine(
-        fitter=SeasonalNaive(season_length),
-        reading=ReadingOptions(trading_calendars=trading_calendars),
-        takes_gaps=True,
-        falls_back=True,
-        workers=Workers(threads=1, progress=False, backend=None, backend_params=None),
-    )
+    reading = ReadingOptions(trading_calendars=trading_calendars)
+    return plain_engine(SeasonalNaive(season_length), reading)
 
 
 def _baseline_beside(request: Request, season_length: Any) -> Request:
@@ -115,21 +110,7 @@ def _baseline_beside(request: Request, season_length: Any) -> Request:
     engine = baseline_engine(
         checked_season(season_length), request.engine.reading.trading_calendars
     )
-    columns = replace(request.columns, required=[], optional=[], censored=None, future={})
-    return replace(request, engine=engine, columns=columns)
-
-
-def _needs_one_part(
-    requests: dict[str, Request], table: Any, future: Any, windows: Windows
-) -> bool:
-    """Return whether a Dask table must stay whole, to give the numbers that it gives in memory.
-
-    Between refits, a new category of a regressor brings a fit of all series in its part.
-    """
-    dtypes = {} if future is None else dict(future.dtypes.items())
-    dtypes |= dict(table.dtypes.items())
-    names = [name for request in requests.values() for name in request.columns.regressors]
-    return windows.refit_every != 1 and any(dtypes[name].kind not in "fiub" for name in names)
+    return replace(request, engine=engine, columns=request.columns.without_regressors())
 
 
 class ModelWindow(NamedTuple):
@@ -197,11 +178,6 @@ def _totals_result(
     )
 
 
-def _checked_lengths(lengths: SeriesLengths, windows: Windows) -> SeriesLengths:
-    windows.check_room(lengths.longest)
-    return lengths
-
-
 def _cut(cutter: WindowCutter, lengths: SeriesLengths, window: int, request: Request) -> Any:
     """Return a part's rows in a window. It takes `lengths` so that Dask checks those first."""
     return cutter.cut(window, request)
@@ -222,7 +198,7 @@ class Backtest:
         lengths = parts.reduce(
             parts.each(WindowCutter.series_lengths, self.cutters), SeriesLengths.plus
         )
-        self.lengths = parts.run(_checked_lengths, lengths, windows)
+        self.lengths = parts.run(SeriesLengths.checked, lengths, windows)
         self.sums = parts.reduce(parts.each(PartActuals.sums, actuals, request.groupings), merged)
 
     def results(self, requests: dict[str, Request], progress: Progress) -> Iterator[list[Any]]:
@@ -290,7 +266,7 @@ def _backtest_partition(
 def _on_dask(table: Any, future: Any, requests: dict[str, Request], windows: Windows) -> Any:
     """Return a partition for each part, and a last one for any totals."""
     request = requests[BASELINE]
-    parts = DaskParts(table, request.columns, _needs_one_part(requests, table, future, windows))
+    parts = DaskParts(table, request.columns)
     run, partitions = Backtest(parts, table, future, request, windows), []
     for number, results in enumerate(zip(*run.results(requests, Progress(False)), strict=True)):
         like = empty_like(table) if request.groupings else run.frames[number]
@@ -344,9 +320,10 @@ def backtest(
     refit : bool or int, default True
         True fits in every window. False fits in the first, and then only filters the new values
         with those parameters. A number k fits in every k-th window.
-    model : forecaster of this package, or dict of them by name
+    model : sktime forecaster, or dict of them by name
         By default `AutoTransformedARIMA(sp="auto")`. A single one is named after its class. A
-        baseline named "seasonal_naive" always runs too.
+        baseline named "seasonal_naive" always runs too. See `forecast` for those of other
+        packages; without a refit, they get sktime's `update` with `update_params=False`.
     season_length : int, optional
         The baseline's season. By default that of the calendar, and 1 for whole steps.
     future, regressors : optional
@@ -405,7 +382,8 @@ def backtest(
         )
         requests[name] = replace(request, new_series=False)  # They are left out until they begin.
     request = next(iter(requests.values()))
-    columns = request.columns
+    # Not every model takes the regressors of `future`.
+    columns = max((asked.columns for asked in requests.values()), key=lambda c: len(c.future))
     request.check_names([*columns.ids, columns.time, columns.target], [CUTOFF, MODEL])
     windows = Windows.read(
         horizon=request.horizon,

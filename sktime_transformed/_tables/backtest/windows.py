@@ -176,10 +176,22 @@ class SeriesLengths(NamedTuple):
     longest: int
     n_series: int
     left_out: dict[Key, int]  # For each series that is too short, how many windows it misses.
+    with_series: frozenset[int]  # The windows that have any.
 
     def plus(self, other: "SeriesLengths") -> "SeriesLengths":
         longest, left_out = max(self.longest, other.longest), self.left_out | other.left_out
-        return SeriesLengths(longest, self.n_series + other.n_series, left_out)
+        with_series = self.with_series | other.with_series
+        return SeriesLengths(longest, self.n_series + other.n_series, left_out, with_series)
+
+    def checked(self, windows: Windows) -> "SeriesLengths":
+        """Return these lengths, unless a window has no series to forecast."""
+        windows.check_room(self.longest)
+        for window in sorted(set(range(windows.count)) - self.with_series)[:1]:
+            raise ValueError(
+                f"No series has a value among the steps that window {window + 1} sees. Move its "
+                "cutoff, or give a larger input_size."
+            )
+        return self
 
     def notes(self, windows: Windows, dates: Dates) -> list[Note]:
         notes = stray_date_notes(dates) if windows.are_shared else []
@@ -220,14 +232,19 @@ class WindowCutter:
 
     def series_lengths(self) -> SeriesLengths:
         actuals, windows, left_out = self.actuals, range(self.windows.count), {}
+        with_series: set[int] = set()
         for key in actuals.keys:
-            if count := sum(self.bounds(key, window) is _LEFT_OUT for window in windows):
-                left_out[key] = count
+            present = [window for window in windows if self.bounds(key, window) is not _LEFT_OUT]
+            with_series.update(present)
+            if len(present) < len(windows):
+                left_out[key] = len(windows) - len(present)
         lengths = (
             int(((self.shared or actual).stamps >= actual.stamps[0]).sum())
             for actual in actuals.by_key.values()
         )
-        return SeriesLengths(max(lengths, default=0), len(actuals.keys), left_out)
+        return SeriesLengths(
+            max(lengths, default=0), len(actuals.keys), left_out, frozenset(with_series)
+        )
 
     def _is_planned(self, name: Any) -> Array:
         """Return for each row whether its series has values of a column after its end."""
@@ -293,6 +310,9 @@ class DatesSeen(NamedTuple):
 
 def cut_dates(seen: DatesSeen, dates: Dates, cutoff: int, request: Request) -> Dates:
     """Return the dates of the cut table. Of later ones, it keeps only the format."""
-    # The rows that are absent up to the shared cutoff are values too.
-    last = cutoff if request.absent == "zero" else seen.last_with_value
-    return replace(dates, times=to_times(np.union1d(seen.stamps, [last]), dates.times), last=last)
+    stamps, last = seen.stamps, seen.last_with_value
+    if request.absent == "zero":
+        # The rows that are absent up to the shared cutoff are values too. The dates before
+        # `input_size` stay, as a few sales may not show the calendar.
+        stamps, last = np.r_[stamps, dates.stamps[dates.stamps < cutoff]], cutoff
+    return replace(dates, times=to_times(np.union1d(stamps, [last]), dates.times), last=last)

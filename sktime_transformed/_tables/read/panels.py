@@ -3,6 +3,7 @@
 A *new* series has dates ahead but no past: it is in `future` alone, or in rows without a target.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,8 +14,9 @@ from ..._data.calendars.base import Calendar
 from ..._data.calendars.inference import CalendarError
 from ..._data.containers.table import Table
 from ..._data.series.history import History
-from ..._data.series.layout import Layout
+from ..._data.series.layout import Key, Layout
 from ..._data.series.reading import table_from_times
+from ..._engine.panel import KeptModel
 from ..._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
 from ..._types import Array, Note
 from ...exceptions import DataWarning
@@ -115,18 +117,31 @@ def _left_out_notes(usable: pd.DataFrame) -> list[Note]:
 class PartPanels:
     """All series of a part, read but not yet fitted. One without any date is in no subpanel."""
 
-    def __init__(self, parsed: ParsedRows, dates: Dates, request: Request) -> None:
+    def __init__(
+        self,
+        parsed: ParsedRows,
+        dates: Dates,
+        request: Request,
+        earlier: Mapping[Key, KeptModel] | None,
+    ) -> None:
         rows = SeriesRows(parsed, dates, request)
         new_dates = add_new_series(rows, request.horizon) if request.new_series else {}
         check_count("The horizon times the series", request.horizon * len(rows), 0, MAX_PATH_VALUES)
         self.rows, self.request = rows, request
         self.labels, self.keys = rows.labels(), keys_of(rows.ids)
+        # The earlier model of each series that has one, by its number.
+        self.kept = {
+            n: earlier[key] for n, key in enumerate(self.keys) if earlier and key in earlier
+        }
         self.subpanels: list[Subpanel] = []
         self.notes: list[Note] = []
         self._X, self._usable = None, pd.DataFrame(index=range(len(rows)))
         if len(rows) and (request.columns.regressors or request.columns.censored is not None):
             takes_categories = request.engine.reading.any_regressors
-            self._X, self._usable, self.notes = read_regressors(rows, takes_categories)
+            in_use = {number: old.layout.regressors or [] for number, old in self.kept.items()}
+            self._X, self._usable, self.notes = read_regressors(rows, takes_categories, in_use)
+        if request.fitted_layout is not None and len(rows):
+            self._check_against_fit(request.fitted_layout)
         self._regressor_sets = [row.tobytes() for row in self._usable.to_numpy(bool)]
         self._add_new(new_dates)
         known = np.setdiff1d(np.flatnonzero(rows.ends >= 0), list(new_dates))
@@ -137,11 +152,29 @@ class PartPanels:
             for number, history in zip(subpanel.numbers.tolist(), subpanel.histories, strict=True):
                 history.fault = rows.bad_data.get(number, history.fault)
 
+    def _check_against_fit(self, fitted: Layout) -> None:
+        """Refuse times of another type than the fit's, and regressors that it did not use."""
+        times = self.rows.dates.times
+        for old in list(self.kept.values())[:1]:
+            if old.history.calendar.locate(times[-1:]) is None:
+                raise ValueError(
+                    f"The model was fitted to times such as {old.history.label(0)!r}, but the "
+                    f"table has {times[-1]!r}. Give them the same type and time zone."
+                )
+        used = self._usable.columns[self._usable.any()]
+        if added := [n for n in used if n not in (*(fitted.regressors or ()), fitted.censored)]:
+            raise ValueError(
+                f"The model was fitted without the regressors {added}. Fit it again with them in "
+                f"regressors=, or leave them out here with regressors={fitted.regressors or []}."
+            )
+        # A model knows its regressors by their order.
+        self._usable = self._usable[[*dict.fromkeys([*(fitted.regressors or ()), *self._usable])]]
+
     def _add(self, numbers: Array, table: Table, calendars: list[Calendar]) -> None:
         """Add the panel of these series, which all use the same regressors."""
-        X, uses = None, self._usable.iloc[numbers[0]].to_numpy(bool)
-        if self._X is not None and uses.any():
-            X = self._X.loc[np.isin(self._X.index.codes[0], numbers), uses]
+        X, used = None, self._usable.columns[self._usable.iloc[numbers[0]].to_numpy(bool)]
+        if self._X is not None and len(used):
+            X = self._X.loc[np.isin(self._X.index.codes[0], numbers), used]
             X = X.set_axis(labelled(self.labels, X.index.levels[1], *X.index.codes))
         self.subpanels.append(Subpanel(numbers, *self.request.engine.read(table, X, calendars), X))
 
@@ -170,6 +203,8 @@ class PartPanels:
         for instance, (number, calendar) in enumerate(
             zip(numbers.tolist(), calendars, strict=True)
         ):
+            if (old := self.kept.get(number)) is not None and calendar != old.history.calendar:
+                calendar = _kept_calendar(old.history, table.instance_times(instance)) or calendar
             if isinstance(calendar, Calendar):
                 by_regressors.setdefault(self._regressor_sets[number], {})[number] = calendar
                 continue
@@ -185,6 +220,12 @@ class PartPanels:
             in_panel = np.array(list(calendar_by_number))
             past = table if len(in_panel) == len(numbers) else rows.past(in_panel, self.labels)
             self._add(in_panel, past, list(calendar_by_number.values()))
+
+
+def _kept_calendar(old: History, times: pd.Index) -> Calendar | None:
+    """Return a model's calendar if these are only its later times, which may not show it."""
+    positions = old.calendar.exact_positions(times)
+    return old.calendar if positions is not None and positions[0] > old.start else None
 
 
 def _rows_as_steps(table: Table, instance: int, freq: Any) -> History | None:

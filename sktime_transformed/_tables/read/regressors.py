@@ -155,11 +155,12 @@ def _filled_at_zeros(
 
 
 def read_regressors(
-    rows: SeriesRows, takes_categories: bool
+    rows: SeriesRows, takes_categories: bool, in_use: dict[int, list[Any]]
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
     """Return X by series and time, whether each series uses each column, and any notes.
 
-    Text among the numbers of a column is a data error of a series that uses the column.
+    Text among the numbers of a column is a data error of a series that uses the column. A series
+    keeps the columns that its earlier model has `in_use`, whatever the table now shows of them.
     """
     columns, future = rows.columns, rows.parsed.future
     X, unread = _table_columns(rows, takes_categories)
@@ -167,6 +168,8 @@ def read_regressors(
         X = _joined(X, _future_columns(rows, future))
     X = X[[*columns.regressors, *([] if columns.censored is None else [columns.censored])]]
     usable = _usable(X, rows)
+    for name in columns.regressors:
+        usable.loc[[number for number, names in in_use.items() if name in names], name] = True
     for name, is_text in unread.items():
         rows.note_unreadable(is_text & usable[name].to_numpy()[rows.series], name, "a number")
     X, notes = _filled_at_zeros(X, rows, usable) if len(rows.zeros[0]) else (X, [])

@@ -179,9 +179,14 @@ class SeriesRows:
     def __len__(self) -> int:
         return len(self.id_rows)
 
-    def repeats_a_date(self) -> bool:
-        """Return whether two rows have the same date, here or with other values in `future`."""
-        return self.future_repeats_a_date or pd.Index(self.codes[self.codes >= 0]).has_duplicates
+    def table_error(self, bad_data: dict[int, str]) -> str | None:
+        """Return the first series' error if every series has one in its data, and else None."""
+        if not bad_data or len(bad_data) < len(self):
+            return None
+        has_repeats = pd.Index(self.codes[self.codes >= 0]).has_duplicates
+        if self.columns.ids or not (has_repeats or self.future_repeats_a_date):
+            return bad_data[0]
+        return f"{bad_data[0]} If the table holds several series, name their column with id_col=."
 
     def add_series(self, ids: pd.DataFrame) -> None:
         """Add series without rows. They come last, as if their ids followed the table's rows."""

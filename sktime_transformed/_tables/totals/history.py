@@ -8,7 +8,7 @@ errors are smaller is believed.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from ..._data.calendars.base import Calendar
 from ..._data.containers.table import Table
 from ..._data.series.history import History
 from ..._data.series.layout import Key
+from ..._engine.engine import FittedPanel
 from ..._engine.joint_paths import Grid, past_errors
 from ..._engine.outlook import MEAN, Outlook
 from ..._engine.panel import KeptModel
@@ -76,6 +77,13 @@ class DirectForecast(NamedTuple):
     quantiles: Array
 
 
+class SumFits(NamedTuple):
+    """Up to which time a sum's parameters are estimated, and the models that were so fitted."""
+
+    until: Any
+    models: Mapping[Key, KeptModel]  # By the name of the history.
+
+
 def _as_series(rows: Array, grid: Grid, dates: Dates) -> pd.Series:
     """Return a history at its members' dates, with a gap where most of it was filled in."""
     values, observed, filled = rows
@@ -88,23 +96,33 @@ def _as_series(rows: Array, grid: Grid, dates: Dates) -> pd.Series:
 
 
 def _forecast(
-    y: pd.Series,
-    ahead: pd.Index,
-    grid: Grid,
-    dates: Dates,
-    request: Request,
-    earlier: Mapping[Key, KeptModel] | None,
+    y: pd.Series, ahead: pd.Index, grid: Grid, dates: Dates, request: Request, fits: SumFits
 ) -> tuple[DirectForecast | None, dict[Key, KeptModel]]:
-    """Return one history's forecast and model; None if it has no calendar or the fit fails."""
-    engine, table, key = request.engine, Table(y, "y"), (y.name,)
+    """Return one history's forecast and model; None if it has no calendar or the fit fails.
+
+    The model is fitted up to the time of the members' fit, and filters the rest. So a kept model
+    only saves work, and serves as long as the sum's past is what it was fitted to.
+    """
+    engine, table = request.engine, Table(y, "y")
+    key: Key = (y.name,)
     dates = replace(dates, times=table.times)
     (calendar,), _ = calendars_of(table, dates, request.freq, engine.reading.trading_calendars)
     if not isinstance(calendar, Calendar) or (positions := calendar.exact_positions(ahead)) is None:
         return None, {}
-    # Alone, so that its fit does not depend on which other sums are at hand.
-    fitted = engine.finish(
-        engine.study(*engine.read(table, None, [calendar]), [key], earlier), None
-    )
+
+    def run(values: pd.Series, earlier: dict[Key, KeptModel] | None) -> FittedPanel:
+        # Alone, so that its fit does not depend on which other sums are at hand.
+        read = engine.read(Table(values, "y"), None, [calendar])
+        return engine.finish(engine.study(*read, [key], earlier), None)
+
+    known, kept = y.loc[: fits.until].dropna(), None
+    if FEWEST_VALUES <= len(known) < y.count():
+        old = fits.models.get(key)
+        if old is not None and np.array_equal(old.history.y[~np.isnan(old.history.y)], known):
+            kept = {key: old}
+        else:
+            kept = run(y.loc[: known.index[-1]], None).kept([key])
+    fitted = run(y, kept)
     (history,), (model,) = fitted.panel.histories, fitted.panel.models
     if fitted.failures or model is None:
         return None, {}
@@ -116,7 +134,7 @@ def _forecast(
     errors = past_errors(model, places, with_means=True).errors
     is_finite = np.isfinite(base.summaries).all() and np.isfinite(base.quantiles).all()
     direct = DirectForecast(errors, base.summaries[MEAN], base.quantiles)
-    return direct if is_finite else None, fitted.kept([key])
+    return direct if is_finite else None, kept or fitted.kept([key])
 
 
 def direct_forecast(
@@ -125,7 +143,7 @@ def direct_forecast(
     grid: Grid,
     dates: Dates,
     request: Request,
-    earlier: Mapping[Key, KeptModel] | None,
+    fits: SumFits,
 ) -> tuple[DirectForecast | None, dict[Key, KeptModel]]:
     """Return a sum's forecast at these stamps from the better history, and its models to keep."""
     forecasts: list[DirectForecast] = []
@@ -135,9 +153,7 @@ def direct_forecast(
     for name, rows in zip(histories, past, strict=False):
         y = _as_series(rows, grid, dates).rename(name)
         if y.count() >= FEWEST_VALUES:
-            direct, models = _forecast(
-                y, to_times(ahead, dates.times), grid, dates, request, earlier
-            )
+            direct, models = _forecast(y, to_times(ahead, dates.times), grid, dates, request, fits)
             forecasts += [] if direct is None else [direct]
             kept |= models
     in_both = np.isfinite(sum(forecast.errors for forecast in forecasts))

@@ -27,7 +27,7 @@ from ..read.ids import key_labels
 from ..request import Request
 from ..write import Outcome
 from .groups import add_to, finest_first, merged, totals_of
-from .history import DirectForecast, direct_forecast
+from .history import DirectForecast, SumFits, direct_forecast
 from .part import PartMembers, grid_of
 from .reconcile import MemberSummary, Reconciliation, reconcile
 
@@ -56,14 +56,15 @@ def _directs(
     grid: Grid,
     dates: Dates,
     request: Request,
+    fitted_until: Any,
     earlier: dict[Key, Any] | None,
 ) -> DirectForecasts:
     """Return the direct forecasts of a share of the totals."""
 
     def forecast(key: Key) -> Any:
         ahead = grid.stamps[grid.n_past + surveys[key].columns(request.horizon)]
-        models = None if earlier is None else earlier.get(key, {})
-        return direct_forecast(surveys[key].past, ahead, grid, dates, request, models)
+        fits = SumFits(fitted_until, (earlier or {}).get(key, {}))
+        return direct_forecast(surveys[key].past, ahead, grid, dates, request, fits)
 
     # A sum of sales and lower bounds is neither.
     keys = finest_first(surveys)[share] if request.columns.censored is None else []
@@ -144,7 +145,12 @@ def _totals_outcome(
 
 
 def with_totals(
-    parts: Parts, forecasts: list[Any], dates: Any, request: Request, earlier: Any
+    parts: Parts,
+    forecasts: list[Any],
+    dates: Any,
+    request: Request,
+    fitted_until: Any,
+    earlier: Any,
 ) -> tuple[list[Any], Any]:
     """Return the outcome of each part and then of the totals, and the models of the sums."""
     each, reduce = parts.each, parts.reduce
@@ -155,7 +161,8 @@ def with_totals(
 
     shares = [slice(number, None, parts.count) for number in range(parts.count)]
     directs = reduce(
-        each(_directs, surveys, shares, grid, dates, request, earlier), DirectForecasts.plus
+        each(_directs, surveys, shares, grid, dates, request, fitted_until, earlier),
+        DirectForecasts.plus,
     )
     n_paths = parts.run(_n_paths, surveys, grid)
     sums = reduce(each(PartMembers.path_sums, members, errors, n_paths), merged)
