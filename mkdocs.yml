@@ -66,6 +66,7 @@ nav:
   - Worked cases:
       - cases/reorder_point.md
       - cases/stores_and_regions.md
+      - cases/nightly_job.md
       - cases/hourly_load.md
       - cases/threshold.md
       - cases/grid_search.md

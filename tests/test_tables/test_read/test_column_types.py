@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import pickle
 
 import dask.dataframe as dd
 import numpy as np
@@ -9,18 +10,26 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from drawn_tables import HORIZON, LIBRARIES, draw, summing_options
+from drawn_tables import CALENDARS, HORIZON, LIBRARIES, draw, summing_options
 from numpy.testing import assert_allclose
+from sktime.forecasting.naive import NaiveForecaster
 
-from sktime_transformed import DataWarning, FallbackWarning, GaussianARIMA, forecast
+from sktime_transformed import (
+    DataWarning,
+    FallbackWarning,
+    GaussianARIMA,
+    backtest,
+    fit_table,
+    forecast,
+)
 
 MODEL = GaussianARIMA((0, 0, 0))
 DAYS = pd.date_range("2024-01-01", periods=32)
 everywhere = pytest.mark.parametrize("library", LIBRARIES)
 
 
-def run(table, horizon=2, **options):
-    result = forecast(table, horizon, model=MODEL, **options)
+def run(table, horizon=2, model=MODEL, **options):
+    result = forecast(table, horizon, model=model, **options)
     if isinstance(result, dd.DataFrame):
         return result.compute(scheduler="sync").sort_values("median", kind="stable")
     return result
@@ -93,6 +102,48 @@ def test_every_library_gives_the_same_totals(seed):
     n_summed = np.array([own.count("__total") for own in ids])
     series = numbers[n_summed == 0, 0].reshape(3, HORIZON)
     assert_allclose(numbers[n_summed == len(drawn.ids), 0], series.sum(axis=0), rtol=1e-12)
+
+
+@pytest.mark.sweep(quick=1)
+@pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
+@pytest.mark.parametrize("seed", range(13))
+def test_saved_models_serve_in_any_other_library(seed):
+    drawn, converters = draw(seed), [*LIBRARIES.values()]
+    first, second = (converters[(seed + shift) % len(converters)] for shift in (0, 2))
+
+    def given(convert):
+        future = None if drawn.future is None else convert(drawn.future)
+        absent = summing_options(seed)["absent"]
+        return {
+            "table": convert(drawn.table),
+            "future": future,
+            "id_col": drawn.ids,
+            "absent": absent,
+        }
+
+    fitted = pickle.loads(pickle.dumps(fit_table(**given(first), model=MODEL)))
+    # A refit would now give other numbers.
+    fitted.order = (0, 2, 0)
+    options = given(second) | summing_options(seed) | {"horizon": HORIZON}
+    result, expected = run(**options, model=fitted, refit=False), run(**options | {"totals": False})
+    series = [row for row, id_ in enumerate(values(result, "unique_id")) if id_ != "__total"]
+    assert len(series) == len(expected) and len(fitted.params_) == 3
+    without_totals = run(**options | {"totals": False}, model=fitted, refit=False)
+    assert_allclose(values(without_totals, "upper_80"), values(expected, "upper_80"), rtol=1e-9)
+
+
+@pytest.mark.sweep(quick=1)
+@pytest.mark.filterwarnings("ignore::sktime_transformed.DataWarning")
+@pytest.mark.parametrize("seed", range(13))
+def test_another_forecaster_is_backtested_from_a_named_cutoff(seed):
+    drawn, convert = draw(seed), [*LIBRARIES.values()][seed % len(LIBRARIES)]
+    options = {"id_col": drawn.ids, "model": NaiveForecaster("mean"), "input_size": 10}
+    cutoff = [*CALENDARS.values()][seed][30]
+    result = backtest(convert(drawn.table), 2, cutoffs=cutoff, **options)
+    result = result.compute(scheduler="sync") if isinstance(result, dd.DataFrame) else result
+    is_model = np.array(values(result, "model")) == "NaiveForecaster"
+    expected = np.repeat([y.loc[21:30].mean() for y in drawn.y], 2)
+    assert_allclose(np.sort(np.array(values(result, "mean"))[is_model]), expected)
 
 
 def two_series(ids=("a", "b"), times=DAYS[:30]):
