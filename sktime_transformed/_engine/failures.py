@@ -18,8 +18,14 @@ from .._data.series.layout import Layout
 from .._fitting.random_walk import random_walk
 from .._models.base import Model
 from .._models.observation import EXACT
-from .._types import Array, Note
-from ..exceptions import FallbackWarning, NotEnoughDataError, SupportError, UndefinedMomentWarning
+from .._types import Array, Message, Note, topic_of
+from ..exceptions import (
+    DataWarning,
+    FallbackWarning,
+    NotEnoughDataError,
+    SupportError,
+    UndefinedMomentWarning,
+)
 from .jobs import Fitter
 
 UNSEEN = "A new series without observations: its forecast is a wide one, from its group."
@@ -31,10 +37,12 @@ def one_of_each_kind(notes: list[tuple[int, Note]], layout: Layout) -> list[Note
     firsts: list[Note] = []
     for number, (category, message) in notes:
         if count := counts.pop(category, 0):
+            # Every other category has a single subject.
+            topic, key = topic_of(message) if category is DataWarning else category, None
             if not layout.is_single:
                 key = layout.series_index().tolist()[number]
                 message = f"For {count} of the series, first {key!r}: {message}"
-            firsts.append((category, message))
+            firsts.append((category, Message(message, topic=(topic, key))))
     return firsts
 
 
@@ -108,8 +116,9 @@ def fallback(y: Array, fitter: Fitter) -> Model | None:
 def fallback_note(causes: Mapping[int, str], keys: pd.Index, listed_in: str) -> Note:
     """Return the warning of failed series; `causes` are by their place among all `keys`."""
     first = sorted(causes)[:5]
-    return FallbackWarning, (
+    return FallbackWarning, Message(
         f"{len(causes)} of {len(keys)} series could not be fitted and got a random walk, or NaN "
         f"forecasts if they have no observations: {keys[first].tolist()}. {listed_in} gives each "
-        f"cause. The first: {causes[first[0]]}"
+        f"cause. The first: {causes[first[0]]}",
+        topic=(*keys[first], causes[first[0]]),
     )

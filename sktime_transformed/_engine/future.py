@@ -9,7 +9,7 @@ from .._data.series.history import History
 from .._data.series.layout import Layout
 from .._data.series.regressors import Regressors, future_rows
 from .._models.base import Model
-from .._types import Array, Note
+from .._types import Array, Message, Note
 from ..exceptions import DataWarning
 from .failures import one_of_each_kind
 from .outlook import Outlook
@@ -54,7 +54,7 @@ class FutureRegressors:
         self._analogue_rule = panel.analogue_rule
         self.outlooks: list[Outlook | ValueError | None] = []
         # By what is amiss and in which columns, the note of each series.
-        self._notes_by_kind: dict[tuple[Any, ...], list[tuple[int, Note]]] = defaultdict(list)
+        self._notes_by_kind: dict[Any, list[tuple[int, Note]]] = defaultdict(list)
         self._regressors = None
         if self.layout.regressors and any(of_instance[-1] > 0 for of_instance in steps):
             self._regressors = Regressors(X, self.layout, self.layout.keys, past=False)
@@ -134,6 +134,9 @@ class FutureRegressors:
         columns = np.flatnonzero(cells.any(axis=0)).tolist()
         return [*dict.fromkeys(map(self.layout.source_of, columns))]
 
+    def _note(self, number: int, message: Message) -> None:
+        self._notes_by_kind[message.topic].append((number, (DataWarning, message)))
+
     def _note_gaps(self, number: int, history: History, unknown: Array, steps: Array) -> None:
         names = self._sources(unknown)
         message = (
@@ -141,7 +144,7 @@ class FutureRegressors:
             f"{_date_list(history, steps[unknown.any(axis=1)])}. The forecast there allows for "
             "any value that their past makes likely, and so is wider; fill X to narrow it."
         )
-        self._notes_by_kind["gaps", *names].append((number, (DataWarning, message)))
+        self._note(number, Message(message, topic=("gaps", *names)))
 
     def _note_far_values(self, number: int, history: History, values: Array, steps: Array) -> None:
         assert history.X is not None
@@ -162,4 +165,4 @@ class FutureRegressors:
                 f"from {past[:, column].min():g} to {past[:, column].max():g}. Nothing shows "
                 "its effect there, so the forecast may be far off. Check the value and its unit."
             )
-            self._notes_by_kind["far", name].append((number, (DataWarning, message)))
+            self._note(number, Message(message, topic=("far", name)))

@@ -16,7 +16,7 @@ from .._engine.forecasts import Forecasts, Task
 from .._engine.outlook import outlook_summaries
 from .._engine.panel import KeptModel, Panel
 from .._engine.stamps import NO_TIME, to_stamps
-from .._types import Array, Note
+from .._types import Array, Message, Note
 from ..exceptions import DataWarning
 from .first_pass import Studied
 from .other_models import ForecasterError, sktime_summaries
@@ -90,7 +90,7 @@ def _early_notes(early: list[int], part: PartPanels) -> list[Note]:
         f"{part.labels[sorted(early)[:5]].tolist()}. They are forecast across that gap, and "
         "count in the totals. If they have stopped, drop them or pass absent='zero'."
     )
-    return [(DataWarning, message)] if early else []
+    return [(DataWarning, Message(message, topic="early ends"))] if early else []
 
 
 def _stamps_ahead(forecasts: Forecasts, part: PartPanels) -> Array:

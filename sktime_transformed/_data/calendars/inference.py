@@ -11,7 +11,7 @@ import pandas as pd
 from pandas import offsets
 
 from ..._types import Array
-from ..containers.cleaning import serial_advice
+from ..containers.cleaning import TimeSource, serial_advice
 from . import fiscal
 from .base import (
     Calendar,
@@ -240,7 +240,7 @@ def _date_calendar(times: pd.DatetimeIndex) -> Calendar | None:
     )
 
 
-def _number_calendar(times: pd.Index, what: str) -> Calendar | None:
+def _number_calendar(times: pd.Index, source: TimeSource) -> Calendar | None:
     """Return the calendar of whole numbers, or None if they are irregular.
 
     They may spell dates, as 202405 does, or count plain steps. If both fit, the calendar that
@@ -259,9 +259,10 @@ def _number_calendar(times: pd.Index, what: str) -> Calendar | None:
     if not candidates and has_gaps and (forms or look_like_dates(numbers)):
         form = repr(forms[0]) if forms and "%q" not in forms[0] and "%V" not in forms[0] else "..."
         raise CalendarError(
-            f"The index of {what} holds numbers that look like dates, such as {numbers[0]}, but "
+            f"The {source.name} holds numbers that look like dates, such as {numbers[0]}, but "
             "follow no regular calendar of days, ISO weeks, months or quarters. Convert it with "
-            f"pd.to_datetime(index.astype(str), format={form}), or count plain steps from 0."
+            f"pd.to_datetime({source.noun}.astype(str), format={form}), or count plain steps "
+            "from 0."
         )
     if _fits(plain, times):
         # A count from a round number, such as 200001, is likelier than dates in the year 2000.
@@ -269,11 +270,11 @@ def _number_calendar(times: pd.Index, what: str) -> Calendar | None:
         candidates.insert(0 if is_round else len(candidates), plain)
     if len(candidates) < 2:
         return candidates[0] if candidates else None
-    candidates.sort(key=lambda candidate: np.ptp(candidate.positions(times, what)))
+    candidates.sort(key=lambda candidate: np.ptp(candidate.positions(times, source.owner)))
     return calendar_from_candidates(candidates, times, _CODED_ADVICE)
 
 
-def regular_calendar(times: pd.Index, what: str) -> Calendar | None:
+def regular_calendar(times: pd.Index, source: TimeSource) -> Calendar | None:
     """Return the calendar of sorted, distinct labels, or None if none fits.
 
     Unlike `infer_calendar`, it spends no time on finding out why none fits.
@@ -283,7 +284,7 @@ def regular_calendar(times: pd.Index, what: str) -> Calendar | None:
     if isinstance(times, pd.RangeIndex):
         return IntegerCalendar(times.start, times.step)
     if times.dtype.kind == "i":
-        return _number_calendar(times, what)
+        return _number_calendar(times, source)
     if isinstance(times, pd.DatetimeIndex) and times.freq is not None:
         calendar = _offset_calendar(times, times[0].tz_localize(None), times.freq)
         # Added one by one, plain months slip from the 30th to the 28th in February, for good.
@@ -293,7 +294,7 @@ def regular_calendar(times: pd.Index, what: str) -> Calendar | None:
         return calendar
     if len(times) == 1 and times.freq is None:
         raise CalendarError(
-            f"{what} has a single date, which shows no frequency. Give it one, as in "
+            f"{source.owner} has a single date, which shows no frequency. Give it one, as in "
             "y.asfreq('MS'), or use a PeriodIndex."
         )
     if isinstance(times, pd.DatetimeIndex):
@@ -303,21 +304,23 @@ def regular_calendar(times: pd.Index, what: str) -> Calendar | None:
     return calendar if _fits(calendar, times) else None
 
 
-def _diagnose_misreading(times: pd.Index, what: str) -> str | None:
+def _diagnose_misreading(times: pd.Index, source: TimeSource) -> str | None:
     """Return the end of an error message if irregular labels are regular ones misread, or None.
 
     It tries a spreadsheet's serial numbers, Unix times, and swapping day and month.
     """
     if times.dtype.kind == "i":
-        advice = serial_advice(times.to_numpy())
-        if advice and regular_calendar(pd.to_datetime(times, unit="D", origin="1899-12-30"), what):
+        advice = serial_advice(times.to_numpy(), source)
+        if advice and regular_calendar(
+            pd.to_datetime(times, unit="D", origin="1899-12-30"), source
+        ):
             return f"holds numbers such as {times[0]}, at uneven steps.{advice}"
         for unit, earliest in _EARLIEST_UNIX_TIMES.items():
             in_range = earliest < times[0] < times[-1] < 40 * earliest
-            if in_range and regular_calendar(pd.to_datetime(times, unit=unit), what):
+            if in_range and regular_calendar(pd.to_datetime(times, unit=unit), source):
                 return (
                     f"holds numbers such as {times[0]} that look like Unix times. Convert it with "
-                    f"pd.to_datetime(index, unit={unit!r})."
+                    f"pd.to_datetime({source.noun}, unit={unit!r})."
                 )
     elif isinstance(times, pd.DatetimeIndex):
         wall, day, month = times.tz_localize(None), times.day, times.month
@@ -326,7 +329,7 @@ def _diagnose_misreading(times: pd.Index, what: str) -> str | None:
         if days.hasnans:  # pandas 2 assembles no date past 2262.
             return None
         swapped = (days + (wall - wall.normalize())).unique().sort_values()
-        if len(swapped) > 2 and regular_calendar(swapped, what):
+        if len(swapped) > 2 and regular_calendar(swapped, source):
             return (
                 "is irregular, but would be regular with day and month swapped. Read the dates "
                 "again with dayfirst=True, or with date_format= in read_csv."
@@ -334,16 +337,17 @@ def _diagnose_misreading(times: pd.Index, what: str) -> str | None:
     return None
 
 
-def infer_calendar(times: pd.Index, what: str) -> Calendar:
+def infer_calendar(times: pd.Index, what: str | TimeSource) -> Calendar:
     """Return the calendar of sorted, distinct labels, or raise a `CalendarError` that says why."""
-    if calendar := regular_calendar(times, what):
+    source = TimeSource.of(what)
+    if calendar := regular_calendar(times, source):
         return calendar
-    if cause := _diagnose_misreading(times, what):
-        raise CalendarError(f"The index of {what} {cause}")
+    if cause := _diagnose_misreading(times, source):
+        raise CalendarError(f"The {source.name} {cause}")
     # As floats, since the difference of two dates can overflow.
     widest = int(np.argmax(np.diff(times.astype(np.int64).to_numpy(float))))
     raise CalendarError(
-        f"The index of {what} is irregular: no frequency fits it, even allowing for gaps (the "
+        f"The {source.name} is irregular: no frequency fits it, even allowing for gaps (the "
         f"widest runs from {times[widest]} to {times[widest + 1]}). Put it on a regular calendar "
         "with resample, asfreq or to_period; convert dates saved with UTC offsets back to their "
         "time zone with tz_convert; or count the rows as steps with reset_index(drop=True)."

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ..._time_units import DAY, WEEK
-from ..._types import Array, Note
+from ..._types import Array, Message, Note
 from ...exceptions import DataWarning
+from ..containers.cleaning import TimeSource
 from ..containers.table import Table
 from .base import Calendar, ElapsedCalendar, OffsetCalendar
 from .inference import CalendarError, infer_calendar, regular_calendar
@@ -35,10 +36,10 @@ class _Inferred:
     is_guess: bool = False  # The labels are too few to tell their own step from the table's.
 
 
-def _infer(times: pd.Index, what: str) -> _Inferred:
+def _infer(times: pd.Index, source: TimeSource) -> _Inferred:
     calendar: Calendar | CalendarError
     try:
-        calendar = infer_calendar(times, what)
+        calendar = infer_calendar(times, source)
     except CalendarError as error:
         calendar = error
     return _Inferred(calendar, _open_slots(times, calendar))
@@ -92,10 +93,11 @@ def _closed_times_warning(table: Table, instances: list[int], calendar: TradingC
     cure = ""
     if offset := calendar.as_offset():
         cure = f", or name the calendar: y.asfreq({offset}) for a series, freq= in forecast"
-    return DataWarning, (
+    return DataWarning, Message(
         f"{calendar.closed_times()} never occur in {where}, but count as gaps and will be forecast "
         f"as if open. To forecast the open times only, use AutoTransformedARIMA(sp='auto'){cure}. "
-        f"A week then has {calendar.steps_per_week} steps. To keep the gaps, give them as NaN."
+        f"A week then has {calendar.steps_per_week} steps. To keep the gaps, give them as NaN.",
+        topic=calendar.closed_times(),
     )
 
 
@@ -104,25 +106,27 @@ def _guessed_step_warning(table: Table, instances: list[int], calendar: Calendar
     assert table.keys is not None
     last = calendar.positions(table.instance_times(instances[0])[-1:], table.what)[0]
     ahead = ", ".join(map(str, calendar.labels(last + np.arange(1, 3))))
-    return DataWarning, (
+    return DataWarning, Message(
         f"{len(instances)} of the series have too few rows to show whether they have a step of "
         f"their own, or the table's with gaps. The first, {table.keys[instances[0]]!r}, is taken "
         f"to go on with {ahead.replace(' 00:00:00', '')}. To settle it, add the absent rows, with "
-        "0 if nothing was sold or else NaN, or pass freq= to forecast."
+        "0 if nothing was sold or else NaN, or pass freq= to forecast.",
+        topic="guessed step",
     )
 
 
 def find_calendars(
-    table: Table, trading: bool, all_times: pd.Index | None = None
+    table: Table, trading: bool, all_times: pd.Index | None = None, in_column: bool = False
 ) -> tuple[list[Calendar | CalendarError], list[Note]]:
     """Return each instance's calendar, or the error that says why it has none, and any warnings.
 
     Times that never occur are closed if `trading`, or if no regular calendar fits; otherwise they
     bring a warning. A table that is part of a larger one gives `all_times`, the labels of the
-    whole. No series' calendar then depends on which others are in its part.
+    whole. No series' calendar then depends on which others are in its part. With `in_column`,
+    errors speak of a time column, and not of an index.
     """
     times = table.times if all_times is None else all_times
-    common = _infer(times, table.what)
+    common = _infer(times, TimeSource(table.what, in_column))
     # Only instances that may close, or may lack the common step, are examined separately.
     on_common, may_close = np.full(len(table), table.keys is None), np.zeros(len(table), bool)
     if isinstance(common.calendar, Calendar) and table.keys is not None:
@@ -147,7 +151,10 @@ def find_calendars(
             codes = np.unique(table.codes[table.row_span(instance)])
             if (key := codes.tobytes()) not in by_labels:
                 by_labels[key] = _infer_for_instance(
-                    table.times[codes], common, on_common[instance]
+                    table.times[codes],
+                    common,
+                    on_common[instance],
+                    TimeSource("the series", in_column),
                 )
             inferred = by_labels[key]
         calendar = inferred.calendar
@@ -205,19 +212,21 @@ def _separate_or_common(times: pd.Index, separate: _Inferred, common: _Inferred)
     return replace(separate if is_even else _on_common_calendar(times, common), is_guess=True)
 
 
-def _infer_for_instance(times: pd.Index, common: _Inferred, on_common: bool) -> _Inferred:
+def _infer_for_instance(
+    times: pd.Index, common: _Inferred, on_common: bool, source: TimeSource
+) -> _Inferred:
     """Return the calendar and open times of an instance whose labels may differ from the table's.
 
     `on_common` says that it is known to have the common step, so only its open times are in doubt.
     """
     if not on_common and isinstance(common.calendar, CalendarError):
-        separate = _infer(times, "the series")
+        separate = _infer(times, source)
         if isinstance(separate.calendar, Calendar):
             return _separate_or_common(times, separate, common)
         return separate if separate.slots or not common.slots else common
     if not on_common:
         with contextlib.suppress(CalendarError):
-            if calendar := regular_calendar(times, "the series"):
+            if calendar := regular_calendar(times, source):
                 separate = _Inferred(calendar, _open_slots(times, calendar))
                 return _separate_or_common(times, separate, common)
     # A series too sparse to show its own frequency can still lie on the table's.

@@ -3,7 +3,7 @@
 import datetime
 import re
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -139,7 +139,30 @@ def guess_formats(text: pd.Index) -> list[str]:
     ]
 
 
-def _iso_weeks(text: pd.Index, what: str) -> pd.DatetimeIndex:
+class TimeSource(NamedTuple):
+    """Where some time labels come from, as messages name it."""
+
+    owner: str  # Such as "y" or "the series".
+    in_column: bool = False  # Whether they are in a table's column, and not in an index.
+    column: Any = None  # The name of that column, if the message should give it.
+
+    @classmethod
+    def of(cls, what: "str | TimeSource") -> "TimeSource":
+        """Return the source, where plain text names the owner of an index."""
+        return cls(what) if isinstance(what, str) else what
+
+    @property
+    def noun(self) -> str:
+        return "column" if self.in_column else "index"
+
+    @property
+    def name(self) -> str:
+        if self.column is not None:
+            return f"column {self.column!r}"
+        return f"{'time column' if self.in_column else 'index'} of {self.owner}"
+
+
+def _iso_weeks(text: pd.Index, source: TimeSource) -> pd.DatetimeIndex:
     """Return the dates of labels such as "2024-W05": the Monday, unless one names another day."""
     dates: list[datetime.date | None] = []
     for label in text:
@@ -152,13 +175,13 @@ def _iso_weeks(text: pd.Index, what: str) -> pd.DatetimeIndex:
             dates.append(datetime.date.fromisocalendar(year, week, weekday))
         except ValueError:
             raise InputTypeError(
-                f"The index of {what} holds {label!r}, but that year has no such ISO week. If the "
+                f"The {source.name} holds {label!r}, but that year has no such ISO week. If the "
                 "weeks are numbered in another way, convert them to the dates on which they start."
             ) from None
     return pd.DatetimeIndex(dates)
 
 
-def _parse_text(text: pd.Index, what: str) -> pd.Index:
+def _parse_text(text: pd.Index, source: TimeSource) -> pd.Index:
     """Return text labels as whole numbers, quarters or dates.
 
     Dates that could be read day first or month first are refused.
@@ -167,11 +190,11 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
     text = text.where(text != "")
     present = text.dropna()
     if present.str.fullmatch(r"-?\d+").all():
-        return _whole_numbers(pd.Index(pd.to_numeric(text)), what)
+        return _whole_numbers(pd.Index(pd.to_numeric(text)), source)
     if present.str.fullmatch(r"\d{4}[- ]?Q[1-4]").all():
         return pd.PeriodIndex(text.str.replace(r"[- ]", "", regex=True), freq="Q")
     if re.fullmatch(ISO_WEEK, present[0]) and present.str.fullmatch(ISO_WEEK).all():
-        return _iso_weeks(text, what)
+        return _iso_weeks(text, source)
     dates = _parse_dates(text, "ISO8601")
     if dates is not None:
         return dates
@@ -186,58 +209,60 @@ def _parse_text(text: pd.Index, what: str) -> pd.Index:
             ).isna()
         ]
         raise InputTypeError(
-            f"The index of {what} holds text that is not dates in one known format, such as "
-            f"{unreadable[0]!r}. Convert it with pd.to_datetime(index, format=...)."
+            f"The {source.name} holds text that is not dates in one known format, such as "
+            f"{unreadable[0]!r}. Convert it with pd.to_datetime({source.noun}, format=...)."
         )
     differing = np.flatnonzero(parsings[0].asi8 != parsings[-1].asi8)
     if len(differing):
         raise ValueError(
-            f"The date {text[differing[0]]!r} in the index of {what} is ambiguous: it can be read "
-            "day first or month first. Convert the index with pd.to_datetime(index, format=...)."
+            f"The date {text[differing[0]]!r} in the {source.name} is ambiguous: it can be read "
+            f"day first or month first. Convert the {source.noun} with "
+            f"pd.to_datetime({source.noun}, format=...)."
         )
     return parsings[0]
 
 
-def serial_advice(values: Array) -> str:
+def serial_advice(values: Array, source: TimeSource) -> str:
     """Return advice on converting a spreadsheet's serial dates if these could be such, else ""."""
     if values.min() < _FIRST_SERIAL or values.max() > _LAST_SERIAL:
         return ""
     return (
         " If they are a spreadsheet's serial numbers for dates, convert them with "
-        "pd.to_datetime(index, unit='D', origin='1899-12-30')."
+        f"pd.to_datetime({source.noun}, unit='D', origin='1899-12-30')."
     )
 
 
-def _whole_numbers(index: pd.Index, what: str) -> pd.Index:
+def _whole_numbers(index: pd.Index, source: TimeSource) -> pd.Index:
     """Return numeric labels as int64, or as floats if some are missing; fractions are refused."""
     values = index.to_numpy(dtype=float, na_value=np.nan)
     fractional = np.isinf(values) | (values != np.round(values)) & ~np.isnan(values)
     if fractional.any():
         raise InputTypeError(
-            f"The index of {what} holds fractions, such as {values[fractional][0]:g}. "
+            f"The {source.name} holds fractions, such as {values[fractional][0]:g}. "
             "Use dates, periods or whole numbers, for instance with reset_index(drop=True)."
-            + serial_advice(values[~np.isnan(values)])
+            + serial_advice(values[~np.isnan(values)], source)
         )
     if index.dropna().size and not -(2**63) <= int(index.min()) <= int(index.max()) < 2**63:
         raise InputTypeError(
-            f"The index of {what} holds numbers past the range of 64-bit integers. Count the steps "
+            f"The {source.name} holds numbers past the range of 64-bit integers. Count the steps "
             "from a smaller number, as with index - index.min()."
         )
     return pd.Index(values) if index.hasnans else pd.Index(index.to_numpy(dtype=np.int64))
 
 
-def to_times(index: pd.Index, what: str) -> pd.Index:
+def to_times(index: pd.Index, what: str | TimeSource) -> pd.Index:
     """Return the index as integers, periods, dates or durations; missing labels stay missing."""
     if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex | pd.RangeIndex):
         return index
     if index.dtype == np.int64:
         return index
+    source = TimeSource.of(what)
     if index.dtype.kind in "iuf":
-        return _whole_numbers(index, what)
+        return _whole_numbers(index, source)
     labels = pd.Index(index.to_numpy(dtype=object), dtype=object)
     present = labels.dropna()
     if all(isinstance(label, str) for label in present):
-        return _parse_text(labels, what)
+        return _parse_text(labels, source)
     if all(isinstance(label, datetime.date | np.datetime64) for label in present):
         dates = _parse_dates(labels)
         if dates is not None:
@@ -249,9 +274,9 @@ def to_times(index: pd.Index, what: str) -> pd.Index:
     if all(isinstance(label, pd.Period) for label in present):
         return pd.PeriodIndex(labels)
     if all(isinstance(label, Real) for label in present):
-        return _whole_numbers(pd.Index(pd.to_numeric(labels)), what)
+        return _whole_numbers(pd.Index(pd.to_numeric(labels)), source)
     raise InputTypeError(
-        f"The index of {what} must hold one type of dates, periods or whole numbers, but holds "
+        f"The {source.name} must hold one type of dates, periods or whole numbers, but holds "
         f"{sorted({type(label).__name__ for label in present})}. Convert it with pd.to_datetime."
     )
 

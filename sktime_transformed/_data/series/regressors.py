@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._types import Array, Note
+from ..._types import Array, Message, Note
 from ...exceptions import DataWarning
 from ..calendars.base import Calendar
 from ..containers.categories import (
@@ -333,4 +333,4 @@ class RegressorGaps:
             f"X is missing or NaN for {self.n_lost} values of y, first in {self.first_loss}. They "
             "count as gaps; fill X to use them."
         )
-        return [(DataWarning, message)]
+        return [(DataWarning, Message(message, topic=("values lost", self.first_loss)))]

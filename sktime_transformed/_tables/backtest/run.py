@@ -1,7 +1,6 @@
 """`backtest`: `forecast` from past cutoffs, beside what then happened."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,11 +12,12 @@ from ..._data.series.layout import Key
 from ..._data.series.reading import ReadingOptions
 from ..._engine.engine import Engine
 from ..._engine.failures import raise_warnings
+from ..._engine.progress import progress_bar
 from ..._engine.stamps import to_times
 from ..._limits import MAX_LENGTH, check_count
 from ..._sktime.forecasters.auto import AutoTransformedARIMA
 from ..._sktime.forecasters.pretraining import is_later
-from ..._types import Array, Note
+from ..._types import Array, Message, Note, topic_of
 from ...exceptions import DataWarning
 from ..dask_internals import empty_like
 from ..parts import DaskParts, Parts, warn_from_task
@@ -59,10 +59,8 @@ class Progress:
     """One bar for all models and windows, which counts each series once in each of them."""
 
     def __init__(self, is_wanted: bool | None, total: int = 0) -> None:
-        from tqdm.auto import tqdm
-
         delay, is_off = 0 if is_wanted else PATIENCE, is_wanted is not None and not is_wanted
-        self._bar = tqdm(desc="backtest", total=total, unit="series", delay=delay, disable=is_off)
+        self._bar = progress_bar(desc="backtest", total=total, delay=delay, disable=is_off)
 
     def close(self) -> None:
         self._bar.close()
@@ -129,8 +127,8 @@ class WindowResult(NamedTuple):
     cutoffs: Array
     truth: Array
 
-    def with_warning(self, message: str) -> "WindowResult":
-        notes: list[Note] = [*self.outcome.notes, (DataWarning, message)]
+    def with_warning(self, message: str, topic: str) -> "WindowResult":
+        notes: list[Note] = [*self.outcome.notes, (DataWarning, Message(message, topic))]
         return self._replace(outcome=replace(self.outcome, notes=notes))
 
 
@@ -161,7 +159,8 @@ def _series_result(outcome: Outcome, cutter: WindowCutter, run: ModelWindow) -> 
     return result.with_warning(
         f"The model was pretrained on data up to {until}, past the cutoff {first}, so it may "
         "have learned from what it is scored on. Pretrain it on earlier data, or use "
-        "cross_learning=True, which learns from the cut table."
+        "cross_learning=True, which learns from the cut table.",
+        topic="pretrained past the cutoff",
     )
 
 
@@ -174,7 +173,8 @@ def _totals_result(
         return result
     return result.with_warning(
         f"{count} rows of the totals have no true value, as one of their series has a gap there "
-        "or has ended. If nothing was sold, pass absent='zero'."
+        "or has ended. If nothing was sold, pass absent='zero'.",
+        topic="unknown totals",
     )
 
 
@@ -222,15 +222,11 @@ class Backtest:
 
 
 def _notes_of(results: Sequence[WindowResult]) -> list[Note]:
-    """Return the results' warnings, with one for all that differ only in their numbers.
-
-    A warning has only its category and its text, so the text without digits tells its kind.
-    """
-    alike: dict[Note, list[tuple[WindowResult, str]]] = {}
+    """Return the results' warnings, with one for all that have the same topic."""
+    alike: dict[tuple[type[Warning], Hashable], list[tuple[WindowResult, str]]] = {}
     for result in results:
         for category, message in result.outcome.notes:
-            kind = category, re.sub(r"[\d.]+", "", message)
-            alike.setdefault(kind, []).append((result, message))
+            alike.setdefault((category, topic_of(message)), []).append((result, message))
     notes = []
     for (category, _), ((result, message), *others) in alike.items():
         more = f", and {len(others)} more like it" if others else ""

@@ -11,7 +11,7 @@ import pandas as pd
 from ..._data.calendars.base import Calendar, ElapsedCalendar, IntegerCalendar, OffsetCalendar
 from ..._data.calendars.inference import CalendarError, named_calendar
 from ..._data.calendars.panel import find_calendars
-from ..._data.containers.cleaning import ISO_WEEK, guess_formats
+from ..._data.containers.cleaning import ISO_WEEK, TimeSource, guess_formats
 from ..._data.containers.cleaning import to_times as read_times
 from ..._data.containers.table import Table
 from ..._engine.stamps import NO_TIME, to_stamps
@@ -52,7 +52,7 @@ def _text_format(text: pd.Index, times: pd.Index) -> str | None:
     return None
 
 
-def _read_entries(entries: pd.Index, what: str) -> tuple[Array, pd.Index, str | None]:
+def _read_entries(entries: pd.Index, source: TimeSource) -> tuple[Array, pd.Index, str | None]:
     """Return the stamp of each distinct entry, the times of the readable ones, and their format."""
     stamps = np.zeros(len(entries), np.int64)
     if is_text := _is_text(entries):
@@ -62,14 +62,14 @@ def _read_entries(entries: pd.Index, what: str) -> tuple[Array, pd.Index, str | 
         stamps[(stamps == 0) & ~has_digits & has_digits.any()] = UNREADABLE
     is_date = stamps == 0
     if not is_date.any():
-        raise ValueError(f"The {what} is empty; it must hold the dates.")
+        raise ValueError(f"The {source.name} is empty; it must hold the dates.")
     try:
-        times = read_times(entries[is_date], what)
-    except ValueError as error:
+        times = read_times(entries[is_date], source)
+    except ValueError:
         if not is_text or not (is_malformed := _malformed_dates(entries, is_date)).any():
-            raise type(error)(about_column(str(error))) from None
+            raise
         stamps[is_malformed], is_date = UNREADABLE, is_date & ~is_malformed
-        stamps[is_date], times, form = _read_entries(entries[is_date], what)
+        stamps[is_date], times, form = _read_entries(entries[is_date], source)
         return stamps, times, form
     if (
         isinstance(times, pd.DatetimeIndex)
@@ -95,7 +95,8 @@ class Dates:
         check_single_values(column)
         entries = _values(column.dropna().drop_duplicates())
         entries = entries.sort_values() if _is_text(entries) else entries
-        stamps, times, form = _read_entries(entries, f"column {column.name!r}")
+        source = TimeSource("the table", in_column=True, column=column.name)
+        stamps, times, form = _read_entries(entries, source)
         dates = cls(
             entries=entries,
             entry_stamps=stamps,
@@ -133,7 +134,7 @@ class Dates:
             times = pd.to_datetime(values.str.strip(), format=self.text_format, errors="coerce")
             if not times.hasnans:
                 return times
-        times = read_times(values, where)
+        times = read_times(values, TimeSource(where, in_column=True))
         zones = [getattr(index, "tz", None) for index in (times, self.times)]
         if times.dtype.kind != self.times.dtype.kind or (zones[0] is None) != (zones[1] is None):
             raise ValueError(
@@ -171,24 +172,12 @@ def _malformed_dates(entries: pd.Index, among: Array) -> Array:
     return odd & (_DATES_PER_MALFORMED * odd.sum() <= among.sum())
 
 
-def about_column(message: str) -> str:
-    """Return a message of `_data`, which takes dates from an index, as one about a column."""
-    for old, new in (
-        ("index of the series", "time column of the series"),
-        ("index of column", "column"),
-        ("the index", "the column"),
-        ("(index", "(column"),
-    ):
-        message = message.replace(old, new)
-    return message
-
-
 def calendars_of(
     table: Table, dates: Dates, freq: Any, trading: bool
 ) -> tuple[list[Calendar | CalendarError], list[Note]]:
     """Return each series' calendar or why it has none, and any warnings; `freq` may name it."""
     if freq is None:
-        return find_calendars(table, trading, dates.times)
+        return find_calendars(table, trading, dates.times, in_column=True)
     if not isinstance(dates.times, pd.DatetimeIndex):
         raise ValueError(f"freq needs dates, but the time column holds {dates.times.dtype}.")
     if dates.are_weeks and isinstance(freq, pd.offsets.Week):  # They name no weekday.

@@ -21,7 +21,7 @@ from ..._limits import MAX_MAGNITUDE, MAX_PATH_VALUES, check_count
 from ..._types import Array, Note
 from ...exceptions import DataWarning
 from ..request import Request
-from .dates import Dates, about_column, approximate_calendar, calendars_of
+from .dates import Dates, approximate_calendar, calendars_of
 from .ids import as_table_holds, check_single_values, keys_of, matching_rows
 from .mistakes import lookalike_notes
 from .regressors import read_regressors
@@ -187,7 +187,7 @@ class PartPanels:
             try:
                 calendar, origin = origin_of(dates_ahead[numbers[0]], self.rows.dates, self.request)
             except CalendarError as error:
-                self.rows.bad_data |= dict.fromkeys(numbers.tolist(), about_column(str(error)))
+                self.rows.bad_data |= dict.fromkeys(numbers.tolist(), str(error))
                 continue
             index = labelled(self.labels, origin, numbers, np.zeros(len(numbers), int))
             self._add(numbers, Table(pd.Series(np.nan, index), "y"), [calendar] * len(numbers))
@@ -208,7 +208,7 @@ class PartPanels:
             if isinstance(calendar, Calendar):
                 by_regressors.setdefault(self._regressor_sets[number], {})[number] = calendar
                 continue
-            rows.bad_data.setdefault(number, about_column(str(calendar)))
+            rows.bad_data.setdefault(number, str(calendar))
             if (history := _rows_as_steps(table, instance, request.freq)) is not None:
                 irregular[number] = history
         if irregular:

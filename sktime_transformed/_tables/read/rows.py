@@ -11,13 +11,13 @@ import pandas as pd
 
 from ..._data.calendars.base import Calendar
 from ..._data.calendars.inference import CalendarError, infer_calendar, named_calendar
-from ..._data.containers.cleaning import InputTypeError, read_numbers
+from ..._data.containers.cleaning import InputTypeError, TimeSource, read_numbers
 from ..._data.containers.table import Table
 from ..._engine.stamps import NO_TIME
 from ..._limits import MAX_ABSENT_STEPS, MAX_LENGTH, check_count
 from ..._types import Array
 from ..request import ColumnRoles, Request
-from .dates import UNREADABLE, Dates, about_column
+from .dates import UNREADABLE, Dates
 from .ids import check_single_values
 from .mistakes import check_freq
 
@@ -27,7 +27,7 @@ def table_calendar(dates: Dates, freq: Any) -> Calendar | CalendarError:
     if freq is not None and isinstance(dates.times, pd.DatetimeIndex):
         return named_calendar(dates.times, freq)
     try:
-        return infer_calendar(dates.times, "the table")
+        return infer_calendar(dates.times, TimeSource("the table", in_column=True))
     except CalendarError as error:
         return error
 
@@ -38,7 +38,7 @@ def with_every_date(dates: Dates, freq: Any) -> Dates:
     if isinstance(calendar, CalendarError):
         raise ValueError(
             "absent='zero' needs one calendar for the whole table, to tell which rows are absent; "
-            f"name it with freq=, or correct the dates. {about_column(str(calendar))}"
+            f"name it with freq=, or correct the dates. {calendar}"
         )
     positions = calendar.positions(dates.times, "the table")
     count = int(positions[-1] - positions[0]) + 1

@@ -19,7 +19,7 @@ from ..._engine.outlook import MEAN, with_mean, without_mean
 from ..._engine.stamps import NO_TIME, to_times
 from ..._limits import MAX_TOTALS_VALUES, check_count
 from ..._tuning.totals import FEWEST_PATHS, MOST_PATHS, PATH_BUDGET
-from ..._types import Array, Note
+from ..._types import Array, Message, Note
 from ...exceptions import DataWarning
 from ..parts import Parts
 from ..read.dates import Dates
@@ -103,7 +103,7 @@ def _calendar_notes(key: Key, shares: Array, stamps: Array, dates: Dates) -> lis
         "calendar, and the others add nothing there. Unless they are closed then, give all series "
         "the same dates."
     )
-    return [(DataWarning, message)]
+    return [(DataWarning, Message(message, topic=("other dates", key)))]
 
 
 def _totals_outcome(

@@ -192,6 +192,17 @@ def test_a_column_that_forecast_would_not_know_cannot_leak():
     check_same(result, run())
 
 
+def test_warnings_that_differ_only_in_their_dates_come_once():
+    table = PRICED[:80].copy()
+    table.loc[[35, 39], "price"] = np.nan
+    table.loc[79, "price"] = 1e3
+    with pytest.warns(DataWarning) as caught:
+        run(table, model=MEAN, regressors="price")
+    texts = [str(warning.message) for warning in caught]
+    assert len(texts) == 3 and "and 1 more like it" in texts[0] and "missing or NaN" in texts[0]
+    assert any("far outside" in text for text in texts)
+
+
 @pytest.mark.parametrize("cumulative", [False, True])
 def test_totals_have_the_true_sums(cumulative):
     options = {"id_col": IDS, "totals": True, "cumulative": cumulative}

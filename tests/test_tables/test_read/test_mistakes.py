@@ -125,6 +125,19 @@ def test_the_label_of_a_new_item_fails_no_series(library, labels, label):
     np.testing.assert_allclose(result["median"], in_pandas(expected)["median"], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        ([0.5, 1.5, 2.5], "The column 'the index' holds fractions"),
+        (["1/2/2024", "1/3/2024", "1/4/2024"], r"Convert the column with pd.to_datetime\(column,"),
+        (["2024-01-01", "2024-01-02", "2029-03-09"], "The time column of .* is irregular"),
+    ],
+)
+def test_errors_speak_of_the_time_column_by_its_own_name(times, message):
+    with pytest.raises(ValueError, match=message):
+        forecast(pd.DataFrame({"the index": times, "y": 1.0}), 1, time_col="the index")
+
+
 def test_totals_refuse_ids_that_are_the_same_as_text():
     table = daily(["a", "b"], 20)
     table["unique_id"] = pd.Series([7] * 20 + ["7"] * 20, dtype=object)
