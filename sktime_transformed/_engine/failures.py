@@ -38,7 +38,7 @@ def one_of_each_kind(notes: list[tuple[int, Note]], layout: Layout) -> list[Note
     for number, (category, message) in notes:
         if count := counts.pop(category, 0):
             # Every other category has a single subject.
-            topic, key = topic_of(message) if category is DataWarning else category, None
+            topic, key = topic_of(message) if category is DataWarning else None, None
             if not layout.is_single:
                 key = layout.series_index().tolist()[number]
                 message = f"For {count} of the series, first {key!r}: {message}"
