@@ -53,8 +53,9 @@ def count_helpers(n_jobs: int) -> int:
     return min(n_jobs, loky.cpu_count()) - 1 if has_python else 0
 
 
-def _greet() -> None:
-    """Tell the caller, by returning, that a helper has imported the package."""
+def _prepare_helper() -> None:
+    """Set up a helper, which has imported the package in order to find this function."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is meant for the caller.
     gc.freeze()  # loky may collect every second, which need not walk through all those modules.
 
 
@@ -64,7 +65,7 @@ class Helpers:
     def __init__(self, count: int) -> None:
         self.count, self._lock = count, threading.Lock()
         self._executor: Any = None
-        self._greeting: Future[None] = Future()
+        self._greeting: Future[int] = Future()  # Is done once a helper has answered.
         self._seconds_alone, self._last_needed = 0.0, time.monotonic()
 
     def note_work(self, seconds_done: float, seconds_ahead: float) -> None:
@@ -81,11 +82,10 @@ class Helpers:
         executor = loky.ProcessPoolExecutor(
             self.count,
             timeout=2 * _IDLE_SECONDS,  # Only for a caller that never returns to stop them.
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is meant for the caller.
+            initializer=_prepare_helper,
             env={QUIET: "1"},
         )
-        self._greeting, self._executor = executor.submit(_greet), executor
+        self._greeting, self._executor = executor.submit(os.getpid), executor
 
     def are_ready(self) -> bool:
         """Return whether work that is submitted now would be begun soon."""
