@@ -20,7 +20,7 @@ from joblib import Parallel, delayed
 from skbase.base._clone_plugins import DEFAULT_CLONE_PLUGINS
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.transformations.boxcox import LogTransformer
-from sktime_transformed import GaussianARIMA
+from sktime_transformed import GaussianARIMA, backtest
 from sktime_transformed._engine import processes
 
 print("once")
@@ -28,6 +28,7 @@ index = pd.MultiIndex.from_product([["a", "b"], range(30)], names=["unique_id", 
 y = pd.DataFrame({"y": np.random.default_rng(0).normal(10, 1, 60)}, index)
 for progress in (False, True):
     GaussianARIMA(progress=progress).fit(y).predict([1])
+backtest(y.reset_index(), 2, model=GaussianARIMA())
 assert multiprocessing.get_start_method(allow_none=True) is None
 assert threading.active_count() == 1
 
