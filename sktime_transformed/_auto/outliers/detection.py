@@ -202,7 +202,8 @@ def _outliers(series: Observed) -> Iterator[Anomaly]:
         back = _return_index(adjusted.values, start)
         length = (back or n) - start
         if not handled_until and start < _LEVEL_WINDOW and length > patience:
-            # The values before the jump are the outliers.            handled_until = start
+            # The values before the jump are the outliers.
+            handled_until = start
             yield Anomaly(int(times[0]), int(times[start - 1]) + 1, OUTLIER)
         elif _recurs(series, start, adjusted.jumps):
             handled_until = start + length if length <= patience else start
