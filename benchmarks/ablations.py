@@ -141,7 +141,7 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
     ),
     "the opening": ({"opening_days": 0.0}, ["cuts:Opening", "panel:favorita_transactions_D"]),
     "windows": (
-        {"windowed_length": Window(10**9, 0)},
+        {"windows": (Window(10**9, 0), *DEFAULT_SETTINGS.windows[1:])},
         ["cuts:several tables", "covid_deaths", "pasta_W"],
     ),
     "weights by skill": ({"skill_power": 0.0}, ["cuts:several tables", "covid_deaths", "epf_np"]),
@@ -153,6 +153,7 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
     "count members": ({"near_zero_count": -1.0}, ["cuts:IntervalCore", "carparts"]),
     "cost of running away": ({"runaway_cost": 0.0}, ["cuts:GaussianCore", "even:M3"]),
     "cost of reversals": ({"reversal_cost": 0.0}, ["cuts:GaussianCore"]),
+    "tracking signal": ({"bias_cost": 0.0}, ["cuts:GaussianCore", "even:M3"]),
     "share of the longest window": ({"longest_share": 0.0}, ["cuts:several tables"]),
     "test of drifting regressors": (
         {"drifting_statistic": 0.0},

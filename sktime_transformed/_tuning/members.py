@@ -28,6 +28,7 @@ class Dynamics(NamedTuple):
     level: float = 1.2
     level_spread: float = 1.0
     log_scale_spread: float = 0.4
+    drift_spread: float = 0.0  # Of the change per step; 0 for no drift.
 
 
 @stored("count_member")
@@ -49,10 +50,12 @@ class SeasonalMember(NamedTuple):
 
 
 # A few sales say little about their dynamics, so these are mostly given: a level that moves by
-# about a tenth of each innovation, and fades or does not. The data choose in the loose one.
+# about a tenth of each innovation, and fades. The data choose in the loose one.
 FADING = Dynamics(
     (1, 0, 1), (1.38, 1.0), (0.07, 0.09), level=3.0, level_spread=0.4, log_scale_spread=0.15
 )
-WALKING = Dynamics((0, 1, 1), (1.1,), (0.06,), log_scale_spread=0.2)
 LOOSE = Dynamics((1, 0, 1), (1.15, 0.85), (0.3, 0.3))
 STEADY = Dynamics((0, 0, 0))
+# A level that stays where it has moved to, and may drift: slowly, if it has done so for long.
+TRENDING = Dynamics((0, 1, 1), (1.0,), (0.2,), log_scale_spread=0.3, drift_spread=0.04)
+SLOWLY_TRENDING = TRENDING._replace(drift_spread=0.01)

@@ -6,14 +6,23 @@ The comment above a field is its entry in the manual's table, and a line of dash
 from dataclasses import dataclass
 
 from .._records import stored
-from .members import FADING, LOOSE, STEADY, WALKING, CountMember, SeasonalMember, Window
+from .members import (
+    FADING,
+    LOOSE,
+    SLOWLY_TRENDING,
+    STEADY,
+    TRENDING,
+    CountMember,
+    SeasonalMember,
+    Window,
+)
 
 Order = tuple[int, int]
 
 
 @stored(
     "settings",
-    dropped=("trial_every", "trait_gain", "width_gain", "doubt", "season_doubt"),
+    dropped=("trial_every", "trait_gain", "width_gain", "doubt", "season_doubt", "windowed_length"),
 )
 @dataclass(frozen=True, eq=False)
 class Settings:
@@ -102,9 +111,11 @@ class Settings:
     # The AICc that a larger order must gain.
     rich_gain: float = 6.0
     # The prior log-weights of 0, 1 and 2 differences.
-    difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.4)
+    difference_priors: tuple[float, float, float] = (1.0, 0.0, -1.25)
     # The prior log-weight of a drift through the whole series.
-    drift_prior: float = 1.5
+    drift_prior: float = 1.25
+    # The prior log-weight of any way to describe a season, against ignoring it.
+    season_prior: float = 0.5
     # By map: its prior log-weight, and what a trend adds, which the map makes exponential.
     map_priors: tuple[tuple[str, float, float], ...] = (
         ("none", 0.0, 0.0),
@@ -125,6 +136,10 @@ class Settings:
     runaway_cost: float = 0.8
     # A member's log-weight falls by this times the share of an innovation that it then reverses.
     reversal_cost: float = 4.0
+    # A member's log-weight falls by this times its squared tracking signal.
+    bias_cost: float = 0.2
+    # The tracking signal's weights fall by a factor of e in this many values.
+    bias_memory: float = 4.0
     # The best pairs of map and structure try the other orders: this many over the series' length.
     refined_values: float = 500.0
     # A pair must also be within this log-weight of the best.
@@ -132,9 +147,7 @@ class Settings:
     # The stretches that members see: (values, seasons, prior). The last is the most that is used,
     # and a series with a short season, whose periodic members see further back, does without it.
     # Count members see the one before it.
-    windows: tuple[Window, ...] = (Window(45, 3, -1.5), Window(365, 12), Window(2000, 8))
-    # The length from which the shorter windows are tried.
-    windowed_length: Window = Window(100, 12.5)  # noqa: RUF009
+    windows: tuple[Window, ...] = (Window(45, 7, 0.7), Window(365, 12), Window(2000, 8))
 
     # ---- Weights
 
@@ -147,7 +160,7 @@ class Settings:
     # A loss in log-likelihood beyond this for each value is not tempered.
     plain_loss: float = 1.3
     # A candidate set's weight goes as its recent quantile loss to the power of minus this.
-    skill_power: float = 10.0
+    skill_power: float = 8.0
     # The longest window keeps this weight if the shortest is flat, and less if it is so in part.
     longest_share: float = 0.25
     # Errors inside the sample flatter a member by about this, times its parameters per value.
@@ -175,14 +188,14 @@ class Settings:
     # The count members of a short series.
     short_count_members: tuple[CountMember, ...] = (
         CountMember(FADING),
-        CountMember(WALKING, prior=-1.5),
+        CountMember(TRENDING, prior=-0.5),
         CountMember(STEADY, prior=-2.5),
         CountMember(LOOSE, season_spread=0.6),
     )
     # The count members of a series of 60 values or more.
     long_count_members: tuple[CountMember, ...] = (
         CountMember(LOOSE, power=0.0),
-        CountMember(LOOSE),
+        CountMember(SLOWLY_TRENDING, power=0.25, prior=-0.5),
         CountMember(FADING, power=0.25),
         CountMember(STEADY),
         CountMember(LOOSE, power=0.0, season_spread=0.4),

@@ -42,8 +42,6 @@ _HARMONICS = (2, 5, 12)
 _LEAST_FOURIER_CYCLES, _VALUES_PER_HARMONIC = 1.25, 8
 # Seasonal ARIMA needs this many values beyond the cycle that its lags use up.
 _LEAST_AFTER_CYCLE = 8
-# Log priors that lean to seasonal differencing over the stationary seasonal ARMA, which costs more.
-_SEASONAL_DIFFERENCE_PRIOR, _SEASONAL_ARMA_PRIOR = 0.1, -0.1
 # Differencing twice leaves too little of a shorter series.
 _LEAST_FOR_SECOND_DIFFERENCE = 10
 # A high ARMA order overfits unless there are this many values, and so many more per coefficient.
@@ -56,8 +54,8 @@ _SHORT_LENGTH, _SHORT_STATIONARY_PRIOR = 12, -1.0
 # Seen this often, a season is plainly fixed or moving. The costly model between the two adds
 # nothing, nor does one without a season, as harmonics of none then come out at next to 0.
 _MANY_SEASONS = 40
-# A shorter window is tried if the series is this many times as long.
-_WINDOW_RATIO = 1.6
+# A shorter window is tried if the series is more than this many times as long.
+_WINDOW_RATIO = 1.5
 
 
 def constant_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
@@ -113,8 +111,8 @@ def _harmonic_counts(period: float, n: int, n_unseen: int) -> list[int]:
     return sorted(k for k in counts if k and n >= _VALUES_PER_HARMONIC * k)
 
 
-def _seasonal_structures(features: SeriesFeatures, n: int) -> Iterator[tuple[Structure, float]]:
-    """Yield each way to model the seasonality of `n` values, with its log prior.
+def _seasonal_structures(features: SeriesFeatures, n: int) -> Iterator[Structure]:
+    """Yield each way to model the seasonality of `n` values.
 
     The shortest period may be ignored, differenced, or given seasonal ARMA or Fourier terms. Longer
     periods always get Fourier terms.
@@ -127,11 +125,11 @@ def _seasonal_structures(features: SeriesFeatures, n: int) -> Iterator[tuple[Str
     if features.space.seasonal_orders is not None:
         for order in features.space.seasonal_orders:
             seasonal_order = (*order, whole_period if any(order) else 0)
-            yield Structure(seasonal_order=seasonal_order, fourier=longer_fourier), 0.0
+            yield Structure(seasonal_order=seasonal_order, fourier=longer_fourier)
         return
     has_many_cycles = period >= 2 and n >= _MANY_SEASONS * period and not features.unseen
     if not has_many_cycles:
-        yield Structure(), 0.0
+        yield Structure()
     if period < 2:
         return
     if period == whole_period and n >= max(2 * period, period + _LEAST_AFTER_CYCLE):
@@ -142,15 +140,11 @@ def _seasonal_structures(features: SeriesFeatures, n: int) -> Iterator[tuple[Str
                 (p, min(k, int(p / period) - 1) if p % period == 0 else k)
                 for p, k in longer_fourier
             )
-            differenced = Structure(seasonal_order=(0, 1, 1, whole_period), fourier=unshared)
-            yield differenced, _SEASONAL_DIFFERENCE_PRIOR
+            yield Structure(seasonal_order=(0, 1, 1, whole_period), fourier=unshared)
         if period <= LONG_PERIOD and not has_many_cycles:
-            yield (
-                Structure(seasonal_order=(1, 0, 1, whole_period), fourier=longer_fourier),
-                _SEASONAL_ARMA_PRIOR,
-            )
+            yield Structure(seasonal_order=(1, 0, 1, whole_period), fourier=longer_fourier)
     for k in _harmonic_counts(period, n, features.unseen):
-        yield Structure(fourier=((float(period), k), *longer_fourier)), 0.0
+        yield Structure(fourier=((float(period), k), *longer_fourier))
 
 
 def _structures(features: SeriesFeatures, n: int, is_whole_series: bool) -> _StructurePriors:
@@ -159,7 +153,8 @@ def _structures(features: SeriesFeatures, n: int, is_whole_series: bool) -> _Str
     priors = {}
     may_trend = is_whole_series and n <= settings.fixed_trend_length
     default_differences = (0, 1, 2) if n >= _LEAST_FOR_SECOND_DIFFERENCE else (0, 1)
-    for season, prior in _seasonal_structures(features, n):
+    for season in _seasonal_structures(features, n):
+        prior = settings.season_prior if any(season.seasonal_order) or season.fourier else 0.0
         for d in user_differences or default_differences:
             n_differences = d + season.seasonal_order[1]
             if n_differences > 2 and user_differences is None:
@@ -295,10 +290,10 @@ def _windows(features: SeriesFeatures) -> Iterator[tuple[int | None, float]]:
     yield limit if features.length > limit else None, longest.prior
     if is_seasonal and features.length > limit:
         return  # Beside that window and the periodic member, a shorter one gets no weight.
-    if features.n >= settings.windowed_length.size(period) and features.space.is_open:
+    if features.space.is_open:
         for window in recent:
             size = window.size(period)
-            if 2 * features.calm_length < size <= min(features.n, limit) / _WINDOW_RATIO:
+            if 2 * features.calm_length < size < min(features.n, limit) / _WINDOW_RATIO:
                 yield size, window.prior
 
 

@@ -140,7 +140,7 @@ def interval_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet
         )  # Or the continuous members would be left to make nonsense of them.
     if are_small and space.is_usual:
         recipe = _count_recipe(features, y)
-        # The count members have no trend, which only sparse series can do without.
+        # Where values are censored or on a limit, only a sparse series can do with so few.
         if recipe.sparse or not (observation.censored or features.n_bound):
             return _count_sets(recipe)
     if features.n_bound == features.n and space.is_usual:
@@ -248,7 +248,12 @@ def _count_candidates(recipe: _CountRecipe, seasonalities: tuple[bool, ...]) -> 
         if is_differenced and recipe.zero_share == 1:
             continue  # Zeros give a walk no level to start from.
         fourier = recipe.fourier if season_spread else ()
-        structure = Structure(dynamics.order, mean=not is_differenced, fourier=fourier)
+        structure = Structure(
+            dynamics.order,
+            mean=not is_differenced,
+            drift=dynamics.drift_spread > 0,
+            fourier=fourier,
+        )
         scale = math.exp(recipe.log_scale)
         prior = Prior(
             angles=dynamics.angles,
@@ -257,7 +262,7 @@ def _count_candidates(recipe: _CountRecipe, seasonalities: tuple[bool, ...]) -> 
             log_scale_spread=dynamics.log_scale_spread,
             level=-dynamics.level * recipe.zero_share * scale,
             level_spread=dynamics.level_spread * scale,
-            term_spread=season_spread * scale,
+            term_spread=(season_spread or dynamics.drift_spread) * scale,
             effect_spread=_EFFECT_SPREAD * scale,
         )
         specification = Specification(

@@ -28,8 +28,6 @@ from .weights import SKILL_SCORES, SeveralSteps
 _TOLERANCE = 0.03
 # A candidate that transforms y is handicapped by its latent variance's growth up to this step.
 _FAR_HORIZON = 36
-# A log member's log-weight falls by this times its far variance, which inflates its mean.
-_LOG_VARIANCE_COST = 1.0
 # Keeps the log of a zero finite.
 _TINY = 1e-300
 
@@ -127,12 +125,25 @@ class CompiledFitter:
         log_variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
         of_walk = _FAR_HORIZON * fits.variances[rows] * fits.inflations[rows]
         excess = np.maximum(log_variances - of_walk, 0)
-        handicaps = _LOG_VARIANCE_COST * log_variances
-        handicaps += self.settings.runaway_cost * excess * (1 + excess)
-        handicaps += self.settings.reversal_cost * self._reversal_sizes(rows)
+        handicaps = self.settings.runaway_cost * excess * (1 + excess)
+        handicaps += self.settings.reversal_cost * self.reversal_sizes(rows)
+        handicaps += self.settings.bias_cost * self.tracking_signals(rows) ** 2
         return FittedCandidates(rows, fits.log_densities[rows], n_parameters, handicaps, lmbdas)
 
-    def _reversal_sizes(self, rows: Array) -> Array:
+    def tracking_signals(self, rows: Array) -> Array:
+        """Return each candidate's tracking signal (Trigg 1964): its recent bias in standard errors.
+
+        It is large where a member keeps expecting a return to an old mean, or a trend that has
+        ended. One step ahead that costs little likelihood, but it adds up over the horizon.
+        """
+        errors = self.fits.errors[rows]
+        known = ~np.isnan(errors)
+        ages = np.cumsum(known[:, ::-1], axis=1)[:, ::-1]
+        weights = np.exp(-ages / self.settings.bias_memory) * known
+        variances = self.fits.variances[rows] * (weights**2).sum(axis=1)
+        return np.nansum(weights * errors, axis=1) / np.sqrt(np.maximum(variances, _TINY))
+
+    def reversal_sizes(self, rows: Array) -> Array:
         """Return how far below 0 each first psi weight is, for orders up to ARMA(1, 1).
 
         A negative weight moves the forecast against the last error, which at such low orders is
