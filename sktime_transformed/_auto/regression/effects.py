@@ -38,6 +38,7 @@ from .terms import (
     SplineTerm,
     Term,
     TradingDays,
+    columns_of,
     design_of,
 )
 
@@ -86,42 +87,38 @@ class Effects:
     def total(self, rows: Rows) -> Array:
         """Return the sum of all effects at these rows."""
         total = np.zeros(len(rows))
-        for coef, term in zip(self.coefs.tolist(), self.terms, strict=True):
-            total += coef * term.values(rows)
+        for coef, column in zip(self.coefs.tolist(), columns_of(self.terms, rows), strict=True):
+            total += coef * column
         return total
 
     def parts(self, rows: Rows) -> Parts:
         """Return the effects at these rows, summed by component."""
-        pairs = zip(self.coefs.tolist(), self.terms, strict=True)
-        return summed((coef, {term.part: term.values(rows)}) for coef, term in pairs)
-
-    def _centred_design(self, rows: Rows) -> Array:
-        """Return the design matrix minus what the members' level and season absorb."""
-        design = design_of(self.terms, rows)
-        if not self.usual.size:
-            return design
-        return design - self.usual[:, rows.numbers % self.usual.shape[1]]
+        entries = zip(self.coefs.tolist(), self.terms, columns_of(self.terms, rows), strict=True)
+        return summed((coef, {term.part: column}) for coef, term, column in entries)
 
     @property
     def n_errors(self) -> int:
         """The number of independent normal variables that make up the estimation error."""
         return self.root.shape[1] * (2 if self.wander else 1)
 
-    def error_loadings(self, rows: Rows, latest: Rows) -> Array:
-        """Return L, with the fewest rows, such that L'L is the error covariance at `rows`.
+    def error_loadings(self, rows: Rows, n_latest: int) -> Array:
+        """Return L, with the fewest rows, such that L'L is the error covariance at future rows.
 
-        `latest` holds the last observed rows, whose error the members carry forward as level.
+        `rows` begin with the last `n_latest` observed ones, whose error the members carry forward
+        as level. The future ones follow.
         """
-        carried = self.persistence * self._centred_design(latest).mean(axis=1, keepdims=True)
-        loadings = self.root.T @ (self._centred_design(rows) - carried)
+        design = centred = design_of(self.terms, rows)
+        if self.usual.size:  # The members' level and season absorb this much.
+            centred = design - self.usual[:, rows.numbers % self.usual.shape[1]]
+        carried = self.persistence * centred[:, :n_latest].mean(axis=1, keepdims=True)
+        loadings = self.root.T @ (centred[:, n_latest:] - carried)
         if self.wander:
             # The members never saw the absorbed noise, but it continues from the latest value.
-            changes = design_of(self.terms, rows) - design_of(self.terms, latest)[:, -1:]
+            changes = design[:, n_latest:] - design[:, [n_latest - 1]]
             fourier_root = self.root.T * _is_kind(self.terms, FourierTerm)
             loadings = np.vstack([loadings, np.sqrt(self.wander) * fourier_root @ changes])
-        return (
-            np.asarray(np.linalg.qr(loadings, mode="r")) if len(loadings) > len(rows) else loadings
-        )
+        n_scores, n_steps = loadings.shape
+        return np.asarray(np.linalg.qr(loadings, mode="r")) if n_scores > n_steps else loadings
 
 
 @stored("slope_estimate")
@@ -258,10 +255,12 @@ def _regressor_statistics(
     design: Design,
     posterior: Posterior,
     periods: tuple[int, ...],
+    enough: float,
 ) -> Array:
     """Return for each slope the largest t statistic of three ways in which its column may act.
 
-    These are as a line, as a curve, and through the means of whole seasonal cycles.
+    These are as a line, as a curve, and through the means of whole seasonal cycles. The last is
+    tried only if some column is not yet past `enough`.
     """
     slopes = np.flatnonzero(_is_kind(terms, Slope))
     errors = np.maximum(posterior.errors[slopes], 1e-150)
@@ -274,14 +273,17 @@ def _regressor_statistics(
     as_curve = np.sqrt(
         [2 * curve_evidence.get(terms[number].part, 0.0) for number in slopes.tolist()]
     )
+    statistics = np.maximum(as_line, as_curve)
+    if not periods or statistics.min() > enough:
+        return statistics
     # A holiday lowers the day's load, but whitening leaves only its steps at midnight.
     rows = np.vstack(
         [design.values[slopes], np.nan_to_num(sample - posterior.coefs @ design.values)]
     )
     known = ~np.isnan(sample)
     rows = subtract_seasonal_means(rows, 1.0 * known, longest_season(periods, len(known)))
-    over_cycles = cycle_mean_statistics(rows, known, min(periods, default=1))
-    return np.max([as_line, as_curve, over_cycles], axis=0)
+    over_cycles = cycle_mean_statistics(rows, known, min(periods))
+    return np.maximum(statistics, over_cycles)
 
 
 def _member_slopes(
@@ -297,8 +299,9 @@ def _member_slopes(
     known = ~np.isnan(sample)
     if len(slopes) and known.any():
         values = design.values[slopes]
-        statistics = _regressor_statistics(sample, terms, design, posterior, periods)
-        chosen = select_member_columns(values.T[known], statistics, settings.strong_statistic)
+        strong = settings.strong_statistic
+        statistics = _regressor_statistics(sample, terms, design, posterior, periods, strong)
+        chosen = select_member_columns(values.T[known], statistics, strong)
         adjusted = subtract_seasonal_means(
             values[chosen], 1.0 * known, longest_season(periods, len(known))
         )
@@ -401,7 +404,9 @@ def estimate_effects(
     known, freedom = ~np.isnan(sample), settings.prior_freedom
     design.values[_spurious_terms(sample, terms, design, periods, settings)] = 0.0
     posterior = shrunk_regression(sample, design, periods, freedom)
-    passed = _member_slopes(sample, terms, design, posterior, periods, settings) & may_pass
+    passed = np.zeros(len(terms), bool)
+    if may_pass:
+        passed = _member_slopes(sample, terms, design, posterior, periods, settings)
 
     kept = _supported_terms(terms, design, posterior, negligible, settings)
     has_prior = ~np.isnan(design.spreads)

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._failures import FitError
 from ..._kernels.whitening import discounted_sums, whiten_rows
@@ -70,13 +71,19 @@ def _lag_filters(period: int) -> Array:
     return filters
 
 
+def _solved(gram: Array, moments: Array) -> Array:
+    """Return the solution of the normal equations, by Cholesky's method unless they are singular."""
+    _, coefs, failed = lapack.dposv(gram, moments)
+    return np.asarray(np.linalg.lstsq(gram, moments)[0] if failed else coefs)
+
+
 def _nonnegative_least_squares(gram: Array, moments: Array) -> Array:
     """Return least-squares coefficients, dropping negative terms until none is left."""
-    coefs = np.linalg.lstsq(gram, moments)[0]
+    coefs = _solved(gram, moments)
     while (coefs < 0).any():
         active, coefs = coefs > 0, np.zeros(len(coefs))
         if active.any():
-            coefs[active] = np.linalg.lstsq(gram[np.ix_(active, active)], moments[active])[0]
+            coefs[active] = _solved(gram[active][:, active], moments[active])
     return coefs
 
 

@@ -33,8 +33,9 @@ class SeenOnce(NamedTuple):
 
     def limited(self, adjusted: Array, rows: Rows, scale: WorkingScale) -> "SeenOnce":
         """Return a copy with the limit for today's level, given the values without any effects."""
-        levels, effects = moving_mean(adjusted, self.width) + scale.pad, self.effects.total(rows)
-        largest_rise = np.max(levels * np.expm1(effects), initial=0.0)
+        known = ~np.isnan(adjusted)
+        levels = moving_mean(adjusted[known], self.width) + scale.pad
+        largest_rise = np.max(levels * np.expm1(self.effects.total(rows)[known]), initial=0.0)
         return self._replace(limit=float(np.log1p(largest_rise / levels[-1])))
 
     def excess(self, rows: Rows) -> Parts:

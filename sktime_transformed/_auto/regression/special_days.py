@@ -213,9 +213,15 @@ class Rule(NamedTuple):
 _DAILY_RULES = [Rule(_ANY_DAY, 1), Rule(_ANY_DAY[:5], 1), *(Rule((day,), 7) for day in _ANY_DAY)]
 
 
-def _seasonal_positions(days: Array, cycle: float | None) -> Array:
-    """Return each day's position in a leap year, or for undated rows in a `cycle` of days."""
-    return days_into_year(days) if cycle is None else (days % cycle).astype(np.int64)
+@lru_cache(maxsize=4)
+def _cells_between(first: int, end: int, cycle: float | None, size: int) -> tuple[Array, Array]:
+    """Return these days, and the cell of each in a table of 7 weekdays by `size` positions.
+
+    A position is that in a leap year, or for undated rows in a `cycle` of days.
+    """
+    days = np.arange(first, end)
+    positions = days_into_year(days) if cycle is None else (days % cycle).astype(np.int64)
+    return days, weekdays(days) * size + positions
 
 
 def _standardised_residuals(z: Array, period: int) -> Array:
@@ -259,11 +265,10 @@ def recurring_events(
     """Yield the dates that stand out each year or `cycle`, strongest first."""
     step = UNDATED_STEP if cycle else int(np.median(np.diff(days)))
     size = int(np.ceil(cycle or len(LEAP_YEAR)))
-    span = np.arange(days[0] - step, days[-1] + YEARS_AHEAD * size)
-    positions, all_positions = _seasonal_positions(days, cycle), _seasonal_positions(span, cycle)
+    span, all_cells = _cells_between(days[0] - step, days[-1] + YEARS_AHEAD * size, cycle, size)
     residuals = np.clip(_standardised_residuals(z, period), -_RESIDUAL_CAP, _RESIDUAL_CAP)
     known, rules = ~np.isnan(residuals), _DAILY_RULES if step == 1 else [Rule(_ANY_DAY, step)]
-    seen_cells, all_cells = weekdays(days) * size + positions, weekdays(span) * size + all_positions
+    seen_cells = all_cells[days - span[0]]
     cells = np.array(
         [
             np.bincount(seen_cells[known], summand, 7 * size)

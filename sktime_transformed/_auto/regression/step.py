@@ -14,7 +14,7 @@ from ..._models.transformed import check_floor
 from ..._records import stored
 from ..._types import Array
 from ..decomposition import WorkingScale
-from ..rows import Rows
+from ..rows import Rows, all_rows
 from .effects import Curve, Effects, SlopeEstimate
 from .regressors import ColumnUse
 from .seen_once import SeenOnce
@@ -143,14 +143,12 @@ class Adjustment(Step):
 
     def limiting_effects(self, series: Series) -> Self:
         """Return a copy in which the limit of the effects seen once suits this series' level."""
-        observed = np.flatnonzero(~np.isnan(series.y))
-        if self.seen_once is None or not len(observed):
+        if self.seen_once is None or np.isnan(series.y).all():
             return self
-        query = Query(*series, observed, None)
-        adjusted = self.scale.rescaling(self.total(query, observed), None).undone(query.y[observed])
-        rows = self.rows(query, observed)
-        limited = self.seen_once.limited(adjusted, rows, self.scale)
-        return changed(self, seen_once=limited)
+        rows = all_rows(self.timeline, *series)
+        total = self.total(Query(*series, rows.numbers, None), rows.numbers)
+        adjusted = self.scale.rescaling(total, None).undone(series.y)
+        return changed(self, seen_once=self.seen_once.limited(adjusted, rows, self.scale))
 
     def n_error_scores(self, horizon: int) -> int:
         return min(self.effects.n_errors, horizon)
@@ -168,8 +166,9 @@ class Adjustment(Step):
         observed = np.flatnonzero(~np.isnan(query.y))[-self.n_latest :]
         if not (self.effects.root.size and query.horizon and len(observed)):
             return None
-        ahead, latest = query.rows >= len(query.y), self.rows(query, observed)
-        future_loadings = self.effects.error_loadings(self.rows(query, query.rows[ahead]), latest)
+        ahead = query.rows >= len(query.y)
+        rows = self.rows(query, np.append(observed, query.rows[ahead]))
+        future_loadings = self.effects.error_loadings(rows, len(observed))
         loadings = np.zeros((len(future_loadings), len(ahead)))
         loadings[:, ahead] = future_loadings
         level = self._level(query)

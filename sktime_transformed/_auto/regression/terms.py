@@ -5,6 +5,7 @@ Terms of one `group` share a prior scale, and stand or fall together where evide
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -27,6 +28,8 @@ _FEWEST_MONTHS = 30
 _MONTH_HARMONICS = 4
 # One weekday is expected to matter this much, relative to the working days together.
 _SINGLE_WEEKDAY_SIZE = 0.3
+# Longer columns are not kept for other series, which bounds the memory.
+_LONGEST_CACHED = 4000
 
 
 class Term(Protocol):
@@ -43,11 +46,32 @@ class Term(Protocol):
     def values(self, rows: Rows) -> Array: ...
 
 
+@lru_cache(maxsize=8)
+def _calendar_columns(numbers: bytes, days: bytes) -> dict[Term, Array]:
+    """Return the store of the columns at these rows, which the series of a table mostly share."""
+    return {}
+
+
+def columns_of(terms: Sequence[Term], rows: Rows) -> Iterator[Array]:
+    """Yield each term's values at these rows. They may be shared, and must not be written to."""
+    shared = None
+    for term in terms:
+        is_of_calendar = isinstance(term, (FourierTerm, MonthDay, MonthFourierTerm))
+        if not is_of_calendar or len(rows) > _LONGEST_CACHED:
+            yield term.values(rows)
+            continue
+        if shared is None:
+            shared = _calendar_columns(rows.numbers.tobytes(), rows.first_days.tobytes())
+        if (column := shared.get(term)) is None:
+            column = shared[term] = term.values(rows)
+        yield column
+
+
 def design_of(terms: Sequence[Term], rows: Rows) -> Array:
     """Return the design matrix, with a row for each term."""
     design = np.empty((len(terms), len(rows)))
-    for line, term in zip(design, terms, strict=True):
-        line[:] = term.values(rows)
+    for line, column in zip(design, columns_of(terms, rows), strict=True):
+        line[:] = column
     return design
 
 
