@@ -86,8 +86,9 @@ def fit_adjustment(
         return None
     seen_once, known = None, ~np.isnan(analysis.series.y)
     if analysis.scale.is_log:
+        learned = [term for term, _ in priors.of_terms]
         seen_once = effects_seen_once(
-            estimate.effects, analysis.rows, known, analysis.seasons.short
+            estimate.effects, analysis.rows, known, analysis.seasons.short, learned
         )
     adjustment = Adjustment(
         effects=estimate.effects,

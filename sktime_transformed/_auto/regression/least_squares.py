@@ -72,7 +72,7 @@ def _lag_filters(period: int) -> Array:
 
 
 def _solved(gram: Array, moments: Array) -> Array:
-    """Return the solution of the normal equations, by Cholesky's method unless they are singular."""
+    """Return the solution of the normal equations, by Cholesky's method unless singular."""
     _, coefs, failed = lapack.dposv(gram, moments)
     return np.asarray(np.linalg.lstsq(gram, moments)[0] if failed else coefs)
 

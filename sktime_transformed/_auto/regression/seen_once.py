@@ -5,6 +5,7 @@ wave of flu, put on top of a wave that has come early, would be hundreds of time
 So such effects add no more to a forecast than the most that they added in the past.
 """
 
+from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -36,7 +37,8 @@ class SeenOnce(NamedTuple):
         known = ~np.isnan(adjusted)
         levels = moving_mean(adjusted[known], self.width) + scale.pad
         largest_rise = np.max(levels * np.expm1(self.effects.total(rows)[known]), initial=0.0)
-        return self._replace(limit=float(np.log1p(largest_rise / levels[-1])))
+        limit = np.log1p(largest_rise / levels[-1]) if levels[-1] > 0 else np.inf
+        return self._replace(limit=float(limit))
 
     def excess(self, rows: Rows) -> Parts:
         """Return by component how far the effects pass the limit; all lose the same share."""
@@ -53,11 +55,15 @@ def _is_seen_once(term: Term, rows: Rows, known: Array) -> bool:
 
 
 def effects_seen_once(
-    effects: Effects, rows: Rows, known: Array, short_periods: tuple[float, ...]
+    effects: Effects, rows: Rows, known: Array, periods: tuple[float, ...], learned: Sequence[Term]
 ) -> SeenOnce | None:
-    """Return the effects that the `known` rows have not shown twice, if there are any."""
-    chosen = [_is_seen_once(term, rows, known) for term in effects.terms]
+    """Return the effects that the `known` rows have not shown twice, if there are any.
+
+    `periods` are the short seasons. The `learned` terms have been seen in other series.
+    """
+    exempt = set(map(id, learned))
+    chosen = [id(term) not in exempt and _is_seen_once(term, rows, known) for term in effects.terms]
     if not any(chosen):
         return None
-    width = max(int(min(short_periods, default=1)), _SHORTEST_WIDTH)
+    width = max(int(min(periods, default=1)), _SHORTEST_WIDTH)
     return SeenOnce(Effects(tuple(compress(effects.terms, chosen)), effects.coefs[chosen]), width)

@@ -106,9 +106,10 @@ class Adjustment(Step):
         """Return the effects at these row numbers, summed by component."""
         rows = self.rows(query, numbers)
         parts = self.effects.parts(rows)
-        for key, excess in self.seen_once.excess(rows).items() if self.seen_once else ():
-            parts[key] = parts[key] - excess * (numbers >= len(query.y))
-        return parts
+        if self.seen_once is None:
+            return parts
+        is_ahead = numbers >= len(query.y)
+        return summed([(1.0, parts), (-1.0 * is_ahead, self.seen_once.excess(rows))])
 
     def regressors(self, X: Array | None, total: Array) -> Array | None:
         """Return the members' regressors at some rows, given X and the effects there."""

@@ -57,7 +57,7 @@ def columns_of(terms: Sequence[Term], rows: Rows) -> Iterator[Array]:
     shared = None
     for term in terms:
         is_of_calendar = isinstance(term, (FourierTerm, MonthDay, MonthFourierTerm))
-        if not is_of_calendar or len(rows) > _LONGEST_CACHED:
+        if not is_of_calendar or not 0 < len(rows) <= _LONGEST_CACHED:
             yield term.values(rows)
             continue
         if shared is None:

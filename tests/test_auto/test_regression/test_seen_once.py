@@ -62,3 +62,18 @@ def test_an_outage_in_a_holidays_week_is_not_repeated(length):
     y.iloc[30 : 30 + length] = 0
     model = AutoTransformedARIMA(sp="auto", holidays={"fair": WEEKS[[30, 82]]}).fit(y)
     assert_allclose(model.predict(26), 7000, rtol=0.05)
+
+
+@pytest.mark.parametrize("start", [10, 20])
+def test_a_holiday_that_other_series_have_shown_grows_with_the_level(fair, start):
+    """The young series saw the fair once, or began after it."""
+    shops = {seed: noisy(np.where(np.arange(90) == 15, 150, 50), seed) for seed in range(1, 9)}
+    model = fair[1].clone().set_params(cross_learning=True)
+    model.fit(pd.concat(shops | {0: fair[0][start:]}).to_frame("y"))
+    assert np.divide(*model.predict([3, 5]).loc[0, "y"]) == pytest.approx(3, rel=0.1)
+
+
+def test_an_update_that_ends_in_zeros_leaves_the_limit_defined(fair):
+    y, unfitted = fair
+    model = unfitted.clone().set_params(outliers=None, transformers=["none"]).fit(y[:85])
+    assert np.isfinite(model.update(0 * y[85:], update_params=False).predict(5)).all()
