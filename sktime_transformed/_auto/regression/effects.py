@@ -18,15 +18,8 @@ from .least_squares import (
     Posterior,
     longest_season,
     shrunk_regression,
-    subtract_seasonal_means,
 )
-from .regressors import (
-    change_statistics,
-    cycle_mean_statistics,
-    drift_shares,
-    independent_columns,
-    select_member_columns,
-)
+from .regressors import clear_spline_terms, member_slopes, spurious_terms
 from .shrinkage import Design
 from .special_days import BuiltInHoliday, Event
 from .terms import (
@@ -40,6 +33,7 @@ from .terms import (
     TradingDays,
     columns_of,
     design_of,
+    is_kind,
 )
 
 # Effects are estimated on this many last values, which bounds the memory.
@@ -51,12 +45,6 @@ EXACT_PRIOR_SHARE = 0.05
 # Named or learned special days are kept if one has this t statistic, or an effect of this many
 # innovation standard deviations. Their group's Bayes factor would hardly show a single effect.
 _CLEAR_EVENT_STATISTIC, _CLEAR_EVENT_SIZE = 2.5, 1.5
-# The log Bayes factor from which members estimate the size of a curve, and its lags, themselves.
-_CLEAR_CURVE_EVIDENCE = 20.0
-# Curves and lags are rarer than a line and fit more by chance, so they need this much larger a t.
-_FLEXIBILITY_PENALTY = 1
-# A standard error above this share of the prior's means that the estimate rests on the prior.
-_PRIOR_DOMINATED_SHARE = 0.5
 # Effects are taken as constant over at least this many values, as fewer could not show a change.
 _SHORTEST_DRIFT_LENGTH = 100
 # Recent effects are re-estimated only in a sample this many times as long as the recent part.
@@ -115,7 +103,7 @@ class Effects:
         if self.wander:
             # The members never saw the absorbed noise, but it continues from the latest value.
             changes = design[:, n_latest:] - design[:, [n_latest - 1]]
-            fourier_root = self.root.T * _is_kind(self.terms, FourierTerm)
+            fourier_root = self.root.T * is_kind(self.terms, FourierTerm)
             loadings = np.vstack([loadings, np.sqrt(self.wander) * fourier_root @ changes])
         n_scores, n_steps = loadings.shape
         return np.asarray(np.linalg.qr(loadings, mode="r")) if n_scores > n_steps else loadings
@@ -185,135 +173,18 @@ def _design(
         ),
         means=means,
         spreads=spreads,
-        is_doubted=_is_kind(
+        is_doubted=is_kind(
             terms, SplineTerm, Lag, BuiltInHoliday, MonthDay, MonthFourierTerm, TradingDays
         )
         & np.isnan(spreads),
     )
 
 
-def _is_kind(terms: Sequence[Term], *kinds: type) -> Array:
-    """Return a mask of the terms that are instances of any of these classes."""
-    return np.array([isinstance(term, kinds) for term in terms], bool)
-
-
-def _spurious_terms(
-    sample: Array,
-    terms: Sequence[Term],
-    design: Design,
-    periods: tuple[int, ...],
-    settings: Settings,
-) -> Array:
-    """Return a mask of the terms whose column drifts, and whose changes the series ignores.
-
-    Such a column could explain any step or trend, as in a spurious regression (Granger and Newbold
-    1974). The more it drifts, the larger the t statistic that its differences need, unless a prior
-    from other series supports it.
-    """
-    slopes, known = np.flatnonzero(_is_kind(terms, Slope)), ~np.isnan(sample)
-    if not len(slopes) or known.sum() < FEWEST_VALUES:
-        return np.zeros(len(terms), bool)
-    columns, has_prior_support = design.values[slopes], np.abs(design.means) > design.spreads
-    thresholds = (
-        settings.drifting_statistic * drift_shares(columns[:, known]) * ~has_prior_support[slopes]
-    )
-    if not thresholds.any():
-        return np.zeros(len(terms), bool)
-    absolute_deviations = np.abs(columns - np.median(columns[:, known], axis=1, keepdims=True))
-    previous = np.c_[columns[:, :1], columns[:, :-1]]
-    rows = np.vstack([columns, absolute_deviations, previous, sample])
-    season = longest_season(periods, len(sample))
-    statistics = change_statistics(rows, known, season, np.flatnonzero(thresholds == 0).tolist())
-    line_statistics, curve_statistics, lag_statistics = statistics.reshape(3, -1)
-    no_curve = (thresholds > 0) & (curve_statistics < thresholds + _FLEXIBILITY_PENALTY)
-    no_lag = (thresholds > 0) & (
-        np.maximum(line_statistics, lag_statistics) < thresholds + _FLEXIBILITY_PENALTY
-    )
-    unsupported = {
-        Lag: slopes[no_lag],
-        SplineTerm: slopes[no_curve],
-        Slope: slopes[no_curve & (line_statistics < thresholds)],
-    }
-    dropped = {
-        (kind, terms[number].part) for kind in unsupported for number in unsupported[kind].tolist()
-    }
-    return np.array([(type(term), term.part) in dropped for term in terms])
-
-
-def _clear_spline_terms(terms: Sequence[Term], posterior: Posterior) -> Array:
-    """Return a mask of the fitted spline terms whose curve has overwhelming evidence."""
-    return (
-        _is_kind(terms, SplineTerm)
-        & (posterior.evidence > _CLEAR_CURVE_EVIDENCE)
-        & (posterior.errors > 0)
-    )
-
-
-def _regressor_statistics(
-    sample: Array,
-    terms: Sequence[Term],
-    design: Design,
-    posterior: Posterior,
-    periods: tuple[int, ...],
-    enough: float,
-) -> Array:
-    """Return for each slope the largest t statistic of three ways in which its column may act.
-
-    These are as a line, as a curve, and through the means of whole seasonal cycles. The last is
-    tried only if some column is not yet past `enough`.
-    """
-    slopes = np.flatnonzero(_is_kind(terms, Slope))
-    errors = np.maximum(posterior.errors[slopes], 1e-150)
-    # The members have no priors, so only the evidence in this series counts.
-    rests_on_prior = errors > _PRIOR_DOMINATED_SHARE * design.spreads[slopes]
-    as_line = np.where(rests_on_prior, 0.0, np.abs(posterior.coefs[slopes]) / errors)
-    # A U-shaped effect, as of temperature on load, has no slope.
-    spline_terms = np.flatnonzero(_clear_spline_terms(terms, posterior)).tolist()
-    curve_evidence = {terms[number].part: posterior.evidence[number] for number in spline_terms}
-    as_curve = np.sqrt(
-        [2 * curve_evidence.get(terms[number].part, 0.0) for number in slopes.tolist()]
-    )
-    statistics = np.maximum(as_line, as_curve)
-    if not periods or statistics.min() > enough:
-        return statistics
-    # A holiday lowers the day's load, but whitening leaves only its steps at midnight.
-    rows = np.vstack(
-        [design.values[slopes], np.nan_to_num(sample - posterior.coefs @ design.values)]
-    )
-    known = ~np.isnan(sample)
-    rows = subtract_seasonal_means(rows, 1.0 * known, longest_season(periods, len(known)))
-    over_cycles = cycle_mean_statistics(rows, known, min(periods))
-    return np.maximum(statistics, over_cycles)
-
-
-def _member_slopes(
-    sample: Array,
-    terms: Sequence[Term],
-    design: Design,
-    posterior: Posterior,
-    periods: tuple[int, ...],
-    settings: Settings,
-) -> Array:
-    """Return a mask of the slopes that are clear enough for each member to estimate itself."""
-    slopes, passed = np.flatnonzero(_is_kind(terms, Slope)), np.zeros(len(terms), bool)
-    known = ~np.isnan(sample)
-    if len(slopes) and known.any():
-        values = design.values[slopes]
-        strong = settings.strong_statistic
-        statistics = _regressor_statistics(sample, terms, design, posterior, periods, strong)
-        chosen = select_member_columns(values.T[known], statistics, strong)
-        adjusted = subtract_seasonal_means(
-            values[chosen], 1.0 * known, longest_season(periods, len(known))
-        )
-        passed[slopes[chosen]] = independent_columns(adjusted.T[known])
-    return passed
-
-
 def _member_curves(
     terms: Sequence[Term], posterior: Posterior, columns: list[int]
 ) -> Iterator[tuple[Curve, Array]]:
     """Yield the clear curves of these columns, each with the mask of its spline terms."""
-    is_clear = _clear_spline_terms(terms, posterior)
+    is_clear = clear_spline_terms(terms, posterior)
     for column in columns:
         in_curve = is_clear & np.array([term.part == (column,) for term in terms])
         if in_curve.any():
@@ -335,13 +206,13 @@ def _supported_terms(
     dropped if its effect is at most `negligible` innovation standard deviations.
     """
     thresholds = np.where(
-        _is_kind(terms, FourierTerm, Event), settings.evidence, settings.rare_evidence
+        is_kind(terms, FourierTerm, Event), settings.evidence, settings.rare_evidence
     )
-    thresholds[_is_kind(terms, Lag)] = settings.lag_evidence
-    is_event, is_slope = _is_kind(terms, Event), _is_kind(terms, Slope)
+    thresholds[is_kind(terms, Lag)] = settings.lag_evidence
+    is_event, is_slope = is_kind(terms, Event), is_kind(terms, Slope)
     has_evidence = (posterior.evidence > thresholds) | is_slope
     # Built-in holidays are tried on every series, so they always need their group's evidence.
-    if (is_named_or_learned := is_event & ~_is_kind(terms, BuiltInHoliday)).any():
+    if (is_named_or_learned := is_event & ~is_kind(terms, BuiltInHoliday)).any():
         coefs, errors = posterior.coefs[is_named_or_learned], posterior.errors[is_named_or_learned]
         largest = np.abs(coefs @ design.values[is_named_or_learned]).max()
         is_significant = np.abs(coefs) > _CLEAR_EVENT_STATISTIC * errors
@@ -402,11 +273,11 @@ def estimate_effects(
     recent = slice(-EFFECTS_LENGTH, None)
     sample, design = z[recent], _design(terms, rows.part(recent), priors)
     known, freedom = ~np.isnan(sample), settings.prior_freedom
-    design.values[_spurious_terms(sample, terms, design, periods, settings)] = 0.0
+    design.values[spurious_terms(sample, terms, design, periods, settings)] = 0.0
     posterior = shrunk_regression(sample, design, periods, freedom)
     passed = np.zeros(len(terms), bool)
     if may_pass:
-        passed = _member_slopes(sample, terms, design, posterior, periods, settings)
+        passed = member_slopes(sample, terms, design, posterior, periods, settings)
 
     kept = _supported_terms(terms, design, posterior, negligible, settings)
     has_prior = ~np.isnan(design.spreads)
@@ -439,7 +310,7 @@ def estimate_effects(
     low_frequency_share = 1 - (1 - posterior.persistence) ** 2
     wander = (
         settings.hidden_wander * low_frequency_share
-        if _is_kind(kept_terms, FourierTerm).any()
+        if is_kind(kept_terms, FourierTerm).any()
         else 0.0
     )
     effects = Effects(kept_terms, coefs, root, posterior.persistence, seasonal_means, wander)

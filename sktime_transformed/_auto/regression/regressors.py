@@ -7,9 +7,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._records import stored
+from ..._tuning.settings import Settings
 from ..._types import Array
-from .least_squares import subtract_seasonal_means
-from .terms import Slope
+from .least_squares import FEWEST_VALUES, Posterior, longest_season, subtract_seasonal_means
+from .shrinkage import Design
+from .terms import Lag, Slope, SplineTerm, Term, is_kind
 
 # A column is calm while it keeps within this share of its range.
 _CALM_SHARE = 0.25
@@ -25,6 +27,12 @@ _FEWEST_CYCLES = 20
 _LONGEST_LAG = 8
 # Variation under these shares of a column's norm, and of its largest value, is rounding error.
 _NORM_TOLERANCE, _VALUE_TOLERANCE = 1e-7, 1e-11
+# The log Bayes factor from which members estimate the size of a curve, and its lags, themselves.
+_CLEAR_CURVE_EVIDENCE = 20.0
+# Curves and lags are rarer than a line and fit more by chance, so they need this much larger a t.
+_FLEXIBILITY_PENALTY = 1
+# A standard error above this share of the prior's means that the estimate rests on the prior.
+_PRIOR_DOMINATED_SHARE = 0.5
 
 
 @stored("column_use")
@@ -123,3 +131,115 @@ def select_member_columns(X: Array, statistics: Array, least_statistic: float) -
     most_columns = min(max(len(X) // _VALUES_PER_COLUMN, 1), _MOST_MEMBER_COLUMNS)
     ranks = np.argsort(np.argsort(-np.where(eligible, statistics, -1.0)))
     return eligible & (ranks < most_columns)
+
+
+def spurious_terms(
+    sample: Array,
+    terms: Sequence[Term],
+    design: Design,
+    periods: tuple[int, ...],
+    settings: Settings,
+) -> Array:
+    """Return a mask of the terms whose column drifts, and whose changes the series ignores.
+
+    Such a column could explain any step or trend, as in a spurious regression (Granger and Newbold
+    1974). The more it drifts, the larger the t statistic that its differences need, unless a prior
+    from other series supports it.
+    """
+    slopes, known = np.flatnonzero(is_kind(terms, Slope)), ~np.isnan(sample)
+    if not len(slopes) or known.sum() < FEWEST_VALUES:
+        return np.zeros(len(terms), bool)
+    columns, has_prior_support = design.values[slopes], np.abs(design.means) > design.spreads
+    thresholds = (
+        settings.drifting_statistic * drift_shares(columns[:, known]) * ~has_prior_support[slopes]
+    )
+    if not thresholds.any():
+        return np.zeros(len(terms), bool)
+    absolute_deviations = np.abs(columns - np.median(columns[:, known], axis=1, keepdims=True))
+    previous = np.c_[columns[:, :1], columns[:, :-1]]
+    rows = np.vstack([columns, absolute_deviations, previous, sample])
+    season = longest_season(periods, len(sample))
+    statistics = change_statistics(rows, known, season, np.flatnonzero(thresholds == 0).tolist())
+    line_statistics, curve_statistics, lag_statistics = statistics.reshape(3, -1)
+    no_curve = (thresholds > 0) & (curve_statistics < thresholds + _FLEXIBILITY_PENALTY)
+    no_lag = (thresholds > 0) & (
+        np.maximum(line_statistics, lag_statistics) < thresholds + _FLEXIBILITY_PENALTY
+    )
+    unsupported = {
+        Lag: slopes[no_lag],
+        SplineTerm: slopes[no_curve],
+        Slope: slopes[no_curve & (line_statistics < thresholds)],
+    }
+    dropped = {
+        (kind, terms[number].part) for kind in unsupported for number in unsupported[kind].tolist()
+    }
+    return np.array([(type(term), term.part) in dropped for term in terms])
+
+
+def clear_spline_terms(terms: Sequence[Term], posterior: Posterior) -> Array:
+    """Return a mask of the fitted spline terms whose curve has overwhelming evidence."""
+    return (
+        is_kind(terms, SplineTerm)
+        & (posterior.evidence > _CLEAR_CURVE_EVIDENCE)
+        & (posterior.errors > 0)
+    )
+
+
+def _regressor_statistics(
+    sample: Array,
+    terms: Sequence[Term],
+    design: Design,
+    posterior: Posterior,
+    periods: tuple[int, ...],
+    enough: float,
+) -> Array:
+    """Return for each slope the largest t statistic of three ways in which its column may act.
+
+    These are as a line, as a curve, and through the means of whole seasonal cycles. The last is
+    tried only if some column is not yet past `enough`.
+    """
+    slopes = np.flatnonzero(is_kind(terms, Slope))
+    errors = np.maximum(posterior.errors[slopes], 1e-150)
+    # The members have no priors, so only the evidence in this series counts.
+    rests_on_prior = errors > _PRIOR_DOMINATED_SHARE * design.spreads[slopes]
+    as_line = np.where(rests_on_prior, 0.0, np.abs(posterior.coefs[slopes]) / errors)
+    # A U-shaped effect, as of temperature on load, has no slope.
+    spline_terms = np.flatnonzero(clear_spline_terms(terms, posterior)).tolist()
+    curve_evidence = {terms[number].part: posterior.evidence[number] for number in spline_terms}
+    as_curve = np.sqrt(
+        [2 * curve_evidence.get(terms[number].part, 0.0) for number in slopes.tolist()]
+    )
+    statistics = np.maximum(as_line, as_curve)
+    if not periods or statistics.min() > enough:
+        return statistics
+    # A holiday lowers the day's load, but whitening leaves only its steps at midnight.
+    rows = np.vstack(
+        [design.values[slopes], np.nan_to_num(sample - posterior.coefs @ design.values)]
+    )
+    known = ~np.isnan(sample)
+    rows = subtract_seasonal_means(rows, 1.0 * known, longest_season(periods, len(known)))
+    over_cycles = cycle_mean_statistics(rows, known, min(periods))
+    return np.maximum(statistics, over_cycles)
+
+
+def member_slopes(
+    sample: Array,
+    terms: Sequence[Term],
+    design: Design,
+    posterior: Posterior,
+    periods: tuple[int, ...],
+    settings: Settings,
+) -> Array:
+    """Return a mask of the slopes that are clear enough for each member to estimate itself."""
+    slopes, passed = np.flatnonzero(is_kind(terms, Slope)), np.zeros(len(terms), bool)
+    known = ~np.isnan(sample)
+    if len(slopes) and known.any():
+        values = design.values[slopes]
+        strong = settings.strong_statistic
+        statistics = _regressor_statistics(sample, terms, design, posterior, periods, strong)
+        chosen = select_member_columns(values.T[known], statistics, strong)
+        adjusted = subtract_seasonal_means(
+            values[chosen], 1.0 * known, longest_season(periods, len(known))
+        )
+        passed[slopes[chosen]] = independent_columns(adjusted.T[known])
+    return passed

@@ -46,6 +46,11 @@ class Term(Protocol):
     def values(self, rows: Rows) -> Array: ...
 
 
+def is_kind(terms: Sequence[Term], *kinds: type) -> Array:
+    """Return a mask of the terms that are instances of any of these classes."""
+    return np.array([isinstance(term, kinds) for term in terms], bool)
+
+
 @lru_cache(maxsize=8)
 def _calendar_columns(numbers: bytes, days: bytes) -> dict[Term, Array]:
     """Return the store of the columns at these rows, which the series of a table mostly share."""

@@ -44,7 +44,7 @@ def test_a_holiday_adds_no_more_than_it_did_after_a_fit_or_an_update(fair, n_fit
     assert at_fair - (before + after) / 2 == pytest.approx(20, abs=3)
     assert model.predict_components([3])["holidays"].iloc[0] == pytest.approx(20, abs=3)
     share = float(model.summary().tables[1].data[1][2].rstrip("%")) / 100
-    assert share == pytest.approx(at_fair / after - 1, abs=0.03)
+    assert share == pytest.approx(2 * at_fair / (before + after) - 1, abs=0.03)
     assert model.sample_paths([3], 1000, random_state=0).median(axis=None) == pytest.approx(
         at_fair, rel=0.03
     )
