@@ -43,9 +43,11 @@ class Panel:
 
     def by_regressors(self) -> Iterator[tuple[list[int], "Panel"]]:
         """Yield the instances that have the same regressors, and the panel of those."""
-        groups: dict[int, list[int]] = {}
+        groups: dict[str, list[int]] = {}
         for instance in range(len(self.models) // len(self.layout.columns)):
-            groups.setdefault(id(self.other_regressors.get(instance)), []).append(instance)
+            other = self.other_regressors.get(instance)
+            columns = "" if other is None else repr((other.regressors, other.categories))
+            groups.setdefault(columns, []).append(instance)
         for instances in groups.values():
             panel = replace(self, layout=self.layout_of(instances[0]), other_regressors={})
             yield instances, panel.part(instances) if len(groups) > 1 else panel

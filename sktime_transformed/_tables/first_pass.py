@@ -60,8 +60,9 @@ def _from_start_of(old: History, history: History, absent: str) -> History:
     """
     start = old.start
     if history.calendar != old.calendar:
-        first_time = old.calendar.labels(np.array([old.start]))
-        if (positions := history.calendar.exact_positions(first_time)) is None:
+        ends = old.calendar.labels(np.array([old.start, old.end]))
+        positions = history.calendar.exact_positions(ends)
+        if positions is None or positions[1] - positions[0] != len(old.y) - 1:
             return history
         start = int(positions[0])
     if history.start < start <= history.end:

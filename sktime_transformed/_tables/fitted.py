@@ -1,4 +1,4 @@
-"""`fit_table`: the models of a table's series, gathered into one fitted forecaster."""
+"""`fit_table`, which gathers a table's models in a forecaster, and the check of its later use."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -17,20 +17,20 @@ from .._models.base import Model
 from .._sktime.forecasters.base import Forecaster
 from .._types import Note
 from .first_pass import Studied
-from .parts import DaskParts, Parts
+from .parts import parts_of
 from .pipeline import study_parts
 from .read.mistakes import stray_date_notes
 from .read.panels import PartPanels
 from .request import (
     DEFAULT_ID,
     ColumnRoles,
+    Request,
     engine_of,
     forecaster_of,
     future_columns,
-    is_dask,
     open_table,
     read_request,
-    select_columns,
+    used_columns,
 )
 
 
@@ -122,6 +122,39 @@ def _as_panel(series: list[FittedSeries], columns: ColumnRoles, categories: Cate
     )
 
 
+def with_fitted_model(request: Request, model: Any) -> Request:
+    """Return the request for `refit=False`, unless the model is unfitted or had other columns."""
+    if not isinstance(model, Forecaster) or not model.is_fitted:
+        raise ValueError(
+            f"refit=False needs a fitted forecaster of this package, but model is {model!r}, which "
+            "is not one. Pass what fit_table returned, or leave out refit."
+        )
+    panel, columns = model._panel, request.columns
+    layout = panel.layout
+    # A model that was fitted by `fit` may have had no names, or its series side by side.
+    *ids, time = layout.index_names
+    if layout.keys is None and (panel.key or not layout.is_single):
+        ids = [None] * len(panel.key_of(0))
+    fitted = {
+        "id_col": (ids, columns.ids),
+        "time_col": ([time], [columns.time]),
+        "target_col": ([layout.name], [columns.target]),
+    }
+    for argument, (names, given) in fitted.items():
+        pairs = zip(names, given, strict=False)
+        if len(names) != len(given) or any(name not in (None, now) for name, now in pairs):
+            raise ValueError(
+                f"The model was fitted with {argument}={names}, but here that is {given}. Pass "
+                f"the same {argument}, rename the columns, or call fit_table on this table."
+            )
+    if lacking := [name for name in layout.regressors or () if name not in columns.regressors]:
+        raise ValueError(
+            f"The model was fitted with the regressors {lacking}, which are not given here. Give "
+            "them in the table or in future=, and list them in any regressors=; or fit again."
+        )
+    return replace(request, fitted_layout=replace(layout, keys=None))
+
+
 def fit_table(
     table: Any,
     model: Any = None,
@@ -188,9 +221,8 @@ def fit_table(
     )
     # An id that is only in `future` has nothing to keep.
     request, columns = replace(request, new_series=False), request.columns
-    used = select_columns(frame, columns.used_of(list(frame.columns)))
-    parts = DaskParts(used, columns) if is_dask(frame) else Parts()
-    _, rows, dates = parts.parse(used, future_columns(future_frame, columns), columns)
+    parts, used_future = parts_of(frame, columns), future_columns(future_frame, columns)
+    _, rows, dates = parts.parse(used_columns(frame, columns), used_future, columns)
     panels, studied, categories, statistics = study_parts(parts, rows, dates, request)
     dates, categories, statistics, *fits = parts.computed(
         dates, categories, statistics, *parts.each(_fit_part, panels, studied, statistics)

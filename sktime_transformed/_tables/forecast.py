@@ -8,7 +8,8 @@ from .._engine.failures import raise_warnings
 from .._sktime.arguments import check_flag
 from .._types import Note
 from .dask_internals import empty_like
-from .parts import DaskParts, Parts, warn_from_task, with_unknown_categories
+from .fitted import with_fitted_model
+from .parts import DaskParts, parts_of, warn_from_task, with_unknown_categories
 from .pipeline import FittedState, forecast_parts
 from .read.dates import Dates
 from .read.mistakes import stray_date_notes
@@ -17,11 +18,9 @@ from .request import (
     Request,
     engine_of,
     future_columns,
-    is_dask,
     open_table,
     read_request,
-    select_columns,
-    with_fitted_model,
+    used_columns,
 )
 from .write import Outcome, PandasWriter, lazy_like, result_frame, writer_for
 
@@ -39,12 +38,15 @@ def _forecast_partition(
     return result_frame(PandasWriter(template), [outcome], dates, request)
 
 
-def _on_dask(table: Any, future: Any, request: Request, fitted: Any) -> Any:
+def _on_dask(
+    parts: DaskParts,
+    table: Any,
+    frames: list[Any],
+    outcomes: list[Any],
+    dates: Any,
+    request: Request,
+) -> Any:
     """Return a partition for each of the table's, and a last one with any totals."""
-    parts = DaskParts(table, request.columns)
-    frames, rows, dates = parts.parse(table, future, request.columns)
-    earlier = None if fitted is None else FittedState.of(fitted, parts, request)
-    outcomes, _ = forecast_parts(parts, rows, dates, request, earlier)
     templates = [empty_like(table)] * len(outcomes) if request.groupings else frames
     pairs = zip(templates, outcomes, strict=True)
     partitions = [parts.run(_forecast_partition, *pair, dates, request) for pair in pairs]
@@ -105,7 +107,7 @@ def forecast(
     freq : str or pandas offset, optional
         The calendar of the dates, if it is not to be inferred.
     n_jobs, progress : optional
-        Threads and a progress bar; by default, as `model` has them.
+        Cores and a progress bar; by default, as `model` has them.
     totals : bool or list of lists of id columns, default False
         Add rows for sums of series, in which a summed id reads "__total". True gives every level
         of `id_col`, from left to right; a list names the groupings, with [] for the whole. The
@@ -155,20 +157,15 @@ def forecast(
         cumulative=cumulative,
         absent=absent,
     )
-    fitted = None
     if not check_flag("refit", refit):
-        request, fitted = with_fitted_model(request, model), model
-    columns, names = request.columns, list(frame.columns)
-    used_table, used_future = (
-        select_columns(frame, columns.used_of(names)),
-        future_columns(future_frame, columns),
-    )
-    if is_dask(frame):
-        return _on_dask(used_table, used_future, request, fitted)
-
-    _, rows, dates = Parts().parse(used_table, used_future, columns)
-    earlier = None if fitted is None else FittedState.of(fitted, Parts(), request)
-    outcomes, _ = forecast_parts(Parts(), rows, dates, request, earlier)
+        request = with_fitted_model(request, model)
+    columns = request.columns
+    parts, used = parts_of(frame, columns), used_columns(frame, columns)
+    frames, rows, dates = parts.parse(used, future_columns(future_frame, columns), columns)
+    earlier = None if refit else FittedState.of(model, parts, request)
+    outcomes, _ = forecast_parts(parts, rows, dates, request, earlier)
+    if isinstance(parts, DaskParts):
+        return _on_dask(parts, used, frames, outcomes, dates, request)
     outcomes[0].check_some_forecast("No series of the table can be forecast.")
     raise_warnings(_notes(outcomes, dates, request), stacklevel=2)
     return lazy_like(table, result_frame(writer_for(frame), outcomes, dates, request))

@@ -16,7 +16,7 @@ from .._data.calendars.timeline import CalendarTimeline
 from .._engine.outlook import Outlook, outlook_summaries, with_mean
 from .._failures import RefitNeededError
 from .._models.base import Context
-from .._sktime.forecasters.base import Forecaster
+from .._sktime.forecasters.back_transformation import our_models_in
 from .._types import Array
 
 
@@ -34,14 +34,11 @@ def _naming(forecaster: Any) -> Iterator[None]:
         raise ForecasterError(f"{name} raised {kind}: {error}") from error
 
 
-def _our_models_in(forecaster: Any) -> list[Forecaster]:
-    parts = forecaster.get_params(deep=True).values()
-    return [part for part in parts if isinstance(part, Forecaster)]
-
-
 def pretrained_until(forecaster: Any) -> Any:
     """Return the latest time that one of our models inside a forecaster has learned from."""
-    times = (vars(model).get("pretrained_until_") for model in _our_models_in(forecaster))
+    # Our pipeline holds what it has pretrained beside its steps.
+    models = our_models_in(vars(forecaster).get("pretrained_model_", forecaster))
+    times = (vars(model).get("pretrained_until_") for model in models)
     return max((time for time in times if time is not None), default=None)
 
 
@@ -61,7 +58,7 @@ def _as_sktime_takes(times: pd.Index, forecaster: Any) -> pd.Index:
                 return periods
         is_even = times.tz is None and isinstance(times.freq, pd.offsets.Tick)
         # Our own models read any calendar, and need the dates for their seasons and holidays.
-        if is_even or (times.freq and _our_models_in(forecaster)):
+        if is_even or (times.freq and our_models_in(forecaster)):
             return times
     first = times[0] if times.dtype.kind == "i" and times[1] - times[0] == 1 else 0
     return pd.RangeIndex(first, first + len(times))

@@ -173,6 +173,10 @@ class DaskParts(Parts):
         return self._graph.as_frame([partition.key for partition in partitions], meta, name)
 
 
+def parts_of(table: Any, columns: ColumnRoles) -> Parts:
+    return DaskParts(table, columns) if is_dask(table) else Parts()
+
+
 def _on_dask(frame: Any) -> Any:
     import dask
     import dask.dataframe as dd

@@ -59,10 +59,11 @@ class ColumnRoles:
     def without_regressors(self) -> "ColumnRoles":
         return replace(self, required=[], optional=[], censored=None, future={})
 
-    def used_of(self, names: list[Any]) -> list[Any]:
-        """Return those of the names that have a role, in their order."""
-        used = [*self.ids, self.time, self.target, *self.regressors, self.censored]
-        return [name for name in names if name in used]
+    @property
+    def in_use(self) -> list[Any]:
+        """All columns that have a role."""
+        censored = [] if self.censored is None else [self.censored]
+        return [*self.ids, self.time, self.target, *self.regressors, *censored]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -279,6 +280,12 @@ def select_columns(frame: Any, names: list[Any]) -> Any:
     return pandas_frame(frame[:, [frame.columns.index(name) for name in names]])
 
 
+def used_columns(table: Any, *roles: ColumnRoles) -> Any:
+    """Return the columns of an opened table that have a role for any of these models."""
+    used = {name for columns in roles for name in columns.in_use}
+    return select_columns(table, [name for name in table.columns if name in used])
+
+
 def future_columns(future: Any, columns: ColumnRoles) -> Any:
     """Return the used columns of `future` under the table's names, or None if none is used."""
     if not columns.future:
@@ -299,9 +306,7 @@ def plain_engine(
     fitter: Any, reading: ReadingOptions, n_jobs: int | None = None, progress: bool | None = None
 ) -> Engine:
     """Return the engine of a fitter that no forecaster of this package stands behind."""
-    workers = Workers(
-        threads=count_threads(n_jobs), progress=bool(progress), backend=None, backend_params=None
-    )
+    workers = Workers(threads=count_threads(n_jobs), progress=bool(progress))
     return Engine(fitter=fitter, reading=reading, takes_gaps=True, falls_back=True, workers=workers)
 
 
@@ -334,39 +339,6 @@ def _for_other_model(request: Request, fitter: SktimeFitter) -> Request:
         columns = columns.without_regressors()
     engine = replace(request.engine, fitter=fitter._replace(horizon=request.horizon))
     return replace(request, engine=engine, columns=columns)
-
-
-def with_fitted_model(request: Request, model: Any) -> Request:
-    """Return the request for `refit=False`, unless the model is unfitted or had other columns."""
-    if not isinstance(model, Forecaster) or not model.is_fitted:
-        raise ValueError(
-            f"refit=False needs a fitted forecaster of this package, but model is {model!r}, which "
-            "is not one. Pass what fit_table returned, or leave out refit."
-        )
-    panel, columns = model._panel, request.columns
-    layout = panel.layout
-    # A model that was fitted by `fit` may have had no names, or its series side by side.
-    *ids, time = layout.index_names
-    if layout.keys is None and (panel.key or not layout.is_single):
-        ids = [None] * len(panel.key_of(0))
-    fitted = {
-        "id_col": (ids, columns.ids),
-        "time_col": ([time], [columns.time]),
-        "target_col": ([layout.name], [columns.target]),
-    }
-    for argument, (names, given) in fitted.items():
-        pairs = zip(names, given, strict=False)
-        if len(names) != len(given) or any(name not in (None, now) for name, now in pairs):
-            raise ValueError(
-                f"The model was fitted with {argument}={names}, but here that is {given}. Pass "
-                f"the same {argument}, rename the columns, or call fit_table on this table."
-            )
-    if lacking := [name for name in layout.regressors or () if name not in columns.regressors]:
-        raise ValueError(
-            f"The model was fitted with the regressors {lacking}, which are not given here. Give "
-            "them in the table or in future=, and list them in any regressors=; or fit again."
-        )
-    return replace(request, fitted_layout=replace(layout, keys=None))
 
 
 def read_request(

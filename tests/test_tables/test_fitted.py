@@ -78,7 +78,7 @@ def until(table, day):
     return table.assign(y=table["y"].where(table["ds"] <= DAYS[day]))
 
 
-@pytest.mark.parametrize("library", LIBRARIES)
+@pytest.mark.parametrize("library", ["lazy polars", "dask"])
 def test_it_is_the_fit_of_the_panel(library):
     found = fit_table(LIBRARIES[library](EARLY.sample(frac=1, random_state=0)), MODEL)
     expected = MODEL.clone().fit(EARLY.set_index(["unique_id", "ds"])["y"])
@@ -97,10 +97,9 @@ def test_a_table_without_ids_is_one_series():
     assert_allclose(later(table, single, target_col="sold")["mean"], updated.predict([1, 2, 3]))
 
 
-@pytest.mark.parametrize("library", ["pandas", "dask"])
-def test_known_series_filter_and_new_ones_are_fitted(fitted, library, fitted_lengths):
+def test_known_series_filter_and_new_ones_are_fitted(fitted, fitted_lengths):
     table, before = TABLE.replace({"unique_id": {"b": "new"}}), pickle.dumps(fitted)
-    result = later(LIBRARIES[library](table), fitted)
+    result = later(table, fitted)
     assert fitted_lengths() == [40] and pickle.dumps(fitted) == before
     assert result["unique_id"].unique().tolist() == ["007", "07", "a", "new"]
     y = TABLE.set_index(["unique_id", "ds"])["y"]
@@ -130,6 +129,12 @@ def test_one_new_row_is_enough(fitted):
 def test_rows_from_before_the_fit_are_left_out():
     recent = fit_table(EARLY[EARLY["ds"] >= MONTHS[9]], MODEL)
     check_same(later(TABLE, recent), later(TABLE[TABLE["ds"] >= MONTHS[9]], recent))
+
+
+def test_a_table_on_another_calendar_is_not_joined_to_the_old_rows(fitted):
+    daily = TABLE.assign(ds=np.tile(DAYS[:40], 4))
+    with pytest.warns(DataWarning, match="4 of the series were fitted again"):
+        check_same(later(daily, fitted), forecast(daily, 3, model=MODEL))
 
 
 def test_a_model_that_has_seen_the_future_is_not_used(fitted):

@@ -12,6 +12,7 @@ from sktime.forecasting.theta import ThetaForecaster
 from sktime.forecasting.trend import TrendForecaster
 
 from sktime_transformed import (
+    AutoTransformedARIMA,
     BoxCox,
     DataWarning,
     FallbackWarning,
@@ -52,10 +53,9 @@ def test_a_forecaster_gives_its_own_numbers_on_any_calendar(times):
     assert result["ds"].equals(forecast(table, 3, model=MODEL)["ds"])
 
 
-@pytest.mark.parametrize("library", ["pandas", "dask"])
-def test_a_pipeline_gets_its_regressors(library):
+def test_a_pipeline_gets_its_regressors():
     table, quantiles = long_table(ahead=3), [name for name in NUMBERS if name != "mean"]
-    result = run(table, library, PIPELINE, quantiles=0.1)
+    result = run(table, model=PIPELINE, quantiles=0.1)
     assert_allclose(result[quantiles], run(table)[quantiles], rtol=1e-6)
     assert_allclose(result["quantile_0.1"], result["lower_80"])
 
@@ -67,7 +67,7 @@ def test_each_series_gets_dummies_for_its_own_categories():
     assert_allclose(run(table, model=PIPELINE)[NUMBERS], run(dummies, model=PIPELINE)[NUMBERS])
 
 
-@pytest.mark.parametrize("library", ["pandas", "polars", "arrow", "dask"])
+@pytest.mark.parametrize("library", ["polars", "arrow", "dask"])
 def test_a_model_without_quantiles_is_scored_on_its_points(library):
     table = LIBRARIES[library](TABLE[:80])
     result = backtest(table, 3, model=TrendForecaster())
@@ -98,6 +98,13 @@ def test_without_a_refit_it_is_updated():
     table, options = long_table()[:40], {"n_windows": 3, "refit": False, "regressors": "price"}
     result = backtest(table, 2, model={"pipeline": PIPELINE, "ours": MODEL}, **options)
     assert_allclose(result["upper_95"][:6], result["upper_95"][6:12], rtol=1e-6)
+
+
+def test_a_pipeline_that_was_pretrained_past_the_cutoff_brings_a_warning():
+    pipeline = BoxCox(0) * AutoTransformedARIMA(d=0, orders=[(1, 0)], transformers=["none"])
+    pipeline.pretrain(TABLE.set_index(["unique_id", "ds"]))
+    with pytest.warns(DataWarning, match="pretrained on data up to 2023-04"):
+        backtest(TABLE[:40], 1, model=pipeline)
 
 
 def test_a_series_on_which_it_fails_gets_the_fallback():

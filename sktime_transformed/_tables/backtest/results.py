@@ -21,7 +21,7 @@ from ..._engine.stamps import NO_TIME, to_stamps
 from ..._limits import check_choice
 from ..._sktime.arguments import check_flag
 from ..._types import Array
-from ..parts import DaskParts, Parts
+from ..parts import parts_of
 from ..read.dates import Dates
 from ..read.ids import check_single_values, keys_of
 from ..read.rows import table_calendar
@@ -32,7 +32,7 @@ from ..request import (
     checked_freq,
     find_columns,
     is_dask,
-    select_columns,
+    used_columns,
 )
 from ..totals.groups import merged
 from .actuals import Actuals, PartActuals, actuals_of_totals
@@ -226,6 +226,17 @@ def _mismatch(result: ResultPart, actuals: dict[Key, Actuals]) -> Mismatch:
     return mismatch
 
 
+def _usual_values(actual: Actuals, first: int, count: int) -> Array:
+    """Return for the steps from this time on the recent mean at their seasonal position, or 0."""
+    past, season = actual.values[: actual.count_until(first - 1)], actual.season
+    recent = np.flatnonzero(~np.isnan(past))[-_RECENT_SEASONS * season :]
+    positions = (recent - len(past)) % season
+    counts = np.bincount(positions, minlength=season)
+    means = np.bincount(positions, past[recent], minlength=season) / np.maximum(counts, 1)
+    overall = past[recent].sum() / max(len(recent), 1)
+    return np.resize(np.where(counts > 0, means, overall), count)
+
+
 def _lean_to_sums(result: ResultPart, actuals: dict[Key, Actuals]) -> float:
     """Return a number that is positive if most series of a plain forecast look like running sums.
 
@@ -237,11 +248,7 @@ def _lean_to_sums(result: ResultPart, actuals: dict[Key, Actuals]) -> float:
         if len(rows) < 2 or (actual := actuals.get(key)) is None:
             continue
         times, steps = np.unique(result.times[rows], return_inverse=True)
-        past, season = actual.values[: actual.count_until(times[0] - 1)], actual.season
-        recent = pd.Series(past, np.arange(-len(past), 0) % season).dropna()
-        recent = recent.tail(_RECENT_SEASONS * season)
-        usual = recent.groupby(level=0).mean().reindex(np.arange(len(times)) % season)
-        usual = usual.fillna(recent.mean()).to_numpy()
+        usual = _usual_values(actual, times[0], len(times))
         from_steps = _NEARER_SHARE * np.abs(all_means[rows] - usual[steps]).sum()
         from_sums = np.abs(all_means[rows] - np.cumsum(usual)[steps]).sum()
         if usual[:-1].any() and from_steps + from_sums > 0:
@@ -272,9 +279,8 @@ class MatchedResult:
     ) -> None:
         """Take an opened table, and a result that is in pandas or on Dask."""
         columns, has_truth = request.columns, is_backtest(list(result.columns))
-        table = select_columns(table, columns.used_of(list(table.columns)))
-        lazy = [frame for frame in (table, result) if is_dask(frame)]
-        self.parts = parts = DaskParts(lazy[0], columns) if lazy else Parts()
+        table = used_columns(table, columns)
+        self.parts = parts = parts_of(table if is_dask(table) else result, columns)
         _, rows, self.dates = parts.parse(table, None, columns)
         frames = parts.plain(parts.split(result, columns))
         self.results = parts.each(ResultPart, frames, self.dates, columns)

@@ -32,7 +32,7 @@ from ..request import (
     open_table,
     plain_engine,
     read_request,
-    select_columns,
+    used_columns,
 )
 from ..totals.groups import merged
 from ..write import (
@@ -392,9 +392,7 @@ def backtest(
         are_shared=request.needs_last_time
         or any(asked.engine.learns for asked in requests.values()),
     )
-    names = list(frame.columns)
-    used = {name for asked in requests.values() for name in asked.columns.used_of(names)}
-    rows = select_columns(frame, [name for name in names if name in used])
+    rows = used_columns(frame, *(asked.columns for asked in requests.values()))
     used_future = future_columns(future_frame, columns)
     requests[BASELINE] = _baseline_beside(request, season_length)
     if is_dask(frame):

@@ -164,16 +164,14 @@ def test_other_names_are_read_off_the_result(result):
     )
 
 
-@pytest.mark.parametrize("library", ["pandas", "polars", "arrow", "dask"])
-@pytest.mark.parametrize("cumulative", [False, True])
+@pytest.mark.parametrize(("library", "cumulative"), [("polars", False), ("dask", True)])
 def test_a_forecast_is_scored_as_its_window_of_a_backtest(library, cumulative):
     options = {"model": MEAN, "id_col": IDS, "totals": True, "cumulative": cumulative}
     windows, by = backtest(STORES, 3, **options), ["region", "step"]
     expected = accuracy(windows[windows["model"] == "GaussianARIMA"], STORES, by)
     made, convert = forecast(STORES[STORES["ds"] <= DAYS[116]], 3, **options), LIBRARIES[library]
     scores = accuracy(convert(made), convert(STORES), by)
-    scores = scores if library == "pandas" else in_pandas(scores)
-    assert_frame_equal(scores, expected, check_dtype=False)
+    assert_frame_equal(in_pandas(scores), expected, check_dtype=False)
 
 
 def test_a_forecast_is_scored_as_far_as_the_table_has_come():

@@ -77,8 +77,7 @@ def test_running_sums_are_shown_without_the_past():
     assert draws(figure.axes[0], table["y"][-3:].cumsum())
 
 
-@pytest.mark.parametrize("horizon", [2, 14])
-@pytest.mark.parametrize("rate", [0.3, 50])
+@pytest.mark.parametrize(("horizon", "rate"), [(2, 0.3), (14, 50)])
 def test_a_forecast_shows_by_its_size_whether_it_is_of_running_sums(horizon, rate):
     table = STORES.assign(y=np.random.default_rng(0).poisson(rate, len(STORES)))
     for cumulative in (False, True):

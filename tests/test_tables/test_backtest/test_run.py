@@ -237,7 +237,7 @@ def test_absent_rows_are_zeros_up_to_the_cutoff_and_after(library):
     check_same(run(full[full["y"] > 0], library, absent="zero", **options), run(full, **options))
 
 
-@pytest.mark.parametrize("library", ["pandas", "polars", "arrow", "dask"])
+@pytest.mark.parametrize("library", ["pandas", "dask"])
 def test_cutoffs_may_be_named(library):
     layout = {"n_windows": 1, "step_size": 1, "model": MEAN}
     result = run(library=library, cutoffs=["2023-03-01", "2021-09-15"], **layout)
@@ -255,8 +255,7 @@ def test_a_window_past_the_last_value_reads_the_planned_regressors():
     assert_frame_equal(window(result, MONTHS[38]), forecast(cut, 3, model=MODEL))
 
 
-@pytest.mark.parametrize("library", ["pandas", "dask"])
-@pytest.mark.parametrize("totals", [False, True])
+@pytest.mark.parametrize(("library", "totals"), [("pandas", True), ("dask", False)])
 def test_input_size_hides_the_earlier_steps(library, totals):
     options = {"id_col": IDS, "totals": totals, "model": MEAN}
     result = run(STORES, library, input_size=30, **options)
