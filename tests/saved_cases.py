@@ -122,6 +122,11 @@ def later_cases():
 def learned_map_cases():
     return {
         "spline": (st.TransformedARIMA(st.MonotoneSpline()), Y, X),
+        "spline_member": (
+            st.AutoTransformedARIMA(),
+            pd.Series(np.sinh(arma(400, [1, -0.7]))),
+            None,
+        ),
         "ceiling": (st.AutoTransformedARIMA(), Y.clip(upper=Y.quantile(0.65)), None),
         "two_limits": (st.AutoTransformedARIMA(limits=(0, 1.1 * Y.max())), Y, X),
     }

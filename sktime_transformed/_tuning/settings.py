@@ -149,6 +149,13 @@ class Settings:
     # Count members see the one before it.
     windows: tuple[Window, ...] = (Window(45, 7, 0.7), Window(365, 12), Window(2000, 8))
 
+    # ---- The member behind a learned map
+
+    # It is tried if its spline gains this much log-likelihood per value over no map and a log.
+    spline_gain: float = 0.05
+    # Its prior log-weight, against 0 for the longest window of ARIMA members.
+    spline_prior: float = 1.0
+
     # ---- Weights
 
     # The last one-step error counts exp(this) times as much as the first.
@@ -212,15 +219,15 @@ class Settings:
 
     # The members for hourly and finer data. Each is the best on some series, and none on all.
     sub_daily_members: tuple[SeasonalMember, ...] = (
-        SeasonalMember("arma", 8, "arcsinh"),
+        SeasonalMember("arma", 8, "spline"),
         SeasonalMember("arma", 8, "log"),
         SeasonalMember("arma", 4, "wide arcsinh", least_weeks=8),
         SeasonalMember("arma", 3, "log"),
         SeasonalMember("daily arma", 3, "log", most_weeks=12),
         SeasonalMember("daily arma", 3, "none", most_weeks=12),
-        SeasonalMember("periodic", 10, "arcsinh"),
+        SeasonalMember("periodic", 10, "spline"),
         SeasonalMember("periodic", 27, "wide arcsinh", least_weeks=12),
-        SeasonalMember("periodic", 53, "arcsinh", least_weeks=30),
+        SeasonalMember("periodic", 53, "spline", least_weeks=30),
         SeasonalMember("bent periodic", 53, "wide arcsinh", least_weeks=8),
         SeasonalMember("periodic", 105, "log", least_weeks=12),
     )

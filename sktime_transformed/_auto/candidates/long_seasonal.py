@@ -39,7 +39,7 @@ _AVERAGED_CYCLES = 14
 _YEARS = (52, 53, 365, 366)
 # The arcsinh is linear over about this many robust standard deviations around the median.
 # The widest stands in for the log where there are negative values.
-_ARCSINH_WIDTHS = {"arcsinh": 1.0, "wide arcsinh": 2.0, "log": 4.0}
+_ARCSINH_WIDTHS = {"wide arcsinh": 2.0, "log": 4.0}
 # A series that is not sub-daily needs this many cycles and values for the many coefficients.
 _LONG_CYCLES, _LONG_LENGTH = 30, 200
 # Fourier terms give the broad shape of a cycle; the seasonal ARMA terms take up the rest.

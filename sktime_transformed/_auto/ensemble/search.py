@@ -19,6 +19,7 @@ from ..candidates.arima import arima_candidates, constant_candidates
 from ..candidates.base import Candidate, CandidateSet, Plan, SeriesFeatures, plans, select
 from ..candidates.bounds import with_bounded_map
 from ..candidates.counts import interval_candidates
+from ..candidates.learned_map import learned_map_candidates
 from ..candidates.long_seasonal import long_seasonal_candidates
 from ..decomposition import FILLED_SHARE
 from ..options import NO_PRIORS, Priors, attempt
@@ -33,6 +34,7 @@ KINDS: tuple[_MemberKind, ...] = (
     interval_candidates,
     long_seasonal_candidates,
     arima_candidates,
+    learned_map_candidates,
 )
 _RANDOM_WALK_SET = CandidateSet((Candidate(Specification(IdentityMap(), RANDOM_WALK)),))
 
