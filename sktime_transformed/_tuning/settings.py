@@ -179,7 +179,7 @@ class Settings:
 
     # The level of the test that takes a pile of values on the maximum for a ceiling.
     ceiling_level: float = 0.002
-    # From this share on, the values on a found ceiling are read as censored; fewer count as exact.
+    # From this share on, members join that read the values on a found ceiling as censored.
     ceiling_share: float = 0.15
     # Members bend towards two limits if one is nearer to the values than this times their range.
     limit_room: float = 1.0

@@ -146,11 +146,8 @@ def interval_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet
     if features.n_bound == features.n and space.is_usual:
         level = Specification(IdentityMap(), _LEVEL, observation=observation)
         return [CandidateSet((Candidate(level),), suffices=True)]
-    return [
-        _with_interval_likelihood(
-            arima_candidates(features, y)[0], space.is_open, _linear_above(y, settings)
-        )
-    ]
+    longest = arima_candidates(features, y)[0]
+    return [_with_interval_likelihood(longest, space.is_open, _linear_above(y, settings))]
 
 
 class _CountRecipe(NamedTuple):
@@ -313,4 +310,8 @@ def _with_interval_likelihood(
         specification = replace(specification, map=map_, core=core)
         prior = row.prior + (_tail_prior(specification) if row.compiled else 0.0)
         rows.append(row._replace(specification=specification, prior=prior, compiled=False))
-    return CandidateSet(tuple(rows), candidates.window, suffices=True, optimism=candidates.optimism)
+    # A pile that was only found may be a usual value and hide nothing, so the exact members join.
+    suffices = not any(row.specification.observation.found_high for row in rows)
+    return CandidateSet(
+        tuple(rows), candidates.window, suffices=suffices, optimism=candidates.optimism
+    )

@@ -233,7 +233,11 @@ def _median(sizes: list[tuple[float, bool]]) -> str:
 
 
 def _of_all(panel: list[Findings]) -> Iterator[Line]:
-    yield "Values", f"{_tally(_kind_of_values(found.model) for found in panel)}."
+    kinds = (
+        _kind_of_values(found.model) + " under a ceiling" * found.model.recorded_as.found_high
+        for found in panel
+    )
+    yield "Values", f"{_tally(kinds)}."
     yield "Periods", f"{_tally(_periods(found, ' and ') for found in panel)}."
     yield "Shut", f"{_tally(time for found in panel for time in _shut_kinds(found))}."
     if n_stray := sum(found.stray_share > 0 for found in panel):

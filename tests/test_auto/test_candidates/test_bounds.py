@@ -70,6 +70,13 @@ def test_a_stray_value_after_which_the_ceiling_holds_again_is_an_outlier(n_fitte
     assert model.best_.clone().fit(y).predict(1).notna().all()
 
 
+def test_each_series_of_a_panel_has_a_ceiling_or_not():
+    panel = pd.concat({"wet": humidity(120), "dry": humidity(120, 60)}).to_frame("y")
+    model = AutoTransformedARIMA(cross_learning=True).fit(panel)
+    assert model.predict_quantiles(3, alpha=[0.999]).to_numpy().max() == 100
+    assert "under a ceiling (1)" in " ".join(str(model.summary()).split())
+
+
 def test_no_ceiling_is_found_in_counts_chance_ties_or_plateaus():
     rng, steps = np.random.default_rng(0), np.arange(300)
     draws = [
