@@ -51,3 +51,10 @@ def test_sparse_counts_do_not_return_to_their_old_rate(rates):
         means.append(fitted(y, "MS", prediction="optimal").predict(range(7, 13)).mean())
     # The rates before the change are 7 to 20 times the last, or a seventh of it.
     assert 0.8 < np.mean(means) / rates[-6:].mean() < 1.6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_outbreak_is_not_carried_far_past_its_peak(seed):
+    counts = np.r_[np.random.default_rng(seed).poisson(2.5, 200), 11, 85, 110, 89, 60]
+    model = fitted(counts, "W", counts=False, outliers=None)
+    assert model.predict_quantiles([26], alpha=[0.9]).max().item() < 4 * 110
