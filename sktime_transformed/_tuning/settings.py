@@ -135,7 +135,7 @@ class Settings:
     # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
     runaway_cost: float = 0.8
     # A random walk runs away too, once its far deviation reaches this multiple of the record.
-    runaway_factor: float = 6.0
+    runaway_factor: float = 5.0
     # A member's log-weight falls by this times the share of an innovation that it then reverses.
     reversal_cost: float = 4.0
     # A member's log-weight falls by this times its squared tracking signal.
