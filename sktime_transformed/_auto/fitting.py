@@ -53,7 +53,7 @@ def _fit_regression(
     offered = [
         term for term in analysis.terms if id(term) in with_prior or not is_absent(term, rows)
     ]
-    offered += lag_terms(offered, np.count_nonzero(~np.isnan(z)), options.settings.lag_decays)
+    offered += lag_terms(offered, int(np.isfinite(z).sum()), options.settings.lag_decays)
     for name, kinds in {"": (), **_OPTIONAL_TERMS}.items():
         terms = [term for term in offered if not isinstance(term, kinds)]
         if not terms or (kinds and len(terms) == len(offered)):
