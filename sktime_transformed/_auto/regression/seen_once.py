@@ -20,16 +20,13 @@ from .effects import Effects
 from .special_days import Event
 from .terms import FourierTerm, Term
 
-# The level is a mean over a short season, or over this many values: few, since it may rise fast.
-_SHORTEST_WIDTH = 3
-
 
 @stored("seen_once")
 class SeenOnce(NamedTuple):
     """Some of the regression's effects on the log scale, whose sum is limited in forecasts."""
 
     effects: Effects
-    width: int  # The level is a mean of this many values.
+    width: int  # The level is a mean of this many values: just a short season, as it may rise fast.
     limit: float = np.inf
 
     def limited(self, adjusted: Array, rows: Rows, scale: WorkingScale) -> "SeenOnce":
@@ -65,5 +62,5 @@ def effects_seen_once(
     chosen = [id(term) not in exempt and _is_seen_once(term, rows, known) for term in effects.terms]
     if not any(chosen):
         return None
-    width = max(int(min(periods, default=1)), _SHORTEST_WIDTH)
+    width = int(min(periods, default=1))
     return SeenOnce(Effects(tuple(compress(effects.terms, chosen)), effects.coefs[chosen]), width)
