@@ -21,7 +21,9 @@ _OPTIONS: dict[str, Any] = {
     # Lets sums vectorise, and keeps the meaning of NaN and infinity.
     "fastmath": {"reassoc", "contract"},
     **option_if_known("no_cfunc_wrapper"),
+    **option_if_known("_nrt"),  # Or a function would take this over from an `in_place` caller.
 }
+_HELPER_OPTIONS = _OPTIONS | option_if_known("no_cpython_wrapper")
 
 
 def kernel(function: Function) -> Function:
@@ -33,7 +35,15 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; a call from Python would crash."""
-    options: dict[str, Any] = _OPTIONS | option_if_known("no_cpython_wrapper")
+    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
+
+
+def in_place(function: Function) -> Function:
+    """Compile a helper without reference counts, which on a short series cost as much as its work.
+
+    It must not create or return an array, nor call a function that returns one.
+    """
+    options = _HELPER_OPTIONS | option_if_known("_nrt", False)
     return cast(Function, numba.njit(**options)(function))
 
 

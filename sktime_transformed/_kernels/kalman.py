@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import helper, int64, kernel
+from .jit import helper, in_place, int64, kernel
 from .polynomials import Orders, autocovariance, filled, lag_polynomials, multiply, psi_weights
 
 
@@ -43,7 +43,7 @@ def zero_matrix(rows: int, columns: int) -> Array:
     return out
 
 
-@helper
+@in_place
 def conditional_means(data: Array, ar: Array, start: int, means: Array) -> None:
     """Fill `means` with forecasts from the values before `start`, past innovations being zero."""
     for c in range(data.shape[0]):
@@ -54,7 +54,7 @@ def conditional_means(data: Array, ar: Array, start: int, means: Array) -> None:
             means[c, i] = total
 
 
-@helper
+@in_place
 def _integrate_rows(matrix: Array, delta: Array, first: int) -> None:
     """Apply 1 / delta(B) along each row, from column `first` on."""
     for i in range(matrix.shape[0]):
@@ -98,15 +98,15 @@ def initial_state(coefs: Array, orders: Orders, delta: Array, data: Array, start
     return State(ar, psi, means, cov, diffuse)
 
 
-@helper
+@in_place
 def _extend(rows: Array, count: int, ar: Array) -> None:
     """Fill the spare slot of the first `count` rows by the AR recursion."""
     size = rows.shape[1] - 1
     for c in range(count):
-        total = 0.0
-        for k in range(1, len(ar)):
-            total -= ar[k] * rows[c, np.uint64(size - k)]
-        rows[c, size] = total
+        rows[c, size] = 0.0
+    for k in range(1, len(ar)):
+        for c in range(count if ar[k] else 0):
+            rows[c, size] -= ar[k] * rows[c, np.uint64(size - k)]
 
 
 @kernel
@@ -196,7 +196,6 @@ def whiten_complete(
     variance = moments[0]
     precision = 1.0 / variance
     root = math.sqrt(precision)
-    weight = -precision
     gain = np.empty(size)
     change = filled(size + 1, 0.0)
     for i in range(size):
@@ -230,20 +229,19 @@ def whiten_complete(
         for k in range(terms):
             total -= factors[k] * change[slots[k]]
         change[size] = total
-        into_gain, into_change = weight * head, head * precision
+        reflection = head * precision
         for i in range(size):
             shifted = change[i + 1]
-            change[i] = shifted - gain[i] * into_change
-            gain[i] += shifted * into_gain
-        variance += into_gain * head
+            change[i] = shifted - gain[i] * reflection
+            gain[i] -= shifted * reflection
+        variance -= reflection * head
         if not variance > 0.999:  # In exact arithmetic it never falls below 1.
             return n - start, np.nan
         precision = 1.0 / variance
         root = math.sqrt(precision)
-        weight -= into_gain * into_gain * precision
         if t % 8 == 7:
             total = 0.0
             for i in range(size):
                 total += change[i] * change[i]
-            settled = -weight * total < 1e-18
+            settled = precision * total < 1e-18
     return n - start, log_determinant + math.log(product)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import boolean, helper, inlined, int64, kernel
+from .jit import boolean, helper, in_place, inlined, int64, kernel
 from .kalman import initial_state, run_filter, whiten_complete, zero_matrix
 from .optimiser import minimise
 from .polynomials import (
@@ -80,7 +80,7 @@ class _Workspace(NamedTuple):
     scratch: Array
 
 
-@helper
+@in_place
 def _load_row(space: _Workspace, row: int) -> None:
     """Copy a row of the data to the work space: centred, or differenced if there are no gaps."""
     data, work, delta = space.problem.data, space.work, space.problem.delta
@@ -92,14 +92,14 @@ def _load_row(space: _Workspace, row: int) -> None:
                 break
     lost = 0 if space.has_gaps else len(delta) - 1
     for t in range(data.shape[1] - lost):
-        work[row, t] = data[row, t + lost] - level
+        work[row, t] = data[row, np.uint64(t + lost)] - level
     for k in range(1, lost + 1):
         if delta[k] != 0.0:
             for t in range(data.shape[1] - lost):
-                work[row, t] += delta[k] * (data[row, t + lost - k] - level)
+                work[row, t] += delta[k] * (data[row, np.uint64(t + lost - k)] - level)
 
 
-@helper
+@in_place
 def _apply_power(space: _Workspace, lmbda: float) -> None:
     """Transform the series with this lambda, and load it into the work space."""
     row, mirrored = space.problem.data.shape[0] - 1, space.problem.power.mirrored
@@ -111,14 +111,19 @@ def _apply_power(space: _Workspace, lmbda: float) -> None:
     space.scratch[_POWER] = lmbda
 
 
-@inlined
-def _whiten_with_gaps(space: _Workspace, coefs: Array) -> tuple[int, float]:
-    """Whiten the rows by the Kalman filter; return their length and the log-determinant."""
-    work, white = space.work, space.white
-    state = initial_state(
-        coefs, space.problem.orders, space.problem.delta, work, space.problem.start
-    )
-    predictions, variances, _ = run_filter(work, max(space.problem.start, 0), state, boolean(False))
+@helper
+def _whiten(
+    angles: Array, orders: Orders, delta: Array, start: int, work: Array, white: Array,
+    white_variances: Array, has_gaps: bool,
+) -> tuple[int, float]:  # fmt: skip
+    """Whiten the rows of `work`; return their length and the log-determinant."""
+    coefs = coefficients(angles, orders)
+    if not has_gaps:
+        ar, ma = lag_polynomials(coefs, orders)
+        n = work.shape[1] - len(delta) + 1
+        return whiten_complete(work, n, ar, ma, start >= 0, white, white_variances)
+    state = initial_state(coefs, orders, delta, work, start)
+    predictions, variances, _ = run_filter(work, max(start, 0), state, boolean(False))
     count, log_determinant = 0, 0.0
     for t in range(work.shape[1]):
         if variances[t] != np.inf and not math.isnan(work[-1, t]):
@@ -126,12 +131,18 @@ def _whiten_with_gaps(space: _Workspace, coefs: Array) -> tuple[int, float]:
             for c in range(work.shape[0]):
                 white[c, count] = (work[c, t] - predictions[c, t]) * root
             log_determinant += math.log(variances[t])
-            space.variances[count] = variances[t]
+            white_variances[count] = variances[t]
             count += 1
     return count, log_determinant
 
 
 @helper
+def _stationary_variance(angles: Array, orders: Orders) -> float:
+    ar, ma = lag_polynomials(coefficients(angles, orders), orders)
+    return autocovariance(ar, ma, int64(1))[0]
+
+
+@in_place
 def _orthogonalise(white: Array, count: int, triangle: Array) -> None:
     """Run modified Gram-Schmidt on the rows of `white`, in place.
 
@@ -149,7 +160,7 @@ def _orthogonalise(white: Array, count: int, triangle: Array) -> None:
             triangle[i, j] = total
 
 
-@helper
+@in_place
 def _objective(angles: Array, space: _Workspace) -> float:
     """Return minus the log-likelihood per observation, up to a constant."""
     log_jacobian = 0.0
@@ -159,16 +170,10 @@ def _objective(angles: Array, space: _Workspace) -> float:
         if lmbda != space.scratch[_POWER]:
             _apply_power(space, lmbda)
         log_jacobian = lmbda * space.problem.power.log_jacobian_slope
-    coefs = coefficients(angles, space.problem.orders)
-    ar, ma = lag_polynomials(coefs, space.problem.orders)
-    if space.has_gaps:
-        count, log_determinant = _whiten_with_gaps(space, coefs)
-    else:
-        n = space.problem.data.shape[1] - len(space.problem.delta) + 1
-        conditional = space.problem.start >= 0
-        count, log_determinant = whiten_complete(
-            space.work, n, ar, ma, conditional, space.white, space.variances
-        )
+    orders, delta, start = space.problem.orders, space.problem.delta, space.problem.start
+    count, log_determinant = _whiten(
+        angles, orders, delta, start, space.work, space.white, space.variances, space.has_gaps
+    )
     _orthogonalise(space.white, count, space.triangle)
     for i in range(space.problem.n_dummies):
         log_determinant += math.log(space.triangle[i, i])
@@ -176,7 +181,7 @@ def _objective(angles: Array, space: _Workspace) -> float:
     variance = space.triangle[-1, -1] / count + space.floor
     misfit = 1.0
     if space.problem.unit_variance:
-        implied = 1.0 / autocovariance(ar, ma, int64(1))[0]
+        implied = 1.0 / _stationary_variance(angles, orders)
         misfit, variance = variance / implied, implied
     space.scratch[_VARIANCE] = variance
     space.scratch[_COUNT] = count
@@ -226,7 +231,7 @@ def _power_angles(power: Power) -> Array:
     return angles
 
 
-@helper
+@in_place
 def _set_start(angles: Array, best: Array, starts: Array, row: int, moves_power: bool) -> None:
     """Take the ARMA angles from a row of `starts` if there is one, and the rest from `best`.
 

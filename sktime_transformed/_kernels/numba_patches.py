@@ -6,8 +6,8 @@ Without the names that `KernelCache` needs, every process compiles anew.
 The conversion of arguments: numba has no public hook for a call that matches no compiled signature.
 Without `_compile_for_args`, such a call compiles a further signature.
 
-The notice of compilation uses numba's events, and two undocumented options skip wrappers that are
-never called. Without them, compiling is silent, or a little slower.
+The notice of compilation uses numba's events, and undocumented options skip unused wrappers and
+reference counts. Without them, compiling is silent, and it and the kernels are a little slower.
 """
 
 import contextlib
@@ -215,10 +215,10 @@ def on_compilation(callback: Callable[[Any], None]) -> None:
         register("numba:compile", CompilationListener())
 
 
-def option_if_known(name: str) -> dict[str, bool]:
-    """Return the setting that turns on an undocumented option, or none if numba lacks it."""
+def option_if_known(name: str, value: bool = True) -> dict[str, bool]:
+    """Return the setting of an undocumented option, or none if numba lacks it."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
         return {}
-    return {name: True} if hasattr(CPUTargetOptions, name) else {}
+    return {name: value} if hasattr(CPUTargetOptions, name) else {}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import helper, int64, kernel
+from .jit import helper, in_place, int64, kernel
 
 # Partial autocorrelations stay below this, so that no root lies on the unit circle.
 _MAX_PARTIAL = 1.0 - 1e-6
@@ -40,7 +40,7 @@ def filled(size: int, value: float) -> Array:
     return out
 
 
-@helper
+@in_place
 def _raise_order(coefs: Array, first: int, order: int, partial: float) -> None:
     """Take one Durbin-Levinson step on coefs[first:], from `order` to `order + 1` terms."""
     for j in range((order + 1) // 2):

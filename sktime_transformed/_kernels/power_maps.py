@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .jit import helper, kernel
+from .jit import helper, in_place, kernel
 
 _ROOT_HALF, _NORMAL_DENSITY_AT_ZERO = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
 
@@ -76,7 +76,7 @@ class Components(NamedTuple):
     family: PowerFamily
 
 
-@helper
+@in_place
 def _tail(parts: Components, step: int, x: float, side: float) -> tuple[float, float]:
     """Return the probability below x (`side` 1) or above it (`side` -1), and the density at x."""
     log, probability, density = logarithm(parts.family, x), 0.0, 0.0
