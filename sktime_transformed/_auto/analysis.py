@@ -108,7 +108,7 @@ class _Preprocessor:
     def patience(self, seasons: Seasons) -> int:
         """Return how many values must stay at a new level before it is believed."""
         shortest, settings = min(seasons.short, default=0), self.settings
-        patience = int(np.clip(shortest / 2, settings.patience, 4 * settings.patience))
+        patience = int(min(max(shortest / 2, settings.patience), 4 * settings.patience))
         if 1 <= self.rows.step_in_days < 2 or shortest == 7:
             patience = settings.daily_patience
         return max(min(patience, len(self.rows) // 5), 2)
@@ -198,7 +198,7 @@ class _Preprocessor:
 
     def floor(self, y: Array, set_aside: list[tuple[int, str]]) -> float | None:
         """Return the lower bound of the forecasts: 0, or None if they may be negative."""
-        lowest = np.fmin.reduce(np.delete(y, [row for row, _ in set_aside]))
+        lowest = np.fmin.reduce(np.delete(y, [row for row, _ in set_aside]) if set_aside else y)
         return None if self.options.allow_negative or lowest < 0 else 0.0
 
     def regressor_terms(self, y: Array) -> tuple[list[Term], list[int]]:

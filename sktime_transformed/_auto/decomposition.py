@@ -39,7 +39,7 @@ FILLED_SHARE = 0.06
 def running_sums(values: Array) -> Array:
     """Return the cumulative sums, with a leading 0."""
     sums = np.zeros(len(values) + 1)
-    np.cumsum(values, out=sums[1:])
+    values.cumsum(out=sums[1:])
     return sums
 
 
@@ -125,8 +125,8 @@ def working_scale(y: Array) -> WorkingScale:
     if len(observed) < 3 or (scale := log_scale(y)) is None:
         return WorkingScale(False)
     logs = scale.of(observed)
-    on_logs = np.abs(np.diff(logs)).mean() * np.exp(logs.mean())
-    on_plain = np.abs(np.diff(observed)).mean()
+    on_logs = np.abs(changes_into(logs)).sum() * np.exp(logs.mean())
+    on_plain = np.abs(changes_into(observed)).sum()
     return scale if on_logs <= _LOG_PREFERENCE * on_plain else WorkingScale(False)
 
 
@@ -146,8 +146,8 @@ def moving_mean(values: Array, width: int) -> Array:
     """Return the means of the known values in centred windows, which stop at the series' ends."""
     known, width = ~np.isnan(values), min(width, len(values))
     counts, sums = running_sums(known), running_sums(np.where(known, values, 0.0))
-    firsts = np.clip(np.arange(len(values)) - width // 2, 0, len(values) - width)
-    return (sums[firsts + width] - sums[firsts]) / (counts[firsts + width] - counts[firsts])
+    means = (sums[width:] - sums[:-width]) / (counts[width:] - counts[:-width])
+    return means.take(np.arange(len(values)) - width // 2, mode="clip")
 
 
 def interpolated(values: Array) -> Array:
@@ -175,15 +175,18 @@ def robust_season(z: Array, period: int) -> Array:
     filled = interpolated(z)
     centre = median_of(filled)
     clip_at = _TREND_CLIP * robust_deviation(np.abs(filled - centre))
-    detrended = z - moving_mean(np.clip(filled, centre - clip_at, centre + clip_at), period)
-    cycles = np.append(detrended, np.full(-n % period, np.nan)).reshape(-1, period)
+    cycles = np.full((-(-n // period), period), np.nan)
+    clipped = filled.clip(centre - clip_at, centre + clip_at)
+    cycles.ravel()[:n] = z - moving_mean(clipped, period)
     width = min(CYCLES, len(cycles))
     windows = np.arange(len(cycles) - width + 1)[:, None] + np.arange(width)
-    nearby = np.sort(cycles.T[:, windows])  # By position and window, with the gaps last.
-    counts = np.count_nonzero(~np.isnan(nearby), axis=-1, keepdims=True)
-    middle = np.take_along_axis(nearby, np.concatenate([(counts - 1) // 2, counts // 2], -1), -1)
-    medians = np.nan_to_num(middle.mean(axis=-1).T)
-    medians -= medians.mean(axis=1, keepdims=True)
+    nearby = cycles.T.take(windows, axis=1)  # By position and window.
+    counts = (~np.isnan(cycles.T)).take(windows.T, axis=1).sum(axis=1)
+    nearby.sort()  # Gaps go last.
+    firsts = np.arange(0, nearby.size, width).reshape(counts.shape)
+    middles = nearby.take(firsts + (counts - 1) // 2) + nearby.take(firsts + counts // 2)
+    medians = np.where(counts, middles / 2, 0.0).T
+    medians -= medians.sum(axis=1, keepdims=True) / period
     return medians.take(np.arange(len(cycles)) - width // 2, axis=0, mode="clip").ravel()[:n]
 
 

@@ -8,6 +8,7 @@ far it goes; and so is a jump that recurs with the season, a special day or a re
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -66,7 +67,8 @@ def _stuck_runs(y: Array, patience: int) -> Iterator[Anomaly]:
     """Yield the runs of one value that are too long for chance, and begin and end with a jump."""
     times = np.flatnonzero(~np.isnan(y))
     values, n, changes = y[times], len(times), np.diff(y[times])
-    if (n_moves := np.count_nonzero(changes)) < FEWEST_JUMPS:
+    # A single repeat is never evidence enough.
+    if not FEWEST_JUMPS <= (n_moves := np.count_nonzero(changes)) < len(changes) - 1:
         return
     # The series' own ends pass for jumps.
     jumps = np.r_[np.nan, changes / robust_deviation(np.abs(changes[changes != 0])), np.nan]
@@ -117,8 +119,11 @@ def _extreme_jumps(series: Observed) -> Iterator[tuple[int, Adjusted, Array]]:
     ordinary in logs, and a fall to near 0 on the plain scale.
     """
     plain, logged = series.plain, series.logged
+    sizes = np.abs([plain.jumps, logged.jumps])
+    if sizes.max() <= series.screen.settings.wild_jump:
+        return
     on_plain, on_logs = _extremeness(series, plain), _extremeness(series, logged)
-    is_unusual = np.minimum(np.abs(plain.jumps), np.abs(logged.jumps)) > _UNUSUAL
+    is_unusual = sizes.min(axis=0) > _UNUSUAL
     is_extreme = (is_unusual & (np.maximum(on_plain, on_logs) > 1)) | (on_plain > _UNUSUAL)
     for index in np.flatnonzero(is_extreme).tolist():
         yield (index, logged, on_logs) if on_logs[index] > 1 else (index, plain, on_plain)
@@ -254,6 +259,7 @@ def find_anomalies(y: Array, screen: OutlierSearch, causes: Callable[[], Array])
     data_errors += _stuck_runs(_without(y, data_errors), screen.patience)
     series = Observed(_without(y, data_errors), screen, causes)
     episodes: list[Anomaly] = []
+    shift_in = lru_cache(maxsize=1)(find_shift)  # A round without outliers sees the same series.
     # What was detected may have hidden more, so each round looks at the series without it.
     for _ in range(_MAX_ROUNDS if len(series.y) >= _MIN_LENGTH else 0):
         is_settled = all(episode.kind != UNDECIDED for episode in episodes)
@@ -262,7 +268,7 @@ def find_anomalies(y: Array, screen: OutlierSearch, causes: Callable[[], Array])
         ]
         values = series.with_gaps
         series = Observed(_without(values, detected), screen, causes) if detected else series
-        shift = find_shift(series)
+        shift = shift_in(series)
         if shift is not None and all(episode.start != shift.start for episode in episodes):
             # The outliers were judged by the noise of two levels, and are looked for again.
             detected, earlier = [shift], shift.factor * values[: shift.start] + shift.offset

@@ -82,7 +82,7 @@ def seasonally_adjusted(y: Array, period: int, wants_log: bool) -> Adjusted:
     0.
     """
     scale = WorkingScale(False)
-    if wants_log and (y > 0).any() and np.mean(y < 0) <= _RARE_NEGATIVES:
+    if wants_log and (y > 0).any() and np.count_nonzero(y < 0) / len(y) <= _RARE_NEGATIVES:
         y = np.maximum(y, 0.0)
         scale = log_scale(y) or scale
     z, times = scale.of(y), np.flatnonzero(~np.isnan(y))
@@ -90,7 +90,7 @@ def seasonally_adjusted(y: Array, period: int, wants_log: bool) -> Adjusted:
     lag = period if len(times) > 3 * period else 1
     drift = median_of((values[lag:] - values[:-lag]) / (times[lag:] - times[:-lag]))
     values = values - drift * times
-    changes, rounding = changes_into(z[times]), 1e-9 * float(np.abs(z[times]).mean())
+    changes, rounding = changes_into(z[times]), 1e-9 * float(np.abs(z[times]).sum()) / len(times)
     is_noisy = (changes != 0) & (np.abs(changes - drift * steps) > rounding)
     jumps, gap_scales = changes_into(values), np.sqrt(steps)
     sizes = np.abs(jumps / gap_scales)[is_noisy]

@@ -16,7 +16,8 @@ from ..decomposition import WorkingScale, median_of, robust_deviation
 from .jumps import JUMP_SHARE, SHIFT, Adjusted, Anomaly, Observed, seasonally_adjusted
 
 # From white noise, by way of a random walk, to a smooth trend.
-_AR, _MA = (grid.ravel() for grid in np.meshgrid([0, 0.5, 0.8, 0.95], [0, 0.5, 0.8, 0.93, 0.98]))
+_AR_GRID, _MA_GRID = np.array([0, 0.5, 0.8, 0.95]), np.array([0, 0.5, 0.8, 0.93, 0.98])
+_AR, _MA = (grid.ravel() for grid in np.meshgrid(_AR_GRID, _MA_GRID))
 # The noise is compared over this many values on either side of a shift, or over a season.
 _NOISE_SPAN = 36
 # The noise's log growth is allowed this error, plus the second number over the values compared.
@@ -44,11 +45,14 @@ class StepTest:
 
     def __init__(self, values: Array, times: Array) -> None:
         self.times, self.angles = times, np.pi * np.arange(1, len(values)) / len(values)
-        ar, ma, cosines = _AR[:, None], _MA[:, None], np.cos(self.angles)
-        self.weights = (1 + ar**2 - 2 * ar * cosines) / (1 + ma**2 - 2 * ma * cosines)
+        ar, ma, cosines = _AR_GRID[:, None], _MA_GRID[:, None, None], np.cos(self.angles)
+        weights = (1 + ar**2 - 2 * ar * cosines) / (1 + ma**2 - 2 * ma * cosines)
+        self.weights = weights.reshape(len(_AR), -1)
         self.changes, self.line = fft.dst(np.diff([values, times]), 1, norm="ortho")
         self.line_squares = self.weights @ self.line**2
-        self.log_weights = np.log(self.weights).sum(axis=1)
+        # Over these angles, the product of 1 + a^2 - 2 a cos is (1 - a^2n) / (1 - a^2).
+        of_ar, of_ma = ((1 - a ** (2 * len(values))) / (1 - a**2) for a in (_AR, _MA))
+        self.log_weights = np.log(of_ar / of_ma)
         self.squares = np.maximum(self._product(self.changes, self.changes), 1e-300)
 
     def _drifts(self, changes: Array) -> Array:
@@ -69,9 +73,12 @@ class StepTest:
         weights = self.weights[model]
         rest = self.changes - self._drifts(self.changes)[model] * self.line
         moments, with_line = fft.dst(weights * [rest, self.line], 1, norm="ortho")
-        diagonal = (weights.sum() - fft.fft(np.r_[0.0, weights]).real[1:]) / len(self.times)
-        precisions = diagonal - with_line**2 / self.line_squares[model]
-        return np.r_[0.0, moments / precisions], np.r_[0.0, precisions]
+        cosine_sums = fft.fft(np.concatenate([[0.0], weights])).real[1:]
+        diagonal = (weights.sum() - cosine_sums) / len(self.times)
+        sizes, precisions = np.zeros((2, len(self.times)))
+        precisions[1:] = diagonal - with_line**2 / self.line_squares[model]
+        sizes[1:] = moments / precisions[1:]
+        return sizes, precisions
 
     def at(self, index: int) -> ShiftEstimate:
         """Return the step into this index, under the model that fits best with it."""
