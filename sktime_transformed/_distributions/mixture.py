@@ -41,15 +41,19 @@ class Mixture(Distribution):
         """Return a method's results for each member, stacked on a new first axis."""
         return np.array([getattr(part, method)(*xs) for part in self.parts])
 
-    def _tail_score(self, x: Array, side: Array | float) -> Array:
-        """Return the normal score of x, from the lower tail if `side` is 1 and the upper if -1."""
-        tails = special.ndtr(side * self._members("score", x))
+    def _mixed_score(self, scores: Array, side: Array | float) -> Array:
+        """Return the normal score, given the members'; from the lower tail if `side` is 1.
+
+        If it is -1, the upper tail is used.
+        """
+        tails = special.ndtr(side * scores)
         mean = (self.weights @ tails.reshape(len(tails), -1)).reshape(tails.shape[1:])
         return side * special.ndtri(np.minimum(mean, 1.0))
 
     def score(self, x: Array) -> Array:
-        lower = self._tail_score(x, 1.0)
-        return np.where(lower > 0, self._tail_score(x, -1.0), lower)
+        scores = self._members("score", x)
+        lower = self._mixed_score(scores, 1.0)
+        return np.where(lower > 0, self._mixed_score(scores, -1.0), lower)
 
     def _log_average(self, method: str, *xs: Array) -> Array:
         """Return the log of the weighted mean of a method that gives logs."""
@@ -88,10 +92,12 @@ class Mixture(Distribution):
                 return np.minimum(np.maximum(centre + unit * np.sinh(u), low), high)
 
             def excess(u: Array) -> Array:
-                return np.clip(self._tail_score(value(u), side), -40, 40) - scores
+                return (
+                    self._mixed_score(self._members("score", value(u)), side).clip(-40, 40) - scores
+                )
 
             a, b = (np.clip(np.arcsinh((end - centre) / unit), -600, 600) for end in (low, high))
-            at_low = self._tail_score(low, side) >= scores
+            at_low = self._mixed_score(self._members("score", low), side) >= scores
             roots = np.where(at_low, low, value(_find_root(excess, a, b, at_low)))
         return np.where(scores == np.inf, high, roots)
 

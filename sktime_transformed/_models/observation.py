@@ -121,6 +121,8 @@ class Observation:
 
     def check(self, y: Array) -> None:
         """Refuse values that cannot have been recorded so; NaN passes."""
+        if self.is_exact:
+            return
         for bad, side, limit, is_guess in (
             (y < self.low, "below", self.low, False),
             (y > self.high, "above", self.high, self.found_high),

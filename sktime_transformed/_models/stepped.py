@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -119,9 +120,9 @@ class SteppedModel(Model):
         """Return the base model's forecasts, asking it for one ascending run of steps at a time."""
         steps, parts = trace.steps, []
         before = int(np.count_nonzero(steps <= -len(self.base.y)))
-        columns = np.arange(before, len(steps))
-        for run in np.split(columns, np.flatnonzero(np.diff(steps[columns]) <= 0) + 1):
-            if len(run):
+        turns = before + 1 + np.flatnonzero(steps[before + 1 :] <= steps[before:-1])
+        for start, end in pairwise([before, *turns.tolist(), len(steps)]):
+            if len(run := np.arange(start, end)):
                 future = rows_at(trace.future, slice(max(steps[run[-1]], 0)))
                 parts.append(self._base_for(trace, run).distribution(steps[run], future))
         return stack([undefined(before), *parts] if before else parts)

@@ -28,6 +28,8 @@ from .weights import SKILL_SCORES, SeveralSteps
 _TOLERANCE = 0.03
 # A candidate that transforms y is handicapped by its latent variance's growth up to this step.
 _FAR_HORIZON = 36
+# Errors older than so many times `Settings.bias_memory` add nothing to the tracking signal.
+_BIAS_MEMORIES = 10
 # Keeps the log of a zero finite.
 _TINY = 1e-300
 
@@ -102,6 +104,9 @@ class CompiledFitter:
             horizon=_FAR_HORIZON,
             largest_ma=largest_ma(features, len(y)),
         )
+        memory = self.settings.bias_memory
+        self.latest = np.flatnonzero(is_observed)[-math.ceil(_BIAS_MEMORIES * memory) :]
+        self.latest_weights = np.exp(np.arange(-len(self.latest), 0) / memory)
         # Only the rows that are fitted ever take memory.
         n_candidates, n_terms = (
             len(candidates.rows),
@@ -140,12 +145,10 @@ class CompiledFitter:
         It is large where a member keeps expecting a return to an old mean, or a trend that has
         ended. One step ahead that costs little likelihood, but it adds up over the horizon.
         """
-        errors = self.fits.errors[rows]
-        known = ~np.isnan(errors)
-        ages = np.cumsum(known[:, ::-1], axis=1)[:, ::-1]
-        weights = np.exp(-ages / self.settings.bias_memory) * known
-        variances = self.fits.variances[rows] * (weights**2).sum(axis=1)
-        return np.nansum(weights * errors, axis=1) / np.sqrt(np.maximum(variances, _TINY))
+        errors = self.fits.errors[rows[:, None], self.latest]
+        known, weights = ~np.isnan(errors), self.latest_weights
+        variances = self.fits.variances[rows] * (known @ weights**2)
+        return np.where(known, errors, 0.0) @ weights / np.sqrt(np.maximum(variances, _TINY))
 
     def reversal_sizes(self, rows: Array) -> Array:
         """Return how far below 0 each first psi weight is, for orders up to ARMA(1, 1).

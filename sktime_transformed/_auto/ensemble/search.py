@@ -185,7 +185,7 @@ def search(
     if searches:
         log_weights = _log_weights(searches, features, y, notes)
         weights = special.softmax(log_weights)
-        if pooled and not any(searched.candidates.suffices for searched in searches):
+        if pooled and len(searches) > 1 and not any(s.candidates.suffices for s in searches):
             flat_share = _flat_share(y, min(searched.length for searched in searches))
             weights = _with_share_for_longest_window(
                 weights, searches, flat_share * features.settings.longest_share

@@ -176,7 +176,7 @@ class IntegerCalendar(Calendar):
                     f"The time {label} is past the range of 64-bit integers. Count the steps from "
                     "a smaller number, or forecast fewer."
                 )
-        return pd.Index(self.origin + self.step * positions)
+        return pd.Index(self.origin + self.step * positions, np.int64)
 
 
 @stored("period_calendar")

@@ -1,6 +1,8 @@
 """From a forecasting horizon to steps past each series' end, and from forecasts to pandas."""
 
 from collections.abc import Sequence
+from copy import copy
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -15,6 +17,12 @@ from .history import History, with_labels
 from .layout import Layout
 
 
+@lru_cache(maxsize=8)
+def _horizon_of_steps(steps: tuple[int, ...]) -> ForecastingHorizon:
+    """Return the horizon, cached because a loop over series has sktime check it again and again."""
+    return ForecastingHorizon(list(steps))
+
+
 def as_horizon(fh: Any) -> ForecastingHorizon:
     """Return `fh` as a `ForecastingHorizon`, and raise if it is empty or too long."""
     if not isinstance(fh, ForecastingHorizon):
@@ -22,7 +30,10 @@ def as_horizon(fh: Any) -> ForecastingHorizon:
             check_count(
                 "The horizon", len(fh) if isinstance(fh, range) else abs(int(fh)), 0, MAX_HORIZON
             )
-        fh = ForecastingHorizon(list(fh) if isinstance(fh, tuple) else fh)
+        is_steps = isinstance(fh, np.ndarray) and fh.ndim == 1 and fh.dtype.kind == "i"
+        fh = fh.tolist() if is_steps else list(fh) if isinstance(fh, tuple) else fh
+        is_steps = isinstance(fh, list) and all(type(step) is int for step in fh)
+        fh = copy(_horizon_of_steps(tuple(fh))) if is_steps else ForecastingHorizon(fh)
     if not len(fh):
         raise ValueError("fh is empty; ask for at least one step.")
     return fh
