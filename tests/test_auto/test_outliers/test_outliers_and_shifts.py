@@ -309,3 +309,5 @@ def test_the_step_test_agrees_with_dense_least_squares():
         assert_allclose(precisions[place], 1 / covariance[0, 0])
     step = test.at(35)
     assert_allclose(step.size, test.scan(step.model)[0][35])
+    assert_allclose(test.log_weights[model], np.linalg.slogdet(inverse)[1])
+    assert_allclose(test.log_weights, np.log(test.weights).sum(axis=1), atol=1e-12)
