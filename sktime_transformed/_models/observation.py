@@ -61,7 +61,9 @@ def stray_values(y: Array, ceiling: float) -> Array:
     Otherwise they show that there is no such ceiling, and none is marked.
     """
     above, on_it = y > ceiling, np.flatnonzero(y == ceiling)
-    are_few = np.count_nonzero(above) <= max(len(on_it) // _VALUES_PER_OUTLIER, 1)
+    # A sensor that sticks gives many values, in one run.
+    n_runs = np.count_nonzero(np.diff(above[~np.isnan(y)].astype(int), prepend=0) > 0)
+    are_few = n_runs <= max(len(on_it) // _VALUES_PER_OUTLIER, 1) and 2 * above.sum() < len(on_it)
     return above & bool(are_few and len(on_it) and not above[on_it[-1] :].any())
 
 

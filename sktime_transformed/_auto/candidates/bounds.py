@@ -10,7 +10,7 @@ from ..._maps.johnson import JohnsonMap
 from ..._models.observation import Observation, stray_values
 from ..._tuning.settings import Settings
 from ..._types import Array
-from ..decomposition import WorkingScale, run_bounds
+from ..decomposition import WorkingScale
 from .base import SeriesFeatures, UserChoices
 
 # A series with fewer distinct values is a small count or a schedule, whose top may well be common.
@@ -34,17 +34,18 @@ def find_ceiling(y: Array, settings: Settings, allows_strays: bool) -> float:
     """
     y = y[~np.isnan(y)]
     values, counts = np.unique(y, return_counts=True)
-    repeated = np.flatnonzero(counts >= _LEAST_RUNS)
-    if not len(repeated) or (top := repeated[-1]) + 1 < _LEAST_DISTINCT:
+    if counts.max(initial=0) < _LEAST_RUNS:
+        return math.inf
+    n_runs = np.unique(y[np.r_[True, y[1:] != y[:-1]]], return_counts=True)[1]
+    recurring = np.flatnonzero(n_runs >= _LEAST_RUNS)
+    if not len(recurring) or (top := recurring[-1]) + 1 < _LEAST_DISTINCT:
         return math.inf
     ceiling, pile = float(values[top]), counts[top]
     rivals = _NEIGHBOURS * counts[top - _NEIGHBOURS : top].max()
     if special.bdtrc(pile - 1, pile + rivals, 1 / (1 + _NEIGHBOURS)) > settings.ceiling_level:
         return math.inf
-    starts, ends = run_bounds(y == ceiling)
     is_top = ceiling == values[-1] or (allows_strays and stray_values(y, ceiling).any())
-    recurs = len(starts) >= _LEAST_RUNS and 2 * ends[-1] > len(y)
-    return ceiling if is_top and recurs else math.inf
+    return ceiling if is_top and ceiling in y[len(y) // 2 :] else math.inf
 
 
 def _limits(observation: Observation, y: Array) -> tuple[float, float]:

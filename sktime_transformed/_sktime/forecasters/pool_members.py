@@ -156,6 +156,9 @@ def adapted_to_series(member: TransformedARIMA, model: Model, censored: Any) -> 
         transformer.set_params(shift="auto" if is_outside else transformer.shift)
     if isinstance(transformer, Johnson) and (bounds := transformer.bounds):
         transformer.set_params(bounds=bounds if bounds[0] < lowest <= highest < bounds[1] else None)
+    learned = model.principal.map
+    if isinstance(learned, SplineMap) and not learned.free:
+        member.set_params(method="two-step")  # Auto fitted it before the core, too.
     floor = model.principal.floor
     if floor is not None and (lowest < floor or observation.least > -np.inf):
         floor = None

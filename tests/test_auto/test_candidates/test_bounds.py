@@ -70,6 +70,12 @@ def test_a_stray_value_after_which_the_ceiling_holds_again_is_an_outlier(n_fitte
     assert model.best_.clone().fit(y).predict(1).notna().all()
 
 
+def test_a_sensor_that_once_stuck_above_the_ceiling_does_not_hide_it():
+    y = humidity().to_numpy(copy=True)
+    y[100:140] = 150
+    assert find_ceiling(y, DEFAULT_SETTINGS, allows_strays=True) == 100
+
+
 def test_each_series_of_a_panel_has_a_ceiling_or_not():
     panel = pd.concat({"wet": humidity(120), "dry": humidity(120, 60)}).to_frame("y")
     model = AutoTransformedARIMA(cross_learning=True).fit(panel)

@@ -47,6 +47,7 @@ def test_a_shape_that_no_power_has_loses_most_of_its_excess_loss(inverse):
     )
     assert learned < 0.25 * without
     assert isinstance(model.best_.transformer, MonotoneSpline)
+    assert model.best_.method == "two-step"
 
 
 @pytest.mark.parametrize("y", [latent(800), np.exp(latent(800)), two_humps(latent(200))])
