@@ -156,7 +156,7 @@ class Settings:
     # It is tried if its spline gains this much log-likelihood per value over no map and a log.
     spline_gain: float = 0.05
     # Its prior log-weight, against 0 for the longest window of ARIMA members.
-    spline_prior: float = 1.0
+    spline_prior: float = 1.5
 
     # ---- Weights
 
