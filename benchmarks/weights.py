@@ -237,8 +237,12 @@ def main() -> None:
     problem = Problem(list(records(args.folder, {kind: getattr(args, kind) for kind in SHARES})))
     by_half = [problem.fit(2 * problem.shares * (problem.halves == half)) for half in (0, 1)]
     changes = {"all": problem.fit(problem.shares), "one half": by_half[0], "other": by_half[1]}
-    print("Add these to the values; adopt those on which the halves agree.")
-    print(pd.DataFrame(changes, problem.slopes.columns).round(1).to_string())
+    table = pd.DataFrame(changes, problem.slopes.columns).round(1)
+    for step in (-1, 1):
+        losses = (problem.shares @ problem.scores(step * unit) for unit in np.eye(len(table)))
+        table[f"% loss at {step:+}"] = [round(100 * loss, 2) for loss in losses]
+    print("Add these to the values where the halves agree. Drop one that does not move the loss.")
+    print(table.to_string())
     held_out = np.where(problem.halves, *map(problem.scores, by_half))
     print("\nThe change in loss, in percent, on the half that was not fitted:")
     print(pd.Series(100 * held_out).groupby(problem.kinds).agg(["size", "mean", "sem"]).round(2))

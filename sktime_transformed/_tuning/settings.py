@@ -103,24 +103,24 @@ class Settings:
     orders: tuple[tuple[Order, float], ...] = (
         ((1, 1), 2.0),
         ((0, 0), 0.0),
-        ((1, 0), -0.2),
-        ((0, 1), -0.8),
+        ((1, 0), 0.0),
+        ((0, 1), 0.0),
     )
     # Larger orders, which the best models try; those with a season only the first.
     rich_orders: tuple[Order, ...] = ((2, 1), (2, 0), (2, 2), (4, 1), (9, 0), (12, 0), (20, 0))
     # The AICc that a larger order must gain.
     rich_gain: float = 6.0
     # The prior log-weights of 0, 1 and 2 differences.
-    difference_priors: tuple[float, float, float] = (1.0, 0.0, -1.25)
+    difference_priors: tuple[float, float, float] = (1.0, 0.0, -1.5)
     # The prior log-weight of a drift through the whole series.
     drift_prior: float = 1.25
     # The prior log-weight of any way to describe a season, against ignoring it.
-    season_prior: float = 0.5
+    season_prior: float = 1.0
     # By map: its prior log-weight, and what a trend adds, which the map makes exponential.
     map_priors: tuple[tuple[str, float, float], ...] = (
         ("none", 0.0, 0.0),
-        ("log", 0.3, -1.4),
-        ("boxcox", -1.4, -0.7),
+        ("log", 0.0, -1.0),
+        ("boxcox", -1.5, -1.0),
         ("bounded", 1.5, 0.0),
     )
     # Whether a member's spread follows the size of its latest errors.
