@@ -148,8 +148,8 @@ class Settings:
     refined_reach: float = 2.5
     # The stretches that members see: (values, seasons, prior). The last is the most that is used,
     # and a series with a short season, whose periodic members see further back, does without it.
-    # Count members see the one before it.
-    windows: tuple[Window, ...] = (Window(45, 7, 0.7), Window(365, 12), Window(2000, 8))
+    # Count members see the one before it. A shorter one's prior falls by the log of its share.
+    windows: tuple[Window, ...] = (Window(45, 7, 1.25), Window(365, 12, 0.5), Window(2000, 8))
 
     # ---- The member behind a learned map
 

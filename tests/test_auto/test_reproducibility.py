@@ -31,6 +31,7 @@ def one_series_for_each_kind_of_member():
         "constant": np.full(30, 4.5),
         "walk": 100 + rng.normal(size=60).cumsum(),
         "young": [97.5, 102.5, 99.5],
+        "two humps": 30 + 17 * np.tanh(4 * rng.normal(size=320)) + rng.normal(size=320),
     }
     return pd.concat({name: by_the_hour(y) for name, y in values.items()}).to_frame("y")
 

@@ -3,6 +3,7 @@
 A constant series gets a single candidate instead.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -292,9 +293,10 @@ def _windows(features: SeriesFeatures) -> Iterator[tuple[int | None, float]]:
         return  # Beside that window and the periodic member, a shorter one gets no weight.
     if features.space.is_open:
         for window in recent:
-            size = window.size(period)
-            if 2 * features.calm_length < size < min(features.n, limit) / _WINDOW_RATIO:
-                yield size, window.prior
+            size, whole = window.size(period), min(features.n, limit)
+            if 2 * features.calm_length < size < whole / _WINDOW_RATIO:
+                # The more of the series a window gives up, the more it has to prove.
+                yield size, window.prior + round(math.log(size / whole), 1)
 
 
 def arima_candidates(features: SeriesFeatures, y: Array) -> tuple[CandidateSet, ...]:

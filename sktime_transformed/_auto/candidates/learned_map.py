@@ -36,13 +36,13 @@ def _gain(y: Array) -> float:
 def learned_map_candidates(features: SeriesFeatures, y: Array) -> list[CandidateSet]:
     """Return a stationary ARMA candidate behind a spline, if a rough fit shows that it may pay.
 
-    With a short season it gains nothing, as the values' distribution is then largely the season's.
+    It is not tried with a short season or strong regressors, which shape the values' distribution.
     """
     settings = features.settings
     is_usual = features.space.is_usual and features.observation.is_exact
-    if features.n < _LEAST_LENGTH or features.periods or not is_usual:
+    if features.n < _LEAST_LENGTH or features.periods or features.n_regressors or not is_usual:
         return []
-    window = max(settings.windows[-1].values, 2 * features.calm_length)
+    window = settings.windows[-1].values
     if not _gain(y[~np.isnan(y)][-window:]) > settings.spline_gain:
         return []
     specification = Specification(
