@@ -161,10 +161,8 @@ class _Preprocessor:
 
     def fit_zero_step(self, search: ClosureSearch, seasons: Seasons) -> ZeroStep:
         """Return the step for the closures, with a model of random zeros if one is needed."""
-        zero_step, observation = (
-            ZeroStep(search, self.timeline).fitted(self.series),
-            self.options.observation,
-        )
+        zero_step = ZeroStep(search, self.timeline).fitted(self.series)
+        observation = self.options.observation
         y = zero_step.without_closures(self.series.y)
         if (
             observation.low == 0

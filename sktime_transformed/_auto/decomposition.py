@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._cores.gaps import interpolated
 from .._models.steps import Rescaling
 from .._records import stored
 from .._types import Array
@@ -100,10 +101,8 @@ class WorkingScale(NamedTuple):
 
 def usual_size(sizes: Array, average: Callable[[Array], float] = np.mean) -> float:
     """Return the average of a series' sizes, unless it has since fallen far below that."""
-    whole, latest = (
-        float(average(sizes)),
-        sizes[sizes > 0][-max(len(sizes) // 5, _MIN_RECENT_VALUES) :],
-    )
+    whole = float(average(sizes))
+    latest = sizes[sizes > 0][-max(len(sizes) // 5, _MIN_RECENT_VALUES) :]
     return min(whole, _FALL_FACTOR * float(average(latest))) if len(latest) else whole
 
 
@@ -148,14 +147,6 @@ def moving_mean(values: Array, width: int) -> Array:
     counts, sums = running_sums(known), running_sums(np.where(known, values, 0.0))
     means = (sums[width:] - sums[:-width]) / (counts[width:] - counts[:-width])
     return means.take(np.arange(len(values)) - width // 2, mode="clip")
-
-
-def interpolated(values: Array) -> Array:
-    """Return the values with straight lines across their gaps."""
-    known = np.flatnonzero(~np.isnan(values))
-    if len(known) == len(values):
-        return values
-    return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
 
 
 def robust_deviation(sizes: Array) -> float:

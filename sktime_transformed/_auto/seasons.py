@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from .._cores.gaps import interpolated
 from .._models.base import Cycles, HolidayDates, HolidaySource
 from .._time_units import DAY, DAYS_A_MONTH, DAYS_A_YEAR, DAYS_OF_SHORTEST_MONTH
 from .._tuning.settings import Settings
 from .._types import Array, Note
 from ..exceptions import SeasonWarning
-from .decomposition import interpolated, moving_mean, seasonal_means, seasonal_positions
+from .decomposition import moving_mean, seasonal_means, seasonal_positions
 from .regression.effects import EFFECTS_LENGTH, drift_length
 from .regression.special_days import YEARS_AHEAD, Event, recurring_events
 from .rows import UNDATED_STEP, Rows

@@ -14,7 +14,7 @@ def interpolated(values: Array) -> Array:
     """Return the values with gaps filled along straight lines; zeros if nothing is known."""
     seen = np.flatnonzero(~np.isnan(values))
     if len(seen) in (0, len(values)):
-        return np.nan_to_num(values)
+        return values if len(seen) else np.zeros(len(values))
     return np.interp(np.arange(len(values)), seen, values[seen])
 
 

@@ -42,10 +42,7 @@ class Mixture(Distribution):
         return np.array([getattr(part, method)(*xs) for part in self.parts])
 
     def _mixed_score(self, scores: Array, side: Array | float) -> Array:
-        """Return the normal score, given the members'; from the lower tail if `side` is 1.
-
-        If it is -1, the upper tail is used.
-        """
+        """Return the normal score given the members', by the lower (`side` 1) or upper tail."""
         tails = special.ndtr(side * scores)
         mean = (self.weights @ tails.reshape(len(tails), -1)).reshape(tails.shape[1:])
         return side * special.ndtri(np.minimum(mean, 1.0))

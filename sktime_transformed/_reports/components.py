@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # Loads scipy.signal, which is slow to import, on first use.
 
-from .._auto.decomposition import interpolated
 from .._auto.ensemble.pool import Pool
 from .._auto.findings import periods_of
 from .._auto.regression.step import Adjustment
 from .._auto.rows import Rows
 from .._auto.zeros.dropped_rows import OpenPositions
 from .._auto.zeros.step import ZeroStep
+from .._cores.gaps import interpolated
 from .._cores.structure import differencing_polynomial
 from .._distributions.base import Normal
 from .._maps.abilities import takes_regressors

@@ -7,7 +7,8 @@ import numpy as np
 import scipy  # Loads scipy.signal, which is slow to import, on first use.
 from scipy import ndimage
 
-from .._auto.decomposition import CYCLES, interpolated
+from .._auto.decomposition import CYCLES
+from .._cores.gaps import interpolated
 from .._kernels.polynomials import psi_weights
 from .._models.base import LEVEL, Parts, rows_at, summed
 from .._models.transformed import TransformedModel

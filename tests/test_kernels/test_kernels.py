@@ -2,11 +2,14 @@ import os
 import shutil
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sktime_transformed._cores.gaussian.core import GaussianCore
+from sktime_transformed._cores.structure import Structure
 from sktime_transformed._kernels import jit
 from sktime_transformed._kernels.optimiser import minimise_uncompiled
 
@@ -28,6 +31,20 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
         command, env=os.environ | blocked, capture_output=True, text=True, check=True
     )
     assert run.stdout == "42 None\n"
+
+
+@pytest.mark.parametrize("gaps", [[], [7]])
+def test_helpers_without_reference_counts_leak_no_arrays(gaps):
+    z = np.random.default_rng(0).normal(size=50)
+    z[gaps] = np.nan
+    core = GaussianCore(Structure((1, 0, 1)), unit_variance=True)
+    core.fit(z, None)
+    tracemalloc.start()
+    for _ in range(10):
+        core.fit(z, None)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 50_000  # One array at each of the thousands of evaluations would be far more.
 
 
 def test_the_optimiser_follows_a_curved_valley_beside_a_wall():

@@ -108,10 +108,8 @@ class CompiledFitter:
         self.latest = np.flatnonzero(is_observed)[-math.ceil(_BIAS_MEMORIES * memory) :]
         self.latest_weights = np.exp(np.arange(-len(self.latest), 0) / memory)
         # Only the rows that are fitted ever take memory.
-        n_candidates, n_terms = (
-            len(candidates.rows),
-            self.arrays.shapes.terms.shape[1] + len(self.centres),
-        )
+        n_candidates = len(candidates.rows)
+        n_terms = self.arrays.shapes.terms.shape[1] + len(self.centres)
         self.fits = Fits(
             angles=np.empty((n_candidates, int(self.arrays.n_parameters.max()))),
             regression=np.empty((n_candidates, n_terms * (n_terms + 3) // 2)),
@@ -187,14 +185,9 @@ class CompiledFitter:
         return self.observation.record(quantiles)
 
     def members(self, rows: Array) -> Iterator[tuple[CompiledMembers, Array]]:
-        y, fits = self.sample.y, self.fits
-        arrays, logliks, nobs = self._member_arrays(rows), fits.logliks[rows], fits.nobs[rows]
-        yield (
-            CompiledMembers(
-                self.candidates, arrays, logliks, nobs, self.centres, y, self.X, len(y)
-            ),
-            rows,
-        )
+        y, arrays = self.sample.y, self._member_arrays(rows)
+        estimates = arrays, self.fits.logliks[rows], self.fits.nobs[rows]
+        yield CompiledMembers(self.candidates, *estimates, self.centres, y, self.X, len(y)), rows
 
 
 class SpecificationFitter:

@@ -233,10 +233,8 @@ class Pool(Model):
         if not parts:
             raise refusals[0]
         pool = self.changed(parts=parts, y=y, X=X, notes=())
-        remaining, n_before = (
-            np.concatenate([part.entries for part in parts]),
-            len(self.member_weights),
-        )
+        remaining = np.concatenate([part.entries for part in parts])
+        n_before = len(self.member_weights)
         if len(remaining) == n_before:
             return pool
         message = (

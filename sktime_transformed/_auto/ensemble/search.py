@@ -78,9 +78,8 @@ class CandidateSearch:
         self.specification_fitter = SpecificationFitter(candidates, y, X, errors)
         self.fitters: list[tuple[RowFitter, Array]] = []
         if candidates.is_compiled.any():
-            self.fitters.append(
-                (CompiledFitter(candidates, features, y, X), candidates.is_compiled)
-            )
+            compiled_fitter = CompiledFitter(candidates, features, y, X)
+            self.fitters.append((compiled_fitter, candidates.is_compiled))
         if not candidates.is_compiled.all():
             self.fitters.append((self.specification_fitter, ~candidates.is_compiled))
         self.scoring: OneStep | None = None
@@ -112,15 +111,9 @@ class CandidateSearch:
             self.scoring = OneStep(np.flatnonzero(unknown == 0), self.settings)
         for rows, log_densities, n_parameters, handicaps, lmbdas in batches:
             logliks, aiccs = self.scoring.scores(log_densities, n_parameters)
-            self.penalised_logliks[rows], self.aiccs[rows], self.lmbdas[rows] = (
-                logliks,
-                aiccs,
-                lmbdas,
-            )
-            self.priors[rows], self.n_parameters[rows] = (
-                self.candidates.priors[rows] - handicaps,
-                n_parameters,
-            )
+            self.penalised_logliks[rows], self.aiccs[rows] = logliks, aiccs
+            self.lmbdas[rows], self.n_parameters[rows] = lmbdas, n_parameters
+            self.priors[rows] = self.candidates.priors[rows] - handicaps
             kept = np.isfinite(logliks + handicaps)
             if plan.stage.gain > -np.inf and len(self.rows):
                 best_aiccs = np.full(len(plan.groups), np.inf)
@@ -199,7 +192,7 @@ def search(
 
 def _name_in_warnings(kind: _MemberKind) -> str:
     """Return what a warning calls this kind of member, such as "its long seasonal members"."""
-    name = kind.__name__.removesuffix("_tables").removesuffix("_candidates")
+    name = kind.__name__.removesuffix("_candidates")
     return f"its {name.replace('_', ' ')} members"
 
 

@@ -14,11 +14,12 @@ import numpy as np
 from dateutil.easter import easter
 from scipy import ndimage
 
+from ..._cores.gaps import interpolated
 from ..._models.base import HOLIDAYS, HolidayDates
 from ..._records import stored
 from ..._time_units import DAYS_A_YEAR
 from ..._types import Array
-from ..decomposition import interpolated, robust_season
+from ..decomposition import robust_season
 from ..rows import LEAP_YEAR, UNDATED_STEP, Rows, days_into_year, weekdays
 
 # Dates are written out this far past the data, so that a saved model needs no calendar.

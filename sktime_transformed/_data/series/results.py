@@ -30,8 +30,8 @@ def as_horizon(fh: Any) -> ForecastingHorizon:
             check_count(
                 "The horizon", len(fh) if isinstance(fh, range) else abs(int(fh)), 0, MAX_HORIZON
             )
-        is_steps = isinstance(fh, np.ndarray) and fh.ndim == 1 and fh.dtype.kind == "i"
-        fh = fh.tolist() if is_steps else list(fh) if isinstance(fh, tuple) else fh
+        is_array = isinstance(fh, np.ndarray) and fh.ndim == 1 and fh.dtype.kind == "i"
+        fh = fh.tolist() if is_array else list(fh) if isinstance(fh, tuple) else fh
         is_steps = isinstance(fh, list) and all(type(step) is int for step in fh)
         fh = copy(_horizon_of_steps(tuple(fh))) if is_steps else ForecastingHorizon(fh)
     if not len(fh):
