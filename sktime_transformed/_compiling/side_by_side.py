@@ -24,9 +24,10 @@ from .signatures import SIGNATURES, collector_paused
 KERNELS = {kernel.__name__: kernel for kernel in SIGNATURES}
 
 # The two halves take about as long. The second starts with kernels that call no others, and by
-# the time that it needs the basic ones, the first has saved them.
-_HERE = ("initial_state", "run_filter", "fit_candidates")
+# the time that either needs a basic one of the other's, that has been saved.
+_HERE = ("initial_state", "fit_candidates")
 _ELSEWHERE = (
+    "run_filter",
     "filter_intervals",
     "mixture_quantiles",
     "mixture_tails",
