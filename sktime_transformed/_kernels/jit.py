@@ -23,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
     **option_if_known("no_cfunc_wrapper"),
     **option_if_known("_nrt"),  # Or a function would take this over from an `in_place` caller.
 }
-_HELPER_OPTIONS = _OPTIONS | option_if_known("no_cpython_wrapper")
+_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | option_if_known("no_cpython_wrapper")
 
 
 def kernel(function: Function) -> Function:
@@ -43,7 +43,7 @@ def in_place(function: Function) -> Function:
 
     It must not create or return an array, nor call a function that returns one.
     """
-    options = _HELPER_OPTIONS | option_if_known("_nrt", False)
+    options: dict[str, Any] = _HELPER_OPTIONS | option_if_known("_nrt", False)
     return cast(Function, numba.njit(**options)(function))
 
 
