@@ -30,8 +30,12 @@ _ORDER_LIMITS = (MAX_ORDER, MAX_DIFFERENCES, MAX_ORDER)
 
 class _FourierTerm(NamedTuple):
     harmonic: int
-    frequency: float
+    period: float
     phase: float  # In cycles: 0 for a sine, and 0.25 for a cosine.
+
+    @property
+    def frequency(self) -> float:
+        return self.harmonic / self.period
 
 
 def differencing_polynomial(lags: tuple[int, ...]) -> Array:
@@ -47,7 +51,7 @@ def differencing_polynomial(lags: tuple[int, ...]) -> Array:
 
 def _fourier_rows(terms: tuple[_FourierTerm, ...], first: int, n: int) -> Array:
     """Return a row for each Fourier term, at the n times from `first` on."""
-    _, frequencies, phases = np.array(terms).T[:, :, None]
+    frequencies, phases = np.array([(term.frequency, term.phase) for term in terms]).T[:, :, None]
     return np.sin(2 * np.pi * (frequencies * np.arange(first + 1.0, first + n + 1.0) + phases))
 
 
@@ -124,14 +128,19 @@ class Structure:
                 if round(k / period, 12) not in seen:
                     seen.add(round(k / period, 12))
                     if 2 * k != period:
-                        terms[f"sin{k}.{period:g}"] = _FourierTerm(k, k / period, 0.0)
-                    terms[f"cos{k}.{period:g}"] = _FourierTerm(k, k / period, 0.25)
+                        terms[f"sin{k}.{period:g}"] = _FourierTerm(k, period, 0.0)
+                    terms[f"cos{k}.{period:g}"] = _FourierTerm(k, period, 0.25)
         return terms
 
     @property
     def fourier_frequencies(self) -> dict[str, tuple[float, float]]:
         """The frequency and phase of each Fourier term, by name."""
         return {name: (term.frequency, term.phase) for name, term in self._fourier_terms.items()}
+
+    @property
+    def fourier_periods(self) -> list[float]:
+        """The period of each Fourier term, in the order of `term_names`."""
+        return [term.period for term in self._fourier_terms.values()]
 
     @cached_property
     def term_names(self) -> list[str]:

@@ -79,8 +79,7 @@ def _regression_parts(
         return parts if given is None else _responses(model, given, usual), np.zeros(length)
     terms = beta[:, None] * structure.design(0, length, given)
     first, count = structure.mean + structure.drift, len(structure.term_names)
-    for name, term in zip(structure.term_names[first:], terms[first:], strict=False):
-        period = next(p for p, _ in structure.fourier if name.split(".", 1)[1] == f"{p:g}")
+    for period, term in zip(structure.fourier_periods, terms[first:count], strict=True):
         parts[period] = parts.get(period, 0.0) + term
     for column, value in enumerate(usual):
         parts[column,] = np.nan_to_num(terms[count + column] - beta[count + column] * value)
