@@ -153,6 +153,7 @@ ABLATIONS: dict[str, tuple[dict, list[str]]] = {
     "count members": ({"near_zero_count": -1.0}, ["cuts:IntervalCore", "carparts"]),
     "cost of running away": ({"runaway_cost": 0.0}, ["cuts:GaussianCore", "even:M3"]),
     "cost of reversals": ({"reversal_cost": 0.0}, ["cuts:GaussianCore"]),
+    "cost of a log's variance": ({"log_variance_cost": 0.0}, ["cuts:GaussianCore", "even:M3"]),
     "tracking signal": ({"bias_cost": 0.0}, ["cuts:GaussianCore", "even:M3"]),
     "share of the longest window": ({"longest_share": 0.0}, ["cuts:several tables"]),
     "test of drifting regressors": (

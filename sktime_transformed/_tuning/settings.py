@@ -113,7 +113,7 @@ class Settings:
     # The prior log-weights of 0, 1 and 2 differences.
     difference_priors: tuple[float, float, float] = (1.25, 0.0, -1.5)
     # The prior log-weight of a drift through the whole series.
-    drift_prior: float = 1.25
+    drift_prior: float = 1.0
     # The prior log-weight of any way to describe a season, against ignoring it.
     season_prior: float = 1.0
     # By map: its prior log-weight, and what a trend adds, which the map makes exponential.
@@ -134,8 +134,8 @@ class Settings:
     linear_above: float = 2.5
     # A log member loses this times v (1 + v), v being its far variance beyond a random walk's.
     runaway_cost: float = 0.8
-    # A random walk runs away too, once its far deviation reaches this multiple of the record.
-    runaway_factor: float = 5.0
+    # It also loses this times its whole far variance, which inflates its mean; less after a fall.
+    log_variance_cost: float = 0.5
     # A member's log-weight falls by this times the share of an innovation that it then reverses.
     reversal_cost: float = 4.0
     # A member's log-weight falls by this times its squared tracking signal.

@@ -30,6 +30,8 @@ _TOLERANCE = 0.03
 _FAR_HORIZON = 36
 # Errors older than so many times `Settings.bias_memory` add nothing to the tracking signal.
 _BIAS_MEMORIES = 10
+# The latest level is the mean of this many values.
+_LEVEL_VALUES = 6
 # Keeps the log of a zero finite.
 _TINY = 1e-300
 
@@ -84,10 +86,9 @@ class CompiledFitter:
             features.settings.linear_above * (float(magnitudes.max()) or 1.0),
             -math.inf if features.floor is None else features.floor,
         )
-        # The variance of log y at which one deviation from the last value runs far past the record.
-        offset = family.unit if family.signed else _TINY
-        headroom = (magnitudes.max() + offset) / (magnitudes[-1] + offset)
-        self.room = math.log(self.settings.runaway_factor * headroom) ** 2
+        # An inflated mean matters little once the series has fallen far below its usual size.
+        latest_size = magnitudes[-_LEVEL_VALUES:].mean()
+        self.relative_level = min(latest_size / (magnitudes.mean() + _TINY), 1.0)
         self.centres = np.empty(0) if X is None else X[is_observed].mean(axis=0)
         searched = y if len(observed) == len(y) else with_few_gaps_filled(y, X, features.periods)
         self.sample = Sample(
@@ -128,11 +129,12 @@ class CompiledFitter:
         rows = rows[fit_candidates(self.arrays.shapes, rows, groups, leaders, self.sample, fits)]
         lmbdas = fits.lmbdas[rows]
         n_parameters = self.arrays.n_parameters[rows] + len(self.centres)
-        # Far ahead, the variance of log y. It may be a random walk's, if there is room for that.
+        # Far ahead, the variance of log y, and the part of it that a random walk would not have.
         log_variances = np.fmax((1 - lmbdas) * fits.growths[rows], 0)
         of_walk = _FAR_HORIZON * fits.variances[rows] * fits.inflations[rows]
-        excess = np.maximum(log_variances - np.minimum(of_walk, self.room), 0)
+        excess = np.maximum(log_variances - of_walk, 0)
         handicaps = self.settings.runaway_cost * excess * (1 + excess)
+        handicaps += self.settings.log_variance_cost * self.relative_level * log_variances
         handicaps += self.settings.reversal_cost * self.reversal_sizes(rows)
         handicaps += self.settings.bias_cost * self.tracking_signals(rows) ** 2
         return FittedCandidates(rows, fits.log_densities[rows], n_parameters, handicaps, lmbdas)

@@ -57,4 +57,4 @@ def test_sparse_counts_do_not_return_to_their_old_rate(rates):
 def test_an_outbreak_is_not_carried_far_past_its_peak(seed):
     counts = np.r_[np.random.default_rng(seed).poisson(2.5, 200), 11, 85, 110, 89, 60]
     model = fitted(counts, "W", counts=False, outliers=None)
-    assert model.predict_quantiles([26], alpha=[0.9]).max().item() < 5 * 110  # `runaway_factor`.
+    assert model.predict_quantiles([26], alpha=[0.9]).max().item() < 5 * 110
