@@ -59,8 +59,9 @@ def test_it_is_not_fitted_where_a_power_serves_or_the_series_is_short(y):
 def test_it_serves_daily_and_hourly_data_with_gaps_regressors_updates_and_saving(freq):
     times, steps = pd.date_range("2020-01-01", periods=703, freq=freq), [1, 2, 3]
     X = pd.DataFrame({"on": np.arange(703) % 5 == 0}, times)
-    season = np.sin(2 * np.pi * np.arange(703) / 24) * (freq == "h")
-    y = two_humps(latent(703) + 0.3 * season + 0.5 * X["on"]).drop(times[[50, 600]])
+    # Only the hourly members have the spline beside a season or a strong regressor.
+    effects = (0.3 * np.sin(2 * np.pi * np.arange(703) / 24) + 0.5 * X["on"]) * (freq == "h")
+    y = two_humps(latent(703) + effects).drop(times[[50, 600]])
     model = AutoTransformedARIMA(sp=24 if freq == "h" else 1).fit(y[:-6], X)
     assert spline_weight(model) > 0.3
     loaded = pickle.loads(pickle.dumps(model)).update(y[-6:-3], X, update_params=False)
