@@ -113,7 +113,7 @@ class Settings:
     # The prior log-weights of 0, 1 and 2 differences.
     difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.5)
     # The prior log-weight of a drift through the whole series.
-    drift_prior: float = 1.0
+    drift_prior: float = 1.2
     # The prior log-weight of any way to describe a season, against ignoring it.
     season_prior: float = 1.0
     # By map: its prior log-weight, and what a trend adds, which the map makes exponential.

@@ -11,7 +11,10 @@ from support import arma, months_of_sales
 
 from sktime_transformed import BoxCox, DataWarning, GaussianARIMA
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:sktime[.]")
+# sktime's `Deseasonalizer` hands the frequency "MS" to `Timedelta`, which pandas 3 warns of.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::FutureWarning:sktime[.]", "ignore:'MS' is deprecated"
+)
 
 Y = months_of_sales(72).rename("y")
 PANEL = pd.concat({"a": Y, "b": 2 * months_of_sales(72, seed=1)}).to_frame("y")
