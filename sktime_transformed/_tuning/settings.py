@@ -111,7 +111,7 @@ class Settings:
     # The AICc that a larger order must gain.
     rich_gain: float = 6.0
     # The prior log-weights of 0, 1 and 2 differences.
-    difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.5)
+    difference_priors: tuple[float, float, float] = (1.25, 0.0, -0.9)
     # The prior log-weight of a drift through the whole series.
     drift_prior: float = 1.2
     # The prior log-weight of any way to describe a season, against ignoring it.
